@@ -1,0 +1,1 @@
+"""Inside a task: which arm to pull."""

@@ -1,0 +1,41 @@
+"""A leader against a challenger: the round that top-two sampling and LinGapE share."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from metasrm_runner.base.rounds import argmax
+from metasrm_runner.beliefs.running import GaussianArms
+from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.jit import methods
+
+if TYPE_CHECKING:
+    from metasrm_runner.numerics.stream import Stream
+
+
+@methods
+class Duel(NamedTuple):
+    """Call `find_leader`, put each arm's merit as a challenger in `scores`, then `settle`."""
+
+    scores: Floats
+    variance: Floats  # of each arm's mean
+    with_leader: Floats  # each arm's covariance with the leader
+
+    def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
+        leader = argmax(posterior.mean, stream)
+        posterior.variances(self.variance)
+        posterior.covariances(leader, self.with_leader)
+        return leader
+
+    def gap_sd(self, leader: int, arm: int) -> float:
+        variance = self.variance[leader] + self.variance[arm] - 2 * self.with_leader[arm]
+        return math.sqrt(max(variance, 0.0))
+
+    def settle(self, posterior: GaussianArms, stream: Stream) -> int:
+        """The arm whose pull most reduces the variance of the leader's lead over the challenger."""
+        scores, noise = self.scores, posterior.noise_sd**2
+        posterior.covariances(argmax(scores, stream), scores)
+        for arm in range(len(scores)):
+            scores[arm] = (self.with_leader[arm] - scores[arm]) ** 2 / (self.variance[arm] + noise)
+        return argmax(scores, stream)

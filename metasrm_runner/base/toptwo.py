@@ -1,0 +1,42 @@
+"""Top-two sampling by expected improvement."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from metasrm_runner.base.duel import Duel
+from metasrm_runner.base.improvement import log_improvement
+from metasrm_runner.base.rounds import CompiledAlgorithm, Policy
+from metasrm_runner.beliefs.running import GaussianArms, RunningPosterior
+from metasrm_runner.envs.problem import Need
+from metasrm_runner.numerics.arrays import np
+from metasrm_runner.numerics.jit import methods
+
+if TYPE_CHECKING:
+    from metasrm_runner.numerics.stream import Stream
+
+
+@dataclass(frozen=True)
+class TopTwo(CompiledAlgorithm):
+    """The challenger is the arm with the highest expected improvement over the leader."""
+
+    def needs(self) -> set[Need]:
+        return {Need.GAUSSIAN, Need.FIXED_ARMS}
+
+    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
+        return ImprovementDuel(Duel(*np.empty((3, arms))))
+
+
+@methods
+class ImprovementDuel(NamedTuple):
+    duel: Duel
+
+    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+        leader = self.duel.find_leader(posterior, stream)
+        for arm in range(len(posterior.mean)):
+            gap = posterior.mean[leader] - posterior.mean[arm]
+            self.duel.scores[arm] = log_improvement(gap, self.duel.gap_sd(leader, arm))
+        self.duel.scores[leader] = -math.inf
+        return self.duel.settle(posterior, stream)

@@ -1,0 +1,44 @@
+"""Thompson sampling, and the γ-shot variant of Section 4.2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from metasrm_runner.base.rounds import CompiledAlgorithm, Policy, argmax
+from metasrm_runner.beliefs.running import RunningPosterior
+from metasrm_runner.keys import Between
+from metasrm_runner.numerics.arrays import Floats, aligned
+from metasrm_runner.numerics.jit import methods
+
+if TYPE_CHECKING:
+    from metasrm_runner.numerics.stream import Stream
+
+
+@dataclass(frozen=True)
+class ThompsonSampling(CompiledAlgorithm):
+    """Draw γ = `shots` samples of the arms' means, and pull the arm with the highest of all."""
+
+    shots: Annotated[int, Between(1, 10**6, "from 1 to 1,000,000")]
+
+    recommend = "proportional"
+
+    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
+        return Sampler(self.shots, aligned(arms), aligned(arms))
+
+
+@methods
+class Sampler(NamedTuple):
+    shots: int
+    highest: Floats
+    another: Floats
+
+    def choose(
+        self, posterior: RunningPosterior, seed: int, rounds_left: int, stream: Stream
+    ) -> int:
+        posterior.draw(stream, self.highest)
+        for _ in range(self.shots - 1):
+            posterior.draw(stream, self.another)
+            for arm in range(len(self.highest)):
+                self.highest[arm] = max(self.highest[arm], self.another[arm])
+        return argmax(self.highest, stream)

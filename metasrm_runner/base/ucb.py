@@ -1,0 +1,55 @@
+"""BayesUCB, with the bound of Appendix C."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from metasrm_runner.base.rounds import CompiledAlgorithm, Policy, argmax
+from metasrm_runner.beliefs.running import GaussianArms, RunningPosterior
+from metasrm_runner.envs.problem import Need
+from metasrm_runner.keys import Probability, Scale
+from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.numerics.jit import methods
+from metasrm_runner.numerics.linalg import maximum
+
+if TYPE_CHECKING:
+    from metasrm_runner.numerics.stream import Stream
+
+
+@dataclass(frozen=True)
+class BayesUCB(CompiledAlgorithm):
+    """Pull the arm with the highest mean + scale · Γ √I(a), where I(a) = ½ log(1 + aᵀΣa/σ²).
+
+    Γ = 4 √(v / log(1 + v/σ²) · log(4K/δ)), and v is the largest aᵀΣa.
+    """
+
+    delta: Probability
+    scale: Scale
+
+    recommend = "proportional"
+
+    def needs(self) -> set[Need]:
+        return super().needs() | {Need.GAUSSIAN}
+
+    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
+        width = self.scale * 4 * math.sqrt(math.log(4 * arms / self.delta))
+        return UpperBound(width, np.empty(arms))
+
+
+@methods
+class UpperBound(NamedTuple):
+    width: float
+    bounds: Floats
+
+    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+        bounds, noise = self.bounds, posterior.noise_sd**2
+        posterior.variances(bounds)
+        largest = maximum(bounds)
+        most_information = math.log1p(largest / noise)
+        gamma = self.width * math.sqrt(largest / most_information) if most_information else 0.0
+        for arm in range(len(bounds)):
+            information = math.log1p(bounds[arm] / noise) / 2
+            bounds[arm] = posterior.mean[arm] + gamma * math.sqrt(information)
+        return argmax(bounds, stream)

@@ -1,0 +1,23 @@
+"""Round robin: what adaptive pulls are measured against."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from metasrm_runner.base.algorithm import BaseAlgorithm
+from metasrm_runner.beliefs import Prior
+from metasrm_runner.envs.bandit import Bandit
+from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.numerics.random import Random
+
+
+@dataclass(frozen=True)
+class RoundRobin(BaseAlgorithm):
+    """Each task has its own order, or with fewer rounds than arms some would never be seen."""
+
+    warmup: bool  # changes nothing: it starts with each arm once anyway
+
+    def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
+        arms = bandit.problem.arms
+        turns = rng.permutation(arms)[:, np.arange(bandit.rounds_left) % arms]
+        return bandit.expected_rewards(prior.given(bandit.pull(turns)))

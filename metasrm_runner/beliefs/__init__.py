@@ -1,0 +1,18 @@
+"""Priors, meta-priors, and how evidence updates them."""
+
+from metasrm_runner.beliefs.beta import BetaMetaPrior, BetaMixture
+from metasrm_runner.beliefs.evidence import Evidence
+from metasrm_runner.beliefs.gaussian import Gaussian, GaussianMetaPrior
+
+Prior = Gaussian | BetaMixture
+MetaPrior = GaussianMetaPrior | BetaMetaPrior
+
+__all__ = [
+    "BetaMetaPrior",
+    "BetaMixture",
+    "Evidence",
+    "Gaussian",
+    "GaussianMetaPrior",
+    "MetaPrior",
+    "Prior",
+]

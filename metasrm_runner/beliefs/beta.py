@@ -1,0 +1,88 @@
+"""Priors and meta-priors for Bernoulli arms (Section 5.1 of the paper)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from metasrm_runner.beliefs.evidence import Evidence
+from metasrm_runner.numerics.arrays import Floats, np, pick
+from metasrm_runner.numerics.random import Random
+
+
+@dataclass(frozen=True)
+class BetaMixture:
+    """A mixture of L products of Betas over the K arms' means.
+
+    alpha, beta: (L, K) or (S, L, K).
+    log_weights: (L,) or (S, L), up to a constant.
+    """
+
+    alpha: Floats
+    beta: Floats
+    log_weights: Floats
+
+    @classmethod
+    def product(cls, alpha: Floats, beta: Floats) -> BetaMixture:
+        """Beta(α_a, β_a) on each arm, for parameters (K,) or (S, K)."""
+        return cls(alpha[..., None, :], beta[..., None, :], np.zeros(1))
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.exp(self.log_weights - self.log_weights.max(axis=-1, keepdims=True))
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    @property
+    def mean(self) -> Floats:
+        return self._average(self.alpha / (self.alpha + self.beta))
+
+    @property
+    def sd(self) -> Floats:
+        total = self.alpha + self.beta
+        square = self._average(self.alpha / total * (self.alpha + 1) / (total + 1))
+        return np.sqrt(np.maximum(square - self.mean**2, 0))
+
+    def component(self, rng: Random) -> BetaMixture:
+        """One product of Betas for each seed, drawn by weight."""
+        chosen = rng.choice(self.weights)
+        shape = (len(rng), *self.alpha.shape[-2:])
+        alpha, beta = (pick(np.broadcast_to(x, shape), chosen) for x in (self.alpha, self.beta))
+        return BetaMixture.product(alpha, beta)
+
+    def sample(self, rng: Random) -> Floats:
+        """The arms' means for each seed, (S, K)."""
+        drawn = self.component(rng)
+        return rng.beta(drawn.alpha[:, 0], drawn.beta[:, 0])
+
+    def given(self, evidence: Evidence) -> BetaMixture:
+        """The posterior of μ after some pulls of its task."""
+        from scipy.special import betaln
+
+        alpha = self.alpha + evidence.reward_sums[:, None]
+        beta = self.beta + (evidence.pull_counts - evidence.reward_sums)[:, None]
+        log_likelihood = (betaln(alpha, beta) - betaln(self.alpha, self.beta)).sum(axis=-1)
+        return BetaMixture(alpha, beta, self.log_weights + log_likelihood)
+
+    def _average(self, values: Floats) -> Floats:
+        return (self.weights[..., None] * values).sum(axis=-2)
+
+
+@dataclass(frozen=True)
+class BetaMetaPrior:
+    """A belief about which of L candidates is the tasks' prior; see `GaussianMetaPrior`."""
+
+    candidates: BetaMixture
+
+    def marginal(self) -> BetaMixture:
+        return self.candidates
+
+    def agnostic(self) -> BetaMixture:
+        flat = np.ones(self.candidates.alpha.shape[-1])
+        return BetaMixture.product(flat, flat)
+
+    def sample(self, rng: Random) -> BetaMixture:
+        return self.candidates.component(rng)
+
+    def given(self, evidence: Evidence) -> BetaMetaPrior:
+        """The next task has new means, so only the weights carry over."""
+        log_weights = self.candidates.given(evidence).log_weights
+        return BetaMetaPrior(BetaMixture(self.candidates.alpha, self.candidates.beta, log_weights))

@@ -1,0 +1,61 @@
+"""What some pulls of one task showed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from metasrm_runner.numerics.arrays import Floats, Ints, apply, np
+from metasrm_runner.numerics.jit import kernel
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """r pulls for each of S seeds.
+
+    pulls: the arms A_t, (S, r).
+    rewards: Y_t, (S, r).
+    features: the pulled arms' vectors, (S, r, d); None where arms have no features.
+    arms: K.
+    noise_sd: the σ that learners are told.
+    """
+
+    pulls: Ints
+    rewards: Floats
+    features: Floats | None
+    arms: int
+    noise_sd: float
+
+    @cached_property
+    def pull_counts(self) -> Floats:
+        """N_a, (S, K)."""
+        return self._per_arm(np.ones(self.pulls.shape))
+
+    @cached_property
+    def reward_sums(self) -> Floats:
+        """Each arm's total reward, (S, K)."""
+        return self._per_arm(self.rewards)
+
+    @cached_property
+    def gram(self) -> Floats:
+        """V = Σ A_t A_tᵀ, (S, d, d). Arms without features are the standard basis."""
+        if self.features is None:
+            return self.pull_counts[:, :, None] * np.eye(self.arms)
+        return self.features.mT @ self.features
+
+    @cached_property
+    def moment(self) -> Floats:
+        """B = Σ A_t Y_t, (S, d)."""
+        return self.reward_sums if self.features is None else apply(self.features.mT, self.rewards)
+
+    def _per_arm(self, values: Floats) -> Floats:
+        totals = np.zeros((len(self.pulls), self.arms))
+        _tally(np.ascontiguousarray(self.pulls), np.ascontiguousarray(values), totals)
+        return totals
+
+
+@kernel
+def _tally(pulls: Ints, values: Floats, totals: Floats) -> None:
+    for seed in range(len(pulls)):
+        for t in range(pulls.shape[1]):
+            totals[seed, pulls[seed, t]] += values[seed, t]

@@ -1,0 +1,61 @@
+"""The Bernoulli bandit of Section 5.1, with a discrete meta-prior."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+from metasrm_runner.beliefs import BetaMetaPrior, BetaMixture, Prior
+from metasrm_runner.envs.environment import Environment
+from metasrm_runner.envs.problem import Problem
+from metasrm_runner.envs.task import Task
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.keys import Between, Count
+from metasrm_runner.numerics.arrays import np
+from metasrm_runner.numerics.random import Random
+
+# Beyond this range the log Beta function loses the digits that tell candidates apart.
+Shape = Annotated[float, Between(1e-9, 1e9, "positive (1e-9 to 1e9)")]
+DEFAULT_ARMS = 8
+
+
+@dataclass(frozen=True)
+class BernoulliBandits(Environment):
+    """P* is one of L equally likely products of Betas, with parameters `alpha` and `beta` (L, K).
+
+    By default candidate j has Beta(6, 2) on arm j and Beta(2, 6) on the others.
+    """
+
+    arms: Count | None
+    alpha: list[list[Shape]] | None
+    beta: list[list[Shape]] | None
+
+    def __post_init__(self) -> None:
+        widths = [[len(row) for row in matrix or []] for matrix in (self.alpha, self.beta)]
+        if widths[0] != widths[1] or len(set(widths[0])) > 1:
+            raise ConfigError(
+                "env.alpha and env.beta must both have a row for each candidate prior and a "
+                "column for each arm, as in env.alpha=[[6,2],[2,6]] env.beta=[[2,6],[6,2]]"
+            )
+        if self.alpha and self.arms not in (None, len(self.alpha[0])):
+            raise ConfigError(f"env.arms is {self.arms}, but env.alpha has {len(self.alpha[0])}")
+
+    def problem(self) -> Problem:
+        return Problem(len(self.alpha[0]) if self.alpha else self.arms or DEFAULT_ARMS, None)
+
+    def meta_prior(self) -> BetaMetaPrior:
+        if self.alpha:
+            alpha, beta = np.array(self.alpha), np.array(self.beta)
+        else:
+            alpha = 2 + 4 * np.eye(self.problem().arms)
+            beta = 8 - alpha
+        return BetaMetaPrior(BetaMixture(alpha, beta, np.zeros(len(alpha))))
+
+    def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
+        while True:
+            yield Task(prior.sample(rng), binary=True)
+
+    def _floats_per_seed(self) -> int:
+        arms = self.problem().arms
+        return 8 * arms * (len(self.alpha) if self.alpha else arms)

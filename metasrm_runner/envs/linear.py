@@ -1,0 +1,48 @@
+"""The linear Gaussian bandit of Section 7.2."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from metasrm_runner.beliefs import GaussianMetaPrior, Prior
+from metasrm_runner.beliefs.gaussian import centred
+from metasrm_runner.envs.environment import Environment
+from metasrm_runner.envs.problem import Problem
+from metasrm_runner.envs.task import Task
+from metasrm_runner.keys import Count, Scale
+from metasrm_runner.numerics.arrays import apply, np
+from metasrm_runner.numerics.random import Random
+
+
+@dataclass(frozen=True)
+class LinearBandits(Environment):
+    """θ* ~ N(0, σ_q² I), μ_s ~ N(θ*, σ₀² I), and the unit vector a pays N(aᵀμ_s, σ²)."""
+
+    dim: Count
+    arms: Count | None
+    arms_per_dim: Count
+    redraw_arms: bool
+    noise_sd: Scale
+    task_sd: Scale
+    meta_sd: Scale
+
+    def problem(self) -> Problem:
+        return Problem(self.arms or self.arms_per_dim * self.dim, self.noise_sd, features=self.dim)
+
+    def meta_prior(self) -> GaussianMetaPrior:
+        return GaussianMetaPrior(centred(self.dim, self.meta_sd), centred(self.dim, self.task_sd))
+
+    def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
+        return tasks_on_the_sphere(prior, self.problem(), self.redraw_arms, rng)
+
+
+def tasks_on_the_sphere(
+    prior: Prior, problem: Problem, redraw_arms: bool, rng: Random
+) -> Iterator[Task]:
+    features = None
+    while True:
+        if features is None or redraw_arms:
+            features = rng.normal(problem.arms, problem.dim)
+            features /= np.sqrt(np.einsum("skd,skd->sk", features, features))[..., None]
+        yield Task(apply(features, prior.sample(rng)), problem.noise_sd or 0.0, features)

@@ -1,0 +1,79 @@
+"""Replaying real measurements: a pull draws one of those made for that task and arm."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.beliefs.gaussian import centred
+from metasrm_runner.envs.environment import Environment, Provenance
+from metasrm_runner.envs.problem import Problem
+from metasrm_runner.envs.task import RecordedTask, Task
+from metasrm_runner.numerics.arrays import Floats, Ints, np
+from metasrm_runner.numerics.random import Random
+
+
+@dataclass(frozen=True)
+class Measurements:
+    rewards: Floats  # in order of task, then arm
+    counts: Ints  # (tasks, K), each at least 1
+
+    @cached_property
+    def spans(self) -> Ints:
+        starts = self.counts.cumsum().reshape(self.counts.shape) - self.counts
+        return np.stack([starts, self.counts], axis=-1)
+
+    @cached_property
+    def means(self) -> Floats:
+        sums = np.add.reduceat(self.rewards, self.spans[..., 0].ravel())
+        return sums.reshape(self.counts.shape) / self.counts
+
+    def pooled_sd(self) -> float | None:
+        """The sd within a pair of task and arm; None if no pair was measured twice."""
+        freedom = len(self.rewards) - self.counts.size
+        residuals = self.rewards - np.repeat(self.means.ravel(), self.counts.ravel())
+        return float(np.sqrt((residuals**2).sum() / freedom)) if freedom else None
+
+
+@dataclass(frozen=True)
+class ReplayedBandits(Environment):
+    """Each seed meets the tasks in an order of its own. Learners know only the overall scale."""
+
+    measurements: Measurements
+    noise_sd: float
+    task_sd: float
+    meta_sd: float
+    add_noise: bool
+    _provenance: Provenance
+
+    def problem(self) -> Problem:
+        tasks, arms = self.measurements.counts.shape
+        return Problem(arms, self.noise_sd, tasks=tasks)
+
+    def meta_prior(self) -> GaussianMetaPrior:
+        means = self.measurements.means
+        theta = Gaussian(np.full(means.shape[1], means.mean()), variance=self.meta_sd**2)
+        return GaussianMetaPrior(theta, centred(means.shape[1], self.task_sd))
+
+    def true_prior(self, rng: Random) -> Gaussian:
+        """The mean and covariance of the table's own tasks."""
+        means = self.measurements.means
+        deviations = means - means.mean(axis=0)
+        return Gaussian(means.mean(axis=0), covariance=deviations.T @ deviations / len(means))
+
+    def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
+        table = self.measurements
+        for index in rng.permutation(len(table.counts)).T:
+            yield RecordedTask(
+                table.means[index],
+                self.noise_sd if self.add_noise else 0.0,
+                index=index,
+                records=table.rewards,
+                spans=table.spans[index],
+            )
+
+    def _floats_per_seed(self) -> int:
+        tasks, arms = self.measurements.counts.shape
+        return tasks + 2 * arms**2

@@ -1,0 +1,26 @@
+"""Short hashes that tell whether settings, data or code have changed."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+_SIMULATION = ("numerics", "beliefs", "envs", "meta", "base", "simulate", "scoring")
+
+
+def digest(*parts: bytes | str) -> str:
+    total = hashlib.sha256()
+    for part in parts:
+        total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return total.hexdigest()[:12]
+
+
+@cache
+def simulation_code() -> str:
+    """A hash of every source file that can change a simulated number."""
+    files = [
+        file
+        for name in _SIMULATION
+        for file in sorted([*_PACKAGE.glob(f"{name}.py"), *_PACKAGE.glob(f"{name}/**/*.py")])
+    ]
+    return digest(*(file.read_text(encoding="utf-8") for file in files))

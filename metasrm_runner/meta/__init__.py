@@ -1,0 +1,1 @@
+"""Across tasks: the prior that the next task starts from."""

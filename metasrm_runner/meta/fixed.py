@@ -1,0 +1,42 @@
+"""Learners that do not learn: every task starts from the same prior."""
+
+from __future__ import annotations
+
+from metasrm_runner.beliefs import Prior
+from metasrm_runner.beliefs.gaussian import centred
+from metasrm_runner.envs.problem import Need
+from metasrm_runner.meta.learner import Briefing, MetaLearner
+
+
+class FixedPrior(MetaLearner):
+    fixed: Prior
+
+    def prior(self) -> Prior:
+        return self.fixed
+
+
+class Oracle(FixedPrior):
+    """OracleTS: the true prior."""
+
+    is_oracle = True
+
+    def start(self, briefing: Briefing) -> None:
+        assert briefing.true_prior is not None
+        self.fixed = briefing.true_prior
+
+
+class Agnostic(FixedPrior):
+    """TS: N(ψ_q, Σ_q + Σ₀), or Beta(1, 1)."""
+
+    def start(self, briefing: Briefing) -> None:
+        self.fixed = briefing.meta_prior.agnostic()
+
+
+class Misspecified(FixedPrior):
+    """MisTS: N(0, I)."""
+
+    def needs(self) -> set[Need]:
+        return {Need.GAUSSIAN}
+
+    def start(self, briefing: Briefing) -> None:
+        self.fixed = centred(briefing.problem.dim, 1.0)

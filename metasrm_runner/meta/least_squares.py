@@ -1,0 +1,80 @@
+"""f-metaSRM's estimators for Gaussian arms (Section 5.2)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from metasrm_runner.beliefs import Evidence, Gaussian
+from metasrm_runner.envs.bandit import Bandit
+from metasrm_runner.envs.basis import pull_basis
+from metasrm_runner.numerics.arrays import Floats, apply, np
+from metasrm_runner.numerics.linalg import least_squares, nearest_covariance
+
+
+class LeastSquares:
+    """θ̂ = (Σ V_s)⁻¹ Σ B_s, over the pulls of a basis in each task."""
+
+    def __init__(self, spread: Gaussian, pulls: int, fit: CovarianceFit | None) -> None:
+        self.spread, self.pulls, self.fit = spread, pulls, fit
+        self.gram: Any = 0.0  # its diagonal alone, for arms without features
+        self.moment: Any = 0.0
+
+    def explore(self, bandit: Bandit) -> Gaussian:
+        for _ in range(self.pulls):
+            pull_basis(bandit)
+        evidence = bandit._evidence()
+        self.moment = self.moment + evidence.moment
+        if evidence.features is None:
+            self.gram = self.gram + evidence.pull_counts
+            theta = self.moment / self.gram
+        else:
+            self.gram = self.gram + evidence.gram
+            theta = least_squares(self.gram, self.moment)
+        if self.fit is None:
+            return self.spread.centred_at(theta)
+        return Gaussian(theta, covariance=self.fit.update(evidence, theta))
+
+
+class CovarianceFit:
+    """Σ₀ as the covariance of the tasks' own estimates V_s⁻¹B_s, less their noise σ²V_s⁻¹.
+
+    Where bases differ between tasks, one nearly singular V_s would swamp that average. So each
+    task's equation is multiplied by V_s on both sides, which with u_s = B_s − V_s θ̂ gives
+
+        Σ V_s Σ₀ V_s = Σ (u_s u_sᵀ · s/(s − 1) − σ² V_s).
+
+    For a basis that all tasks share, the two are the same.
+    """
+
+    def __init__(self) -> None:
+        self.tasks = 0
+        self.sums: list[Any] = [0.0] * 4
+
+    def update(self, evidence: Evidence, theta: Floats) -> Floats:
+        gram, moment, noise = evidence.gram, evidence.moment, evidence.noise_sd**2
+        seeds, dim = theta.shape
+        self.tasks += 1
+        terms = [gram, _outer(moment, moment)]
+        if evidence.features is not None:
+            terms.append(gram[:, :, None, :] * moment[:, None, :, None])
+            terms.append(gram[:, :, None, :, None] * gram[:, None, :, None, :])
+        self.sums = [total + term for total, term in zip(self.sums, terms, strict=False)]
+        if self.tasks == 1:  # one task shows no spread: assume as much as one reward has
+            return noise * np.eye(dim)
+
+        grams, squares = self.sums[:2]
+        bessel = self.tasks / (self.tasks - 1)
+        if evidence.features is None:
+            weight = self.tasks * evidence.pull_counts[:, :1, None] ** 2
+            scatter = squares - weight * _outer(theta, theta)
+            return nearest_covariance((bessel * scatter - noise * grams) / weight)
+        cross = apply(self.sums[2], theta[:, None])
+        weights = self.sums[3].reshape(seeds, dim**2, dim**2)
+        fitted = apply(weights, _outer(theta, theta).reshape(seeds, -1)).reshape(squares.shape)
+        excess = bessel * (squares - cross - cross.mT + fitted) - noise * grams
+        solution = least_squares(weights, excess.reshape(seeds, -1))
+        return nearest_covariance(solution.reshape(squares.shape))
+
+
+def _outer(left: Floats, right: Floats) -> Floats:
+    return left[:, :, None] * right[:, None, :]

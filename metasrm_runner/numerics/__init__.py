@@ -1,0 +1,1 @@
+"""Arrays, compilation, random numbers and small linear algebra. Nothing here knows of bandits."""

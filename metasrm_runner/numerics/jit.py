@@ -1,0 +1,91 @@
+"""Three decorators that turn plain Python into cached Numba code, on its first call.
+
+`kernel` marks an entry from Python, `helper` a function that kernels call, and `methods` a
+NamedTuple whose methods they call. A kernel is compiled once for each mix of NamedTuples, which is
+how one loop serves every policy and belief. Compiled code allocates nothing: the caller brings
+every array. That lets Numba drop reference counting, which would cost more than the arithmetic.
+"""
+
+import functools
+import inspect
+import threading
+import types
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from metasrm_runner.fingerprint import digest, simulation_code
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+
+_lock = threading.Lock()
+_new_helpers: list[Callable[..., Any]] = []
+_methods: dict[str, dict[type, Callable[..., Any]]] = {}
+_declared_methods: set[str] = set()
+
+
+def helper(function: Callable[P, T]) -> Callable[P, T]:
+    _new_helpers.append(function)
+    return function
+
+
+def methods(cls: type[T]) -> type[T]:
+    """Numba looks attributes up by name, so no method may share one with another class's field."""
+    for name, member in vars(cls).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            _methods.setdefault(name, {})[cls] = member
+    return cls
+
+
+def kernel(function: Callable[P, T]) -> Callable[P, T]:
+    compiled: dict[tuple[type, ...], Callable[P, T]] = {}
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        kinds = tuple(map(type, args))
+        if kinds not in compiled:
+            with _lock:
+                if kinds not in compiled:
+                    compiled[kinds] = _compile(function, args)
+        return compiled[kinds](*args, **kwargs)
+
+    return call
+
+
+def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    import numba
+
+    _declare_callees()
+    # Numba names a cache file after the function. A name for each version of the sources makes it
+    # see edits to callees; one for each signature keeps workers from racing for the same file.
+    signature = [f"{numba.typeof(arg)}{type(arg)}" for arg in args]
+    named = types.FunctionType(function.__code__, function.__globals__)
+    named.__qualname__ = f"{function.__name__}_{digest(simulation_code(), *signature)}"
+    try:
+        return numba.njit(named, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:  # no folder to cache in is writable
+        return numba.njit(named, nogil=True, **_OPTIONS)
+
+
+def _declare_callees() -> None:
+    from numba.extending import register_jitable
+
+    while _new_helpers:
+        register_jitable(**_INLINED)(_new_helpers.pop())
+    for name in _methods.keys() - _declared_methods:
+        _declare_method(name)
+        _declared_methods.add(name)
+
+
+def _declare_method(name: str) -> None:
+    from numba.core.types import BaseNamedTuple
+    from numba.extending import overload_method
+
+    @functools.wraps(next(iter(_methods[name].values())))  # Numba reads the signature from it
+    def select(self: Any, *args: Any) -> Callable[..., Any] | None:
+        return _methods[name].get(self.instance_class)
+
+    overload_method(BaseNamedTuple, name, strict=False, jit_options=_INLINED)(select)

@@ -1,0 +1,69 @@
+"""Random numbers for a block of seeds, each seed's from a stream of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from metasrm_runner.numerics.arrays import Floats, Ints, batch, np
+
+
+class Random:
+    """Every draw has a leading axis of seeds, and row s depends on seed s alone."""
+
+    def __init__(self, states: Any) -> None:
+        from metasrm_runner.numerics import stream  # builds its tables with NumPy
+
+        self._kernels = stream
+        self._streams = stream.Stream(np.array(states, dtype=np.uint64, order="C"))
+
+    def __len__(self) -> int:
+        return len(self._streams.state)
+
+    def normal(self, *shape: int) -> Floats:
+        """Standard normals, (S, *shape)."""
+        out = np.empty((len(self), *shape))
+        self._kernels.fill_normal(self._streams, out.reshape(len(self), -1))
+        return out
+
+    def uniform(self, *shape: int) -> Floats:
+        """Uniforms on [0, 1), (S, *shape)."""
+        out = np.empty((len(self), *shape))
+        self._kernels.fill_uniform(self._streams, out.reshape(len(self), -1))
+        return out
+
+    def integers(self, count: int, *shape: int) -> Ints:
+        """Uniforms on 0, ..., count - 1, (S, *shape)."""
+        return (self.uniform(*shape) * count).astype(np.int64)
+
+    def choice(self, weights: Any) -> Ints:
+        """One index for each seed, in proportion to `weights` (S, K)."""
+        totals = np.cumsum(weights, axis=-1)
+        return (totals <= self.uniform(1) * totals[..., -1:]).sum(axis=-1)
+
+    def beta(self, alpha: Floats, beta: Floats) -> Floats:
+        """Beta draws, (S, K), for parameters (K,) or (S, K)."""
+        shape = len(self), alpha.shape[-1]
+        out = np.empty(shape)
+        self._kernels.fill_beta(self._streams, batch(alpha, *shape), batch(beta, *shape), out)
+        return out
+
+    def permutation(self, count: int) -> Ints:
+        """0, ..., count - 1 in random order, (S, count)."""
+        rows = np.tile(np.arange(count), (len(self), 1))
+        self._kernels.shuffle_rows(self._streams, rows)
+        return rows
+
+    @cached_property
+    def generators(self) -> list[np.random.Generator]:
+        """A NumPy generator for each seed, for any other distribution."""
+        return [np.random.default_rng(words) for words in self.integers(2**53, 2)]
+
+
+def spawn(seeds: Sequence[int], count: int) -> list[Random]:
+    """`count` independent sources for the same block of seeds."""
+    words = np.array(
+        [np.random.SeedSequence(seed).generate_state(4 * count, np.uint64) for seed in seeds]
+    )
+    return [Random(states) for states in np.split(words, count, axis=1)]

@@ -1,0 +1,128 @@
+"""One seed's random numbers, inside a kernel.
+
+The bits are SFC64's and the normals come from a 256-layer ziggurat, so `uniform` and `normal`
+follow `numpy.random.Generator(SFC64)` draw for draw, and the tests hold them to that. Inlined, they
+cost a fraction of NumPy's, need neither the GIL nor a buffer, and do not change with its version.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.numerics.jit import helper, kernel, methods
+
+_TAIL = 3.6541528853610088  # where the ziggurat's bottom layer meets the tail
+
+
+def _ziggurat() -> tuple[Floats, Floats, Ints]:
+    """Each layer's width per mantissa unit, its height, and the mantissas surely accepted."""
+    height = math.exp(-(_TAIL**2) / 2)
+    area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+    edges = [_TAIL]
+    while len(edges) < 255:
+        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-(edges[-1] ** 2) / 2))))
+    edges.reverse()
+    widths = np.array([area / height, *edges])
+    heights = np.array([math.exp(-(edge**2) / 2) for edge in [0.0, *edges]])
+    inside = np.array([_TAIL, 0.0, *edges[:-1]]) / widths
+    return widths / 2**52, heights, (inside * 2**52).astype(np.int64)
+
+
+_WIDTHS, _HEIGHTS, _INSIDE = _ziggurat()
+
+
+@helper
+def _bits(state: Any) -> Any:
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    result = a + b + counter
+    state[0] = b ^ (b >> uint64(11))
+    state[1] = c + (c << uint64(3))
+    state[2] = ((c << uint64(24)) | (c >> uint64(40))) + result
+    state[3] = counter + uint64(1)
+    return result
+
+
+@methods
+class Stream(NamedTuple):
+    state: Any  # four 64-bit words; (S, 4) for a block, until `of` picks a seed
+
+    def of(self, seed: int) -> "Stream":
+        return Stream(self.state[seed])
+
+    def uniform(self) -> float:
+        return float(np.int64(_bits(self.state) >> uint64(11))) * 2.0**-53
+
+    def below(self, count: int) -> int:
+        return int(self.uniform() * count)
+
+    def normal(self) -> float:
+        while True:
+            bits = _bits(self.state)
+            layer = bits & uint64(255)
+            sign = 1 - np.int64((bits >> uint64(7)) & uint64(2))
+            mantissa = np.int64((bits >> uint64(9)) & uint64(2**52 - 1))
+            x = sign * mantissa * _WIDTHS[layer]
+            if mantissa < _INSIDE[layer]:
+                return x
+            if layer == 0:
+                while True:
+                    excess = -math.log1p(-self.uniform()) / _TAIL
+                    if -2 * math.log1p(-self.uniform()) > excess * excess:
+                        return -(_TAIL + excess) if mantissa & 256 else _TAIL + excess
+            low, high = _HEIGHTS[layer], _HEIGHTS[np.int64(layer) - 1]
+            if low + (high - low) * self.uniform() < math.exp(-x * x / 2):
+                return x
+
+    def log_gamma(self, shape: float) -> float:
+        """The log of a Gamma(shape) draw (Marsaglia and Tsang), which itself may underflow."""
+        boost = 0.0
+        if shape < 1:
+            boost = math.log1p(-self.uniform()) / shape
+            shape += 1
+        d = shape - 1 / 3
+        while True:
+            z = self.normal()
+            v = (1 + z / math.sqrt(9 * d)) ** 3
+            if v > 0:
+                u = 1 - self.uniform()
+                if u < 1 - 0.0331 * z**4 or math.log(u) < z * z / 2 + d * (1 - v + math.log(v)):
+                    return math.log(d * v) + boost
+
+    def beta(self, alpha: float, beta: float) -> float:
+        return 1 / (1 + math.exp(self.log_gamma(beta) - self.log_gamma(alpha)))
+
+
+@kernel
+def fill_uniform(streams: Stream, out: Floats) -> None:
+    for seed in range(len(out)):
+        stream = streams.of(seed)
+        for i in range(out.shape[1]):
+            out[seed, i] = stream.uniform()
+
+
+@kernel
+def fill_normal(streams: Stream, out: Floats) -> None:
+    for seed in range(len(out)):
+        stream = streams.of(seed)
+        for i in range(out.shape[1]):
+            out[seed, i] = stream.normal()
+
+
+@kernel
+def fill_beta(streams: Stream, alpha: Floats, beta: Floats, out: Floats) -> None:
+    for seed in range(len(out)):
+        stream = streams.of(seed)
+        for i in range(out.shape[1]):
+            out[seed, i] = stream.beta(alpha[seed, i], beta[seed, i])
+
+
+@kernel
+def shuffle_rows(streams: Stream, rows: Ints) -> None:
+    for seed in range(len(rows)):
+        stream, row = streams.of(seed), rows[seed]
+        for i in range(len(row) - 1, 0, -1):
+            j = stream.below(i + 1)
+            row[i], row[j] = row[j], row[i]
