@@ -8,6 +8,10 @@ class ConfigError(ValueError):
     """A setting or an input file cannot be used. Commands exit with status 2."""
 
 
+class MissingDataError(ConfigError):
+    """An optional data set is not installed. Figures that do not need it are still made."""
+
+
 class RunError(RuntimeError):
     """A valid run could not finish; what did finish is kept. Commands exit with status 1."""
 

@@ -15,6 +15,11 @@ def digest(*parts: bytes | str) -> str:
     return total.hexdigest()[:12]
 
 
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 @cache
 def simulation_code() -> str:
     """A hash of every source file that can change a simulated number."""

@@ -1,0 +1,3 @@
+# The paper's name for agnostic.
+defaults: [agnostic, _self_]
+alias: agnostic

@@ -1,0 +1,18 @@
+# Replay your own measurements.
+_target_: metasrm_runner.data.table.Table
+label: Table
+default_horizon: table
+path: ???             # CSV or TSV (plain or gzipped), xlsx or parquet
+minimize: false       # true for losses
+layout: auto          # long: a row per measurement; wide: a row per task, a column per arm
+task_column: task
+arm_column: arm
+reward_column: reward
+ignore_columns: null  # of a wide table, those that are not arms, as in [fold,date]
+sheet: null           # of a workbook that has several
+decimal: auto         # or point, comma
+encoding: null        # null: UTF-8, UTF-16 or cp1252, whichever it is
+noise_sd: null        # σ, as the learners assume it; null: the pooled sd within a task and arm
+task_sd: null         # σ₀ and σ_q; null: each takes half the variance of all the means
+meta_sd: null
+add_noise: false      # true adds N(0, noise_sd²) to each pull, for a table of means

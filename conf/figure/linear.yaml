@@ -1,0 +1,5 @@
+title: Linear bandits, K = 5d
+sweeps:
+  - env=linear env.dim=4,8,16
+    alg=oracle,agnostic,bmeta,misbmeta,fmeta,linsh,lingape alg.explore_share=0.1,0.2,0.3,0.4
+best_of: alg.explore_share

@@ -1,0 +1,6 @@
+title: MNIST
+sweeps:
+  - env=mnist
+    alg=oracle,agnostic,bmeta,fmeta,lingape alg.explore_share=0.1,0.2,0.3,0.4
+best_of: alg.explore_share
+kind: average

@@ -1,0 +1,2 @@
+tasks: 2000  # m
+rounds: 20   # n

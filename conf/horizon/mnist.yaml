@@ -1,0 +1,2 @@
+tasks: 10    # m
+rounds: 200  # n

@@ -1,0 +1,2 @@
+tasks: 200   # m
+rounds: 20   # n

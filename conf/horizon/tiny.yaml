@@ -1,0 +1,2 @@
+tasks: 20    # m
+rounds: 20   # n

@@ -1,0 +1,132 @@
+"""One point of a sweep: checked, ready to simulate, and described for the results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from metasrm_runner.base.algorithm import Baseline
+from metasrm_runner.config.components import Component, Components
+from metasrm_runner.config.compose import Tree
+from metasrm_runner.config.limits import check_size
+from metasrm_runner.config.options import HorizonSettings, Recommendation
+from metasrm_runner.config.schema import checked
+from metasrm_runner.envs.problem import Horizon, Need, Problem
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.fingerprint import digest, simulation_code
+from metasrm_runner.results.record import Record
+from metasrm_runner.scoring import OWN_RULE
+from metasrm_runner.simulate import Experiment
+
+PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
+
+
+class MismatchError(ConfigError):
+    """The environment lacks what an algorithm or a rule needs."""
+
+    def __init__(self, env: str, group: str, name: str, need: Need, problem: Problem) -> None:
+        super().__init__(f"{group}={name} needs {need.value}, which env={env} does not have.")
+        self.group, self.need, self.problem = group, need, problem
+
+
+class UnworkableError(ConfigError):
+    """Settings that are each valid cannot work together."""
+
+
+@dataclass(frozen=True)
+class Configuration:
+    experiment: Experiment
+    record: Record
+    plugin_folders: tuple[Path, ...]  # empty if every part is built in
+
+    def __str__(self) -> str:
+        record = self.record
+        names = {"env": record.env, "alg": record.alg, "base": record.base} | record.swept
+        return " ".join(f"{key}={value}" for key, value in names.items() if value is not None)
+
+
+def configure(
+    tree: Tree, choices: dict[str, str], swept: list[str], components: Components
+) -> Configuration:
+    parts = {g: components.build(g, choices.get(g, g), tree.get(g)) for g in ("env", "alg", "base")}
+    env, alg = parts["env"], parts["alg"]
+    base = None if isinstance(alg.instance, Baseline) else parts["base"]
+    if base is None:
+        del parts["base"]
+    problem = _problem(env)
+    horizon = _horizon(tree.get("horizon"), problem)
+    rule = checked(Recommendation, {"recommend": tree.get("recommend")}, "")["recommend"]
+    if base is None:
+        rule = OWN_RULE
+    elif rule == "auto":
+        rule = base.instance.recommend
+
+    algorithms = {group: part for group, part in parts.items() if group != "env"}
+    needs = [(g, part.name, need) for g, part in algorithms.items() for need in part.instance.needs()]
+    needs += [("recommend", rule, Need.FIXED_ARMS)] * (rule == "most_pulled")
+    for group, name, need in needs:
+        if not problem._meets(need):
+            raise MismatchError(env.name, group, name, need, problem)
+    experiment = Experiment(env.instance, alg.instance, base and base.instance, horizon, rule)
+    check_size(experiment)
+    for part in algorithms.values():
+        try:
+            part.instance.check(problem, horizon)
+        except ConfigError as error:
+            raise UnworkableError(str(error)) from None
+
+    settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
+    settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
+    settings |= {"horizon.tasks": horizon.tasks, "horizon.rounds": horizon.rounds, "recommend": rule}
+    problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
+    plugin_code = [part.code for part in parts.values() if part.code]
+    provenance = env.instance._provenance
+    record = Record(
+        config_id=digest(problem_id, rule, *(part.identity for part in algorithms.values())),
+        problem_id=problem_id,
+        code=digest(simulation_code(), *plugin_code),
+        label=_label(alg, base),
+        env_label=env.label,
+        settings=settings,
+        swept={key: (choices | {"base": None} | settings).get(key) for key in swept},
+        arms=problem.arms,
+        features=problem.features,
+        data=provenance.digest,
+        arm_names=list(provenance.arm_names),
+        image_side=provenance.image_side,
+    )
+    return Configuration(experiment, record, (*components.importer.folders,) * bool(plugin_code))
+
+
+def _problem(env: Component) -> Problem:
+    try:
+        problem = env.instance.problem()
+    except Exception as error:
+        raise ConfigError(f"env={env.name}: {type(error).__name__}: {error}") from None
+    if not isinstance(problem, Problem) or problem.arms < 1:
+        raise ConfigError(f"env={env.name}: problem() must return a Problem with env.arms >= 1")
+    return problem
+
+
+def _horizon(node: Any, problem: Problem) -> Horizon:
+    if not isinstance(node, dict):
+        raise ConfigError("horizon must hold tasks and rounds; choose an option under 'defaults:'")
+    given = checked(HorizonSettings, node, "horizon.")
+    tasks = given["tasks"] or problem.tasks
+    if tasks is None:
+        raise ConfigError("horizon.tasks must be given, as this environment never runs out of them")
+    if problem.tasks is not None and tasks > problem.tasks:
+        raise ConfigError(
+            f"horizon.tasks is {tasks}, but there are only {problem.tasks} tasks to play. "
+            "horizon.tasks=null plays them all."
+        )
+    return Horizon(tasks, given["rounds"])
+
+
+def _label(alg: Component, base: Component | None) -> str:
+    if base is None:
+        return alg.label
+    if "{base}" in alg.label:
+        return alg.label.replace("{base}", base.label)
+    return alg.label if base.label == PAPERS_BASE else f"{alg.label} ({base.label})"

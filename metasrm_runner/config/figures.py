@@ -1,0 +1,77 @@
+"""Figures as their YAML files define them."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from metasrm_runner.config.configuration import UnworkableError
+from metasrm_runner.config.library import Library
+from metasrm_runner.config.options import Options
+from metasrm_runner.config.plan import Plan, Planner, Point, check_keys, options_of
+from metasrm_runner.config.schema import checked
+from metasrm_runner.config.yaml_source import load_yaml
+from metasrm_runner.errors import ConfigError, MissingDataError
+from metasrm_runner.results.view import View
+
+
+@dataclass(frozen=True)
+class _Sweeps:
+    sweeps: list[str]  # each as it would be typed after metasrm-run
+
+
+@dataclass(frozen=True)
+class FigurePlan:
+    name: str
+    view: View
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class FigurePlans:
+    figures: list[FigurePlan]
+    unmade: dict[str, str]  # why a figure cannot be made
+    options: Options
+
+
+def plan_figures(names: Sequence[str], overrides: Sequence[str], library: Library) -> FigurePlans:
+    """An override applies wherever its key exists. Curves that it makes impossible are left out."""
+    planner = Planner(overrides, library)
+    chosen = dict.fromkeys(names or library.options("figure"))
+    defined = {name: _define(library.find("figure", name), planner) for name in chosen}
+    everywhere = [point for _, points in defined.values() for point in points]
+    check_keys(planner.overrides, everywhere)
+    figures, unmade = [], {}
+    for name, (view, points) in defined.items():
+        try:
+            plan = planner.plan(points, skip=(UnworkableError,))
+        except MissingDataError as error:
+            unmade[name] = str(error)
+            continue
+        if plan.configurations:
+            figures.append(FigurePlan(name, replace(view, title=view.title or name), plan))
+        else:
+            unmade[name] = " ".join(plan.skipped)
+    if not figures:
+        raise ConfigError("\n".join(dict.fromkeys(unmade.values())))
+    return FigurePlans(figures, unmade, options_of(everywhere[0].tree))
+
+
+def _define(file: Path, planner: Planner) -> tuple[View, list[Point]]:
+    content: Any = OmegaConf.to_container(load_yaml(file))
+    try:
+        sweeps = checked(_Sweeps, {k: content.pop(k) for k in {"sweeps"} & content.keys()}, "")
+        view = View(**checked(View, content, ""))
+        if view.best_of and not view.best_of.startswith(("alg.", "base.")):
+            raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
+        parsed = [planner.parse(shlex.split(sweep)) for sweep in sweeps["sweeps"]]
+        for own in parsed:
+            check_keys(own, planner.expand(own))
+    except ValueError as error:
+        raise ConfigError(f"{file}: {error}") from None
+    return view, [point for own in parsed for point in planner.expand([*own, *planner.overrides])]

@@ -1,0 +1,85 @@
+"""The YAML files on offer: the built-in ones, and those in a user's --config-dir."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from metasrm_runner.data.files import MEGABYTE, decode, detect_encoding, read_bytes
+from metasrm_runner.errors import ConfigError, suggest
+
+_PACKAGE = Path(__file__).parent.parent
+BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+GROUPS = ("env", "alg", "base", "horizon")
+SUFFIXES = (".yaml", ".yml")
+
+
+def yaml_files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        return []
+    return sorted(
+        file
+        for file in folder.iterdir()
+        if file.suffix.lower() in SUFFIXES and not file.name.startswith(".") and file.is_file()
+    )
+
+
+def read_text(file: Path) -> str:
+    content = read_bytes(file, 10 * MEGABYTE)
+    return decode(content, detect_encoding(content), file, "Save it as UTF-8.")
+
+
+def user_path(text: str | Path) -> Path:
+    """A shell leaves the ~ in key=~/x alone, so it is expanded here."""
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # ~name of no user: an ordinary file name
+        return Path(text)
+
+
+@dataclass(frozen=True)
+class Library:
+    user_folders: tuple[Path, ...] = ()
+
+    @classmethod
+    def with_folders(cls, folders: Iterable[str | Path]) -> Library:
+        """Hydra would ignore a file that has the name of another, so that is refused."""
+        paths = [user_path(folder) for folder in folders]
+        for path in paths:
+            if not path.is_dir():
+                raise ConfigError(f"--config-dir: {path} is not a folder")
+        found = dict.fromkeys(path.resolve() for path in paths)
+        library = cls(tuple(path for path in found if path != BUILT_IN.resolve()))
+        for group in ("", *GROUPS, "figure"):
+            library.options(group)
+        return library
+
+    @property
+    def folders(self) -> tuple[Path, ...]:
+        return BUILT_IN, *self.user_folders
+
+    def is_group(self, name: str) -> bool:
+        return name != "figure" and any(yaml_files(folder / name) for folder in self.folders)
+
+    def options(self, group: str) -> dict[str, Path]:
+        options: dict[str, Path] = {}
+        for file in (file for folder in self.folders for file in yaml_files(folder / group)):
+            if (other := options.setdefault(file.stem, file)) != file:
+                taken = f"the built-in {file.stem}" if other.is_relative_to(BUILT_IN) else other
+                raise ConfigError(
+                    f"{file} has the same name as {taken}, and would be ignored. Rename it. "
+                    f"To build on the other, start with 'defaults: [{file.stem}, _self_]'."
+                )
+        return options
+
+    def find(self, group: str, option: str) -> Path:
+        options = self.options(group)
+        if option in options:
+            return options[option]
+        hint = suggest(option, options)
+        for folder in self.user_folders:
+            for stray in folder.glob("*"):
+                if group and stray.stem == option and stray.suffix.lower() in SUFFIXES:
+                    hint = f"Move {stray} into {folder / group}."
+        raise ConfigError(f"{group or '--config-name'}={option} is not an option. {hint}")

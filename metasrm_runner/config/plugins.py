@@ -1,0 +1,126 @@
+"""Finding the class that a YAML file's `_target_` names, and the source code behind it."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import sys
+import traceback
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from metasrm_runner.config.library import GROUPS, Library
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.fingerprint import digest
+
+_OURS = "metasrm_runner"
+_imported: set[str] = set()  # users' modules that an earlier run in this process loaded
+
+
+@dataclass(frozen=True)
+class Target:
+    cls: type
+    code: str = ""  # a hash of a plug-in's sources; empty for a built-in class
+
+
+class Importer:
+    """Imports plug-ins afresh for each run, so that the code that is hashed is the code that runs."""
+
+    def __init__(self, library: Library) -> None:
+        own = [folder / group for folder in library.user_folders for group in ("", *GROUPS)]
+        around = [Path.cwd(), *(folder.parent for folder in library.user_folders)]
+        self.folders = [folder for folder in dict.fromkeys(own + around) if folder.is_dir()]
+        self._targets: dict[str, Target] = {}
+        self._fresh: set[str] = set()
+
+    def load(self, target: str, group: str) -> Target:
+        if target not in self._targets:
+            module, _, name = target.rpartition(".")
+            try:
+                code = self._import(module)
+                cls = getattr(sys.modules[module], name)
+                if not isinstance(cls, type):
+                    raise TypeError("it is not a class")
+            except Exception as error:
+                raise ConfigError(
+                    f"{group}._target_: cannot load {target}: {self._explain(error)}"
+                ) from None
+            self._targets[target] = Target(cls, code)
+        return self._targets[target]
+
+    def _import(self, module: str) -> str:
+        if not module:
+            raise ValueError("expected module.Class")
+        if module.partition(".")[0] == _OURS:
+            importlib.import_module(module)
+            return ""
+        sources: dict[str, Path] = {}
+        self._gather(module, sources)
+        self._import_own(module, sources)
+        files = sorted(sources.values()) if sources else _installed_sources(module)
+        # A class typed into a notebook has no source to compare, so its results are never reused.
+        return digest(*(file.read_bytes() for file in files)) if files else uuid.uuid4().hex
+
+    def _import_own(self, module: str, sources: dict[str, Path]) -> None:
+        import cloudpickle
+
+        for name in sources.keys() - self._fresh:
+            loaded = getattr(sys.modules.get(name), "__file__", None)
+            is_ours = name in _imported or (loaded and Path(loaded).resolve() == sources[name])
+            if name in sys.modules and not is_ours:
+                raise ImportError(f"another module is called {name}; rename {sources[name]}")
+            sys.modules.pop(name, None)
+        # Bytecode is matched by size and whole seconds, and could hide a quick edit.
+        saved = sys.path[:], sys.dont_write_bytecode
+        sys.path[:0], sys.dont_write_bytecode = map(str, self.folders), True
+        importlib.invalidate_caches()
+        try:
+            importlib.import_module(module)
+        finally:
+            sys.path[:], sys.dont_write_bytecode = saved
+            _imported.update(sources)
+        self._fresh.update(sources)
+        for name in sources.keys() & sys.modules.keys():  # workers may not see the user's folder
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+
+    def _gather(self, module: str, sources: dict[str, Path]) -> None:
+        """The module's file, and those of all that it imports from the user's folders."""
+        if not module or module in sources or module.partition(".")[0] in (_OURS, "__main__"):
+            return
+        self._gather(module.rpartition(".")[0], sources)
+        stem = module.replace(".", "/")
+        places = (f / name for f in self.folders for name in (f"{stem}/__init__.py", f"{stem}.py"))
+        if file := next((place for place in places if place.is_file()), None):
+            sources[module] = file.resolve()
+            package = module if file.name == "__init__.py" else module.rpartition(".")[0]
+            for name in _imports(file, package):
+                self._gather(name, sources)
+
+    def _explain(self, error: Exception) -> str:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [f for f in frames if f.name == "<module>" and Path(f.filename).is_file()]
+        place = f" ({own[0].filename}, line {own[0].lineno})" if own else ""
+        if isinstance(error, ModuleNotFoundError) and not own:
+            place = ". Put its .py file in the folder given as --config-dir"
+        return f"{type(error).__name__}: {error}{place}"
+
+
+def _imports(file: Path, package: str) -> Iterator[str]:
+    for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            parents = package.split(".")
+            start = parents[: len(parents) - node.level + 1] if node.level else []
+            module = ".".join(filter(None, [*start, node.module]))
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def _installed_sources(module: str) -> list[Path]:
+    files = [getattr(sys.modules[name], "__file__", None) for name in (module.split(".")[0], module)]
+    top = next((Path(file) for file in files if file and Path(file).is_file()), None)
+    if top is None:
+        return []
+    return sorted(top.parent.rglob("*.py")) if top.name == "__init__.py" else [top]

@@ -1,0 +1,68 @@
+"""Bytes and text from files as people save them."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from metasrm_runner.errors import ConfigError
+
+MEGABYTE = 10**6
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
+    """The content, unpacked if it is gzipped, and refused if it is longer than `limit`."""
+    try:
+        if (size := path.stat().st_size) > limit:
+            raise too_large(path, f"{size / MEGABYTE:,.0f} MB", limit, way_out)
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            content = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise ConfigError(f"{path} is a damaged gzip file: {error}") from None
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > limit:
+        raise too_large(path, "more than that once unpacked", limit, way_out)
+    return content
+
+
+def too_large(path: Path, size: str, limit: int, way_out: str) -> ConfigError:
+    return ConfigError(f"the limit is {limit // MEGABYTE} MB, and {path} is {size}. {way_out}")
+
+
+def detect_encoding(content: bytes) -> str:
+    """By the byte-order mark, else by UTF-16's zeros, else UTF-8 if that fits, else cp1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, encoding: str, path: Path, way_out: str) -> str:
+    """The text, without a byte-order mark, and with any line ending as a newline."""
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise ConfigError(f"{encoding} is not a text encoding. {way_out}") from None
+    except UnicodeError as error:
+        line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+        raise ConfigError(f"{path}, line {line}: not {encoding} text. {way_out}") from None
+    if "\0" in text:
+        raise ConfigError(f"{path} is not a text file. {way_out}")
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,1 @@
+"""From stored results to pictures and the report."""

@@ -1,0 +1,1 @@
+"""The stored results, and their statistics."""

@@ -1,0 +1,41 @@
+"""Means over seeds, and how sure they are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from metasrm_runner.numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of one number, or of each point of a curve. One seed gives NaN for all but the mean."""
+
+    mean: Any
+    sd: Any
+    seeds: int
+
+    @classmethod
+    def over_seeds(cls, values: Floats) -> Estimate:
+        unknown = np.full(values.shape[1:], np.nan)[()]
+        mean = values.mean(axis=0) if len(values) else unknown
+        return cls(mean, values.std(axis=0, ddof=1) if len(values) > 1 else unknown, len(values))
+
+    @property
+    def se(self) -> Any:
+        return self.sd / np.sqrt(max(self.seeds, 1))
+
+    @property
+    def ci(self) -> Any:
+        """Half the width of the 95% interval, by Student's t."""
+        return self.se * stdtrit(self.seeds - 1, 0.975)
+
+
+def paired_difference(left: tuple[Ints, Floats], right: tuple[Ints, Floats]) -> Estimate:
+    """left − right over the seeds that both have. A seed gives both the same tasks."""
+    _, ours, theirs = np.intersect1d(left[0], right[0], return_indices=True)
+    return Estimate.over_seeds(left[1][ours] - right[1][theirs])

@@ -1,0 +1,1 @@
+"""From checked configurations to stored results: blocks of seeds, and who runs them."""

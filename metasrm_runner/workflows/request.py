@@ -1,0 +1,20 @@
+"""What a user asked for, in a form that can be typed again."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Request:
+    arguments: list[str]  # key=value, and for figures their names
+    config_dirs: list[str]
+    config_name: str = "config"
+
+    def command(self, program: str, folder: Path) -> str:
+        flags = [word for each in self.config_dirs for word in ("--config-dir", each)]
+        flags += ["--config-name", self.config_name] * (self.config_name != "config")
+        kept = [each for each in self.arguments if not each.lstrip("+").startswith("output_dir=")]
+        return shlex.join([program, *flags, *kept, f"output_dir={folder}"])
