@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from metasrm_runner.beliefs.evidence import Evidence
-from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.numerics.arrays import Floats, apply, np
 from metasrm_runner.numerics.linalg import cholesky, whiten
 
 
@@ -29,6 +29,10 @@ class Likelihood:
         """What a task's pulls say of its μ."""
         variance = evidence.noise_sd**2
         return cls.from_sums(evidence.gram / variance, evidence.moment / variance)
+
+    def sums(self) -> tuple[Floats, Floats]:
+        """The precision and the shift that it adds to a belief's."""
+        return self.design.mT @ self.design, apply(self.design.mT, self.response)
 
     def through(self, covariance: Floats) -> Likelihood:
         """What the same observations say of θ, when x ~ N(θ, covariance).

@@ -7,7 +7,7 @@ from typing import Any
 from metasrm_runner.beliefs import Evidence, Gaussian
 from metasrm_runner.envs.bandit import Bandit
 from metasrm_runner.envs.basis import pull_basis
-from metasrm_runner.numerics.arrays import Floats, apply, np
+from metasrm_runner.numerics.arrays import Floats, apply, np, outer
 from metasrm_runner.numerics.linalg import least_squares, nearest_covariance
 
 
@@ -54,7 +54,7 @@ class CovarianceFit:
         gram, moment, noise = evidence.gram, evidence.moment, evidence.noise_sd**2
         seeds, dim = theta.shape
         self.tasks += 1
-        terms = [gram, _outer(moment, moment)]
+        terms = [gram, outer(moment, moment)]
         if evidence.features is not None:
             terms.append(gram[:, :, None, :] * moment[:, None, :, None])
             terms.append(gram[:, :, None, :, None] * gram[:, None, :, None, :])
@@ -66,15 +66,11 @@ class CovarianceFit:
         bessel = self.tasks / (self.tasks - 1)
         if evidence.features is None:
             weight = self.tasks * evidence.pull_counts[:, :1, None] ** 2
-            scatter = squares - weight * _outer(theta, theta)
+            scatter = squares - weight * outer(theta, theta)
             return nearest_covariance((bessel * scatter - noise * grams) / weight)
         cross = apply(self.sums[2], theta[:, None])
         weights = self.sums[3].reshape(seeds, dim**2, dim**2)
-        fitted = apply(weights, _outer(theta, theta).reshape(seeds, -1)).reshape(squares.shape)
+        fitted = apply(weights, outer(theta, theta).reshape(seeds, -1)).reshape(squares.shape)
         excess = bessel * (squares - cross - cross.mT + fitted) - noise * grams
         solution = least_squares(weights, excess.reshape(seeds, -1))
         return nearest_covariance(solution.reshape(squares.shape))
-
-
-def _outer(left: Floats, right: Floats) -> Floats:
-    return left[:, :, None] * right[:, None, :]

@@ -10,7 +10,7 @@ import importlib
 import math
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["Floats", "Ints", "aligned", "apply", "batch", "np", "pick"]
+__all__ = ["Floats", "Ints", "aligned", "apply", "batch", "np", "outer", "pick"]
 
 
 class _LazyNumPy:
@@ -55,6 +55,10 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     One product for the whole block would round differently for each block size.
     """
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def outer(left: Floats, right: Floats) -> Floats:
+    return left[:, :, None] * right[:, None, :]
 
 
 def pick(values: NDArray[Any], indices: Ints) -> NDArray[Any]:
