@@ -1,4 +1,4 @@
-title: Beyond the paper, a better rule and better base algorithms
+title: "Beyond the paper: other rules and base algorithms"
 sweeps:
   - env=gaussian,linear alg=bmeta base=ts recommend=proportional,posterior_mean
   - env=gaussian,linear alg=bmeta base=uniform,kg,toptwo

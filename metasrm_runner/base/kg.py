@@ -67,13 +67,29 @@ class CorrelatedGradient(NamedTuple):
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
         noise = posterior.noise_sd**2 / max(1.0, self.lookahead * rounds_left)
         leader = argmax(posterior.mean, stream)
+        best = -math.inf
         for arm in range(len(self.values)):
             posterior.covariances(arm, self.slopes)
             scale = 1 / math.sqrt(self.slopes[arm] + noise)
             for other in range(len(self.slopes)):
                 self.slopes[other] *= scale
-            self.values[arm] = log_expected_rise(posterior.mean, self.slopes, leader)
+            self.values[arm] = -math.inf
+            if log_upper_bound(posterior.mean, self.slopes, leader) >= best:
+                self.values[arm] = log_expected_rise(posterior.mean, self.slopes, leader)
+                best = max(best, self.values[arm])
         return argmax(self.values, stream)
+
+
+@helper
+def log_upper_bound(means: Floats, slopes: Floats, leader: int) -> float:
+    """On `log_expected_rise`, from one pass: as if every breakpoint were the nearest one, c."""
+    nearness, low, high = 0.0, 0.0, 0.0
+    for arm in range(len(means)):
+        rise = slopes[arm] - slopes[leader]
+        nearness = max(nearness, abs(rise) / (means[leader] - means[arm] + 1e-300))
+        low, high = min(low, rise), max(high, rise)
+    c = 1 / nearness
+    return math.log(0.4 * (high - low) / (1 + c + c * c * 0.5)) - c * c / 2  # f(−c) is below this
 
 
 @helper

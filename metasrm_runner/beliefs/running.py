@@ -179,7 +179,7 @@ class BetaArms(NamedTuple):
             chosen += 1
             left -= self.weights[chosen]
         for arm in range(len(out)):
-            out[arm] = stream.beta(self.alpha[chosen, arm], self.beta[chosen, arm])
+            out[arm] = stream.beta_variate(self.alpha[chosen, arm], self.beta[chosen, arm])
 
     def observe(self, arm: int, reward: float) -> None:
         total = 0.0

@@ -49,13 +49,14 @@ class Measured:
     def regret(self, alg: str, start: float = 0, stop: float = 1) -> Floats:
         """Mean regret per task in that share of the tasks: over all seeds, then without each.
 
-        Of several m₀, the one with the least regret over all tasks counts.
+        Of several m₀, the one with the least regret in those tasks counts.
         """
-        matrix = min((each.regret()[1] for each in self._members(alg)), key=np.sum)
-        seeds, tasks = matrix.shape
+        members = self._members(alg)
+        tasks = members[0].record.tasks
         first = min(round(start * tasks), tasks - 1)
-        values = matrix[:, first : max(round(stop * tasks), first + 1)].mean(axis=1)
-        return np.append(values.mean(), (values.sum() - values) / (seeds - 1))
+        window = slice(first, max(round(stop * tasks), first + 1))
+        values = min((each.regret()[1][:, window].mean(axis=1) for each in members), key=np.sum)
+        return np.append(values.mean(), (values.sum() - values) / (len(values) - 1))
 
     def _members(self, alg: str) -> list[Series]:
         curves = [curve for curve in self.panel.curves if curve.members[0].record.alg == alg]

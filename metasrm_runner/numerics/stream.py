@@ -91,7 +91,7 @@ class Stream(NamedTuple):
                 if u < 1 - 0.0331 * z**4 or math.log(u) < z * z / 2 + d * (1 - v + math.log(v)):
                     return math.log(d * v) + boost
 
-    def beta(self, alpha: float, beta: float) -> float:
+    def beta_variate(self, alpha: float, beta: float) -> float:
         return 1 / (1 + math.exp(self.log_gamma(beta) - self.log_gamma(alpha)))
 
 
@@ -116,7 +116,7 @@ def fill_beta(streams: Stream, alpha: Floats, beta: Floats, out: Floats) -> None
     for seed in range(len(out)):
         stream = streams.of(seed)
         for i in range(out.shape[1]):
-            out[seed, i] = stream.beta(alpha[seed, i], beta[seed, i])
+            out[seed, i] = stream.beta_variate(alpha[seed, i], beta[seed, i])
 
 
 @kernel

@@ -41,7 +41,7 @@ def plot_priors(series: Sequence[Series], best_of: str | None, stem: Path) -> li
                 learned.append(_Learned(text, best.record, *(x.mean(axis=0) for x in prior)))
     if not learned:
         return []
-    note = "Prior after the last task, averaged over seeds."
+    note = "The prior's mean after the last task, averaged over seeds."
     if len(learned) > _MOST_PANELS:
         note += f" The first {_MOST_PANELS} of {len(learned)}."
     learned = learned[:_MOST_PANELS]
@@ -74,8 +74,9 @@ def _draw_arms(axes: Axes, learned: _Learned) -> None:
 
 
 def _draw_image(axes: Axes, learned: _Learned) -> None:
-    side, reach = learned.record.image_side or 1, np.abs(learned.mean).max() or 1.0
+    side = learned.record.image_side or 1
+    reach = np.quantile(np.abs(learned.mean), 0.95) or 1.0  # one wild pixel would hide the rest
     image = axes.imshow(learned.mean.reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach)
-    axes.figure.colorbar(image, ax=axes, shrink=0.85, label="Prior mean")
+    axes.figure.colorbar(image, ax=axes, shrink=0.8, extend="both")
     axes.set(xticks=[], yticks=[])
     axes.spines[:].set_visible(True)

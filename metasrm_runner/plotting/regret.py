@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from metasrm_runner.plotting.style import drawing, looks, picture_files
 from metasrm_runner.results.curves import Line, lines_by_panel, settle
@@ -56,7 +56,7 @@ def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:
                     handles[line.name] = _draw(axes, line, styles[line.name], view)
                 _frame(axes, panel, view, scale)
                 if level == 0:
-                    axes.set_title(textwrap.fill(title, int(13.5 * width / columns)))
+                    axes.set_title(_wrap(title, int(13 * width / columns)))
                 if column == 0:
                     axes.set_ylabel(_Y_LABELS[view.kind] + " (log)" * (scale == "log"))
         if view.title:
@@ -72,6 +72,12 @@ def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:
             title_fontsize=8,
         ).get_title().set(color="#555555", multialignment="center")
     return picture_files(stem)
+
+
+def _wrap(title: str, width: int) -> str:
+    """The environment on one line and its settings below, never broken inside 'K = 8'."""
+    lines = title.replace(" = ", "\xa0=\xa0").rsplit(": ", 1)
+    return "\n".join(textwrap.fill(line, width, max_lines=3) for line in lines)
 
 
 def _scales(view: View, panels: list[list[Line]]) -> list[str]:
@@ -117,9 +123,10 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str) -> None:
     high = positive.max() * 1.3
     axes.set_ylim(low, high)
     axes.set_yscale("log")
-    axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+    steps = (1,) if high > 300 * low else (1, 2, 5)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
+    axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _note(lines: list[Line], view: View, hidden_panels: int, hidden_names: int) -> str:
