@@ -45,7 +45,9 @@ def score(
     candidates = rules["posterior_mean" if rule == OWN_RULE else rule]
     drawn = rng.choice(candidates.weights)
     columns: dict[str, Floats | Ints] = {
-        "best_arm": best_arms if candidates.best_arms is None else pick(candidates.best_arms, drawn),
+        "best_arm": best_arms
+        if candidates.best_arms is None
+        else pick(candidates.best_arms, drawn),
         "recommended_arm": drawn if candidates.arms is None else pick(candidates.arms, drawn),
         "simple_regret": pick(candidates.gaps, drawn),
     }

@@ -18,7 +18,7 @@ from metasrm_runner.beliefs.running import (
 from metasrm_runner.envs.bandit import Bandit
 from metasrm_runner.envs.problem import Need
 from metasrm_runner.envs.task import FreshArmsTask, Payouts
-from metasrm_runner.numerics.arrays import Floats, Ints, aligned, batch, np
+from metasrm_runner.numerics.arrays import Floats, Ints, aligned, batch, for_kernel, np
 from metasrm_runner.numerics.jit import helper, kernel
 from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.random import Random
@@ -83,7 +83,7 @@ def running_posterior(bandit: Bandit, prior: Prior, noise_sd: float) -> RunningP
     root, vector, row = batch(prior._root, seeds, dim, dim), aligned(dim), aligned(arms)
     if isinstance(task, FreshArmsTask):
         theta = CorrelatedArms(batch(prior.mean, seeds, dim), root, noise_sd, *np.empty((2, dim)))
-        pool, columns = np.require(task.pool, float, "CW"), np.empty((dim, arms))
+        pool, columns = for_kernel(task.pool), np.empty((dim, arms))
         return FreshArms(means, theta, noise_sd, pool, task.offered, columns, vector, row)
     if task.features is not None:
         root = np.matmul(root, task.features.mT.copy(), out=aligned(seeds, dim, arms))

@@ -81,7 +81,9 @@ def _(figure: Figures) -> Checks:
     return ratios(figure("gaussian_mab") + figure("linear"), ["bmeta"], ["fmeta"], high=1)
 
 
-@claim("7.1", "Both meta-learners beat TS on Gaussian arms.", "Each one's regret / TS's is below 1.")
+@claim(
+    "7.1", "Both meta-learners beat TS on Gaussian arms.", "Each one's regret / TS's is below 1."
+)
 def _(figure: Figures) -> Checks:
     return ratios(figure("gaussian_mab"), META, ["agnostic"], high=1)
 
@@ -112,7 +114,9 @@ def _(figure: Figures) -> Checks:
     return ratios([panel for panel in figure("gaussian_mab") if panel.dim > 4], ["sh"], META, SAME)
 
 
-@claim("7.1", "Meta-learning gains less with fewer arms.", "TS's regret less B-metaSRM's rises with K.")
+@claim(
+    "7.1", "Meta-learning gains less with fewer arms.", "TS's regret less B-metaSRM's rises with K."
+)
 def _(figure: Figures) -> Checks:
     pairs = growing(figure("gaussian_mab"))
     for each in changes(pairs, "gain per task", lambda p: p.regret("agnostic") - p.regret("bmeta")):
@@ -193,7 +197,9 @@ def _(figure: Figures) -> Checks:
 
 @claim("F", "On short tasks, more arms bring TS nearer to OracleTS.", "TS / OracleTS falls with K.")
 def _(figure: Figures) -> Checks:
-    for each in changes(growing(figure("gaussian_mab_short")), "ratio", ratio("agnostic", "oracle")):
+    for each in changes(
+        growing(figure("gaussian_mab_short")), "ratio", ratio("agnostic", "oracle")
+    ):
         yield Check(*each, high=0)
 
 

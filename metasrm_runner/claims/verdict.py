@@ -1,8 +1,8 @@
 """From a claim's criterion and stored results to a verdict.
 
-Any ratio of mean regrets is measured with a jackknife over seeds. Seeds give all algorithms the same
-tasks and are left out together, so the intervals are paired; for a plain difference it is exactly
-the paired t interval.
+Any ratio of mean regrets is measured with a jackknife over seeds. A seed gives all algorithms the
+same tasks and is left out of all at once, so intervals are paired. For a plain difference the
+result is exactly the paired t interval.
 """
 
 from __future__ import annotations
@@ -125,4 +125,6 @@ def judge(claim: Claim, results: Mapping[str, Sequence[Series]]) -> Finding:
             checks = list(claim.checks(figures))
     except NotMeasuredError as error:
         return Finding(claim, [], str(error))
-    return Finding(claim, checks, "" if checks else "These figures lack the panels that it is about.")
+    return Finding(
+        claim, checks, "" if checks else "These figures lack the panels that it is about."
+    )

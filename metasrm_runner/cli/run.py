@@ -45,7 +45,11 @@ def read_request(argv: Sequence[str] | None) -> tuple[Request, bool]:
     parser.add_argument("--multirun", "-m", action="store_true", help="optional: commas suffice")
     parser.add_config_dir()
     parser.add_argument(
-        "--config-name", "-cn", default="config", metavar="NAME", help="your own top-level YAML file"
+        "--config-name",
+        "-cn",
+        default="config",
+        metavar="NAME",
+        help="your own top-level YAML file",
     )
     parser.add_argument(
         "--cfg", nargs="?", const="job", metavar="job", help="print the settings, and run nothing"

@@ -63,12 +63,16 @@ def configure(
         rule = base.instance.recommend
 
     algorithms = {group: part for group, part in parts.items() if group != "env"}
-    needs = [(g, part.name, need) for g, part in algorithms.items() for need in part.instance.needs()]
+    needs = [
+        (g, part.name, need) for g, part in algorithms.items() for need in part.instance.needs()
+    ]
     needs += [("recommend", rule, Need.FIXED_ARMS)] * (rule == "most_pulled")
     for group, name, need in needs:
         if not problem._meets(need):
             raise MismatchError(env.name, group, name, need, problem)
-    experiment = Experiment(env.instance, alg.instance, base and base.instance, horizon, rule)
+    experiment = Experiment(
+        env.instance, alg.instance, base.instance if base else None, horizon, rule
+    )
     check_size(experiment)
     for part in algorithms.values():
         try:
@@ -78,7 +82,11 @@ def configure(
 
     settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
     settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
-    settings |= {"horizon.tasks": horizon.tasks, "horizon.rounds": horizon.rounds, "recommend": rule}
+    settings |= {
+        "horizon.tasks": horizon.tasks,
+        "horizon.rounds": horizon.rounds,
+        "recommend": rule,
+    }
     problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
     plugin_code = [part.code for part in parts.values() if part.code]
     provenance = env.instance._provenance

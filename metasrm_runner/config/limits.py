@@ -41,7 +41,9 @@ def check_size(experiment: Experiment) -> None:
         ("horizon.rounds", horizon.rounds, MOST_ROUNDS),
     ):
         if size > limit:
-            raise ConfigError(f"{key} is {size:,}; the limit is {limit:,}. {estimate}. Lower {key}.")
+            raise ConfigError(
+                f"{key} is {size:,}; the limit is {limit:,}. {estimate}. Lower {key}."
+            )
     if needed > MOST_BYTES_PER_SEED:
         raise ConfigError(
             f"{estimate}; the limit is {_gigabytes(MOST_BYTES_PER_SEED)}. "
@@ -53,8 +55,8 @@ def check_rows(seeds: int, tasks: int) -> None:
     """`tasks` is summed over the configurations."""
     if (rows := seeds * tasks) > MOST_ROWS:
         raise ConfigError(
-            f"seeds={seeds:,} would give {rows:,} rows, over {_gigabytes(rows * _BYTES_PER_ROW)} on "
-            f"disk; the limit is {MOST_ROWS:,}. Lower seeds or horizon.tasks, or split the run "
+            f"seeds={seeds:,} would give {rows:,} rows, over {_gigabytes(rows * _BYTES_PER_ROW)} "
+            f"on disk; the limit is {MOST_ROWS:,}. Lower seeds or horizon.tasks, or split the run "
             "with first_seed."
         )
 

@@ -26,7 +26,7 @@ class Target:
 
 
 class Importer:
-    """Imports plug-ins afresh for each run, so that the code that is hashed is the code that runs."""
+    """Imports plug-ins afresh for each run, so the code that is hashed is the code that runs."""
 
     def __init__(self, library: Library) -> None:
         own = [folder / group for folder in library.user_folders for group in ("", *GROUPS)]
@@ -119,7 +119,9 @@ def _imports(file: Path, package: str) -> Iterator[str]:
 
 
 def _installed_sources(module: str) -> list[Path]:
-    files = [getattr(sys.modules[name], "__file__", None) for name in (module.split(".")[0], module)]
+    files = [
+        getattr(sys.modules[name], "__file__", None) for name in (module.split(".")[0], module)
+    ]
     top = next((Path(file) for file in files if file and Path(file).is_file()), None)
     if top is None:
         return []

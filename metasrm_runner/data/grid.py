@@ -113,7 +113,9 @@ def _detect_delimiter(text: str) -> str:
 
     def agreement(delimiter: str) -> int:
         try:
-            widths = Counter(len(cells) for cells in islice(_split(text[:MEGABYTE], delimiter), 200))
+            widths = Counter(
+                len(cells) for cells in islice(_split(text[:MEGABYTE], delimiter), 200)
+            )
         except csv.Error:
             return 0
         return max((count for width, count in widths.items() if width > 1), default=0)

@@ -111,11 +111,10 @@ def _doubt(entries: Entries, task_column_is_named: bool) -> str | None:
         return f"{summaries[0]!r} looks like a summary of the others; remove it"
     pairs = list(zip(entries.arms, entries.rewards, strict=True))
     fractional = {arm for arm, reward in pairs if not reward.is_integer()}
-    counting = {arm for arm, reward in pairs if reward not in (0, 1)} - fractional
-    repeats = len(pairs) > len(tasks) * len({*entries.arms})
-    for arm in sorted({*entries.arms}):
-        is_one_of_two = repeats and len({*entries.arms}) == 2 and arm not in fractional
-        if _key(arm) in _COUNTERS or is_one_of_two or (fractional and arm in counting):
+    arms = sorted({*entries.arms})
+    tasks_repeat = len(pairs) > len(tasks) * len(arms)
+    for arm in arms:
+        if _key(arm) in _COUNTERS or (tasks_repeat and fractional and arm not in fractional):
             return f"column {arm!r} may be a counter and not an arm; see env.ignore_columns"
     return None
 

@@ -68,10 +68,10 @@ class Table(Source):
         half = float(measurements.means.std()) / math.sqrt(2)
         if noise_sd < 1e-9 * half:  # repeats that are all alike; take the scale from the table
             noise_sd = 1e-6 * half
-        scales = noise_sd, *(half if sd is None else sd for sd in (self.task_sd, self.meta_sd))
+        task_sd, meta_sd = (half if sd is None else sd for sd in (self.task_sd, self.meta_sd))
         content = measurements.rewards.tobytes(), measurements.counts.tobytes(), repr((tasks, arms))
         provenance = Provenance(digest(*content), tuple(notes), arms, tasks, negated=self.minimize)
-        return ReplayedBandits(measurements, *scales, self.add_noise, provenance)
+        return ReplayedBandits(measurements, noise_sd, task_sd, meta_sd, self.add_noise, provenance)
 
     def _arrange(
         self, entries: Entries, tasks: tuple[str, ...], arms: tuple[str, ...]

@@ -15,16 +15,16 @@ def pull_basis(bandit: Bandit) -> None:
     """Round after round, pull the arm that lies farthest from the span of those pulled so far."""
     problem, seeds = bandit.problem, len(bandit._pulls)
     size = min(basis_size(problem), bandit.rounds_left)
-    if problem.features is None:
+    if (features := bandit.features) is None:
         bandit.pull(np.tile(np.arange(size), (seeds, 1)))
         return
     # Unit vectors tie but for rounding, which differs between processors: prefer the first.
     preference = 1 - 1e-9 * np.arange(problem.arms)
     span = np.zeros((seeds, size, problem.dim))
+    distances = _squared_norms(features)
     for step in range(size):
-        if step == 0 or problem.fresh_arms:
-            features = bandit.features
-            assert features is not None
+        if problem.fresh_arms and (offered := bandit.features) is not None:
+            features = offered
             distances = _squared_norms(features) - _squared_norms(features @ span[:, :step].mT)
         arms = (distances * preference).argmax(axis=1)
         bandit.pull(arms)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from metasrm_runner.numerics.arrays import Floats, Ints, np, pick
+from metasrm_runner.numerics.arrays import Floats, Ints, for_kernel, np, pick
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.random import Random
 
@@ -49,11 +49,11 @@ class Task:
 
     def _payouts(self, rounds: int, rng: Random) -> Payouts:
         seeds, arms = len(rng), self.means.shape[-1]
-        noise = np.require(self.noise(rounds, rng), float, "CW")
+        noise = for_kernel(self.noise(rounds, rng))
         if noise.shape not in ((seeds, rounds), (seeds, rounds, arms)):
             raise ValueError(f"Task.noise must be (S, n) or (S, n, K), got {noise.shape}")
         return Payouts(
-            means=np.require(self.means, float, "CW").reshape(seeds, -1, arms),
+            means=for_kernel(self.means).reshape(seeds, -1, arms),
             noise=noise.reshape(seeds, rounds, -1),
             luck=rng.uniform(rounds) if self.binary else np.empty((seeds, 0)),
             records=np.empty(0),
@@ -92,5 +92,5 @@ class RecordedTask(Task):
 
     def _payouts(self, rounds: int, rng: Random) -> Payouts:
         payouts = super()._payouts(rounds, rng)
-        records = np.require(self.records, float, "CW")
+        records = for_kernel(self.records)
         return payouts._replace(luck=rng.uniform(rounds), records=records, spans=self.spans)

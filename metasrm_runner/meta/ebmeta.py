@@ -41,7 +41,7 @@ class EBMeta(MetaLearner):
         return self.belief.marginal()
 
     def update(self, evidence: Evidence) -> None:
-        self.belief = self.belief.given(evidence)
+        self.belief: GaussianMetaPrior = self.belief.given(evidence)
         self.tasks.append(Likelihood.from_evidence(evidence))
         self.visits_earned += self.effort
         while self.visits_earned >= len(self.tasks):

@@ -10,7 +10,7 @@ import importlib
 import math
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["Floats", "Ints", "aligned", "apply", "batch", "np", "outer", "pick"]
+__all__ = ["Floats", "Ints", "aligned", "apply", "batch", "for_kernel", "np", "outer", "pick"]
 
 
 class _LazyNumPy:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    Floats = NDArray[np.float64]
+    Floats = NDArray[np.floating[Any]]
     Ints = NDArray[np.int64]
 else:
     np = _LazyNumPy()
@@ -39,6 +39,11 @@ def batch(values: Any, *shape: int) -> Floats:
     copy = np.empty(shape)
     copy[...] = values
     return copy
+
+
+def for_kernel(values: Floats) -> Floats:
+    """As the one type of array that kernels are compiled for; a copy only if it must be."""
+    return np.require(values, float, ["C", "W"])
 
 
 def aligned(*shape: int) -> Floats:

@@ -81,7 +81,7 @@ def _declare_callees() -> None:
 
 
 def _declare_method(name: str) -> None:
-    from numba.core.types import BaseNamedTuple
+    from numba.core.types.containers import BaseNamedTuple
     from numba.extending import overload_method
 
     @functools.wraps(next(iter(_methods[name].values())))  # Numba reads the signature from it

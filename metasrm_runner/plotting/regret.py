@@ -24,7 +24,11 @@ _Y_LABELS = {
     "average": "Running average of simple regret",
     "final": "Meta simple regret",
 }
-_BANDS = {"ci": "95% interval of the mean", "sd": "± 1 standard deviation", "se": "± 1 standard error"}
+_BANDS = {
+    "ci": "95% interval of the mean",
+    "sd": "± 1 standard deviation",
+    "se": "± 1 standard error",
+}
 
 
 def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:

@@ -33,12 +33,14 @@ small { color: #555; }
 .holds { background: #d3e9f7; color: #004a73; }
 .does-not-hold { background: #fbdfcb; color: #8a3400; }
 """
-_METHOD = """The claims are the paper's, in our words; the criteria are ours. Each quantity has a 95%
-interval from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A
-claim <b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if
-any lies wholly outside, and is <b>undecided</b> otherwise. Intervals are not corrected for their
-number. f-metaSRM is judged at its best m₀, chosen on the same seeds, which flatters it. Open a claim
-to see its numbers."""
+_METHOD = """
+The claims are the paper's, in our words; the criteria are ours. Each quantity has a 95% interval
+from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A claim
+<b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if any
+lies wholly outside, and is <b>undecided</b> otherwise. Intervals are not corrected for their
+number. f-metaSRM is judged at its best m₀, chosen on the same seeds, which flatters it. Open a
+claim to see its numbers.
+"""
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ def _finding(finding: Finding) -> str:
     return (
         f"<details><summary>{_badge(finding.verdict)} {escape(claim.statement)} "
         f"<small>{remark}</small></summary>"
-        f"<p>Criterion: {escape(claim.criterion)} {escape(finding.obstacle)}</p>{numbers}</details>\n"
+        f"<p>Criterion: {escape(claim.criterion)} {escape(finding.obstacle)}</p>"
+        f"{numbers}</details>\n"
     )
 
 
@@ -121,7 +124,10 @@ def _exhibit(index: int, exhibit: Exhibit) -> str:
             values.setdefault(key, {})[show(value)] = None
     settings = ([escape(key), escape(", ".join(values[key]))] for key in sorted(values))
     totals = (
-        [escape(text) for text in (s.problem, s.full_name, *map(with_interval, (s.regret, s.behind)))]
+        [
+            escape(text)
+            for text in (s.problem, s.full_name, *map(with_interval, (s.regret, s.behind)))
+        ]
         for s in exhibit.standings
     )
     header = "Problem", "Algorithm", "Meta simple regret, 95% interval", "Behind the best, paired"

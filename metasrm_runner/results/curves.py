@@ -35,8 +35,8 @@ def settle(view: View, series: Sequence[Series]) -> View:
         return view
     values: dict[str, set[str]] = {}
     for each in series:
-        for key, value in each.record.settings.items():
-            values.setdefault(key, set()).add(show(value))
+        for name, value in each.record.settings.items():
+            values.setdefault(name, set()).add(show(value))
     varying = [key for key in values if "." in key and len(values[key]) > 1]
     key = _SHORT_KEYS.get(view.against or "", view.against)
     if key is None and len(varying) == 1:
@@ -69,7 +69,10 @@ def _estimate(series: Series, view: View) -> Estimate:
 
 def _measure(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:
     estimates = [_estimate(member, view) for member in members]
-    bands = [each.mean * np.nan if view.band == "none" else getattr(each, view.band) for each in estimates]
+    bands = [
+        each.mean * np.nan if view.band == "none" else getattr(each, view.band)
+        for each in estimates
+    ]
     return np.array([each.mean for each in estimates]), np.array(bands)
 
 

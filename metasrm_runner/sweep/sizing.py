@@ -29,7 +29,9 @@ def cut(
     block_size: int | None,
 ) -> list[Block]:
     """Blocks of even size, and enough of them to keep the workers busy to the end."""
-    work = [seconds_per_seed(c) * sum(map(len, m)) for c, m in zip(configurations, missing, strict=True)]
+    work = [
+        seconds_per_seed(c) * sum(map(len, m)) for c, m in zip(configurations, missing, strict=True)
+    ]
     fair_share = sum(work) / workers / (4 if sum(map(bool, work)) > 1 and workers > 1 else 1)
     blocks = []
     for index, configuration in enumerate(configurations):

@@ -43,7 +43,9 @@ def run_block(block: Block, packed: bytes) -> Outcome:
     if code is None:
         return Outcome(block, failure=experiment)
     if code != simulation_code():
-        return Outcome(block, failure="a worker has another version of metasrm-runner than this one")
+        return Outcome(
+            block, failure="a worker has another version of metasrm-runner than this one"
+        )
     sys.path.extend(folder for folder in folders if folder not in sys.path)
     try:
         with threadpool_limits(1):  # the workers fill the cores, and BLAS rounds by thread count
