@@ -1,0 +1,35 @@
+import itertools
+
+import pytest
+
+import metasrm_runner
+from metasrm_runner.cli import run as run_command
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run():
+    """The Python entry point at a small size, in a new folder unless one is named."""
+    counter = itertools.count()
+
+    def run(*arguments):
+        small = ["seeds=4", "horizon.tasks=3", "horizon.rounds=12", "plot=false", "jobs=1"]
+        return metasrm_runner.run([*small, f"output_dir=run{next(counter)}", *arguments])
+
+    return run
+
+
+@pytest.fixture
+def refusal(capsys, tmp_path):
+    """The message with which metasrm-run turns these arguments down, having written nothing."""
+
+    def refusal(*arguments):
+        assert run_command.main(list(arguments)) == 2
+        assert not (tmp_path / "outputs").exists()
+        return capsys.readouterr().err
+
+    return refusal

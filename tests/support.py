@@ -1,0 +1,123 @@
+"""Shortcuts that several test modules share."""
+
+import subprocess
+import sys
+import textwrap
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from pandas.testing import assert_frame_equal
+
+from metasrm_runner import Bandit, Problem, Task
+from metasrm_runner.config.library import Library
+from metasrm_runner.config.plan import Planner, check_keys
+from metasrm_runner.numerics.random import spawn
+from metasrm_runner.simulate import simulate
+
+ROOT = Path(__file__).parent.parent
+PLUGINS = ROOT / "examples" / "plugins"
+TABLE = ROOT / "examples" / "digit_pairs.csv"
+BIN = Path(sys.executable).parent
+
+
+@cache
+def _planner():
+    return Planner([], Library())
+
+
+def plan(arguments):
+    """As the command plans it, but composing each choice of groups once for all the tests."""
+    overrides = _planner().parse(arguments.split() if isinstance(arguments, str) else arguments)
+    points = _planner().expand(overrides)
+    check_keys(overrides, points)
+    return _planner().plan(points)
+
+
+def experiment(arguments):
+    (configuration,) = plan(arguments).configurations
+    return configuration.experiment
+
+
+def simulated(arguments, seeds):
+    return simulate(experiment(arguments), range(seeds))
+
+
+def source(seeds, first=0):
+    return spawn(range(first, first + seeds), 1)[0]
+
+
+def twin(rng, seed=0):
+    """NumPy's own generator, in the state that this seed's stream is in."""
+    bits = np.random.SFC64()
+    bits.state = bits.state | {"state": {"state": rng._streams.state[seed].copy()}}
+    return np.random.Generator(bits)
+
+
+def bandit(means, rounds, noise_sd=1.0, features=None, binary=False):
+    dim = None if features is None else features.shape[-1]
+    problem = Problem(means.shape[1], None if binary else noise_sd, dim)
+    task = Task(means, 0.0 if binary else noise_sd, features, binary)
+    return Bandit(task, problem, rounds, source(len(means), first=1000))
+
+
+def random_covariance(generator, dim, rank=None):
+    factor = generator.normal(size=(dim, rank or dim))
+    return factor @ factor.T / dim
+
+
+def assert_mean_is(values, expected):
+    assert abs(np.mean(values) - expected) < 4 * np.std(values) / np.sqrt(len(values))
+
+
+def assert_same_rows(left, right):
+    def tidy(frame):
+        ordered = frame.sort_values(["config_id", "seed", "task"], ignore_index=True)
+        return ordered.sort_index(axis="columns")
+
+    assert len(left) > 0
+    assert_frame_equal(tidy(left), tidy(right), check_exact=True)
+
+
+def command(program, *arguments, **options):
+    return subprocess.run(
+        [BIN / program, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        **options,
+    )
+
+
+def write(path, text):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def write_saboteur(folder="plugins"):
+    """alg=saboteur is B-metaSRM, but raises or dies as told, unless the file `cured` exists."""
+    cured = Path("cured").absolute()
+    write(
+        f"{folder}/saboteur.py",
+        f"""
+        import os, time
+        from metasrm_runner.meta.bmeta import BMeta
+
+        class Saboteur(BMeta):
+            def __init__(self, how: str):
+                self.how = how
+
+            def start(self, briefing):
+                if not os.path.exists({str(cured)!r}):
+                    if self.how == "raise":
+                        raise ZeroDivisionError("on purpose")
+                    if self.how == "die":
+                        os._exit(9)
+                    time.sleep(0.15)
+                super().start(briefing)
+        """,
+    )
+    write(f"{folder}/alg/saboteur.yaml", "_target_: saboteur.Saboteur\nhow: dawdle\n")
+    return ["--config-dir", folder]

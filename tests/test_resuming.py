@@ -1,0 +1,165 @@
+"""Whatever happens to a run, finished work is kept and earlier results are not lost."""
+
+import errno
+import os
+import shlex
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import metasrm_runner
+from metasrm_runner import ConfigError, RunError
+from metasrm_runner.cli import run as run_command
+from metasrm_runner.results.folder import new_folder
+from tests.support import BIN, assert_same_rows, command, write, write_saboteur
+
+SMALL = ["horizon=tiny", "plot=false"]
+
+
+def blocks(folder="out"):
+    return {file: file.stat().st_mtime_ns for file in Path(folder).glob("blocks/*/*.npz")}
+
+
+def start(*arguments):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+    return subprocess.Popen([BIN / "metasrm-run", *arguments], text=True, **options)
+
+
+def wait_for_blocks(process, count):
+    deadline = time.monotonic() + 120
+    while len(blocks()) < count:
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=lambda stop: stop.name)
+def test_a_stopped_sweep_resumes_without_redoing_blocks(stop):
+    sweep = [*write_saboteur(), *SMALL, "alg=saboteur", "env.arms=3,5", "seeds=30"]
+    process = start(*sweep, "jobs=2", "block_size=1", "output_dir=out")
+    wait_for_blocks(process, 6)
+    (os.kill if stop == signal.SIGKILL else os.killpg)(process.pid, stop)
+    _, messages = process.communicate(timeout=60)  # ends only once the workers have gone too
+    kept = blocks()
+    assert 6 <= len(kept) < 60
+
+    if stop == signal.SIGINT:
+        assert process.returncode == 130
+        assert "Traceback" not in messages
+        resume = shlex.split(messages.split("Resume with:")[1].strip().splitlines()[0])
+        with pytest.warns(UserWarning, match="incomplete"):
+            assert len(metasrm_runner.load_results("out")) == 20 * len(kept)
+    else:
+        with pytest.raises(ConfigError, match="Resume it with"):
+            metasrm_runner.load_results("out")
+        resume = shlex.split(Path("out/command.txt").read_text())
+    Path("cured").touch()
+    assert command(*resume, "jobs=1").returncode == 0
+    assert kept.items() < blocks().items()
+    assert len(blocks()) == 60
+    assert_same_rows(metasrm_runner.load_results("out"), metasrm_runner.run([*sweep, "jobs=1"]))
+
+
+def test_only_missing_seeds_are_computed_whatever_the_order(run):
+    run("alg=bmeta,sh", "first_seed=2", "output_dir=out")
+    before = blocks()
+    rows = run("alg=sh,bmeta", "seeds=9", "jobs=2", "output_dir=out")
+    assert {file.stem for file, _ in blocks().items() - before.items()} == {"0-2", "6-9"}
+    assert_same_rows(rows, run("alg=bmeta,sh", "seeds=9"))
+    assert not Path("out/earlier").exists()
+
+
+@pytest.mark.parametrize("change", ["env.noise_sd=1", "seeds=2", "alg=oracle"])
+def test_earlier_results_are_moved_aside_and_the_user_is_told(run, capsys, change):
+    first = run("output_dir=out")
+    assert_same_rows(run(change, "output_dir=out"), run(change))
+    (earlier,) = Path("out/earlier").iterdir()
+    assert str(earlier) in capsys.readouterr().err
+    assert_same_rows(metasrm_runner.load_results(earlier), first)
+
+
+def test_a_users_own_file_is_not_overwritten(run):
+    write("out/summary.csv", "mine")
+    run("output_dir=out")
+    assert [file.read_text() for file in Path("out/earlier").glob("*/*")] == ["mine"]
+
+
+def test_a_data_file_is_matched_by_its_content(run):
+    def regret(text):
+        settings = "env=table", "env.noise_sd=1", "horizon.tasks=1", "base=uniform"
+        return run(*settings, f"env.path={write('t.csv', text)}", "output_dir=out")
+
+    assert set(regret("task,a,b\nx,0,2\n").regret_proportional) == {1}
+    before = blocks()
+    regret("Task;b;a\nx;2;0\n")
+    assert blocks() == before
+    assert set(regret("task,a,b\nx,0,4\n").regret_proportional) == {2}
+
+
+@pytest.mark.parametrize("damage", ["cut", "flipped", "empty", "swapped"])
+def test_a_damaged_block_is_noticed_and_recomputed(run, capsys, damage):
+    expected = run("block_size=2", "output_dir=out")
+    victim, other = sorted(blocks())
+    content = bytearray(victim.read_bytes())
+    content[content.index(b"simple_regret") + 170] ^= 1
+    damaged = {
+        "cut": content[:500],
+        "flipped": content,
+        "empty": b"",
+        "swapped": other.read_bytes(),
+    }
+    victim.write_bytes(damaged[damage])
+    assert_same_rows(run("output_dir=out"), expected)
+    assert f"{victim} is damaged" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("how", "jobs", "reason"), [("raise", 1, "on purpose"), ("die", 2, "died")]
+)
+def test_one_failing_configuration_does_not_stop_the_others(capsys, how, jobs, reason):
+    sweep = [*write_saboteur(), *SMALL, "alg=saboteur,oracle", f"alg.how={how}", "output_dir=out"]
+    assert run_command.main([*sweep, f"jobs={jobs}", "seeds=6"]) == 1
+    printed = capsys.readouterr()
+    assert all(text in printed.err for text in (reason, "alg=saboteur", "env.arms=8", "Resume"))
+    assert "incomplete: 0 of 6 seeds" in printed.out
+    assert pd.read_parquet("out/results.parquet").alg.value_counts().to_dict() == {"oracle": 120}
+    Path("cured").touch()
+    assert run_command.main([*sweep, "jobs=1", "seeds=6"]) == 0
+
+
+def test_a_full_disk_is_explained_and_loses_nothing(run, monkeypatch):
+    first = run("output_dir=out")
+
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(RunError, match="No space left on device"):
+        run("seeds=8", "output_dir=out")
+    assert_same_rows(metasrm_runner.load_results("out"), first)
+    assert not list(Path("out").rglob("*.partial"))
+
+
+def test_an_unwritable_folder_is_explained(run):
+    with pytest.raises(RunError, match="cannot write file/out"):
+        run(f"output_dir={write('file', '')}/out")
+
+
+def test_commands_in_the_same_second_get_their_own_folders():
+    assert len({new_folder(Path("outputs"), "%Y") for _ in range(3)}) == 3
+
+
+def test_a_second_command_on_a_folder_waits_for_the_first():
+    sweep = [*write_saboteur(), *SMALL, "alg=saboteur", "jobs=1", "block_size=1", "output_dir=out"]
+    first = start(*sweep, "seeds=200")
+    wait_for_blocks(first, 1)
+    second = start(*sweep, "seeds=210")
+    assert "waiting for it" in second.stderr.readline()
+    Path("cured").touch()
+    assert "200 of 210 seeds are already stored" in second.communicate(timeout=60)[1]
+    assert (first.wait(), second.returncode) == (0, 0)
+    assert len(metasrm_runner.load_results("out")) == 210 * 20

@@ -1,0 +1,128 @@
+"""The algorithms as a textbook states them: one seed, explicit inverses, no shared code."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy import integrate, stats
+
+
+def posterior(mean, covariance, features, rewards, noise_sd):
+    prior_precision = np.linalg.inv(covariance)
+    new = np.linalg.inv(prior_precision + features.T @ features / noise_sd**2)
+    return new @ (prior_precision @ mean + features.T @ rewards / noise_sd**2), new
+
+
+def thompson(mean, covariance, arms, pay, rounds, noise_sd, generator, shots=1):
+    """Which square root turns normals into samples decides the pulls, so this takes Potter's too.
+
+    It checks at every round that the root's square is the batch posterior's covariance.
+    """
+    root, pulls, rewards = np.linalg.cholesky(covariance), [], []
+    for t in range(rounds):
+        centre, spread = posterior(mean, covariance, arms[pulls], np.array(rewards), noise_sd)
+        np.testing.assert_allclose(root @ root.T, spread, atol=1e-10)
+        samples = [arms @ (centre + root @ generator.normal(size=len(mean))) for _ in range(shots)]
+        pulls.append(int(np.max(samples, axis=0).argmax()))
+        rewards.append(pay(t, pulls[-1]))
+        f = root.T @ arms[pulls[-1]]
+        total = f @ f + noise_sd**2
+        root = root - np.outer(root @ f, f) / (total + noise_sd * math.sqrt(total))
+    return pulls
+
+
+def ucb_scores(means, covariance, noise_sd, delta, scale):
+    """`means` and `covariance` are those of the K arms, here and below."""
+    variances = np.diag(covariance)
+    v = variances.max()
+    gamma = 4 * math.sqrt(v / math.log(1 + v / noise_sd**2) * math.log(4 * len(means) / delta))
+    return means + scale * gamma * np.sqrt(0.5 * np.log(1 + variances / noise_sd**2))
+
+
+def expected_rise(means, slopes):
+    """E max(means + slopes Z) − max(means), by quadrature between the lines' crossings."""
+    with np.errstate(all="ignore"):
+        crossings = -np.subtract.outer(means, means) / np.subtract.outer(slopes, slopes)
+    edges = np.unique(np.round([*crossings[np.abs(crossings) < 12], *range(-12, 13)], 12))
+    lead = means.argmax()
+
+    def integrand(z):
+        lines = means[:, None] + np.outer(slopes, z)
+        return (lines.max(axis=0) - lines[lead]) * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+    pieces = pairwise(edges)
+    return sum(integrate.fixed_quad(integrand, a, b, n=20)[0] for a, b in pieces)
+
+
+def kg_scores(means, covariance, noise_sd, repeats):
+    slopes = covariance / np.sqrt(np.diag(covariance) + noise_sd**2 / repeats)[:, None]
+    return np.array([expected_rise(means, row) for row in slopes])
+
+
+def toptwo_scores(means, covariance, noise_sd):
+    """Minus the variance of leader − challenger that each pull would leave."""
+    arms, leader = np.eye(len(means)), means.argmax()
+    improvement = np.full(len(means), -np.inf)
+    for arm in set(range(len(means))) - {leader}:
+        sd = math.sqrt((arms[arm] - arms[leader]) @ covariance @ (arms[arm] - arms[leader]))
+        z = (means[arm] - means[leader]) / sd
+        improvement[arm] = sd * (z * stats.norm.cdf(z) + stats.norm.pdf(z))
+    gap = arms[leader] - arms[improvement.argmax()]
+    after = [
+        covariance - np.outer(row, row) / (row[arm] + noise_sd**2)
+        for arm, row in enumerate(covariance)
+    ]
+    return np.array([-gap @ each @ gap for each in after])
+
+
+def lingape(arms, pulled, rewards, noise_sd, ridge=1.0, delta=0.05, bound=2.0):
+    """The arms' estimates, and minus the norm that each pull would leave."""
+    dim = arms.shape[1]
+    a = ridge * np.eye(dim) + pulled.T @ pulled
+    estimates = arms @ np.linalg.solve(a, pulled.T @ rewards)
+    leader = estimates.argmax()
+    width = noise_sd * math.sqrt(2 * math.log(math.sqrt(np.linalg.det(a) / ridge**dim) / delta))
+    width += math.sqrt(ridge) * bound
+    gaps = arms - arms[leader]
+    index = estimates + width * np.sqrt([gap @ np.linalg.solve(a, gap) for gap in gaps])
+    index[leader] = -np.inf
+    gap = gaps[index.argmax()]
+    return estimates, np.array([-gap @ np.linalg.solve(a + np.outer(x, x), gap) for x in arms])
+
+
+def halve(arms, pulls, rewards):
+    """Replay Lin-SH on recorded pulls, checking that they are evenly spread over the survivors."""
+    survivors, start = np.arange(len(arms)), 0
+    for stages_left in range(math.ceil(math.log2(len(arms))), 0, -1):
+        stage = slice(start, start + (len(pulls) - start) // stages_left)
+        counts = np.array([np.sum(pulls[stage] == arm) for arm in survivors])
+        assert counts.sum() == len(pulls[stage])
+        assert np.ptp(counts) <= 1
+        theta = np.linalg.lstsq(arms[pulls[stage]], rewards[stage], rcond=None)[0]
+        survivors = survivors[np.argsort(-arms[survivors] @ theta)][: math.ceil(len(survivors) / 2)]
+        start = stage.stop
+    return survivors.item()
+
+
+def bmeta(generator, dim, arms, tasks, rounds, noise_sd=10.0, task_sd=0.1, meta_sd=1.0):
+    """A whole run of B-metaSRM by Section 5.2; `arms=None` for independent arms. Returns regret."""
+    inverse, identity = np.linalg.inv, np.eye(dim)
+    theta = meta_sd * generator.normal(size=dim)
+    meta_precision, meta_shift, total = identity / meta_sd**2, np.zeros(dim), 0.0
+    for _ in range(tasks):
+        features = identity if arms is None else generator.normal(size=(arms, dim))
+        features = features / np.linalg.norm(features, axis=1, keepdims=True)
+        means = features @ (theta + task_sd * generator.normal(size=dim))
+        precision = inverse(inverse(meta_precision) + task_sd**2 * identity)
+        shift = precision @ inverse(meta_precision) @ meta_shift
+        g, b = np.zeros((dim, dim)), np.zeros(dim)
+        for _ in range(rounds):
+            covariance = inverse(precision + g)
+            noise = np.linalg.cholesky(covariance) @ generator.normal(size=dim)
+            arm = (features @ (covariance @ (shift + b) + noise)).argmax()
+            g += np.outer(features[arm], features[arm]) / noise_sd**2
+            b += features[arm] * generator.normal(means[arm], noise_sd) / noise_sd**2
+            total += (means.max() - means[arm]) / rounds
+        w = g @ inverse(identity / task_sd**2 + g)
+        meta_precision, meta_shift = meta_precision + g - w @ g, meta_shift + b - w @ b
+    return total
