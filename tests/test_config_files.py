@@ -15,10 +15,11 @@ EXPERIMENT = "# @package _global_\n# café\ndefaults:\n  - override /env: linear
         ("mine.yaml", EXPERIMENT.encode("utf-16-be")),
         ("mine.yaml", EXPERIMENT.encode("cp1252")),
         ("mine.yaml", EXPERIMENT.replace("\n", "\r\n").encode()),
+        ("mine.yaml", b"---\n" + EXPERIMENT.encode()),
         ("mine.yml", EXPERIMENT.encode()),
         ("mine.YAML", EXPERIMENT.encode()),
     ],
-    ids=["mark", "utf-16", "utf-16 unmarked", "cp1252", "crlf", "yml", "upper case"],
+    ids=["mark", "utf-16", "utf-16 unmarked", "cp1252", "crlf", "marker", "yml", "upper case"],
 )
 def test_a_file_works_however_it_was_saved(run, name, content):
     Path("my conf [é]/experiment").mkdir(parents=True)

@@ -42,6 +42,7 @@ SAVED = {
     "utf-16 tabs": LONG.to_csv(index=False, sep="\t").encode("utf-16"),
     "cp1252": CSV.encode("cp1252"),
     "decomposed accent": CSV.replace("é", "e\u0301").encode(),
+    "no-break space": CSV.replace("a, b", "a,\xa0b", 1).encode(),
     "gzip": gzip.compress(CSV.encode()),
     "old mac lines": CSV.replace("\n", "\r").encode(),
     "decimal commas": LONG.to_csv(index=False, sep=";", decimal=",").encode(),
@@ -134,6 +135,12 @@ def test_a_damaged_file_is_named(start):
     Path("broken").write_bytes(start + bytes(range(256)))
     with pytest.raises(ConfigError, match="broken"):
         opened("broken")
+
+
+def test_a_stray_byte_in_utf_8_is_not_taken_for_cp1252():
+    Path("stray.csv").write_bytes(CSV.encode().replace(b"NA", b"N\xeb", 1))
+    with pytest.raises(ConfigError, match="line 8: not utf-8"):
+        opened("stray.csv")
 
 
 def test_a_file_over_the_limit_is_refused_even_if_packed_small(monkeypatch):

@@ -79,14 +79,14 @@ class Check:
 
     @property
     def interval(self) -> tuple[float, float]:
-        left_out = Estimate.over_seeds(self.values[1:])
-        half = left_out.ci * (left_out.seeds - 1)
-        return self.values[0] - half, self.values[0] + half
+        with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
+            left_out = Estimate.over_seeds(self.values[1:])
+            half = left_out.ci * (left_out.seeds - 1)
+            return self.values[0] - half, self.values[0] + half
 
     @property
     def verdict(self) -> Verdict:
-        with np.errstate(all="ignore"):
-            low, high = self.interval
+        low, high = self.interval
         if self.low < low and high < self.high:
             return "holds"
         return "does not hold" if high <= self.low or low >= self.high else "undecided"

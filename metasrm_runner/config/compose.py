@@ -56,7 +56,9 @@ class Composer:
             reason = str(error).split("Config search path")[0].strip() or str(error.__cause__)
             if "hydra/launcher" in reason:
                 reason += "\nLaunchers come with hydra-joblib-launcher and hydra-submitit-launcher."
-            raise ConfigError(reason) from None
+            raise ConfigError(
+                f"cannot compose {' '.join(everything) or self.config_name}: {reason}"
+            ) from None
 
     def tree(self, groups: Sequence[str]) -> tuple[Tree, dict[str, str]]:
         """The settings under these group=option choices, and the option taken in each group."""

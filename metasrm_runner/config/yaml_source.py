@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from pathlib import Path
 
 import yaml
@@ -38,7 +39,7 @@ class YamlSource(ConfigSource):
         file = self._find(config_path)
         assert file is not None
         try:
-            header = self._get_header_dict(read_text(file))
+            header = self._get_header_dict(re.sub(r"(?m)^---\s*$", "", read_text(file)))
         except ValueError as error:
             raise ConfigError(f"{file}: {error}") from None
         return ConfigResult(self.provider, self.full_path(), load_yaml(file), header)

@@ -47,11 +47,10 @@ def detect_encoding(content: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = content.decode("utf-8", errors="replace")
+    invalid = text.count("\ufffd")
+    accents = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
+    return "cp1252" if invalid > accents else "utf-8"  # a stray byte in UTF-8 is an error
 
 
 def decode(content: bytes, encoding: str, path: Path, way_out: str) -> str:

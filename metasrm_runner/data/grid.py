@@ -155,12 +155,12 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
         if sheet is not None and sheet not in sheets:
             raise ConfigError(f"env.sheet: {path} has no sheet {sheet}. {suggest(sheet, sheets)}")
         names = [sheet] if sheet else [name for name in sheets if _holds_a_table(sheets[name])]
-        if len(names) != 1:
+        if len(names) > 1:
             raise ConfigError(
                 f"{path} has {len(names)} sheets with a table. Set env.sheet to one of: "
-                f"{', '.join(names or sheets)}"
+                f"{', '.join(names)}"
             )
-        rows = sheets[names[0]].iter_rows()
+        rows = (sheets[names[0]] if names else book.worksheets[0]).iter_rows()
         return _collect(enumerate((map(_shown, row) for row in rows), start=1), path)
 
 

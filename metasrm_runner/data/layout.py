@@ -22,7 +22,7 @@ class Entries(NamedTuple):
     tasks: list[str]
     arms: list[str]
     rewards: list[float]
-    layout: str
+    reading: str  # how the table was understood
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Layout:
         tasks, arms = _names(grid, rows, task, "task"), _names(grid, rows, arm, "arm")
         cells = [(row, self.columns[2], row.cells[reward]) for row in rows]
         rewards = parse_rewards(grid, cells, self.decimal, "Correct it, or remove the row.")
-        return Entries(tasks, arms, rewards, "long")
+        return Entries(tasks, arms, rewards, "long form")
 
     def _wide(self, grid: Grid, header: Row, rows: list[Row]) -> Entries:
         names = [_name(cell) for cell in header.cells]
@@ -86,8 +86,10 @@ class Layout:
             "The table was read as one column per arm: correct the cell, or list the column in "
             f"env.ignore_columns. If each row is one measurement, {_IF_LONG}.",
         )
+        gaps = len(rows) * len(arms) - len(filled)
+        reading = "wide form" + f", passing over {gaps:,} empty cells" * bool(gaps)
         entries = Entries(
-            [tasks[r] for r, _ in filled], [names[i] for _, i in filled], rewards, "wide"
+            [tasks[r] for r, _ in filled], [names[i] for _, i in filled], rewards, reading
         )
         for row, name in zip(rows, tasks, strict=True):
             if all(row.cells[i] == "" for i in arms):
@@ -164,7 +166,7 @@ def _names(grid: Grid, rows: list[Row], column: int, role: str) -> list[str]:
 def _name(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return unicodedata.normalize("NFC", str(cell))
+    return " ".join(unicodedata.normalize("NFC", str(cell)).split())  # any kind of space is one
 
 
 def _key(cell: Cell) -> str:

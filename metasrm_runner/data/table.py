@@ -51,7 +51,7 @@ class Table(Source):
         notes = [
             *grid.notes,
             f"{self.path}: {len(entries.rewards):,} measurements of {len(arms)} arms in "
-            f"{len(tasks)} tasks, read in {entries.layout} form.",
+            f"{len(tasks)} tasks, read in {entries.reading}.",
         ]
         pooled_sd = measurements.pooled_sd()
         noise_sd = pooled_sd if self.noise_sd is None else self.noise_sd

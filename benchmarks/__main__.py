@@ -1,0 +1,24 @@
+import platform
+import sys
+
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+from benchmarks import commands, kernels
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        *(kernels.normals, kernels.library, kernels.algorithms, kernels.scaling),
+        *(commands.phases, commands.workers, commands.memory, commands.figures),
+    )
+}
+
+chosen = sys.argv[1:] or list(SECTIONS)
+if not set(chosen) <= SECTIONS.keys():
+    sys.exit(f"usage: python -m benchmarks [{'|'.join(SECTIONS)} ...]")
+print(f"{platform.machine()}, {cpu_count()} cores, Python {platform.python_version()}")
+with threadpool_limits(1):
+    for name in chosen:
+        print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
+        SECTIONS[name]()

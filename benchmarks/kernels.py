@@ -1,0 +1,78 @@
+"""Simulation alone, on one core: 100 seeds × 200 tasks × 100 rounds unless said otherwise."""
+
+from functools import partial
+
+import bayesianbandits
+import numpy as np
+
+from benchmarks.measure import fastest, simulation
+from tests import textbook
+
+SEEDS, TASKS, ROUNDS = 100, 200, 100
+PROBLEMS = {
+    "env.arms=8": (8, None),
+    "env=linear env.dim=8": (8, 40),
+    "env=linear env.dim=16": (16, 80),
+}
+
+
+def draw_normals(per_task: int) -> None:
+    generator, buffer = np.random.default_rng(0), np.empty((SEEDS, per_task))
+    for _ in range(TASKS):
+        generator.standard_normal(out=buffer)
+
+
+def normals() -> None:
+    """B-metaSRM against only drawing its normals with NumPy, and against the textbook version."""
+    for settings, (dim, arms) in PROBLEMS.items():
+        in_rounds = ROUNDS * (dim + 1)  # a posterior sample and a reward
+        per_task = in_rounds + dim + (arms or 0) * dim  # and the task, and its arms
+        one_seed = partial(textbook.bmeta, np.random.default_rng(0), dim, arms, TASKS, ROUNDS)
+        ours, floor, plain = fastest(
+            simulation(settings), partial(draw_normals, per_task), one_seed, repeats=5
+        )
+        print(
+            f"{settings}: {ours:.2f} s, {ours / floor:.2f}× the normals; "
+            f"the textbook version takes {SEEDS * plain / ours:.0f}× as long (one seed × {SEEDS})"
+        )
+
+
+def library() -> None:
+    """Thompson sampling from N(0, 1.01 I) on 8 Gaussian arms, against bayesianbandits."""
+
+    def theirs(tasks: int) -> None:
+        generator = np.random.default_rng(0)
+        for _ in range(tasks):
+            means = generator.normal(0, 1.01**0.5, 8)
+            models = [bayesianbandits.NormalRegressor(alpha=1 / 1.01, beta=0.01) for _ in means]
+            arms = [bayesianbandits.Arm(arm, learner=model) for arm, model in enumerate(models)]
+            agent = bayesianbandits.Agent(arms, bayesianbandits.ThompsonSampling(), generator)
+            for _ in range(ROUNDS):
+                (arm,) = agent.pull()
+                agent.update(np.array([generator.normal(means[arm], 10)]))
+
+    ours, other = fastest(simulation("alg=agnostic"), partial(theirs, 20))
+    print(f"bayesianbandits takes {other / 20 * SEEDS * TASKS / ours:,.0f}× as long per task")
+
+
+def algorithms() -> None:
+    """Each algorithm's time over that of B-metaSRM with ts."""
+    bases = [f"base={base}" for base in ("ucb", "kg", "toptwo", "uniform")]
+    others = bases + [f"alg={alg}" for alg in ("sh", "linsh", "lingape", "fmeta", "ebmeta")]
+    for env in ("env=gaussian", "env=linear"):
+        ts, *times = fastest(*(simulation(f"{env} {each}") for each in ["", *others]), repeats=2)
+        print(
+            f"{env}:", ", ".join(f"{o} {t / ts:.1f}×" for o, t in zip(others, times, strict=True))
+        )
+
+
+def scaling() -> None:
+    """The cost of ten times the seeds, tasks or rounds."""
+    cases = [
+        (env, key, size)
+        for env in ("env=gaussian", "env=linear")
+        for key, size in (("seeds", 100), ("horizon.tasks", 200), ("horizon.rounds", 100))
+    ]
+    for settings, key, size in [*cases, ("alg=ebmeta seeds=50", "horizon.tasks", 200)]:
+        small, large = fastest(*(simulation(f"{settings} {key}={n}") for n in (size, 10 * size)))
+        print(f"{settings} {key}={size} to {10 * size}: {large / small:.1f}×")

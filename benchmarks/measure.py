@@ -1,0 +1,60 @@
+"""Timing a simulation in this process, and a command in its own."""
+
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from metasrm_runner.config.library import Library
+from metasrm_runner.config.plan import plan_run
+from metasrm_runner.simulate import simulate
+from metasrm_runner.sweep.sizing import cut
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the resident memory of all its processes together
+
+
+def fastest(*actions: Callable[[], object], repeats: int = 3) -> list[float]:
+    """Each action's best time. They take turns, so that a busy moment slows all alike."""
+    times = [float("inf")] * len(actions)
+    for _ in range(repeats):
+        for index, action in enumerate(actions):
+            started = time.perf_counter()
+            action()
+            times[index] = min(times[index], time.perf_counter() - started)
+    return times
+
+
+def simulation(arguments: str) -> Callable[[], object]:
+    """What one worker does for these settings, compiled beforehand."""
+    plan = plan_run(shlex.split(arguments), Library())
+    experiment = plan.configurations[0].experiment
+    blocks = cut(plan.configurations, [[plan.options.seed_range]], 1, None)
+    simulate(experiment, [0])
+    return lambda: [simulate(experiment, block.seeds) for block in blocks]
+
+
+def command(line: str, environment: dict[str, str] | None = None, status: int = 0) -> Usage:
+    program, *arguments = shlex.split(line)
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
+        started, peak = time.perf_counter(), 0
+        words = [Path(sys.executable).with_name(program), *arguments]
+        process = psutil.Popen(words, cwd=folder, env=environment, stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error, subprocess.TimeoutExpired):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+                process.wait(0.05)
+        log.seek(0)
+        if process.returncode != status:
+            raise RuntimeError(f"{line} failed:\n{log.read().decode()}")
+        return Usage(time.perf_counter() - started, peak / 1e6)
