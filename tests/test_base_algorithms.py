@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from metasrm_runner import Bandit, Gaussian, Problem
-from metasrm_runner.base.improvement import log_improvement
+from metasrm_runner.base.improvement import log_improvement, rank_improvements
 from metasrm_runner.base.kg import KnowledgeGradient, log_expected_rise, log_upper_bound
 from metasrm_runner.base.lingape import LinGapE
 from metasrm_runner.base.rounds import play_out, running_posterior
@@ -136,6 +136,16 @@ def test_improvement_is_accurate_where_it_would_underflow(z):
     assert log_improvement(2 * z, 2.0) == pytest.approx(expected, abs=1e-7)
 
 
+def test_ranking_improvements_never_drops_the_highest_or_its_ties():
+    generator = np.random.default_rng(0)
+    for _ in range(300):
+        gaps = generator.choice([0, generator.exponential(), 40], size=6)
+        sds = generator.choice(generator.exponential(size=2), size=6)
+        values = np.array([log_improvement(*pair) for pair in zip(gaps, sds, strict=True)])
+        rank_improvements(gaps, sds)
+        np.testing.assert_array_equal(gaps == gaps.max(), values == values.max())
+
+
 @pytest.mark.parametrize("kind", FIXED)
 def test_toptwo_pulls_what_best_tells_leader_from_challenger(kind):
     case = Case.of(kind)
@@ -195,9 +205,10 @@ def test_posterior_agrees_with_a_batch_solve_after_100_000_rounds(kind):
     ],
     ids=repr,
 )
-def test_ties_are_broken_at_random(base):
-    played = bandit(np.zeros((3000, 5)), 1)
-    base.play(played, Gaussian(np.zeros(5), variance=0.0), source(3000))
+@pytest.mark.parametrize("variance", [0.0, 0.3, 1.01])
+def test_ties_are_broken_at_random(base, variance):
+    played = bandit(np.zeros((3000, 5)), 1, noise_sd=10)
+    base.play(played, Gaussian(np.zeros(5), variance=variance), source(3000))
     assert stats.chisquare(np.bincount(played._pulls[:, 0], minlength=5)).pvalue > 1e-3
 
 

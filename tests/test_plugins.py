@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metasrm_runner import RunError
+from metasrm_runner import Bandit, Problem, RunError, Task
 from metasrm_runner.config.library import Library
 from metasrm_runner.config.plan import plan_run
 from metasrm_runner.sweep.work import pack
-from tests.support import PLUGINS, assert_same_rows, write
+from tests.support import PLUGINS, assert_same_rows, source, write
 
 CONSTANT = """
     import numpy as np
@@ -24,8 +24,8 @@ CONSTANT = """
 """
 
 
-def write_constant(source=CONSTANT):
-    write("mine/constant.py", source)
+def write_constant(code=CONSTANT):
+    write("mine/constant.py", code)
     write("mine/helper.py", "ARM = 2\n")
     write("mine/base/constant.yaml", "_target_: constant.Constant\n")
     return "--config-dir", "mine", "base=constant"
@@ -76,7 +76,7 @@ def test_a_packed_plug_in_runs_where_its_folder_is_not():
 
 
 @pytest.mark.parametrize(
-    ("source", "expected"),
+    ("code", "expected"),
     [
         ("def broken(:\n", "SyntaxError"),
         ("import not_installed\n", "constant.py, line 1"),
@@ -85,8 +85,8 @@ def test_a_packed_plug_in_runs_where_its_folder_is_not():
         (CONSTANT.replace("def play", "def pley"), "abstract"),
     ],
 )
-def test_a_plug_in_that_cannot_load_is_explained(refusal, source, expected):
-    assert expected in refusal(*write_constant(source))
+def test_a_plug_in_that_cannot_load_is_explained(refusal, code, expected):
+    assert expected in refusal(*write_constant(code))
 
 
 @pytest.mark.parametrize(
@@ -102,6 +102,11 @@ def test_a_plug_in_cannot_bend_the_rules(run, capsys, old, new, expected):
     with pytest.raises(RunError):
         run(*write_constant(CONSTANT.replace(old, new)))
     assert expected in capsys.readouterr().err
+
+
+def test_a_task_that_does_not_fit_its_problem_never_reaches_a_kernel():
+    with pytest.raises(ValueError, match=r"Task\.features must be \(2, 5, 3\)"):
+        Bandit(Task(np.zeros((2, 5))), Problem(5, 1.0, features=3), 10, source(2))
 
 
 def test_only_an_oracle_is_told_the_true_prior(run):

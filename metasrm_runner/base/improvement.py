@@ -2,7 +2,9 @@
 
 import math
 
+from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import helper
+from metasrm_runner.numerics.linalg import maximum
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -19,6 +21,28 @@ def log_improvement(gap: float, sd: float) -> float:
     u = 1 / (z * z)
     series = u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u * (1 - 9 * u))))
     return math.log(sd * series) - z * z / 2 - _LOG_ROOT_TWO_PI
+
+
+@helper
+def rank_improvements(gaps: Floats, sds: Floats) -> None:
+    """Replace each gap by its log improvement, or by −∞ if it plainly cannot be the highest.
+
+    Most are far from the lead, and f(−z) ≤ φ(z) rules those out without a logarithm each.
+    """
+    nearest, ceiling = 0, math.log(maximum(sds)) - _LOG_ROOT_TWO_PI
+    for i in range(len(gaps)):
+        if gaps[i] * sds[nearest] < gaps[nearest] * sds[i] or sds[nearest] == 0:
+            nearest = i
+    floor = log_improvement(gaps[nearest], sds[nearest])
+    # The z² beyond which the bound is below that value, with room so that rounding drops no tie.
+    reach = 2 * (ceiling - floor) * (1 + 1e-9) + 1e-9
+    for i in range(len(gaps)):
+        if i == nearest:
+            gaps[i] = floor
+        elif gaps[i] ** 2 <= reach * sds[i] ** 2:
+            gaps[i] = log_improvement(gaps[i], sds[i])
+        else:
+            gaps[i] = -math.inf
 
 
 @helper

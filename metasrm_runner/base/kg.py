@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from metasrm_runner.base.improvement import log_add, log_improvement
+from metasrm_runner.base.improvement import log_add, log_improvement, rank_improvements
 from metasrm_runner.base.rounds import CompiledAlgorithm, Policy, argmax
 from metasrm_runner.beliefs.running import GaussianArms, IndependentArms, RunningPosterior
 from metasrm_runner.envs.problem import Need
@@ -32,9 +32,8 @@ class KnowledgeGradient(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        if isinstance(posterior, IndependentArms):
-            return IndependentGradient(self.lookahead, np.empty(arms))
-        return CorrelatedGradient(self.lookahead, *np.empty((2, arms)))
+        kind = IndependentGradient if isinstance(posterior, IndependentArms) else CorrelatedGradient
+        return kind(self.lookahead, *np.empty((2, arms)))
 
 
 @methods
@@ -43,6 +42,7 @@ class IndependentGradient(NamedTuple):
 
     lookahead: float
     values: Floats
+    slopes: Floats
 
     def choose(
         self, posterior: IndependentArms, seed: int, rounds_left: int, stream: Stream
@@ -53,8 +53,9 @@ class IndependentGradient(NamedTuple):
             first, second = max(first, mean), max(second, min(first, mean))
         for arm in range(len(self.values)):
             mean, variance = posterior.mean[arm], posterior.sd[arm] ** 2
-            gap = first - (second if mean == first else mean)
-            self.values[arm] = log_improvement(gap, variance / math.sqrt(variance + noise))
+            self.values[arm] = first - (second if mean == first else mean)
+            self.slopes[arm] = variance / math.sqrt(variance + noise)
+        rank_improvements(self.values, self.slopes)
         return argmax(self.values, stream)
 
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from metasrm_runner.base.duel import Duel
-from metasrm_runner.base.improvement import log_improvement
+from metasrm_runner.base.improvement import rank_improvements
 from metasrm_runner.base.rounds import CompiledAlgorithm, Policy
 from metasrm_runner.beliefs.running import GaussianArms, RunningPosterior
 from metasrm_runner.envs.problem import Need
-from metasrm_runner.numerics.arrays import np
+from metasrm_runner.numerics.arrays import Floats, np
 from metasrm_runner.numerics.jit import methods
 
 if TYPE_CHECKING:
@@ -26,17 +25,18 @@ class TopTwo(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        return ImprovementDuel(Duel(*np.empty((3, arms))))
+        return ImprovementDuel(Duel(*np.empty((3, arms))), np.empty(arms))
 
 
 @methods
 class ImprovementDuel(NamedTuple):
     duel: Duel
+    gap_sds: Floats
 
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
         leader = self.duel.find_leader(posterior, stream)
         for arm in range(len(posterior.mean)):
-            gap = posterior.mean[leader] - posterior.mean[arm]
-            self.duel.scores[arm] = log_improvement(gap, self.duel.gap_sd(leader, arm))
-        self.duel.scores[leader] = -math.inf
+            self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
+            self.gap_sds[arm] = self.duel.gap_sd(leader, arm) if arm != leader else 0.0
+        rank_improvements(self.duel.scores, self.gap_sds)
         return self.duel.settle(posterior, stream)

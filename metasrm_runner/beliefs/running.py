@@ -41,8 +41,9 @@ class IndependentArms(NamedTuple):
         pass
 
     def draw(self, stream: Stream, out: Floats) -> None:
+        stream.normals(out)
         for arm in range(len(out)):
-            out[arm] = self.mean[arm] + self.sd[arm] * stream.normal()
+            out[arm] = self.mean[arm] + self.sd[arm] * out[arm]
 
     def observe(self, arm: int, reward: float) -> None:
         variance = self.sd[arm] ** 2
@@ -80,8 +81,7 @@ class CorrelatedArms(NamedTuple):
         pass
 
     def draw(self, stream: Stream, out: Floats) -> None:
-        for j in range(len(self.loading)):
-            self.loading[j] = stream.normal()
+        stream.normals(self.loading)
         copy(out, self.mean)
         add_rows(out, self.loading, self.root)
 

@@ -52,7 +52,7 @@ def exit_status(command: Callable[[], None]) -> int:
         sys.stdout.reconfigure(errors="replace")  # for a terminal without σ
     try:
         command()
-    except (ConfigError, RunError) as error:
+    except (ConfigError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, ConfigError) else 1
     except MemoryError:

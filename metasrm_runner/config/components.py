@@ -33,7 +33,7 @@ class Component:
     label: str
     settings: dict[str, Any]  # as JSON values
     identity: str  # a hash of all that affects results, but for the code
-    code: str  # a hash of a plug-in's sources
+    code: str  # a hash of a plug-in's sources and of the files that it names
 
 
 class Components:
@@ -87,7 +87,8 @@ class Components:
         name = str(node.get("alias", name))
         identity = digest(name, str(node["_target_"]), json.dumps(relevant, sort_keys=True), *data)
         label = str(node.get("label") or name)
-        return Component(instance, name, label, settings, identity, target.code)
+        code = digest(target.code, *data) if target.code else ""
+        return Component(instance, name, label, settings, identity, code)
 
 
 def _data_digests(value: Any) -> list[str]:

@@ -15,9 +15,7 @@ class Bandit:
 
     def __init__(self, task: Task, problem: Problem, rounds: int, rng: Random) -> None:
         seeds = len(rng)
-        expected = (seeds, rounds, problem.arms) if problem.fresh_arms else (seeds, problem.arms)
-        if task.means.shape != expected:
-            raise ValueError(f"Task.means must have shape {expected}, got {task.means.shape}")
+        _check_shapes(task, problem, seeds, rounds)
         self.problem = problem
         self._task = task
         self._payouts = task._payouts(rounds, rng)
@@ -62,6 +60,18 @@ class Bandit:
         pulls, rewards = self._pulls[:, first : self._round], self._rewards[:, first : self._round]
         features = self._task._features_of(pulls, first)
         return Evidence(pulls, rewards, features, self.problem.arms, self.problem._assumed_noise_sd)
+
+
+def _check_shapes(task: Task, problem: Problem, seeds: int, rounds: int) -> None:
+    """Kernels do not check their indices, and a plug-in's task could be any shape."""
+    means = (seeds, rounds, problem.arms) if problem.fresh_arms else (seeds, problem.arms)
+    features = (seeds, problem.arms, problem.features) if problem.features else ()
+    for name, expected, found in (
+        ("means", means, np.shape(task.means)),
+        ("features", features, getattr(task._features_in_round(0), "shape", ())),
+    ):
+        if found != expected:
+            raise ValueError(f"for {problem}, Task.{name} must be {expected or None}, got {found}")
 
 
 @kernel

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from metasrm_runner.keys import SMALLEST
+
 # Gaussian updates divide by σ², so noiseless rewards are taken to have this much noise.
-_LEAST_NOISE_SD = 1e-6
+_NOISELESS_SD = 1e-6
+_FAIR_COIN_SD = 0.5
 
 
 class Need(Enum):
@@ -27,7 +30,7 @@ class Problem:
     arms: K.
     noise_sd: the σ of the learners' Gaussian model; None for Bernoulli arms with Beta priors.
     features: d, where each arm is a vector; None where arm a has the mean μ(a).
-    fresh_arms: whether every round offers new arms.
+    fresh_arms: whether every round offers new arms; plug-in environments cannot.
     tasks: how many tasks exist, if they can run out.
     """
 
@@ -44,7 +47,9 @@ class Problem:
 
     @property
     def _assumed_noise_sd(self) -> float:
-        return self.noise_sd if self.noise_sd and self.noise_sd > 1e-30 else _LEAST_NOISE_SD
+        if self.noise_sd is None:  # for a plug-in that puts a Gaussian prior on Bernoulli arms
+            return _FAIR_COIN_SD
+        return self.noise_sd if self.noise_sd > SMALLEST else _NOISELESS_SD
 
     def _meets(self, need: Need) -> bool:
         met = {Need.GAUSSIAN: self.noise_sd is not None, Need.FIXED_ARMS: not self.fresh_arms}

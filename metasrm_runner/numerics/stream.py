@@ -34,15 +34,48 @@ def _ziggurat() -> tuple[Floats, Floats, Ints]:
 _WIDTHS, _HEIGHTS, _INSIDE = _ziggurat()
 
 
+Words = tuple[Any, Any, Any, Any]  # the state, passed by value so that it stays in registers
+
+
 @helper
-def _bits(state: Any) -> Any:
-    a, b, c, counter = state[0], state[1], state[2], state[3]
+def _bits(words: Words) -> tuple[Words, Any]:
+    a, b, c, counter = words
     result = a + b + counter
-    state[0] = b ^ (b >> uint64(11))
-    state[1] = c + (c << uint64(3))
-    state[2] = ((c << uint64(24)) | (c >> uint64(40))) + result
-    state[3] = counter + uint64(1)
-    return result
+    rotated = (c << uint64(24)) | (c >> uint64(40))
+    return (
+        b ^ (b >> uint64(11)),
+        c + (c << uint64(3)),
+        rotated + result,
+        counter + uint64(1),
+    ), result
+
+
+@helper
+def _uniform(words: Words) -> tuple[Words, float]:
+    words, bits = _bits(words)
+    return words, float(np.int64(bits >> uint64(11))) * 2.0**-53
+
+
+@helper
+def _normal(words: Words) -> tuple[Words, float]:
+    while True:
+        words, bits = _bits(words)
+        layer = bits & uint64(255)
+        sign = 1 - np.int64((bits >> uint64(7)) & uint64(2))
+        mantissa = np.int64((bits >> uint64(9)) & uint64(2**52 - 1))
+        x = sign * mantissa * _WIDTHS[layer]
+        if mantissa < _INSIDE[layer]:
+            return words, x
+        while layer == 0:
+            words, u = _uniform(words)
+            words, v = _uniform(words)
+            excess = -math.log1p(-u) / _TAIL
+            if -2 * math.log1p(-v) > excess * excess:
+                return words, -(_TAIL + excess) if mantissa & 256 else _TAIL + excess
+        words, u = _uniform(words)
+        low, high = _HEIGHTS[layer], _HEIGHTS[np.int64(layer) - 1]
+        if low + (high - low) * u < math.exp(-x * x / 2):
+            return words, x
 
 
 @methods
@@ -52,29 +85,30 @@ class Stream(NamedTuple):
     def of(self, seed: int) -> "Stream":
         return Stream(self.state[seed])
 
+    def words(self) -> Words:
+        return self.state[0], self.state[1], self.state[2], self.state[3]
+
+    def advance(self, words: Words) -> None:
+        self.state[0], self.state[1], self.state[2], self.state[3] = words
+
     def uniform(self) -> float:
-        return float(np.int64(_bits(self.state) >> uint64(11))) * 2.0**-53
+        words, value = _uniform(self.words())
+        self.advance(words)
+        return value
 
     def below(self, count: int) -> int:
         return int(self.uniform() * count)
 
     def normal(self) -> float:
-        while True:
-            bits = _bits(self.state)
-            layer = bits & uint64(255)
-            sign = 1 - np.int64((bits >> uint64(7)) & uint64(2))
-            mantissa = np.int64((bits >> uint64(9)) & uint64(2**52 - 1))
-            x = sign * mantissa * _WIDTHS[layer]
-            if mantissa < _INSIDE[layer]:
-                return x
-            if layer == 0:
-                while True:
-                    excess = -math.log1p(-self.uniform()) / _TAIL
-                    if -2 * math.log1p(-self.uniform()) > excess * excess:
-                        return -(_TAIL + excess) if mantissa & 256 else _TAIL + excess
-            low, high = _HEIGHTS[layer], _HEIGHTS[np.int64(layer) - 1]
-            if low + (high - low) * self.uniform() < math.exp(-x * x / 2):
-                return x
+        words, value = _normal(self.words())
+        self.advance(words)
+        return value
+
+    def normals(self, out: Floats) -> None:
+        words = self.words()
+        for i in range(len(out)):
+            words, out[i] = _normal(words)
+        self.advance(words)
 
     def log_gamma(self, shape: float) -> float:
         """The log of a Gamma(shape) draw (Marsaglia and Tsang), which itself may underflow."""
@@ -106,9 +140,7 @@ def fill_uniform(streams: Stream, out: Floats) -> None:
 @kernel
 def fill_normal(streams: Stream, out: Floats) -> None:
     for seed in range(len(out)):
-        stream = streams.of(seed)
-        for i in range(out.shape[1]):
-            out[seed, i] = stream.normal()
+        streams.of(seed).normals(out[seed])
 
 
 @kernel

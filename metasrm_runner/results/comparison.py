@@ -35,7 +35,8 @@ def compare(series: Sequence[Series], free: str | None = None) -> list[Panel]:
 
     def problem(each: Series) -> Hashable:
         if free is not None and _is_of_problem(free):
-            return _frozen(_settings(each.record, True, free))
+            data = each.record.data * (free != "env.path")
+            return data, _frozen(_settings(each.record, True, free))
         return each.record.problem_id
 
     def algorithm(each: Series) -> Hashable:

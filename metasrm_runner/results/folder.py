@@ -55,7 +55,7 @@ def claim(folder: Path, report: Callable[[str], None]) -> Iterator[None]:
             lock.acquire()
     try:
         with writable(folder):
-            for leftover in folder.glob(f".*{PARTIAL}"):
+            for leftover in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"blocks/*/.*{PARTIAL}")):
                 leftover.unlink()
         yield
     finally:
