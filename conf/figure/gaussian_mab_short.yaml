@@ -1,5 +1,6 @@
 title: Gaussian bandits, short tasks
+order: 3
 sweeps:
   - env=gaussian env.arms=2,6,8 env.noise_sd=1 horizon=short
     alg=oracle,agnostic,bmeta,misbmeta,fmeta alg.explore_share=0.1,0.2,0.3,0.4
-best_of: alg.explore_share
+best_of: alg.explore_share  # f-metaSRM at its point-wise best m₀

@@ -1,5 +1,6 @@
 title: Linear bandits, K = 5d, few short tasks
+order: 4
 sweeps:
   - env=linear env.dim=4,8,16 env.noise_sd=1 horizon=tiny
     alg=oracle,agnostic,bmeta,misbmeta,fmeta alg.explore_share=0.1,0.2,0.3,0.4
-best_of: alg.explore_share
+best_of: alg.explore_share  # f-metaSRM at its point-wise best m₀

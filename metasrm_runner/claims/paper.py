@@ -256,12 +256,13 @@ def _(figure: Figures) -> Checks:
 @claim(
     "F.1",
     "On MNIST, the regret of LinGapE and of f-metaSRM grows linearly.",
-    f"The last half of the tasks costs more than {LINEAR} times the first half.",
+    f"Once exploration is over, the last 30% of the tasks cost more than {LINEAR} times the 30% "
+    "before them.",
 )
 def _(figure: Figures) -> Checks:
     for panel, alg in product(figure("mnist"), ("lingape", "fmeta")):
-        late_to_early = panel.regret(alg, 0.5, 1) / panel.regret(alg, 0, 0.5)
-        yield Check(f"{panel.label(alg)}: last half / first half", late_to_early, low=LINEAR)
+        late_to_early = panel.regret(alg, 0.7, 1) / panel.regret(alg, 0.4, 0.7)
+        yield Check(f"{panel.label(alg)}: later / earlier tasks", late_to_early, low=LINEAR)
 
 
 @claim(

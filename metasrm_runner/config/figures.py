@@ -20,9 +20,10 @@ from metasrm_runner.errors import ConfigError, MissingDataError
 from metasrm_runner.results.view import View
 
 
-@dataclass(frozen=True)
-class _Sweeps:
+@dataclass(frozen=True, kw_only=True)
+class _Definition(View):
     sweeps: list[str]  # each as it would be typed after metasrm-run
+    order: float = 100  # its place in the report
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,10 @@ def plan_figures(names: Sequence[str], overrides: Sequence[str], library: Librar
     planner = Planner(overrides, library)
     chosen = dict.fromkeys(names or library.options("figure"))
     defined = {name: _define(library.find("figure", name), planner) for name in chosen}
-    everywhere = [point for _, points in defined.values() for point in points]
+    everywhere = [point for *_, points in defined.values() for point in points]
     check_keys(planner.overrides, everywhere)
     figures, unmade = [], {}
-    for name, (view, points) in defined.items():
+    for name, (_, view, points) in sorted(defined.items(), key=lambda item: item[1][0]):
         try:
             plan = planner.plan(points, skip=(UnworkableError,))
         except MissingDataError as error:
@@ -62,16 +63,18 @@ def plan_figures(names: Sequence[str], overrides: Sequence[str], library: Librar
     return FigurePlans(figures, unmade, options_of(everywhere[0].tree))
 
 
-def _define(file: Path, planner: Planner) -> tuple[View, list[Point]]:
+def _define(file: Path, planner: Planner) -> tuple[float, View, list[Point]]:
     content: Any = OmegaConf.to_container(load_yaml(file))
     try:
-        sweeps = checked(_Sweeps, {k: content.pop(k) for k in {"sweeps"} & content.keys()}, "")
-        view = View(**checked(View, content, ""))
+        given = checked(_Definition, content, "")
+        sweeps, order = given.pop("sweeps"), given.pop("order")
+        view = View(**given)
         if view.best_of and not view.best_of.startswith(("alg.", "base.")):
             raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
-        parsed = [planner.parse(shlex.split(sweep)) for sweep in sweeps["sweeps"]]
+        parsed = [planner.parse(shlex.split(sweep)) for sweep in sweeps]
         for own in parsed:
             check_keys(own, planner.expand(own))
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
-    return view, [point for own in parsed for point in planner.expand([*own, *planner.overrides])]
+    points = [point for own in parsed for point in planner.expand([*own, *planner.overrides])]
+    return order, view, points

@@ -108,7 +108,8 @@ def _draw(axes: Axes, line: Line, style: dict[str, Any], view: View) -> Any:
     else:
         axes.fill_between(x, low[shown], high[shown], **shade)
         style = style | {"markevery": max(1, len(x) // 8)}
-    return axes.plot(x, line.mean[shown], linewidth=1.5, markersize=4, **style)[0]
+    layer = 2 if style["linestyle"] == "solid" else 3  # a solid line would hide one beneath it
+    return axes.plot(x, line.mean[shown], linewidth=1.5, markersize=4, zorder=layer, **style)[0]
 
 
 def _frame(axes: Axes, panel: list[Line], view: View, scale: str) -> None:

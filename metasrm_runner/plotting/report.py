@@ -28,7 +28,7 @@ summary { cursor: pointer; padding: .3rem 0; }
 details > :not(summary) { margin-left: 1.2rem; }
 code { overflow-wrap: anywhere; }
 small { color: #555; }
-.verdict { display: inline-block; width: 7.5em; text-align: center; border-radius: 4px;
+.verdict { display: inline-block; width: 9em; text-align: center; border-radius: 4px;
            font-size: 13px; font-weight: 600; background: #e8e8e8; }
 .holds { background: #d3e9f7; color: #004a73; }
 .does-not-hold { background: #fbdfcb; color: #8a3400; }
@@ -38,8 +38,9 @@ The claims are the paper's, in our words; the criteria are ours. Each quantity h
 from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A claim
 <b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if any
 lies wholly outside, and is <b>undecided</b> otherwise. Intervals are not corrected for their
-number. f-metaSRM is judged at its best m₀, chosen on the same seeds, which flatters it. Open a
-claim to see its numbers.
+number. f-metaSRM is judged at its best m₀, chosen on the same seeds, which flatters it. Learners
+recommend by the rule that each figure names, and baselines by their own. Open a claim to see its
+numbers.
 """
 
 

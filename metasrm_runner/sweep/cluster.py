@@ -25,6 +25,9 @@ _CONNECT_SECONDS = 10
 @contextmanager
 def dask_executor(options: Options) -> Iterator[DaskExecutor]:
     with ExitStack() as stack:
+        log = logging.getLogger("distributed")  # its tracebacks only repeat our own messages
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         address: Any = options.scheduler
         if address is None:
             cluster = LocalCluster(
