@@ -9,6 +9,7 @@ from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 from hydra._internal.callbacks import Callbacks
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
@@ -36,10 +37,9 @@ class LauncherExecutor:
         self, configurations: Sequence[Configuration], blocks: list[Block], failed: Container[int]
     ) -> Iterator[Outcome]:
         logs = self.output_dir / "launcher" / uuid.uuid4().hex[:8]
-        job = functools.partial(_job, configurations, blocks, self.output_dir, logs, self.workers)
         errors: list[BaseException] = []
-        parts = list(dict.fromkeys(block.configuration for block in blocks))
-        thread = threading.Thread(target=self._launch, args=(job, parts, logs, errors), daemon=True)
+        arguments = configurations, blocks, logs, errors
+        thread = threading.Thread(target=self._launch, args=arguments, daemon=True)
         thread.start()
         left, running = blocks, True
         while running:
@@ -59,32 +59,46 @@ class LauncherExecutor:
                     yield Outcome(block, failure=f"its job did not finish: {cause} (see {logs})")
             left = waiting
 
-    def _launch(self, job: Any, parts: list[int], logs: Path, errors: list[BaseException]) -> None:
+    def _launch(
+        self,
+        configurations: Sequence[Configuration],
+        blocks: list[Block],
+        logs: Path,
+        errors: list[BaseException],
+    ) -> None:
         folder = QuotedString(str(logs), Quote.single).with_quotes()
         quiet = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
         try:
+            # Pickled here, as a launcher's own pickler may not send plug-ins by value.
+            parts = {
+                i: cloudpickle.dumps(configurations[i]) for i in {b.configuration for b in blocks}
+            }
+            job = functools.partial(_job, parts, blocks, self.output_dir, logs, self.workers)
             groups = list(self.composer.launcher_groups or ())
             config = self.composer.config([*groups, *quiet, f"hydra.sweep.dir={folder}"])
             context = HydraContext(self.composer.loader, Callbacks(config))
             launcher = Plugins.instance().instantiate_launcher(context, job, config)
-            launcher.launch([[*groups, f"+part={part}"] for part in parts], initial_job_idx=0)
+            launcher.launch(
+                [[*groups, f"+part={part}"] for part in sorted(parts)], initial_job_idx=0
+            )
         except Exception as error:
             errors.append(error)
 
 
 def _job(
-    configurations: Sequence[Configuration],
+    parts: dict[int, bytes],
     blocks: list[Block],
     output_dir: Path,
     logs: Path,
     workers: int,
     config: Any,
 ) -> None:
-    store = BlockStore(output_dir, configurations[config.part].record)
-    # A job that was requeued finds some of its blocks stored.
-    own = [b for b in blocks if b.configuration == config.part and not store.path(b.seeds).exists()]
+    configuration = cloudpickle.loads(parts[config.part])
+    store = BlockStore(output_dir, configuration.record)
+    seeds = [block.seeds for block in blocks if block.configuration == config.part]
+    own = [Block(0, each) for each in seeds if not store.path(each).exists()]  # if it was requeued
     try:
-        for outcome in LocalExecutor(workers).run(configurations, own, ()) if own else ():
+        for outcome in LocalExecutor(workers).run([configuration], own, ()) if own else ():
             if outcome.arrays is None:
                 raise RunError(outcome.failure)
             store.save(outcome.block.seeds, outcome.arrays)
