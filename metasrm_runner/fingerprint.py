@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_SIMULATION = ("numerics", "beliefs", "envs", "meta", "base", "simulate", "scoring")
+_SIMULATION = ("numerics", "beliefs", "envs", "data", "meta", "base", "simulate", "scoring")
 
 
 def digest(*parts: bytes | str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from metasrm_runner.base.algorithm import BaseAlgorithm, Baseline
-from metasrm_runner.beliefs import Gaussian, Prior
+from metasrm_runner.beliefs import Evidence, Gaussian, Prior
 from metasrm_runner.envs.bandit import Bandit
 from metasrm_runner.envs.environment import Environment
 from metasrm_runner.envs.problem import Horizon
@@ -67,7 +67,7 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
     return results
 
 
-def _finish(bandit: Bandit, estimates: Floats) -> Any:
+def _finish(bandit: Bandit, estimates: Floats) -> Evidence:
     """A task's evidence, once it is sure that the algorithm kept to the rules."""
     if bandit.rounds_left:
         raise ValueError(f"the algorithm left {bandit.rounds_left} rounds unplayed")

@@ -55,6 +55,7 @@ def test_a_top_level_file_can_replace_the_defaults(run):
         ("env/linear.yaml", "dim: 2\n", "same name as the built-in linear"),
         ("config.yaml", "seeds: 2\n", "same name as the built-in config"),
         ("mine.yaml", "dim: 2\n", "Move"),
+        ("env/mine.yaml.txt", "dim: 2\n", "to mine.yaml"),
     ],
 )
 def test_a_bad_file_is_named_and_never_ignored(refusal, file, text, expected):

@@ -63,13 +63,7 @@ def configure(
         rule = base.instance.recommend
 
     algorithms = {group: part for group, part in parts.items() if group != "env"}
-    needs = [
-        (g, part.name, need) for g, part in algorithms.items() for need in part.instance.needs()
-    ]
-    needs += [("recommend", rule, Need.FIXED_ARMS)] * (rule == "most_pulled")
-    for group, name, need in needs:
-        if not problem._meets(need):
-            raise MismatchError(env.name, group, name, need, problem)
+    _check_needs(env.name, problem, algorithms, rule)
     experiment = Experiment(
         env.instance, alg.instance, base.instance if base else None, horizon, rule
     )
@@ -104,7 +98,17 @@ def configure(
         arm_names=list(provenance.arm_names),
         image_side=provenance.image_side,
     )
-    return Configuration(experiment, record, (*components.importer.folders,) * bool(plugin_code))
+    folders = tuple(components.importer.folders) if plugin_code else ()
+    return Configuration(experiment, record, folders)
+
+
+def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:
+    for group, part in algorithms.items():
+        for need in sorted(part.instance.needs(), key=str):
+            if not problem._meets(need):
+                raise MismatchError(env, group, part.name, need, problem)
+    if rule == "most_pulled" and problem.fresh_arms:
+        raise MismatchError(env, "recommend", rule, Need.FIXED_ARMS, problem)
 
 
 def _problem(env: Component) -> Problem:

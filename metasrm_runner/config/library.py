@@ -82,4 +82,7 @@ class Library:
             for stray in folder.glob("*"):
                 if group and stray.stem == option and stray.suffix.lower() in SUFFIXES:
                     hint = f"Move {stray} into {folder / group}."
+            for misnamed in (folder / group).glob("*.*"):
+                if misnamed.name.startswith(f"{option}.") and misnamed.suffix != ".py":
+                    hint = f"Rename {misnamed} to {option}.yaml."
         raise ConfigError(f"{group or '--config-name'}={option} is not an option. {hint}")
