@@ -4,8 +4,9 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
-from benchmarks.measure import command
+from benchmarks.measure import command, fastest
 
 MAIN_JOB = "env=linear alg=bmeta"
 
@@ -33,7 +34,8 @@ def workers() -> None:
         "env=linear env.dim=4,8,16 alg=oracle,agnostic,bmeta,misbmeta,fmeta seeds=400",
         "env=linear env.dim=8 seeds=8000",
     ):
-        one, two = (command(f"metasrm-run {settings} plot=false jobs={n}").seconds for n in (1, 2))
+        lines = [f"metasrm-run {settings} plot=false jobs={jobs}" for jobs in (1, 2)]
+        one, two = fastest(*(partial(command, line) for line in lines))
         print(f"{settings}: {one / two:.2f}× as fast ({one:.0f} s, {two:.0f} s)")
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from metasrm_runner.base.algorithm import Baseline
 from metasrm_runner.config.components import Component, Components
-from metasrm_runner.config.compose import Tree
 from metasrm_runner.config.limits import check_size
 from metasrm_runner.config.options import HorizonSettings, Recommendation
 from metasrm_runner.config.schema import checked
@@ -47,7 +46,7 @@ class Configuration:
 
 
 def configure(
-    tree: Tree, choices: dict[str, str], swept: list[str], components: Components
+    tree: dict[str, Any], choices: dict[str, str], swept: list[str], components: Components
 ) -> Configuration:
     parts = {g: components.build(g, choices.get(g, g), tree.get(g)) for g in ("env", "alg", "base")}
     env, alg = parts["env"], parts["alg"]
