@@ -59,7 +59,11 @@ def test_dask_gives_the_local_rows_though_a_worker_is_killed_midway(run):
     assert_same_rows(rows, run(*sweep))
 
 
-def test_dask_starts_its_own_cluster_and_gives_up_on_a_block_that_kills_workers(run):
+def test_dask_starts_a_local_cluster_by_default(run):
+    assert_same_rows(run("backend=dask"), run())
+
+
+def test_dask_gives_up_on_a_block_that_keeps_killing_workers():
     sweep = *write_saboteur(), "alg=oracle,saboteur", "alg.how=die", "seeds=1", "horizon=tiny"
     where = "backend=dask", "jobs=2", "output_dir=out", "plot=false"
     patience = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}

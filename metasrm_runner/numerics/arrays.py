@@ -19,9 +19,6 @@ class _LazyNumPy:
         setattr(self, name, value)
         return value
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return importlib.import_module, ("numpy",)
-
 
 if TYPE_CHECKING:
     import numpy as np
