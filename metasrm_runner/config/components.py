@@ -37,7 +37,7 @@ class Component:
 
 
 class Components:
-    """Each is built once, so a data file is read once for a whole sweep."""
+    """Each is built once, so a data file is read again only for other settings of its env."""
 
     def __init__(self, library: Library) -> None:
         self.importer = Importer(library)

@@ -10,7 +10,6 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from metasrm_runner.config.configuration import UnworkableError
 from metasrm_runner.config.library import Library
 from metasrm_runner.config.options import Options
 from metasrm_runner.config.plan import Plan, Planner, Point, check_keys, options_of
@@ -50,7 +49,7 @@ def plan_figures(names: Sequence[str], overrides: Sequence[str], library: Librar
     figures, unmade = [], {}
     for name, (_, view, points) in sorted(defined.items(), key=lambda item: item[1][0]):
         try:
-            plan = planner.plan(points, skip=(UnworkableError,))
+            plan = planner.plan(points, skip_unworkable=True)
         except MissingDataError as error:
             unmade[name] = str(error)
             continue

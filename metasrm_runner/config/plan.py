@@ -88,7 +88,7 @@ class Planner:
         combinations = itertools.product(*(each.values for each in overrides))
         return [self._point(list(zip(overrides, c, strict=True)), swept) for c in combinations]
 
-    def plan(self, points: list[Point], skip: tuple[type[ConfigError], ...] = ()) -> Plan:
+    def plan(self, points: list[Point], skip_unworkable: bool = False) -> Plan:
         """Points that differ only in keys that they ignore run once."""
         options = {options_of(point.tree) for point in points}
         if len(options) > 1:
@@ -101,9 +101,11 @@ class Planner:
                 configurations.setdefault(made.record.config_id, made)
             except MismatchError as error:
                 skipped[f"{error} {self._way_out(error, point)}"] = None
-            except skip as error:
+            except UnworkableError as error:
+                if not skip_unworkable:
+                    raise
                 skipped[str(error)] = None
-        if not configurations and UnworkableError not in skip:
+        if not configurations and not skip_unworkable:
             raise ConfigError("\n".join(skipped))
         plan = Plan(list(configurations.values()), options.pop(), list(skipped), self.composer)
         check_rows(plan.options.seeds, sum(each.record.tasks for each in plan.configurations))

@@ -2,6 +2,8 @@
 
 import codecs
 import gzip
+import io
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -21,7 +23,7 @@ def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
     """The content, unpacked if it is gzipped, and refused if it is longer than `limit`."""
     try:
         if (size := path.stat().st_size) > limit:
-            raise too_large(path, f"{size / MEGABYTE:,.0f} MB", limit, way_out)
+            raise _too_large(path, f"{size / MEGABYTE:,.0f} MB", limit, way_out)
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
             content = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
@@ -30,11 +32,18 @@ def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
     if len(content) > limit:
-        raise too_large(path, "more than that once unpacked", limit, way_out)
+        raise _too_large(path, "more than that once unpacked", limit, way_out)
     return content
 
 
-def too_large(path: Path, size: str, limit: int, way_out: str) -> ConfigError:
+def check_archive(content: bytes, path: Path, limit: int, way_out: str) -> None:
+    """Refuse a zip archive, as xlsx and npz files are, that unpacks to more than `limit`."""
+    size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    if size > limit:
+        raise _too_large(path, f"{size // MEGABYTE} MB unpacked", limit, way_out)
+
+
+def _too_large(path: Path, size: str, limit: int, way_out: str) -> ConfigError:
     return ConfigError(f"the limit is {limit // MEGABYTE} MB, and {path} is {size}. {way_out}")
 
 

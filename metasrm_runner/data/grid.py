@@ -6,7 +6,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from metasrm_runner.data.files import MEGABYTE, decode, detect_encoding, read_bytes, too_large
+from metasrm_runner.data.files import MEGABYTE, check_archive, decode, detect_encoding, read_bytes
 from metasrm_runner.errors import ConfigError, suggest
 
 LARGEST_FILE = 200 * MEGABYTE
@@ -143,9 +142,7 @@ def _parquet_rows(content: bytes, path: Path) -> Iterator[tuple[int, Iterable[An
 def _workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
     import openpyxl
 
-    size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    if size > LARGEST_FILE:
-        raise too_large(path, f"{size // MEGABYTE} MB unpacked", LARGEST_FILE, "Save it as CSV.")
+    check_archive(content, path, LARGEST_FILE, "Save it as CSV.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

@@ -7,12 +7,11 @@ import io
 import math
 import re
 import struct
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.data.files import MEGABYTE, read_bytes, too_large
+from metasrm_runner.data.files import MEGABYTE, check_archive, read_bytes
 from metasrm_runner.data.source import Source
 from metasrm_runner.envs.environment import Provenance
 from metasrm_runner.envs.images import (
@@ -117,12 +116,12 @@ def _idx(content: bytes, path: Path) -> Any:
 
 def _npz(content: bytes, path: Path) -> tuple[Any, Any]:
     try:
-        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        arrays = dict(np.load(io.BytesIO(content))) if size <= LARGEST_FILE else None
+        check_archive(content, path, LARGEST_FILE, _SHRINK)
+        arrays = dict(np.load(io.BytesIO(content)))
+    except ConfigError:
+        raise
     except Exception as error:  # zipfile, zlib and NumPy each have their own
         raise ConfigError(f"{path} is not a readable .npz file: {error}") from None
-    if arrays is None:
-        raise too_large(path, f"{size // MEGABYTE} MB unpacked", LARGEST_FILE, _SHRINK)
     for images, labels in _ARRAY_NAMES:
         if images in arrays and labels in arrays:
             return np.atleast_1d(arrays[images]), np.asarray(arrays[labels])

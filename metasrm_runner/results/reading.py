@@ -73,7 +73,7 @@ class Series:
 
 
 def open_results(places: Sequence[Path]) -> tuple[list[Series], dict[str, Any]]:
-    """Every configuration in these folders, and how the first asks to be drawn.
+    """Every configuration in these folders, and, if there is one folder, its view.
 
     Seeds of one configuration are pooled only if the same code made them.
     """

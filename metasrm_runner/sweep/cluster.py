@@ -11,12 +11,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster
-from joblib import ParallelBackendBase, cpu_count
+from joblib import ParallelBackendBase
 
 from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.config.options import Options
 from metasrm_runner.errors import RunError
-from metasrm_runner.sweep.executor import in_parallel
+from metasrm_runner.sweep.executor import in_parallel, worker_count
 from metasrm_runner.sweep.work import Block, Outcome
 
 _CONNECT_SECONDS = 10
@@ -31,7 +31,7 @@ def dask_executor(options: Options) -> Iterator[DaskExecutor]:
         address: Any = options.scheduler
         if address is None:
             cluster = LocalCluster(
-                n_workers=cpu_count() if options.jobs in (None, -1) else options.jobs,
+                n_workers=worker_count(options.jobs),
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 
 from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.sweep.work import Block, Outcome, pack, run_block
@@ -19,6 +19,10 @@ class Executor(Protocol):
     ) -> Iterator[Outcome]:
         """Outcomes as they arrive. The caller adds to `failed`, whose blocks need not run."""
         ...
+
+
+def worker_count(jobs: int | None) -> int:
+    return cpu_count() if jobs is None or jobs == -1 else jobs
 
 
 def in_parallel(

@@ -20,6 +20,7 @@ from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.errors import RunError
 from metasrm_runner.results.atomic import write_text
 from metasrm_runner.results.blocks import BlockStore
+from metasrm_runner.sweep.executor import worker_count
 from metasrm_runner.sweep.local import LocalExecutor
 from metasrm_runner.sweep.work import Block, Outcome
 
@@ -31,7 +32,7 @@ class LauncherExecutor:
 
     def __init__(self, composer: Composer, output_dir: Path, jobs: int | None) -> None:
         self.composer, self.output_dir = composer, output_dir.resolve()
-        self.workers = LocalExecutor(jobs or 1).workers  # inside each job
+        self.workers = worker_count(jobs or 1)  # inside each job
 
     def run(
         self, configurations: Sequence[Configuration], blocks: list[Block], failed: Container[int]

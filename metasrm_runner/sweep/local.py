@@ -8,12 +8,11 @@ import threading
 import time
 from collections.abc import Container, Iterator, Sequence
 
-from joblib import cpu_count
 from joblib.externals.loky.process_executor import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
 from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.sweep.executor import in_parallel
+from metasrm_runner.sweep.executor import in_parallel, worker_count
 from metasrm_runner.sweep.sizing import seconds_per_seed
 from metasrm_runner.sweep.work import Block, Outcome
 
@@ -24,7 +23,7 @@ _WORTH_PROCESSES_SECONDS = 3.0
 
 class LocalExecutor:
     def __init__(self, jobs: int | None) -> None:
-        self.workers = cpu_count() if jobs in (None, -1) else jobs
+        self.workers = worker_count(jobs)
         self._has_processes = False
 
     def run(

@@ -24,7 +24,7 @@ class Runner(ExitStack):
 
     _executor: Executor | None = None
 
-    def simulate(self, plan: Plan, folder: Path, title: str) -> list[str]:
+    def simulate(self, plan: Plan, folder: Path) -> list[str]:
         """Store every missing block. Returns the configurations that failed."""
         held_records(folder)  # refuses a folder of a newer format, before any work
         stores = [BlockStore(folder, each.record) for each in plan.configurations]
@@ -36,7 +36,7 @@ class Runner(ExitStack):
         failed: dict[int, str] = {}
         outcomes: Any = executor.run(plan.configurations, blocks, failed)
         total = sum(len(block.seeds) for block in blocks)
-        with warnings.catch_warnings(), progress(title, total) as advance, closing(outcomes):
+        with warnings.catch_warnings(), progress(str(folder), total) as advance, closing(outcomes):
             warnings.filterwarnings("ignore", module="joblib")  # of the tasks that a stop cancels
             for outcome in outcomes:
                 index, seeds = outcome.block

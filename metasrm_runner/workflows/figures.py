@@ -43,9 +43,7 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
                 )
         series = {each.name: open_results([folder / each.name])[0] for each in exhibits}
         findings = [judge(each, series) for each in CLAIMS]
-        typed = " ".join(
-            ["metasrm-figures", *(a for a in request.arguments if "output_dir=" not in a)]
-        )
+        typed = " ".join(["metasrm-figures", *request.without_output_dir])
         write_text(folder / REPORT, render_report(typed, exhibits, findings, plans.unmade))
         if failed:
             raise failure(failed)

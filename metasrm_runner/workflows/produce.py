@@ -34,7 +34,7 @@ def produce(
     with claim(folder, report):
         write_text(folder / COMMAND, command + "\n")
         try:
-            failed = runner.simulate(plan, folder, str(folder))
+            failed = runner.simulate(plan, folder)
         except (KeyboardInterrupt, RunError):
             with suppress(RunError):  # keep what there is within reach, marked as incomplete
                 _store(plan, folder, view)

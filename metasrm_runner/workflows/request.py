@@ -13,8 +13,11 @@ class Request:
     config_dirs: list[str]
     config_name: str = "config"
 
+    @property
+    def without_output_dir(self) -> list[str]:
+        return [each for each in self.arguments if not each.lstrip("+").startswith("output_dir=")]
+
     def command(self, program: str, folder: Path) -> str:
         flags = [word for each in self.config_dirs for word in ("--config-dir", each)]
         flags += ["--config-name", self.config_name] * (self.config_name != "config")
-        kept = [each for each in self.arguments if not each.lstrip("+").startswith("output_dir=")]
-        return shlex.join([program, *flags, *kept, f"output_dir={folder}"])
+        return shlex.join([program, *flags, *self.without_output_dir, f"output_dir={folder}"])
