@@ -58,6 +58,11 @@ def test_final_regret_is_drawn_against_the_swept_key(run):
     )
 
 
+def test_against_merges_no_problems_in_a_plot_over_tasks(run):
+    run("env.arms=3,5", "output_dir=out")
+    assert len(lines("out", against="env.arms")) == 2
+
+
 def test_best_of_is_the_lowest_mean_at_each_task(run):
     rows = run("alg=fmeta", "horizon.tasks=30", "alg.explore_tasks=1,4,20", "output_dir=out")
     curves = [matrix(each).cumsum(axis=1).mean(axis=0) for _, each in rows.groupby("config_id")]

@@ -32,7 +32,7 @@ class Line:
 def settle(view: View, series: Sequence[Series]) -> View:
     """Find the key that kind=final plots against, or say which ones could be."""
     if view.kind != "final":
-        return view
+        return replace(view, against=None)
     values: dict[str, set[str]] = {}
     for each in series:
         for name, value in each.record.settings.items():

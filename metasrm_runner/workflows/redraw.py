@@ -18,8 +18,6 @@ def redraw(places: Sequence[Path], changes: dict[str, Any], output: Path | None)
     """Each choice of options has a file name of its own, so none overwrites another."""
     places = places or [latest_results()]
     series, stored = open_results(places)
-    if changes.get("kind", "final") != "final":
-        stored = stored | {"against": None}
     view, folder = View(**stored | changes), find_results(places[0]).parent
     if output is None:
         words = [REGRET_PLOT if len(places) == 1 else "comparison", *changes.values()]
