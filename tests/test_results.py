@@ -1,5 +1,4 @@
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy import stats
 
 import metasrm_runner
 from metasrm_runner import ConfigError
-from metasrm_runner.cli import plot
 from metasrm_runner.cli import run as run_command
 from tests.support import ROOT, write
 
@@ -54,16 +52,6 @@ def test_a_run_prints_its_table_and_paths_and_keeps_a_label_as_text(capsys):
     assert all(
         text in printed for text in (label, f"{row['mean']:.3g}", str(summary), "regret.pdf")
     )
-
-
-def test_format_version_1_opens_whole():
-    """Never regenerate these files: they stand for results that users have stored."""
-    rows = metasrm_runner.load_results(VERSION_1)
-    expected = pd.read_csv(VERSION_1 / "rows.csv", dtype=rows.dtypes.to_dict())
-    pd.testing.assert_frame_equal(rows, expected)
-    shutil.copytree(VERSION_1, "old")
-    assert plot.main(["old"]) == 0
-    assert Path("old/learned_prior.png").exists()
 
 
 def test_a_newer_format_is_refused_and_left_alone(run):

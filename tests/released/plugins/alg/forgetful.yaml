@@ -1,0 +1,3 @@
+_target_: forgetful.Forgetful
+label: Forgetful
+memory: 0.9

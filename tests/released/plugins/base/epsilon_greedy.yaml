@@ -1,0 +1,3 @@
+_target_: epsilon_greedy.EpsilonGreedy
+label: ε-greedy
+epsilon: 0.2
