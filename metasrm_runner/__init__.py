@@ -1,24 +1,30 @@
 """Meta-learning for simple regret in bandits (Azizi et al., arXiv 2202.12888).
 
-The names below are public: two functions, two errors, and what a plug-in needs. Modules, and
-attributes with a leading underscore, are private to the package.
+The names in `__all__` are public, with those of their members that the manual lists. Modules, and
+members whose docstring starts with "Internal", are the package's own.
 """
 
-from metasrm_runner.api import load_results, run
-from metasrm_runner.base.algorithm import BaseAlgorithm
-from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior
-from metasrm_runner.envs.bandit import Bandit
-from metasrm_runner.envs.environment import Environment
-from metasrm_runner.envs.problem import Need, Problem
-from metasrm_runner.envs.task import Task
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from metasrm_runner.errors import ConfigError, RunError
-from metasrm_runner.meta.learner import Briefing, MetaLearner
-from metasrm_runner.numerics.random import Random
 from metasrm_runner.version import __version__
+
+if TYPE_CHECKING:
+    from metasrm_runner.api import load_results, run
+    from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior
+    from metasrm_runner.interface.algorithm import BaseAlgorithm, Baseline
+    from metasrm_runner.interface.bandit import Bandit
+    from metasrm_runner.interface.environment import Environment
+    from metasrm_runner.interface.learner import Briefing, MetaLearner
+    from metasrm_runner.interface.problem import Need, Problem
+    from metasrm_runner.interface.task import Task
+    from metasrm_runner.numerics.random import Random
 
 __all__ = [
     "Bandit",
     "BaseAlgorithm",
+    "Baseline",
     "Briefing",
     "ConfigError",
     "Environment",
@@ -35,3 +41,28 @@ __all__ = [
     "load_results",
     "run",
 ]
+
+# Each is imported on first use, so that --help does not wait for NumPy.
+_NAMES_BY_MODULE = {
+    "api": ("load_results", "run"),
+    "beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior"),
+    "interface.algorithm": ("BaseAlgorithm", "Baseline"),
+    "interface.bandit": ("Bandit",),
+    "interface.environment": ("Environment",),
+    "interface.learner": ("Briefing", "MetaLearner"),
+    "interface.problem": ("Need", "Problem"),
+    "interface.task": ("Task",),
+    "numerics.random": ("Random",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

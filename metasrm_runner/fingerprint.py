@@ -5,7 +5,10 @@ from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_SIMULATION = ("numerics", "beliefs", "envs", "data", "meta", "base", "simulate", "scoring")
+_SIMULATION = (
+    *("numerics", "beliefs", "interface", "rounds", "envs", "data", "meta", "base", "baselines"),
+    *("simulate", "scoring"),
+)
 
 
 def digest(*parts: bytes | str) -> str:

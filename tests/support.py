@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from hypothesis import HealthCheck, settings
 from pandas.testing import assert_frame_equal
 
 from metasrm_runner import Bandit, Problem, Task
@@ -19,6 +20,9 @@ ROOT = Path(__file__).parent.parent
 PLUGINS = ROOT / "examples" / "plugins"
 TABLE = ROOT / "examples" / "digit_pairs.csv"
 BIN = Path(sys.executable).parent
+SEEDED = settings(
+    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 
 
 @cache
@@ -50,7 +54,7 @@ def source(seeds, first=0):
 def twin(rng, seed=0):
     """NumPy's own generator, in the state that this seed's stream is in."""
     bits = np.random.SFC64()
-    bits.state = bits.state | {"state": {"state": rng._streams.state[seed].copy()}}
+    bits.state = bits.state | {"state": {"state": rng.streams.state[seed].copy()}}
     return np.random.Generator(bits)
 
 
@@ -87,6 +91,14 @@ def command(program, *arguments, **options):
         timeout=240,
         **options,
     )
+
+
+def python(script, **options):
+    result = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, **options
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
 def write(path, text):

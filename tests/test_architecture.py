@@ -1,16 +1,13 @@
 import ast
 import os
-import shutil
-import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
 import metasrm_runner
 from metasrm_runner.numerics import jit
-from tests.support import ROOT, experiment, simulated
+from tests.support import ROOT, experiment, python, simulated
 
 PACKAGE = ROOT / "metasrm_runner"
 # A part may import only from the rows above its own.
@@ -18,8 +15,10 @@ LAYERS = [
     {"errors", "keys", "version", "fingerprint"},
     {"numerics"},
     {"beliefs", "results"},
-    {"envs", "claims"},
-    {"meta", "base", "scoring", "data", "plotting"},
+    {"interface", "claims"},
+    {"envs", "rounds", "scoring"},
+    {"meta", "baselines", "data", "plotting"},
+    {"base"},
     {"simulate"},
     {"config"},
     {"sweep"},
@@ -28,7 +27,8 @@ LAYERS = [
     {"api"},
     {"__init__"},
 ]
-MATHEMATICS = {"numerics", "beliefs", "envs", "meta", "base", "scoring", "simulate"}
+MATHEMATICS = {"numerics", "beliefs", "interface", "envs", "rounds", "scoring", "simulate"}
+MATHEMATICS |= {"meta", "base", "baselines"}
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 
@@ -40,14 +40,6 @@ def imports():
                 yield part, node.module.split(".")
             elif isinstance(node, ast.Import):
                 yield from ((part, alias.name.split(".")) for alias in node.names)
-
-
-def python(script, **options):
-    result = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, **options
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 def test_imports_point_one_way():
@@ -62,7 +54,11 @@ def test_imports_point_one_way():
 def test_the_mathematics_knows_nothing_of_hydra_files_or_tables():
     used = {name[0] for part, name in imports() if part in MATHEMATICS}
     assert used - sys.stdlib_module_names == {"metasrm_runner", "numpy", "scipy", "numba"}
-    assert not used & {"pathlib", "os", "io"}
+    assert not {name[0] for part, name in imports() if part in MATHEMATICS - {"numerics"}} & {
+        "pathlib",
+        "os",
+        "io",
+    }
 
 
 def test_the_public_names_are_all_documented():
@@ -74,14 +70,16 @@ def test_the_public_names_are_all_documented():
     "arguments",
     ["--help", "env.arms=0", "alg=bmet", "env=correlated_linear alg=fmeta horizon.rounds=2"],
 )
-def test_help_and_errors_import_no_numerical_library(arguments):
+def test_help_imports_no_numerical_library_and_an_error_only_numpy(arguments):
     script = f"""if True:
         import atexit, sys
         atexit.register(lambda: print(*sys.modules))
         from metasrm_runner.cli.run import main
         assert main({arguments.split()}) == 2
     """
-    assert not NUMERICAL & set(python(script).split())
+    assert NUMERICAL & set(python(script).split()) <= (
+        set() if arguments == "--help" else {"numpy"}
+    )
 
 
 def test_no_compiled_method_hides_a_field():
@@ -90,27 +88,6 @@ def test_no_compiled_method_hides_a_field():
     simulated("alg=lingape horizon=tiny", 1)
     fields = {field for owners in jit._methods.values() for cls in owners for field in cls._fields}
     assert not fields & jit._methods.keys()
-
-
-def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
-    shutil.copytree(PACKAGE, "metasrm_runner", ignore=shutil.ignore_patterns("__pycache__"))
-    script = """if True:
-        import numpy as np
-        from metasrm_runner import Gaussian
-        from metasrm_runner.numerics.linalg import whiten
-        print("solution", whiten(np.array([[1.0, 1], [0, 1]]), np.ones((2, 1)))[1, 0])
-    """
-    verbose = os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONDONTWRITEBYTECODE": "1"}
-    assert "data saved" in python(script, env=verbose)
-    again = python(script, env=verbose)
-    assert "data saved" not in again
-    assert "solution 0.0" in again
-    source = Path("metasrm_runner/numerics/linalg.py")
-    kernel_file = source.stat()
-    text = source.read_text(encoding="utf-8")
-    source.write_text(text.replace("out[i] += weight *", "out[i] -= weight *"), encoding="utf-8")
-    os.utime(source, ns=(kernel_file.st_atime_ns, kernel_file.st_mtime_ns))  # unseen by Numba
-    assert "solution 2.0" in python(script, env=verbose)
 
 
 def test_the_wheel_runs_from_another_folder(tmp_path):

@@ -8,16 +8,16 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from metasrm_runner import Bandit, Gaussian, Problem
-from metasrm_runner.base.improvement import log_improvement, rank_improvements
 from metasrm_runner.base.kg import KnowledgeGradient, log_expected_rise, log_upper_bound
-from metasrm_runner.base.lingape import LinGapE
-from metasrm_runner.base.rounds import play_out, running_posterior
 from metasrm_runner.base.toptwo import TopTwo
 from metasrm_runner.base.ts import ThompsonSampling
 from metasrm_runner.base.ucb import BayesUCB
 from metasrm_runner.base.uniform import RoundRobin
+from metasrm_runner.baselines.lingape import LinGapE
 from metasrm_runner.beliefs import BetaMixture
-from metasrm_runner.envs.task import FreshArmsTask
+from metasrm_runner.interface.task import FreshArmsTask
+from metasrm_runner.rounds.improvement import log_improvement, rank_improvements
+from metasrm_runner.rounds.loop import play_out
 from tests import textbook
 from tests.support import bandit, random_covariance, source, twin
 
@@ -54,12 +54,12 @@ class Case:
         )
 
     def history(self, seed, t):
-        evidence = self.bandit._evidence()
+        evidence = self.bandit.evidence()
         return self.arms[seed, np.arange(t), evidence.pulls[seed, :t]], evidence.rewards[seed, :t]
 
     def posterior(self, seed, t):
         """Of the means of the arms on offer, after the first t pulls."""
-        prior = self.prior.mean[seed], self.prior._matrix
+        prior = self.prior.mean[seed], self.prior.matrix
         mean, covariance = textbook.posterior(*prior, *self.history(seed, t), NOISE_SD)
         arms = self.arms[seed, min(t, self.arms.shape[1] - 1)]
         return arms @ mean, arms @ covariance @ arms.T
@@ -80,7 +80,7 @@ def test_thompson_sampling_makes_the_textbook_pulls(kind, shots):
     for seed, generator in enumerate(generators):
         noise = NOISE_SD * twin(source(SEEDS, first=1000), seed).normal(size=40)
         rewards = case.bandit._task.means[seed] + noise[:, None]
-        prior = case.prior.mean[seed], case.prior._matrix
+        prior = case.prior.mean[seed], case.prior.matrix
         pay = lambda t, arm, rewards=rewards: rewards[t, arm]  # noqa: E731
         pulls = textbook.thompson(*prior, case.arms[seed, 0], pay, 40, NOISE_SD, generator, shots)
         assert case.bandit._pulls[seed].tolist() == pulls
@@ -181,13 +181,13 @@ def test_each_arm_comes_once_first_and_the_final_means_are_the_posteriors(base, 
 def test_round_robin_is_even():
     case = Case.of("independent")
     RoundRobin(False).play(case.bandit, case.prior, source(SEEDS))
-    assert np.ptp(case.bandit._evidence().pull_counts) == 1
+    assert np.ptp(case.bandit.evidence().pull_counts) == 1
 
 
 @pytest.mark.parametrize("kind", FIXED)
 def test_posterior_agrees_with_a_batch_solve_after_100_000_rounds(kind):
     case = Case.of(kind, rounds=100_000)
-    running = running_posterior(case.bandit, case.prior, NOISE_SD)
+    running = case.bandit.tracked(case.prior, NOISE_SD)
     play_out(ThompsonSampling(False, 1).policy(running, ARMS), running, case.bandit, source(SEEDS))
     means, covariance = case.posterior(0, 100_000)
     root = np.diag(running.sd[0]) if kind == "independent" else running.root[0]
@@ -217,7 +217,7 @@ def test_bernoulli_thompson_sampling_matches_a_textbook_one():
     prior, truth = BetaMixture(alpha, beta, np.log([0.7, 0.3])), np.array([0.2, 0.7, 0.5])
     played = bandit(np.tile(truth, (4000, 1)), 10, binary=True)
     means = ThompsonSampling(False, 1).play(played, prior, source(4000))
-    assert_allclose(means, prior.given(played._evidence()).mean)
+    assert_allclose(means, prior.given(played.evidence()).mean)
 
     generator, rows = np.random.default_rng(0), np.arange(4000)
     wins, losses = np.zeros((2, 4000, 1, 3))

@@ -19,7 +19,7 @@ def linear_bandit(arms, dim, rounds, noise_sd=1.0, seeds=20):
 def test_a_baseline_spends_exactly_its_budget(alg, arms, rounds):
     for played in (linear_bandit(arms, 6, rounds), bandit(np.zeros((20, arms)), rounds)):
         scores = experiment(f"alg={alg}").alg.identify(played, source(20))
-        assert played._evidence().pull_counts.sum(axis=1).tolist() == [rounds] * 20
+        assert played.evidence().pull_counts.sum(axis=1).tolist() == [rounds] * 20
         assert scores.shape == (20, arms)
 
 
@@ -64,4 +64,4 @@ def test_linsh_keeps_the_textbook_survivors(arms, dim, rounds):
 def test_lingape_opens_with_a_basis_when_arms_are_many():
     played = linear_bandit(40, 6, 20)
     experiment("alg=lingape").alg.identify(played, source(20))
-    assert (np.linalg.matrix_rank(played._evidence().features[:, :6]) == 6).all()
+    assert (np.linalg.matrix_rank(played.evidence().features[:, :6]) == 6).all()

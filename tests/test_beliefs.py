@@ -26,7 +26,7 @@ def test_meta_posterior_is_one_joint_gaussian_conditioned_on_all_data(spread, ha
     belief = GaussianMetaPrior(
         Gaussian(mean, variance=variances), Gaussian(np.zeros(DIM), **SPREADS[spread])
     )
-    task_covariance, designs, rewards = belief.spread._matrix, [], []
+    task_covariance, designs, rewards = belief.spread.matrix, [], []
     for _ in range(5):
         pulls = generator.integers(DIM, size=rounds)
         designs.append((generator.normal(size=(DIM, DIM)) if has_features else np.eye(DIM))[pulls])
@@ -39,7 +39,7 @@ def test_meta_posterior_is_one_joint_gaussian_conditioned_on_all_data(spread, ha
     gain = prior @ x.T @ np.linalg.inv(x @ prior @ x.T + within + NOISE_SD**2 * np.eye(len(y)))
     assert_allclose(belief.marginal().mean[0], mean + gain @ (y - x @ mean), atol=1e-8)
     expected = prior - gain @ x @ prior + task_covariance
-    assert_allclose(belief.marginal()._matrix[0], expected, atol=1e-8)
+    assert_allclose(belief.marginal().matrix[0], expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("rank", [1, 3, 7])

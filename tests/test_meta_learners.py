@@ -7,10 +7,10 @@ from scipy import linalg, optimize, stats
 
 from metasrm_runner import Briefing, Evidence, Gaussian, GaussianMetaPrior, Problem
 from metasrm_runner.beliefs.likelihood import Likelihood
-from metasrm_runner.envs.basis import pull_basis
-from metasrm_runner.envs.problem import Horizon
+from metasrm_runner.interface.problem import Horizon
 from metasrm_runner.meta.least_squares import CovarianceFit, LeastSquares
 from metasrm_runner.meta.moments import fit_beta
+from metasrm_runner.rounds.basis import pull_basis
 from metasrm_runner.simulate import simulate
 from tests import textbook
 from tests.support import assert_mean_is, bandit, experiment, simulated, source
@@ -59,8 +59,8 @@ def test_fmeta_fits_least_squares_to_the_explored_pulls():
         )
         prior = estimator.explore(played)
         assert played.rounds_left == 10 - 2 * 3
-        designs.append(played._evidence().features[0])
-        rewards.append(played._evidence().rewards[0])
+        designs.append(played.evidence().features[0])
+        rewards.append(played.evidence().rewards[0])
     assert_allclose(prior.mean[0], np.linalg.lstsq(np.vstack(designs), np.hstack(rewards))[0])
     assert prior.variance == 0.2
 
@@ -167,7 +167,12 @@ def test_ebmeta_converges_on_the_maximum_of_the_penalised_likelihood():
 
 def test_ebmeta_visits_a_bounded_number_of_tasks_for_each_new_one(monkeypatch):
     through, visits = Likelihood.through, []
-    monkeypatch.setattr(Likelihood, "through", lambda *args: visits.append(1) or through(*args))
+
+    def counted(likelihood, root):
+        visits.extend(np.ndindex(likelihood.rows.shape[:-2]))
+        return through(likelihood, root)
+
+    monkeypatch.setattr(Likelihood, "through", counted)
     counts = []
     for tasks in (20, 200):
         visits.clear()

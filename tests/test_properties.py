@@ -2,18 +2,15 @@
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metasrm_runner import ConfigError
 from metasrm_runner.config.configuration import UnworkableError
 from metasrm_runner.config.library import Library
 from metasrm_runner.simulate import simulate
-from tests.support import TABLE, plan
+from tests.support import SEEDED, TABLE, plan
 
-SEEDED = settings(
-    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
 SCALES = st.sampled_from([0, 1e-30, 1e-9, 1e-3, 0.1, 1, 10, 1e6, 1e30])
 SIZES = st.integers(1, 9)
 GAUSSIAN = {"noise_sd": SCALES, "task_sd": SCALES, "meta_sd": SCALES}

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from metasrm_runner import Evidence, Task
 from metasrm_runner.base.ts import ThompsonSampling
 from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.task import FreshArmsTask
+from metasrm_runner.interface.task import FreshArmsTask
 from metasrm_runner.scoring import RULES, score
 from tests.support import assert_mean_is, bandit, simulated, source
 
@@ -14,7 +14,7 @@ def test_mean_simple_regret_is_cumulative_regret_over_n():
     means = np.random.default_rng(0).normal(size=(10_000, 5))
     played = bandit(means, 15)
     estimates = ThompsonSampling(False, 1).play(played, centred(5, 1.0), source(10_000))
-    columns = score(played._task, played._evidence(), estimates, "proportional", source(10_000, 7))
+    columns = score(played._task, played.evidence(), estimates, "proportional", source(10_000, 7))
     cumulative = 15 * means.max(axis=1) - np.take_along_axis(means, played._pulls, 1).sum(axis=1)
     assert_allclose(columns["regret_proportional"], cumulative / 15, atol=1e-12)
     assert_mean_is(columns["simple_regret"] - cumulative / 15, 0)

@@ -1,5 +1,5 @@
 # LinGapE on a fixed budget: no prior, no base algorithm.
-_target_: metasrm_runner.base.lingape.LinGapE
+_target_: metasrm_runner.baselines.lingape.LinGapE
 label: LinGapE
 ridge: 1.0       # λ
 delta: 0.05      # δ

@@ -1,3 +1,3 @@
 # Sequential halving: no prior, no base algorithm.
-_target_: metasrm_runner.base.halving.SequentialHalving
+_target_: metasrm_runner.baselines.halving.SequentialHalving
 label: SH

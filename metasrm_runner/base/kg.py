@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from metasrm_runner.base.improvement import log_add, log_improvement, rank_improvements
-from metasrm_runner.base.rounds import CompiledAlgorithm, Policy, argmax
-from metasrm_runner.beliefs.running import GaussianArms, IndependentArms, RunningPosterior
-from metasrm_runner.envs.problem import Need
+import numpy as np
+
+from metasrm_runner.base.compiled import CompiledAlgorithm
+from metasrm_runner.beliefs.running import (
+    CorrelatedArms,
+    GaussianArms,
+    IndependentArms,
+)
+from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Share
-from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import helper, methods
+from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.rounds.improvement import log_add, log_improvement, rank_improvements
+from metasrm_runner.rounds.loop import Policy, argmax
 
-if TYPE_CHECKING:
-    from metasrm_runner.numerics.stream import Stream
+_PEAK_DENSITY = 0.4  # φ(0), rounded up
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,8 @@ class KnowledgeGradient(CompiledAlgorithm):
     def needs(self) -> set[Need]:
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
-    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        kind = IndependentGradient if isinstance(posterior, IndependentArms) else CorrelatedGradient
+    def policy(self, posterior: IndependentArms | CorrelatedArms, arms: int) -> Policy:
+        kind = IndependentGradient if posterior.arms_are_independent() else CorrelatedGradient
         return kind(self.lookahead, *np.empty((2, arms)))
 
 
@@ -90,7 +97,7 @@ def log_upper_bound(means: Floats, slopes: Floats, leader: int) -> float:
         nearness = max(nearness, abs(rise) / (means[leader] - means[arm] + 1e-300))
         low, high = min(low, rise), max(high, rise)
     c = 1 / nearness
-    return math.log(0.4 * (high - low) / (1 + c + c * c * 0.5)) - c * c / 2  # f(−c) is below this
+    return math.log(_PEAK_DENSITY * (high - low) / (1 + c + c * c / 2)) - c * c / 2  # above f(−c)
 
 
 @helper

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple
 
-from metasrm_runner.base.rounds import CompiledAlgorithm, Policy, argmax
+from metasrm_runner.base.compiled import CompiledAlgorithm
 from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.keys import Between
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
-
-if TYPE_CHECKING:
-    from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.rounds.loop import Policy, argmax
 
 
 @dataclass(frozen=True)

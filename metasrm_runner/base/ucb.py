@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from metasrm_runner.base.rounds import CompiledAlgorithm, Policy, argmax
+import numpy as np
+
+from metasrm_runner.base.compiled import CompiledAlgorithm
 from metasrm_runner.beliefs.running import GaussianArms, RunningPosterior
-from metasrm_runner.envs.problem import Need
+from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Probability, Scale
-from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.linalg import maximum
-
-if TYPE_CHECKING:
-    from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.rounds.loop import Policy, argmax
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from metasrm_runner.base.algorithm import BaseAlgorithm
+import numpy as np
+
 from metasrm_runner.beliefs import Prior
-from metasrm_runner.envs.bandit import Bandit
-from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.interface.algorithm import BaseAlgorithm
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
 
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from metasrm_runner.beliefs.evidence import Evidence
-from metasrm_runner.numerics.arrays import Floats, np, pick
+from metasrm_runner.beliefs.running import BetaArms
+from metasrm_runner.numerics.arrays import Floats, batch, pick
 from metasrm_runner.numerics.random import Random
 
 
@@ -20,6 +23,8 @@ class BetaMixture:
     alpha: Floats
     beta: Floats
     log_weights: Floats
+
+    covariance = None  # the results keep none
 
     @classmethod
     def product(cls, alpha: Floats, beta: Floats) -> BetaMixture:
@@ -61,6 +66,16 @@ class BetaMixture:
         beta = self.beta + (evidence.pull_counts - evidence.reward_sums)[:, None]
         log_likelihood = (betaln(alpha, beta) - betaln(self.alpha, self.beta)).sum(axis=-1)
         return BetaMixture(alpha, beta, self.log_weights + log_likelihood)
+
+    def tracked(self, seeds: int, arms: int, noise_sd: float) -> BetaArms:
+        shape = seeds, self.alpha.shape[-2], arms
+        weights = batch(self.weights, *shape[:2])
+        return BetaArms(batch(self.alpha, *shape), batch(self.beta, *shape), weights)
+
+    def fault(self, seeds: int, dim: int) -> str | None:
+        if self.alpha.shape[-1] != dim or not (np.minimum(self.alpha, self.beta) > 0).all():
+            return f"Beta parameters that are not {dim} positive numbers"
+        return None
 
     def _average(self, values: Floats) -> Floats:
         return (self.weights[..., None] * values).sum(axis=-2)

@@ -5,19 +5,27 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from metasrm_runner.numerics.arrays import Floats, Ints, apply, np
+import numpy as np
+
+from metasrm_runner.numerics.arrays import Floats, Ints, apply
 from metasrm_runner.numerics.jit import kernel
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """r pulls for each of S seeds.
+    """What r pulls showed, for each of S seeds. `Bandit.pull` returns it.
 
-    pulls: the arms A_t, (S, r).
-    rewards: Y_t, (S, r).
-    features: the pulled arms' vectors, (S, r, d); None where arms have no features.
-    arms: K.
-    noise_sd: the σ that learners are told.
+    Args:
+        pulls: the arms A_t, (S, r).
+        rewards: Y_t, (S, r).
+        features: the pulled arms' vectors, (S, r, d); None where arms have no features.
+        arms: K.
+        noise_sd: the σ that learners are told, which is never 0.
+
+    Example:
+        >>> evidence = Evidence(np.array([[0, 2, 2]]), np.array([[1.0, 2.0, 4.0]]), None, 3, 1.0)
+        >>> evidence.pull_counts, evidence.reward_sums
+        (array([[1., 0., 2.]]), array([[1., 0., 6.]]))
     """
 
     pulls: Ints

@@ -4,118 +4,162 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from metasrm_runner.beliefs.evidence import Evidence
 from metasrm_runner.beliefs.likelihood import Likelihood
-from metasrm_runner.numerics.arrays import Floats, apply, batch, np
-from metasrm_runner.numerics.jit import kernel
-from metasrm_runner.numerics.linalg import cholesky, dot, potter
+from metasrm_runner.beliefs.running import CorrelatedArms, IndependentArms
+from metasrm_runner.numerics.arrays import Floats, aligned, apply, batch
+from metasrm_runner.numerics.linalg import absorb, cholesky, whiten
 from metasrm_runner.numerics.random import Random
+
+_ROUNDING = 1e-6  # of a covariance's largest entry: how far it may be from a valid one
 
 
 @dataclass(frozen=True)
 class Gaussian:
     """N(mean, diag(variance)) or N(mean, covariance): give one of the two. Either may be singular.
 
-    mean: (d,), or (S, d) where seeds differ.
-    variance: a number, (d,) or (S, d). Arms without features then take the O(K) path.
-    covariance: (d, d) or (S, d, d).
+    Args:
+        mean: (d,), or (S, d) where seeds differ. For arms without features, d is K.
+        variance: a number, (d,) or (S, d). Arms without features then take the O(K) path.
+        covariance: (d, d) or (S, d, d).
+
+    Example:
+        >>> Gaussian([0.0, 1.0], variance=9.0).sd
+        array([3., 3.])
     """
 
     mean: Floats
     variance: Any = None
     covariance: Any = None
 
+    _kept_root: ClassVar[Floats | None] = None  # a posterior has its own, not triangular
+
     def __post_init__(self) -> None:
         if (self.variance is None) == (self.covariance is None):
             raise TypeError("Gaussian takes either variance= or covariance=")
-        for name in ("mean", "variance" if self._independent else "covariance"):
+        for name in ("mean", "variance" if self.is_independent else "covariance"):
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
 
     def __add__(self, other: Gaussian) -> Gaussian:
         """The law of the sum of independent draws."""
-        if self._independent and other._independent:
+        if self.is_independent and other.is_independent:
             return Gaussian(self.mean + other.mean, variance=self.variance + other.variance)
-        return Gaussian(self.mean + other.mean, covariance=self._matrix + other._matrix)
+        if self._kept_root is None:
+            return Gaussian(self.mean + other.mean, covariance=self.matrix + other.matrix)
+        root, _ = absorb(other.root, self._kept_root)
+        total = Gaussian._from_root(self.mean + other.mean, root)
+        vars(total)["root"] = root
+        return total
 
     @property
     def sd(self) -> Floats:
-        """Each coordinate's standard deviation."""
-        if self._independent:
+        """Each coordinate's standard deviation, (d,) or (S, d)."""
+        if self.is_independent:
             return np.sqrt(self.variance) * np.ones(self._dim)
         return np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=-2, axis2=-1), 0))
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether it was given by `variance`."""
+        return self.covariance is None
+
+    @property
+    def matrix(self) -> Floats:
+        """The covariance, however it was given: (d, d) or (S, d, d)."""
+        if self.is_independent:
+            return (self.variance * np.ones(self._dim))[..., None] * np.eye(self._dim)
+        return self.covariance
+
+    @cached_property
+    def root(self) -> Floats:
+        """The upper triangular R with RᵀR = `matrix`: (d, d) or (S, d, d)."""
+        if self._kept_root is not None:
+            return absorb(np.zeros((self._dim, self._dim)), self._kept_root)[0]
+        return cholesky(self.matrix)
+
     def centred_at(self, mean: Floats) -> Gaussian:
+        """The same spread around another mean, (d,) or (S, d)."""
         return replace(self, mean=mean)
 
     def sample(self, rng: Random) -> Floats:
         """One draw for each seed, (S, d)."""
         noise = rng.normal(self._dim)
-        return self.mean + (self.sd * noise if self._independent else apply(self._root.mT, noise))
+        return self.mean + (self.sd * noise if self.is_independent else apply(self.root.mT, noise))
 
     def given(self, evidence: Evidence) -> Gaussian:
-        """The posterior of μ after some pulls of its task."""
-        if self._independent and evidence.features is None:
-            return self._given_averages(evidence, 0.0)
-        return self._given_likelihood(Likelihood.from_evidence(evidence))
+        """The posterior of μ after `evidence`, some pulls of its task."""
+        if self.is_independent and evidence.features is None:
+            return _given_averages(self, evidence, 0.0)
+        return self.given_likelihood(Likelihood.from_evidence(evidence))
 
-    @property
-    def _independent(self) -> bool:
-        return self.covariance is None
+    def given_likelihood(self, likelihood: Likelihood) -> Gaussian:
+        """Internal: the Kalman update in square-root form, on all the observations at once."""
+        design, root = likelihood.design, self.root if self._kept_root is None else self._kept_root
+        seeds, count, dim = design.shape
+        rows = np.empty((seeds, dim, count + dim))
+        rows[..., :count], rows[..., count:] = root @ design.mT, root
+        top, rest = absorb(np.eye(count, count + dim), rows)
+        surprise = likelihood.response - apply(design, self.mean)
+        weights = whiten(top[..., :count].copy(), surprise[..., None])
+        shift = (top[..., count:].mT @ weights)[..., 0]
+        return Gaussian._from_root(self.mean + shift, rest[..., count:].copy())
+
+    def tracked(self, seeds: int, arms: int, noise_sd: float) -> IndependentArms | CorrelatedArms:
+        """Internal: a copy that a kernel can update, for arms without features."""
+        mean = batch(self.mean, seeds, arms)
+        if self.is_independent:
+            return IndependentArms(mean, batch(self.sd, seeds, arms), noise_sd)
+        root = batch(self.root, seeds, arms, arms)
+        return CorrelatedArms(mean, root, noise_sd, aligned(arms), aligned(arms))
+
+    def fault(self, seeds: int, dim: int) -> str | None:
+        """Internal: why this is no prior over `dim` coordinates for so many seeds."""
+        name = "variance" if self.is_independent else "covariance"
+        spread = getattr(self, name)
+        full = (seeds, dim) if self.is_independent else (seeds, dim, dim)
+        for what, values, shape in (("mean", self.mean, (seeds, dim)), (name, spread, full)):
+            sizes = zip(values.shape[::-1], shape[::-1], strict=False)
+            if values.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
+                return f"a {what} of shape {values.shape}, where {shape[1:]} or {shape} is needed"
+            if not np.isfinite(values).all():
+                return f"a {what} that is not finite"
+        if self.is_independent:
+            return f"a negative variance, {spread.min():g}" if spread.min() < 0 else None
+        slack = _ROUNDING * np.abs(spread).max()
+        if spread.ndim < 2 or np.abs(spread - spread.mT).max() > slack:
+            return "a covariance that is not symmetric"
+        if (lowest := np.linalg.eigvalsh(spread).min()) < -slack:
+            return f"a covariance with a negative eigenvalue, {lowest:g}"
+        return None
 
     @property
     def _dim(self) -> int:
         return self.mean.shape[-1]
 
-    @property
-    def _matrix(self) -> Floats:
-        if self._independent:
-            return (self.variance * np.ones(self._dim))[..., None] * np.eye(self._dim)
-        return self.covariance
-
-    @cached_property
-    def _root(self) -> Floats:
-        """R with RᵀR = the covariance."""
-        return cholesky(self._matrix)
-
-    def _given_averages(self, evidence: Evidence, extra_variance: Any) -> Gaussian:
-        """Arm by arm: its average reward has variance σ²/N_a + extra_variance."""
-        counts = evidence.pull_counts
-        noise = evidence.noise_sd**2 + counts * extra_variance
-        total = noise + counts * self.variance
-        surprise = evidence.reward_sums - counts * self.mean
-        return Gaussian(
-            self.mean + self.variance / total * surprise, variance=self.variance * (noise / total)
-        )
-
-    def _given_likelihood(self, likelihood: Likelihood) -> Gaussian:
-        seeds, dim = likelihood.response.shape
-        mean, root = batch(self.mean, seeds, dim), batch(self._root, seeds, dim, dim)
-        design, response = likelihood.design.copy(), likelihood.response.copy()
-        _condition(mean, root, design, response, np.empty(dim), np.empty(dim))
-        return Gaussian(mean, covariance=root.mT @ root)
-
-
-@kernel
-def _condition(
-    means: Floats, roots: Floats, designs: Floats, responses: Floats, loading: Floats, gain: Floats
-) -> None:
-    for seed in range(len(means)):
-        mean, root = means[seed], roots[seed]
-        for i in range(len(mean)):
-            x = designs[seed, i]
-            for j in range(len(mean)):
-                loading[j] = dot(root[j], x)
-            potter(mean, root, loading, responses[seed, i] - dot(x, mean), 1.0, gain)
+    @staticmethod
+    def _from_root(mean: Floats, root: Floats) -> Gaussian:
+        """It keeps the root: its square has lost the directions that exact rewards pinned down."""
+        made = Gaussian(mean, covariance=root.mT.copy() @ root)
+        vars(made)["_kept_root"] = root
+        return made
 
 
 @dataclass(frozen=True)
 class GaussianMetaPrior:
     """A belief about the tasks' prior N(θ*, Σ₀).
 
-    theta: the belief about θ*: at first N(ψ_q, Σ_q), and before task s, N(θ̂_s, Σ̂_s).
-    spread: N(0, Σ₀), how a task differs from θ*.
+    Args:
+        theta: the belief about θ*: at first N(ψ_q, Σ_q), and before task s, N(θ̂_s, Σ̂_s).
+        spread: N(0, Σ₀), how a task differs from θ*.
+
+    Example:
+        >>> theta, spread = Gaussian([0.0], variance=16.0), Gaussian([0.0], variance=9.0)
+        >>> GaussianMetaPrior(theta, spread).marginal().sd
+        array([5.])
     """
 
     theta: Gaussian
@@ -134,15 +178,26 @@ class GaussianMetaPrior:
         return self.spread.centred_at(self.theta.sample(rng))
 
     def given(self, evidence: Evidence) -> GaussianMetaPrior:
-        """Q_{s+1}, from Q_s and the pulls of task s."""
-        if self.theta._independent and self.spread._independent and evidence.features is None:
-            theta = self.theta._given_averages(evidence, self.spread.variance)
+        """Q_{s+1}, from Q_s and `evidence`, the pulls of task s."""
+        if self.theta.is_independent and self.spread.is_independent and evidence.features is None:
+            theta = _given_averages(self.theta, evidence, self.spread.variance)
         else:
-            about_theta = Likelihood.from_evidence(evidence).through(self.spread._matrix)
-            theta = self.theta._given_likelihood(about_theta)
+            about_theta = Likelihood.from_evidence(evidence).through(self.spread.root)
+            theta = self.theta.given_likelihood(about_theta)
         return GaussianMetaPrior(theta, self.spread)
 
 
 def centred(dim: int, sd: float) -> Gaussian:
     """N(0, sd² I)."""
     return Gaussian(np.zeros(dim), variance=sd**2)
+
+
+def _given_averages(belief: Gaussian, evidence: Evidence, extra_variance: Any) -> Gaussian:
+    """Arm by arm: its average reward has variance σ²/N_a + extra_variance."""
+    counts = evidence.pull_counts
+    noise = evidence.noise_sd**2 + counts * extra_variance
+    total = noise + counts * belief.variance
+    surprise = evidence.reward_sums - counts * belief.mean
+    return Gaussian(
+        belief.mean + belief.variance / total * surprise, variance=belief.variance * (noise / total)
+    )

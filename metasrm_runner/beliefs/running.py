@@ -6,6 +6,8 @@ Each class holds a block of seeds until `of` picks one, and then has:
     draw(stream, out)       a sample of the arms' means
     observe(arm, reward)    the conjugate update
 
+After the kernel, `final_means()` gives the whole block's posterior means, (S, K).
+
 The Gaussian ones also have:
 
     mean                    the arms' posterior means, (K,)
@@ -16,14 +18,12 @@ The Gaussian ones also have:
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.linalg import add_rows, copy, dot, fill, potter
-
-if TYPE_CHECKING:
-    from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.stream import Stream
 
 
 @methods
@@ -33,6 +33,12 @@ class IndependentArms(NamedTuple):
     mean: Floats
     sd: Floats
     noise_sd: float
+
+    def final_means(self) -> Floats:
+        return self.mean
+
+    def arms_are_independent(self) -> bool:
+        return True
 
     def of(self, seed: int) -> IndependentArms:
         return IndependentArms(self.mean[seed], self.sd[seed], self.noise_sd)
@@ -72,6 +78,12 @@ class CorrelatedArms(NamedTuple):
     noise_sd: float
     loading: Floats  # scratch, (d,)
     gain: Floats  # scratch, (K,)
+
+    def final_means(self) -> Floats:
+        return self.mean
+
+    def arms_are_independent(self) -> bool:
+        return False
 
     def of(self, seed: int) -> CorrelatedArms:
         mean, root = self.mean[seed], self.root[seed]
@@ -114,6 +126,9 @@ class FreshArms(NamedTuple):
     columns: Floats  # this round's arms, (d, K)
     vector: Floats  # scratch, (d,)
     row: Floats  # scratch, (K,)
+
+    def final_means(self) -> Floats:
+        return self.mean
 
     def of(self, seed: int) -> FreshArms:
         mean, parameters, offered = self.mean[seed], self.parameters.of(seed), self.offered[seed]
@@ -166,6 +181,9 @@ class BetaArms(NamedTuple):
     alpha: Floats  # (L, K)
     beta: Floats
     weights: Floats  # (L,)
+
+    def final_means(self) -> Floats:
+        return (self.weights[..., None] * (self.alpha / (self.alpha + self.beta))).sum(axis=1)
 
     def of(self, seed: int) -> BetaArms:
         return BetaArms(self.alpha[seed], self.beta[seed], self.weights[seed])

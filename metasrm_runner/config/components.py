@@ -7,18 +7,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.base.algorithm import BaseAlgorithm, Baseline
 from metasrm_runner.config.library import Library
 from metasrm_runner.config.plugins import Importer, Target
 from metasrm_runner.config.schema import checked, parameters
 from metasrm_runner.data.source import Source
-from metasrm_runner.envs.environment import Environment
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest, file_digest
-from metasrm_runner.meta.learner import MetaLearner
+from metasrm_runner.interface.algorithm import BaseAlgorithm, Baseline
+from metasrm_runner.interface.environment import Environment
+from metasrm_runner.interface.learner import MetaLearner
 
 # Keys that describe a component and are not passed to its constructor.
 _DESCRIPTIVE = ("_target_", "label", "alias", "default_horizon")
+# A class that has moved keeps its first name in the hash, and so its configurations their ids.
+_FIRST_NAMES = {
+    f"metasrm_runner.baselines.{name}": f"metasrm_runner.base.{name}"
+    for name in ("halving.SequentialHalving", "halving.LinearSequentialHalving", "lingape.LinGapE")
+}
 _KINDS: dict[str, tuple[type, ...]] = {
     "env": (Environment, Source),
     "alg": (MetaLearner, Baseline),
@@ -81,11 +86,14 @@ class Components:
         if isinstance(instance, Source):
             relevant = {k: v for k, v in settings.items() if k not in instance.reading_keys}
             instance = instance.open()
-            data = [instance._provenance.digest]
+            data = [instance.data_provenance().digest]
         elif target.code:
             data = _data_digests(settings)
         name = str(node.get("alias", name))
-        identity = digest(name, str(node["_target_"]), json.dumps(relevant, sort_keys=True), *data)
+        written = str(node["_target_"])
+        identity = digest(
+            name, _FIRST_NAMES.get(written, written), json.dumps(relevant, sort_keys=True), *data
+        )
         label = str(node.get("label") or name)
         code = digest(target.code, *data) if target.code else ""
         return Component(instance, name, label, settings, identity, code)

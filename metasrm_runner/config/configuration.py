@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.base.algorithm import Baseline
 from metasrm_runner.config.components import Component, Components
 from metasrm_runner.config.limits import check_size
 from metasrm_runner.config.options import HorizonSettings, Recommendation
 from metasrm_runner.config.schema import checked
-from metasrm_runner.envs.problem import Horizon, Need, Problem
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest, simulation_code
+from metasrm_runner.interface.algorithm import Baseline
+from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.results.record import Record
 from metasrm_runner.scoring import OWN_RULE
 from metasrm_runner.simulate import Experiment
@@ -64,7 +64,12 @@ def configure(
     algorithms = {group: part for group, part in parts.items() if group != "env"}
     _check_needs(env.name, problem, algorithms, rule)
     experiment = Experiment(
-        env.instance, alg.instance, base.instance if base else None, horizon, rule
+        env.instance,
+        alg.instance,
+        base.instance if base else None,
+        horizon,
+        rule,
+        any(part.code for part in parts.values()),
     )
     check_size(experiment)
     for part in algorithms.values():
@@ -82,7 +87,7 @@ def configure(
     }
     problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
     plugin_code = [part.code for part in parts.values() if part.code]
-    provenance = env.instance._provenance
+    provenance = env.instance.data_provenance()
     record = Record(
         config_id=digest(problem_id, rule, *(part.identity for part in algorithms.values())),
         problem_id=problem_id,
@@ -104,7 +109,7 @@ def configure(
 def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:
     for group, part in algorithms.items():
         for need in sorted(part.instance.needs(), key=str):
-            if not problem._meets(need):
+            if not problem.meets(need):
                 raise MismatchError(env, group, part.name, need, problem)
     if rule == "most_pulled" and problem.fresh_arms:
         raise MismatchError(env, "recommend", rule, Need.FIXED_ARMS, problem)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from decimal import Decimal
 
-from metasrm_runner.envs.problem import Horizon, Problem
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.interface.problem import Horizon, Problem
 from metasrm_runner.simulate import Experiment
 
 MOST_ARMS = 100_000
@@ -27,7 +27,7 @@ def task_bytes(problem: Problem, horizon: Horizon) -> int:
 
 def bytes_per_seed(experiment: Experiment) -> int:
     problem, horizon = experiment.env.problem(), experiment.horizon
-    floats = experiment.env._floats_per_seed() + experiment.alg._floats_per_seed(problem, horizon)
+    floats = experiment.env.floats_per_seed() + experiment.alg.floats_per_seed(problem, horizon)
     return task_bytes(problem, horizon) + 8 * floats
 
 

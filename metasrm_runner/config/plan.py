@@ -23,8 +23,8 @@ from metasrm_runner.config.limits import MOST_CONFIGURATIONS, check_rows
 from metasrm_runner.config.options import HorizonSettings, Options
 from metasrm_runner.config.overrides import Override, is_for_hydra, parse_override
 from metasrm_runner.config.schema import checked, parameters
-from metasrm_runner.envs.problem import Need
 from metasrm_runner.errors import ConfigError, suggest
+from metasrm_runner.interface.problem import Need
 from metasrm_runner.scoring import RULES
 
 _TOP_LEVEL = {*parameters(Options), "recommend"}
@@ -42,7 +42,7 @@ class Plan:
         """What the user should know before the results."""
         notes = [f"Skipped: {reason}" for reason in self.skipped]
         for each in self.configurations:
-            notes += each.experiment.env._provenance.notes
+            notes += each.experiment.env.data_provenance().notes
             base, rule = each.experiment.base, each.experiment.rule
             if base and base.recommend == "posterior_mean" != rule:
                 notes.append(
@@ -156,7 +156,7 @@ class Planner:
             with suppress(ConfigError):
                 node = self.composer.tree([f"{error.group}='{option}'"])[0][error.group]
                 part = self.components.build(error.group, option, node)
-                if part.name == option and all(map(error.problem._meets, part.instance.needs())):
+                if part.name == option and all(map(error.problem.meets, part.instance.needs())):
                     yield option
 
 

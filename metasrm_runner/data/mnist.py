@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from metasrm_runner.data.files import MEGABYTE, check_archive, read_bytes
 from metasrm_runner.data.source import Source
-from metasrm_runner.envs.environment import Provenance
 from metasrm_runner.envs.images import (
     NEGATIVE_MEAN,
     POOLING,
@@ -23,8 +24,8 @@ from metasrm_runner.envs.images import (
 )
 from metasrm_runner.errors import ConfigError, MissingDataError
 from metasrm_runner.fingerprint import digest
+from metasrm_runner.interface.environment import Provenance
 from metasrm_runner.keys import Count, Index, Scale
-from metasrm_runner.numerics.arrays import np
 
 LARGEST_FILE = 1000 * MEGABYTE
 _SHRINK = "Keep fewer images."

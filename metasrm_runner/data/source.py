@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from metasrm_runner.envs.environment import Environment
+from metasrm_runner.interface.environment import Environment
 
 
 class Source(ABC):

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from metasrm_runner.data.grid import read_grid
 from metasrm_runner.data.layout import Entries, Layout
 from metasrm_runner.data.source import Source
-from metasrm_runner.envs.environment import Provenance
 from metasrm_runner.envs.replay import Measurements, ReplayedBandits
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest
+from metasrm_runner.interface.environment import Provenance
 from metasrm_runner.keys import Scale
-from metasrm_runner.numerics.arrays import np
 
 
 @dataclass(frozen=True)

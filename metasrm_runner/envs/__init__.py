@@ -1,1 +1,1 @@
-"""What a task is, and how tasks are drawn."""
+"""The environments: how priors and tasks are drawn."""

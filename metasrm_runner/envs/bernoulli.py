@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
+
 from metasrm_runner.beliefs import BetaMetaPrior, BetaMixture, Prior
-from metasrm_runner.envs.environment import Environment
-from metasrm_runner.envs.problem import Problem
-from metasrm_runner.envs.task import Task
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.interface.environment import Environment
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.interface.task import Task
 from metasrm_runner.keys import Between, Count
-from metasrm_runner.numerics.arrays import np
 from metasrm_runner.numerics.random import Random
 
 # Beyond this range the log Beta function loses the digits that tell candidates apart.
@@ -56,6 +57,6 @@ class BernoulliBandits(Environment):
         while True:
             yield Task(prior.sample(rng), binary=True)
 
-    def _floats_per_seed(self) -> int:
+    def floats_per_seed(self) -> int:
         arms = self.problem().arms
         return 8 * arms * (len(self.alpha) if self.alpha else arms)

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.environment import Environment
 from metasrm_runner.envs.linear import tasks_on_the_sphere
-from metasrm_runner.envs.problem import Problem
-from metasrm_runner.envs.task import Task
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.interface.environment import Environment
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.interface.task import Task
 from metasrm_runner.keys import Count, Real, Scale
-from metasrm_runner.numerics.arrays import np
 from metasrm_runner.numerics.random import Random
 
 
@@ -48,7 +48,7 @@ class CorrelatedBandits(Environment):
         while True:
             yield Task(prior.sample(rng), self.noise_sd)
 
-    def _floats_per_seed(self) -> int:
+    def floats_per_seed(self) -> int:
         return 10 * len(self.mean) ** 2
 
 
@@ -65,17 +65,9 @@ class CorrelatedLinearBandits(CorrelatedBandits):
 
 
 def _is_covariance(matrix: list[list[float]]) -> bool:
-    """Whether it has a Cholesky factor, give or take rounding. Plain Python starts sooner."""
-    slack = 1e-9 * max(abs(entry) for row in matrix for entry in row) or 1e-300
-    factor: list[list[float]] = []
-    for i, row in enumerate(matrix):
-        if any(abs(row[j] - matrix[j][i]) > slack for j in range(i)):
-            return False
-        new: list[float] = []
-        for j, old in enumerate(factor):
-            new.append((row[j] - sum(a * b for a, b in zip(new, old, strict=False))) / old[j])
-        pivot = row[i] + slack - sum(entry * entry for entry in new)
-        if row[i] < 0 or pivot <= 0:
-            return False
-        factor.append([*new, math.sqrt(pivot)])
-    return True
+    """Whether it is symmetric and positive semi-definite, give or take rounding."""
+    entries = np.array(matrix)
+    slack = 1e-9 * np.abs(entries).max()
+    if np.abs(entries - entries.T).max() > slack or np.diagonal(entries).min() < 0:
+        return False
+    return bool(np.linalg.eigvalsh(entries).min() >= -slack)

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.environment import Environment, Provenance
-from metasrm_runner.envs.problem import Problem
-from metasrm_runner.envs.task import FreshArmsTask, Task
-from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.interface.environment import Environment, Provenance
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.interface.task import FreshArmsTask, Task
+from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
 
 POOLING = 4
@@ -37,7 +39,10 @@ class ImageBandits(Environment):
     noise_sd: float
     task_sd: float
     meta_sd: float
-    _provenance: Provenance
+    provenance: Provenance
+
+    def data_provenance(self) -> Provenance:
+        return self.provenance
 
     def problem(self) -> Problem:
         return Problem(self.arms, self.noise_sd, self.pool.shape[1], self.fresh_arms)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from metasrm_runner.beliefs import GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.environment import Environment
-from metasrm_runner.envs.problem import Problem
-from metasrm_runner.envs.task import Task
+from metasrm_runner.interface.environment import Environment
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.interface.task import Task
 from metasrm_runner.keys import Count, Scale
-from metasrm_runner.numerics.arrays import apply, np
+from metasrm_runner.numerics.arrays import apply
 from metasrm_runner.numerics.random import Random
 
 

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.environment import Environment, Provenance
-from metasrm_runner.envs.problem import Problem
-from metasrm_runner.envs.task import RecordedTask, Task
-from metasrm_runner.numerics.arrays import Floats, Ints, np
+from metasrm_runner.interface.environment import Environment, Provenance
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.interface.task import RecordedTask, Task
+from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.random import Random
 
 
@@ -46,7 +48,10 @@ class ReplayedBandits(Environment):
     task_sd: float
     meta_sd: float
     add_noise: bool
-    _provenance: Provenance
+    provenance: Provenance
+
+    def data_provenance(self) -> Provenance:
+        return self.provenance
 
     def problem(self) -> Problem:
         tasks, arms = self.measurements.counts.shape
@@ -74,6 +79,6 @@ class ReplayedBandits(Environment):
                 spans=table.spans[index],
             )
 
-    def _floats_per_seed(self) -> int:
+    def floats_per_seed(self) -> int:
         tasks, arms = self.measurements.counts.shape
         return tasks + 2 * arms**2

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from metasrm_runner.beliefs import Evidence, Prior
-from metasrm_runner.envs.problem import Need
+from metasrm_runner.interface.learner import Briefing, MetaLearner
+from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Scale
-from metasrm_runner.meta.learner import Briefing, MetaLearner
 
 
 class BMeta(MetaLearner):
@@ -33,7 +33,7 @@ class MisspecifiedBMeta(BMeta):
         return {Need.GAUSSIAN}
 
     def start(self, briefing: Briefing) -> None:
-        told = briefing._gaussian_meta_prior
+        told = briefing.gaussian_meta_prior
         error = self.shift * (2 * briefing.rng.uniform(1) - 1)
         self.meta_posterior = replace(told, theta=told.theta.centred_at(told.theta.mean + error))
 

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
+
+import numpy as np
 
 from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.likelihood import Likelihood
-from metasrm_runner.envs.problem import Horizon, Need, Problem
+from metasrm_runner.interface.learner import Briefing, MetaLearner
+from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.keys import Between
-from metasrm_runner.meta.learner import Briefing, MetaLearner
-from metasrm_runner.numerics.arrays import Floats, apply, np, outer
+from metasrm_runner.numerics.arrays import Floats, apply, outer
+from metasrm_runner.numerics.linalg import absorb
+
+_TASKS_AT_ONCE = 16  # in an EM step: more would leave the cache
 
 
 @dataclass
@@ -29,7 +34,7 @@ class EBMeta(MetaLearner):
         return {Need.GAUSSIAN}
 
     def start(self, briefing: Briefing) -> None:
-        told, problem = briefing._gaussian_meta_prior, briefing.problem
+        told, problem = briefing.gaussian_meta_prior, briefing.problem
         variance = (told.spread.sd**2).mean(axis=-1)[..., None, None]
         self.first_guess = variance * (np.eye(problem.dim) + (problem.features is None))
         self.first_theta = told.theta
@@ -41,8 +46,10 @@ class EBMeta(MetaLearner):
         return self.belief.marginal()
 
     def update(self, evidence: Evidence) -> None:
-        self.belief: GaussianMetaPrior = self.belief.given(evidence)
         self.tasks.append(Likelihood.from_evidence(evidence))
+        theta, spread = self.belief.theta, self.belief.spread
+        theta = theta.given_likelihood(self.tasks[-1].through(spread.root))
+        self.belief: GaussianMetaPrior = GaussianMetaPrior(theta, spread)
         self.visits_earned += self.effort
         while self.visits_earned >= len(self.tasks):
             self.visits_earned -= len(self.tasks)
@@ -55,25 +62,28 @@ class EBMeta(MetaLearner):
 
         The same pass recomputes θ's posterior, which thus lags Σ₀ by one step.
         """
-        theta, covariance = self.belief.theta, self.belief.spread.covariance
-        precision: Any = 0.0
-        shift: Any = 0.0
-        excess: Any = 0.0
-        for task in self.tasks:
-            weight, pull = task.through(covariance).sums()
-            residual = pull - apply(weight, theta.mean)
-            excess += outer(residual, residual) - weight + weight @ theta.covariance @ weight
-            precision += weight
-            shift += pull
-        count, dim = len(self.tasks), covariance.shape[-1]
-        scatter = count * covariance + covariance @ excess @ covariance
+        theta, spread = self.belief.theta, self.belief.spread
+        count, (seeds, dim) = len(self.tasks), theta.mean.shape
+        root = spread.root[..., None, :, :]
+        pooled, excess = np.zeros((seeds, dim, dim + 1)), np.zeros((seeds, dim, dim))
+        for first in range(0, count, _TASKS_AT_ONCE):
+            tasks = Likelihood.stacked(self.tasks[first : first + _TASKS_AT_ONCE]).through(root)
+            design = tasks.design  # D, with DᵀD = Λ
+            residual = tasks.response - apply(design, theta.mean[:, None])
+            inner = outer(residual, residual) + design @ theta.covariance[:, None] @ design.mT
+            inner -= np.eye(inner.shape[-1])
+            gain = design @ root.mT  # at most 1 in size, where Λ itself could be 1/σ²
+            excess += gain.reshape(seeds, -1, dim).mT @ (inner @ gain).reshape(seeds, -1, dim)
+            pooled, _ = absorb(pooled, tasks.rows.reshape(seeds, -1, dim + 1))
+        scatter = count * spread.covariance + spread.root.mT @ excess @ spread.root
         fitted = (scatter + dim * self.first_guess) / (count + dim)
-        theta = self.first_theta._given_likelihood(Likelihood.from_sums(precision, shift))
+        theta = self.first_theta.given_likelihood(Likelihood(pooled))
         self._believe(theta, (fitted + fitted.mT) / 2)
 
     def _believe(self, theta: Gaussian, covariance: Floats) -> None:
         spread = Gaussian(np.zeros(covariance.shape[-1]), covariance=covariance)
         self.belief = GaussianMetaPrior(theta, spread)
 
-    def _floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
-        return (horizon.tasks + 20) * problem.dim * (problem.dim + 1)
+    def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
+        rows = (horizon.tasks + 6 * _TASKS_AT_ONCE) * min(horizon.rounds, problem.dim)
+        return (rows + 20 * problem.dim) * (problem.dim + 1)

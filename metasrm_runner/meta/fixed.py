@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from metasrm_runner.beliefs import Prior
 from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.problem import Need
-from metasrm_runner.meta.learner import Briefing, MetaLearner
+from metasrm_runner.interface.learner import Briefing, MetaLearner
+from metasrm_runner.interface.problem import Need
 
 
 class FixedPrior(MetaLearner):

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from metasrm_runner.beliefs import GaussianMetaPrior, Prior
-from metasrm_runner.envs.bandit import Bandit
-from metasrm_runner.envs.basis import basis_size
-from metasrm_runner.envs.problem import Horizon, Need, Problem
+from metasrm_runner.beliefs import Prior
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.learner import Briefing, MetaLearner
+from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.keys import Count, Probability
-from metasrm_runner.meta.learner import Briefing, MetaLearner
 from metasrm_runner.meta.least_squares import CovarianceFit, LeastSquares
 from metasrm_runner.meta.moments import MethodOfMoments
+from metasrm_runner.rounds.basis import basis_size
 
 # With features, fitting Σ₀ solves for d² unknowns after every task.
 MOST_FITTED_FEATURES = 32
@@ -35,11 +35,11 @@ class FMeta(MetaLearner):
 
     def start(self, briefing: Briefing) -> None:
         self.tasks_left = self._tasks(briefing.horizon)
-        pulls, told = self._pulls(briefing.problem, briefing.horizon), briefing.meta_prior
+        pulls = self._pulls(briefing.problem, briefing.horizon)
         self.estimator: LeastSquares | MethodOfMoments
-        if isinstance(told, GaussianMetaPrior):
+        if briefing.problem.meets(Need.GAUSSIAN):
             fit = CovarianceFit() if self.fit_covariance else None
-            self.estimator = LeastSquares(told.spread, pulls, fit)
+            self.estimator = LeastSquares(briefing.gaussian_meta_prior.spread, pulls, fit)
         else:
             shape = len(briefing.rng), briefing.problem.arms
             self.estimator = MethodOfMoments(shape, self.tasks_left, pulls)
@@ -60,7 +60,7 @@ class FMeta(MetaLearner):
             )
         needed = pulls = self._pulls(problem, horizon)
         formula = "alg.explore_pulls"
-        if problem._meets(Need.GAUSSIAN):
+        if problem.meets(Need.GAUSSIAN):
             needed *= basis_size(problem)
             size = "env.dim" if basis_size(problem) == problem.features else "env.arms"
             formula = size if pulls == 1 else f"{size} × {formula}"
@@ -80,8 +80,8 @@ class FMeta(MetaLearner):
         return self.explore_tasks or max(1, round(self.explore_share * horizon.tasks))
 
     def _pulls(self, problem: Problem, horizon: Horizon) -> int:
-        default = 1 if problem._meets(Need.GAUSSIAN) else max(2, horizon.rounds // 10)
+        default = 1 if problem.meets(Need.GAUSSIAN) else max(2, horizon.rounds // 10)
         return self.explore_pulls or default
 
-    def _floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
+    def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         return 4 * (problem.features or 0) ** 4 + 10 * problem.dim**2 if self.fit_covariance else 0

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from metasrm_runner.beliefs import Evidence, Gaussian
-from metasrm_runner.envs.bandit import Bandit
-from metasrm_runner.envs.basis import pull_basis
-from metasrm_runner.numerics.arrays import Floats, apply, np, outer
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.numerics.arrays import Floats, apply, outer
 from metasrm_runner.numerics.linalg import least_squares, nearest_covariance
+from metasrm_runner.rounds.basis import pull_basis
 
 
 class LeastSquares:
@@ -22,7 +24,7 @@ class LeastSquares:
     def explore(self, bandit: Bandit) -> Gaussian:
         for _ in range(self.pulls):
             pull_basis(bandit)
-        evidence = bandit._evidence()
+        evidence = bandit.evidence()
         self.moment = self.moment + evidence.moment
         if evidence.features is None:
             self.gram = self.gram + evidence.pull_counts
@@ -48,28 +50,30 @@ class CovarianceFit:
 
     def __init__(self) -> None:
         self.tasks = 0
-        self.sums: list[Any] = [0.0] * 4
+        self.grams: Any = 0.0  # Σ V
+        self.squares: Any = 0.0  # Σ BBᵀ
+        self.mixed: Any = 0.0  # Σ V ⊗ B, where arms have features
+        self.weights: Any = 0.0  # Σ V ⊗ V, likewise
 
     def update(self, evidence: Evidence, theta: Floats) -> Floats:
         gram, moment, noise = evidence.gram, evidence.moment, evidence.noise_sd**2
         seeds, dim = theta.shape
         self.tasks += 1
-        terms = [gram, outer(moment, moment)]
+        grams = self.grams = self.grams + gram
+        squares = self.squares = self.squares + outer(moment, moment)
         if evidence.features is not None:
-            terms.append(gram[:, :, None, :] * moment[:, None, :, None])
-            terms.append(gram[:, :, None, :, None] * gram[:, None, :, None, :])
-        self.sums = [total + term for total, term in zip(self.sums, terms, strict=False)]
+            self.mixed = self.mixed + gram[:, :, None, :] * moment[:, None, :, None]
+            self.weights = self.weights + gram[:, :, None, :, None] * gram[:, None, :, None, :]
         if self.tasks == 1:  # one task shows no spread: assume as much as one reward has
             return noise * np.eye(dim)
 
-        grams, squares = self.sums[:2]
         bessel = self.tasks / (self.tasks - 1)
         if evidence.features is None:
             weight = self.tasks * evidence.pull_counts[:, :1, None] ** 2
             scatter = squares - weight * outer(theta, theta)
             return nearest_covariance((bessel * scatter - noise * grams) / weight)
-        cross = apply(self.sums[2], theta[:, None])
-        weights = self.sums[3].reshape(seeds, dim**2, dim**2)
+        cross = apply(self.mixed, theta[:, None])
+        weights = self.weights.reshape(seeds, dim**2, dim**2)
         fitted = apply(weights, outer(theta, theta).reshape(seeds, -1)).reshape(squares.shape)
         excess = bessel * (squares - cross - cross.mT + fitted) - noise * grams
         solution = least_squares(weights, excess.reshape(seeds, -1))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from metasrm_runner.beliefs import BetaMixture
-from metasrm_runner.envs.bandit import Bandit
-from metasrm_runner.numerics.arrays import Floats, np
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.numerics.arrays import Floats
 
 
 class MethodOfMoments:

@@ -1,34 +1,13 @@
-"""NumPy, imported on first use, and the array conventions of the simulation.
+"""Arrays are batched over a block of S seeds along their first axis."""
 
-Checking a configuration imports the algorithms, and must not pay for NumPy. So they take `np` from
-here. Arrays are batched over a block of S seeds along their first axis.
-"""
-
-from __future__ import annotations
-
-import importlib
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-__all__ = ["Floats", "Ints", "aligned", "apply", "batch", "for_kernel", "np", "outer", "pick"]
+import numpy as np
+from numpy.typing import NDArray
 
-
-class _LazyNumPy:
-    def __getattr__(self, name: str) -> Any:
-        value = getattr(importlib.import_module("numpy"), name)
-        setattr(self, name, value)
-        return value
-
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-    Floats = NDArray[np.floating[Any]]
-    Ints = NDArray[np.int64]
-else:
-    np = _LazyNumPy()
-    Floats = Ints = Any
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.int64]
 
 
 def batch(values: Any, *shape: int) -> Floats:
@@ -60,7 +39,7 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def outer(left: Floats, right: Floats) -> Floats:
-    return left[:, :, None] * right[:, None, :]
+    return left[..., :, None] * right[..., None, :]
 
 
 def pick(values: NDArray[Any], indices: Ints) -> NDArray[Any]:

@@ -6,6 +6,7 @@ how one loop serves every policy and belief. Compiled code allocates nothing: th
 every array. That lets Numba drop reference counting, which would cost more than the arithmetic.
 """
 
+import contextlib
 import functools
 import inspect
 import threading
@@ -13,7 +14,7 @@ import types
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from metasrm_runner.fingerprint import digest, simulation_code
+from metasrm_runner.fingerprint import digest
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -49,25 +50,25 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
         if kinds not in compiled:
             with _lock:
                 if kinds not in compiled:
-                    compiled[kinds] = _compile(function, args)
+                    compiled[kinds] = _compile(function, kinds)
         return compiled[kinds](*args, **kwargs)
 
     return call
 
 
-def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+def _compile(function: Callable[..., Any], kinds: tuple[type, ...]) -> Any:
     import numba
 
+    from metasrm_runner.numerics.cache import KernelCache
+
     _declare_callees()
-    # Numba names a cache file after the function. A name for each version of the sources makes it
-    # see edits to callees; one for each signature keeps workers from racing for the same file.
-    signature = [f"{numba.typeof(arg)}{type(arg)}" for arg in args]
+    # The machine code's symbol is made of this name, and two loaded kernels must not share one.
     named = types.FunctionType(function.__code__, function.__globals__)
-    named.__qualname__ = f"{function.__name__}_{digest(simulation_code(), *signature)}"
-    try:
-        return numba.njit(named, cache=True, nogil=True, **_OPTIONS)
-    except RuntimeError:  # no folder to cache in is writable
-        return numba.njit(named, nogil=True, **_OPTIONS)
+    named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
+    dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
+    with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
+        dispatcher._cache = KernelCache(function, kinds)
+    return dispatcher
 
 
 def _declare_callees() -> None:

@@ -7,10 +7,13 @@ from __future__ import annotations
 
 import math
 
-from metasrm_runner.numerics.arrays import Floats, batch, np
+import numpy as np
+
+from metasrm_runner.numerics.arrays import Floats, batch
 from metasrm_runner.numerics.jit import helper, kernel
 
 _NEGLIGIBLE_PIVOT = 1e-14  # of its diagonal entry: what rounding leaves of a zero
+_NEGLIGIBLE_REMAINDER = 1e-13  # of a column's length, likewise
 _VANISHING_RIDGE = 1e-10
 
 
@@ -106,6 +109,50 @@ def cholesky(matrices: Floats) -> Floats:
     return roots.reshape(matrices.shape)
 
 
+@helper
+def reflect(triangle: Floats, rows: Floats, column: Floats, step: Floats) -> None:
+    """Fold `rows` (k, c) into the upper `triangle` (r, c) by Householder reflections, in place.
+
+    The two stacked keep their Gram matrix, and the first r columns of `rows` become zero. Nothing
+    is squared, so the triangle keeps twice the digits that a Cholesky factor of that Gram matrix
+    would. `column` (k,) and `step` (c,) are scratch.
+    """
+    for j in range(len(triangle)):
+        top, below = triangle[j], 0.0
+        for i in range(len(rows)):
+            column[i], rows[i, j] = rows[i, j], 0.0
+            below += column[i] ** 2
+        above = 0.0 if top[j] > 0 else dot(triangle[:j, j], triangle[:j, j])
+        if below <= _NEGLIGIBLE_REMAINDER**2 * above:  # a lost rank leaves a row of zeros
+            continue
+        pivot = math.sqrt(top[j] ** 2 + below)
+        lead, top[j] = top[j] + pivot, 0.0
+        fill(step, 0.0)
+        add_rows(step, column, rows)
+        scale = 1 / (pivot * lead)
+        for i in range(len(step)):
+            step[i] = (step[i] + lead * top[i]) * scale
+            top[i] = lead * step[i] - top[i]
+        top[j] = pivot
+        for i in range(len(rows)):
+            add_scaled(rows[i], -column[i], step)
+
+
+@kernel
+def _absorb(triangles: Floats, rows: Floats, column: Floats, step: Floats) -> None:
+    for s in range(len(triangles)):
+        reflect(triangles[s], rows[s], column, step)
+
+
+def absorb(triangles: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """`reflect` on copies of (..., r, c) and (..., k, c): the new triangles, and what is left."""
+    leading = np.broadcast_shapes(triangles.shape[:-2], rows.shape[:-2])
+    triangles, rows = (batch(each, *leading, *each.shape[-2:]) for each in (triangles, rows))
+    column, step = np.empty(rows.shape[-2]), np.empty(rows.shape[-1])
+    _absorb(_in_a_row(triangles), _in_a_row(rows), column, step)
+    return triangles, rows
+
+
 @kernel
 def _substitute(roots: Floats, sides: Floats) -> None:
     for s in range(len(roots)):
@@ -120,11 +167,14 @@ def _substitute(roots: Floats, sides: Floats) -> None:
 
 
 def whiten(roots: Floats, sides: Floats) -> Floats:
-    """X with RᵀX = sides (..., d, c), for R from `cholesky`; zero where R lost a rank."""
-    size = roots.shape[-1]
+    """X with RᵀX = sides (..., d, c), for triangles R; zero where R lost a rank."""
     solved = batch(sides, *sides.shape)
-    _substitute(roots.reshape(-1, size, size), solved.reshape(-1, *sides.shape[-2:]))
+    _substitute(_in_a_row(roots), _in_a_row(solved))
     return solved
+
+
+def _in_a_row(matrices: Floats) -> Floats:
+    return matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
 
 
 def least_squares(gram: Floats, moment: Floats) -> Floats:

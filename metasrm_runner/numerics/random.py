@@ -6,31 +6,43 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from metasrm_runner.numerics.arrays import Floats, Ints, batch, np
+import numpy as np
+
+from metasrm_runner.numerics import stream
+from metasrm_runner.numerics.arrays import Floats, Ints, batch
 
 
 class Random:
-    """Every draw has a leading axis of seeds, and row s depends on seed s alone."""
+    """Random numbers for a block of S seeds; `len(rng)` is S.
+
+    Every draw has a leading axis of seeds, and row s depends on seed s alone. That is what makes a
+    seed's rows the same in any block, so a plug-in draws from nothing else.
+
+    Args:
+        states: each seed's generator state, (S, 4). Plug-ins are handed a `Random`, ready made.
+
+    Example:
+        Explore with probability 0.1, for each seed on its own::
+
+            arms = np.where(rng.uniform() < 0.1, rng.integers(problem.arms), greedy)
+    """
 
     def __init__(self, states: Any) -> None:
-        from metasrm_runner.numerics import stream  # builds its tables with NumPy
-
-        self._kernels = stream
-        self._streams = stream.Stream(np.array(states, dtype=np.uint64, order="C"))
+        self.streams = stream.Stream(np.array(states, dtype=np.uint64, order="C"))
 
     def __len__(self) -> int:
-        return len(self._streams.state)
+        return len(self.streams.state)
 
     def normal(self, *shape: int) -> Floats:
         """Standard normals, (S, *shape)."""
         out = np.empty((len(self), *shape))
-        self._kernels.fill_normal(self._streams, out.reshape(len(self), -1))
+        stream.fill_normal(self.streams, out.reshape(len(self), -1))
         return out
 
     def uniform(self, *shape: int) -> Floats:
         """Uniforms on [0, 1), (S, *shape)."""
         out = np.empty((len(self), *shape))
-        self._kernels.fill_uniform(self._streams, out.reshape(len(self), -1))
+        stream.fill_uniform(self.streams, out.reshape(len(self), -1))
         return out
 
     def integers(self, count: int, *shape: int) -> Ints:
@@ -46,13 +58,13 @@ class Random:
         """Beta draws, (S, K), for parameters (K,) or (S, K)."""
         shape = len(self), alpha.shape[-1]
         out = np.empty(shape)
-        self._kernels.fill_beta(self._streams, batch(alpha, *shape), batch(beta, *shape), out)
+        stream.fill_beta(self.streams, batch(alpha, *shape), batch(beta, *shape), out)
         return out
 
     def permutation(self, count: int) -> Ints:
         """0, ..., count - 1 in random order, (S, count)."""
         rows = np.tile(np.arange(count), (len(self), 1))
-        self._kernels.shuffle_rows(self._streams, rows)
+        stream.shuffle_rows(self.streams, rows)
         return rows
 
     @cached_property

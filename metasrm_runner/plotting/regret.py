@@ -99,7 +99,8 @@ def _draw(axes: Axes, line: Line, style: dict[str, Any], view: View) -> Any:
     if not line.x:
         if np.isfinite(high[0]):
             axes.axhspan(low[0], high[0], **shade)
-        return axes.axhline(line.mean[0], **style | {"marker": ""})
+        level: dict[str, Any] = style | {"marker": ""}
+        return axes.axhline(line.mean[0], **level)
     shown = np.unique(np.linspace(0, len(line.x) - 1, _MOST_POINTS).round().astype(int))
     x = [line.x[i] for i in shown]
     if view.kind == "final" or len(x) == 1:

@@ -82,7 +82,7 @@ def collect(plan: Plan, folder: Path, view: dict[str, Any]) -> bool:
     """Write whatever has finished to results.parquet. False if nothing has."""
     seeds, finished = plan.options.seed_range, []
     for each in plan.configurations:
-        store, provenance = BlockStore(folder, each.record), each.experiment.env._provenance
+        store, provenance = BlockStore(folder, each.record), each.experiment.env.data_provenance()
         parts = [(part, block) for part, block in store.cover(seeds) if block is not None]
         spans = join_spans([(part.start, part.stop) for part, _ in parts])
         record = replace(each.record, asked=[[seeds.start, seeds.stop]], finished=spans)

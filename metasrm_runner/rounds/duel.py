@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from metasrm_runner.base.rounds import argmax
 from metasrm_runner.beliefs.running import GaussianArms
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import methods
-
-if TYPE_CHECKING:
-    from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.rounds.loop import argmax
 
 
 @methods

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from metasrm_runner.envs.bandit import Bandit
-from metasrm_runner.envs.problem import Problem
-from metasrm_runner.numerics.arrays import Floats, apply, np, pick
+import numpy as np
+
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.numerics.arrays import Floats, apply, pick
 
 
 def basis_size(problem: Problem) -> int:
@@ -13,7 +15,7 @@ def basis_size(problem: Problem) -> int:
 
 def pull_basis(bandit: Bandit) -> None:
     """Round after round, pull the arm that lies farthest from the span of those pulled so far."""
-    problem, seeds = bandit.problem, len(bandit._pulls)
+    problem, seeds = bandit.problem, bandit.seeds
     size = min(basis_size(problem), bandit.rounds_left)
     if (features := bandit.features) is None:
         bandit.pull(np.tile(np.arange(size), (seeds, 1)))

@@ -1,0 +1,77 @@
+"""LinGapE (Xu, Honda and Sugiyama, 2018), stopped after n pulls."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from metasrm_runner.beliefs.gaussian import centred
+from metasrm_runner.beliefs.running import GaussianArms
+from metasrm_runner.interface.algorithm import Baseline
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.problem import Need
+from metasrm_runner.keys import Between, Probability, Scale
+from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.jit import methods
+from metasrm_runner.numerics.random import Random
+from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.rounds.basis import pull_basis
+from metasrm_runner.rounds.duel import Duel
+from metasrm_runner.rounds.loop import play_out
+
+
+@dataclass(frozen=True)
+class LinGapE(Baseline):
+    """With A = λI + Σxxᵀ, the challenger j of the leader i maximises (x_j − x_i)ᵀθ̂ + C‖x_j − x_i‖.
+
+    The norm is A⁻¹'s, and C = σ √(2 log(√(det A / λ^d) / δ)) + √λ S. The ridge estimate θ̂ and A⁻¹
+    are the posterior of the prior N(0, I/λ) under unit noise, and are updated as such.
+    """
+
+    ridge: Annotated[float, Between(1e-9, 1e9, "positive (1e-9 to 1e9)")]  # λ
+    delta: Probability  # δ
+    norm_bound: Scale  # S
+
+    def needs(self) -> set[Need]:
+        return {Need.GAUSSIAN}
+
+    def identify(self, bandit: Bandit, rng: Random) -> Floats:
+        problem = bandit.problem
+        if 2 * problem.arms <= bandit.rounds_left:
+            bandit.pull(rng.permutation(problem.arms))
+        else:
+            pull_basis(bandit)
+        opening = replace(bandit.evidence(), noise_sd=1.0)
+        if problem.features is None:
+            log_det = np.log1p(opening.pull_counts / self.ridge).sum(axis=1)
+        else:
+            log_det = np.linalg.slogdet(np.eye(problem.dim) + opening.gram / self.ridge)[1]
+        policy = ConfidenceDuel(
+            Duel(*np.empty((3, problem.arms))),
+            confidence=log_det - 2 * math.log(self.delta),
+            noise_sd=problem.noise_sd or 0.0,
+            bias=math.sqrt(self.ridge) * self.norm_bound,
+        )
+        estimate = centred(problem.dim, self.ridge**-0.5).given(opening)
+        return play_out(policy, bandit.tracked(estimate, 1.0), bandit, rng)
+
+
+@methods
+class ConfidenceDuel(NamedTuple):
+    duel: Duel
+    confidence: Floats  # log(det A / λ^d) − 2 log δ, for each seed
+    noise_sd: float
+    bias: float
+
+    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+        width = self.noise_sd * math.sqrt(self.confidence[seed]) + self.bias
+        leader = self.duel.find_leader(posterior, stream)
+        for arm in range(len(posterior.mean)):
+            self.duel.scores[arm] = posterior.mean[arm] + width * self.duel.gap_sd(leader, arm)
+        self.duel.scores[leader] = -math.inf
+        arm = self.duel.settle(posterior, stream)
+        self.confidence[seed] += math.log1p(self.duel.variance[arm])  # the determinant lemma
+        return arm

@@ -1,0 +1,1 @@
+"""What environments and algorithms agree on. A plug-in subclasses and is handed these types."""

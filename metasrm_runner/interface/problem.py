@@ -1,0 +1,54 @@
+"""What an environment tells every learner, and what an algorithm may need of it."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Need(Enum):
+    """Something that only some environments have. An algorithm's `needs()` returns a set of them.
+
+    In a sweep, an environment that lacks one is skipped and listed. Each value completes the
+    sentence 'X needs ...'.
+    """
+
+    GAUSSIAN = "a Gaussian model of the rewards"
+    FIXED_ARMS = "arms that stay the same throughout a task"
+
+
+@dataclass(frozen=True)
+class Horizon:
+    tasks: int  # m
+    rounds: int  # n
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An environment's shape. Cheap to make, so that sizes are checked before they are allocated.
+
+    Args:
+        arms: K.
+        noise_sd: the σ of the learners' Gaussian model; None for Bernoulli arms with Beta priors.
+        features: d, where each arm is a vector; None where arm a has the mean μ(a).
+        fresh_arms: whether every round offers new arms; plug-in environments cannot.
+        tasks: how many tasks exist, if they can run out.
+
+    Example:
+        >>> Problem(arms=20, noise_sd=1.0, features=4).dim
+        4
+    """
+
+    arms: int
+    noise_sd: float | None
+    features: int | None = None
+    fresh_arms: bool = False
+    tasks: int | None = None
+
+    @property
+    def dim(self) -> int:
+        """The length of μ and θ."""
+        return self.features or self.arms
+
+    def meets(self, need: Need) -> bool:
+        """Whether the environment has `need`."""
+        met = {Need.GAUSSIAN: self.noise_sd is not None, Need.FIXED_ARMS: not self.fresh_arms}
+        return met[need]

@@ -1,0 +1,151 @@
+"""One task for each seed of a block: the truth, which learners see only through pulls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metasrm_runner.beliefs import Evidence, Prior
+from metasrm_runner.beliefs.running import CorrelatedArms, FreshArms, RunningPosterior
+from metasrm_runner.interface.shortlist import ArmShortlist, RoundShortlist, Shortlist
+from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply, batch, for_kernel, pick
+from metasrm_runner.numerics.jit import methods
+from metasrm_runner.numerics.random import Random
+
+
+@methods
+class Payouts(NamedTuple):
+    """Every reward that a task could pay, for kernels. Luck and noise are drawn beforehand."""
+
+    means: Floats  # (S, n, K), or (S, 1, K) for fixed arms
+    noise: Floats  # (S, n, K), or (S, n, 1) if it is the same for all arms
+    luck: Floats  # uniforms (S, n) that toss a coin or pick a record; or (S, 0)
+    records: Floats  # measured rewards; or empty
+    spans: Ints  # (S, K, 2): where each arm's records start, and how many there are
+
+    def pay(self, seed: int, t: int, arm: int) -> float:
+        outcome = self.means[seed, min(t, self.means.shape[1] - 1), arm]
+        if len(self.records):
+            first, count = self.spans[seed, arm, 0], self.spans[seed, arm, 1]
+            outcome = self.records[first + int(self.luck[seed, t] * count)]
+        elif self.luck.shape[1]:
+            outcome = 1.0 if self.luck[seed, t] < outcome else 0.0
+        return outcome + self.noise[seed, t, min(arm, self.noise.shape[2] - 1)]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One task for each of S seeds, as an environment yields it. Algorithms never see it.
+
+    Args:
+        means: μ_s(a), (S, K).
+        noise_sd: a pull pays the mean plus N(0, noise_sd²); override `noise` for another law.
+        features: the arms' vectors, (S, K, d), if they have any.
+        binary: a pull pays 1 with the mean as its probability, else 0.
+    """
+
+    means: Floats
+    noise_sd: float = 0.0
+    features: Floats | None = None
+    binary: bool = False
+
+    def noise(self, rounds: int, rng: Random) -> Floats:
+        """What is added in each of the `rounds`: (S, n), or (S, n, K) if it depends on the arm."""
+        return self.noise_sd * rng.normal(rounds) if self.noise_sd else np.zeros((len(rng), rounds))
+
+    def payouts(self, rounds: int, rng: Random) -> Payouts:
+        """Internal: every reward that it could pay."""
+        seeds, arms = len(rng), self.means.shape[-1]
+        noise = for_kernel(self.noise(rounds, rng))
+        if noise.shape not in ((seeds, rounds), (seeds, rounds, arms)):
+            raise ValueError(f"Task.noise must be (S, n) or (S, n, K), got {noise.shape}")
+        return Payouts(
+            means=for_kernel(self.means).reshape(seeds, -1, arms),
+            noise=noise.reshape(seeds, rounds, -1),
+            luck=rng.uniform(rounds) if self.binary else np.empty((seeds, 0)),
+            records=np.empty(0),
+            spans=np.empty((0, 0, 2), np.int64),
+        )
+
+    def features_in_round(self, t: int) -> Floats | None:
+        """Internal: the arms on offer in round t."""
+        return self.features
+
+    def features_of(self, pulls: Ints, first_round: int) -> Floats | None:
+        """Internal: the vectors of the arms that were pulled."""
+        return None if self.features is None else pick(self.features, pulls)
+
+    def tracked(self, prior: Prior, noise_sd: float) -> RunningPosterior:
+        """Internal: the cheapest form in which a kernel can update `prior` on these arms."""
+        if self.features is None:
+            return prior.tracked(len(self.means), np.shape(self.means)[1], noise_sd)
+        seeds, arms, dim = self.features.shape
+        mean, root = _mean_and_root(prior, seeds, dim)
+        root = np.matmul(root, self.features.mT.copy(), out=aligned(seeds, dim, arms))
+        means = for_kernel(apply(self.features, mean))
+        return CorrelatedArms(means, root, noise_sd, aligned(dim), aligned(arms))
+
+    def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
+        """Internal: what each rule that applies would recommend."""
+        return {
+            "proportional": ArmShortlist(evidence.pull_counts, self.means),  # ρ_s(a) = N_a / n
+            "most_pulled": ArmShortlist.of_highest(evidence.pull_counts, self.means),
+            "posterior_mean": ArmShortlist.of_highest(estimates, self.means),
+        }
+
+    def extra_columns(self) -> dict[str, Ints]:
+        """Internal: what the results keep of which task this is."""
+        return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FreshArmsTask(Task):
+    """Each round offers other arms from one pool, so `means` is (S, n, K)."""
+
+    pool: Floats  # (P, d)
+    offered: Ints  # (S, n, K), rows of the pool
+
+    def features_in_round(self, t: int) -> Floats:
+        return self.pool[self.offered[:, t]]
+
+    def features_of(self, pulls: Ints, first_round: int) -> Floats:
+        offered = self.offered[:, first_round : first_round + pulls.shape[1]]
+        return self.pool[np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]]
+
+    def tracked(self, prior: Prior, noise_sd: float) -> FreshArms:
+        (seeds, _, arms), dim = self.offered.shape, self.pool.shape[1]
+        theta = CorrelatedArms(*_mean_and_root(prior, seeds, dim), noise_sd, *np.empty((2, dim)))
+        means, pool = np.empty((seeds, arms)), for_kernel(self.pool)
+        means[:] = apply(self.features_in_round(-1), theta.mean)  # in case no round is left
+        scratch = np.empty((dim, arms)), aligned(dim), aligned(arms)
+        return FreshArms(means, theta, noise_sd, pool, self.offered, *scratch)
+
+    def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
+        return {
+            "proportional": RoundShortlist(evidence.pulls, self.means),
+            "posterior_mean": ArmShortlist.of_highest(estimates, self.means[:, -1]),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedTask(Task):
+    """A pull pays one of the arm's recorded measurements."""
+
+    index: Ints  # (S,): which of the table's tasks each seed meets
+    records: Floats
+    spans: Ints
+
+    def payouts(self, rounds: int, rng: Random) -> Payouts:
+        payouts = super().payouts(rounds, rng)
+        records = for_kernel(self.records)
+        return payouts._replace(luck=rng.uniform(rounds), records=records, spans=self.spans)
+
+    def extra_columns(self) -> dict[str, Ints]:
+        return {"task_index": self.index}
+
+
+def _mean_and_root(prior: Any, seeds: int, dim: int) -> tuple[Floats, Floats]:
+    """Of a prior on arms with features, which is always a Gaussian."""
+    return batch(prior.mean, seeds, dim), batch(prior.root, seeds, dim, dim)

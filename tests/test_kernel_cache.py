@@ -1,0 +1,66 @@
+"""Whatever happens to the cache of compiled kernels, a run works."""
+
+import os
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT, python
+
+SCRIPT = """if True:
+    import numba.core.event, numpy as np
+    from metasrm_runner.numerics.linalg import whiten
+    with numba.core.event.install_recorder("numba:compile") as compiled:
+        solution = whiten(np.array([[1.0, 1], [0, 1]]), np.ones((2, 1)))[1, 0]
+    print(solution, "compiled" if compiled.buffer else "loaded")
+"""
+
+
+def solve(before="", **variables):
+    settings = {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"} | variables
+    return python(before + SCRIPT, env=os.environ | settings).strip()
+
+
+def cached():
+    return sorted(Path("cache").rglob("*.nb?"))
+
+
+def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
+    skip = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "metasrm_runner", "metasrm_runner", ignore=skip)
+    assert (solve(), solve()) == ("0.0 compiled", "0.0 loaded")
+    old = cached()
+    for file in old:
+        os.utime(file, (0, time.time() - 30 * 24 * 3600))
+    source = Path("metasrm_runner/numerics/linalg.py")
+    before, text = source.stat(), source.read_text(encoding="utf-8")
+    source.write_text(text.replace("out[i] += weight *", "out[i] -= weight *"), encoding="utf-8")
+    os.utime(source, ns=(before.st_atime_ns, before.st_mtime_ns))  # unseen by Numba
+    assert solve() == "2.0 compiled"
+    assert not set(old) & set(cached()), "the old version is pruned"
+
+
+@pytest.mark.parametrize("damage", ["empty", "flipped"])
+def test_a_damaged_file_is_compiled_again_and_mended(damage):
+    solve()
+    for file in cached():
+        content = bytearray(file.read_bytes())
+        content[len(content) // 3] ^= 4
+        file.write_bytes(content if damage == "flipped" else b"")
+    assert (solve(), solve()) == ("0.0 compiled", "0.0 loaded")
+
+
+def test_a_full_disk_only_costs_the_compilation():
+    full = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (1000, 1000))\n"
+    assert solve(full) == "0.0 compiled"
+    assert not cached()
+
+
+def test_processors_share_no_file():
+    solve()
+    native = {file: file.read_bytes() for file in cached()}
+    assert solve(NUMBA_CPU_NAME="generic") == "0.0 compiled"
+    assert {file: file.read_bytes() for file in native} == native
+    assert len(cached()) == 2 * len(native)
