@@ -11,7 +11,9 @@ from metasrm_runner.errors import ConfigError, RunError
 from metasrm_runner.version import __version__
 
 if TYPE_CHECKING:
-    from metasrm_runner.api import load_results, run
+    from metasrm_runner.api.checking import check_plugin
+    from metasrm_runner.api.comparing import compare, run
+    from metasrm_runner.api.results import Results, load_results
     from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior
     from metasrm_runner.interface.algorithm import BaseAlgorithm, Baseline
     from metasrm_runner.interface.bandit import Bandit
@@ -35,16 +37,21 @@ __all__ = [
     "Need",
     "Problem",
     "Random",
+    "Results",
     "RunError",
     "Task",
     "__version__",
+    "check_plugin",
+    "compare",
     "load_results",
     "run",
 ]
 
 # Each is imported on first use, so that --help does not wait for NumPy.
 _NAMES_BY_MODULE = {
-    "api": ("load_results", "run"),
+    "api.checking": ("check_plugin",),
+    "api.comparing": ("compare", "run"),
+    "api.results": ("Results", "load_results"),
     "beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior"),
     "interface.algorithm": ("BaseAlgorithm", "Baseline"),
     "interface.bandit": ("Bandit",),

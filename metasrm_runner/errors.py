@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class ConfigError(ValueError):
@@ -13,7 +14,13 @@ class MissingDataError(ConfigError):
 
 
 class RunError(RuntimeError):
-    """A valid run could not finish; what did finish is kept. Commands exit with status 1."""
+    """A valid run could not finish; what did finish is kept. Commands exit with status 1.
+
+    If a plug-in raised, its exception is the `__cause__`, with its traceback. Where some
+    configurations finished, `results` is their `Results`; otherwise it is None.
+    """
+
+    results: Any = None
 
 
 def suggest(typed: str, known: Iterable[str]) -> str:

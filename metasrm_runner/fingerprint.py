@@ -1,7 +1,6 @@
 """Short hashes that tell whether settings, data or code have changed."""
 
 import hashlib
-from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -14,7 +13,11 @@ _SIMULATION = (
 def digest(*parts: bytes | str) -> str:
     total = hashlib.sha256()
     for part in parts:
-        total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+        total.update(
+            hashlib.sha256(
+                part.encode(errors="replace") if isinstance(part, str) else part
+            ).digest()
+        )
     return total.hexdigest()[:12]
 
 
@@ -23,8 +26,7 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@cache
-def simulation_code() -> str:
+def code_on_disk() -> str:
     """A hash of every source file that can change a simulated number."""
     files = [
         file
@@ -32,3 +34,7 @@ def simulation_code() -> str:
         for file in sorted([*_PACKAGE.glob(f"{name}.py"), *_PACKAGE.glob(f"{name}/**/*.py")])
     ]
     return digest(*(file.read_text(encoding="utf-8") for file in files))
+
+
+# Taken as the simulation is first imported, so that it stands for the code that this process runs.
+SIMULATION_CODE = code_on_disk()

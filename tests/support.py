@@ -11,8 +11,9 @@ from hypothesis import HealthCheck, settings
 from pandas.testing import assert_frame_equal
 
 from metasrm_runner import Bandit, Problem, Task
-from metasrm_runner.config.library import Library
-from metasrm_runner.config.plan import Planner, check_keys
+from metasrm_runner.config.plan import plan_sweep
+from metasrm_runner.config.points import Sweeper
+from metasrm_runner.config.request import Request
 from metasrm_runner.numerics.random import spawn
 from metasrm_runner.simulate import simulate
 
@@ -26,16 +27,14 @@ SEEDED = settings(
 
 
 @cache
-def _planner():
-    return Planner([], Library())
+def _sweeper():
+    return Sweeper(Request())
 
 
 def plan(arguments):
     """As the command plans it, but composing each choice of groups once for all the tests."""
-    overrides = _planner().parse(arguments.split() if isinstance(arguments, str) else arguments)
-    points = _planner().expand(overrides)
-    check_keys(overrides, points)
-    return _planner().plan(points)
+    overrides = _sweeper().parse(arguments.split() if isinstance(arguments, str) else arguments)
+    return plan_sweep(_sweeper(), overrides)
 
 
 def experiment(arguments):
@@ -125,7 +124,9 @@ def write_saboteur(folder="plugins"):
                 if not os.path.exists({str(cured)!r}):
                     if self.how == "raise":
                         raise ZeroDivisionError("on purpose")
-                    if self.how == "die":
+                    if self.how == "kill the job":
+                        os.kill(os.getppid(), 9)
+                    if self.how in ("die", "kill the job"):
                         os._exit(9)
                     time.sleep(0.15)
                 super().start(briefing)

@@ -12,19 +12,18 @@ from tests.support import ROOT, experiment, python, simulated
 PACKAGE = ROOT / "metasrm_runner"
 # A part may import only from the rows above its own.
 LAYERS = [
-    {"errors", "keys", "version", "fingerprint"},
+    {"errors", "keys", "version", "fingerprint", "console"},
     {"numerics"},
     {"beliefs", "results"},
-    {"interface", "claims"},
+    {"interface", "claims", "tables"},
     {"envs", "rounds", "scoring"},
     {"meta", "baselines", "data", "plotting"},
     {"base"},
     {"simulate"},
     {"config"},
     {"sweep"},
-    {"workflows"},
-    {"cli"},
     {"api"},
+    {"cli"},
     {"__init__"},
 ]
 MATHEMATICS = {"numerics", "beliefs", "interface", "envs", "rounds", "scoring", "simulate"}

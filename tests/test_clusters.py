@@ -1,18 +1,23 @@
 """Real schedulers, workers and launchers, all on this machine's loopback."""
 
 import os
+import pickle
+import shutil
 import signal
 import socket
+import subprocess
 import threading
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from distributed import LocalCluster
 
 import metasrm_runner
 from metasrm_runner import RunError
-from tests.support import TABLE, assert_same_rows, command, write_saboteur
+from metasrm_runner.sweep import launcher
+from tests.support import BIN, ROOT, TABLE, assert_same_rows, command, python, write_saboteur
 
 
 def local_cluster(workers):
@@ -85,10 +90,10 @@ def test_a_cluster_without_workers_is_an_error(run):
         run("backend=dask", f"scheduler={cluster.scheduler_address}", "worker_timeout=1")
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_a_launcher_gives_the_local_rows_in_one_file(run, launcher):
+@pytest.mark.parametrize("name", ["joblib", "submitit_local"])
+def test_a_launcher_gives_the_local_rows_in_one_file(run, name):
     sweep = *write_saboteur(), "alg=bmeta,saboteur", "horizon.tasks=3", "horizon.rounds=12"
-    where = f"hydra/launcher={launcher}", "output_dir=é (1)", "plot=false"
+    where = f"hydra/launcher={name}", "output_dir=é (1)", "plot=false"
     result = command("metasrm-run", "-m", *sweep, "seeds=4", *where)
     assert result.returncode == 0, result.stderr
     assert list(Path("é (1)/launcher").iterdir())
@@ -103,3 +108,58 @@ def test_a_launchers_failed_job_is_reported_and_the_rest_kept():
     assert "on purpose" in result.stderr
     with pytest.warns(UserWarning, match="incomplete"):
         assert set(metasrm_runner.load_results("out").alg) == {"bmeta"}
+
+
+@pytest.mark.parametrize("name", ["joblib hydra.launcher.n_jobs=2", "submitit_local"])
+def test_a_dead_job_does_not_take_the_healthy_one_with_it(name):
+    sweep = *write_saboteur(), "alg=saboteur", "alg.how='kill the job',dawdle", "horizon=tiny"
+    where = *f"hydra/launcher={name}".split(), "output_dir=out", "plot=false"
+    result = command("metasrm-run", *sweep, "seeds=12", "block_size=1", *where)
+    assert result.returncode == 1
+    assert "1 configuration failed" in result.stderr
+    assert "its job did not finish" in result.stderr
+    assert pd.read_parquet("out/results.parquet")["alg.how"].tolist() == ["dawdle"] * 240
+
+
+def test_ctrl_c_under_a_launcher_in_this_process_keeps_what_finished():
+    sweep = *write_saboteur(), "alg=saboteur", "horizon=tiny", "seeds=200", "block_size=1"
+    where = "hydra/launcher=joblib", "hydra.launcher.n_jobs=1", "output_dir=out"
+    process = subprocess.Popen([BIN / "metasrm-run", *sweep, *where], stderr=subprocess.DEVNULL)
+    when(lambda: stored() >= 2, lambda: process.send_signal(signal.SIGINT))
+    assert process.wait(120) == 130
+    assert 40 <= len(pd.read_parquet("out/results.parquet")) < 4000
+
+
+def test_a_large_sweep_makes_few_jobs_each_with_its_own_share(run, monkeypatch):
+    monkeypatch.setattr(launcher, "MOST_JOBS", 2)
+    where = "hydra/launcher=joblib", "hydra.launcher.n_jobs=1", "output_dir=out"
+    assert_same_rows(run("env.arms=range(2,7)", *where), run("env.arms=range(2,7)"))
+    shares = [pickle.loads(file.read_bytes()).open() for file in Path("out").rglob("*.share")]
+    assert sorted(map(len, shares)) == [2, 3]
+
+
+def test_a_job_refuses_code_that_was_edited_after_the_command_started():
+    skip = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "metasrm_runner", "metasrm_runner", ignore=skip)
+    shutil.copytree(ROOT / "conf", "conf")
+    script = """if True:
+        import pathlib, metasrm_runner
+        from metasrm_runner.sweep.launcher import LauncherExecutor
+
+        launch, source = LauncherExecutor._launch, pathlib.Path("metasrm_runner/scoring.py")
+
+        def edited_first(*arguments):
+            source.write_bytes(source.read_bytes().replace(b"best - own,", b"own - best,"))
+            return launch(*arguments)
+
+        LauncherExecutor._launch = edited_first
+        for _ in range(2):
+            try:
+                metasrm_runner.run("horizon=tiny hydra/launcher=submitit_local output_dir=out")
+            except metasrm_runner.RunError as error:
+                print(error)
+    """
+    printed = python(script, env=os.environ | {"PYTHONPATH": str(Path.cwd())})
+    assert "another version of metasrm-runner" in printed
+    assert "changed since it was imported" in printed
+    assert stored() == 0

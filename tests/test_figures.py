@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from metasrm_runner import Results
 from metasrm_runner.claims.paper import CLAIMS
 from metasrm_runner.claims.verdict import Check, Claim, judge
 from metasrm_runner.cli import figures
 from metasrm_runner.config.library import Library
-from metasrm_runner.results.reading import open_results
 from tests.support import write
 
 SMALL = ["seeds=3", "horizon.tasks=4", "output_dir=out", "jobs=1"]
@@ -73,7 +73,7 @@ def test_verdicts_follow_the_paired_interval(run):
             for bounds in ranges:
                 yield Check("", panel.regret("agnostic") - panel.regret("oracle"), *bounds)
 
-        return judge(Claim("", "", "", checks), {"figure": open_results([Path("out")])[0]})
+        return judge(Claim("", "", "", checks), {"figure": Results.load("out").series})
 
     inside, across, outside = (low - 0.01, high + 0.01), (low + 0.01, 99), (high + 0.01, 99)
     assert finding(inside).checks[0].interval == pytest.approx((low, high))

@@ -6,16 +6,15 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from metasrm_runner import RunError
+from metasrm_runner import Results, RunError
 from metasrm_runner.cli import plot
 from metasrm_runner.results.curves import lines_by_panel, settle
-from metasrm_runner.results.reading import open_results
 from metasrm_runner.results.view import View
 from tests.support import write_saboteur
 
 
 def lines(*folders, **view):
-    series, _ = open_results([Path(folder) for folder in folders])
+    series = Results.load(*folders).series
     panels = lines_by_panel(series, settle(View(**view), series))
     return [{line.name: line for line in panel} for _, panel in panels]
 

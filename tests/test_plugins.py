@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -7,9 +8,9 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import Bandit, Problem, RunError, Task
-from metasrm_runner.config.library import Library
 from metasrm_runner.config.plan import plan_run
-from metasrm_runner.sweep.work import pack
+from metasrm_runner.config.request import Request
+from metasrm_runner.sweep.work import Parcel
 from tests.support import PLUGINS, assert_same_rows, source, write
 
 CONSTANT = """
@@ -62,13 +63,13 @@ def test_a_file_that_a_plug_ins_setting_names_is_part_of_its_identity(run):
 
 
 def test_a_packed_plug_in_runs_where_its_folder_is_not():
-    plan = plan_run([write_constant()[2], "horizon=tiny"], Library.with_folders(["mine"]))
-    packed = pack(plan.configurations[0])
+    (planned,) = plan_run(Request([write_constant()[2], "horizon=tiny"], ["mine"])).configurations
+    packed = pickle.dumps(Parcel.of(planned.experiment, [planned]))
     Path("mine").rename("gone")
     script = """if True:
-        import sys
-        from metasrm_runner.sweep.work import Block, run_block
-        outcome = run_block(Block(0, range(2)), sys.stdin.buffer.read())
+        import pickle, sys
+        from metasrm_runner.sweep.work import Block, run_parcel
+        outcome = run_parcel(Block(0, range(2)), pickle.load(sys.stdin.buffer))
         print(outcome.arrays["recommended_arm"].min())
     """
     result = subprocess.run([sys.executable, "-c", script], input=packed, capture_output=True)

@@ -57,10 +57,10 @@ def test_a_run_prints_its_table_and_paths_and_keeps_a_label_as_text(capsys):
 def test_a_newer_format_is_refused_and_left_alone(run):
     table = pq.read_table(VERSION_1 / "results.parquet")
     Path("new").mkdir()
-    newer = table.replace_schema_metadata({"metasrm_runner": '{"format_version": 2}'})
+    newer = table.replace_schema_metadata({"metasrm_runner": '{"format_version": 3}'})
     pq.write_table(newer, "new/results.parquet")
     for attempt in (lambda: metasrm_runner.load_results("new"), lambda: run("output_dir=new")):
-        with pytest.raises(ConfigError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(ConfigError, match=r"format version 3.*Upgrade"):
             attempt()
     assert pq.read_table("new/results.parquet").equals(newer, check_metadata=True)
 

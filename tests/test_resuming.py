@@ -5,6 +5,7 @@ import os
 import shlex
 import signal
 import subprocess
+import textwrap
 import time
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pytest
 import metasrm_runner
 from metasrm_runner import ConfigError, RunError
 from metasrm_runner.cli import run as run_command
-from metasrm_runner.results.folder import new_folder
+from metasrm_runner.results.places import new_folder
 from tests.support import BIN, assert_same_rows, command, write, write_saboteur
 
 SMALL = ["horizon=tiny", "plot=false"]
@@ -163,3 +164,46 @@ def test_a_second_command_on_a_folder_waits_for_the_first():
     assert "200 of 210 seeds are already stored" in second.communicate(timeout=60)[1]
     assert (first.wait(), second.returncode) == (0, 0)
     assert len(metasrm_runner.load_results("out")) == 210 * 20
+
+
+def test_a_killed_worker_costs_only_its_block(run):
+    """After the death, two configurations must still run side by side."""
+    write(
+        "mine/noting.py",
+        """
+        import os, pathlib, time
+        from metasrm_runner.meta.bmeta import BMeta
+
+        class Noting(BMeta):
+            def start(self, briefing):
+                try:
+                    os.mkdir("died")
+                    os._exit(9)
+                except FileExistsError:
+                    pathlib.Path(f"{briefing.problem.arms}.began").touch()
+                for _ in range(3000):  # until another configuration has begun
+                    if len(list(pathlib.Path().glob("*.began"))) > 1:
+                        return super().start(briefing)
+                    time.sleep(0.01)
+                raise TimeoutError("the configurations ran one at a time")
+        """,
+    )
+    write("mine/alg/noting.yaml", "_target_: noting.Noting")
+    assert len(run("-cd", "mine", "alg=noting", "env.arms=2,3,4", "seeds=1", "jobs=2")) == 9
+
+
+def test_a_class_redefined_in_a_script_is_recomputed():
+    write("mine/base/mine.yaml", "_target_: __main__.Mine")
+    definition = """
+        class Mine(ms.BaseAlgorithm):
+            def play(self, bandit, prior, rng):
+                bandit.pull(np.zeros((len(rng), bandit.rounds_left), int))
+                return np.tile(np.arange(8) == ARM, (len(rng), 1))
+
+        rows = ms.run("-cd mine base=mine horizon=tiny seeds=2 plot=false jobs=1 output_dir=out")
+        print(*set(rows.recommended_arm))
+    """
+    definitions = [textwrap.dedent(definition).replace("ARM", arm) for arm in "25"]
+    write("script.py", "import numpy as np, metasrm_runner as ms" + "".join(definitions))
+    assert command("python", "script.py").stdout.split() == ["2", "5"]
+    assert command("python", "script.py").stderr.count("2 of 2 seeds are already stored") == 2

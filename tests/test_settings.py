@@ -53,7 +53,6 @@ from tests.support import TABLE, assert_same_rows, command, plan
         ("horizon.rounds=1e9", "horizon.rounds is 1,000,000,000"),
         ("env=bernoulli env.arms=50000", "GB of memory"),
         ("hydra/launcher=nothing", "hydra-joblib-launcher"),
-        ("hydra.run.dir=x", "output_dir"),
         ("--config-dir nowhere", "nowhere is not a folder"),
     ],
 )
@@ -131,7 +130,7 @@ def test_paths_work_as_they_are_typed(run, name, monkeypatch, tmp_path):
 def test_flags_may_stand_between_overrides(capsys):
     assert run_command.main(["env=linear", "-m", "env.dim=2,3", "--cfg", "seeds=7"]) == 0
     printed = capsys.readouterr().out
-    assert all(line in printed for line in ("seeds: 7", "env.dim: 2", "env.dim: 3"))
+    assert all(line in printed for line in ("seeds: 7", "env.dim: 2,3"))
 
 
 @pytest.mark.parametrize("program", ["metasrm-run", "metasrm-plot", "metasrm-figures"])

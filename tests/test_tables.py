@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import ConfigError
-from metasrm_runner.data import grid
+from metasrm_runner.data.tabular import limits
 from tests.support import experiment, write
 
 TASKS, ARMS = ["007", "NA", "café"], ["1.50", "a, b", "null"]
@@ -108,11 +108,10 @@ def test_columns_can_be_named_or_left_out():
     [
         ("", "is empty"),
         (HEADER, "no measurements"),
-        (HEADER + "".join(LINES[:-2]), "no measurement of arm 'null' in task 'café'"),
         (HEADER + "x,a,1\nx,a,oops\n", "line 3: 'oops' in column 'reward' is not a number"),
-        (HEADER + "x,a,nan\n", "line 2: 'nan'"),
+        (HEADER + "x,a,nan\n", "no measurements"),
         (HEADER + "x,a,1e999\n", "too large"),
-        (HEADER + "x,a,\n", "line 2: '' in column 'reward'"),
+        (HEADER + "x,a,\n", "no measurements"),
         (HEADER + ",a,1\n", "line 2: the task has no name"),
         (HEADER + "x,a,0,5\n", "line 2: 4 cells, but the header has 3"),
         (HEADER + 'x,a,"1,234"\nx,a,5\n', "env.decimal=point or env.decimal=comma"),
@@ -147,7 +146,7 @@ def test_a_stray_byte_in_utf_8_is_not_taken_for_cp1252():
 
 
 def test_a_file_over_the_limit_is_refused_even_if_packed_small(monkeypatch):
-    monkeypatch.setattr(grid, "LARGEST_FILE", 10**6)
+    monkeypatch.setattr(limits, "LARGEST_FILE", 10**6)
     Path("big.csv.gz").write_bytes(gzip.compress(b"x,a,1\n" * 10**6))
     with pytest.raises(ConfigError, match="the limit is 1 MB"):
         opened("big.csv.gz")

@@ -2,13 +2,17 @@
 _target_: metasrm_runner.data.table.Table
 label: Table
 default_horizon: table
-path: ???             # CSV or TSV (plain or gzipped), xlsx or parquet
+path: ???             # CSV, TSV, xlsx, parquet, ARFF or JSON Lines; or a folder or pattern
 minimize: false       # true for losses
+history: false        # true: play each task after seeing every row of all the others
+missing: drop         # pairs without a measurement: drop, worst or error
 layout: auto          # long: a row per measurement; wide: a row per task, a column per arm
-task_column: task
-arm_column: arm
+task_column: task     # or several, as in [site,year]
+arm_column: arm       # likewise
 reward_column: reward
 ignore_columns: null  # of a wide table, those that are not arms, as in [fold,date]
+where: null           # keep the rows with these values, as in {metric: acc, fold: [0, 1]}
+file_is: null         # arm or task, where path is a folder or a pattern
 sheet: null           # of a workbook that has several
 decimal: auto         # or point, comma
 encoding: null        # null: UTF-8, UTF-16 or cp1252, whichever it is

@@ -22,6 +22,8 @@ class SequentialHalving(Baseline):
     A stage's pulls are known when it starts, so one call to the bandit's kernel plays them all.
     """
 
+    reads_noise_sd = False
+
     def needs(self) -> set[Need]:
         return {Need.FIXED_ARMS}
 

@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.results.comparison import Panel, compare
+from metasrm_runner.results.comparison import Panel, panels_of
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.statistics import Estimate
 
@@ -118,7 +118,7 @@ def judge(claim: Claim, results: Mapping[str, Sequence[Series]]) -> Finding:
     def figures(name: str) -> list[Measured]:
         if name not in results:
             raise NotMeasuredError(f"It needs the figure {name}.")
-        return [Measured(panel) for panel in compare(results[name], BEST_OF)]
+        return [Measured(panel) for panel in panels_of(results[name], BEST_OF)]
 
     try:
         with np.errstate(all="ignore"):  # one seed, or no regret at all: undecided

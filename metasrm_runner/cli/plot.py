@@ -2,60 +2,91 @@
 
 from __future__ import annotations
 
-import typing
+import re
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
-from metasrm_runner.cli.program import Parser, exit_status
+from metasrm_runner.cli.program import exit_status
+from metasrm_runner.config.flags import Parser
 from metasrm_runner.config.library import user_path
-from metasrm_runner.config.schema import checked
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.results.view import View
 
 _EXAMPLES = """\
 examples:
-  metasrm-plot                                  # the latest run
+  metasrm-plot                      # the latest run
   metasrm-plot --kind average --band sd
-  metasrm-plot --against env.dim                # meta simple regret against a swept key
+  metasrm-plot --against env.dim    # meta simple regret against a swept key
   metasrm-plot outputs/a outputs/b --rule posterior_mean --output comparison
+  metasrm-plot --metric error --kind average --width 3.3 -o errors.svg
+  metasrm-plot --table latex > table.tex
 """
-_CHOICES = {
-    "kind": "regret summed over tasks (default), in each, its running average, or the final sum",
-    "band": "95%% interval of the mean (default), standard deviation or standard error",
-    "scale": "of the y axis; auto adds a log axis where curves lie far apart",
+_FLAGS = {
+    "metric": "regret (default), relative, rank, or error: the wrong picks",
+    "kind": "cumulative, per_task, average (running) or final",
+    "band": "ci (default: the mean's 95%% interval), sd, se or none",
+    "scale": "linear, log, both, or auto: log too if curves lie far apart",
+    "against": "the swept key on the x axis of --kind final",
+    "rule": "proportional, most_pulled or posterior_mean: judge the same pulls by this rule",
+    "width": "in inches; 3.3 is a single column",
 }
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     def command() -> None:
-        parser = Parser("metasrm-plot", "Redraw stored results. Never simulates.", _EXAMPLES)
+        parser = Parser("metasrm-plot", "Redraw stored results. Never simulates.")
         parser.add_argument("folders", nargs="*", metavar="DIR", help="default: the latest run")
-        for name, text in _CHOICES.items():
-            options = "|".join(typing.get_args(View.__annotations__[name]))
-            parser.add_argument(f"--{name}", metavar=options, help=text)
-        parser.add_argument("--against", metavar="KEY", help="the x axis of --kind final")
-        parser.add_argument(
-            "--rule",
-            metavar="proportional|most_pulled|posterior_mean",
-            help="the expected regret of the same pulls under this rule; default: the run's own",
-        )
-        parser.add_argument("--output", "-o", metavar="PATH", help="writes PATH.png and PATH.pdf")
-        flags = vars(parser.read(argv))
-        folders, output = flags.pop("folders"), flags.pop("output")
-        changes = {name: value for name, value in flags.items() if value is not None}
-        checked(View, changes, "--")
-        if "against" in changes and changes.setdefault("kind", "final") != "final":
-            raise ConfigError("--against goes with --kind final")
-        from metasrm_runner.workflows.redraw import redraw
+        for name, text in _FLAGS.items():
+            parser.add_argument(f"--{name}", help=text)
+        output = "PATH.svg, or any other format; without one, or with theirs, PATH.png and PATH.pdf"
+        parser.add_argument("--output", "-o", metavar="PATH", help=output)
+        parser.add_argument("--table", metavar="latex|markdown", help="print the summary instead")
+        flags = parser.read(argv)
+        parser.answer_help(flags, lambda: _EXAMPLES)
+        changes = {name: value for name in _FLAGS if (value := getattr(flags, name)) is not None}
+        results = _open(flags.folders)
+        if flags.table:
+            _print_tables(results, flags.table, changes | ({"output": ""} if flags.output else {}))
+        else:
+            print(*_draw(results, changes, flags.output), sep="\n")
 
-        files = redraw([*map(user_path, folders)], changes, _stem(output) if output else None)
-        print(*files, sep="\n")
-
-    return exit_status(command)
+    return exit_status(command, argv)
 
 
-def _stem(output: str) -> Path:
-    path = user_path(output)
-    if path.is_dir() or output.endswith("/"):
-        return path / "regret"
-    return path.with_suffix("") if path.suffix.lower() in (".png", ".pdf") else path
+def _open(folders: list[str]) -> Any:
+    from metasrm_runner.api.results import Results
+    from metasrm_runner.results.places import latest_results
+    from metasrm_runner.results.reading import Run
+
+    places = dict.fromkeys(map(user_path, folders)) or [latest_results()]
+    return Results([Run.open(place) for place in places])
+
+
+def _print_tables(results: Any, form: str, changes: dict[str, str]) -> None:
+    from metasrm_runner.tables.standings import footnote, metric_tables, standings_tables
+
+    if form not in ("latex", "markdown"):
+        raise ConfigError(f"--table must be latex or markdown, got {form!r}")
+    for name in changes.keys() - {"metric", "rule"}:
+        raise ConfigError(f"--{name} is for a plot. --table takes --metric and --rule, and prints.")
+    view = results.view(changes)
+    tables = standings_tables(results.standings)
+    if view.rule or view.metric != "regret":
+        tables = metric_tables(results.series, view.metric, view.rule)
+    note = footnote(results.standings)
+    note = f"% {note}" if form == "latex" else note
+    print(*(getattr(table, form)() for table in tables), note, sep="\n\n")
+
+
+def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any]:
+    """Each choice of flags has a file name of its own, so none overwrites another."""
+    from metasrm_runner.plotting.canvas import save, save_as
+    from metasrm_runner.results.places import REGRET_PLOT
+
+    if output:
+        return save_as(results.plot(**changes), user_path(output), output.endswith("/"))
+    folders = results.folders
+    if len(folders) == 1 and not changes:
+        return results.draw(folders[0] / REGRET_PLOT, folders[0])
+    final = ["final"] * ("against" in changes and "kind" not in changes)
+    words = [REGRET_PLOT if len(folders) == 1 else "comparison", *changes.values(), *final]
+    return save(results.plot(**changes), folders[0] / re.sub(r"[^\w.-]", "_", "-".join(words)))

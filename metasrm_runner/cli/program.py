@@ -1,63 +1,45 @@
-"""What the commands share: their flags, and how they end."""
+"""What the commands share: how they start and end."""
 
 from __future__ import annotations
 
-import argparse
-import io
+import os
 import signal
 import sys
+import textwrap
 import threading
-from collections.abc import Callable, Sequence
-from typing import NoReturn
+import traceback
+from collections.abc import Callable, Iterable, Sequence
 
-from metasrm_runner.errors import ConfigError, RunError, suggest
-from metasrm_runner.version import __version__
-
-
-class Parser(argparse.ArgumentParser):
-    def __init__(self, program: str, description: str, epilog: str) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
-        super().__init__(program, None, description, epilog, [], formatter, allow_abbrev=False)
-        self.add_argument("--version", action="version", version=f"metasrm-runner {__version__}")
-
-    def add_config_dir(self) -> None:
-        self.add_argument(
-            "--config-dir",
-            "-cd",
-            action="append",
-            default=[],
-            metavar="DIR",
-            help="a folder of your own YAML files and plug-ins",
-        )
-
-    def read(self, argv: Sequence[str] | None) -> argparse.Namespace:
-        """Flags may stand anywhere among the other arguments."""
-        flags, unknown = self.parse_known_intermixed_args(argv)
-        if unknown:
-            flag = next((word for word in unknown if word.startswith("-")), unknown[0])
-            known = [option for option in self._option_string_actions if option.startswith("--")]
-            self.error(f"{flag} is not a flag. {suggest(flag.partition('=')[0], known)}")
-        return flags
-
-    def error(self, message: str) -> NoReturn:
-        raise ConfigError(message)
+from metasrm_runner.console import protect_streams, report
+from metasrm_runner.errors import ConfigError, RunError
 
 
-def exit_status(command: Callable[[], None]) -> int:
+def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
     """0; 2 for bad settings or input; 1 for a run that failed; 130 for one that was stopped."""
     if threading.current_thread() is threading.main_thread():
         for stop in (signal.SIGINT, signal.SIGTERM):  # batch systems send the second
             signal.signal(stop, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # for a terminal without σ
+    protect_streams()
     try:
         command()
-    except (ConfigError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, ConfigError) else 1
+    except ConfigError as error:
+        is_debugged = "--debug" in (sys.argv if argv is None else argv)
+        if is_debugged or os.environ.get("HYDRA_FULL_ERROR") == "1":
+            traceback.print_exception(error.__cause__ or error)
+        report(f"error: {error}")
+        return 2
+    except (RunError, OSError) as error:
+        report(f"error: {error}")
+        return 1
     except MemoryError:
-        print("error: out of memory. Try fewer jobs, seeds or rows of data.", file=sys.stderr)
+        report("error: out of memory. Try fewer jobs, seeds or rows of data.")
         return 1
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def listing(heading: str, names: Iterable[str]) -> str:
+    """For --help."""
+    indent = " " * (len(heading) + 2)
+    return textwrap.fill(f"  {heading}{', '.join(names)}", 79, subsequent_indent=indent)

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import textwrap
+import argparse
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from metasrm_runner.cli.program import Parser, exit_status
+from metasrm_runner.cli.program import exit_status, listing
+from metasrm_runner.config.flags import run_parser
 from metasrm_runner.config.library import GROUPS, Library
-from metasrm_runner.workflows.request import Request
-
-if TYPE_CHECKING:
-    from metasrm_runner.workflows.produce import Produced
+from metasrm_runner.config.request import Request
+from metasrm_runner.console import report
+from metasrm_runner.errors import ConfigError, suggest
 
 _HELP = """\
 groups:
 {groups}
 
 common keys:
-  env.arms  env.dim  env.noise_sd  env.task_sd  env.meta_sd  horizon.tasks  horizon.rounds
-  recommend  seeds  first_seed  jobs  backend  output_dir
+  env.arms  env.dim  env.noise_sd  env.task_sd  env.meta_sd  horizon.tasks
+  horizon.rounds  recommend  seeds  first_seed  jobs  backend  output_dir
   (--cfg lists every key of a choice of groups)
 
 examples:
@@ -30,51 +29,54 @@ examples:
 """
 
 
-class _Parser(Parser):
-    def format_help(self) -> str:
-        lines = [f"  {group:<9}{', '.join(Library().options(group))}" for group in GROUPS]
-        groups = "\n".join(textwrap.fill(line, 90, subsequent_indent=" " * 11) for line in lines)
-        self.epilog = _HELP.format(groups=groups)
-        return super().format_help()
-
-
-def read_request(argv: Sequence[str] | None) -> tuple[Request, bool]:
-    """What to run, and whether only to print its settings."""
-    parser = _Parser("metasrm-run", "Simulate meta-learning for simple regret, and plot it.", "")
-    parser.add_argument("overrides", nargs="*", metavar="key=value", help="key=a,b sweeps")
-    parser.add_argument("--multirun", "-m", action="store_true", help="optional: commas suffice")
-    parser.add_config_dir()
-    parser.add_argument(
-        "--config-name",
-        "-cn",
-        default="config",
-        metavar="NAME",
-        help="your own top-level YAML file",
-    )
-    parser.add_argument(
-        "--cfg", nargs="?", const="job", metavar="job", help="print the settings, and run nothing"
-    )
-    flags = parser.read(argv)
-    overrides = flags.overrides + [flags.cfg] * (flags.cfg not in (None, "job"))
-    name = flags.config_name.removesuffix(".yaml").removesuffix(".yml")
-    return Request(overrides, flags.config_dir, name), flags.cfg is not None
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     def command() -> None:
-        request, only_settings = read_request(argv)
-        from metasrm_runner.workflows.run import describe, run_sweep
-
-        if only_settings:
-            print(describe(request))
+        flags = (parser := run_parser()).read(argv)
+        parser.answer_help(flags, lambda: _epilog(flags))
+        request = Request.from_flags(flags)
+        if flags.cfg:
+            _print_settings(request, flags.package)
         else:
-            run_sweep(request, _show)
+            _run(request)
 
-    return exit_status(command)
+    return exit_status(command, argv)
 
 
-def _show(produced: Produced) -> None:
-    from metasrm_runner.cli.table import print_standings
+def _epilog(flags: argparse.Namespace) -> str:
+    library = Library.with_folders(flags.config_dir, filter(None, [flags.config_path]))
+    own = (each.name for folder in library.user_folders for each in sorted(folder.iterdir()))
+    groups = dict.fromkeys([*GROUPS, *filter(library.is_group, own)])
+    lines = (listing(f"{group:<8} ", library.options(group)) for group in groups)
+    return _HELP.format(groups="\n".join(lines))
 
-    print_standings(produced.standings)
-    print(*produced.files, sep="\n")
+
+def _print_settings(request: Request, package: str | None) -> None:
+    from metasrm_runner.config.plan import plan_run
+    from metasrm_runner.config.snapshot import snapshot, to_yaml
+
+    plan = plan_run(request)
+    content = snapshot(plan)
+    if package not in (None, "_global_"):
+        groups = [key for key, value in content.items() if isinstance(value, dict)]
+        if package not in groups:
+            raise ConfigError(
+                f"--package {package} is not spelled out. {suggest(package or '', groups)}"
+            )
+        content = content[package]
+    for note in plan.notes:
+        report(note)
+    print(to_yaml(content), end="")
+
+
+def _run(request: Request) -> None:
+    from metasrm_runner.config.plan import plan_run
+
+    plan = plan_run(request)
+    # Only now that the settings are known to be good, pay for the other libraries.
+    from metasrm_runner.api.comparing import folder_for
+    from metasrm_runner.api.execution import execute, raise_failures
+
+    executed = execute(plan, request, folder := folder_for(plan))
+    if executed.results:
+        print(f"\n{executed.results}\n", *executed.files, sep="\n")
+    raise_failures(executed.failures, executed.results, request.command("metasrm-run", folder))

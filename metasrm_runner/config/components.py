@@ -7,9 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from metasrm_runner.config import given
+from metasrm_runner.config.by_value import place_of
 from metasrm_runner.config.library import Library
+from metasrm_runner.config.live_code import live_code
 from metasrm_runner.config.plugins import Importer, Target
-from metasrm_runner.config.schema import checked, parameters
+from metasrm_runner.config.schema import checked, converted, list_depth, parameters
+from metasrm_runner.console import readable
 from metasrm_runner.data.source import Source
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest, file_digest
@@ -18,14 +22,14 @@ from metasrm_runner.interface.environment import Environment
 from metasrm_runner.interface.learner import MetaLearner
 
 # Keys that describe a component and are not passed to its constructor.
-_DESCRIPTIVE = ("_target_", "label", "alias", "default_horizon")
+_DESCRIPTIVE = ("_target_", "label", "alias", "default_horizon", given.KEY)
 # A class that has moved keeps its first name in the hash, and so its configurations their ids.
 _FIRST_NAMES = {
     f"metasrm_runner.baselines.{name}": f"metasrm_runner.base.{name}"
     for name in ("halving.SequentialHalving", "halving.LinearSequentialHalving", "lingape.LinGapE")
 }
-_KINDS: dict[str, tuple[type, ...]] = {
-    "env": (Environment, Source),
+KINDS: dict[str, tuple[type, ...]] = {
+    "env": (Environment,),
     "alg": (MetaLearner, Baseline),
     "base": (BaseAlgorithm,),
 }
@@ -39,64 +43,138 @@ class Component:
     settings: dict[str, Any]  # as JSON values
     identity: str  # a hash of all that affects results, but for the code
     code: str  # a hash of a plug-in's sources and of the files that it names
+    modules: frozenset[str]  # the user's, which it needs
 
 
 class Components:
-    """Each is built once, so a data file is read again only for other settings of its env."""
+    """Each is built once, and a data file is read once for each way of reading it."""
 
     def __init__(self, library: Library) -> None:
         self.importer = Importer(library)
+        self.given: list[Any] = []
         self._built: dict[str, Component] = {}
+        self._contents: dict[str, Any] = {}
+        self._codes: dict[str, str] = {}  # of the first given object with each identity
 
-    def keys(self, group: str, name: str, node: Any) -> set[str]:
-        return {"label", *parameters(self._target(group, name, node).cls)}
+    def node(self, group: str, passed: given.Given) -> dict[str, Any]:
+        """The settings that stand for an object."""
+        if not (passed.is_frame and group == "env") and not isinstance(passed.value, KINDS[group]):
+            raise ConfigError(_not_a_part(group, passed.value))
+        if not any(each is passed.value for each in self.given):
+            self.given.append(passed.value)
+        place = next(i for i, each in enumerate(self.given) if each is passed.value)
+        return {given.KEY: place} | ({"path": "DataFrame"} if passed.is_frame else {})
+
+    def keys(self, group: str, name: str, node: Any) -> dict[str, int]:
+        """Those that it takes, each with how many lists deep its own value is."""
+        if (instance := self._instance(node)) is None:
+            cls, values = self._target(group, name, node).cls, node
+        elif given.is_rebuildable(instance):
+            cls, values = type(instance), given.arguments_of(instance)
+        else:
+            return {"label": 0}
+        depths = {k: list_depth(p.annotation, values.get(k)) for k, p in parameters(cls).items()}
+        return {"label": 0} | depths
 
     def build(self, group: str, name: str, node: Any) -> Component:
         key = repr((group, name, node))
         if key not in self._built:
-            self._built[key] = self._build(group, name, node)
+            make = self._from_target if self._instance(node) is None else self._from_instance
+            self._built[key] = make(group, name, node)
         return self._built[key]
 
+    def _instance(self, node: Any) -> Any:
+        is_given = isinstance(node, dict) and given.KEY in node and "_target_" not in node
+        return self.given[node[given.KEY]] if is_given else None
+
     def _target(self, group: str, name: str, node: Any) -> Target:
+        if node is None:
+            raise ConfigError(
+                f"no {group} is chosen. Start the top-level file with 'defaults: [config, _self_]'."
+            )
         if not isinstance(node, dict) or "_target_" not in node:
             raise ConfigError(
                 f"{group}={name} needs '_target_: module.Class' in its YAML file, or to build on "
                 "another option with 'defaults: [option, _self_]'"
             )
         target = self.importer.load(str(node["_target_"]), group)
-        if not issubclass(target.cls, _KINDS[group]):
+        if not issubclass(target.cls, (*KINDS[group], *[Source] * (group == "env"))):
             raise ConfigError(
-                f"{group}._target_: {node['_target_']} must be a subclass of "
-                f"metasrm_runner.{_KINDS[group][0].__name__}"
+                f"{group}._target_: {node['_target_']} must be a subclass of {_kinds(group)}"
             )
         return target
 
-    def _build(self, group: str, name: str, node: Any) -> Component:
+    def _from_target(self, group: str, name: str, node: Any) -> Component:
         target = self._target(group, name, node)
-        given = {key: value for key, value in node.items() if key not in _DESCRIPTIVE}
-        arguments = checked(target.cls, given, f"{group}.")
-        try:
-            instance = target.cls(**arguments)
-        except Exception as error:
-            if not target.code or isinstance(error, ConfigError):
-                raise
-            raise ConfigError(f"{group}={name}: {type(error).__name__}: {error}") from None
-        settings = json.loads(json.dumps(arguments, default=str))
+        arguments = checked(target.cls, _arguments(node), f"{group}.")
+        instance = _construct(target.cls, arguments, f"{group}={name}", bool(target.code))
+        settings = json.loads(json.dumps(arguments, default=lambda value: readable(str(value))))
         relevant, data = settings, []
         if isinstance(instance, Source):
-            relevant = {k: v for k, v in settings.items() if k not in instance.reading_keys}
-            instance = instance.open()
+            relevant = instance.identifying(settings)
+            instance = self._open(instance, settings, node.get(given.KEY))
             data = [instance.data_provenance().digest]
         elif target.code:
-            data = _data_digests(settings)
-        name = str(node.get("alias", name))
-        written = str(node["_target_"])
-        identity = digest(
-            name, _FIRST_NAMES.get(written, written), json.dumps(relevant, sort_keys=True), *data
-        )
-        label = str(node.get("label") or name)
+            data = _data_digests(json.loads(json.dumps(arguments, default=str)))
+        name, written = readable(str(node.get("alias", name))), str(node["_target_"])
+        described = _FIRST_NAMES.get(written, written), json.dumps(relevant, sort_keys=True)
         code = digest(target.code, *data) if target.code else ""
-        return Component(instance, name, label, settings, identity, code)
+        identity, label = digest(name, *described, *data), readable(str(node.get("label") or name))
+        return Component(instance, name, label, settings, identity, code, target.modules)
+
+    def _open(self, source: Source, settings: dict[str, Any], frame: int | None) -> Environment:
+        key = repr((type(source), frame, [settings[name] for name in source.reading_keys]))
+        if key not in self._contents:
+            self._contents[key] = source.read(None if frame is None else self.given[frame])
+        return source.open(self._contents[key])
+
+    def _from_instance(self, group: str, name: str, node: Any) -> Component:
+        instance = self._instance(node)
+        cls, arguments = instance.__class__, given.arguments_of(instance)
+        if changes := _arguments(node):
+            for key, value in changes.items():
+                arguments[key] = converted(value, parameters(cls)[key].annotation, f"{group}.{key}")
+            instance = _construct(cls, arguments, f"{group}={name}", is_plugin=True)
+        settings, live = given.as_settings(arguments), live_code(instance)
+        data = _data_digests(settings)
+        identity = digest(name, json.dumps(settings, sort_keys=True), *data)
+        if self._codes.setdefault(identity, live.digest) != live.digest:  # alike only to the eye
+            identity = digest(identity, live.digest)
+        own = getattr(instance, "label", None)
+        label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
+        return Component(
+            instance, name, label, settings, identity, digest(live.digest, *data), live.modules
+        )
+
+
+def _arguments(node: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in node.items() if key not in _DESCRIPTIVE}
+
+
+def _construct(cls: type, arguments: dict[str, Any], option: str, is_plugin: bool) -> Any:
+    try:
+        return cls(**arguments)
+    except Exception as error:
+        if not is_plugin or isinstance(error, ConfigError):
+            raise
+        raise plugin_error(option, error) from error
+
+
+def plugin_error(option: str, error: Exception) -> ConfigError:
+    """For what a plug-in raises before any seed runs."""
+    return ConfigError(f"{option}: {type(error).__name__}: {error} ({place_of(error)})")
+
+
+def _kinds(group: str) -> str:
+    return " or ".join(f"metasrm_runner.{kind.__name__}" for kind in KINDS[group])
+
+
+def _not_a_part(group: str, value: Any) -> str:
+    if isinstance(value, type):
+        return f"{group} takes an instance, not a class: write {value.__name__}()"
+    name = type(value).__name__
+    hint = "".join(f". Pass it as {g}" for g, kinds in KINDS.items() if isinstance(value, kinds))
+    return f"{group} must be an option's name or an instance of {_kinds(group)}, got {name}{hint}"
 
 
 def _data_digests(value: Any) -> list[str]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import copy
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
@@ -15,84 +16,155 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from metasrm_runner.config.library import Library
-from metasrm_runner.config.yaml_source import YamlSource
+from metasrm_runner.config.hydra_node import HydraNode, refuse_sweepers
+from metasrm_runner.config.library import BUILT_IN, GROUPS, Library, user_path
+from metasrm_runner.config.request import Request
+from metasrm_runner.config.yaml_source import YamlFile, YamlSource, load_yaml
 from metasrm_runner.errors import ConfigError
 
 Tree = dict[str, Any]
-_BASIC_LAUNCHER = "BasicLauncher"
+_OUR_TOP_LEVEL = BUILT_IN / "config.yaml"
+
+
+class Composed(NamedTuple):
+    """Shared between the points of a sweep, so never changed."""
+
+    tree: Tree
+    choices: dict[str, str]  # the option taken in each group
+    hydra: HydraNode
+    groups: tuple[str, ...]  # the overrides that gave it
+
+
+class Launcher(NamedTuple):
+    composer: Composer
+    groups: tuple[str, ...]  # choices under which a launcher is set
 
 
 class Composer:
     """Composing is slow, so it is done once for each choice of groups; values are set later."""
 
-    def __init__(
-        self, library: Library, config_name: str = "config", hydra_overrides: Sequence[str] = ()
-    ) -> None:
-        library.find("", config_name)
-        for override in hydra_overrides:
-            if override.lstrip("+").startswith(("hydra.run.dir", "hydra.sweep.dir")):
-                raise ConfigError(f"{override}: set output_dir instead")
-            if override.lstrip("+").startswith(("hydra/sweeper", "hydra.sweeper")):
-                raise ConfigError(f"{override}: sweepers are not supported; sweep with key=a,b")
+    def __init__(self, request: Request, hydra_overrides: Sequence[str] = ()) -> None:
+        refuse_sweepers(hydra_overrides)
+        leading = [request.config_path] if request.config_path else []
+        self.top_level = Library.with_folders(request.config_dirs, leading).top_level(
+            request.config_name
+        )
+        self.hydra_overrides = list(hydra_overrides)
+        self.library = Library.with_folders(request.config_dirs, [*leading, *self._search_path()])
+        self._composed: dict[tuple[str, ...], Composed] = {}
+        self._options: dict[tuple[str, str], Tree] = {}
+
+    @cached_property
+    def loader(self) -> ConfigLoaderImpl:
         setup_globals()
         Plugins.instance().register(YamlSource)
+        Plugins.instance().register(YamlFile)
+        # A user's top-level file may be called config too, and still build on ours.
+        files = {self._name: self.top_level}
+        files |= {"config": _OUR_TOP_LEVEL} if self.top_level.stem == "config" else {}
+        sources = [f"{YamlFile.scheme()}://{name}/{file}" for name, file in files.items()]
+        sources += [f"{YamlSource.scheme()}://{folder}" for folder in self.library.folders]
         search_path = create_config_search_path(None)
-        for folder in reversed(library.folders):
-            search_path.prepend("main", f"{YamlSource.scheme()}://{folder}")
-        self.library, self.config_name = library, config_name
-        self.hydra_overrides = list(hydra_overrides)
-        self.loader = ConfigLoaderImpl(search_path)
-        self.launcher_groups: tuple[str, ...] | None = None  # choices under which one is used
-        self._trees: dict[tuple[str, ...], tuple[Tree, dict[str, str]]] = {}
+        for source in reversed(sources):
+            search_path.prepend("main", source)
+        return ConfigLoaderImpl(search_path)
 
     def config(self, overrides: Sequence[str]) -> DictConfig:
-        everything = [*self.hydra_overrides, *overrides]
+        return self._load(self._name, [*self.hydra_overrides, *overrides])
+
+    def compose(self, chosen: dict[str, str]) -> Composed:
+        """`chosen` has an option for some groups. One outside `GROUPS` keeps its +."""
+        others = sorted(
+            f"{group}='{name}'" for group, name in chosen.items() if group not in GROUPS
+        )
+        own = {group: name for group, name in chosen.items() if group in GROUPS}
+        # A top-level file that spells a group out, as a snapshot does, has it replaced whole.
+        listed = (
+            GROUPS
+            if self.top_level == _OUR_TOP_LEVEL
+            else self._once(tuple(others)).hydra.content["runtime"]["choices"]
+        )
+        composed = self._once(
+            (*others, *sorted(f"{g}='{name}'" for g, name in own.items() if g in listed))
+        )
+        spelled = {group: name for group, name in own.items() if group not in listed}
+        nodes = {group: self.option(group, name) for group, name in spelled.items()}
+        return composed._replace(tree=composed.tree | nodes, choices=composed.choices | spelled)
+
+    def option(self, group: str, name: str) -> Any:
+        """The settings of one option by itself."""
+        if (group, name) not in self._options:
+            config = load_yaml(self.library.find(group, name))
+            if "defaults" in config or group in config:
+                config = self._load(None, [f"+{group}='{name}'"]).get(group)
+            self._options[group, name] = _container(config)
+        return self._options[group, name]
+
+    @property
+    def _name(self) -> str:
+        return "config" if self.top_level == _OUR_TOP_LEVEL else f"{self.top_level.stem}_file"
+
+    def _search_path(self) -> list[str]:
+        """The folders of hydra.searchpath, which only the top-level file or the command can set."""
+        entries: Any = []
+        if self.top_level != _OUR_TOP_LEVEL:
+            if not (top := load_yaml(self.top_level)):
+                raise ConfigError(
+                    f"{self.top_level} is empty. Start it with 'defaults: [config, _self_]'."
+                )
+            try:
+                entries = list(OmegaConf.select(top, "hydra.searchpath") or [])
+            except (OmegaConfBaseException, TypeError) as error:
+                raise ConfigError(f"{self.top_level}: hydra.searchpath: {error}") from None
+        for argument in self.hydra_overrides:
+            key, _, text = argument.lstrip("+").partition("=")
+            if key == "hydra.searchpath":
+                entries = [each.strip(" '\"") for each in text.strip("[]").split(",") if each]
+        folders = [str(each).removeprefix("file://") for each in entries]
+        return [each for each in folders if user_path(each).is_dir()]
+
+    def _once(self, groups: tuple[str, ...]) -> Composed:
+        if groups not in self._composed:
+            tree = _container(self.config(groups))
+            hydra = tree.pop("hydra")
+            node = HydraNode(hydra, {})
+            if (
+                self.hydra_overrides
+                or self.library.user_folders
+                or self.top_level != _OUR_TOP_LEVEL
+            ):
+                node = HydraNode.checked(hydra, _hydras_defaults(), self.hydra_overrides)
+            choices = {k: v for k, v in hydra["runtime"]["choices"].items() if v is not None}
+            self._composed[groups] = Composed(tree, choices, node, groups)
+        return self._composed[groups]
+
+    def _load(self, name: str | None, overrides: list[str]) -> DictConfig:
         try:
-            return self.loader.load_configuration(self.config_name, everything, RunMode.RUN)
+            with warnings.catch_warnings():  # a snapshot names folders that it may no longer need
+                warnings.filterwarnings("ignore", "provider=hydra.searchpath in main")
+                return self.loader.load_configuration(name, overrides, RunMode.RUN)
         except ConfigError:
             raise
-        except (HydraException, ValueError, TypeError, AssertionError, RecursionError) as error:
+        except (
+            HydraException,
+            ValueError,
+            TypeError,
+            KeyError,
+            AssertionError,
+            RecursionError,
+        ) as error:
             reason = str(error).split("Config search path")[0].strip() or str(error.__cause__)
             if "hydra/launcher" in reason:
                 reason += "\nLaunchers come with hydra-joblib-launcher and hydra-submitit-launcher."
             raise ConfigError(
-                f"cannot compose {' '.join(everything) or self.config_name}: {reason}"
+                f"cannot compose {' '.join(overrides) or self.top_level}: {reason}"
             ) from None
 
-    def tree(self, groups: Sequence[str]) -> tuple[Tree, dict[str, str]]:
-        """The settings under these group=option choices, and the option taken in each group."""
-        key = tuple(groups)
-        if key not in self._trees:
-            self._trees[key] = self._compose(key)
-        return copy.deepcopy(self._trees[key])
 
-    def _compose(self, groups: tuple[str, ...]) -> tuple[Tree, dict[str, str]]:
-        config = self.config(groups)
-        choices = {str(k): v for k, v in config.hydra.runtime.choices.items() if v is not None}
-        if not config.hydra.launcher._target_.endswith(_BASIC_LAUNCHER):
-            self.launcher_groups = groups
-        tree: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, _own_keys(config)))
-        if "horizon" not in choices and isinstance(tree.get("env"), dict):
-            choices["horizon"] = str(tree["env"].get("default_horizon", "paper"))
-            self.library.find("horizon", choices["horizon"])
-            default = self.tree([f"horizon={choices['horizon']}"])[0]["horizon"]
-            given = tree.get("horizon") or {}
-            tree["horizon"] = default | given if isinstance(given, dict) else given
-        return tree, choices
+def _container(config: Any) -> Any:
+    return OmegaConf.to_container(config) if OmegaConf.is_config(config) else config
 
 
-def _own_keys(config: DictConfig) -> list[str]:
-    return [str(key) for key in config if key != "hydra"]
-
-
-def resolve(tree: Tree) -> Tree:
-    """Fill in ${...} references."""
-    if "${" not in repr(tree):
-        return tree
-    try:
-        resolved: Any = OmegaConf.to_container(OmegaConf.create(tree), resolve=True)
-    except (OmegaConfBaseException, RecursionError) as error:
-        key = getattr(error, "full_key", "")
-        raise ConfigError(f"{key}: {str(error).splitlines()[0]}") from None
-    return resolved
+@cache
+def _hydras_defaults() -> dict[str, Any]:
+    return _container(Composer(Request()).config([]))["hydra"]

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.config.components import Component, Components
+from metasrm_runner.config.components import Component, Components, plugin_error
 from metasrm_runner.config.limits import check_size
 from metasrm_runner.config.options import HorizonSettings, Recommendation
 from metasrm_runner.config.schema import checked
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.fingerprint import digest, simulation_code
+from metasrm_runner.fingerprint import SIMULATION_CODE, digest
 from metasrm_runner.interface.algorithm import Baseline
 from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.results.record import Record
-from metasrm_runner.scoring import OWN_RULE
+from metasrm_runner.scoring import OWN_RULE, RULES
 from metasrm_runner.simulate import Experiment
 
 PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
@@ -38,6 +38,18 @@ class Configuration:
     experiment: Experiment
     record: Record
     plugin_folders: tuple[Path, ...]  # empty if every part is built in
+    plugin_modules: frozenset[str]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self.experiment.env.data_provenance().notes)
+        base, rule = self.experiment.base, self.experiment.rule
+        if base and base.recommend == "posterior_mean" != rule:
+            notes.append(
+                f"base={self.record.base} pulls arms to learn about them, not because they are "
+                f"good, so recommend={rule} does it no justice."
+            )
+        return notes
 
     def __str__(self) -> str:
         record = self.record
@@ -60,6 +72,10 @@ def configure(
         rule = OWN_RULE
     elif rule == "auto":
         rule = base.instance.recommend
+        if rule not in RULES:
+            raise ConfigError(
+                f"base={base.name}: its recommend must be one of {', '.join(RULES)}, got {rule!r}"
+            )
 
     algorithms = {group: part for group, part in parts.items() if group != "env"}
     _check_needs(env.name, problem, algorithms, rule)
@@ -72,11 +88,18 @@ def configure(
         any(part.code for part in parts.values()),
     )
     check_size(experiment)
-    for part in algorithms.values():
+    provenance = env.instance.data_provenance()
+    if provenance.unknown_noise and alg.instance.reads_noise_sd:
+        raise UnworkableError(
+            f"{provenance.unknown_noise}, which alg={alg.name} needs; or use alg=autometa."
+        )
+    for group, part in algorithms.items():
         try:
             part.instance.check(problem, horizon)
         except ConfigError as error:
             raise UnworkableError(str(error)) from None
+        except Exception as error:
+            raise plugin_error(f"{group}={part.name}", error) from error
 
     settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
     settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
@@ -87,11 +110,10 @@ def configure(
     }
     problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
     plugin_code = [part.code for part in parts.values() if part.code]
-    provenance = env.instance.data_provenance()
     record = Record(
         config_id=digest(problem_id, rule, *(part.identity for part in algorithms.values())),
         problem_id=problem_id,
-        code=digest(simulation_code(), *plugin_code),
+        code=digest(SIMULATION_CODE, *plugin_code),
         label=_label(alg, base),
         env_label=env.label,
         settings=settings,
@@ -99,11 +121,12 @@ def configure(
         arms=problem.arms,
         features=problem.features,
         data=provenance.digest,
-        arm_names=list(provenance.arm_names),
+        arm_names=provenance.arm_names,
         image_side=provenance.image_side,
     )
     folders = tuple(components.importer.folders) if plugin_code else ()
-    return Configuration(experiment, record, folders)
+    modules = frozenset(module for part in parts.values() for module in part.modules)
+    return Configuration(experiment, record, folders, modules)
 
 
 def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:
@@ -119,7 +142,7 @@ def _problem(env: Component) -> Problem:
     try:
         problem = env.instance.problem()
     except Exception as error:
-        raise ConfigError(f"env={env.name}: {type(error).__name__}: {error}") from None
+        raise plugin_error(f"env={env.name}", error) from error
     if not isinstance(problem, Problem) or problem.arms < 1:
         raise ConfigError(f"env={env.name}: problem() must return a Problem with env.arms >= 1")
     return problem

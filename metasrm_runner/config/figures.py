@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
 
-from metasrm_runner.config.library import Library
 from metasrm_runner.config.options import Options
-from metasrm_runner.config.plan import Plan, Planner, Point, check_keys, options_of
+from metasrm_runner.config.plan import Plan, options_of, plan_points
+from metasrm_runner.config.points import Point, Sweeper, check_keys
+from metasrm_runner.config.request import Request
 from metasrm_runner.config.schema import checked
 from metasrm_runner.config.yaml_source import load_yaml
 from metasrm_runner.errors import ConfigError, MissingDataError
@@ -39,17 +39,19 @@ class FigurePlans:
     options: Options
 
 
-def plan_figures(names: Sequence[str], overrides: Sequence[str], library: Library) -> FigurePlans:
+def plan_figures(request: Request) -> FigurePlans:
     """An override applies wherever its key exists. Curves that it makes impossible are left out."""
-    planner = Planner(overrides, library)
+    names = [word for word in request.arguments if "=" not in word]
+    sweeper = Sweeper(replace(request, arguments=[w for w in request.arguments if "=" in w]))
+    library = sweeper.library
     chosen = dict.fromkeys(names or library.options("figure"))
-    defined = {name: _define(library.find("figure", name), planner) for name in chosen}
+    defined = {name: _define(library.find("figure", name), sweeper) for name in chosen}
     everywhere = [point for *_, points in defined.values() for point in points]
-    check_keys(planner.overrides, everywhere)
+    check_keys(everywhere, sweeper.overrides)
     figures, unmade = [], {}
     for name, (_, view, points) in sorted(defined.items(), key=lambda item: item[1][0]):
         try:
-            plan = planner.plan(points, skip_unworkable=True)
+            plan = plan_points(sweeper, points, skip_unworkable=True)
         except MissingDataError as error:
             unmade[name] = str(error)
             continue
@@ -62,7 +64,7 @@ def plan_figures(names: Sequence[str], overrides: Sequence[str], library: Librar
     return FigurePlans(figures, unmade, options_of(everywhere[0].tree))
 
 
-def _define(file: Path, planner: Planner) -> tuple[float, View, list[Point]]:
+def _define(file: Path, sweeper: Sweeper) -> tuple[float, View, list[Point]]:
     content: Any = OmegaConf.to_container(load_yaml(file))
     try:
         given = checked(_Definition, content, "")
@@ -70,10 +72,10 @@ def _define(file: Path, planner: Planner) -> tuple[float, View, list[Point]]:
         view = View(**given)
         if view.best_of and not view.best_of.startswith(("alg.", "base.")):
             raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
-        parsed = [planner.parse(shlex.split(sweep)) for sweep in sweeps]
+        parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps]
         for own in parsed:
-            check_keys(own, planner.expand(own))
+            check_keys(sweeper.expand(own))
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
-    points = [point for own in parsed for point in planner.expand([*own, *planner.overrides])]
+    points = [point for own in parsed for point in sweeper.expand([*own, *sweeper.overrides])]
     return order, view, points

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,6 +34,10 @@ def read_text(file: Path) -> str:
 def user_path(text: str | Path) -> Path:
     """A shell leaves the ~ in key=~/x alone, so it is expanded here."""
     try:
+        os.fsencode(text)
+    except UnicodeEncodeError:  # the locale is ASCII, but names on disk are UTF-8 all the same
+        text = os.fsdecode(str(text).encode(errors="surrogateescape"))
+    try:
         return Path(text).expanduser()
     except RuntimeError:  # ~name of no user: an ordinary file name
         return Path(text)
@@ -40,38 +45,58 @@ def user_path(text: str | Path) -> Path:
 
 @dataclass(frozen=True)
 class Library:
-    user_folders: tuple[Path, ...] = ()
+    added: tuple[Path, ...] = ()  # by --config-dir
+    leading: tuple[Path, ...] = ()  # by --config-path or hydra.searchpath: these replace our files
 
     @classmethod
-    def with_folders(cls, folders: Iterable[str | Path]) -> Library:
-        """Hydra would ignore a file that has the name of another, so that is refused."""
-        paths = [user_path(folder) for folder in folders]
-        for path in paths:
-            if not path.is_dir():
-                raise ConfigError(f"--config-dir: {path} is not a folder")
-        found = dict.fromkeys(path.resolve() for path in paths)
-        library = cls(tuple(path for path in found if path != BUILT_IN.resolve()))
+    def with_folders(
+        cls, added: Iterable[str | Path], leading: Iterable[str | Path] = ()
+    ) -> Library:
+        """Hydra would ignore an added file that has the name of another, so that is refused."""
+        first = _folders(leading, "--config-path")
+        library = cls(tuple(f for f in _folders(added, "--config-dir") if f not in first), first)
         for group in ("", *GROUPS, "figure"):
             library.options(group)
         return library
 
     @property
+    def user_folders(self) -> tuple[Path, ...]:
+        return *self.leading, *self.added
+
+    @property
     def folders(self) -> tuple[Path, ...]:
-        return BUILT_IN, *self.user_folders
+        return *self.leading, BUILT_IN, *self.added
 
     def is_group(self, name: str) -> bool:
         return name != "figure" and any(yaml_files(folder / name) for folder in self.folders)
 
     def options(self, group: str) -> dict[str, Path]:
         options: dict[str, Path] = {}
-        for file in (file for folder in self.folders for file in yaml_files(folder / group)):
+        for file in (
+            file for folder in (BUILT_IN, *self.added) for file in yaml_files(folder / group)
+        ):
             if (other := options.setdefault(file.stem, file)) != file:
                 taken = f"the built-in {file.stem}" if other.is_relative_to(BUILT_IN) else other
                 raise ConfigError(
                     f"{file} has the same name as {taken}, and would be ignored. Rename it. "
                     f"To build on the other, start with 'defaults: [{file.stem}, _self_]'."
                 )
-        return options
+        return options | {
+            f.stem: f for folder in self.leading[::-1] for f in yaml_files(folder / group)
+        }
+
+    def top_level(self, name: str) -> Path:
+        """The file that --config-name stands for: an option, or any file by its path."""
+        stem = name.removesuffix(".yaml").removesuffix(".yml")
+        if stem not in self.options(""):
+            for place in (
+                folder / user_path(stem + suffix)
+                for folder in (*self.user_folders, Path())
+                for suffix in SUFFIXES
+            ):
+                if place.is_file():
+                    return place.resolve()
+        return self.find("", stem)
 
     def find(self, group: str, option: str) -> Path:
         options = self.options(group)
@@ -86,3 +111,12 @@ class Library:
                 if misnamed.name.startswith(f"{option}.") and misnamed.suffix != ".py":
                     hint = f"Rename {misnamed} to {option}.yaml."
         raise ConfigError(f"{group or '--config-name'}={option} is not an option. {hint}")
+
+
+def _folders(names: Iterable[str | Path], flag: str) -> tuple[Path, ...]:
+    paths = [user_path(name) for name in names]
+    for path in paths:
+        if not path.is_dir():
+            raise ConfigError(f"{flag}: {path} is not a folder")
+    found = dict.fromkeys(path.resolve() for path in paths)
+    return tuple(path for path in found if path != BUILT_IN.resolve())

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from decimal import Decimal
 from typing import Any
 
+import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Transformer
+from hydra.core.override_parser.types import Glob, Quote, QuotedString
 
 from metasrm_runner.config.library import Library, user_path
 from metasrm_runner.config.limits import MOST_CONFIGURATIONS
+from metasrm_runner.console import readable
 from metasrm_runner.errors import ConfigError
 
-_TEXT_KEY = re.compile(r"output_dir|scheduler|.*\.(path|labels?|sheet|\w+_(column|path|file|dir))")
+_TEXT_KEY = re.compile(
+    r"output_dir|scheduler|.*\.(dir|path|labels?|sheet|\w+_(column|path|file|dir))"
+)
+_RANGE = re.compile(r"(?<![\w'\"])range\s*\([^()]*\)")
+_QUOTED = r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")
 
 
@@ -24,6 +32,25 @@ class Override:
     values: tuple[Any, ...]  # several in a sweep
     is_group: bool = False
     prefix: str = ""  # the + that Hydra wants before a group outside the defaults list
+
+    @property
+    def text(self) -> str:
+        """Its values, as they could be typed."""
+        return ",".join(map(str if self.is_group else as_text, self.values))
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(as_text, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_as_key(k)}:{as_text(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, str):
+        return str(QuotedString(value, Quote.single).with_quotes())
+    return "null" if value is None else str(value).lower()
+
+
+def _as_key(key: Any) -> str:
+    return re.sub(r"[\\()\[\]{}:=, ]", r"\\\g<0>", str(key))
 
 
 def is_for_hydra(argument: str) -> bool:
@@ -37,6 +64,7 @@ def parse_override(argument: str, library: Library) -> Override:
     prefix, key, text = match.groups()
     if not text.strip() or "\0" in text:
         raise ConfigError(f"{key}= needs a value")
+    text = text if _TEXT_KEY.fullmatch(key) else readable(text)
     if library.is_group(key):
         return Override(key, _options(key, text, library), True, prefix)
     return Override(key, _texts(key, text) if _TEXT_KEY.fullmatch(key) else _values(key, text))
@@ -51,12 +79,16 @@ def _options(group: str, text: str, library: Library) -> tuple[str, ...]:
     return tuple(library.find(group, option).stem for option in options)
 
 
-def _texts(key: str, text: str) -> tuple[str | None, ...]:
+def _texts(key: str, text: str) -> tuple[Any, ...]:
     """A comma starts a sweep only between paths, and not if a file has that whole name."""
     if text == "null":
         return (None,)
     if quoted := re.fullmatch(r"'([^']*)'|\"([^\"]*)\"", text):
         return (quoted[quoted.lastindex or 1],)
+    if re.fullmatch(rf"({_QUOTED}|null)(,({_QUOTED}|null))*", text):
+        return _values(key, text)
+    if key.endswith(("task_column", "arm_column")) and re.fullmatch(r"\[.*\]", text):
+        return tuple(list(_split(each)) for each in re.split(r"\]\s*,\s*\[", text[1:-1]))
     parts = _split(text)
     if key.endswith("_column") or key.endswith(".sheet"):
         return parts
@@ -73,22 +105,36 @@ def _exists(text: str) -> bool:
 
 
 def _values(key: str, text: str) -> tuple[Any, ...]:
-    parsed = _parse(text)
+    if _RANGE.fullmatch(text):
+        return tuple(_range(key, text))
+    spelled = _RANGE.sub(
+        lambda found: f"choice({','.join(map(repr, _range(key, found[0])))})", text
+    )
+    parsed = _parse(text if text.startswith(("'", '"')) else spelled)
+    if parsed is None and re.fullmatch(r"\{.*\}", text):  # keys with spaces or accents
+        with suppress(yaml.YAMLError):
+            spaced = re.sub(rf"{_QUOTED}|:", lambda found: found[1] or ": ", text)
+            return (yaml.load(spaced, yaml.BaseLoader),)
     if parsed is None:  # é, or brackets: text, which the key's type will accept or refuse
         return (list(_split(text[1:-1])),) if re.fullmatch(r"\[.*\]", text) else _split(text)
     if not parsed.is_sweep_override():
         return (parsed.value(),)
-    if not parsed.is_discrete_sweep() or isinstance(parsed._value, Glob):
+    if not parsed.is_choice_sweep() or isinstance(parsed._value, Glob):
         raise ConfigError(f"{key}={text}: sweep over a list (1,2,4) or a range(start,stop,step)")
-    try:
-        values = tuple(islice(parsed.sweep_iterator(Transformer.encode), MOST_CONFIGURATIONS + 1))
-    except (ArithmeticError, ValueError) as error:
-        raise ConfigError(f"{key}={text}: {error}") from None
-    if not 0 < len(values) <= MOST_CONFIGURATIONS:
-        raise ConfigError(f"{key}={text} must give from 1 to {MOST_CONFIGURATIONS:,} values")
-    if parsed.is_range_sweep():
-        return values
     return tuple(parsed._convert_value(value) for value in parsed.sweep_iterator())
+
+
+def _range(key: str, text: str) -> list[Any]:
+    """In decimal arithmetic. Hydra's drifts to 0.30000000000000004, and sorts ranges wrongly."""
+    if (parsed := _parse(text)) is None:
+        raise ConfigError(f"{key}={text}: expected range(start,stop,step)")
+    ends = parsed._value.start, parsed._value.stop, parsed._value.step
+    start, stop, step = (Decimal(repr(each)) for each in ends)
+    count = math.ceil((stop - start) / step) if step and all(map(math.isfinite, ends)) else 0
+    if not 0 < count <= MOST_CONFIGURATIONS:
+        raise ConfigError(f"{key}={text} must give from 1 to {MOST_CONFIGURATIONS:,} values")
+    kind = int if all(isinstance(each, int) for each in ends) else float
+    return [kind(start + i * step) for i in range(count)]
 
 
 def _parse(text: str) -> Any:

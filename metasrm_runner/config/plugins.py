@@ -6,12 +6,12 @@ import ast
 import importlib
 import sys
 import traceback
-import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from metasrm_runner.config.library import GROUPS, Library
+from metasrm_runner.config.live_code import is_users_module, live_code
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest
 
@@ -23,6 +23,7 @@ _imported: set[str] = set()  # users' modules that an earlier run in this proces
 class Target:
     cls: type
     code: str = ""  # a hash of a plug-in's sources; empty for a built-in class
+    modules: frozenset[str] = frozenset()  # the user's, to be sent to the workers
 
 
 class Importer:
@@ -39,33 +40,26 @@ class Importer:
         if target not in self._targets:
             module, _, name = target.rpartition(".")
             try:
-                code = self._import(module)
+                sources = self._import(module)
                 cls = getattr(sys.modules[module], name)
                 if not isinstance(cls, type):
                     raise TypeError("it is not a class")
             except Exception as error:
                 raise ConfigError(
                     f"{group}._target_: cannot load {target}: {self._explain(error)}"
-                ) from None
-            self._targets[target] = Target(cls, code)
+                ) from error
+            self._targets[target] = _hashed(cls, module, sources)
         return self._targets[target]
 
-    def _import(self, module: str) -> str:
+    def _import(self, module: str) -> dict[str, Path]:
         if not module:
             raise ValueError("expected module.Class")
-        if module.partition(".")[0] == _OURS:
-            importlib.import_module(module)
-            return ""
         sources: dict[str, Path] = {}
         self._gather(module, sources)
         self._import_own(module, sources)
-        files = sorted(sources.values()) if sources else _installed_sources(module)
-        # A class typed into a notebook has no source to compare, so its results are never reused.
-        return digest(*(file.read_bytes() for file in files)) if files else uuid.uuid4().hex
+        return sources
 
     def _import_own(self, module: str, sources: dict[str, Path]) -> None:
-        import cloudpickle
-
         for name in sources.keys() - self._fresh:
             loaded = getattr(sys.modules.get(name), "__file__", None)
             is_ours = name in _imported or (loaded and Path(loaded).resolve() == sources[name])
@@ -74,16 +68,15 @@ class Importer:
             sys.modules.pop(name, None)
         # Bytecode is matched by size and whole seconds, and could hide a quick edit.
         saved = sys.path[:], sys.dont_write_bytecode
-        sys.path[:0], sys.dont_write_bytecode = map(str, self.folders), True
-        importlib.invalidate_caches()
+        if module.partition(".")[0] != _OURS:
+            sys.path[:0], sys.dont_write_bytecode = map(str, self.folders), True
+            importlib.invalidate_caches()
         try:
             importlib.import_module(module)
         finally:
             sys.path[:], sys.dont_write_bytecode = saved
             _imported.update(sources)
         self._fresh.update(sources)
-        for name in sources.keys() & sys.modules.keys():  # workers may not see the user's folder
-            cloudpickle.register_pickle_by_value(sys.modules[name])
 
     def _gather(self, module: str, sources: dict[str, Path]) -> None:
         """The module's file, and those of all that it imports from the user's folders."""
@@ -107,6 +100,17 @@ class Importer:
         return f"{type(error).__name__}: {error}{place}"
 
 
+def _hashed(cls: type, module: str, sources: dict[str, Path]) -> Target:
+    if module.partition(".")[0] == _OURS:
+        return Target(cls)
+    files = sorted(sources.values()) if sources else _installed_sources(module)
+    code = digest(*(file.read_bytes() for file in files))
+    if sources or not is_users_module(module):
+        return Target(cls, code, frozenset(sources))
+    live = live_code(cls)  # not imported afresh, so its file may not be what runs
+    return Target(cls, digest(code, live.digest), live.modules)
+
+
 def _imports(file: Path, package: str) -> Iterator[str]:
     for node in ast.walk(ast.parse(file.read_bytes(), str(file))):
         if isinstance(node, ast.Import):
@@ -119,6 +123,8 @@ def _imports(file: Path, package: str) -> Iterator[str]:
 
 
 def _installed_sources(module: str) -> list[Path]:
+    if module == "__main__":
+        return []
     files = [
         getattr(sys.modules[name], "__file__", None) for name in (module.split(".")[0], module)
     ]

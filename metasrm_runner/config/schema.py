@@ -6,20 +6,25 @@ import inspect
 import math
 import types
 import typing
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from metasrm_runner.config.library import user_path
+from metasrm_runner.console import readable
 from metasrm_runner.errors import ConfigError, suggest
 from metasrm_runner.keys import Between
 
 MISSING = "???"
+_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
 
 
-@cache
-def parameters(cls: type) -> dict[str, inspect.Parameter]:
+@lru_cache(256)
+def parameters(cls: Any) -> dict[str, inspect.Parameter]:
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     try:
         signature = inspect.signature(cls, eval_str=True)
@@ -41,11 +46,34 @@ def checked(cls: type, settings: Mapping[str, Any], prefix: str) -> dict[str, An
         elif (value := settings.get(name, MISSING)) == MISSING:
             raise ConfigError(f"{prefix}{name} must be given")
         else:
-            arguments[name] = _convert(value, parameter.annotation, prefix + name)
+            arguments[name] = converted(value, parameter.annotation, prefix + name)
     return arguments
 
 
-def _convert(value: Any, kind: Any, key: str) -> Any:
+def list_depth(kind: Any, value: Any = None) -> int:
+    """How many lists deep a key's own value is: by its annotation, or else by its present value."""
+    inner = max(map(list_depth, typing.get_args(kind)), default=0)
+    by_kind = inner + ((typing.get_origin(kind) or kind) in (list, tuple, Sequence))
+    return max(by_kind, depth_of(value))
+
+
+def depth_of(value: Any) -> int:
+    if isinstance(value, list | tuple):
+        return 1 + max(map(depth_of, value), default=0)
+    return getattr(value, "ndim", 0)
+
+
+def _from_text(text: str, kind: Any) -> Any:
+    """As Hydra's typed configs convert it: ${oc.env:...} gives text, whatever it holds."""
+    if kind is bool:
+        return _TRUTHS.get(text.strip().lower(), text)
+    for number in (int, float) if kind in (int, float) else ():
+        with suppress(ValueError):
+            return number(text)
+    return text
+
+
+def converted(value: Any, kind: Any, key: str) -> Any:
     def refuse(wanted: str, hint: str = "") -> ConfigError:
         shown = "null" if value is None else repr(value)
         return ConfigError(f"{key} must be {wanted}, got {shown[:60]}{hint and '. '}{hint}")
@@ -55,9 +83,11 @@ def _convert(value: Any, kind: Any, key: str) -> Any:
         kinds = [each for each in arguments if each is not types.NoneType]
         if value is None and len(kinds) < len(arguments):
             return None
-        return _convert(value, kinds[0] if len(kinds) == 1 else Any, key)
+        if len(kinds) == 2 and kinds == [str, list[str]]:  # one name, or several
+            kinds = kinds[1:] if isinstance(value, list) else kinds[:1]
+        return converted(value, kinds[0] if len(kinds) == 1 else Any, key)
     if origin is Annotated:
-        number = _convert(value, arguments[0], key)
+        number = converted(value, arguments[0], key)
         for bounds in arguments[1:]:
             if isinstance(bounds, Between) and not bounds.low <= number <= bounds.high:
                 raise refuse(bounds.wording)
@@ -68,11 +98,14 @@ def _convert(value: Any, kind: Any, key: str) -> Any:
             near = suggest(str(value), options)
             raise refuse(f"one of {', '.join(options)}", near if near.endswith("?") else "")
         return value
+    if origin is dict and not isinstance(value, dict):
+        raise refuse("a mapping such as '{metric:acc}'", "Quote it, or the shell splits it.")
     if origin is list:
         items = [value] if isinstance(value, str) and arguments[0] is str else value
         if not isinstance(items, list) or not items:
             raise refuse("a list such as [1,2]")
-        return [_convert(item, arguments[0], f"{key}[{i}]") for i, item in enumerate(items)]
+        return [converted(item, arguments[0], f"{key}[{i}]") for i, item in enumerate(items)]
+    value = _from_text(value, kind) if isinstance(value, str) else value
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(value, float) and not math.isfinite(value):
         raise refuse("finite")
@@ -89,5 +122,5 @@ def _convert(value: Any, kind: Any, key: str) -> Any:
     if kind in (str, Path):
         if not (is_number or isinstance(value, str)):
             raise refuse("text")
-        return str(value) if kind is str else user_path(str(value))
+        return readable(str(value)) if kind is str else user_path(str(value))
     return value

@@ -61,3 +61,21 @@ class YamlSource(ConfigSource):
         wanted = Path(self.path, config_path)
         name = wanted.stem if wanted.suffix in SUFFIXES else wanted.name
         return next((file for file in yaml_files(wanted.parent) if file.stem == name), None)
+
+
+class YamlFile(YamlSource):
+    """One file under a name of our choice, as metasrm-file://NAME/PATH."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "metasrm-file"
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return False
+
+    def _find(self, config_path: str) -> Path | None:
+        name, _, file = self.path.partition("/")
+        return Path(file) if config_path.removesuffix(".yaml") == name else None

@@ -6,6 +6,7 @@ import io
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 from metasrm_runner.errors import ConfigError
 
@@ -26,7 +27,7 @@ def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
             raise _too_large(path, f"{size / MEGABYTE:,.0f} MB", limit, way_out)
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
-            content = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
+            content = _read_up_to(gzip.GzipFile(fileobj=file) if packed else file, limit + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise ConfigError(f"{path} is a damaged gzip file: {error}") from None
     except OSError as error:
@@ -34,6 +35,14 @@ def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
     if len(content) > limit:
         raise _too_large(path, "more than that once unpacked", limit, way_out)
     return content
+
+
+def _read_up_to(file: Any, limit: int) -> bytes:
+    """In pieces: asking for `limit` at once would reserve that much, however short the file."""
+    content = io.BytesIO()
+    while content.tell() < limit and (piece := file.read(8 * MEGABYTE)):
+        content.write(piece)
+    return content.getvalue()
 
 
 def check_archive(content: bytes, path: Path, limit: int, way_out: str) -> None:
@@ -56,6 +65,8 @@ def detect_encoding(content: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
+    if content.isascii():
+        return "utf-8"
     text = content.decode("utf-8", errors="replace")
     invalid = text.count("\ufffd")
     accents = len(text) - len(text.encode("ascii", errors="ignore")) - invalid

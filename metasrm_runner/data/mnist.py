@@ -45,10 +45,13 @@ class Mnist(Source):
 
     reading_keys = ("path", "labels")
 
-    def open(self) -> ImageBandits:
+    def read(self, frame: None) -> tuple[Any, Any]:
         if self.labels and not self.path:
             raise ConfigError("env.labels needs env.path, the images that it labels")
-        images, labels = _read(self.path, self.labels) if self.path else _packaged()
+        return _read(self.path, self.labels) if self.path else _packaged()
+
+    def open(self, content: tuple[Any, Any]) -> ImageBandits:
+        images, labels = content
         side = math.isqrt(math.prod(images.shape[1:]))
         if side**2 * len(images) != images.size or side % POOLING or not images.size:
             raise ConfigError(

@@ -1,7 +1,7 @@
-"""An environment's settings, where they name a file that must be read first."""
+"""An environment's settings, where they name data that must be read first."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from metasrm_runner.interface.environment import Environment
 
@@ -11,4 +11,12 @@ class Source(ABC):
     reading_keys: ClassVar[tuple[str, ...]]
 
     @abstractmethod
-    def open(self) -> Environment: ...
+    def read(self, frame: Any) -> Any:
+        """The content, which depends on the reading keys alone. `frame` may stand for the file."""
+
+    @abstractmethod
+    def open(self, content: Any) -> Environment: ...
+
+    def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The settings that enter `config_id`."""
+        return {key: value for key, value in settings.items() if key not in self.reading_keys}

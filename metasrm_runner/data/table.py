@@ -1,96 +1,74 @@
-"""env=table: a user's measurements."""
+"""env=table: a user's measurements, replayed."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
-from metasrm_runner.data.grid import read_grid
-from metasrm_runner.data.layout import Entries, Layout
 from metasrm_runner.data.source import Source
-from metasrm_runner.envs.replay import Measurements, ReplayedBandits
+from metasrm_runner.data.tabular.keys import ReadingKeys
+from metasrm_runner.envs.replay import ReplayedBandits
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.fingerprint import digest
 from metasrm_runner.interface.environment import Provenance
 from metasrm_runner.keys import Scale
 
+if TYPE_CHECKING:
+    from metasrm_runner.data.arranging import Arranged
 
-@dataclass(frozen=True)
-class Table(Source):
-    path: Path
+
+@dataclass(frozen=True, kw_only=True)
+class Table(ReadingKeys, Source):
+    """Keys that are newer than the first release have defaults, for users' copies of table.yaml."""
+
     minimize: bool
-    layout: Literal["auto", "long", "wide"]
-    task_column: str
-    arm_column: str
-    reward_column: str
-    ignore_columns: list[str] | None
-    sheet: str | None
-    decimal: Literal["auto", "point", "comma"]
-    encoding: str | None
+    missing: Literal["drop", "worst", "error"] = "drop"
+    history: bool = False
     noise_sd: Scale | None
     task_sd: Scale | None
     meta_sd: Scale | None
     add_noise: bool
 
-    reading_keys = (
-        *("path", "layout", "task_column", "arm_column", "reward_column", "ignore_columns"),
-        *("sheet", "decimal", "encoding"),
-    )
+    reading_keys = (*(field.name for field in fields(ReadingKeys)), "missing", "minimize")
 
-    def open(self) -> ReplayedBandits:
-        grid = read_grid(self.path, self.sheet, self.encoding)
-        columns = self.task_column, self.arm_column, self.reward_column
-        layout = Layout(self.layout, columns, tuple(self.ignore_columns or ()), self.decimal)
-        entries = layout.entries(grid)
-        tasks, arms = tuple(sorted({*entries.tasks})), tuple(sorted({*entries.arms}))
-        measurements = self._arrange(entries, tasks, arms)
+    def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
+        kept = super().identifying(settings) | {"minimize": self.minimize}
+        return {key: value for key, value in kept.items() if key != "history" or value}
 
-        notes = [
-            *grid.notes,
-            f"{self.path}: {len(entries.rewards):,} measurements of {len(arms)} arms in "
-            f"{len(tasks)} tasks, read in {entries.reading}.",
-        ]
-        pooled_sd = measurements.pooled_sd()
+    def read(self, frame: Any) -> Arranged:
+        from metasrm_runner.data.arranging import arrange, completed
+        from metasrm_runner.data.tabular.reading import read_entries
+
+        return completed(arrange(read_entries(self, frame), self.minimize), self.missing, self.path)
+
+    def open(self, table: Arranged) -> ReplayedBandits:
+        measurements, notes, unknown_noise = table.measurements, list(table.notes), ""
+        pooled_sd = measurements.pooled_sd
         noise_sd = pooled_sd if self.noise_sd is None else self.noise_sd
         if noise_sd is None:
-            raise ConfigError(
-                f"{self.path} has one row per task and arm, which does not show how noisy a "
-                "measurement is. Give its standard deviation as env.noise_sd."
+            noise_sd, unknown_noise = (
+                0.0,
+                (
+                    f"{self.path} has one row per task and arm, which does not show how noisy a "
+                    "measurement is. Give its standard deviation as env.noise_sd"
+                ),
             )
+            if self.add_noise:
+                raise ConfigError(f"env.add_noise: {unknown_noise}.")
         if pooled_sd is None and not self.add_noise:
             notes.append(
-                f"With one row per task and arm, a pull returns that value, and learners assume "
-                f"env.noise_sd={noise_sd:g}. env.add_noise=true adds such noise to the pulls."
+                "With one row per task and arm, a pull returns that value exactly. "
+                "env.add_noise=true adds noise of size env.noise_sd."
             )
+        if self.history and len(table.tasks) < 2:
+            raise ConfigError(f"env.history needs at least 2 tasks, but {self.path} has 1")
         half = float(measurements.means.std()) / math.sqrt(2)
         if noise_sd < 1e-9 * half:  # repeats that are all alike; take the scale from the table
             noise_sd = 1e-6 * half
         task_sd, meta_sd = (half if sd is None else sd for sd in (self.task_sd, self.meta_sd))
-        content = measurements.rewards.tobytes(), measurements.counts.tobytes(), repr((tasks, arms))
-        provenance = Provenance(digest(*content), tuple(notes), arms, tasks, negated=self.minimize)
-        return ReplayedBandits(measurements, noise_sd, task_sd, meta_sd, self.add_noise, provenance)
-
-    def _arrange(
-        self, entries: Entries, tasks: tuple[str, ...], arms: tuple[str, ...]
-    ) -> Measurements:
-        """In sorted order throughout, so that the order of rows and columns does not matter."""
-        first_pair = {task: i * len(arms) for i, task in enumerate(tasks)}
-        offset = {arm: i for i, arm in enumerate(arms)}
-        pairs = np.array(
-            [first_pair[t] + offset[a] for t, a in zip(entries.tasks, entries.arms, strict=True)]
+        provenance = Provenance(
+            table.digest, tuple(notes), table.arms, table.tasks, None, self.minimize, unknown_noise
         )
-        present, counts = np.unique(pairs, return_counts=True)
-        if missing := len(tasks) * len(arms) - len(present):
-            first = int((present == np.arange(len(present))).sum())
-            task, arm = tasks[first // len(arms)], arms[first % len(arms)]
-            others = f", nor for {missing - 1:,} other pairs" if missing > 1 else ""
-            raise ConfigError(
-                f"{self.path} has no measurement of arm {arm!r} in task {task!r}{others}. Every "
-                "task needs every arm: check the spelling, add it, or remove that task or arm."
-            )
-        rewards = np.array(entries.rewards) * (-1 if self.minimize else 1) + 0.0  # no -0.0
-        return Measurements(rewards[np.lexsort((rewards, pairs))], counts.reshape(len(tasks), -1))
+        return ReplayedBandits(
+            measurements, noise_sd, task_sd, meta_sd, self.add_noise, self.history, provenance
+        )

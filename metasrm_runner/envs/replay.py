@@ -4,39 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
+from metasrm_runner.envs.measurements import Measurements
 from metasrm_runner.interface.environment import Environment, Provenance
 from metasrm_runner.interface.problem import Problem
 from metasrm_runner.interface.task import RecordedTask, Task
-from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.random import Random
-
-
-@dataclass(frozen=True)
-class Measurements:
-    rewards: Floats  # in order of task, then arm
-    counts: Ints  # (tasks, K), each at least 1
-
-    @cached_property
-    def spans(self) -> Ints:
-        starts = self.counts.cumsum().reshape(self.counts.shape) - self.counts
-        return np.stack([starts, self.counts], axis=-1)
-
-    @cached_property
-    def means(self) -> Floats:
-        sums = np.add.reduceat(self.rewards, self.spans[..., 0].ravel())
-        return sums.reshape(self.counts.shape) / self.counts
-
-    def pooled_sd(self) -> float | None:
-        """The sd within a pair of task and arm; None if no pair was measured twice."""
-        freedom = len(self.rewards) - self.counts.size
-        residuals = self.rewards - np.repeat(self.means.ravel(), self.counts.ravel())
-        return float(np.sqrt((residuals**2).sum() / freedom)) if freedom else None
 
 
 @dataclass(frozen=True)
@@ -48,6 +25,7 @@ class ReplayedBandits(Environment):
     task_sd: float
     meta_sd: float
     add_noise: bool
+    history: bool
     provenance: Provenance
 
     def data_provenance(self) -> Provenance:

@@ -15,6 +15,8 @@ from metasrm_runner.numerics.random import Random
 class Algorithm:
     """What meta-learners, base algorithms and baselines share: they say where they can run."""
 
+    reads_noise_sd: ClassVar[bool] = True  # False lets it run where σ is not known
+
     def needs(self) -> set[Need]:
         """What the environment must have. In a sweep, one that lacks it is skipped and listed."""
         return set()

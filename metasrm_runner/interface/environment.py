@@ -22,6 +22,7 @@ class Provenance:
     task_names: tuple[str, ...] = ()
     image_side: int | None = None  # if θ can be drawn as a square image
     negated: bool = False  # if rewards are losses with the sign turned
+    unknown_noise: str = ""  # why learners cannot be told σ, and what to do
 
 
 class Environment(ABC):

@@ -18,7 +18,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
-from metasrm_runner.fingerprint import digest, simulation_code
+from metasrm_runner.fingerprint import SIMULATION_CODE, digest
 
 _SUFFIX = ".nbc"
 _CHECKSUM_BYTES = 4
@@ -62,13 +62,13 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def _file(self, signature: Any, codegen: Any) -> Path:
         machine = codegen.magic_tuple(), numba.__version__, sys.version
         variant = digest(repr((signature, self._kinds, machine)))
-        return Path(self.cache_path, f"{self._stem}-{simulation_code()}-{variant}{_SUFFIX}")
+        return Path(self.cache_path, f"{self._stem}-{SIMULATION_CODE}-{variant}{_SUFFIX}")
 
     def _prune(self) -> None:
         for file in Path(self.cache_path).glob("*.nb[ci]"):  # the folder holds only our kernels
             with suppress(OSError):
                 is_old = time.time() - file.stat().st_mtime > _UNUSED_SECONDS
-                if is_old and simulation_code() not in file.name:
+                if is_old and SIMULATION_CODE not in file.name:
                     file.unlink()
 
 

@@ -10,6 +10,7 @@ import contextlib
 import functools
 import inspect
 import threading
+import time
 import types
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -23,6 +24,7 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 
 _lock = threading.Lock()
+_waiting = threading.local()
 _new_helpers: list[Callable[..., Any]] = []
 _methods: dict[str, dict[type, Callable[..., Any]]] = {}
 _declared_methods: set[str] = set()
@@ -48,26 +50,35 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         kinds = tuple(map(type, args))
         if kinds not in compiled:
+            started = time.perf_counter()
             with _lock:
                 if kinds not in compiled:
-                    compiled[kinds] = _compile(function, kinds)
+                    compiled[kinds] = _compile(function, args)
+            _waiting.seconds = seconds_compiling() + time.perf_counter() - started
         return compiled[kinds](*args, **kwargs)
 
     return call
 
 
-def _compile(function: Callable[..., Any], kinds: tuple[type, ...]) -> Any:
+def seconds_compiling() -> float:
+    """How long this thread has waited for kernels so far, which says nothing of their speed."""
+    return getattr(_waiting, "seconds", 0.0)
+
+
+def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     import numba
 
     from metasrm_runner.numerics.cache import KernelCache
 
     _declare_callees()
+    kinds = tuple(map(type, args))
     # The machine code's symbol is made of this name, and two loaded kernels must not share one.
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
     dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
     with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
         dispatcher._cache = KernelCache(function, kinds)
+    dispatcher.compile(tuple(map(numba.typeof, args)))
     return dispatcher
 
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.plotting.style import drawing, picture_files
-from metasrm_runner.results.comparison import compare
+from metasrm_runner.plotting.canvas import drawing
+from metasrm_runner.results.comparison import panels_of
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.record import Record
 
@@ -27,10 +27,10 @@ class _Learned(NamedTuple):
     sd: Floats
 
 
-def plot_priors(series: Sequence[Series], best_of: str | None, stem: Path) -> list[Path]:
+def priors_figure(series: Sequence[Series], best_of: str | None) -> Figure | None:
     """Nothing is drawn where θ has neither names nor the shape of an image."""
     drawable = [each for each in series if each.record.arm_names or each.record.image_side]
-    panels, learned = compare(drawable, best_of), []
+    panels, learned = panels_of(drawable, best_of), []
     for panel in panels:
         for curve in panel.curves:
             finished = [each for each in curve.members if each.record.seeds]
@@ -38,9 +38,9 @@ def plot_priors(series: Sequence[Series], best_of: str | None, stem: Path) -> li
             if best and (prior := best.learned_prior()):
                 title = [curve.name, panel.title * (len(panels) > 1), best.record.shortfall]
                 text = "\n".join(textwrap.fill(part, 36) for part in title if part)
-                learned.append(_Learned(text, best.record, *(x.mean(axis=0) for x in prior)))
+                learned.append(_Learned(text, best.record, *(x.mean(axis=0) for x in prior[1:])))
     if not learned:
-        return []
+        return None
     note = "The prior's mean after the last task, averaged over seeds."
     if len(learned) > _MOST_PANELS:
         note += f" The first {_MOST_PANELS} of {len(learned)}."
@@ -49,12 +49,12 @@ def plot_priors(series: Sequence[Series], best_of: str | None, stem: Path) -> li
     rows = math.ceil(len(learned) / columns)
     arms = min(_MOST_ARMS, max(len(each.record.arm_names) for each in learned))
     width, height = (4.6, max(2.6, 1.2 + 0.16 * arms)) if arms else (2.9, 2.5)
-    with drawing(stem, max(5.0, width * columns), height * rows + 0.3) as figure:
+    with drawing(max(5.0, width * columns), height * rows + 0.3) as figure:
         for index, each in enumerate(learned):
             axes = figure.add_subplot(rows, columns, index + 1, title=each.title)
             (_draw_arms if each.record.arm_names else _draw_image)(axes, each)
         figure.supxlabel(note, fontsize=8, color="#555555")
-    return picture_files(stem)
+    return figure
 
 
 def _draw_arms(axes: Axes, learned: _Learned) -> None:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from metasrm_runner.plotting.style import drawing, looks, picture_files
+from metasrm_runner.plotting.canvas import drawing
+from metasrm_runner.plotting.style import looks
 from metasrm_runner.results.curves import Line, lines_by_panel, settle
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.view import View
@@ -31,7 +32,7 @@ _BANDS = {
 }
 
 
-def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:
+def regret_figure(series: Sequence[Series], view: View) -> Figure:
     view = settle(view, series)
     every_panel = lines_by_panel(series, view)
     panels = every_panel[:_MOST_PANELS]
@@ -50,7 +51,7 @@ def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:
     legend_rows = math.ceil(len(names) / per_row)
     height = 2.9 * rows * len(scales) + 0.2 * (legend_rows + note.count("\n")) + 0.8
 
-    with drawing(stem, width, height) as figure:
+    with drawing(width, height) as figure:
         grid, handles = figure.add_gridspec(rows * len(scales), columns), {}
         for index, (title, panel) in enumerate(panels):
             row, column = divmod(index, columns)
@@ -62,7 +63,7 @@ def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:
                 if level == 0:
                     axes.set_title(_wrap(title, int(13 * width / columns)))
                 if column == 0:
-                    axes.set_ylabel(_Y_LABELS[view.kind] + " (log)" * (scale == "log"))
+                    axes.set_ylabel(_Y_LABELS[str(view.kind)] + " (log)" * (scale == "log"))
         if view.title:
             figure.suptitle(view.title, fontweight="bold")
         figure.legend(
@@ -75,7 +76,7 @@ def plot_regret(series: Sequence[Series], view: View, stem: Path) -> list[Path]:
             title=note,
             title_fontsize=8,
         ).get_title().set(color="#555555", multialignment="center")
-    return picture_files(stem)
+    return figure
 
 
 def _wrap(title: str, width: int) -> str:

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from metasrm_runner.claims.verdict import Check, Finding
 from metasrm_runner.results.comparison import show
-from metasrm_runner.results.summary import Standing, number, with_interval
+from metasrm_runner.results.summary import Standing
+from metasrm_runner.tables.table import number, with_interval
 from metasrm_runner.version import __version__
 
 _STYLE = """
@@ -127,7 +128,11 @@ def _exhibit(index: int, exhibit: Exhibit) -> str:
     totals = (
         [
             escape(text)
-            for text in (s.problem, s.full_name, *map(with_interval, (s.regret, s.behind)))
+            for text in (
+                s.problem,
+                s.curve.name + s.remark,
+                *map(with_interval, (s.own.total, s.own.behind)),
+            )
         ]
         for s in exhibit.standings
     )

@@ -3,16 +3,9 @@
 from __future__ import annotations
 
 import itertools
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import rc_context
-from matplotlib.figure import Figure
-
-from metasrm_runner.results.atomic import atomic
 from metasrm_runner.results.record import Record
 
 # From the palettes of Okabe and Ito and of Paul Tol, which colour-blind readers can tell apart.
@@ -30,16 +23,6 @@ _LOOKS: dict[str, tuple[str, Any]] = {
     "lingape": ("#888888", (0, (4, 3))),
 }
 _MARKERS = "os^vDPX*<>"
-_SETTINGS: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.color": "#E8E8E8",
-    "pdf.fonttype": 42,  # publishers refuse Type 3
-    "text.parse_math": False,  # a $ in a user's label stays a $
-    "text.usetex": False,
-}
 
 
 def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
@@ -57,20 +40,3 @@ def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
             taken.add(alg)
         result[name] = {"color": _LOOKS[alg][0], "linestyle": _LOOKS[alg][1], "marker": marker}
     return result
-
-
-@contextmanager
-def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure that is saved as stem.png and stem.pdf when the block ends."""
-    with rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
-        figure = Figure(figsize=(width, height), layout="constrained")
-        yield figure
-        for path in picture_files(stem):
-            with atomic(path) as file:
-                figure.savefig(file, format=path.suffix[1:], dpi=150)
-            figure.set_layout_engine("none")  # laying out costs as much as drawing
-
-
-def picture_files(stem: Path) -> list[Path]:
-    return [stem.with_name(stem.name + suffix) for suffix in (".png", ".pdf")]

@@ -1,15 +1,18 @@
 """Files that appear whole or not at all."""
 
 import os
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from metasrm_runner.errors import RunError
 
-PARTIAL = ".partial"
+# The leading dot hides a leftover from readers of parquet folders.
+PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial")
+Writer = Callable[[BinaryIO], object]
 
 
 @contextmanager
@@ -25,22 +28,27 @@ def writable(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[BinaryIO]:
-    # The leading dot hides a leftover from readers of parquet folders.
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
-    with writable(path):
-        try:
+def staged(path: Path, write: Writer) -> Iterator[Path]:
+    """A file beside `path`, written to its last byte. It is removed unless it is renamed."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with writable(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
-                yield file
+            with partial.open("w+b") as file:
+                write(file)
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+        yield partial
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
-def write_text(path: Path, text: str) -> None:
-    with atomic(path) as file:
-        file.write(text.encode(errors="replace"))
+def replace(path: Path, write: Writer) -> None:
+    """Only for a name that no user would choose. `Folder.write` guards all the others."""
+    with staged(path, write) as partial, writable(path):
+        partial.replace(path)
+
+
+def text(content: str) -> Writer:
+    return lambda file: file.write(content.encode(errors="surrogateescape"))

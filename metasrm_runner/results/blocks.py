@@ -1,64 +1,40 @@
-"""Finished blocks of seeds, stored as they arrive so that a run can resume."""
+"""Finished blocks of seeds, kept as they arrive so that a run can resume."""
 
 from __future__ import annotations
 
+import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import zipfile
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from metasrm_runner.results.atomic import atomic, writable
+from metasrm_runner.console import report
+from metasrm_runner.results.atomic import replace, writable
+from metasrm_runner.results.places import BLOCKS
 from metasrm_runner.results.record import Record
 
 Arrays = dict[str, Any]  # each with a leading axis of seeds
 
 
-@dataclass(frozen=True)
-class BlockStore:
-    """One configuration's blocks, under one version of the code: blocks/<id>-<code>/<seeds>.npz."""
+class Blocks(ABC):
+    """One configuration's blocks, under one version of the code."""
 
-    output_dir: Path
-    record: Record
+    @abstractmethod
+    def save(self, seeds: range, arrays: Arrays) -> None: ...
 
-    @property
-    def folder(self) -> Path:
-        return self.output_dir / "blocks" / f"{self.record.config_id}-{self.record.code}"
+    @abstractmethod
+    def load(self, seeds: range) -> Arrays: ...
 
-    def path(self, seeds: range) -> Path:
-        return self.folder / f"{seeds.start}-{seeds.stop}.npz"
-
-    def save(self, seeds: range, arrays: Arrays) -> None:
-        with atomic(self.path(seeds)) as file:
-            np.savez(file, **arrays, stamp=self._stamp(seeds, arrays))
-
-    def load(self, seeds: range) -> Arrays:
-        """Reading checks each array's CRC, and the stamp that the block is this one, and whole."""
-        with self.path(seeds).open("rb") as file:
-            arrays = dict(np.load(file))
-        if arrays.pop("stamp") != self._stamp(seeds, arrays):
-            raise ValueError("it holds other results than its name says")
-        return arrays
+    @abstractmethod
+    def listed(self) -> Iterable[range]: ...
 
     def stored(self, wanted: range) -> list[range]:
-        names = (re.fullmatch(r"(\d+)-(\d+)", file.stem) for file in self.folder.glob("*.npz"))
-        blocks = sorted((int(name[1]), int(name[2])) for name in names if name)
-        return [range(a, b) for a, b in blocks if a < wanted.stop and b > wanted.start]
-
-    def drop_damaged(self, wanted: range, report: Callable[[str], None]) -> None:
-        for seeds in self.stored(wanted):
-            try:
-                self.load(seeds)
-            except Exception as error:  # damage takes many forms
-                report(f"{self.path(seeds)} is damaged ({error}), and will be recomputed.")
-                with writable(self.path(seeds)):
-                    self.path(seeds).unlink()
-
-    def has_stale_blocks(self) -> bool:
-        others = self.folder.parent.glob(f"{self.record.config_id}-*")
-        return any(folder != self.folder for folder in others)
+        blocks = sorted(self.listed(), key=lambda block: (block.start, block.stop))
+        return [each for each in blocks if each.start < wanted.stop and each.stop > wanted.start]
 
     def cover(self, wanted: range) -> Iterator[tuple[range, range | None]]:
         """The wanted seeds in order, in parts, each with the block that holds it, if any does."""
@@ -75,6 +51,57 @@ class BlockStore:
 
     def missing(self, wanted: range) -> list[range]:
         return [part for part, block in self.cover(wanted) if block is None]
+
+
+class BlocksInMemory(Blocks):
+    def __init__(self) -> None:
+        self._blocks: dict[range, Arrays] = {}
+
+    def save(self, seeds: range, arrays: Arrays) -> None:
+        self._blocks[seeds] = arrays
+
+    def load(self, seeds: range) -> Arrays:
+        return self._blocks[seeds]
+
+    def listed(self) -> Iterable[range]:
+        return self._blocks
+
+
+class BlocksOnDisk(Blocks):
+    """blocks/<id>-<code>/<first>-<stop>.npz"""
+
+    def __init__(self, output_dir: Path, record: Record) -> None:
+        self.folder = output_dir / BLOCKS / f"{record.config_id}-{record.code}"
+
+    def save(self, seeds: range, arrays: Arrays) -> None:
+        stamp = self._stamp(seeds, arrays)
+        replace(self._path(seeds), lambda file: np.savez(file, **arrays, stamp=stamp))
+
+    def load(self, seeds: range) -> Arrays:
+        """Each array is read to its end, where zip checks its CRC: np.load would stop short."""
+        with zipfile.ZipFile(self._path(seeds)) as archive:
+            members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+        arrays = {name.removesuffix(".npy"): np.load(each) for name, each in members.items()}
+        if arrays.pop("stamp") != self._stamp(seeds, arrays):
+            raise ValueError("it holds other results than its name says")
+        return arrays
+
+    def listed(self) -> Iterable[range]:
+        files = self.folder.iterdir() if self.folder.is_dir() else ()
+        names = (re.fullmatch(r"(\d+)-(\d+)\.npz", file.name) for file in files)
+        return [range(int(name[1]), int(name[2])) for name in names if name]
+
+    def drop_damaged(self, wanted: range) -> None:
+        for seeds in self.stored(wanted):
+            try:
+                self.load(seeds)
+            except Exception as error:  # damage takes many forms
+                report(f"{self._path(seeds)} is damaged ({error}), and will be recomputed.")
+                with writable(self._path(seeds)):
+                    self._path(seeds).unlink()
+
+    def _path(self, seeds: range) -> Path:
+        return self.folder / f"{seeds.start}-{seeds.stop}.npz"
 
     def _stamp(self, seeds: range, arrays: Arrays) -> str:
         return f"{self.folder.name} {seeds.start} {seeds.stop} {' '.join(sorted(arrays))}"

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any, TypeVar
 
@@ -14,12 +15,22 @@ from metasrm_runner.results.record import Record
 T = TypeVar("T")
 _SYMBOLS = {"env.noise_sd": "σ", "env.task_sd": "σ₀", "env.meta_sd": "σ_q"}
 _IN_EVERY_TITLE = ("env.arms", "env.dim", "env.arms_per_dim", "horizon.tasks", "horizon.rounds")
+_LONGEST_VALUE = 60
 
 
 @dataclass(frozen=True)
 class Curve:
-    name: str
+    algorithm: str  # its label, and the settings in which its namesakes differ
+    rule: str  # empty unless rules differ
     members: list[Series]  # several only if a key was left free
+
+    @property
+    def name(self) -> str:
+        return f"{self.algorithm}, {self.rule}" if self.rule else self.algorithm
+
+    @property
+    def record(self) -> Record:
+        return self.members[0].record
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,7 @@ class Panel:
     curves: list[Curve]
 
 
-def compare(series: Sequence[Series], free: str | None = None) -> list[Panel]:
+def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
     """Configurations that differ only in the key `free` share a curve."""
 
     def problem(each: Series) -> Hashable:
@@ -42,16 +53,35 @@ def compare(series: Sequence[Series], free: str | None = None) -> list[Panel]:
     def algorithm(each: Series) -> Hashable:
         return each.record.code, _frozen(_settings(each.record, False, free))
 
-    problems = _grouped(series, problem)
-    firsts = [members[0].record for members in problems]
-    everyone = [each.record for each in series]
-    panels = []
-    for members in problems:
-        curves = _grouped(members, algorithm)
-        rivals = [curve[0].record for curve in curves]
-        named = [Curve(_name(curve[0].record, rivals, everyone, free), curve) for curve in curves]
-        panels.append(Panel(_title([each.record for each in members], firsts, free), named))
-    return panels
+    records = [each.record for each in series]
+    telling = {label: _varying(kin) for label, kin in _grouped(records, lambda r: r.label).items()}
+    rules_differ = len({record.rule for record in records if record.base}) > 1
+
+    def curve(members: list[Series]) -> Curve:
+        record = members[0].record
+        keys = telling[record.label] - {"recommend"}
+        settings = _settings(record, False, free).items()
+        details = [f"{k.split('.')[-1]}={_brief(v)}" for k, v in settings if k in keys]
+        rule = record.rule.replace("_", " ") if record.base and rules_differ else ""
+        return Curve(", ".join([record.label, *details]), rule, members)
+
+    problems = list(_grouped(series, problem).values())
+    return [
+        Panel(title, _told_apart([curve(each) for each in _grouped(members, algorithm).values()]))
+        for title, members in zip(_titles(problems, free), problems, strict=True)
+    ]
+
+
+def show(value: Any) -> str:
+    """A setting as it would be typed."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def _brief(value: Any) -> str:
+    text = show(value)
+    return text if len(text) <= _LONGEST_VALUE else f"…{text[-_LONGEST_VALUE:]}"
 
 
 def _is_of_problem(key: str) -> bool:
@@ -67,26 +97,45 @@ def _frozen(value: Any) -> str:
     return json.dumps(value, sort_keys=True)
 
 
-def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> dict[Hashable, list[T]]:
     groups: dict[Hashable, list[T]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
+    return groups
 
 
-def _differing(settings: dict[str, Any], others: Iterable[Record]) -> dict[str, Any]:
-    theirs = [other.settings for other in others]
-    return {k: v for k, v in settings.items() if any(each.get(k, v) != v for each in theirs)}
+def _varying(records: Iterable[Record]) -> set[str]:
+    first: dict[str, Any] = {}
+    items = (item for record in records for item in record.settings.items())
+    return {key for key, value in items if first.setdefault(key, value) != value}
 
 
-def show(value: Any) -> str:
-    """A setting as it would be typed."""
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+def _told_apart(curves: list[Curve]) -> list[Curve]:
+    counts = Counter(curve.name for curve in curves)
+    return [
+        replace(each, algorithm=f"{each.algorithm}, code {each.record.code[:6]}")
+        if counts[each.name] > 1
+        else each
+        for each in curves
+    ]
 
 
-def _title(records: list[Record], problems: list[Record], free: str | None) -> str:
+def _titles(problems: list[list[Series]], free: str | None) -> list[str]:
+    firsts = [members[0].record for members in problems]
+    kin = _grouped(firsts, lambda record: record.env_label)
+    telling = {label: _varying(records) for label, records in kin.items()}
+    titles = [
+        _title([each.record for each in members], telling[first.env_label], free)
+        for members, first in zip(problems, firsts, strict=True)
+    ]
+    counts = Counter(titles)
+    return [
+        f"{title}, data = {first.data or first.problem_id}" if counts[title] > 1 else title
+        for title, first in zip(titles, firsts, strict=True)
+    ]
+
+
+def _title(records: list[Record], telling: set[str], free: str | None) -> str:
     first = records[0]
     settings = _settings(first, True, free)
     shown: dict[str, Any] = {}
@@ -95,26 +144,11 @@ def _title(records: list[Record], problems: list[Record], free: str | None) -> s
         shown[symbol] = values.pop() if len(values) == 1 else None
     shown["σ"] = settings.get("env.noise_sd")
     shown = {symbol: value for symbol, value in shown.items() if value is not None}
-    kin = [other for other in problems if other.env_label == first.env_label]
-    for key, value in _differing(settings, kin).items():
-        if key not in _IN_EVERY_TITLE or (key == "env.arms_per_dim" and "K" not in shown):
+    for key, value in settings.items():
+        is_new = key not in _IN_EVERY_TITLE or (key == "env.arms_per_dim" and "K" not in shown)
+        if key in telling and is_new and key != "env.path":
             shown[_SYMBOLS.get(key, key.removeprefix("env."))] = value
     name = first.env_label
-    if first.data and (path := settings.get("env.path")):
-        name += f" {PurePath(path).name}"
-    if any(k.problem_id != first.problem_id and _settings(k, True, free) == settings for k in kin):
-        shown["data"] = first.data or first.problem_id
-    return f"{name}: " + ", ".join(f"{symbol} = {show(value)}" for symbol, value in shown.items())
-
-
-def _name(record: Record, rivals: list[Record], everyone: list[Record], free: str | None) -> str:
-    """The label, then the settings in which namesakes differ, then the rule if rules differ."""
-    settings = _settings(record, False, free)
-    namesakes = [other for other in everyone if other.label == record.label]
-    differing = _differing(settings, namesakes)
-    details = [f"{k.split('.')[-1]}={show(v)}" for k, v in differing.items() if k != "recommend"]
-    if record.base is not None and len({other.rule for other in everyone if other.base}) > 1:
-        details.append(record.rule.replace("_", " "))
-    if any(o.config_id == record.config_id and o.code != record.code for o in rivals):
-        details.append(f"code {record.code[:6]}")
-    return ", ".join([record.label, *details])
+    if path := settings.get("env.path"):
+        name += f" {PurePath(str(path)).name}"
+    return f"{name}: " + ", ".join(f"{symbol} = {_brief(v)}" for symbol, v in shown.items())

@@ -10,7 +10,8 @@ import numpy as np
 
 from metasrm_runner.errors import ConfigError, suggest
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.results.comparison import Curve, compare, show
+from metasrm_runner.results.comparison import Curve, panels_of, show
+from metasrm_runner.results.metrics import measure
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.record import Record
 from metasrm_runner.results.statistics import Estimate
@@ -32,7 +33,7 @@ class Line:
 def settle(view: View, series: Sequence[Series]) -> View:
     """Find the key that kind=final plots against, or say which ones could be."""
     if view.kind != "final":
-        return replace(view, against=None)
+        return replace(view, kind=view.kind or "cumulative", against=None)
     values: dict[str, set[str]] = {}
     for each in series:
         for name, value in each.record.settings.items():
@@ -51,13 +52,12 @@ def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list
     if view.rule:  # the same pulls under one rule: runs that differ only in theirs are one curve
         series = [each.under(view.rule) for each in series]
     draw = _against_key if view.kind == "final" else _against_tasks
-    panels = compare(series, view.against or view.best_of)
+    panels = panels_of(series, view.against or view.best_of)
     return [(panel.title, [draw(curve, view) for curve in panel.curves]) for panel in panels]
 
 
 def _estimate(series: Series, view: View) -> Estimate:
-    has_rules = view.rule and series.record.base is not None  # a baseline keeps its own
-    _, regret = series.regret(f"regret_{view.rule}" if has_rules else "simple_regret")
+    _, regret = measure(series, view.metric, view.rule)
     if view.kind == "final":
         return Estimate.over_seeds(regret.sum(axis=1))
     if view.kind != "per_task":

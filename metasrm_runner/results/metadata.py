@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import json
 import platform
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.results.record import Record
 from metasrm_runner.version import __version__
 
-FORMAT_VERSION = 1
-RESULTS, PRIORS, SUMMARY = "results.parquet", "priors.parquet", "summary.csv"
+FORMAT_VERSION = 2
 _KEY = b"metasrm_runner"
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "joblib", "hydra-core")
 
@@ -29,36 +25,45 @@ class NewerFormatError(ConfigError):
 
 @dataclass(frozen=True)
 class Metadata:
-    records: list[Record]
+    records: Sequence[Record]
     view: dict[str, Any]  # how a figure draws these results
+    command: str = ""  # that made them, if one did
+
+    def encode(self) -> dict[bytes, str]:
+        """Each table's arm names are stored once, under the hash of its data."""
+        content = {
+            "format_version": FORMAT_VERSION,
+            "versions": _versions(),
+            "configurations": [
+                {name: value for name, value in vars(record).items() if name != "arm_names"}
+                for record in self.records
+            ],
+            "arm_names": {each.data: each.arm_names for each in self.records if each.arm_names},
+            "view": self.view,
+            "command": self.command,
+        }
+        return {_KEY: json.dumps(content)}
+
+    @classmethod
+    def decode(cls, stored: Mapping[bytes, bytes] | None, name: object) -> Metadata:
+        try:
+            content = json.loads((stored or {})[_KEY])
+            if (found := content["format_version"]) <= FORMAT_VERSION:
+                names = content.get("arm_names", {})  # version 1 has them in each configuration
+                records = [
+                    Record(**{"arm_names": names.get(each["data"], [])} | each)
+                    for each in content["configurations"]
+                ]
+                return cls(records, content["view"], content.get("command", ""))
+        except (KeyError, TypeError):
+            raise ConfigError(f"{name} was not written by metasrm-runner") from None
+        raise NewerFormatError(
+            f"{name} has format version {found}, and metasrm-runner {__version__} reads up to "
+            f"{FORMAT_VERSION}. Upgrade metasrm-runner to open it."
+        )
 
 
-def encode_metadata(records: Sequence[Record], view: dict[str, Any]) -> dict[bytes, str]:
-    versions = {"metasrm-runner": __version__, "python": platform.python_version()}
-    content = {
-        "format_version": FORMAT_VERSION,
-        "versions": versions | {name: version(name) for name in _LIBRARIES},
-        "configurations": [asdict(record) for record in records],
-        "view": view,
-    }
-    return {_KEY: json.dumps(content)}
-
-
-def read_metadata(file: Path) -> Metadata:
-    try:
-        content = json.loads((pq.read_schema(file).metadata or {})[_KEY])
-        if (found := content["format_version"]) <= FORMAT_VERSION:
-            return Metadata([Record(**each) for each in content["configurations"]], content["view"])
-    except (KeyError, TypeError):
-        raise ConfigError(f"{file} was not written by metasrm-runner") from None
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise damaged(file, error) from None
-    raise NewerFormatError(
-        f"{file} has format version {found}, and metasrm-runner {__version__} reads up to "
-        f"{FORMAT_VERSION}. Upgrade metasrm-runner to open it."
-    )
-
-
-def damaged(file: Path, error: Exception) -> ConfigError:
-    reason = str(error).splitlines()[0]
-    return ConfigError(f"{file} is damaged ({reason}). Run its command again to rebuild it.")
+@cache
+def _versions() -> dict[str, str]:
+    ours = {"metasrm-runner": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}

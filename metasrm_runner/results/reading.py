@@ -1,59 +1,78 @@
-"""Stored results, read one configuration and one column at a time."""
+"""Stored results by configuration, pooled over folders."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
+from metasrm_runner.errors import ConfigError
 from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.results.folder import find_results
-from metasrm_runner.results.metadata import PRIORS, damaged, read_metadata
-from metasrm_runner.results.record import Record
+from metasrm_runner.results.columns import OWN_PRIOR_COLUMNS, OWN_RESULT_COLUMNS, Columns
+from metasrm_runner.results.places import PRIORS, find_results
+from metasrm_runner.results.record import Record, join_spans
+from metasrm_runner.results.stored import StoredFile, as_numpy
 
 
-class _File:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.metadata = pq.read_metadata(path)
-        self.spans = []  # the first and last config_id of each row group
-        for group in range(self.metadata.num_row_groups):
-            statistics = self.metadata.row_group(group).column(0).statistics
-            self.spans.append((statistics.min, statistics.max) if statistics else ("", "~"))
+@dataclass(frozen=True)
+class Run:
+    """The two files of one run."""
 
-    def read(self, config_id: str, columns: list[str]) -> list[Any]:
-        groups = [i for i, (low, high) in enumerate(self.spans) if low <= config_id <= high]
-        is_mixed = any(low != high for low, high in self.spans)
-        try:
-            with pq.ParquetFile(self.path, metadata=self.metadata) as file:
-                table = file.read_row_groups(groups, columns + ["config_id"] * is_mixed)
-        except (pa.ArrowException, OSError) as error:
-            raise damaged(self.path, error) from None
-        if is_mixed:
-            table = table.filter(pc.equal(table["config_id"], config_id))
-        return [table[column].to_numpy() for column in columns]
+    rows: StoredFile
+    priors_source: Path | bytes | None
+    folder: Path | None = None
+
+    @classmethod
+    def open(cls, place: Path) -> Run:
+        file = find_results(place)
+        priors = file.with_name(PRIORS)
+        run = cls(StoredFile(file), priors if priors.is_file() else None, file.parent)
+        with suppress(ConfigError):  # damaged priors matter only to someone who asks for them
+            run.priors  # noqa: B018 - now, before another run can replace them
+        return run
+
+    @cached_property
+    def priors(self) -> StoredFile | None:
+        return None if self.priors_source is None else StoredFile(self.priors_source)
 
 
 @dataclass(frozen=True)
 class Series:
-    """One configuration's rows, from one folder or several."""
+    """One configuration's rows, from one run or several. A seed that two have counts once."""
 
     record: Record
-    files: tuple[_File, ...]
+    runs: tuple[Run, ...]
+
+    def matrices(self, *columns: str) -> tuple[Ints, list[Floats]]:
+        """The seeds in order, and each column as (seeds, tasks). Nulls are NaN."""
+        return self._by_seed([run.rows for run in self.runs], columns, self.record.tasks)
 
     def regret(self, column: str = "simple_regret") -> tuple[Ints, Floats]:
-        """The seeds in order, each once, and the column as (seeds, tasks). Nulls are NaN."""
-        parts = [file.read(self.record.config_id, ["seed", column]) for file in self.files]
-        seeds, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        seeds, rows = np.unique(seeds[:: self.record.tasks], return_index=True)
-        return seeds, values.reshape(-1, self.record.tasks)[rows]
+        """A column that format version 1 lacks is NaN."""
+        if not all(column in run.rows.columns for run in self.runs):
+            seeds, values = self.regret()
+            return seeds, values * np.nan
+        seeds, (values,) = self.matrices(column)
+        return seeds, values
+
+    def learned_prior(self) -> tuple[Ints, Floats, Floats] | None:
+        """The seeds, and the mean and sd, each (seeds, d); None if there is no prior."""
+        seeds, (mean, sd) = self._by_seed(self._prior_files, ("mean", "sd"), self.record.dim)
+        return (seeds, mean, sd) if len(seeds) else None
+
+    def learned_covariance(self) -> Floats | None:
+        """(seeds, d, d), where a full one was kept."""
+        parts = [part["covariance"] for part in self.prior_parts()]
+        if not parts or any(part.null_count for part in parts):
+            return None
+        entries = [as_numpy(part.flatten()) for part in parts]
+        return np.concatenate(entries).reshape(-1, self.record.dim, self.record.dim)
 
     def under(self, rule: str) -> Series:
         """The same rows, described as judged by another rule. A baseline keeps its own."""
@@ -62,54 +81,52 @@ class Series:
         settings = self.record.settings | {"recommend": rule}
         return replace(self, record=replace(self.record, settings=settings))
 
-    def learned_prior(self) -> tuple[Floats, Floats] | None:
-        """The mean and the sd, each (seeds, d); None for an algorithm without a prior."""
-        path = self.files[0].path.with_name(PRIORS)
-        if self.record.base is None or not self.record.finished or not path.is_file():
-            return None
-        mean, sd = _File(path).read(self.record.config_id, ["mean", "sd"])
-        shape = -1, self.record.dim
-        return (mean.reshape(shape), sd.reshape(shape)) if len(mean) else None
+    def row_parts(self) -> Iterator[Columns]:
+        return self._parts([run.rows for run in self.runs], OWN_RESULT_COLUMNS)
+
+    def prior_parts(self) -> Iterator[Columns]:
+        return self._parts(self._prior_files, OWN_PRIOR_COLUMNS)
+
+    @property
+    def _prior_files(self) -> list[StoredFile]:
+        return [run.priors for run in self.runs if run.priors]
+
+    def _parts(self, files: list[StoredFile], wanted: Iterable[str]) -> Iterator[Columns]:
+        tables: list[Any] = []
+        for file in files:
+            earlier = [as_numpy(table["seed"]) for table in tables]
+            for table in file.read(self.record.config_id, [c for c in wanted if c in file.columns]):
+                if earlier:
+                    table = table.filter(~np.isin(as_numpy(table["seed"]), np.concatenate(earlier)))
+                tables.append(table)
+        if tables:
+            table = pa.concat_tables(tables, promote_options="default")
+            table = table.sort_by("seed") if len(files) > 1 else table
+            yield {name: table[name].combine_chunks() for name in table.column_names}
+
+    def _by_seed(
+        self, files: list[StoredFile], columns: Sequence[str], width: int
+    ) -> tuple[Ints, list[Floats]]:
+        names = ["seed", *columns]
+        tables = [table for file in files for table in file.read(self.record.config_id, names)]
+        if not tables:
+            return np.empty(0, np.int64), [np.empty((0, width)) for _ in columns]
+        seeds, *values = (np.concatenate([as_numpy(t[name]) for t in tables]) for name in names)
+        if len(seeds) % width or np.ptp(seeds.reshape(-1, width), axis=1).any():
+            raise ConfigError(f"{files[0].name} has been changed: a seed's rows are not together")
+        seeds, rows = np.unique(seeds[::width], return_index=True)
+        return seeds, [each.reshape(-1, width)[rows] for each in values]
 
 
-def open_results(places: Sequence[Path]) -> tuple[list[Series], dict[str, Any]]:
-    """Every configuration in these folders, and, if there is one folder, its view.
-
-    Seeds of one configuration are pooled only if the same code made them.
-    """
+def pool(runs: Sequence[Run]) -> list[Series]:
+    """Seeds of one configuration are pooled only if the same code made them."""
     found: dict[tuple[str, str], Series] = {}
-    views = []
-    for path in dict.fromkeys(find_results(place) for place in places):
-        metadata = read_metadata(path)
-        views.append(metadata.view)
-        file = _File(path)
-        for record in metadata.records:
-            key, files = (record.config_id, record.code), [file]
-            if key in found:
-                other, files = found[key].record, [*found[key].files, file]
-                asked, finished = other.asked + record.asked, other.finished + record.finished
-                record = replace(other, asked=join_spans(asked), finished=join_spans(finished))
-            found[key] = Series(record, tuple(files))
-    return list(found.values()), views[0] if len(views) == 1 else {}
-
-
-def join_spans(spans: Sequence[Sequence[int]]) -> list[list[int]]:
-    joined: list[list[int]] = []
-    for first, stop in sorted(map(tuple, spans)):
-        if joined and first <= joined[-1][1]:
-            joined[-1][1] = max(joined[-1][1], stop)
-        else:
-            joined.append([first, stop])
-    return joined
-
-
-def load_frame(place: Path) -> Any:
-    path = find_results(place)
-    if any(record.shortfall for record in read_metadata(path).records):
-        warnings.warn(f"{path} is incomplete: not all of its seeds finished", stacklevel=3)
-    try:
-        frame = pq.ParquetFile(path).read().to_pandas()
-    except (pa.ArrowException, OSError) as error:
-        raise damaged(path, error) from None
-    frame.attrs["output_dir"] = str(path.parent)
-    return frame
+    for run in runs:
+        for record in run.rows.metadata.records:
+            key = record.config_id, record.code
+            if other := found.get(key):
+                asked = join_spans(other.record.asked + record.asked)
+                finished = join_spans(other.record.finished + record.finished)
+                record = replace(other.record, asked=asked, finished=finished)
+            found[key] = Series(record, (*(other.runs if other else ()), run))
+    return list(found.values())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,7 +21,7 @@ class Record:
     arms: int
     features: int | None
     data: str  # a hash of the data file's content
-    arm_names: list[str]
+    arm_names: Sequence[str]
     image_side: int | None
     asked: list[list[int]] = field(default_factory=list)  # seeds, as spans [first, stop)
     finished: list[list[int]] = field(default_factory=list)  # those of them that have rows
@@ -67,3 +68,13 @@ class Record:
         """What every row of this configuration repeats."""
         names = ("config_id", "label", "env", "alg", "base", "arms", "dim", "rounds")
         return {name: getattr(self, name) for name in names} | {"recommend": self.rule}
+
+
+def join_spans(spans: Sequence[Sequence[int]]) -> list[list[int]]:
+    joined: list[list[int]] = []
+    for first, stop in sorted(map(tuple, spans)):
+        if joined and first <= joined[-1][1]:
+            joined[-1][1] = max(joined[-1][1], stop)
+        else:
+            joined.append([first, stop])
+    return joined

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from metasrm_runner.numerics.arrays import Floats, Ints
 
@@ -32,10 +32,17 @@ class Estimate:
     @property
     def ci(self) -> Any:
         """Half the width of the 95% interval, by Student's t."""
-        return self.se * stdtrit(self.seeds - 1, 0.975)
+        return self.se * t_quantile(self.seeds - 1)
+
+
+@cache
+def t_quantile(freedom: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
 
 
 def paired_difference(left: tuple[Ints, Floats], right: tuple[Ints, Floats]) -> Estimate:
     """left − right over the seeds that both have. A seed gives both the same tasks."""
-    _, ours, theirs = np.intersect1d(left[0], right[0], return_indices=True)
+    _, ours, theirs = np.intersect1d(left[0], right[0], True, return_indices=True)
     return Estimate.over_seeds(left[1][ours] - right[1][theirs])

@@ -6,92 +6,130 @@ import csv
 import io
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from metasrm_runner.results.atomic import write_text
-from metasrm_runner.results.comparison import compare, show
+from metasrm_runner.results.comparison import Curve, panels_of, show
+from metasrm_runner.results.metrics import VersionError, measure
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.record import Record
 from metasrm_runner.results.statistics import Estimate, paired_difference
+
+COMMON_RULE = "posterior_mean"  # it applies to every base, and is a best guess, like a baseline's
+_SHARES = {"relative": "relative_regret", "rank": "rank_regret", "error": "error_rate"}
+
+
+@dataclass(frozen=True)
+class Score:
+    total: Estimate  # summed over the tasks
+    best: str
+    behind: Estimate | None  # paired difference from the best; None for the best itself
 
 
 @dataclass(frozen=True)
 class Standing:
     problem: str
-    name: str
-    record: Record
-    regret: Estimate  # simple regret summed over the tasks
-    best: str
-    behind: Estimate | None  # paired difference from the best; None for the best itself
+    curve: Curve
+    own: Score  # under the rule that it ran with
+    common: Score | None  # under COMMON_RULE, where the rules of a problem differ
+    shares: dict[str, Estimate]  # the other metrics that its rows have, per task
 
     @property
-    def full_name(self) -> str:
-        return f"{self.name} ({self.record.shortfall})" if self.record.shortfall else self.name
+    def record(self) -> Record:
+        return self.curve.record
 
-
-def number(value: float) -> str:
-    """Three significant digits, but never an exponent for a few thousand."""
-    if not math.isfinite(value):
-        return "n/a"
-    return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
-
-
-def with_interval(estimate: Estimate | None) -> str:
-    if estimate is None:
-        return "best"
-    return number(estimate.mean) + (f" ± {number(estimate.ci)}" if estimate.seeds > 1 else "")
+    @property
+    def remark(self) -> str:
+        return f" ({self.record.shortfall})" if self.record.shortfall else ""
 
 
 def summarise(series: Sequence[Series]) -> list[Standing]:
+    """By problem, the best first."""
     standings = []
-    for panel in compare(series):
-        totals = []
-        for curve in panel.curves:
-            seeds, regret = curve.members[0].regret()
-            totals.append((seeds, regret.sum(axis=1)))
-        estimates = [Estimate.over_seeds(total) for _, total in totals]
-        order = sorted(
-            range(len(totals)), key=lambda i: estimates[i].mean if estimates[i].seeds else math.inf
-        )
-        for i in order:
-            curve, best = panel.curves[i], panel.curves[order[0]].name
-            behind = None if i == order[0] else paired_difference(totals[i], totals[order[0]])
-            record = curve.members[0].record
-            standings.append(Standing(panel.title, curve.name, record, estimates[i], best, behind))
+    for panel in panels_of(series):
+        own = scores(panel.curves)
+        rules = {curve.record.rule if curve.record.base else COMMON_RULE for curve in panel.curves}
+        common = scores(panel.curves, rule=COMMON_RULE) if len(rules) > 1 else [None] * len(own)
+        rows = [
+            Standing(panel.title, curve, its_own, its_common, _shares(curve.members[0]))
+            for curve, its_own, its_common in zip(panel.curves, own, common, strict=True)
+        ]
+        standings += sorted(rows, key=lambda standing: merit(standing.own.total))
     return standings
 
 
-def write_summary(path: Path, standings: Sequence[Standing]) -> None:
-    rows = [_row(standing) for standing in standings]
-    text = io.StringIO()
+def merit(total: Estimate) -> float:
+    return math.inf if math.isnan(total.mean) else total.mean
+
+
+def scores(curves: Sequence[Curve], metric: str = "regret", rule: str | None = None) -> list[Score]:
+    measured = (measure(curve.members[0], metric, rule) for curve in curves)
+    totals = [(seeds, values.sum(axis=1)) for seeds, values in measured]
+    estimates = [Estimate.over_seeds(values) for _, values in totals]
+    best = min(range(len(curves)), key=lambda i: merit(estimates[i]))
+    name = curves[best].algorithm if rule else curves[best].name
+    return [
+        Score(estimate, name, None if i == best else paired_difference(totals[i], totals[best]))
+        for i, estimate in enumerate(estimates)
+    ]
+
+
+def _shares(series: Series) -> dict[str, Estimate]:
+    shares = {}
+    for name in _SHARES:
+        with suppress(VersionError):
+            shares[name] = Estimate.over_seeds(measure(series, name)[1].mean(axis=1))
+    return shares
+
+
+def summary_rows(standings: Sequence[Standing]) -> list[dict[str, Any]]:
+    return [_row(standing) for standing in standings]
+
+
+def summary_csv(standings: Sequence[Standing]) -> str:
+    rows, text = summary_rows(standings), io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    write_text(path, text.getvalue())
+    return text.getvalue()
 
 
 def _row(standing: Standing) -> dict[str, Any]:
-    record, regret = standing.record, standing.regret
-    behind = standing.behind or Estimate(0.0, math.nan, 0)
-    return {
-        **record.columns(),
-        **{key: value for key, value in record.swept.items() if key not in record.columns()},
+    record, regret, columns = standing.record, standing.own.total, standing.record.columns()
+    row = {
+        **columns,
+        **{key: value for key, value in record.swept.items() if key not in columns},
         "tasks": record.tasks,
         "seeds": regret.seeds,
         "complete": not record.shortfall,
         "mean": regret.mean,
         "sd": regret.sd,
         "se": regret.se,
-        "ci_low": regret.mean - regret.ci,
-        "ci_high": regret.mean + regret.ci,
+        **_interval("ci", regret),
         "mean_per_task": regret.mean / record.tasks,
-        "best": standing.best,
-        "difference": behind.mean,
-        "difference_low": behind.mean - behind.ci,
-        "difference_high": behind.mean + behind.ci,
+        **_against_best("", standing.own),
     }
+    for name, estimate in standing.shares.items():
+        row |= {_SHARES[name]: estimate.mean, **_interval(_SHARES[name], estimate)}
+    if common := standing.common:
+        row |= {
+            "common_rule": COMMON_RULE if record.base else record.rule,
+            "common_mean": common.total.mean,
+            **_interval("common_ci", common.total),
+            **_against_best("common_", common),
+        }
+    return row
+
+
+def _interval(name: str, estimate: Estimate) -> dict[str, float]:
+    return {f"{name}_low": estimate.mean - estimate.ci, f"{name}_high": estimate.mean + estimate.ci}
+
+
+def _against_best(prefix: str, score: Score) -> dict[str, Any]:
+    behind = score.behind or Estimate(0.0, math.nan, 0)
+    difference = f"{prefix}difference"
+    return {f"{prefix}best": score.best, difference: behind.mean, **_interval(difference, behind)}
 
 
 def _cell(value: Any) -> Any:

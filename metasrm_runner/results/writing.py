@@ -1,128 +1,149 @@
-"""Joining stored blocks into results.parquet and priors.parquet, one block in memory at a time."""
+"""Writing results.parquet and priors.parquet, with little in memory at a time."""
 
 from __future__ import annotations
 
+import io
 import json
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from metasrm_runner.results.atomic import atomic
-from metasrm_runner.results.blocks import Arrays, BlockStore
-from metasrm_runner.results.folder import make_room
-from metasrm_runner.results.metadata import PRIORS, RESULTS, encode_metadata
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.results.atomic import Writer
+from metasrm_runner.results.columns import PRIOR_COLUMNS, REAL, TEXT, Columns, result_columns
+from metasrm_runner.results.folder import Folder
+from metasrm_runner.results.metadata import Metadata, NewerFormatError
+from metasrm_runner.results.places import (
+    PICTURE_SUFFIXES,
+    PRIOR_PLOT,
+    PRIORS,
+    REGRET_PLOT,
+    RESULTS,
+    SUMMARY,
+)
+from metasrm_runner.results.reading import Run
 from metasrm_runner.results.record import Record
+from metasrm_runner.results.seal import seal
+from metasrm_runner.results.stored import StoredFile
 
-_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
-_RESULT_COLUMNS = {
-    **dict.fromkeys(("config_id", "label", "env", "alg", "base"), _TEXT),
-    **dict.fromkeys(("arms", "dim", "rounds"), _WHOLE),
-    "recommend": _TEXT,
-    **dict.fromkeys(("seed", "task", "best_arm", "recommended_arm"), _WHOLE),
-    **dict.fromkeys(("simple_regret", "regret_proportional", "regret_most_pulled"), _REAL),
-    "regret_posterior_mean": _REAL,
-}
-_NAME_COLUMNS = dict.fromkeys(("task_name", "best_arm_name", "recommended_arm_name"), _TEXT)
-_PRIOR_COLUMNS = {
-    **{"config_id": _TEXT, "label": _TEXT, "seed": _WHOLE, "index": _WHOLE, "arm_name": _TEXT},
-    **{"mean": _REAL, "sd": _REAL, "covariance": pa.list_(_REAL)},
-}
+_LEAST_GROUP_ROWS = 10_000  # the footer grows with each row group, so small parts share one
+# Made from the rows, and so not to outlive them.
+_DERIVED = [SUMMARY, *(name + s for name in (REGRET_PLOT, PRIOR_PLOT) for s in PICTURE_SUFFIXES)]
 
 
-@dataclass(frozen=True)
-class Finished:
-    """A configuration's stored blocks, and what is needed to turn them into rows."""
+class Source(Protocol):
+    """One configuration's rows and priors, from blocks or from stored results."""
 
-    record: Record
-    store: BlockStore
-    parts: list[tuple[range, range]]  # seeds, and the block that holds them
-    task_names: Sequence[str]
-    negated: bool
+    @property
+    def record(self) -> Record: ...
 
-    def read(self) -> Iterator[tuple[range, Arrays]]:
-        for seeds, block in self.parts:
-            rows = slice(seeds.start - block.start, seeds.stop - block.start)
-            yield seeds, {name: array[rows] for name, array in self.store.load(block).items()}
+    def row_parts(self) -> Iterator[Columns]: ...
+
+    def prior_parts(self) -> Iterator[Columns]: ...
 
 
-def write_results(
-    folder: Path, finished: Sequence[Finished], view: dict[str, Any], report: Callable[[str], None]
-) -> None:
-    records = [each.record for each in finished]
-    swept = _swept_columns(records)
-    columns = _RESULT_COLUMNS | swept | (_NAME_COLUMNS if any(r.arm_names for r in records) else {})
-    metadata = encode_metadata(records, view)
-    schemas = pa.schema(columns, metadata), pa.schema(_PRIOR_COLUMNS, metadata)
-    labels = [name for name, kind in columns.items() if not name.startswith(("regret", "simple"))]
-    with atomic(folder / RESULTS) as results_file, atomic(folder / PRIORS) as priors_file:
-        with (
-            pq.ParquetWriter(results_file, schemas[0], use_dictionary=labels) as results,
-            pq.ParquetWriter(priors_file, schemas[1]) as priors,
-        ):
-            for each in finished:
-                constants = {key: _plain(each.record.swept.get(key), swept[key]) for key in swept}
-                constants |= each.record.columns()
-                for seeds, arrays in each.read():
-                    results.write_table(_table(results, constants, _rows(each, seeds, arrays)))
-                    if "prior_mean" in arrays:
-                        priors.write_table(_table(priors, constants, _priors(each, seeds, arrays)))
-        make_room(folder, records, report)  # last, so that a full disk leaves the old files alone
-
-
-def _rows(each: Finished, seeds: range, arrays: Arrays) -> Arrays:
-    tasks = each.record.tasks
-    rows = {name: array.ravel() for name, array in arrays.items() if name in _RESULT_COLUMNS}
-    rows["seed"] = np.repeat(np.arange(seeds.start, seeds.stop), tasks)
-    rows["task"] = np.tile(np.arange(1, tasks + 1), len(seeds))
-    if each.record.arm_names:
-        rows["task_name"] = pa.array(each.task_names).take(arrays["task_index"].ravel())
-        for arm in ("best_arm", "recommended_arm"):
-            rows[f"{arm}_name"] = pa.array(each.record.arm_names).take(rows[arm])
-    return rows
-
-
-def _priors(each: Finished, seeds: range, arrays: Arrays) -> Arrays:
-    dim = each.record.dim
-    rows = {
-        "seed": np.repeat(np.arange(seeds.start, seeds.stop), dim),
-        "index": np.tile(np.arange(dim), len(seeds)),
-        "mean": arrays["prior_mean"].ravel() * (-1 if each.negated else 1),
-        "sd": arrays["prior_sd"].ravel(),
+def store(
+    sources: Sequence[Source], view: dict[str, Any], command: str, folder: Folder | None
+) -> Run:
+    """Into the folder, or else into memory."""
+    records = [each.record for each in sources]
+    metadata = Metadata(records, view, command).encode()
+    writers = {
+        RESULTS: _writer(result_columns(records), metadata, sources, lambda s: s.row_parts()),
+        PRIORS: _writer(PRIOR_COLUMNS, metadata, sources, lambda s: s.prior_parts()),
     }
-    if each.record.arm_names:
-        rows["arm_name"] = pa.array(each.record.arm_names).take(rows["index"])
-    if "prior_covariance" in arrays:
-        entries = arrays["prior_covariance"].ravel()
-        rows["covariance"] = pa.ListArray.from_arrays(np.arange(0, len(entries) + 1, dim), entries)
-    return rows
+    if folder is None:
+        rows, priors = map(_in_memory, writers.values())
+        return Run(StoredFile(rows), priors)
+    reason = "" if _are_all_kept(folder, records) else "held other settings, seeds, data or code"
+    folder.write(writers, _DERIVED, reason)
+    return Run.open(folder.path)
 
 
-def _table(writer: Any, constants: dict[str, Any], varying: Arrays) -> Any:
-    schema, length = writer.schema, len(varying["seed"])
-    columns = [
-        varying[field.name]
-        if field.name in varying
-        else pa.repeat(pa.scalar(constants.get(field.name), field.type), length)
-        for field in schema
-    ]
+def held_run(folder: Folder) -> Run | None:
+    """What the folder holds; None if it has no results that can be read."""
+    try:
+        run = Run.open(folder.path)
+        return run if run.rows.metadata.records else None
+    except NewerFormatError:
+        raise
+    except ConfigError:
+        return None
+
+
+def _are_all_kept(folder: Folder, records: Sequence[Record]) -> bool:
+    """Whether the new results will hold every row of the old."""
+    held = held_run(folder)
+    if held is None:
+        return not (folder.path / RESULTS).exists()
+    spans = {(record.config_id, record.code): record.finished for record in records}
+    return all(
+        any(a <= first and stop <= b for a, b in spans.get((old.config_id, old.code), []))
+        for old in held.rows.metadata.records
+        for first, stop in old.finished
+    )
+
+
+def _in_memory(write: Writer) -> bytes:
+    write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def _writer(
+    columns: dict[str, Any],
+    metadata: dict[bytes, str],
+    sources: Sequence[Source],
+    parts_of: Callable[[Source], Iterator[Columns]],
+) -> Writer:
+    schema = pa.schema(columns, metadata)
+    repetitive = [name for name, kind in columns.items() if kind != REAL or "." in name]
+
+    def write(file: BinaryIO) -> None:
+        options = {"use_dictionary": repetitive, "write_statistics": ["config_id", "seed"]}
+        with pq.ParquetWriter(file, schema, write_page_checksum=True, **options) as parquet:
+            parts = ((each.record, part) for each in sources for part in parts_of(each))
+            for group in _row_groups(parts):
+                parquet.write_table(_table(schema, group))
+        seal(file)
+
+    return write
+
+
+Part = tuple[Record, Columns]
+
+
+def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:
+    group, rows = [], 0
+    for part in parts:
+        group.append(part)
+        if (rows := rows + len(part[1]["seed"])) >= _LEAST_GROUP_ROWS:
+            yield group
+            group, rows = [], 0
+    if group:
+        yield group
+
+
+def _table(schema: Any, parts: list[Part]) -> Any:
+    lengths = [len(part["seed"]) for _, part in parts]
+    owners = np.repeat(np.arange(len(parts)), lengths)
+    constants = [record.swept | record.columns() for record, _ in parts]
+    columns = []
+    for name, kind in zip(schema.names, schema.types, strict=True):
+        if any(name in part for _, part in parts):
+            pieces = zip((part.get(name) for _, part in parts), lengths, strict=True)
+            chunks = [
+                pa.nulls(length, kind) if piece is None else piece for piece, length in pieces
+            ]
+            columns.append(pa.chunked_array(chunks, kind))
+        else:
+            values = [_plain(each.get(name), kind) for each in constants]
+            columns.append(pa.array(values, kind).take(owners))
     return pa.table(columns, schema=schema)
 
 
-def _swept_columns(records: Sequence[Record]) -> dict[str, Any]:
-    columns = {}
-    for key in dict.fromkeys(key for record in records for key in record.swept):
-        kinds = {type(r.swept[key]) for r in records if r.swept.get(key) is not None}
-        if key not in _RESULT_COLUMNS:
-            exact = {bool: pa.bool_(), int: _WHOLE}.get(*kinds) if len(kinds) == 1 else None
-            columns[key] = exact or (_REAL if kinds and kinds <= {int, float} else _TEXT)
-    return columns
-
-
 def _plain(value: Any, kind: Any) -> Any:
-    is_structured = kind == _TEXT and value is not None and not isinstance(value, str)
+    is_structured = kind == TEXT and value is not None and not isinstance(value, str)
     return json.dumps(value) if is_structured else value

@@ -1,29 +1,31 @@
-"""Running blocks on a Dask cluster, through joblib."""
+"""Running blocks on a Dask cluster."""
 
 from __future__ import annotations
 
 import logging
-import threading
+import queue
 import time
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster
-from joblib import ParallelBackendBase
 
-from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.config.options import Options
 from metasrm_runner.errors import RunError
-from metasrm_runner.sweep.executor import in_parallel, worker_count
-from metasrm_runner.sweep.work import Block, Outcome
+from metasrm_runner.sweep.executor import Workers
+from metasrm_runner.sweep.failure import Failure
+from metasrm_runner.sweep.local import worker_count
+from metasrm_runner.sweep.schedule import Schedule
+from metasrm_runner.sweep.work import Block, Outcome, run_parcel
 
+_POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def dask_executor(options: Options) -> Iterator[DaskExecutor]:
+def dask_workers(options: Options) -> Iterator[DaskWorkers]:
     with ExitStack() as stack:
         log = logging.getLogger("distributed")  # its tracebacks only repeat our own messages
         stack.callback(log.setLevel, log.level)
@@ -45,88 +47,58 @@ def dask_executor(options: Options) -> Iterator[DaskExecutor]:
             client = Client(address, timeout=patience, set_as_default=False)
         except (OSError, ValueError, TimeoutError) as error:
             raise RunError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-        yield DaskExecutor(stack.enter_context(client), options.worker_timeout)
+        yield DaskWorkers(stack.enter_context(client), options.worker_timeout)
 
 
-class DaskExecutor:
+class DaskWorkers(Workers):
     def __init__(self, client: Any, worker_timeout: float) -> None:
-        self.client, self.worker_timeout = client, worker_timeout
-        self.workers = max(1, sum(client.nthreads().values()))
+        self._client, self._worker_timeout = client, worker_timeout
+        self._ended: queue.SimpleQueue[tuple[Block, Any]] = queue.SimpleQueue()
+        self._futures: set[Any] = set()  # Dask forgets a task that nobody refers to
+        self._last_asked = self._last_seen = time.monotonic()
+        self.count = 1
+        self._count_workers()
 
-    def run(
-        self, configurations: Sequence[Configuration], blocks: list[Block], failed: Container[int]
-    ) -> Iterator[Outcome]:
-        backend, done = _Backend(self.client), threading.Event()
-        threading.Thread(target=self._watch, args=(backend, done), daemon=True).start()
-        # Queue plenty, for workers that join later. One job would make joblib run them here.
-        queued = max(64, 4 * self.workers)
+    def submit(self, block: Block, schedule: Schedule) -> None:
+        parcel = self.parcel(schedule.configurations[block.configuration])
         try:
-            yield from in_parallel(configurations, blocks, failed, backend=backend, n_jobs=queued)
-        except (CancelledError, OSError):
-            raise RunError(
-                "lost the Dask scheduler, or it has had no worker for "
-                f"worker_timeout={self.worker_timeout:g} seconds"
-            ) from None
-        finally:
-            done.set()
+            future = self._client.submit(run_parcel, block, parcel, pure=False)
+        except Exception:  # a closed client has several ways to say so
+            raise self._lost() from None
+        self._futures.add(future)
+        future.add_done_callback(lambda _: self._ended.put((block, future)))
 
-    def _watch(self, backend: _Backend, done: threading.Event) -> None:
-        last_seen = time.monotonic()
-        while not done.wait(0.5):
-            with suppress(Exception):  # a scheduler that does not answer has no workers either
-                ask = self.client.scheduler.ncores
-                if self.client.sync(ask, callback_timeout=self.worker_timeout):
-                    last_seen = time.monotonic()
-            if time.monotonic() - last_seen > self.worker_timeout:
-                backend.give_up()
+    def wait(self) -> Outcome:
+        while True:
+            if time.monotonic() - self._last_asked > _POLL_SECONDS:
+                self._count_workers()
+            with suppress(queue.Empty):
+                return self._outcome(*self._ended.get(timeout=_POLL_SECONDS))
+            if time.monotonic() - self._last_seen > self._worker_timeout + 2 * _POLL_SECONDS:
+                raise self._lost()
 
+    def _count_workers(self) -> None:
+        """Workers come and go. Two blocks for each keep it busy, and let a cluster see demand."""
+        with suppress(Exception):  # a scheduler that does not answer has no workers either
+            ask = self._client.scheduler.ncores
+            if threads := self._client.sync(ask, callback_timeout=self._worker_timeout):
+                self.count, self._last_seen = 2 * sum(threads.values()), time.monotonic()
+        self._last_asked = time.monotonic()
 
-class _Backend(ParallelBackendBase):  # type: ignore[misc]
-    """joblib's own Dask backend never hears of a task that Dask gave up on, and hangs.
-
-    It also scatters large arguments, which are then lost with the worker that held them.
-    """
-
-    supports_retrieve_callback = True
-    supports_return_generator = True
-
-    def __init__(self, client: Any) -> None:
-        super().__init__(nesting_level=0)
-        self.client = client
-        self.pending: dict[Any, Callable[[Any], None]] = {}
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return n_jobs
-
-    def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
-        block = func.items[0][1][0]
-
-        def finish(future: Any) -> None:
-            if self.pending.pop(future, None) is not None:
-                callback((block, future))
-
-        future = self.client.submit(func, pure=False)
-        self.pending[future] = callback
-        future.add_done_callback(finish)
-        return future.key
-
-    def retrieve_result_callback(self, out: Any) -> list[Outcome]:
-        if out is None:
-            raise CancelledError
-        block, future = out
+    def _outcome(self, block: Block, future: Any) -> Outcome:
+        self._futures.remove(future)
         try:
             return future.result()
         except KilledWorker:
             reason = "it keeps killing its Dask worker; it may have run out of memory"
         except (CancelledError, OSError):
-            raise
+            raise self._lost() from None
         except Exception as error:
             reason = f"a Dask worker could not start it ({error!r}); is metasrm-runner installed?"
-        return [Outcome(block, failure=reason)]
+        return Outcome(block, failure=Failure(reason))
 
-    def give_up(self) -> None:
-        with suppress(KeyError):
-            self.pending.popitem()[1](None)
-
-    def abort_everything(self, ensure_ready: bool = True) -> None:
-        self.pending.clear()
+    def _lost(self) -> RunError:
+        return RunError(
+            "lost the Dask scheduler, or it has had no worker for "
+            f"worker_timeout={self._worker_timeout:g} seconds"
+        )

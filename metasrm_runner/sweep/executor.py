@@ -2,38 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator, Sequence
-from typing import Any, Protocol
-
-from joblib import Parallel, cpu_count, delayed
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Protocol
 
 from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.sweep.work import Block, Outcome, pack, run_block
+from metasrm_runner.sweep.failure import Failure
+from metasrm_runner.sweep.schedule import Schedule
+from metasrm_runner.sweep.work import Block, Outcome, Parcel, UnsendableError
 
 
 class Executor(Protocol):
-    workers: int
-
-    def run(
-        self, configurations: Sequence[Configuration], blocks: list[Block], failed: Container[int]
-    ) -> Iterator[Outcome]:
-        """Outcomes as they arrive. The caller adds to `failed`, whose blocks need not run."""
+    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        """Outcomes as they arrive. A configuration's blocks stop once one of them has failed."""
         ...
 
 
-def worker_count(jobs: int | None) -> int:
-    return cpu_count() if jobs is None or jobs == -1 else jobs
+class Workers(ABC):
+    """An executor that is handed one block at a time."""
 
+    count: int
+    _packed: tuple[Configuration, Parcel] | None = None
 
-def in_parallel(
-    configurations: Sequence[Configuration],
-    blocks: Iterable[Block],
-    failed: Container[int],
-    **joblib_options: Any,
-) -> Iterator[Outcome]:
-    calls = (
-        delayed(run_block)(block, pack(configurations[block.configuration]))
-        for block in blocks
-        if block.configuration not in failed
-    )
-    return Parallel(return_as="generator_unordered", batch_size=1, **joblib_options)(calls)
+    @abstractmethod
+    def submit(self, block: Block, schedule: Schedule) -> None:
+        """Raises UnsendableError if the block's configuration cannot be sent."""
+
+    @abstractmethod
+    def wait(self) -> Outcome: ...
+
+    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        running = 0
+        arrived: list[Outcome] = []
+        while True:
+            while running < self.count and (block := schedule.take(self.count)):
+                try:
+                    self.submit(block, schedule)
+                    running += 1
+                except UnsendableError as error:
+                    arrived.append(Outcome(block, failure=Failure(str(error))))
+                    schedule.learn(arrived[-1])
+            yield from arrived  # only now, so that no worker waits while they are stored
+            if not running:
+                return
+            arrived, running = [self.wait()], running - 1
+            schedule.learn(arrived[0])
+
+    def parcel(self, configuration: Configuration) -> Parcel:
+        if self._packed is None or self._packed[0] is not configuration:
+            self._packed = configuration, Parcel.of(configuration.experiment, [configuration])
+        return self._packed[1]

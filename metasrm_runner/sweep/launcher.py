@@ -1,107 +1,117 @@
-"""Running blocks through a Hydra launcher: a job for each configuration, on a shared folder."""
+"""Running blocks through a Hydra launcher, whose jobs store them in a shared folder."""
 
 from __future__ import annotations
 
-import functools
 import threading
+import traceback
 import uuid
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 from hydra._internal.callbacks import Callbacks
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 
-from metasrm_runner.config.compose import Composer
-from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.errors import RunError
-from metasrm_runner.results.atomic import write_text
-from metasrm_runner.results.blocks import BlockStore
-from metasrm_runner.sweep.executor import worker_count
-from metasrm_runner.sweep.local import LocalExecutor
-from metasrm_runner.sweep.work import Block, Outcome
+from metasrm_runner.config.compose import Launcher
+from metasrm_runner.config.options import Options
+from metasrm_runner.results.blocks import BlocksOnDisk
+from metasrm_runner.sweep.failure import Failure
+from metasrm_runner.sweep.job import Jobs
+from metasrm_runner.sweep.local import worker_count
+from metasrm_runner.sweep.schedule import Schedule
+from metasrm_runner.sweep.work import Block, Outcome, UnsendableError
 
+MOST_JOBS = 100  # well below the 1,001 that Slurm allows in an array by default
 _POLL_SECONDS = 0.5
+_QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
 
 
 class LauncherExecutor:
-    """A launcher returns nothing until all its jobs end, so each job stores its own blocks."""
+    """A launcher returns nothing until all its jobs end, so this watches the folder."""
 
-    def __init__(self, composer: Composer, output_dir: Path, jobs: int | None) -> None:
-        self.composer, self.output_dir = composer, output_dir.resolve()
-        self.workers = worker_count(jobs or 1)  # inside each job
+    def __init__(self, launcher: Launcher, output_dir: Path, options: Options) -> None:
+        self._launcher, output_dir = launcher, output_dir.resolve()
+        logs = output_dir / "launcher" / uuid.uuid4().hex[:8]
+        workers = worker_count(options.jobs or 1)
+        self._jobs = Jobs(output_dir, logs, options.seed_range, workers, options.block_size)
+        self._errors: dict[int, BaseException] = {}
 
-    def run(
-        self, configurations: Sequence[Configuration], blocks: list[Block], failed: Container[int]
-    ) -> Iterator[Outcome]:
-        logs = self.output_dir / "launcher" / uuid.uuid4().hex[:8]
-        errors: list[BaseException] = []
-        arguments = configurations, blocks, logs, errors
-        thread = threading.Thread(target=self._launch, args=arguments, daemon=True)
+    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        waiting = {i: sum(map(len, parts)) for i, parts in enumerate(schedule.missing) if parts}
+        shares = [list(waiting)[first::MOST_JOBS] for first in range(min(len(waiting), MOST_JOBS))]
+        job_of = {index: job for job, share in enumerate(shares) for index in share}
+        for job, share in enumerate(shares):
+            try:
+                self._jobs.hand_out(job, {i: schedule.configurations[i] for i in share})
+            except UnsendableError as error:
+                self._errors[job] = error
+        sent = [job for job in range(len(shares)) if job not in self._errors]
+        thread = threading.Thread(target=self._see_through, args=(sent,), daemon=True)
         thread.start()
-        left, running = blocks, True
-        while running:
+        is_running = True
+        while is_running:
             thread.join(_POLL_SECONDS)
-            running, waiting = thread.is_alive(), []
-            for block in left:
-                store = BlockStore(self.output_dir, configurations[block.configuration].record)
-                failure = logs / f"{block.configuration}.failed"
-                if store.path(block.seeds).exists():
-                    yield Outcome(block)
-                elif failure.exists():
-                    yield Outcome(block, failure=failure.read_text(encoding="utf-8"))
-                elif running:
-                    waiting.append(block)
-                else:
-                    cause = str(errors[0]).strip().split("\n")[0] if errors else "it stored nothing"
-                    yield Outcome(block, failure=f"its job did not finish: {cause} (see {logs})")
-            left = waiting
+            is_running = thread.is_alive()
+            for index, count in list(waiting.items()):
+                failure = self._jobs.failure(job_of[index], index)
+                store = BlocksOnDisk(self._jobs.output_dir, schedule.configurations[index].record)
+                waiting[index] = left = sum(map(len, store.missing(self._jobs.seeds)))
+                if left < count:
+                    yield Outcome(Block(index, range(count - left)))
+                if left and (failure or not is_running):
+                    failure = failure or self._unfinished(job_of[index])
+                    yield Outcome(Block(index, range(0)), failure=failure)
+                if failure or not left:
+                    del waiting[index]
 
-    def _launch(
-        self,
-        configurations: Sequence[Configuration],
-        blocks: list[Block],
-        logs: Path,
-        errors: list[BaseException],
-    ) -> None:
-        folder = QuotedString(str(logs), Quote.single).with_quotes()
-        quiet = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
-        try:
-            # Pickled here, as a launcher's own pickler may not send plug-ins by value.
-            parts = {
-                i: cloudpickle.dumps(configurations[i]) for i in {b.configuration for b in blocks}
-            }
-            job = functools.partial(_job, parts, blocks, self.output_dir, logs, self.workers)
-            groups = list(self.composer.launcher_groups or ())
-            config = self.composer.config([*groups, *quiet, f"hydra.sweep.dir={folder}"])
-            context = HydraContext(self.composer.loader, Callbacks(config))
-            launcher = Plugins.instance().instantiate_launcher(context, job, config)
-            launcher.launch(
-                [[*groups, f"+part={part}"] for part in sorted(parts)], initial_job_idx=0
-            )
-        except Exception as error:
-            errors.append(error)
+    def _see_through(self, jobs: list[int]) -> None:
+        """A launcher raises as soon as it finds one job dead, whatever becomes of the others."""
+        while jobs:
+            try:
+                self._launch(jobs)
+                return
+            except Exception as error:
+                if handles := _handles(error, len(jobs)):  # submitit: they run on
+                    self._await(dict(zip(jobs, handles, strict=True)))
+                    return
+                left = [job for job in jobs if not self._jobs.has_ended(job)]
+                in_flight = [job for job in left if self._jobs.has_started(job)]
+                if len(jobs) == 1 or not in_flight:
+                    self._errors |= dict.fromkeys(left, error)
+                    return
+            for job in in_flight:  # joblib: they died together. Alone, only the culprit does
+                self._see_through([job])
+            jobs = [job for job in left if job not in in_flight]
+
+    def _await(self, handles: dict[int, Any]) -> None:
+        for job, handle in handles.items():
+            try:
+                handle.results()
+            except Exception as error:
+                self._errors[job] = error
+
+    def _launch(self, jobs: list[int]) -> None:
+        folder = QuotedString(str(self._jobs.logs), Quote.single).with_quotes()
+        own = [*_QUIET, f"hydra.sweep.dir={folder}", "hydra.job.chdir=false"]
+        composer, groups = self._launcher
+        config = composer.config([*groups, *own])
+        context = HydraContext(composer.loader, Callbacks(config))
+        launcher = Plugins.instance().instantiate_launcher(context, self._jobs, config)
+        launcher.launch([[*groups, f"+job={job}"] for job in jobs], initial_job_idx=jobs[0])
+
+    def _unfinished(self, job: int) -> Failure:
+        error = self._errors.get(job)
+        lines = str(error or "it stored nothing").strip().splitlines() or [repr(error)]
+        cause = " ".join(lines if len(lines) < 4 else [*lines[:2], "…", lines[-1]])
+        return Failure(f"its job did not finish: {cause} (see {self._jobs.logs})", error)
 
 
-def _job(
-    parts: dict[int, bytes],
-    blocks: list[Block],
-    output_dir: Path,
-    logs: Path,
-    workers: int,
-    config: Any,
-) -> None:
-    configuration = cloudpickle.loads(parts[config.part])
-    store = BlockStore(output_dir, configuration.record)
-    seeds = [block.seeds for block in blocks if block.configuration == config.part]
-    own = [Block(0, each) for each in seeds if not store.path(each).exists()]  # if it was requeued
-    try:
-        for outcome in LocalExecutor(workers).run([configuration], own, ()) if own else ():
-            if outcome.arrays is None:
-                raise RunError(outcome.failure)
-            store.save(outcome.block.seeds, outcome.arrays)
-    except RunError as error:
-        write_text(logs / f"{config.part}.failed", str(error))
+def _handles(error: Exception, count: int) -> list[Any]:
+    """Submitit's handles on its jobs, which Hydra's interface gives no other way to reach."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        jobs = frame.f_locals.get("jobs")
+        if isinstance(jobs, list) and len(jobs) == count and hasattr(jobs[0], "results"):
+            return jobs
+    return []

@@ -3,72 +3,109 @@
 from __future__ import annotations
 
 import os
+import queue
 import signal
 import threading
 import time
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from joblib.externals.loky.process_executor import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
-from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.sweep.executor import in_parallel, worker_count
-from metasrm_runner.sweep.sizing import seconds_per_seed
-from metasrm_runner.sweep.work import Block, Outcome
+from metasrm_runner.console import protect_streams
+from metasrm_runner.simulate import Experiment
+from metasrm_runner.sweep.executor import Workers
+from metasrm_runner.sweep.failure import Failure
+from metasrm_runner.sweep.schedule import Schedule
+from metasrm_runner.sweep.work import Block, Outcome, Parcel, run_block, run_parcel
 
 # A worker process takes about a second to start. Threads start at once, and the kernels release
 # the GIL, but the loop over tasks and a plug-in's Python do not.
 _WORTH_PROCESSES_SECONDS = 3.0
+_DIED = "its worker process died twice; it may have run out of memory"
 
 
-class LocalExecutor:
-    def __init__(self, jobs: int | None) -> None:
-        self.workers = worker_count(jobs)
-        self._has_processes = False
+def worker_count(jobs: int | None) -> int:
+    from joblib import cpu_count
 
-    def run(
-        self, configurations: Sequence[Configuration], blocks: list[Block], failed: Container[int]
-    ) -> Iterator[Outcome]:
-        chosen = [configurations[block.configuration] for block in blocks]
-        work = sum(seconds_per_seed(c) * len(b.seeds) for c, b in zip(chosen, blocks, strict=True))
-        if work > _WORTH_PROCESSES_SECONDS or any(each.plugin_folders for each in chosen):
-            self._has_processes = self.workers > 1
-        if self._has_processes:
-            yield from self._in_processes(configurations, blocks, failed)
+    return cpu_count() if jobs is None or jobs == -1 else jobs
+
+
+class _Ended(NamedTuple):
+    future: Any
+    process: Any
+    block: Block
+    parcel: Parcel
+    is_retry: bool
+
+
+class LocalWorkers(Workers):
+    """Each process is a pool of its own, so one that dies takes only its block with it."""
+
+    def __init__(self, jobs: int | None, always_in_processes: bool = False) -> None:
+        self.count = worker_count(jobs)
+        self._uses_processes = always_in_processes
+        self._processes: list[Any] = []
+        self._idle: list[Any] = []
+        self._ended: queue.SimpleQueue[Outcome | _Ended] = queue.SimpleQueue()
+        self._here: tuple[Block, Experiment] | None = None
+
+    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        with threadpool_limits(1):
+            yield from super().run(schedule)
+
+    def submit(self, block: Block, schedule: Schedule) -> None:
+        configuration = schedule.configurations[block.configuration]
+        experiment = configuration.experiment
+        is_long = schedule.seconds_left() > _WORTH_PROCESSES_SECONDS
+        self._uses_processes |= self.count > 1 and (is_long or experiment.has_plugins)
+        if self._uses_processes:
+            self._to_process(block, self.parcel(configuration), is_retry=False)
+        elif self.count > 1:
+            threading.Thread(
+                target=lambda: self._ended.put(run_block(block, experiment)), daemon=True
+            ).start()
         else:
-            threads = min(self.workers, len(blocks))
-            with threadpool_limits(1):  # or one thread would lift the limit for the others
-                yield from in_parallel(
-                    configurations, blocks, failed, n_jobs=threads, backend="threading"
-                )
+            self._here = block, experiment
 
-    def _in_processes(
-        self,
-        configurations: Sequence[Configuration],
-        blocks: list[Block],
-        failed: Container[int],
-        is_retry: bool = False,
-    ) -> Iterator[Outcome]:
-        """A dying worker takes the pool with it. Retrying each configuration alone finds whose."""
-        left = dict.fromkeys(blocks)
-        options = {"initializer": _prepare_worker, "initargs": (os.getpid(),), "max_nbytes": None}
+    def wait(self) -> Outcome:
+        if self._here:  # in the caller's own thread, where Ctrl-C and breakpoint() work
+            here, self._here = self._here, None
+            return run_block(*here)
+        while not isinstance(ended := self._ended.get(), Outcome):
+            if (error := ended.future.exception()) is None:
+                self._idle.append(ended.process)
+                return ended.future.result()
+            self._processes.remove(ended.process)
+            ended.process.shutdown(wait=False)
+            if ended.is_retry:
+                return Outcome(ended.block, failure=Failure(_DIED, error))
+            self._to_process(ended.block, ended.parcel, is_retry=True)
+        return ended
+
+    def close(self) -> None:
+        for process in self._processes:
+            with suppress(Exception):
+                process.shutdown(kill_workers=True)
+
+    def _to_process(self, block: Block, parcel: Parcel, is_retry: bool) -> None:
+        from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+        if not self._idle:
+            self._idle.append(ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),)))
+            self._processes.append(self._idle[0])
+        process = self._idle.pop()
         try:
-            for outcome in in_parallel(
-                configurations, blocks, failed, n_jobs=self.workers, backend="loky", **options
-            ):
-                del left[outcome.block]
-                yield outcome
-        except BrokenProcessPool:
-            if is_retry and left:
-                reason = "its worker process died; it may have run out of memory"
-                yield Outcome(next(iter(left)), failure=reason)
-                return
-            for index in dict.fromkeys(block.configuration for block in left):
-                own = [block for block in left if block.configuration == index]
-                yield from self._in_processes(configurations, own, failed, is_retry=True)
+            future = process.submit(run_parcel, block, parcel)
+        except BrokenProcessPool:  # it died while idle
+            self._to_process(block, parcel, is_retry)
+        else:
+            ended = _Ended(future, process, block, parcel, is_retry)
+            future.add_done_callback(lambda _: self._ended.put(ended))
 
 
-def _prepare_worker(parent: int) -> None:
+def _prepare(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -77,5 +114,6 @@ def _prepare_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    protect_streams()
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -7,17 +7,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from metasrm_runner.console import report
+
 _SECONDS_BETWEEN_LINES = 5
 
 
-def report(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 @contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number of seeds that have just finished."""
-    if sys.stderr.isatty():
+def progress(title: str, total: int, is_plain: bool) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the number of seeds that have just finished.
+
+    Without a title, a run that is soon over prints nothing.
+    """
+    if sys.stderr.isatty() and not is_plain:
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
@@ -29,13 +30,13 @@ def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
         return
 
     done, started = 0, time.monotonic()
-    last_line = -float("inf")
+    last_line = started
 
     def advance(seeds: int) -> None:
         nonlocal done, last_line
         done, now = done + seeds, time.monotonic()
-        if done == total or now - last_line > _SECONDS_BETWEEN_LINES:
-            report(f"{title}: {done:,} of {total:,} seeds, {now - started:.1f} s")
+        if (done == total and title) or now - last_line > _SECONDS_BETWEEN_LINES:
+            report(f"{title or 'Simulating'}: {done:,} of {total:,} seeds, {now - started:.1f} s")
             last_line = now
 
     yield advance

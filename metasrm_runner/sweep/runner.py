@@ -1,93 +1,85 @@
-"""Running a plan in a folder: compute what is missing, keep each block, and join them."""
+"""Running a plan: compute what is missing, and keep each block."""
 
 from __future__ import annotations
 
-import warnings
+import traceback
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.config.plan import Plan
-from metasrm_runner.results.blocks import BlockStore
-from metasrm_runner.results.folder import held_records
-from metasrm_runner.results.reading import join_spans
-from metasrm_runner.results.writing import Finished, write_results
+from metasrm_runner.console import report
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.results.blocks import Blocks
 from metasrm_runner.sweep.executor import Executor
-from metasrm_runner.sweep.local import LocalExecutor
-from metasrm_runner.sweep.progress import progress, report
-from metasrm_runner.sweep.sizing import cut
+from metasrm_runner.sweep.failure import Failure
+from metasrm_runner.sweep.local import LocalWorkers
+from metasrm_runner.sweep.progress import progress
+from metasrm_runner.sweep.schedule import Schedule
 
 
 class Runner(ExitStack):
-    """Keeps its workers from one plan to the next, and starts none until there is work."""
+    """Keeps its workers from one plan to the next, and starts none until there is work.
 
-    _executor: Executor | None = None
+    `in_this_process` is for a debugger, and `full_errors` prints each failure's traceback.
+    """
 
-    def simulate(self, plan: Plan, folder: Path) -> list[str]:
-        """Store every missing block. Returns the configurations that failed."""
-        held_records(folder)  # refuses a folder of a newer format, before any work
-        stores = [BlockStore(folder, each.record) for each in plan.configurations]
-        missing = _missing(stores, plan.options.seed_range)
+    def __init__(self, in_this_process: bool = False, full_errors: bool = False) -> None:
+        super().__init__()
+        self._in_this_process, self._full_errors = in_this_process, full_errors
+        self._executor: Executor | None = None
+
+    def simulate(
+        self, plan: Plan, stores: Sequence[Blocks], folder: Path | None
+    ) -> dict[str, Failure]:
+        """Save every missing block. Returns the configurations that failed."""
+        missing = [store.missing(plan.options.seed_range) for store in stores]
         if not any(missing):
-            return []
-        executor = self._start(plan, folder)
-        blocks = cut(plan.configurations, missing, executor.workers, plan.options.block_size)
-        failed: dict[int, str] = {}
-        outcomes: Any = executor.run(plan.configurations, blocks, failed)
-        total = sum(len(block.seeds) for block in blocks)
-        with warnings.catch_warnings(), progress(str(folder), total) as advance, closing(outcomes):
-            warnings.filterwarnings("ignore", module="joblib")  # of the tasks that a stop cancels
-            for outcome in outcomes:
+            return {}
+        schedule = Schedule(plan.configurations, missing, plan.options.block_size)
+        total = sum(len(seeds) for parts in missing for seeds in parts)
+        failures: dict[int, Failure] = {}
+        warned = set()
+        with progress(str(folder or ""), total, self._in_this_process) as advance:
+            for outcome in self._start(plan, folder).run(schedule):
                 index, seeds = outcome.block
                 if outcome.failure is None:
                     if outcome.arrays is not None:
                         stores[index].save(seeds, outcome.arrays)
                     advance(len(seeds))
-                elif index not in failed:
-                    failed[index] = str(plan.configurations[index])
-                    settings = plan.configurations[index].record.settings.items()
-                    report(f"Failed: {failed[index]}: {outcome.failure}")
-                    report("  its settings: " + " ".join(f"{k}={v}" for k, v in settings))
-        return list(failed.values())
+                elif index not in failures:
+                    failures[index] = outcome.failure
+                    self._tell(plan.configurations[index], outcome.failure)
+                if outcome.warning and index not in warned:
+                    warned.add(index)
+                    report(f"Warning: {plan.configurations[index]}: {outcome.warning}")
+        return {str(plan.configurations[index]): each for index, each in failures.items()}
 
-    def _start(self, plan: Plan, folder: Path) -> Executor:
-        if plan.composer.launcher_groups is not None:
+    def _tell(self, configuration: Configuration, failure: Failure) -> None:
+        lines: Iterable[str] = ()
+        if self._full_errors and failure.error:
+            lines = traceback.format_exception(failure.error)
+        settings = " ".join(
+            f"{key}={value}" for key, value in configuration.record.settings.items()
+        )
+        report(f"{''.join(lines)}Failed: {configuration}: {failure.message}")
+        report(f"  its settings: {settings}")
+
+    def _start(self, plan: Plan, folder: Path | None) -> Executor:
+        if self._in_this_process:
+            return LocalWorkers(1)
+        if plan.launcher:
             from metasrm_runner.sweep.launcher import LauncherExecutor
 
-            return LauncherExecutor(plan.composer, folder, plan.options.jobs)
+            if folder is None:
+                raise ConfigError("hydra/launcher needs an output_dir, which its jobs write to")
+            return LauncherExecutor(plan.launcher, folder, plan.options)
         if self._executor is None:
             if plan.options.backend == "dask":
-                from metasrm_runner.sweep.cluster import dask_executor
+                from metasrm_runner.sweep.cluster import dask_workers
 
-                self._executor = self.enter_context(dask_executor(plan.options))
+                self._executor = self.enter_context(dask_workers(plan.options))
             else:
-                self._executor = LocalExecutor(plan.options.jobs)
+                self._executor = self.enter_context(closing(LocalWorkers(plan.options.jobs)))
         return self._executor
-
-
-def _missing(stores: list[BlockStore], seeds: range) -> list[list[range]]:
-    for store in stores:
-        store.drop_damaged(seeds, report)
-    missing = [store.missing(seeds) for store in stores]
-    total, left = len(seeds) * len(stores), sum(len(part) for parts in missing for part in parts)
-    if stale := sum(bool(m) and s.has_stale_blocks() for s, m in zip(stores, missing, strict=True)):
-        report(f"The code has changed since {stale} of these configurations ran here: recomputing.")
-    if left < total:
-        report(f"Resuming: {total - left:,} of {total:,} seeds are already stored.")
-    return missing
-
-
-def collect(plan: Plan, folder: Path, view: dict[str, Any]) -> bool:
-    """Write whatever has finished to results.parquet. False if nothing has."""
-    seeds, finished = plan.options.seed_range, []
-    for each in plan.configurations:
-        store, provenance = BlockStore(folder, each.record), each.experiment.env.data_provenance()
-        parts = [(part, block) for part, block in store.cover(seeds) if block is not None]
-        spans = join_spans([(part.start, part.stop) for part, _ in parts])
-        record = replace(each.record, asked=[[seeds.start, seeds.stop]], finished=spans)
-        finished.append(Finished(record, store, parts, provenance.task_names, provenance.negated))
-    if not any(each.parts for each in finished):
-        return False
-    write_results(folder, finished, view, report)
-    return True

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
+import os
 import pickle
+import random
 import sys
-import traceback
+import time
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import cloudpickle
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from metasrm_runner.config.by_value import dumps
 from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.fingerprint import simulation_code
-from metasrm_runner.simulate import simulate
+from metasrm_runner.errors import RunError
+from metasrm_runner.fingerprint import SIMULATION_CODE, code_on_disk
+from metasrm_runner.numerics.jit import seconds_compiling
+from metasrm_runner.simulate import Experiment, simulate
+from metasrm_runner.sweep.failure import Failure
+
+_GLOBAL_RANDOMNESS = (
+    "it draws from np.random or random, so a seed gives other rows each time. Draw from the rng "
+    "that it is given, and try check_plugin."
+)
+
+
+class UnsendableError(RunError):
+    pass
 
 
 class Block(NamedTuple):
@@ -25,39 +43,68 @@ class Block(NamedTuple):
 class Outcome:
     block: Block
     arrays: dict[str, Any] | None = None  # None after a failure, or if the worker stored them
-    failure: str | None = None
+    failure: Failure | None = None
+    seconds: float = 0.0
+    warning: str = ""
 
 
-def pack(configuration: Configuration) -> bytes:
+@dataclass(frozen=True)
+class Parcel:
     """All that a worker needs, data and plug-ins included: it may share no file system with us."""
-    folders = [str(folder) for folder in configuration.plugin_folders]
-    try:
-        experiment = cloudpickle.dumps(configuration.experiment)
-    except Exception as error:  # reported as this configuration's failure, like any other
-        return pickle.dumps((None, folders, f"it cannot be pickled for the workers: {error}"))
-    return pickle.dumps((simulation_code(), folders, experiment))
+
+    code: str  # that the command hashed, and will store the rows under
+    folders: list[str]
+    working_folder: str
+    pickled: bytes
+
+    @classmethod
+    def of(cls, content: Any, configurations: Sequence[Configuration]) -> Parcel:
+        folders = {str(folder): None for each in configurations for folder in each.plugin_folders}
+        modules = {module for each in configurations for module in each.plugin_modules}
+        try:
+            pickled = dumps(content, modules)
+        except Exception as error:
+            raise UnsendableError(
+                f"it cannot be pickled for the workers: {error}. jobs=1 runs it in this process."
+            ) from None
+        return cls(SIMULATION_CODE, list(folders), str(Path.cwd()), pickled)
+
+    def open(self) -> Any:
+        """Unpickling imports modules, so the files are hashed both before and after it."""
+        sys.path.extend(folder for folder in self.folders if folder not in sys.path)
+        if self.code == SIMULATION_CODE:
+            modules = len(sys.modules)
+            content = pickle.loads(self.pickled)
+            if len(sys.modules) == modules or self.code == code_on_disk():
+                return content
+        raise RunError("a worker has another version of metasrm-runner than the command had")
 
 
-def run_block(block: Block, packed: bytes) -> Outcome:
-    code, folders, experiment = pickle.loads(packed)
-    if code is None:
-        return Outcome(block, failure=experiment)
-    if code != simulation_code():
-        return Outcome(
-            block, failure="a worker has another version of metasrm-runner than this one"
-        )
-    sys.path.extend(folder for folder in folders if folder not in sys.path)
+def run_block(block: Block, experiment: Experiment) -> Outcome:
+    """Hold BLAS to one thread around this: workers fill the cores, and it rounds by their count."""
+    started = time.perf_counter() - seconds_compiling()
+    before = experiment.has_plugins and _global_random_state()
     try:
-        with threadpool_limits(1):  # the workers fill the cores, and BLAS rounds by thread count
-            return Outcome(block, simulate(pickle.loads(experiment), block.seeds))
+        arrays = simulate(experiment, block.seeds)
     except (Exception, SystemExit) as error:
-        return Outcome(block, failure=_explain(error))
+        return Outcome(block, failure=Failure.of(error))
+    warning = _GLOBAL_RANDOMNESS if before and before != _global_random_state() else ""
+    return Outcome(
+        block, arrays, None, time.perf_counter() - seconds_compiling() - started, warning
+    )
 
 
-def _explain(error: BaseException) -> str:
-    """The error, and the line that raised it: the plug-in's, if one was involved."""
-    frames = traceback.extract_tb(error.__traceback__)
-    foreign = [f for f in frames if "metasrm_runner" not in f.filename]
-    foreign = [f for f in foreign if not f.filename.startswith((sys.prefix, sys.base_prefix, "<"))]
-    frame = (foreign or frames)[-1]
-    return f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
+def run_parcel(block: Block, parcel: Parcel) -> Outcome:
+    """`run_block`, in a worker process."""
+    with suppress(OSError):  # for a plug-in's relative paths, if this machine has the folder
+        os.chdir(parcel.working_folder)
+    try:
+        experiment = parcel.open()
+    except Exception as error:
+        return Outcome(block, failure=Failure(f"a worker could not load it: {error}", error))
+    with threadpool_limits(1):
+        return run_block(block, experiment)
+
+
+def _global_random_state() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))

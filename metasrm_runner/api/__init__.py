@@ -1,0 +1,1 @@
+"""The library: what Python programs call, and the commands too."""

@@ -1,0 +1,102 @@
+"""Running a plug-in through the rules that fair, repeatable results rest on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from metasrm_runner.api.comparing import plan_keywords
+from metasrm_runner.config.components import KINDS
+from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.errors import ConfigError, RunError
+from metasrm_runner.interface.referee import role_of
+from metasrm_runner.sweep.work import Block, run_block
+
+_SEEDS = range(7)  # unlike any other size below, so that swapped axes show
+_PARTS = range(3, 4), range(5, 7)
+_TASKS = 6
+_TRIALS: dict[str, dict[str, Any]] = {
+    "env": {"alg": ["bmeta", "oracle"]},
+    "alg": {"env": "gaussian", "env.arms": 5, "env.noise_sd": 1.0, "horizon.rounds": 24},
+}
+_TRIALS["base"] = _TRIALS["alg"]
+
+
+def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, **keys: Any) -> None:
+    """Run a meta-learner, base algorithm, baseline or environment on a few short tasks.
+
+    The rules: it returns the right shapes, spends exactly its budget, gives the same rows twice,
+    and gives a seed the same rows whichever other seeds run with it.
+
+    Args:
+        plugin: an instance. An algorithm is tried on Gaussian arms, unless `env` says otherwise.
+        settings: as for `compare`, to try it elsewhere.
+        keys: likewise, as in `env=["linear", "bernoulli"]`.
+
+    Raises:
+        RunError: saying which rule it broke. An exception of its own is the `__cause__`.
+    """
+    group = next((group for group, kinds in KINDS.items() if isinstance(plugin, kinds)), None)
+    if group is None:
+        hint = f": write {plugin.__name__}()" if isinstance(plugin, type) else ""
+        raise ConfigError(
+            "check_plugin takes an instance of a MetaLearner, BaseAlgorithm, Baseline or "
+            f"Environment{hint}"
+        )
+    chosen = {**(settings or {}), **keys}
+    trial = {"horizon.rounds": 50} if "env" in chosen else _TRIALS[group]
+    plan, *_ = plan_keywords(
+        {"horizon.tasks": _tasks(plugin, group)} | trial | chosen | {group: plugin}, {}
+    )
+    for configuration in plan.configurations:
+        with threadpool_limits(1):
+            _check(configuration, f"{role_of(plugin)}, in {configuration},")
+
+
+def _tasks(plugin: Any, group: str) -> int:
+    return min(_TASKS, plugin.problem().tasks or _TASKS) if group == "env" else _TASKS
+
+
+def _check(configuration: Configuration, who: str) -> None:
+    experiment = configuration.experiment
+
+    def rows(seeds: range) -> dict[str, Any]:
+        outcome = run_block(Block(0, seeds), experiment)
+        if outcome.failure:
+            rule = (
+                "shapes and budget" if isinstance(outcome.failure.error, RunError) else "no errors"
+            )
+            message = (
+                f"{who} broke the rule '{rule}' with {len(seeds)} seeds: {outcome.failure.message}"
+            )
+            raise RunError(message) from outcome.failure.error
+        if outcome.warning:
+            raise RunError(f"{who} broke the rule 'the same rows twice': {outcome.warning}")
+        assert outcome.arrays is not None
+        return outcome.arrays
+
+    together = rows(_SEEDS)
+    if column := _difference(together, rows(_SEEDS), _SEEDS):
+        raise RunError(
+            f"{who} broke the rule 'the same rows twice': {column} changed. Draw only from the rng "
+            "that it is given, and keep no state in globals, its class or an environment."
+        )
+    for seeds in _PARTS:
+        if column := _difference(together, rows(seeds), seeds):
+            raise RunError(
+                f"{who} broke the rule 'rows do not depend on the other seeds': {column} of seed "
+                f"{seeds[0]} changed. Keep the first axis, the seeds, out of every sum, mean and "
+                "index, and let no seed decide how much another draws."
+            )
+
+
+def _difference(together: dict[str, Any], part: dict[str, Any], seeds: range) -> str | None:
+    """The first column that differs by more than rounding, which a product over seeds may bring."""
+    for name, values in part.items():
+        expected = together[name][seeds.start : seeds.stop]
+        if not np.allclose(values, expected, rtol=1e-9, atol=1e-12 * np.abs(expected).max()):
+            return name
+    return None

@@ -1,0 +1,151 @@
+"""The one path from a checked plan to results: simulate, store, summarise, draw."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from metasrm_runner.api.results import Results
+from metasrm_runner.config.plan import Plan
+from metasrm_runner.config.request import Request
+from metasrm_runner.config.snapshot import snapshot, to_yaml
+from metasrm_runner.console import readable, report
+from metasrm_runner.errors import RunError
+from metasrm_runner.fingerprint import SIMULATION_CODE, code_on_disk
+from metasrm_runner.results.atomic import text
+from metasrm_runner.results.blocks import Blocks, BlocksInMemory
+from metasrm_runner.results.folder import Folder
+from metasrm_runner.results.lock import claim
+from metasrm_runner.results.places import COMMAND
+from metasrm_runner.results.view import View
+from metasrm_runner.results.writing import store
+from metasrm_runner.sweep.failure import Failure
+from metasrm_runner.sweep.resuming import open_blocks
+from metasrm_runner.sweep.rows import Finished
+from metasrm_runner.sweep.runner import Runner
+
+_SNAPSHOT, _OVERRIDES = "config.yaml", "overrides.yaml"
+
+
+@dataclass(frozen=True)
+class Destination:
+    folder: Path
+    command: str = ""  # that resumes the run; none can if it was given objects
+    notes: Mapping[str, str] = field(default_factory=dict)  # more files on how it was asked for
+    view: View = field(default_factory=View)
+    picture: Path | None = None
+
+
+@dataclass(frozen=True)
+class Executed:
+    results: Results | None  # None if nothing finished
+    files: list[Path]
+    failures: dict[str, Failure]
+
+
+def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool = True) -> Executed:
+    """Run a plan, in memory if there is no folder. Raises only if the whole run had to stop."""
+    destination = Destination(folder) if folder else None
+    if folder and is_typable:
+        destination = Destination(
+            folder, request.command("metasrm-run", folder), _snapshot(plan, request)
+        )
+    with resumable(destination), runner_for(plan, request) as runner:
+        return produce(runner, plan, destination)
+
+
+def runner_for(plan: Plan, request: Request) -> Runner:
+    if code_on_disk() != SIMULATION_CODE:
+        raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")
+    # HYDRA_FULL_ERROR is often set for good, so it does not override a choice of workers.
+    is_placed = plan.options.jobs or plan.options.backend != "local" or plan.launcher
+    has_plugins = any(each.experiment.has_plugins for each in plan.configurations)
+    here = request.debug or (request.wants_full_errors and has_plugins and not is_placed)
+    return Runner(here, request.wants_full_errors)
+
+
+def produce(runner: Runner, plan: Plan, destination: Destination | None) -> Executed:
+    for note in plan.notes:
+        report(note)
+    if destination is None:
+        stores: list[Blocks] = [BlocksInMemory() for _ in plan.configurations]
+        failures = runner.simulate(plan, stores, None)
+        return Executed(_collect(plan, stores, None), [], failures)
+    folder = Folder(destination.folder)
+    with claim(folder.path):
+        stores = open_blocks(plan.configurations, plan.options.seed_range, folder)
+        notes = (
+            {COMMAND: destination.command + "\n", **destination.notes}
+            if destination.command
+            else {}
+        )
+        outdated = [COMMAND, f".hydra/{_SNAPSHOT}", f".hydra/{_OVERRIDES}"]
+        folder.write(
+            {name: text(note) for name, note in notes.items()}, filter(folder.is_ours, outdated)
+        )
+        try:
+            failures = runner.simulate(plan, stores, folder.path)
+        except (KeyboardInterrupt, RunError):
+            with suppress(RunError):  # keep what there is within reach, marked as incomplete
+                if results := _collect(plan, stores, destination):
+                    results.write_beside(folder, plot=False)
+            raise
+        results = _collect(plan, stores, destination)
+        files = (
+            results.write_beside(folder, plan.options.plot, destination.picture) if results else []
+        )
+    return Executed(results, files, failures)
+
+
+def raise_failures(
+    failures: Mapping[str, Failure], results: Results | None, command: str = ""
+) -> None:
+    if not failures:
+        return
+    count = "1 configuration" if len(failures) == 1 else f"{len(failures)} configurations"
+    name, first = next(iter(failures.items()))
+    others = "".join(f"\n  {other}" for other in list(failures)[1:10])
+    error = RunError(
+        f"{count} failed, and all that finished is kept:\n  {name}: {first.message}{others}"
+        + (f"\nAdd --debug for the whole traceback. Resume with:\n  {command}" if command else "")
+    )
+    error.results = results
+    raise error from first.error
+
+
+@contextmanager
+def resumable(destination: Destination | None) -> Iterator[None]:
+    way = f"Resume with:\n  {destination.command}" if destination and destination.command else ""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if destination:
+            report(f"Interrupted. Finished seeds are stored. {way}")
+        raise
+    except RunError as error:
+        raise RunError(f"{error}\n{way}".strip()) from None
+
+
+def _collect(plan: Plan, stores: list[Blocks], destination: Destination | None) -> Results | None:
+    seeds = plan.options.seed_range
+    finished = [
+        Finished(each, blocks, seeds)
+        for each, blocks in zip(plan.configurations, stores, strict=True)
+    ]
+    if not any(each.record.finished for each in finished):
+        return None
+    if destination is None:
+        return Results([store(finished, {}, "", None)])
+    view, command = asdict(destination.view), readable(destination.command)
+    return Results([store(finished, view, command, Folder(destination.folder))])
+
+
+def _snapshot(plan: Plan, request: Request) -> dict[str, str]:
+    if not (subdir := plan.points[0].composed.hydra.content["output_subdir"]):
+        return {}
+    return {
+        f"{subdir}/{_SNAPSHOT}": to_yaml(snapshot(plan)),
+        f"{subdir}/{_OVERRIDES}": to_yaml([*request.arguments]),
+    }

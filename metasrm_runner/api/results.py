@@ -1,0 +1,205 @@
+"""What a comparison gave, in memory or in a folder."""
+
+from __future__ import annotations
+
+import html
+import os
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from metasrm_runner.config.library import user_path
+from metasrm_runner.config.schema import checked
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.results.atomic import text
+from metasrm_runner.results.folder import Folder
+from metasrm_runner.results.lock import claim
+from metasrm_runner.results.places import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
+from metasrm_runner.results.reading import Run, Series, pool
+from metasrm_runner.results.summary import Standing, summarise, summary_csv, summary_rows
+from metasrm_runner.results.view import View
+from metasrm_runner.results.writing import store
+from metasrm_runner.tables.standings import footnote, standings_tables
+from metasrm_runner.tables.table import fill
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+Place = str | os.PathLike[str]
+
+
+class Results:
+    """The rows of some configurations, with their summary, priors and plots.
+
+    `compare` and `Results.load` make one. Printed, or in a notebook, it shows its summary.
+
+    Args:
+        runs: internal; the stored files.
+
+    Example:
+        ::
+
+            results = Results.load("outputs/seeds_0_to_99", "outputs/seeds_100_to_199")
+            results.rows.groupby("label").simple_regret.mean()
+            results.plot(kind="average").savefig("regret.pdf")
+    """
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self._runs = list(runs)
+
+    @classmethod
+    def load(cls, *dirs: Place) -> Results:
+        """Open the folders `dirs`, and pool the seeds of each configuration.
+
+        A seed that two of them have counts once. Warns if some seeds did not finish.
+        """
+        if not dirs:
+            raise ConfigError("Results.load needs at least one folder")
+        runs = {}
+        for place in dirs:
+            run = Run.open(user_path(os.fspath(place)))
+            runs[Path(run.rows.name).resolve()] = run
+        results = cls(list(runs.values()))
+        if any(each.record.shortfall for each in results.series):
+            names = ", ".join(str(each) for each in dirs)
+            warnings.warn(f"{names} is incomplete: not all of its seeds finished", stacklevel=2)
+        return results
+
+    @cached_property
+    def rows(self) -> DataFrame:
+        """A row for each configuration, seed and task, with the columns of results.parquet."""
+        frame = self._as_one_run.rows.frame()
+        if len(self._runs) == 1 and self._runs[0].folder:
+            frame.attrs["output_dir"] = str(self._runs[0].folder)
+        return frame
+
+    @cached_property
+    def summary(self) -> DataFrame:
+        """A row for each configuration, with the columns of summary.csv."""
+        import pandas
+
+        return pandas.DataFrame(summary_rows(self.standings))
+
+    @cached_property
+    def priors(self) -> DataFrame:
+        """The priors learned by the last task, with the columns of priors.parquet."""
+        if (priors := self._as_one_run.priors) is None:
+            raise ConfigError(f"{self._runs[0].folder} has no {PRIORS}")
+        return priors.frame()
+
+    def plot(self, **flags: Any) -> Figure:
+        """Draw regret: a panel for each problem, and a curve for each algorithm.
+
+        Args:
+            flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", or "final"
+                against the swept key `against`. `metric` is "regret", "relative", "rank" or
+                "error". `rule` judges the same pulls by another rule. `band` is "ci", "sd", "se"
+                or "none", and `scale` "auto", "linear", "log" or "both". `width` is in inches.
+                With `output`, the figure is also saved under that name.
+        """
+        from metasrm_runner.plotting.canvas import save_as
+        from metasrm_runner.plotting.regret import regret_figure
+
+        output = flags.pop("output", None)
+        figure = regret_figure(self.series, self.view(flags))
+        if output is not None:
+            save_as(figure, user_path(os.fspath(output)))
+        return figure
+
+    def save(self, dir: Place) -> None:
+        """Write the rows, priors, summary and plots to the folder `dir`, as a run does.
+
+        Other results that are there move to `dir`/earlier/.
+        """
+        folder = Folder(user_path(os.fspath(dir)))
+        with claim(folder.path):
+            saved = Results([store(self._distinct_series, self._stored_view, "", folder)])
+            saved.write_beside(folder, plot=True)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """Internal: the rows by configuration."""
+        return pool(self._runs)
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """Internal: the summary, before it is laid out."""
+        return summarise(self.series)
+
+    @property
+    def folders(self) -> list[Path]:
+        """Internal: where the rows are stored, if anywhere."""
+        return [run.folder for run in self._runs if run.folder]
+
+    def view(self, flags: dict[str, Any]) -> View:
+        """Internal: how a figure drew these results, with the changes that `flags` ask for."""
+        changes = {name: value for name, value in flags.items() if value is not None}
+        if "against" in changes and changes.setdefault("kind", "final") != "final":
+            raise ConfigError("--against goes with --kind final")
+        stored = self._stored_view | (
+            {"rule": None} if changes.get("metric", "regret") != "regret" else {}
+        )
+        return View(**checked(View, stored | changes, "--"))
+
+    def write_beside(self, folder: Folder, plot: bool, picture: Path | None = None) -> list[Path]:
+        """Internal: add the summary and plots to the rows in `folder`. Returns all its files."""
+        folder.write({SUMMARY: text(summary_csv(self.standings))})
+        files = [folder.path / name for name in (RESULTS, SUMMARY, PRIORS)]
+        return files + (
+            self.draw(picture or folder.path / REGRET_PLOT, folder.path) if plot else []
+        )
+
+    def draw(self, picture: Path, folder: Path) -> list[Path]:
+        """Internal: save the usual plots."""
+        from metasrm_runner.plotting.canvas import save
+        from metasrm_runner.plotting.priors import priors_figure
+
+        files = save(self.plot(), picture)
+        if priors := priors_figure(self.series, self.view({}).best_of):
+            files += save(priors, folder / PRIOR_PLOT)
+        return files
+
+    def __repr__(self) -> str:
+        tables = [table.plain() for table in standings_tables(self.standings)]
+        return "\n\n".join([*tables, *map(fill, self._notes)])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.html() for table in standings_tables(self.standings))
+        return tables + "".join(f"<p>{html.escape(note)}</p>" for note in self._notes)
+
+    @property
+    def _notes(self) -> list[str]:
+        return [footnote(self.standings)]
+
+    @property
+    def _stored_view(self) -> dict[str, Any]:
+        views = [run.rows.metadata.view for run in self._runs]
+        return views[0] if all(view == views[0] for view in views) else {}
+
+    @property
+    def _distinct_series(self) -> list[Series]:
+        counts = Counter(each.record.config_id for each in self.series)
+        for each in self.series:
+            if counts[each.record.config_id] > 1:
+                raise ConfigError(
+                    f"two versions of the code made {each.record.label} in these folders, so its "
+                    "rows cannot be pooled. Load them one by one, or run the older one again."
+                )
+        return self.series
+
+    @cached_property
+    def _as_one_run(self) -> Run:
+        return self._runs[0] if len(self._runs) == 1 else store(self._distinct_series, {}, "", None)
+
+
+def load_results(dir: Place) -> DataFrame:
+    """The rows that a run stored: short for `Results.load(dir).rows`.
+
+    Args:
+        dir: the run's folder, which is also put in the frame's `attrs["output_dir"]`.
+    """
+    return Results.load(dir).rows

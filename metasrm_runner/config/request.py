@@ -1,0 +1,54 @@
+"""What a user asked for, in a form that can be typed again."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from metasrm_runner.errors import ConfigError
+
+
+@dataclass(frozen=True)
+class Request:
+    arguments: Sequence[str] = ()  # key=value, and for figures their names
+    config_dirs: Sequence[str] = ()
+    config_name: str = "config"
+    config_path: str | None = None
+    mode: str | None = None  # Hydra's RUN or MULTIRUN, if a flag chose one
+    debug: bool = False
+
+    @classmethod
+    def from_flags(cls, flags: argparse.Namespace) -> Request:
+        """Those of `run_parser`."""
+        if flags.cfg in ("hydra", "all"):
+            raise ConfigError(
+                f"--cfg {flags.cfg} is not supported: --cfg job shows all that is used"
+            )
+        if not flags.cfg and (flags.package or flags.resolve):
+            raise ConfigError(f"{'--package' if flags.package else '--resolve'} goes with --cfg")
+        if flags.run and flags.multirun:
+            raise ConfigError("--run and --multirun exclude each other")
+        # A bare --cfg takes the override after it for its value.
+        arguments = flags.overrides + [flags.cfg] * (flags.cfg not in (None, "job"))
+        mode = "MULTIRUN" if flags.multirun else "RUN" if flags.run else None
+        return cls(
+            arguments, flags.config_dir, flags.config_name, flags.config_path, mode, flags.debug
+        )
+
+    @property
+    def wants_full_errors(self) -> bool:
+        return self.debug or os.environ.get("HYDRA_FULL_ERROR") == "1"
+
+    @property
+    def without_output_dir(self) -> list[str]:
+        return [each for each in self.arguments if not each.lstrip("+").startswith("output_dir=")]
+
+    def command(self, program: str, folder: Path) -> str:
+        flags = [word for each in self.config_dirs for word in ("--config-dir", each)]
+        flags += ["--config-path", self.config_path] if self.config_path else []
+        flags += ["--config-name", self.config_name] * (self.config_name != "config")
+        return shlex.join([program, *flags, *self.without_output_dir, f"output_dir={folder}"])

@@ -1,0 +1,52 @@
+"""Telling the user things, whatever has become of the terminal."""
+
+import io
+import os
+import sys
+from contextlib import suppress
+from typing import Any, TextIO
+
+
+def report(message: str) -> None:
+    """A note on standard error. A run outlives whoever was reading it."""
+    with suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def readable(text: str) -> str:
+    """Bytes that the locale could not decode, as UTF-8 where they are that, and else as U+FFFD."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
+class _Forgiving:
+    """A stream that falls silent when its pipe closes, as under `| head`, instead of raising."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Any, *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def protect_streams() -> None:
+    """For a process of our own: no print, ours or a plug-in's, may end the run."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # closed before we started
+            setattr(sys, name, io.StringIO())
+        elif stream is getattr(sys, f"__{name}__"):
+            stream.reconfigure(errors="replace")  # for a terminal without σ
+            setattr(sys, name, _Forgiving(stream))

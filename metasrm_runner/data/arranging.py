@@ -1,0 +1,90 @@
+"""Putting a table's entries in order, so that the order of its rows and columns does not matter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.data.holes import largest_complete
+from metasrm_runner.data.tabular import limits
+from metasrm_runner.data.tabular.entries import Entries, in_order
+from metasrm_runner.data.tabular.grid import Labels, listed
+from metasrm_runner.envs.measurements import Measurements
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.fingerprint import digest
+
+
+@dataclass(frozen=True)
+class Arranged:
+    tasks: tuple[str, ...]
+    arms: tuple[str, ...]
+    measurements: Measurements  # higher is better
+    notes: tuple[str, ...]
+
+    @cached_property
+    def digest(self) -> str:
+        """With the arms in code-point order, which the first release's config_ids rest on."""
+        order = sorted(range(len(self.arms)), key=self.arms.__getitem__)
+        table = self.measurements.take(np.arange(len(self.tasks)), np.array(order))
+        names = repr((self.tasks, tuple(sorted(self.arms))))
+        return digest(table.rewards.tobytes(), table.counts.tobytes(), names)
+
+
+def arrange(entries: Entries, minimize: bool) -> Arranged:
+    tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
+    if len(tasks) * len(arms) > limits.MOST_CELLS:
+        raise ConfigError(
+            f"{len(tasks):,} tasks × {len(arms):,} arms is above the limit of "
+            f"{limits.MOST_CELLS:,} "
+            "pairs. Do env.task_column and env.arm_column name the right columns?"
+        )
+    measured = ~np.isnan(entries.rewards)
+    pairs = (_places(entries.tasks, tasks) * len(arms) + _places(entries.arms, arms))[measured]
+    rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
+    measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
+    return Arranged(tuple(tasks), tuple(arms), measurements, entries.notes)
+
+
+def completed(table: Arranged, missing: str, source: object) -> Arranged:
+    """A replay needs every arm measured in every task."""
+    present = table.measurements.counts > 0
+    if not present.any():
+        raise ConfigError(f"{source} has no measurements")
+    if present.all():
+        return table
+    lack = f"{(~present).sum():,} of {present.size:,} pairs of task and arm have no measurement"
+    if missing == "error":
+        task, arm = np.argwhere(~present)[0]
+        raise ConfigError(
+            f"{source} has no measurement of arm {table.arms[arm]!r} in task "
+            f"{table.tasks[task]!r}; "
+            f"{lack}. Check the spelling, or set env.missing=drop or env.missing=worst."
+        )
+    if missing == "worst":
+        table = _kept(table, present.any(axis=1), np.ones(len(table.arms), bool))
+        note = f"  {lack}. Each got its task's worst value."
+        return replace(
+            table, measurements=table.measurements.filled_with_worst(), notes=(*table.notes, note)
+        )
+    table = replace(table, notes=(*table.notes, f"  {lack}."))
+    table = _kept(table, *largest_complete(present))
+    kept = f"  Kept {len(table.arms):,} arms in {len(table.tasks):,} tasks (see env.missing)."
+    return replace(table, notes=(*table.notes, kept))
+
+
+def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
+    notes, kept = list(table.notes), []
+    for role, names, mask in (("tasks", table.tasks, tasks), ("arms", table.arms, arms)):
+        kept.append(tuple(name for name, is_kept in zip(names, mask, strict=True) if is_kept))
+        if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
+            notes.append(f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}")
+    measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
+    return Arranged(kept[0], kept[1], measurements, tuple(notes))
+
+
+def _places(labels: Labels, ordered: list[str]) -> Any:
+    place = {name: i for i, name in enumerate(ordered)}
+    return np.array([place[name] for name in labels.names], np.int64)[labels.codes]

@@ -1,0 +1,1 @@
+"""Reading a table of measurements, however it was saved and laid out."""

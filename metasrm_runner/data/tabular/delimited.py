@@ -1,0 +1,159 @@
+"""CSV, TSV and ARFF."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from metasrm_runner.data.files import MEGABYTE
+from metasrm_runner.data.tabular.grid import Column, Grid, as_name
+from metasrm_runner.data.tabular.header import HEADER_WITHIN, below_header, find_header, trimmed
+from metasrm_runner.data.tabular.limits import check_cells
+from metasrm_runner.errors import ConfigError
+
+_ROWS_AT_ONCE = 50_000
+_ATTRIBUTE = re.compile(r"""(?im)^\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""")
+
+
+@dataclass(frozen=True)
+class _Text:
+    """UTF-8, with newlines. Python's csv reads the top and finds lines; pyarrow reads the rest."""
+
+    content: bytes
+    name: str
+    delimiter: str
+    quote: str = '"'
+    escape: str | None = None
+
+    def records(self, skipped_lines: int = 0) -> Iterator[tuple[int, int, list[str]]]:
+        """Each one's first and last line, and its cells."""
+        lines = islice(
+            io.TextIOWrapper(io.BytesIO(self.content), "utf-8", "replace"), skipped_lines, None
+        )
+        dialect = {"delimiter": self.delimiter, "quotechar": self.quote, "escapechar": self.escape}
+        reader, first = csv.reader(lines, skipinitialspace=True, **dialect), skipped_lines + 1  # type: ignore[arg-type]
+        try:
+            for cells in reader:
+                if cells:
+                    yield first, skipped_lines + reader.line_num, cells
+                first = skipped_lines + reader.line_num + 1
+        except csv.Error as error:
+            raise ConfigError(
+                f"{self.name}, line {first}: {error}. Is a quote left open?"
+            ) from None
+
+    def grid(self, header: list[str], header_line: int, skipped_lines: int) -> Grid:
+        def place(row: int) -> str:
+            below = islice(self.records(skipped_lines), max(row, 0), None)
+            return f"line {header_line if row < 0 else next(below)[0]}"
+
+        columns = self._regular(skipped_lines) or self._ragged(skipped_lines)
+        rows = np.arange(len(columns[0].text) if columns else 0)
+        columns += [Column(pa.repeat("", len(rows)))] * (len(header) - len(columns))
+        return below_header(Grid(self.name, header, columns, rows, place, self.delimiter))
+
+    def _regular(self, skipped_lines: int) -> list[Column] | None:
+        """None unless all rows are equally long, and no space stands before a quote."""
+        first = next(self.records(skipped_lines), None)
+        if first is None:
+            return None
+        start = 0
+        for _ in range(skipped_lines):
+            start = self.content.index(b"\n", start) + 1
+        names = list(map(str, range(len(first[2]))))
+        with suppress(pa.ArrowInvalid):
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(self.content)[start:],
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=8 * MEGABYTE
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.delimiter,
+                    quote_char=self.quote,
+                    escape_char=self.escape or False,
+                    newlines_in_values=True,
+                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+            columns = [Column.of_text(column) for column in table.columns]
+            is_padded = any(
+                pc.any(pc.starts_with(each.text, self.quote)).as_py() for each in columns
+            )
+            return None if is_padded else columns
+        return None
+
+    def _ragged(self, skipped_lines: int) -> list[Column]:
+        records, count = (cells for *_, cells in self.records(skipped_lines)), 0
+        chunks: list[list[object]] = []
+        while rows := list(islice(records, _ROWS_AT_ONCE)):
+            width = max(len(chunks), *map(len, rows))
+            check_cells((count + len(rows)) * width, self.name)
+            chunks += [[pa.nulls(count, pa.string())] for _ in range(width - len(chunks))]
+            for chunk, cells in zip_longest(chunks, zip_longest(*rows)):
+                chunk.append(pa.array(cells or [None] * len(rows), pa.string()))
+            count += len(rows)
+        return [Column.of_text(pa.chunked_array(chunk)) for chunk in chunks]
+
+
+def delimited_grid(content: bytes, name: str, wanted: Collection[str]) -> Grid:
+    declared = re.match(rb'"?sep=(.)"?\n', content)  # Excel's hint
+    text = _Text(content, name, declared[1].decode() if declared else _detect_delimiter(content))
+    check_cells(content.count(text.delimiter.encode()) + content.count(b"\n"), name)
+    rows = (
+        (first, last, trimmed([c.strip() for c in cells]))
+        for first, last, cells in text.records(bool(declared))
+    )
+    top = list(islice((row for row in rows if row[2]), HEADER_WITHIN))
+    if not top:
+        raise ConfigError(f"{name} is empty")
+    header = find_header([row[2] for row in top], wanted, lambda i: f"{name}, line {top[i][0]}")
+    first, last, cells = top[header]
+    return text.grid(list(map(as_name, cells)), first, last)
+
+
+def is_arff(content: bytes) -> bool:
+    return re.match(rb"(?i)(\s*%.*\n)*\s*@relation\b", content[:MEGABYTE]) is not None
+
+
+def arff_grid(content: bytes, name: str) -> Grid:
+    data = re.search(rb"(?im)^[ \t]*@data[ \t]*$", content)
+    if data is None:
+        raise ConfigError(f"{name} starts like an ARFF file, but has no @data line")
+    header = [
+        as_name("".join(each)) for each in _ATTRIBUTE.findall(content[: data.start()].decode())
+    ]
+    body = re.sub(rb"(?m)^[ \t]*%.*$", b"", content[data.end() :])
+    if not header or re.search(rb"(?m)^[ \t]*\{", body):
+        raise ConfigError(f"{name} is a sparse ARFF file, or has no @attribute. Save it as CSV.")
+    check_cells(body.count(b",") + body.count(b"\n"), name)
+    opening = re.search(rb"""(?m)(?:^|,)\s*(['"])""", body)
+    lines = content.count(b"\n", 0, data.end())
+    text = _Text(b"\n" * lines + body, name, ",", opening[1].decode() if opening else "'", "\\")
+    return text.grid(header, lines + 1, lines + 1)
+
+
+def _detect_delimiter(content: bytes) -> str:
+    """The one that splits the most lines alike. The comma comes last: numbers have commas too."""
+
+    def agreement(delimiter: str) -> int:
+        try:
+            records = islice(_Text(content[:MEGABYTE], "", delimiter).records(), 200)
+            widths = Counter(len(cells) for *_, cells in records)
+        except ConfigError:
+            return 0
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    agreements = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
+    best = max(agreements.values())
+    return next(delimiter for delimiter, count in agreements.items() if count >= 0.8 * best)

@@ -1,0 +1,67 @@
+"""Finding the header among a file's first rows, and the rows of data below it."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+
+from metasrm_runner.data.tabular.grid import Cell, Column, Grid, as_key, as_name
+from metasrm_runner.data.tabular.numbers import is_number
+from metasrm_runner.errors import ConfigError
+
+HEADER_WITHIN = 50  # rows that are not blank
+
+
+def trimmed(cells: Sequence[Cell]) -> list[Cell]:
+    """Without the empty ones at the end."""
+    kept = list(cells)
+    while kept and kept[-1] == "":
+        kept.pop()
+    return kept
+
+
+def find_header(top: list[list[Cell]], wanted: Collection[str], place: Callable[[int], str]) -> int:
+    """The row with the most of the wanted names, else the first that is as wide as the data."""
+    usual = Counter(map(len, top)).most_common()
+    width = max(width for width, count in usual if count == usual[0][1])
+    keys = set(map(as_key, wanted))
+
+    def merit(row: int) -> tuple[int, bool]:
+        cells = top[row]
+        named = len(keys.intersection(map(as_key, cells))) if len(cells) > 1 else 0
+        wide_enough = len(cells) >= width and sum(cell != "" for cell in cells) >= width - 1
+        return (named if wide_enough or named > 1 else 0), wide_enough
+
+    header = max(range(len(top)), key=merit)
+    measured = (is_number(cell) and not as_name(cell).isdigit() for cell in top[header][1:])
+    if not merit(header)[0] and any(measured):
+        raise ConfigError(
+            f"{place(header)}: expected a header, such as task,arm,reward. If these numbers name "
+            "the arms, call the first column task."
+        )
+    return header
+
+
+def below_header(grid: Grid) -> Grid:
+    """Without blank rows, the header's repeats in files that were joined, and columns past it."""
+    blank = _rows_like(grid.columns, [""] * len(grid.columns))
+    skipped = np.union1d(blank, _rows_like(grid.columns, grid.header))
+    grid = grid.take(np.delete(np.arange(len(grid.rows)), skipped))
+    width = len(grid.header)
+    for extra, column in reversed(list(enumerate(grid.columns[width:], start=width + 1))):
+        if len(filled := np.flatnonzero(~column.holds(""))):
+            raise grid.error(
+                filled[0],
+                f"{extra} cells, but the header has {width}. Name every column, and quote any "
+                "cell that holds the delimiter, such as a decimal comma.",
+            )
+    del grid.columns[width:]
+    return grid
+
+
+def _rows_like(columns: list[Column], cells: list[str]) -> np.ndarray:
+    rows = np.flatnonzero(columns[0].holds(cells[0]))
+    for column, cell in zip(columns[1:], cells[1:], strict=False):
+        if len(rows):
+            rows = rows[column.take(rows).holds(cell)]
+    return rows

@@ -1,0 +1,90 @@
+"""From the keys that say where a table is and how to read it, to its entries."""
+
+from __future__ import annotations
+
+import glob
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.console import readable
+from metasrm_runner.data.tabular.entries import Entries
+from metasrm_runner.data.tabular.formats import TABLE_SUFFIX, Opener, is_table_name
+from metasrm_runner.data.tabular.grid import Labels, listed
+from metasrm_runner.data.tabular.keys import ReadingKeys
+from metasrm_runner.data.tabular.layout import Layout
+from metasrm_runner.data.tabular.limits import check_cells
+from metasrm_runner.data.tabular.typed import frame_grid
+from metasrm_runner.errors import ConfigError
+
+
+def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
+    """`frame`, a DataFrame, stands for the file. A table may have a header and no rows."""
+    columns = {"task": keys.task_column, "arm": keys.arm_column, "reward": keys.reward_column}
+    named: Any = {role: [each] if isinstance(each, str) else each for role, each in columns.items()}
+    where = {str(name): values for name, values in (keys.where or {}).items()}
+    layout = Layout(keys.layout, named, keys.ignore_columns or (), where, keys.decimal)
+    opener = Opener(keys.sheet, keys.encoding, [name for names in named.values() for name in names])
+    if frame is None and (keys.file_is or _is_many(keys.path)):
+        source, entries = readable(str(keys.path)), _one_file_each(keys, layout, opener)
+        reading = f"with one file for each {keys.file_is}"
+    else:
+        grid = opener.open(keys.path) if frame is None else frame_grid(frame)
+        source, is_long = grid.name, layout.is_long(grid)
+        if len(grid.rows) or is_long:
+            entries = layout.long(grid) if is_long else layout.wide(grid)
+        else:
+            nobody = Labels(np.empty(0, np.int64), [])
+            entries = Entries(nobody, nobody._replace(names=grid.header[1:]), np.empty(0))
+        reading = f"in {'long' if is_long else 'wide'} form"
+    return replace(entries, notes=entries.described(source, reading))
+
+
+def _is_many(path: Path) -> bool:
+    return path.is_dir() or (not path.exists() and glob.escape(str(path)) != str(path))
+
+
+def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries:
+    path, others = keys.path, []
+    if path.is_dir():
+        inside = sorted(each for each in path.iterdir() if not each.name.startswith("."))
+        files = [each for each in inside if each.is_file() and is_table_name(each.name)]
+        others = [readable(each.name) for each in inside if each not in files]
+    elif _is_many(path):
+        matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        files = [each for each in matches if each.is_file()]
+    else:
+        files = [path]
+    if not files:
+        raise ConfigError(f"env.path: there is no table in {path}")
+    if keys.file_is is None:
+        raise ConfigError(
+            f"env.path={path} stands for {len(files)} files "
+            f"({listed([each.name for each in files])}). "
+            "Name one, or say what each is: env.file_is=arm or env.file_is=task."
+        )
+    parts, cells = [], 0
+    for file, name in zip(files, _names(files), strict=True):
+        parts.append(layout.of_one(opener.open(file), keys.file_is, readable(name)))
+        check_cells(cells := cells + len(parts[-1].rewards), path)
+    entries = Entries.joined(parts)
+    return replace(entries, notes=entries.notes + (f"  Not read: {listed(others)}",) * bool(others))
+
+
+def _names(files: list[Path]) -> list[str]:
+    """Each file's own, or where those are alike, the parts of its path that differ."""
+    paths = [(*file.parent.parts, TABLE_SUFFIX.sub("", file.name) or file.name) for file in files]
+    names = [path[-1] for path in paths]
+    if len(set(names)) < len(names):
+        shared = set.intersection(*map(set, paths))
+        names = ["/".join(part for part in path if part not in shared) for path in paths]
+    if len(set(names)) < len(names) or "" in names:
+        twice = [
+            str(file)
+            for file, name in zip(files, names, strict=True)
+            if names.count(name) > 1 or not name
+        ]
+        raise ConfigError(f"{listed(twice)} would get one name. Keep one, or narrow env.path.")
+    return names

@@ -1,0 +1,88 @@
+"""One look for every figure, whatever the user's matplotlibrc, and saving it."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.results.folder import Folder
+from metasrm_runner.results.places import PICTURE_SUFFIXES, REGRET_PLOT
+
+GREY = "#555555"
+_DPI = 150
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#E8E8E8",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "ps.fonttype": 42,
+    "savefig.bbox": "standard",  # so that it is as wide as was asked
+    "text.parse_math": False,  # a $ in a user's label stays a $
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,  # so ticks must not be written as math either
+}
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|cmr10")
+        yield
+
+
+class Canvas(Figure):
+    """Ticks are made as it is drawn, so it keeps our settings whenever that is."""
+
+    def draw(self, renderer: Any) -> None:
+        with _styled():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with _styled():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot."""
+        self.savefig(file := io.BytesIO(), format="png", dpi=100)
+        return file.getvalue()
+
+
+@contextmanager
+def drawing(width: float, height: float) -> Iterator[Figure]:
+    with _styled():
+        yield Canvas(figsize=(width, height), layout="constrained")
+
+
+def save(figure: Figure, stem: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES) -> list[Path]:
+    def write(suffix: str, file: Any) -> None:
+        figure.savefig(file, format=suffix[1:].lower(), dpi=_DPI)
+        figure.set_layout_engine("none")  # laying out costs as much as drawing
+
+    Folder(stem.parent).write({stem.name + suffix: partial(write, suffix) for suffix in suffixes})
+    return [stem.with_name(stem.name + suffix) for suffix in suffixes]
+
+
+def save_as(figure: Figure, path: Path, is_folder: bool = False) -> list[Path]:
+    """In the format of its suffix. With none, or one of the usual two, in both of those."""
+    if is_folder or path.is_dir():
+        return save(figure, path / REGRET_PLOT)
+    if path.suffix.lower() in PICTURE_SUFFIXES:
+        return save(figure, path.with_suffix(""))
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        return save(figure, path)
+    try:
+        return save(figure, path.with_suffix(""), [path.suffix])
+    except (RuntimeError, ValueError) as error:  # as .pgf does without LaTeX
+        raise ConfigError(f"cannot write {path}: {error}") from None

@@ -1,0 +1,86 @@
+"""A configuration's blocks as the rows that are stored, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.results.blocks import Arrays, Blocks
+from metasrm_runner.results.columns import OUTCOMES, Columns
+from metasrm_runner.results.reading import Series
+from metasrm_runner.results.record import join_spans
+
+
+class Finished:
+    """Whatever the blocks hold of the wanted seeds."""
+
+    def __init__(self, configuration: Configuration, blocks: Blocks, wanted: range) -> None:
+        self._parts = [(part, block) for part, block in blocks.cover(wanted) if block is not None]
+        spans = join_spans([(part.start, part.stop) for part, _ in self._parts])
+        self.record = replace(
+            configuration.record, asked=[[wanted.start, wanted.stop]], finished=spans
+        )
+        self._blocks, self._provenance = blocks, configuration.experiment.env.data_provenance()
+
+    def row_parts(self) -> Iterator[Columns]:
+        tasks, names = self.record.tasks, self._provenance
+        for seeds, arrays in self._read():
+            rows = {name: array.ravel() for name, array in arrays.items() if name in OUTCOMES}
+            rows["seed"] = np.repeat(np.arange(seeds.start, seeds.stop), tasks)
+            rows["task"] = np.tile(np.arange(1, tasks + 1), len(seeds))
+            if names.arm_names:
+                rows["task_name"] = pa.array(names.task_names).take(arrays["task_index"].ravel())
+                for arm in ("best_arm", "recommended_arm"):
+                    rows[f"{arm}_name"] = pa.array(names.arm_names).take(rows[arm])
+            yield rows
+
+    def prior_parts(self) -> Iterator[Columns]:
+        dim = self.record.dim
+        for seeds, arrays in self._read() if self.record.base else ():
+            rows = {
+                "seed": np.repeat(np.arange(seeds.start, seeds.stop), dim),
+                "index": np.tile(np.arange(dim), len(seeds)),
+                "mean": arrays["prior_mean"].ravel() * (-1 if self._provenance.negated else 1),
+                "sd": arrays["prior_sd"].ravel(),
+            }
+            if self.record.arm_names:
+                rows["arm_name"] = pa.array(self.record.arm_names).take(rows["index"])
+            if "prior_covariance" in arrays:
+                entries = arrays["prior_covariance"].ravel()
+                starts = np.arange(0, len(entries) + 1, dim)
+                rows["covariance"] = pa.ListArray.from_arrays(starts, entries)
+            yield rows
+
+    def _read(self) -> Iterator[tuple[range, Arrays]]:
+        for seeds, block in self._parts:
+            rows = slice(seeds.start - block.start, seeds.stop - block.start)
+            yield seeds, {name: array[rows] for name, array in self._blocks.load(block).items()}
+
+
+def restore(series: Series, configuration: Configuration, blocks: Blocks, wanted: range) -> bool:
+    """Make the missing blocks again from stored rows. False if their priors are gone."""
+    provenance, prior = configuration.experiment.env.data_provenance(), series.learned_prior()
+    seeds, matrices = series.matrices(*OUTCOMES)
+    if series.record.base and (prior is None or not np.array_equal(prior[0], seeds)):
+        return False
+    arrays = {
+        name: values
+        for name, values in zip(OUTCOMES, matrices, strict=True)
+        if not np.isnan(values).any()
+    }
+    if provenance.task_names:
+        index = {name: i for i, name in enumerate(provenance.task_names)}
+        arrays["task_index"] = np.vectorize(index.get)(series.regret("task_name")[1])
+    if prior:
+        arrays |= {"prior_mean": prior[1] * (-1 if provenance.negated else 1), "prior_sd": prior[2]}
+        if (covariance := series.learned_covariance()) is not None:
+            arrays["prior_covariance"] = covariance
+    for first, stop in series.record.finished:
+        for part in blocks.missing(range(max(first, wanted.start), min(stop, wanted.stop))):
+            rows = slice(*np.searchsorted(seeds, [part.start, part.stop]))
+            blocks.save(part, {name: values[rows] for name, values in arrays.items()})
+    return True

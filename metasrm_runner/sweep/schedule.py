@@ -1,0 +1,128 @@
+"""Cutting the missing seeds into blocks as the run goes. The cut never affects the rows."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Hashable, Sequence
+
+from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.limits import bytes_per_seed
+from metasrm_runner.sweep.work import Block, Outcome
+
+_BLOCK_BYTES = 100 * 10**6
+_BLOCK_SECONDS = 3.0  # about as much as a crash can lose on each worker
+_TRIAL_SECONDS = 0.2  # by the guess, for a built-in's first block: it may be twenty times slower
+_LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
+_MOST_SEEDS = 250
+_MOST_GROWTH = 16  # from the largest block timed so far to the next
+
+
+def guess_seconds(configuration: Configuration) -> float:
+    """For one seed: what Thompson sampling takes, and a pass over the learner's own matrices."""
+    record, experiment = configuration.record, configuration.experiment
+    per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))
+    own = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon) * record.dim
+    return 1e-9 * (record.tasks * (record.rounds * per_round + 2000) + own)
+
+
+class Pace:
+    """A block's time as overhead + slope × seeds, in multiples of the guess for one seed.
+
+    A plug-in's Python loop over rounds costs the same for one seed as for a hundred. Time per seed
+    alone would keep its blocks small, and so make it a hundred times slower.
+    """
+
+    def __init__(self, seeds: int, time: float) -> None:
+        self.smallest = self.largest = seeds, time
+        self.overhead, self.slope, self.is_fitted = 0.0, time / seeds, False
+
+    def add(self, seeds: int, time: float) -> None:
+        self.smallest, self.largest = (
+            min(self.smallest, (seeds, time)),
+            max(self.largest, (seeds, time)),
+        )
+        few, least = self.smallest
+        if seeds >= 2 * few:
+            self.slope = max((time - least) / (seeds - few), time / seeds / _MOST_GROWTH)
+            self.overhead, self.is_fitted = max(0.0, time - self.slope * seeds), True
+        else:
+            self.slope = max(time - self.overhead, time / _MOST_GROWTH) / seeds
+
+    def seeds_within(self, time: float) -> int:
+        """More than `time` allows, if the overhead would otherwise be most of the work."""
+        fitting = max(time - self.overhead, 2 * self.overhead) / self.slope
+        least = 1 if self.is_fitted else 2 * self.smallest[0]  # a second size shows the overhead
+        return max(least, math.ceil(min(fitting, _MOST_GROWTH * self.largest[0])))
+
+
+class Schedule:
+    """Hands out blocks of a few seconds each, sized by how long the earlier ones took."""
+
+    def __init__(
+        self,
+        configurations: Sequence[Configuration],
+        missing: Sequence[Sequence[range]],
+        block_size: int | None,
+    ) -> None:
+        self.configurations, self.missing, self.block_size = configurations, missing, block_size
+        self._left = deque(Block(i, seeds) for i, parts in enumerate(missing) for seeds in parts)
+        self._guesses = {
+            block.configuration: guess_seconds(configurations[block.configuration])
+            for block in self._left
+        }
+        self._guessed_left: dict[Hashable, float] = {}
+        self._paces: dict[Hashable, Pace] = {}
+        self._failed: set[int] = set()
+        for block in self._left:
+            self._count(block, +1)
+
+    def seconds_left(self) -> float:
+        """For one worker, of the blocks not handed out yet."""
+        slopes = {kind: pace.slope for kind, pace in self._paces.items()}
+        return sum(guess * slopes.get(kind, 1.0) for kind, guess in self._guessed_left.items())
+
+    def take(self, workers: int) -> Block | None:
+        while self._left and self._left[0].configuration in self._failed:
+            self._count(self._left.popleft(), -1)
+        if not self._left:
+            return None
+        index, seeds = self._left.popleft()
+        size = self.block_size
+        if size is None:  # even parts, so that no sliver is left
+            size = math.ceil(len(seeds) / math.ceil(len(seeds) / self._size(index, workers)))
+        if rest := seeds[size:]:
+            self._left.appendleft(Block(index, rest))
+        self._count(block := Block(index, seeds[:size]), -1)
+        return block
+
+    def learn(self, outcome: Outcome) -> None:
+        index, seeds = outcome.block
+        if outcome.failure:
+            self._failed.add(index)
+            return
+        kind, timing = (
+            self._kind(index),
+            (len(seeds), max(outcome.seconds, 1e-6) / self._guesses[index]),
+        )
+        self._paces.setdefault(kind, Pace(*timing)).add(*timing)
+
+    def _size(self, index: int, workers: int) -> int:
+        experiment, guess = self.configurations[index].experiment, self._guesses[index]
+        # Towards the end blocks shrink, so that the workers finish together.
+        seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _BLOCK_SECONDS)
+        if pace := self._paces.get(self._kind(index)):
+            by_time = pace.seeds_within(seconds / guess)
+        else:
+            by_time = (
+                1 if experiment.has_plugins else math.ceil(min(seconds, _TRIAL_SECONDS) / guess)
+            )
+        return max(1, min(by_time, _BLOCK_BYTES // bytes_per_seed(experiment), _MOST_SEEDS))
+
+    def _kind(self, index: int) -> Hashable:
+        record = self.configurations[index].record
+        return record.env, record.alg, record.base
+
+    def _count(self, block: Block, sign: int) -> None:
+        kind, guess = self._kind(block.configuration), self._guesses[block.configuration]
+        self._guessed_left[kind] = self._guessed_left.get(kind, 0) + sign * guess * len(block.seeds)

@@ -1,0 +1,80 @@
+"""The tables that end a run, and that stand for its results in a notebook or a paper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from metasrm_runner.results.comparison import panels_of
+from metasrm_runner.results.metrics import METRICS
+from metasrm_runner.results.reading import Series
+from metasrm_runner.results.summary import Score, Standing, merit, scores
+from metasrm_runner.tables.table import Table, number, with_interval
+
+_SHARE_HEADERS = {"relative": "Relative regret", "rank": "Rank regret", "error": "Wrong picks"}
+_ONE_RULE = (
+    "The rules above differ, which can matter more than the algorithms. Here the same pulls are "
+    "judged under one common rule, posterior_mean"
+)
+
+
+def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
+    for problem, group in groupby(standings, key=lambda standing: standing.problem):
+        rows = list(group)
+        named = [(row.curve.algorithm + row.remark, row) for row in rows]
+        lines = [(name, row.record.rule, row.own, row.record.tasks) for name, row in named]
+        yield _ranking(problem, "regret", lines)
+        # Runs that differ only in their rule made the same pulls.
+        common = {
+            name: (name, "", row.common, row.record.tasks) for name, row in named if row.common
+        }
+        if common:
+            own = "; baselines keep their own" * any(row.record.base is None for row in rows)
+            yield _ranking(f"{_ONE_RULE}{own}:", "regret", list(common.values()))
+        if rows[0].record.arm_names:
+            yield _shares(rows)
+
+
+def footnote(standings: Sequence[Standing]) -> str:
+    seeds = max((standing.own.total.seeds for standing in standings), default=0)
+    if seeds < 2:
+        return "One seed, so no interval."
+    paired = "; differences are paired by seed" * any(each.own.behind for each in standings)
+    return f"± is the 95% interval over {seeds:,} seeds{paired}."
+
+
+def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:
+    """A table for each problem, of one metric."""
+    for panel in panels_of([each.under(rule) for each in series] if rule else series):
+        lines = [
+            (
+                c.algorithm + f" ({c.record.shortfall})" * bool(c.record.shortfall),
+                c.record.rule,
+                score,
+                c.record.tasks,
+            )
+            for c, score in zip(panel.curves, scores(panel.curves, metric, rule), strict=True)
+        ]
+        yield _ranking(panel.title, metric, lines)
+
+
+def _ranking(title: str, metric: str, lines: list[tuple[str, str, Score, int]]) -> Table:
+    header = ["Algorithm", "Rule", METRICS[metric].total.capitalize(), "Per task", "Behind best"]
+    rows = [
+        [name, rule, with_interval(s.total), number(s.total.mean / tasks), with_interval(s.behind)]
+        for name, rule, s, tasks in sorted(lines, key=lambda line: merit(line[2].total))
+    ]
+    has_rules = bool(rows[0][1])
+    kept = [i for i, is_kept in enumerate([True, has_rules, True, True, len(rows) > 1]) if is_kept]
+    header, *rows = ([row[i] for i in kept] for row in (header, *rows))
+    return Table(title, header, rows, 1 + has_rules)
+
+
+def _shares(standings: list[Standing]) -> Table:
+    names = [name for name in _SHARE_HEADERS if all(name in each.shares for each in standings)]
+    rows = [
+        [each.curve.name, *(with_interval(each.shares[name], 100) for name in names)]
+        for each in standings
+    ]
+    header = ["Algorithm", *(_SHARE_HEADERS[name] for name in names)]
+    return Table("In percent, with every task counting alike whatever its units:", header, rows)

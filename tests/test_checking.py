@@ -1,0 +1,132 @@
+"""Every built-in keeps the rules, and a plug-in that breaks one is told which, and where."""
+
+import os
+import random
+import runpy
+
+import numpy as np
+import pytest
+
+import metasrm_runner as ms
+from metasrm_runner.config.library import Library
+from tests.support import PLUGINS, TABLE, command, plan, write
+from tests.test_library import Bayesian, Constant, compare
+
+ELSEWHERE = {"portfolio": {"env": "table", "env.path": TABLE, "env.history": True}}
+
+
+@pytest.mark.parametrize(
+    ("group", "option"),
+    [(group, option) for group in ("env", "alg", "base") for option in Library().options(group)],
+)
+def test_every_built_in_passes(group, option):
+    where = {"env.path": TABLE} if option == "table" else ELSEWHERE.get(option, {})
+    (planned,) = plan([f"{k}={v}" for k, v in (where | {group: option}).items()]).configurations
+    assert (
+        ms.check_plugin(getattr(planned.experiment, group), {} if group == "env" else where) is None
+    )
+
+
+def test_the_examples_pass():
+    names = {}
+    for file in PLUGINS.glob("*.py"):
+        names |= runpy.run_path(file)
+    for plugin in (names["Forgetful"](0.9), names["EpsilonGreedy"](0.2)):
+        assert ms.check_plugin(plugin, env=["gaussian", "linear"]) is None
+    assert ms.check_plugin(names["HeavyTails"](4, 1.0)) is None
+
+
+def with_prior(make):
+    class Mine(Bayesian):
+        def prior(self):
+            return make(super().prior())
+
+    return Mine()
+
+
+def with_scores(make, unplayed=0):
+    class Mine(ms.BaseAlgorithm):
+        def play(self, bandit, prior, rng):
+            pulls = rng.integers(bandit.problem.arms, bandit.rounds_left - unplayed)
+            return make(bandit.pull(pulls).reward_sums)
+
+    return Mine()
+
+
+def with_tasks(make, count=99):
+    class Mine(ms.Environment):
+        def problem(self):
+            return ms.Problem(4, 1.0)
+
+        def meta_prior(self):
+            return ms.GaussianMetaPrior(*[ms.Gaussian(np.zeros(4), 1.0)] * 2)
+
+        def tasks(self, prior, rounds, rng):
+            return (make(prior.sample(rng)) for _ in range(count))
+
+    return Mine()
+
+
+LEARNER, BASE, ENV = "meta-learner Mine: prior", "base algorithm Mine: play", "environment Mine"
+BROKEN = [
+    (with_prior(lambda p: ms.Gaussian(p.mean, -p.variance)), f"{LEARNER}.*a negative variance"),
+    (with_prior(lambda p: ms.Gaussian(p.mean * np.nan, 1)), f"{LEARNER}.*mean that is not finite"),
+    (with_prior(lambda p: ms.Gaussian(np.zeros(3), 1)), f"{LEARNER}.*mean of shape"),
+    (with_prior(lambda p: ms.Gaussian(p.mean, None, 1 - np.eye(5))), f"{LEARNER}.*eigenvalue"),
+    (with_prior(lambda p: p.mean), f"{LEARNER}.*must return a Gaussian"),
+    (with_prior(lambda p: p.centred_at(np.atleast_2d(p.mean).mean(axis=0))), "other seeds"),
+    (with_scores(lambda s: s.T), f"{BASE}.*a number for each seed and arm"),
+    (with_scores(lambda s: s, unplayed=1), f"{BASE}.*left 1 rounds unplayed"),
+    (with_scores(lambda s: s, unplayed=-1), "base algorithm Mine raised .* exceed the 24 rounds"),
+    (with_scores(lambda s: s + 0 * np.random.random()), "same rows twice.*np.random"),
+    (with_scores(lambda s: s + 0 * random.random()), "same rows twice"),
+    (with_scores(lambda s: np.random.default_rng().random(s.shape)), "same rows twice"),
+    (with_scores(lambda s: s - s.mean(axis=0)), "other seeds"),
+    (with_tasks(lambda means: ms.Task(means.T)), f"{ENV}.*wrong shape"),
+    (with_tasks(lambda means: ms.Task(means * np.inf)), f"{ENV}.*mean reward that is not finite"),
+    (with_tasks(lambda means: ms.Task(means, np.nan)), f"{ENV}.*reward that is not finite"),
+    (with_tasks(ms.Task, count=2), f"{ENV}.*ran out after 2"),
+    (Constant(9), "baseline Constant raised .* arms from 0 to 4"),
+]
+
+
+@pytest.mark.parametrize(("plugin", "rule"), BROKEN)
+def test_a_broken_rule_is_named_and_the_right_part_blamed(plugin, rule):
+    with pytest.raises(ms.RunError, match=rule):
+        ms.check_plugin(plugin)
+
+
+def test_a_run_blames_the_learner_for_its_prior_by_file_and_line():
+    learner = BROKEN[0][0]
+    line = type(learner).prior.__code__.co_firstlineno
+    with pytest.raises(ms.RunError, match=f"{LEARNER}.*test_checking.py, line {line}"):
+        compare(alg=learner)
+
+
+def test_a_run_warns_of_global_randomness(capsys):
+    compare(base=with_scores(lambda scores: np.random.random(scores.shape)))
+    assert "draws from np.random" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables"), [(["--debug"], {}), ([], {"HYDRA_FULL_ERROR": "1"})]
+)
+def test_debugging_gives_a_breakpoint_with_source_and_the_whole_traceback(flags, variables):
+    write(
+        "mine/stopping.py",
+        """
+        from metasrm_runner.meta.bmeta import BMeta
+
+        class Stopping(BMeta):
+            def update(self, evidence):
+                breakpoint()
+                raise KeyError("on this very line")
+        """,
+    )
+    write("mine/alg/stopping.yaml", "_target_: stopping.Stopping")
+    words = "-cd", "mine", "alg=stopping", "horizon=tiny", *flags
+    result = command("metasrm-run", *words, input="list\ncontinue\n", env=os.environ | variables)
+    assert result.returncode == 1
+    assert "def update(self, evidence):" in result.stdout
+    assert "in simulate\n    alg.update(evidence)" in result.stderr
+    assert 'raise KeyError("on this very line")' in result.stderr
