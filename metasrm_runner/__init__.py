@@ -11,6 +11,7 @@ from metasrm_runner.errors import ConfigError, RunError
 from metasrm_runner.version import __version__
 
 if TYPE_CHECKING:
+    from metasrm_runner.api.advisor import Advisor
     from metasrm_runner.api.checking import check_plugin
     from metasrm_runner.api.comparing import compare, run
     from metasrm_runner.api.results import Results, load_results
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from metasrm_runner.numerics.random import Random
 
 __all__ = [
+    "Advisor",
     "Bandit",
     "BaseAlgorithm",
     "Baseline",
@@ -49,6 +51,7 @@ __all__ = [
 
 # Each is imported on first use, so that --help does not wait for NumPy.
 _NAMES_BY_MODULE = {
+    "api.advisor": ("Advisor",),
     "api.checking": ("check_plugin",),
     "api.comparing": ("compare", "run"),
     "api.results": ("Results", "load_results"),

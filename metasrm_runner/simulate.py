@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from metasrm_runner.backtest import backtest
+from metasrm_runner.beliefs import Evidence
 from metasrm_runner.interface.algorithm import BaseAlgorithm
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.environment import Environment
@@ -16,9 +16,10 @@ from metasrm_runner.interface.learner import Briefing
 from metasrm_runner.interface.noise import assumed_noise_sd
 from metasrm_runner.interface.problem import Horizon
 from metasrm_runner.interface.referee import Referee
+from metasrm_runner.interface.task import Task
 from metasrm_runner.numerics.arrays import Floats, batch
 from metasrm_runner.numerics.random import spawn
-from metasrm_runner.scoring import score
+from metasrm_runner.scoring import Columns, score, side_by_side
 
 LARGEST_KEPT_COVARIANCE = 100
 
@@ -44,27 +45,31 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
     meta_prior = env.meta_prior()  # Q
     noise_sd = assumed_noise_sd(problem, referee.prior(meta_prior.marginal(), env.meta_prior))
     true_prior = env.true_prior(prior_rng)  # P* ~ Q
-    tasks = referee.tasks(env, env.tasks(true_prior, horizon.rounds, task_rng))  # μ_s ~ P*
     if base is not None:
         told = referee.prior(true_prior, env.true_prior) if alg.is_oracle else None
         alg.start(Briefing(problem, horizon, meta_prior, told, meta_rng))
 
-    results: dict[str, Any] = {}
-    for s, task in enumerate(tasks):
+    def play(alg: Any, task: Task) -> tuple[Evidence, Columns]:
         bandit = Bandit(task, problem, horizon.rounds, reward_rng, noise_sd)
         if base is None:
             estimates = referee.finish(env, bandit, alg.identify(bandit, base_rng), alg.identify)
-            evidence = bandit.evidence()
         else:
             alg.explore(bandit)  # Algorithm 2 only
             prior = referee.prior(alg.prior(), alg.prior)  # P_s
             estimates = referee.finish(env, bandit, base.play(bandit, prior, base_rng), base.play)
-            evidence = bandit.evidence()
-            alg.update(evidence)  # Q_{s+1}
-        for name, column in score(task, evidence, estimates, experiment.rule, rule_rng).items():
-            if s == 0:
-                results[name] = np.empty((len(seeds), horizon.tasks), column.dtype)
-            results[name][:, s] = column
+        evidence = bandit.evidence()
+        return evidence, score(task, evidence, estimates, experiment.rule, rule_rng)
+
+    if problem.history:
+        results = backtest(env, alg, play, horizon.tasks, noise_sd, task_rng, shared=[meta_rng])
+    else:
+        played = []
+        for task in referee.tasks(env, env.tasks(true_prior, horizon.rounds, task_rng)):  # μ_s ~ P*
+            evidence, columns = play(alg, task)
+            if base is not None:
+                alg.update(evidence)  # Q_{s+1}
+            played.append(columns)
+        results = side_by_side(played)
     if base is not None:
         results |= _describe(referee.prior(alg.prior(), alg.prior), len(seeds), problem.dim)
     return results
@@ -72,6 +77,6 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
 
 def _describe(prior: Any, seeds: int, dim: int) -> dict[str, Floats]:
     summary = {"prior_mean": batch(prior.mean, seeds, dim), "prior_sd": batch(prior.sd, seeds, dim)}
-    if prior.covariance is not None and dim <= LARGEST_KEPT_COVARIANCE:
+    if dim <= LARGEST_KEPT_COVARIANCE and prior.covariance is not None:
         summary["prior_covariance"] = batch(prior.covariance, seeds, dim, dim)
     return summary

@@ -17,9 +17,9 @@ LAYERS = [
     {"beliefs", "results"},
     {"interface", "claims", "tables"},
     {"envs", "rounds", "scoring"},
-    {"meta", "baselines", "data", "plotting"},
+    {"meta", "baselines", "backtest", "data", "plotting"},
     {"base"},
-    {"simulate"},
+    {"simulate", "advice"},
     {"config"},
     {"sweep"},
     {"api"},
@@ -27,7 +27,7 @@ LAYERS = [
     {"__init__"},
 ]
 MATHEMATICS = {"numerics", "beliefs", "interface", "envs", "rounds", "scoring", "simulate"}
-MATHEMATICS |= {"meta", "base", "baselines"}
+MATHEMATICS |= {"meta", "base", "baselines", "backtest"}
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import submitit
 from distributed import LocalCluster
 
 import metasrm_runner
@@ -111,14 +112,13 @@ def test_a_launchers_failed_job_is_reported_and_the_rest_kept():
 
 
 @pytest.mark.parametrize("name", ["joblib hydra.launcher.n_jobs=2", "submitit_local"])
-def test_a_dead_job_does_not_take_the_healthy_one_with_it(name):
-    sweep = *write_saboteur(), "alg=saboteur", "alg.how='kill the job',dawdle", "horizon=tiny"
-    where = *f"hydra/launcher={name}".split(), "output_dir=out", "plot=false"
-    result = command("metasrm-run", *sweep, "seeds=12", "block_size=1", *where)
-    assert result.returncode == 1
-    assert "1 configuration failed" in result.stderr
-    assert "its job did not finish" in result.stderr
-    assert pd.read_parquet("out/results.parquet")["alg.how"].tolist() == ["dawdle"] * 240
+def test_a_dead_job_does_not_take_the_healthy_one_with_it(run, monkeypatch, capsys, name):
+    monkeypatch.setattr(submitit.Job, "_results_timeout_s", 0)  # so it finds the death at once
+    sweep = *write_saboteur(), "alg=saboteur", "alg.how='kill the job',dawdle", "block_size=1"
+    with pytest.raises(RunError, match="1 configuration failed"):
+        run(*sweep, "seeds=30", *f"hydra/launcher={name}".split(), "output_dir=out")
+    assert "its job did not finish" in capsys.readouterr().err
+    assert pd.read_parquet("out/results.parquet")["alg.how"].tolist() == ["dawdle"] * 90
 
 
 def test_ctrl_c_under_a_launcher_in_this_process_keeps_what_finished():

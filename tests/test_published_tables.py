@@ -140,7 +140,8 @@ def test_json_and_arff_keep_names_as_text_and_pass_over_failures():
     quoted = (
         f"{r.task}, '{r.arm[:3]}, it\\'s', {r.reward}\n% a comment" for r in named.itertuples()
     )
-    head = "@RELATION r\n@attribute 'task' date\n@ATTRIBUTE arm string\n@attribute reward real\n@DATA\n"
+    head = "@RELATION r\n@attribute 'task' date\n@ATTRIBUTE arm string\n"
+    head += "@attribute reward real\n@DATA\n"
     write("t.arff", head + "\n".join(quoted) + "\n2024-01-01,'ada, it\\'s',?")
     for name in ("t.jsonl", "t.json", "t.arff"):
         assert_holds(env := opened(name))

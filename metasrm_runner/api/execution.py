@@ -20,6 +20,7 @@ from metasrm_runner.results.folder import Folder
 from metasrm_runner.results.lock import claim
 from metasrm_runner.results.places import COMMAND
 from metasrm_runner.results.view import View
+from metasrm_runner.results.warnings import dominant_tasks
 from metasrm_runner.results.writing import store
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.resuming import open_blocks
@@ -53,7 +54,10 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
             folder, request.command("metasrm-run", folder), _snapshot(plan, request)
         )
     with resumable(destination), runner_for(plan, request) as runner:
-        return produce(runner, plan, destination)
+        executed = produce(runner, plan, destination)
+    for warning in dominant_tasks(executed.results.series) if executed.results else ():
+        report(warning)
+    return executed
 
 
 def runner_for(plan: Plan, request: Request) -> Runner:

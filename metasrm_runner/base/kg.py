@@ -54,7 +54,7 @@ class IndependentGradient(NamedTuple):
     def choose(
         self, posterior: IndependentArms, seed: int, rounds_left: int, stream: Stream
     ) -> int:
-        noise = posterior.noise_sd**2 / max(1.0, self.lookahead * rounds_left)
+        noise = posterior.noise_variance() / max(1.0, self.lookahead * rounds_left)
         first = second = -math.inf
         for mean in posterior.mean:
             first, second = max(first, mean), max(second, min(first, mean))
@@ -73,7 +73,7 @@ class CorrelatedGradient(NamedTuple):
     slopes: Floats
 
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
-        noise = posterior.noise_sd**2 / max(1.0, self.lookahead * rounds_left)
+        noise = posterior.noise_variance() / max(1.0, self.lookahead * rounds_left)
         leader = argmax(posterior.mean, stream)
         best = -math.inf
         for arm in range(len(self.values)):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.beliefs.running import GaussianArms, RunningPosterior
+from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.problem import Need
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import methods
@@ -34,8 +34,10 @@ class ImprovementDuel(NamedTuple):
     duel: Duel
     gap_sds: Floats
 
-    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+    def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
         leader = self.duel.find_leader(posterior, stream)
+        if posterior.is_worth_opening(leader):
+            return leader
         for arm in range(len(posterior.mean)):
             self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
             self.gap_sds[arm] = self.duel.gap_sd(leader, arm) if arm != leader else 0.0

@@ -45,7 +45,7 @@ class UpperBound(NamedTuple):
     bounds: Floats
 
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
-        bounds, noise = self.bounds, posterior.noise_sd**2
+        bounds, noise = self.bounds, posterior.noise_variance()
         posterior.variances(bounds)
         largest = maximum(bounds)
         most_information = math.log1p(largest / noise)

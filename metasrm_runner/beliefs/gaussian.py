@@ -108,7 +108,9 @@ class Gaussian:
         shift = (top[..., count:].mT @ weights)[..., 0]
         return Gaussian._from_root(self.mean + shift, rest[..., count:].copy())
 
-    def tracked(self, seeds: int, arms: int, noise_sd: float) -> IndependentArms | CorrelatedArms:
+    def tracked(
+        self, seeds: int, arms: int, rounds: int, noise_sd: float
+    ) -> IndependentArms | CorrelatedArms:
         """Internal: a copy that a kernel can update, for arms without features."""
         mean = batch(self.mean, seeds, arms)
         if self.is_independent:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,9 @@ class Likelihood:
         for index, task in enumerate(tasks):
             rows[:, index, : task.rows.shape[1]] = task.rows
         return cls(rows)
+
+    def __deepcopy__(self, memo: Any) -> Likelihood:
+        return self  # it never changes
 
     @property
     def design(self) -> Floats:

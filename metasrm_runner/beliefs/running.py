@@ -2,7 +2,7 @@
 
 Each class holds a block of seeds until `of` picks one, and then has:
 
-    offer(t)                move on to the arms of round t
+    offer(t)                get ready for round t; after the last one, for reading `mean`
     draw(stream, out)       a sample of the arms' means
     observe(arm, reward)    the conjugate update
 
@@ -13,6 +13,8 @@ The Gaussian ones also have:
     mean                    the arms' posterior means, (K,)
     variances(out)          of each arm's mean
     covariances(arm, out)   of that arm's mean with each arm's
+    noise_variance()        σ²
+    is_worth_opening(arm)   whether to pull the leader without weighing it against another
 """
 
 from __future__ import annotations
@@ -20,6 +22,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from metasrm_runner.beliefs.scale_free.running import ScaleFreeArms
 from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.linalg import add_rows, copy, dot, fill, potter
@@ -36,6 +39,12 @@ class IndependentArms(NamedTuple):
 
     def final_means(self) -> Floats:
         return self.mean
+
+    def noise_variance(self) -> float:
+        return self.noise_sd**2
+
+    def is_worth_opening(self, leader: int) -> bool:
+        return False
 
     def arms_are_independent(self) -> bool:
         return True
@@ -81,6 +90,12 @@ class CorrelatedArms(NamedTuple):
 
     def final_means(self) -> Floats:
         return self.mean
+
+    def noise_variance(self) -> float:
+        return self.noise_sd**2
+
+    def is_worth_opening(self, leader: int) -> bool:
+        return False
 
     def arms_are_independent(self) -> bool:
         return False
@@ -130,6 +145,9 @@ class FreshArms(NamedTuple):
     def final_means(self) -> Floats:
         return self.mean
 
+    def noise_variance(self) -> float:
+        return self.noise_sd**2
+
     def of(self, seed: int) -> FreshArms:
         mean, parameters, offered = self.mean[seed], self.parameters.of(seed), self.offered[seed]
         return FreshArms(
@@ -138,7 +156,7 @@ class FreshArms(NamedTuple):
 
     def offer(self, t: int) -> None:
         for arm in range(len(self.mean)):
-            copy(self.columns[:, arm], self.pool[self.offered[t, arm]])
+            copy(self.columns[:, arm], self.pool[self.offered[min(t, len(self.offered) - 1), arm]])
         self.project(self.parameters.mean, self.mean)
 
     def project(self, vector: Floats, out: Floats) -> None:
@@ -158,7 +176,6 @@ class FreshArms(NamedTuple):
         self.load(arm)
         mean, root, noise_sd, loading, gain = self.parameters
         potter(mean, root, loading, reward - self.mean[arm], noise_sd, gain)
-        self.project(mean, self.mean)
 
     def variances(self, out: Floats) -> None:
         fill(out, 0.0)
@@ -211,5 +228,5 @@ class BetaArms(NamedTuple):
             self.weights[j] /= total
 
 
-GaussianArms = IndependentArms | CorrelatedArms | FreshArms
+GaussianArms = IndependentArms | CorrelatedArms | FreshArms | ScaleFreeArms
 RunningPosterior = GaussianArms | BetaArms

@@ -49,6 +49,14 @@ class Configuration:
                 f"base={self.record.base} pulls arms to learn about them, not because they are "
                 f"good, so recommend={rule} does it no justice."
             )
+        problem, rounds = self.experiment.env.problem(), self.experiment.horizon.rounds
+        if problem.exact and rounds >= problem.arms:
+            notes.append(
+                f"Warning: {rounds} pulls cover all {problem.arms} arms, whose values are exact. "
+                "Any "
+                "sensible method then finds the best, so the comparison is empty. Lower "
+                "horizon.rounds."
+            )
         return notes
 
     def __str__(self) -> str:

@@ -22,7 +22,7 @@ def task_bytes(problem: Problem, horizon: Horizon) -> int:
     features = problem.features or 0
     per_round = 12 + 2 * features + (6 * problem.arms if problem.fresh_arms else 0)
     per_task = horizon.rounds * per_round + problem.arms * (20 + 5 * features) + 12 * features**2
-    return 8 * (per_task + 16 * horizon.tasks)
+    return 8 * (per_task + 24 * horizon.tasks)
 
 
 def bytes_per_seed(experiment: Experiment) -> int:

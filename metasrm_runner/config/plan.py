@@ -68,7 +68,7 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
             made = configure(point.tree, point.choices, point.swept, sweeper.components)
             configurations.setdefault(made.record.config_id, made)
         except MismatchError as error:
-            skipped[f"{error} {_way_out(sweeper, error, point)}"] = None
+            skipped[f"{error} {_way_out(sweeper, error, point)}".strip()] = None
         except UnworkableError as error:
             if not skip_unworkable:
                 raise
@@ -99,6 +99,8 @@ def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
         hint += " at their default settings"
     if error.need is Need.FIXED_ARMS and "env.fresh_arms" in point.keys:
         hint += "; or set env.fresh_arms=false"
+    if error.need in (Need.HISTORY, Need.NO_HISTORY) and "env.history" in point.keys:
+        return ""  # the need names its key
     return hint + "."
 
 

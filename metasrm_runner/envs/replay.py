@@ -13,6 +13,7 @@ from metasrm_runner.envs.measurements import Measurements
 from metasrm_runner.interface.environment import Environment, Provenance
 from metasrm_runner.interface.problem import Problem
 from metasrm_runner.interface.task import RecordedTask, Task
+from metasrm_runner.numerics.arrays import Ints
 from metasrm_runner.numerics.random import Random
 
 
@@ -33,7 +34,8 @@ class ReplayedBandits(Environment):
 
     def problem(self) -> Problem:
         tasks, arms = self.measurements.counts.shape
-        return Problem(arms, self.noise_sd, tasks=tasks)
+        exact = not self.add_noise and self.measurements.counts.max() == 1
+        return Problem(arms, self.noise_sd, tasks=tasks, exact=bool(exact), history=self.history)
 
     def meta_prior(self) -> GaussianMetaPrior:
         means = self.measurements.means
@@ -47,16 +49,19 @@ class ReplayedBandits(Environment):
         return Gaussian(means.mean(axis=0), covariance=deviations.T @ deviations / len(means))
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
-        table = self.measurements
-        for index in rng.permutation(len(table.counts)).T:
-            yield RecordedTask(
-                table.means[index],
-                self.noise_sd if self.add_noise else 0.0,
-                index=index,
-                records=table.rewards,
-                spans=table.spans[index],
-            )
+        return map(self.task, rng.permutation(len(self.measurements.counts)).T)
+
+    def task(self, index: Ints) -> Task:
+        """Each seed's, by its place in the table."""
+        table, noise_sd = self.measurements, self.noise_sd if self.add_noise else 0.0
+        return RecordedTask(
+            table.means[index],
+            noise_sd,
+            index=index,
+            records=table.rewards,
+            spans=table.spans[index],
+        )
 
     def floats_per_seed(self) -> int:
         tasks, arms = self.measurements.counts.shape
-        return tasks + 2 * arms**2
+        return 16 * tasks + 4 * arms if self.history else tasks + 2 * arms**2

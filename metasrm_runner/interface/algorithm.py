@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
-from metasrm_runner.beliefs import Prior
+from metasrm_runner.beliefs import Evidence, Prior
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.numerics.arrays import Floats
@@ -70,6 +71,9 @@ class Baseline(Algorithm, ABC):
         ...         evidence = bandit.pull(np.tile(turns, (bandit.seeds, 1)))
         ...         return evidence.reward_sums / np.maximum(evidence.pull_counts, 1)
     """
+
+    def study(self, history: Sequence[Evidence]) -> None:
+        """Optional: learn from the other tasks in `history`, as `MetaLearner.study` does."""
 
     @abstractmethod
     def identify(self, bandit: Bandit, rng: Random) -> Floats:

@@ -91,7 +91,7 @@ class Bandit:
 
     def tracked(self, prior: Prior, noise_sd: float | None = None) -> RunningPosterior:
         """Internal: `prior`, in a form that a kernel can update."""
-        return self._task.tracked(prior, noise_sd or self._noise_sd)
+        return self._task.tracked(prior, self.rounds_left, noise_sd or self._noise_sd)
 
     def hand_over(self, rounds: int) -> Turns:
         """Internal: count so many rounds as spent, for a kernel to play."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -69,3 +70,13 @@ class MetaLearner(Algorithm, ABC):
 
     def update(self, evidence: Evidence) -> None:
         """Learn from `evidence`, all n pulls of the task that just ended."""
+
+    def study(self, history: Sequence[Evidence]) -> None:
+        """With env.history=true, learn from other tasks: by default, `update` on each.
+
+        Args:
+            history: every row of each of some tasks, the same for all seeds. It is called several
+                times, until the learner has seen all tasks but the one that it is to play.
+        """
+        for evidence in history:
+            self.update(evidence)

@@ -13,6 +13,9 @@ class Need(Enum):
 
     GAUSSIAN = "a Gaussian model of the rewards"
     FIXED_ARMS = "arms that stay the same throughout a task"
+    NO_FEATURES = "arms without features"
+    HISTORY = "a history of other tasks (env.history=true)"
+    NO_HISTORY = "tasks to play in turn (env.history=false)"
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Problem:
         features: d, where each arm is a vector; None where arm a has the mean μ(a).
         fresh_arms: whether every round offers new arms; plug-in environments cannot.
         tasks: how many tasks exist, if they can run out.
+        exact: whether a second pull of an arm always shows the same, as in a table of means.
+        history: whether each task is played after studying all the others; only a table can be.
 
     Example:
         >>> Problem(arms=20, noise_sd=1.0, features=4).dim
@@ -42,6 +47,8 @@ class Problem:
     features: int | None = None
     fresh_arms: bool = False
     tasks: int | None = None
+    exact: bool = False
+    history: bool = False
 
     @property
     def dim(self) -> int:
@@ -50,5 +57,10 @@ class Problem:
 
     def meets(self, need: Need) -> bool:
         """Whether the environment has `need`."""
-        met = {Need.GAUSSIAN: self.noise_sd is not None, Need.FIXED_ARMS: not self.fresh_arms}
-        return met[need]
+        return {
+            Need.GAUSSIAN: self.noise_sd is not None,
+            Need.FIXED_ARMS: not self.fresh_arms,
+            Need.NO_FEATURES: self.features is None,
+            Need.HISTORY: self.history,
+            Need.NO_HISTORY: not self.history,
+        }[need]

@@ -63,7 +63,7 @@ class Task:
             raise ValueError(f"Task.noise must be (S, n) or (S, n, K), got {noise.shape}")
         return Payouts(
             means=for_kernel(self.means).reshape(seeds, -1, arms),
-            noise=noise.reshape(seeds, rounds, -1),
+            noise=noise if noise.ndim == 3 else noise.reshape(seeds, rounds, 1),
             luck=rng.uniform(rounds) if self.binary else np.empty((seeds, 0)),
             records=np.empty(0),
             spans=np.empty((0, 0, 2), np.int64),
@@ -77,10 +77,10 @@ class Task:
         """Internal: the vectors of the arms that were pulled."""
         return None if self.features is None else pick(self.features, pulls)
 
-    def tracked(self, prior: Prior, noise_sd: float) -> RunningPosterior:
+    def tracked(self, prior: Prior, rounds: int, noise_sd: float) -> RunningPosterior:
         """Internal: the cheapest form in which a kernel can update `prior` on these arms."""
         if self.features is None:
-            return prior.tracked(len(self.means), np.shape(self.means)[1], noise_sd)
+            return prior.tracked(len(self.means), np.shape(self.means)[1], rounds, noise_sd)
         seeds, arms, dim = self.features.shape
         mean, root = _mean_and_root(prior, seeds, dim)
         root = np.matmul(root, self.features.mT.copy(), out=aligned(seeds, dim, arms))
@@ -114,11 +114,10 @@ class FreshArmsTask(Task):
         offered = self.offered[:, first_round : first_round + pulls.shape[1]]
         return self.pool[np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]]
 
-    def tracked(self, prior: Prior, noise_sd: float) -> FreshArms:
+    def tracked(self, prior: Prior, rounds: int, noise_sd: float) -> FreshArms:
         (seeds, _, arms), dim = self.offered.shape, self.pool.shape[1]
         theta = CorrelatedArms(*_mean_and_root(prior, seeds, dim), noise_sd, *np.empty((2, dim)))
         means, pool = np.empty((seeds, arms)), for_kernel(self.pool)
-        means[:] = apply(self.features_in_round(-1), theta.mean)  # in case no round is left
         scratch = np.empty((dim, arms)), aligned(dim), aligned(arms)
         return FreshArms(means, theta, noise_sd, pool, self.offered, *scratch)
 

@@ -31,7 +31,8 @@ class FMeta(MetaLearner):
     fit_covariance: bool
 
     def needs(self) -> set[Need]:
-        return {Need.GAUSSIAN} if self.fit_covariance else set()
+        """It learns only from the pulls that it chose itself, so a history would go unused."""
+        return {Need.NO_HISTORY, Need.GAUSSIAN} if self.fit_covariance else {Need.NO_HISTORY}
 
     def start(self, briefing: Briefing) -> None:
         self.tasks_left = self._tasks(briefing.horizon)

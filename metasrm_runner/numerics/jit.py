@@ -1,4 +1,4 @@
-"""Three decorators that turn plain Python into cached Numba code, on its first call.
+"""Decorators that turn plain Python into cached Numba code, on its first call.
 
 `kernel` marks an entry from Python, `helper` a function that kernels call, and `methods` a
 NamedTuple whose methods they call. A kernel is compiled once for each mix of NamedTuples, which is
@@ -25,13 +25,19 @@ _INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 
 _lock = threading.Lock()
 _waiting = threading.local()
-_new_helpers: list[Callable[..., Any]] = []
+_new_helpers: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _methods: dict[str, dict[type, Callable[..., Any]]] = {}
 _declared_methods: set[str] = set()
 
 
 def helper(function: Callable[P, T]) -> Callable[P, T]:
-    _new_helpers.append(function)
+    _new_helpers.append((function, _INLINED))
+    return function
+
+
+def subroutine(function: Callable[P, T]) -> Callable[P, T]:
+    """A helper too long to be worth compiling again wherever it is called."""
+    _new_helpers.append((function, _OPTIONS))
     return function
 
 
@@ -86,7 +92,8 @@ def _declare_callees() -> None:
     from numba.extending import register_jitable
 
     while _new_helpers:
-        register_jitable(**_INLINED)(_new_helpers.pop())
+        function, options = _new_helpers.pop()
+        register_jitable(**options)(function)
     for name in _methods.keys() - _declared_methods:
         _declare_method(name)
         _declared_methods.add(name)

@@ -61,6 +61,12 @@ class Series:
         seeds, (values,) = self.matrices(column)
         return seeds, values
 
+    def tables(self, *columns: str) -> list[Any]:
+        """As they are stored."""
+        return [
+            table for run in self.runs for table in run.rows.read(self.record.config_id, columns)
+        ]
+
     def learned_prior(self) -> tuple[Ints, Floats, Floats] | None:
         """The seeds, and the mean and sd, each (seeds, d); None if there is no prior."""
         seeds, (mean, sd) = self._by_seed(self._prior_files, ("mean", "sd"), self.record.dim)

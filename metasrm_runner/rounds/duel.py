@@ -32,7 +32,7 @@ class Duel(NamedTuple):
 
     def settle(self, posterior: GaussianArms, stream: Stream) -> int:
         """The arm whose pull most reduces the variance of the leader's lead over the challenger."""
-        scores, noise = self.scores, posterior.noise_sd**2
+        scores, noise = self.scores, posterior.noise_variance()
         posterior.covariances(argmax(scores, stream), scores)
         for arm in range(len(scores)):
             scores[arm] = (self.with_leader[arm] - scores[arm]) ** 2 / (self.variance[arm] + noise)

@@ -24,8 +24,10 @@ def _play(policy: Policy, posteriors: RunningPosterior, turns: Turns, streams: S
     payouts, pulls, rewards, first, stop = turns
     for seed in range(len(pulls)):
         posterior, stream = posteriors.of(seed), streams.of(seed)
-        for t in range(first, stop):
-            posterior.offer(t)
+        for t in range(first, stop + 1):
+            posterior.offer(t)  # once more after the last round, to bring `mean` up to date
+            if t == stop:
+                break
             arm = policy.choose(posterior, seed, stop - t, stream)
             reward = payouts.pay(seed, t, arm)
             posterior.observe(arm, reward)

@@ -41,8 +41,8 @@ class Entries:
             f"{source}: {len(self.rewards) - len(failed):,} measurements of "
             f"{len(self.arms.names):,} "
             f"arms in {len(self.tasks.names):,} tasks, read {reading}.",
-            f"  Tasks: {listed(sorted(self.tasks.names))}",
-            f"  Arms: {listed(in_order(self.arms.names))}",
+            f"  Tasks: {_first_few(sorted(self.tasks.names))}",
+            f"  Arms: {_first_few(in_order(self.arms.names))}",
         ]
         if len(failed):
             counts = np.bincount(self.arms.codes[failed])
@@ -50,6 +50,10 @@ class Entries:
             arms = listed([f"{counts[arm]:,} of {self.arms.names[arm]}" for arm in worst])
             lines.append(f"  Dropped {len(failed):,} empty, NA or failed cells: {arms}")
         return *lines, *self.notes
+
+
+def _first_few(names: list[str]) -> str:
+    return listed(names, 4 if sum(map(len, names[:4])) < 120 else 2)
 
 
 def in_order(arms: Sequence[str]) -> list[str]:

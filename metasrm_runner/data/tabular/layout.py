@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import numpy as np
@@ -139,9 +140,7 @@ class Layout:
         for name, wanted in self.where.items():
             values = wanted if isinstance(wanted, list) else [wanted]
             codes, names = grid.columns[grid.find(name, "env.where")].labels()
-            matches = [
-                np.array([_is_same(each, value) for each in names], bool) for value in values
-            ]
+            matches = [_matching(names, value) for value in values]
             for value, match in zip(values, matches, strict=True):
                 if not match.any():
                     raise grid.error(
@@ -249,11 +248,20 @@ def _tiled(labels: Labels, times: int) -> Labels:
     return Labels(np.tile(labels.codes, times), labels.names)
 
 
-def _is_same(name: str, wanted: Any) -> bool:
-    """As text, or else as the number or truth value that YAML made of what was typed."""
-    if wanted is None or isinstance(wanted, bool):
-        return name.lower() == ("" if wanted is None else str(wanted).lower())
+def _matching(names: list[str], wanted: Any) -> Any:
+    """By their text; failing that, as numbers or truth values, which have many spellings."""
+    text = "" if wanted is None else as_name(wanted)
+    if isinstance(wanted, str) and text in names:
+        return np.array(names) == text
+    return np.array([_value(name) == _value(text) for name in names], bool)
+
+
+def _value(text: str) -> Any:
     try:
-        return name == as_name(wanted) or (not isinstance(wanted, str) and float(name) == wanted)
-    except ValueError:
-        return False
+        return (
+            Decimal(text)
+            if is_number(text)
+            else {"true": "True", "false": "False"}.get(text.lower(), text)
+        )
+    except InvalidOperation:
+        return text

@@ -1,0 +1,58 @@
+"""What practitioners do with a history: try a short list of arms that covers it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from metasrm_runner.beliefs import Evidence
+from metasrm_runner.interface.algorithm import Baseline
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.problem import Need
+from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.numerics.random import Random
+from metasrm_runner.rounds.stages import averages, halve
+
+_PULLS_PER_ARM = 4  # where rewards are noisy
+
+
+class Portfolio(Baseline):
+    """With exact rewards it measures the first n arms. With noise it halves the first n/4."""
+
+    reads_noise_sd = False
+    ranks: tuple[Floats, ...] = ()  # of the arms in each earlier task, in batches (T, K)
+
+    def needs(self) -> set[Need]:
+        return {Need.HISTORY}
+
+    def study(self, history: Sequence[Evidence]) -> None:
+        self.ranks += (np.array([_ranks(averages(task)[0]) for task in history]),)
+
+    def identify(self, bandit: Bandit, rng: Random) -> Floats:
+        rounds, problem = bandit.rounds_left, bandit.problem
+        size = rounds if problem.exact else max(2, rounds // _PULLS_PER_ARM)
+        chosen = np.tile(
+            greedy_cover(np.concatenate(self.ranks), min(size, rounds, problem.arms)),
+            (bandit.seeds, 1),
+        )
+        if problem.exact:
+            return averages(bandit.pull(chosen[:, np.arange(rounds) % chosen.shape[1]]))
+        return halve(bandit, chosen, lambda _: averages(bandit.evidence()), rng)
+
+
+def greedy_cover(ranks: Floats, size: int) -> Ints:
+    """Each arm most lowers the mean, over tasks, of the best rank so far. Ties go by mean rank."""
+    best, totals = np.full((len(ranks), 1), np.inf), ranks.sum(axis=0)
+    chosen: list[int] = []
+    for _ in range(size):
+        covered = np.minimum(best, ranks).sum(axis=0)
+        covered[chosen] = np.inf
+        chosen.append(int(np.lexsort((totals, covered))[0]))
+        best = np.minimum(best, ranks[:, chosen[-1:]])
+    return np.array(chosen)
+
+
+def _ranks(means: Floats) -> Floats:
+    """How many arms are strictly better, as in rank_regret."""
+    return np.searchsorted(np.sort(-means), -means).astype(float)

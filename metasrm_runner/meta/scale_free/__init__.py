@@ -1,0 +1,1 @@
+"""Fitting the scale-free model to earlier tasks, for Auto-metaSRM."""
