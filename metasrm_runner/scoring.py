@@ -7,12 +7,15 @@ import numpy as np
 
 from metasrm_runner.beliefs import Evidence
 from metasrm_runner.interface.task import Task
-from metasrm_runner.numerics.arrays import Floats, pick
+from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.numerics.jit import kernel
+from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.random import Random
 
 Columns = dict[str, Any]
 RULES = ("proportional", "most_pulled", "posterior_mean")
 OWN_RULE = "own"  # a baseline's
+_REGRETS = ("simple_regret", "relative_regret", "rank_regret")
 _ROUNDING = 1e-14  # of a mean: averages of equal measurements can differ by this much, and tie
 
 
@@ -20,20 +23,30 @@ def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Ran
     """One task's result columns, each (S,). A rule that does not apply gets no column."""
     shortlists = task.shortlists(evidence, estimates)
     arm, means = shortlists["posterior_mean" if rule == OWN_RULE else rule].draw(rng)
-    best_arm = means.argmax(axis=1)
-    best, own = pick(means, best_arm), pick(means, arm)
-    better = (means > (own + _ROUNDING * np.abs(own))[:, None]).sum(axis=1)
-    span = np.where(better, best - means.min(axis=1), np.inf)
-    columns: Columns = {
-        "best_arm": best_arm,
-        "recommended_arm": arm,
-        "simple_regret": best - own,
-        "relative_regret": (best - own) / span,
-        "rank_regret": better / max(1, means.shape[1] - 1),
-    }
+    best_arm, regrets = np.empty(len(arm), np.int64), np.empty((len(_REGRETS), len(arm)))
+    _judge(arm, means, best_arm, *regrets)
+    columns: Columns = {"best_arm": best_arm, "recommended_arm": arm} | dict(
+        zip(_REGRETS, regrets, strict=True)
+    )
     if rule != OWN_RULE:
         columns |= {f"regret_{name}": each.expected_gap() for name, each in shortlists.items()}
     return columns | task.extra_columns()
+
+
+@kernel
+def _judge(
+    arms: Ints, means: Floats, best_arms: Ints, simple: Floats, relative: Floats, rank: Floats
+) -> None:
+    for seed in range(len(arms)):
+        row, own = means[seed], means[seed, arms[seed]]
+        best, worst, better = maximum(row), own, 0
+        for arm in range(len(row) - 1, -1, -1):
+            best_arms[seed] = arm if row[arm] == best else best_arms[seed]
+            worst = min(worst, row[arm])
+            better += row[arm] > own + _ROUNDING * abs(own)
+        simple[seed] = best - own
+        relative[seed] = (best - own) / (best - worst) if better else 0.0
+        rank[seed] = better / max(1, len(row) - 1)
 
 
 def side_by_side(tasks: Sequence[Columns]) -> Columns:

@@ -126,7 +126,8 @@ def test_kg_values_agree_with_numerical_integration(seed):
     value = log_expected_rise(means, slopes, means.argmax())
     assert np.exp(value) == pytest.approx(textbook.expected_rise(means, slopes), rel=1e-8)
     if not seed % 2:
-        assert log_upper_bound(means, slopes, means.argmax()) >= value
+        closeness = 1 / (means.max() - means + 1e-300)
+        assert log_upper_bound(closeness, 4 * slopes, 0.25, means.argmax()) >= value
 
 
 @pytest.mark.parametrize("z", [0, 0.5, 5, 24.9, 25.1, 60, 1000])

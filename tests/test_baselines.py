@@ -2,10 +2,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import metasrm_runner as ms
+from metasrm_runner.numerics.design import g_optimal
 from tests import textbook
-from tests.support import assert_mean_is, bandit, experiment, simulated, source
+from tests.support import (
+    assert_mean_is,
+    bandit,
+    experiment,
+    random_covariance,
+    simulated,
+    source,
+    twin,
+)
 
-BASELINES = ["sh", "linsh", "lingape"]
+BASELINES = ["sh", "linsh", "lingape", "sr", "odlinbai", "random"]
 
 
 def linear_bandit(arms, dim, rounds, noise_sd=1.0, seeds=20):
@@ -24,7 +34,7 @@ def test_a_baseline_spends_exactly_its_budget(alg, arms, rounds):
 
 
 @pytest.mark.parametrize("env", ["gaussian", "linear"])
-@pytest.mark.parametrize("alg", ["sh", "linsh", "lingape alg.ridge=1e-6"])
+@pytest.mark.parametrize("alg", ["sh", "linsh", "lingape alg.ridge=1e-6", "sr", "odlinbai"])
 @pytest.mark.parametrize("noise_sd", [1e-8, 0])
 def test_a_baseline_finds_the_best_arm_without_noise(alg, env, noise_sd):
     size = "horizon.tasks=10 horizon.rounds=200"
@@ -65,3 +75,107 @@ def test_lingape_opens_with_a_basis_when_arms_are_many():
     played = linear_bandit(40, 6, 20)
     experiment("alg=lingape").alg.identify(played, source(20))
     assert (np.linalg.matrix_rank(played.evidence().features[:, :6]) == 6).all()
+
+
+def records(played):
+    evidence = played.evidence()
+    return zip(evidence.pulls, evidence.rewards, strict=True)
+
+
+@pytest.mark.parametrize(("arms", "rounds"), [(2, 9), (8, 96), (13, 30), (40, 300)])
+def test_sr_pulls_and_rejects_as_the_textbook_does(arms, rounds):
+    played = bandit(np.random.default_rng(0).normal(size=(20, arms)), rounds)
+    chosen = experiment("alg=sr").alg.identify(played, source(20)).argmax(axis=1)
+    assert chosen.tolist() == [textbook.successive_rejects(arms, *each) for each in records(played)]
+
+
+@pytest.mark.parametrize(
+    ("count", "dim", "rank"), [(30, 5, 5), (80, 16, 16), (9, 7, 3), (4, 6, 4), (5, 3, 1)]
+)
+def test_the_design_reaches_the_dimension_of_the_span(count, dim, rank):
+    generator = np.random.default_rng(0)
+    vectors = generator.normal(size=(10, count, rank)) @ generator.normal(size=(rank, dim))
+    weights = g_optimal(vectors, 0.01)
+    inverse = np.linalg.pinv(vectors.mT @ (weights[..., None] * vectors), 1e-10, hermitian=True)
+    largest = np.einsum("skd,sde,ske->sk", vectors, inverse, vectors).max(axis=1)
+    assert (weights >= 0).all()
+    np.testing.assert_allclose(weights.sum(axis=1), 1)
+    np.testing.assert_allclose(largest, rank, rtol=0.0101)
+
+
+@pytest.mark.parametrize(("arms", "dim", "rounds"), [(20, 4, 2000), (30, 7, 3001), (3, 6, 400)])
+def test_odlinbai_follows_the_textbook_designs_and_survivors(arms, dim, rounds):
+    played = linear_bandit(arms, dim, rounds, noise_sd=10.0, seeds=6)
+    chosen = experiment("alg=odlinbai").alg.identify(played, source(6)).argmax(axis=1)
+    replays = zip(played.features, records(played), strict=True)
+    assert chosen.tolist() == [textbook.odlinbai(arms, *record) for arms, record in replays]
+
+
+def test_bayeselim_keeps_the_textbook_survivors():
+    generator = np.random.default_rng(0)
+    mean, covariance = generator.normal(size=7), random_covariance(generator, 7) + np.eye(7) / 9
+    played = bandit(generator.normal(size=(20, 7)), 20)
+    prior = ms.Gaussian(mean, covariance=covariance)
+    chosen = experiment("base=bayeselim").base.play(played, prior, source(20)).argmax(axis=1)
+
+    def fit(pulled, rewards):
+        return textbook.posterior(mean, covariance, pulled, rewards, 1.0)[0]
+
+    assert chosen.tolist() == [textbook.halve(np.eye(7), *each, fit) for each in records(played)]
+
+
+def test_bayeselim_under_a_flat_prior_is_sh():
+    flat = "env.meta_sd=1e6 env.noise_sd=1e6 horizon.tasks=9"
+    sh, played = (
+        simulated(f"{flat} alg=sh", 20),
+        simulated(f"{flat} alg=agnostic base=bayeselim", 20),
+    )
+    np.testing.assert_array_equal(played["recommended_arm"], sh["recommended_arm"])
+
+
+@pytest.mark.parametrize("resamples", [1, 4, 200])
+def test_ttts_makes_the_textbook_pulls(resamples):
+    truth, rng = np.array([0.0, 0.4, 0.5, 1.0]), source(1)
+    played, generator = bandit(truth[None], 150), twin(rng)
+    ttts = experiment(f"base=ttts base.resamples={resamples} base.beta=0.4").base
+    ttts.play(played, ms.Gaussian(np.zeros(4), 2.0), rng)
+    ((pulls, rewards),) = records(played)
+    for t, pull in enumerate(pulls):
+        mean, covariance = textbook.posterior(
+            np.zeros(4), 2 * np.eye(4), np.eye(4)[pulls[:t]], rewards[:t], 1.0
+        )
+        assert pull == textbook.ttts(mean, np.sqrt(np.diag(covariance)), generator, 0.4, resamples)
+
+
+@pytest.mark.parametrize("beta", [0.3, 0.5])
+def test_ttts_gives_the_best_arm_the_share_beta(beta):
+    played = bandit(np.tile([0.0, 0.5, 2.0], (20, 1)), 5000)
+    experiment(f"base=ttts base.beta={beta}").base.play(
+        played, ms.Gaussian(np.zeros(3), 4.0), source(20)
+    )
+    assert_mean_is(played.evidence().pulls[:, 500:].ravel() == 2, beta)
+
+
+def test_a_random_arm_costs_the_expected_maximum():
+    regret = simulated("env.arms=2 env.meta_sd=3 env.task_sd=4 alg=random horizon.tasks=1", 10_000)
+    assert_mean_is(regret["simple_regret"], 5 / np.sqrt(np.pi))
+
+
+@pytest.mark.parametrize(
+    ("choice", "regret", "se", "wrong"),
+    [
+        ({"alg": "sh"}, 0.0689, 0.0027, 0.298),
+        ({"alg": "sr"}, 0.0590, 0.0025, 0.271),
+        ({"alg": "oracle", "base": "bayeselim"}, 0.0517, 0.0022, 0.256),
+    ],
+)
+def test_regret_agrees_with_another_groups_code(choice, regret, se, wrong):
+    """nguyenicolas/Prior_Dependent_Allocations_BAI, on 3,000 tasks."""
+    prior = {
+        "env.mean": np.linspace(0, 1, 8),
+        "env.covariance": np.diag(np.linspace(0.1, 0.5, 8) ** 2),
+    }
+    size = {"horizon.rounds": 96, "horizon.tasks": 200, "jobs": 1}
+    ours = ms.compare(prior | size | choice, env="correlated_gaussian").summary.iloc[0]
+    assert abs(ours.mean_per_task - regret) < 3 * np.hypot(se, ours.se / 200)
+    assert abs(ours.error_rate - wrong) < 3 * np.sqrt(wrong * (1 - wrong) * (1 / 3000 + 1 / 20_000))

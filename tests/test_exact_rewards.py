@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 
 from metasrm_runner import Evidence, Gaussian, GaussianMetaPrior
 from metasrm_runner.config.library import Library
-from tests.support import SEEDED, plan, simulated
+from tests.support import SEEDED, simulated
 
 ENVIRONMENTS = ["gaussian", "linear", "correlated_gaussian", "correlated_linear"]
-# Each is run where it can be; those that need a table's history never are.
 LEARNERS = [f"alg={alg}" for alg in Library().options("alg") if alg not in ("ts", "portfolio")]
 LEARNERS.append("alg=fmeta alg.fit_covariance=true")
+PAIRS = [(e, a) for e in ENVIRONMENTS for a in LEARNERS if not ("linear" in e and "autometa" in a)]
 A_LITTLE = 1e-3
 
 
@@ -31,8 +31,7 @@ def assert_costs_no_more(settings, unit=1.0):
         assert excess.mean() <= min(chance, noisy.mean()) + 10 * A_LITTLE * unit, noise_sd
 
 
-@pytest.mark.parametrize("learner", LEARNERS)
-@pytest.mark.parametrize("env", ENVIRONMENTS)
+@pytest.mark.parametrize(("env", "learner"), PAIRS)
 @settings(SEEDED, max_examples=4)
 @given(
     rounds=st.sampled_from([10, 100, 1000, 10_000]),
@@ -46,12 +45,14 @@ def test_exact_rewards_cost_no_more_than_a_little_noise(env, learner, rounds, si
         "linear": f"env.dim={size} env.task_sd={task_sd}",
         "correlated_linear": f"env.arms={2 * size}",
     }.get(env, "")
-    horizon = f"horizon.tasks=12 horizon.rounds={rounds}"
-    if len(plan(f"env={env},gaussian {learner}").skipped) == 0:
-        assert_costs_no_more(f"env={env} {shape} {learner} {horizon}")
+    tasks = 3 if "autometa" in learner and rounds > 1000 else 12  # it takes 50 times as long
+    horizon = f"horizon.tasks={tasks} horizon.rounds={rounds}"
+    assert_costs_no_more(f"env={env} {shape} {learner} {horizon}")
 
 
-@pytest.mark.parametrize("base", ["ts", "ucb", "kg", "toptwo", "uniform", "ts base.warmup=true"])
+@pytest.mark.parametrize(
+    "base", ["ts", "ucb", "kg", "toptwo", "uniform", "ttts", "ts base.warmup=true"]
+)
 def test_every_base_names_the_best_arm_from_exact_rewards(base):
     settings = f"env=linear env.dim=6 base={base} horizon.tasks=10 horizon.rounds=2000"
     for noise_sd in (0, 1e-8, 1e-25):

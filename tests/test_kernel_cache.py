@@ -36,7 +36,9 @@ def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
         os.utime(file, (0, time.time() - 30 * 24 * 3600))
     source = Path("metasrm_runner/numerics/linalg.py")
     before, text = source.stat(), source.read_text(encoding="utf-8")
-    source.write_text(text.replace("out[i] += weight *", "out[i] -= weight *"), encoding="utf-8")
+    source.write_text(
+        text.replace("0.0) + weight * load(", "0.0) - weight * load("), encoding="utf-8"
+    )
     os.utime(source, ns=(before.st_atime_ns, before.st_mtime_ns))  # unseen by Numba
     assert solve() == "2.0 compiled"
     assert not set(old) & set(cached()), "the old version is pruned"

@@ -34,8 +34,9 @@ def test_regret_is_finite_and_not_negative(env, data):
     algorithms = ["alg=fmeta alg.fit_covariance=true"]
     algorithms += [f"alg={alg}" for alg in Library().options("alg")]
     algorithms += [f"base={base}" for base in Library().options("base")]
-    chosen = data.draw(st.fixed_dictionaries(keys | {"base.warmup": st.booleans()}))
     arguments = [f"env={env}", *data.draw(st.sampled_from(algorithms)).split()]
+    keys |= {"base.warmup": st.booleans()} if "base=bayeselim" not in arguments else {}
+    chosen = data.draw(st.fixed_dictionaries(keys))
     try:
         (valid,) = plan(arguments + [f"{k}={v}" for k, v in chosen.items()]).configurations
     except ConfigError as error:

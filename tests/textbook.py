@@ -90,7 +90,11 @@ def lingape(arms, pulled, rewards, noise_sd, ridge=1.0, delta=0.05, bound=2.0):
     return estimates, np.array([-gap @ np.linalg.solve(a + np.outer(x, x), gap) for x in arms])
 
 
-def halve(arms, pulls, rewards):
+def least_squares(pulled, rewards):
+    return np.linalg.lstsq(pulled, rewards, rcond=None)[0]
+
+
+def halve(arms, pulls, rewards, fit=least_squares):
     """Replay Lin-SH on recorded pulls, checking that they are evenly spread over the survivors."""
     survivors, start = np.arange(len(arms)), 0
     for stages_left in range(math.ceil(math.log2(len(arms))), 0, -1):
@@ -98,10 +102,74 @@ def halve(arms, pulls, rewards):
         counts = np.array([np.sum(pulls[stage] == arm) for arm in survivors])
         assert counts.sum() == len(pulls[stage])
         assert np.ptp(counts) <= 1
-        theta = np.linalg.lstsq(arms[pulls[stage]], rewards[stage], rcond=None)[0]
+        theta = fit(arms[pulls[stage]], rewards[stage])
         survivors = survivors[np.argsort(-arms[survivors] @ theta)][: math.ceil(len(survivors) / 2)]
         start = stage.stop
     return survivors.item()
+
+
+def successive_rejects(arms, pulls, rewards):
+    """Replay recorded pulls, checking each phase's counts."""
+    log_bar = 1 / 2 + sum(1 / k for k in range(2, arms + 1))
+    survivors, stop, before = list(range(arms)), 0, 0
+    for k in range(1, arms):
+        n_k = math.ceil((len(pulls) - arms) / (log_bar * (arms + 1 - k)))
+        stop = stop + len(survivors) * (n_k - before) if k < arms - 1 else len(pulls)
+        seen = {arm: rewards[:stop][pulls[:stop] == arm] for arm in survivors}
+        assert all(
+            len(each) == n_k or (k == arms - 1 and len(each) > n_k) for each in seen.values()
+        )
+        survivors.remove(min(survivors, key=lambda arm: seen[arm].mean()))
+        before = n_k
+    return survivors[0]
+
+
+def odlinbai(arms, pulls, rewards):
+    """Replay recorded pulls, checking by Kiefer and Wolfowitz that each phase is G-optimal."""
+    dim, survivors, start = np.linalg.matrix_rank(arms), np.arange(len(arms)), 0
+    phases = math.ceil(math.log2(dim))
+    for r in range(1, phases + 1):
+        phase = slice(start, start + (len(pulls) - start) // (phases + 1 - r))
+        assert set(pulls[phase]) <= set(survivors)
+        rank = np.linalg.matrix_rank(arms[survivors])
+        projected = arms @ np.linalg.svd(arms[survivors])[2][:rank].T
+        pulled = projected[pulls[phase]]
+        inverse = np.linalg.inv(pulled.T @ pulled / len(pulled))
+        assert max(a @ inverse @ a for a in projected[survivors]) < 1.03 * rank
+        estimates = projected[survivors] @ least_squares(pulled, rewards[phase])
+        survivors, start = survivors[np.argsort(-estimates)][: math.ceil(dim / 2**r)], phase.stop
+    return survivors.item()
+
+
+def ttts(mean, sd, generator, beta, resamples):
+    leader = generator.normal(mean, sd).argmax()
+    if generator.random() < beta:
+        return leader
+    margins = []
+    for _ in range(resamples):
+        sample = generator.normal(mean, sd)
+        if sample.argmax() != leader:
+            return sample.argmax()
+        margins.append(np.where(np.arange(len(mean)) == leader, -np.inf, sample - sample[leader]))
+    return np.max(margins, axis=0).argmax()
+
+
+def portfolio(history, size):
+    """`history` has each task's true means."""
+    ranks = [[sum(other > own for other in task) for own in task] for task in history]
+    chosen = []
+    for _ in range(size):
+        left = [arm for arm in range(len(history[0])) if arm not in chosen]
+        chosen.append(
+            min(
+                left,
+                key=lambda a: (
+                    sum(min(r[b] for b in [*chosen, a]) for r in ranks),
+                    sum(r[a] for r in ranks),
+                ),
+            )
+        )
+    return chosen
 
 
 def bmeta(generator, dim, arms, tasks, rounds, noise_sd=10.0, task_sd=0.1, meta_sd=1.0):

@@ -41,8 +41,16 @@ class Outlook:
 
     @property
     def interval(self) -> Floats:
-        """The low ends and the high ends, (2, K)."""
-        return np.quantile(self._samples, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
+        """The low ends and the high ends, (2, K).
+
+        Compression below the median suits some tasks and not others. For an arm that was not
+        measured nothing shows which, so its interval covers both.
+        """
+        low, high = np.quantile(self._samples, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
+        compressed = self.posterior.samples(_rng(), len(self._samples), compressed=True)[0]
+        return np.array(
+            [low, np.where(self.counts, high, np.quantile(compressed, (1 + INTERVAL) / 2, axis=0))]
+        )
 
     @property
     def chances(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from metasrm_runner.beliefs import Prior
 from metasrm_runner.interface.algorithm import BaseAlgorithm
@@ -19,6 +19,8 @@ class CompiledAlgorithm(BaseAlgorithm):
 
     warmup: bool
 
+    only_draws: ClassVar[bool] = False  # whether its policy asks nothing else of the posterior
+
     @abstractmethod
     def policy(self, posterior: Any, arms: int) -> Policy: ...
 
@@ -29,5 +31,5 @@ class CompiledAlgorithm(BaseAlgorithm):
         arms = bandit.problem.arms
         if self.warmup:
             prior = prior.given(bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
-        posterior = bandit.tracked(prior)
+        posterior = bandit.tracked(prior, by_parameters=self.only_draws)
         return play_out(self.policy(posterior, arms), posterior, bandit, rng)

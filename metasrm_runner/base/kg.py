@@ -6,8 +6,6 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from metasrm_runner.base.compiled import CompiledAlgorithm
 from metasrm_runner.beliefs.running import (
     CorrelatedArms,
@@ -16,8 +14,9 @@ from metasrm_runner.beliefs.running import (
 )
 from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Share
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import helper, methods
+from metasrm_runner.numerics.lanes import LANES, larger, largest, load
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.rounds.improvement import log_add, log_improvement, rank_improvements
 from metasrm_runner.rounds.loop import Policy, argmax
@@ -39,8 +38,11 @@ class KnowledgeGradient(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: IndependentArms | CorrelatedArms, arms: int) -> Policy:
-        kind = IndependentGradient if posterior.arms_are_independent() else CorrelatedGradient
-        return kind(self.lookahead, *np.empty((2, arms)))
+        if posterior.arms_are_independent():
+            return IndependentGradient(self.lookahead, aligned(arms), aligned(arms))
+        return CorrelatedGradient(
+            self.lookahead, aligned(arms), aligned(arms), aligned(arms), aligned(arms)
+        )
 
 
 @methods
@@ -68,36 +70,53 @@ class IndependentGradient(NamedTuple):
 
 @methods
 class CorrelatedGradient(NamedTuple):
+    """A pull moves every mean. Its exact value is worked out only if a bound leaves it a chance."""
+
     lookahead: float
     values: Floats
+    bounds: Floats
     slopes: Floats
+    closeness: Floats  # 1 / each arm's gap to the leader
 
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
         noise = posterior.noise_variance() / max(1.0, self.lookahead * rounds_left)
-        leader = argmax(posterior.mean, stream)
-        best = -math.inf
-        for arm in range(len(self.values)):
-            posterior.covariances(arm, self.slopes)
-            scale = 1 / math.sqrt(self.slopes[arm] + noise)
-            for other in range(len(self.slopes)):
-                self.slopes[other] *= scale
+        means, slopes = posterior.mean, self.slopes
+        leader = argmax(means, stream)
+        for arm in range(len(means)):
             self.values[arm] = -math.inf
-            if log_upper_bound(posterior.mean, self.slopes, leader) >= best:
-                self.values[arm] = log_expected_rise(posterior.mean, self.slopes, leader)
+            self.closeness[arm] = 1 / (means[leader] - means[arm] + 1e-300)
+        promising = 0
+        for arm in range(len(means)):
+            posterior.covariances(arm, slopes)
+            scale = 1 / math.sqrt(slopes[arm] + noise)
+            self.bounds[arm] = log_upper_bound(self.closeness, slopes, scale, leader)
+            promising = arm if self.bounds[arm] > self.bounds[promising] else promising
+        best = -math.inf
+        for turn in range(len(means)):
+            arm = promising if turn == 0 else turn - (turn <= promising)
+            if self.bounds[arm] >= best:
+                posterior.covariances(arm, slopes)
+                scale = 1 / math.sqrt(slopes[arm] + noise)
+                for other in range(len(slopes)):
+                    slopes[other] *= scale
+                self.values[arm] = log_expected_rise(means, slopes, leader)
                 best = max(best, self.values[arm])
         return argmax(self.values, stream)
 
 
 @helper
-def log_upper_bound(means: Floats, slopes: Floats, leader: int) -> float:
-    """On `log_expected_rise`, from one pass: as if every breakpoint were the nearest one, c."""
-    nearness, low, high = 0.0, 0.0, 0.0
-    for arm in range(len(means)):
-        rise = slopes[arm] - slopes[leader]
-        nearness = max(nearness, abs(rise) / (means[leader] - means[arm] + 1e-300))
-        low, high = min(low, rise), max(high, rise)
-    c = 1 / nearness
-    return math.log(_PEAK_DENSITY * (high - low) / (1 + c + c * c / 2)) - c * c / 2  # above f(−c)
+def log_upper_bound(closeness: Floats, slopes: Floats, scale: float, leader: int) -> float:
+    """On `log_expected_rise` of scale × slopes: as if every breakpoint were the nearest one, c."""
+    size, lead = len(slopes), slopes[leader]
+    nearness = high = low = load(slopes, 0, 0, 0.0)
+    for i in range(0, size, LANES):
+        rises = load(slopes, i, size, lead) - lead
+        falls = 0.0 - rises
+        nearness = larger(nearness, larger(rises, falls) * load(closeness, i, size, 0.0))
+        high, low = larger(high, rises), larger(low, falls)
+    c, reach = 1 / (scale * largest(nearness)), scale * (largest(high) + largest(low))
+    # f(−c) is below φ(c) / (1 + 1.2c + 0.7c²).
+    return math.log(_PEAK_DENSITY * reach / (1 + c * (1.2 + 0.7 * c))) - c * c / 2
 
 
 @helper

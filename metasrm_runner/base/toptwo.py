@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from metasrm_runner.base.compiled import CompiledAlgorithm
 from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.problem import Need
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.rounds.duel import Duel
@@ -26,7 +24,7 @@ class TopTwo(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        return ImprovementDuel(Duel(*np.empty((3, arms))), np.empty(arms))
+        return ImprovementDuel(Duel.on(arms), aligned(arms))
 
 
 @methods

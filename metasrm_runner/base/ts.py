@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
 from metasrm_runner.beliefs.running import RunningPosterior
@@ -21,6 +21,7 @@ class ThompsonSampling(CompiledAlgorithm):
     shots: Annotated[int, Between(1, 10**6, "from 1 to 1,000,000")]
 
     recommend = "proportional"
+    only_draws = True
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
         return Sampler(self.shots, aligned(arms), aligned(arms))
@@ -32,9 +33,7 @@ class Sampler(NamedTuple):
     highest: Floats
     another: Floats
 
-    def choose(
-        self, posterior: RunningPosterior, seed: int, rounds_left: int, stream: Stream
-    ) -> int:
+    def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
         posterior.draw(stream, self.highest)
         for _ in range(self.shots - 1):
             posterior.draw(stream, self.another)

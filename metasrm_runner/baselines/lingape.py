@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class LinGapE(Baseline):
 
     The norm is A⁻¹'s, and C = σ √(2 log(√(det A / λ^d) / δ)) + √λ S. The ridge estimate θ̂ and A⁻¹
     are the posterior of the prior N(0, I/λ) under unit noise, and are updated as such.
+    Xu et al. divide δ by K² for a union bound. We do not: pass δ/K² to get their pulls.
     """
 
     ridge: Annotated[float, Between(1e-9, 1e9, "positive (1e-9 to 1e9)")]  # λ
@@ -50,13 +51,14 @@ class LinGapE(Baseline):
         else:
             log_det = np.linalg.slogdet(np.eye(problem.dim) + opening.gram / self.ridge)[1]
         policy = ConfidenceDuel(
-            Duel(*np.empty((3, problem.arms))),
+            Duel.on(problem.arms),
             confidence=log_det - 2 * math.log(self.delta),
             noise_sd=problem.noise_sd or 0.0,
             bias=math.sqrt(self.ridge) * self.norm_bound,
         )
         estimate = centred(problem.dim, self.ridge**-0.5).given(opening)
-        return play_out(policy, bandit.tracked(estimate, 1.0), bandit, rng)
+        posterior: Any = bandit.tracked(estimate, 1.0, by_parameters=True)
+        return play_out(policy, posterior.with_moments(), bandit, rng)
 
 
 @methods

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from metasrm_runner.numerics.arrays import Floats, Ints, apply
+from metasrm_runner.numerics.arrays import Floats, Ints, apply, for_kernel
 from metasrm_runner.numerics.jit import kernel
 
 
@@ -37,12 +37,12 @@ class Evidence:
     @cached_property
     def pull_counts(self) -> Floats:
         """N_a, (S, K)."""
-        return self._per_arm(np.ones(self.pulls.shape))
+        return self._tallies[0]
 
     @cached_property
     def reward_sums(self) -> Floats:
         """Each arm's total reward, (S, K)."""
-        return self._per_arm(self.rewards)
+        return self._tallies[1]
 
     @cached_property
     def gram(self) -> Floats:
@@ -56,14 +56,16 @@ class Evidence:
         """B = Σ A_t Y_t, (S, d)."""
         return self.reward_sums if self.features is None else apply(self.features.mT, self.rewards)
 
-    def _per_arm(self, values: Floats) -> Floats:
-        totals = np.zeros((len(self.pulls), self.arms))
-        _tally(np.ascontiguousarray(self.pulls), np.ascontiguousarray(values), totals)
-        return totals
+    @cached_property
+    def _tallies(self) -> Floats:
+        tallies = np.zeros((2, len(self.pulls), self.arms))
+        _tally(np.array(self.pulls, np.int64, order="C"), for_kernel(self.rewards), *tallies)
+        return tallies
 
 
 @kernel
-def _tally(pulls: Ints, values: Floats, totals: Floats) -> None:
-    for seed in range(len(pulls)):
-        for t in range(pulls.shape[1]):
-            totals[seed, pulls[seed, t]] += values[seed, t]
+def _tally(pulls: Ints, rewards: Floats, counts: Floats, sums: Floats) -> None:
+    for t in range(pulls.shape[1]):  # outermost: a seed keeps to one arm, and its sums would queue
+        for seed in range(len(pulls)):
+            counts[seed, pulls[seed, t]] += 1
+            sums[seed, pulls[seed, t]] += rewards[seed, t]

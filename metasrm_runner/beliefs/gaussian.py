@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -36,8 +36,6 @@ class Gaussian:
     variance: Any = None
     covariance: Any = None
 
-    _kept_root: ClassVar[Floats | None] = None  # a posterior has its own, not triangular
-
     def __post_init__(self) -> None:
         if (self.variance is None) == (self.covariance is None):
             raise TypeError("Gaussian takes either variance= or covariance=")
@@ -48,12 +46,7 @@ class Gaussian:
         """The law of the sum of independent draws."""
         if self.is_independent and other.is_independent:
             return Gaussian(self.mean + other.mean, variance=self.variance + other.variance)
-        if self._kept_root is None:
-            return Gaussian(self.mean + other.mean, covariance=self.matrix + other.matrix)
-        root, _ = absorb(other.root, self._kept_root)
-        total = Gaussian._from_root(self.mean + other.mean, root)
-        vars(total)["root"] = root
-        return total
+        return Gaussian(self.mean + other.mean, covariance=self.matrix + other.matrix)
 
     @property
     def sd(self) -> Floats:
@@ -77,8 +70,6 @@ class Gaussian:
     @cached_property
     def root(self) -> Floats:
         """The upper triangular R with RᵀR = `matrix`: (d, d) or (S, d, d)."""
-        if self._kept_root is not None:
-            return absorb(np.zeros((self._dim, self._dim)), self._kept_root)[0]
         return cholesky(self.matrix)
 
     def centred_at(self, mean: Floats) -> Gaussian:
@@ -98,7 +89,7 @@ class Gaussian:
 
     def given_likelihood(self, likelihood: Likelihood) -> Gaussian:
         """Internal: the Kalman update in square-root form, on all the observations at once."""
-        design, root = likelihood.design, self.root if self._kept_root is None else self._kept_root
+        design, root = likelihood.design, self._any_root
         seeds, count, dim = design.shape
         rows = np.empty((seeds, dim, count + dim))
         rows[..., :count], rows[..., count:] = root @ design.mT, root
@@ -106,7 +97,7 @@ class Gaussian:
         surprise = likelihood.response - apply(design, self.mean)
         weights = whiten(top[..., :count].copy(), surprise[..., None])
         shift = (top[..., count:].mT @ weights)[..., 0]
-        return Gaussian._from_root(self.mean + shift, rest[..., count:].copy())
+        return _Rooted(self.mean + shift, rest[..., count:].copy(), is_triangular=False)
 
     def tracked(
         self, seeds: int, arms: int, rounds: int, noise_sd: float
@@ -116,7 +107,7 @@ class Gaussian:
         if self.is_independent:
             return IndependentArms(mean, batch(self.sd, seeds, arms), noise_sd)
         root = batch(self.root, seeds, arms, arms)
-        return CorrelatedArms(mean, root, noise_sd, aligned(arms), aligned(arms))
+        return CorrelatedArms(mean, root, noise_sd, aligned(arms))
 
     def fault(self, seeds: int, dim: int) -> str | None:
         """Internal: why this is no prior over `dim` coordinates for so many seeds."""
@@ -142,12 +133,37 @@ class Gaussian:
     def _dim(self) -> int:
         return self.mean.shape[-1]
 
-    @staticmethod
-    def _from_root(mean: Floats, root: Floats) -> Gaussian:
-        """It keeps the root: its square has lost the directions that exact rewards pinned down."""
-        made = Gaussian(mean, covariance=root.mT.copy() @ root)
-        vars(made)["_kept_root"] = root
-        return made
+    @property
+    def _any_root(self) -> Floats:
+        return self.root
+
+
+class _Rooted(Gaussian):
+    """A posterior keeps its root, whose square would lose what exact rewards have pinned down."""
+
+    is_independent = False
+
+    def __new__(cls, *_: Any, **fields: Any) -> Any:
+        """dataclasses.replace passes a Gaussian's fields, and gets a plain one."""
+        return Gaussian(**fields) if "covariance" in fields else super().__new__(cls)
+
+    def __init__(self, mean: Floats, root: Floats, is_triangular: bool) -> None:
+        vars(self).update({"mean": mean, "kept": root} | ({"root": root} if is_triangular else {}))
+
+    def __add__(self, other: Gaussian) -> Gaussian:
+        return _Rooted(self.mean + other.mean, absorb(other.root, self._any_root)[0], True)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self._any_root.mT.copy() @ self._any_root
+
+    @cached_property
+    def root(self) -> Floats:
+        return absorb(np.zeros((self._dim, self._dim)), self._any_root)[0]
+
+    @property
+    def _any_root(self) -> Floats:
+        return vars(self)["kept"]
 
 
 @dataclass(frozen=True)

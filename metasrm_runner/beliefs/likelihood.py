@@ -41,7 +41,7 @@ class Likelihood:
             rows[..., -1] = pick(evidence.reward_sums, arms) / np.maximum(weights, 1)
         else:
             pulls = np.require(evidence.pulls, np.int64, ["C", "W"])
-            scratch = np.empty((rounds, dim + 1)), np.empty(rounds), np.empty(dim + 1)
+            scratch = np.empty((rounds, dim + 1)), np.empty(rounds)
             observed = pulls, for_kernel(features), for_kernel(evidence.rewards)
             _triangulate(*observed, rows, np.empty(evidence.arms, np.int64), *scratch)
         return cls(rows / evidence.noise_sd)
@@ -84,7 +84,6 @@ def _triangulate(
     latest_row: Ints,
     rows: Floats,
     repeats: Floats,
-    step: Floats,
 ) -> None:
     """N pulls of one vector are one observation of √N times it, which leaves few rows to fold."""
     for seed in range(len(pulls)):
@@ -102,10 +101,10 @@ def _triangulate(
         for i in range(count):
             weight = math.sqrt(repeats[i])
             rows[i, -1] /= repeats[i]
-            for j in range(len(step)):
+            for j in range(rows.shape[1]):
                 rows[i, j] *= weight
-        if len(rows) >= len(step):
-            reflect(triangles[seed], rows[:count], repeats, step)
+        if len(rows) >= rows.shape[1]:
+            reflect(triangles[seed], rows[:count], repeats)
         else:  # no more rounds than dimensions
             for i in range(count):
                 copy(triangles[seed, i], rows[i])

@@ -20,12 +20,23 @@ The Gaussian ones also have:
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from metasrm_runner.beliefs.scale_free.running import ScaleFreeArms
-from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply
 from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.linalg import add_rows, copy, dot, fill, potter
+from metasrm_runner.numerics.lanes import LANES, load, store
+from metasrm_runner.numerics.linalg import (
+    add_rows,
+    add_scaled,
+    combine,
+    copy,
+    fill,
+    potter,
+    quick_dot,
+)
 from metasrm_runner.numerics.stream import Stream
 
 
@@ -39,6 +50,9 @@ class IndependentArms(NamedTuple):
 
     def final_means(self) -> Floats:
         return self.mean
+
+    def with_moments(self) -> Self:
+        return self
 
     def noise_variance(self) -> float:
         return self.noise_sd**2
@@ -86,10 +100,12 @@ class CorrelatedArms(NamedTuple):
     root: Floats  # (d, K)
     noise_sd: float
     loading: Floats  # scratch, (d,)
-    gain: Floats  # scratch, (K,)
 
     def final_means(self) -> Floats:
         return self.mean
+
+    def with_moments(self) -> Self:
+        return self
 
     def noise_variance(self) -> float:
         return self.noise_sd**2
@@ -102,31 +118,121 @@ class CorrelatedArms(NamedTuple):
 
     def of(self, seed: int) -> CorrelatedArms:
         mean, root = self.mean[seed], self.root[seed]
-        return CorrelatedArms(mean, root, self.noise_sd, self.loading, self.gain)
+        return CorrelatedArms(mean, root, self.noise_sd, self.loading)
 
     def offer(self, t: int) -> None:
         pass
 
     def draw(self, stream: Stream, out: Floats) -> None:
         stream.normals(self.loading)
-        copy(out, self.mean)
-        add_rows(out, self.loading, self.root)
+        add_rows(out, self.mean, self.loading, self.root)
 
     def observe(self, arm: int, reward: float) -> None:
         copy(self.loading, self.root[:, arm])
         surprise = reward - self.mean[arm]
-        potter(self.mean, self.root, self.loading, surprise, self.noise_sd, self.gain)
+        potter(self.mean, self.root, self.loading, surprise, self.noise_sd)
+
+    def observe_along(self, vector: Floats, reward: float) -> None:
+        """A pull whose mean is vectorᵀ times this belief's coordinates."""
+        self.find_loading(vector)
+        potter(
+            self.mean, self.root, self.loading, reward - quick_dot(vector, self.mean), self.noise_sd
+        )
+
+    def find_loading(self, vector: Floats) -> None:
+        for j in range(len(self.root)):
+            self.loading[j] = quick_dot(self.root[j], vector)
 
     def variances(self, out: Floats) -> None:
-        fill(out, 0.0)
-        for j in range(len(self.root)):
-            row = self.root[j]
-            for arm in range(len(out)):
-                out[arm] += row[arm] ** 2
+        for i in range(0, len(out), LANES):
+            total = load(out, 0, 0, 0.0)
+            for j in range(len(self.root)):
+                entries = load(self.root[j], i, len(out), 0.0)
+                total = total + entries * entries
+            store(out, i, len(out), total)
 
     def covariances(self, arm: int, out: Floats) -> None:
-        fill(out, 0.0)
-        add_rows(out, self.root[:, arm], self.root)
+        combine(out, self.root[:, arm], self.root)
+
+
+@methods
+class SampledArms(NamedTuple):
+    """A Gaussian over the d parameters of K fixed arms, for a policy that only draws from it.
+
+    It makes one pass over the arms each round, where `CorrelatedArms` makes three.
+    """
+
+    parameters: CorrelatedArms  # as if each parameter were an arm
+    features: Floats  # (K, d)
+    columns: Floats  # the same, transposed
+    vector: Floats  # scratch, (d,)
+
+    def final_means(self) -> Floats:
+        return apply(self.features, self.parameters.mean)
+
+    def with_moments(self) -> ProjectedArms:
+        variance = ((self.features @ self.parameters.root.mT.copy()) ** 2) @ np.ones(
+            len(self.vector)
+        )
+        return ProjectedArms(self.final_means(), variance, self, aligned(self.features.shape[1]))
+
+    def of(self, seed: int) -> SampledArms:
+        features = self.features[seed]
+        for j in range(len(self.columns)):
+            copy(self.columns[j], features[:, j])
+        return SampledArms(self.parameters.of(seed), features, self.columns, self.vector)
+
+    def offer(self, t: int) -> None:
+        pass
+
+    def draw(self, stream: Stream, out: Floats) -> None:
+        self.parameters.draw(stream, self.vector)
+        combine(out, self.vector, self.columns)
+
+    def observe(self, arm: int, reward: float) -> None:
+        self.parameters.observe_along(self.features[arm], reward)
+
+
+@methods
+class ProjectedArms(NamedTuple):
+    """`SampledArms`, with each arm's mean and variance kept up to date in one pass a round.
+
+    Subtracting from a variance loses digits that a root keeps, so this is not for exact rewards.
+    """
+
+    mean: Floats
+    variance: Floats
+    sampled: SampledArms
+    gain: Floats  # scratch, (K,)
+
+    def final_means(self) -> Floats:
+        return self.mean
+
+    def noise_variance(self) -> float:
+        return self.sampled.parameters.noise_variance()
+
+    def of(self, seed: int) -> ProjectedArms:
+        return ProjectedArms(self.mean[seed], self.variance[seed], self.sampled.of(seed), self.gain)
+
+    def offer(self, t: int) -> None:
+        pass
+
+    def observe(self, arm: int, reward: float) -> None:
+        self.covariances(arm, self.gain)
+        precision = 1 / (self.gain[arm] + self.noise_variance())
+        add_scaled(self.mean, precision * (reward - self.mean[arm]), self.gain)
+        for other in range(len(self.gain)):
+            self.variance[other] -= precision * self.gain[other] ** 2
+        self.sampled.observe(arm, reward)
+
+    def variances(self, out: Floats) -> None:
+        copy(out, self.variance)
+
+    def covariances(self, arm: int, out: Floats) -> None:
+        parameters, features, columns, vector = self.sampled
+        parameters.find_loading(features[arm])
+        combine(vector, parameters.loading, parameters.root)
+        combine(out, vector, columns)
 
 
 @methods
@@ -145,6 +251,9 @@ class FreshArms(NamedTuple):
     def final_means(self) -> Floats:
         return self.mean
 
+    def with_moments(self) -> Self:
+        return self
+
     def noise_variance(self) -> float:
         return self.noise_sd**2
 
@@ -160,22 +269,15 @@ class FreshArms(NamedTuple):
         self.project(self.parameters.mean, self.mean)
 
     def project(self, vector: Floats, out: Floats) -> None:
-        fill(out, 0.0)
-        add_rows(out, vector, self.columns)
-
-    def load(self, arm: int) -> None:
-        copy(self.vector, self.columns[:, arm])
-        for j in range(len(self.vector)):
-            self.parameters.loading[j] = dot(self.parameters.root[j], self.vector)
+        combine(out, vector, self.columns)
 
     def draw(self, stream: Stream, out: Floats) -> None:
         self.parameters.draw(stream, self.vector)
         self.project(self.vector, out)
 
     def observe(self, arm: int, reward: float) -> None:
-        self.load(arm)
-        mean, root, noise_sd, loading, gain = self.parameters
-        potter(mean, root, loading, reward - self.mean[arm], noise_sd, gain)
+        copy(self.vector, self.columns[:, arm])
+        self.parameters.observe_along(self.vector, reward)
 
     def variances(self, out: Floats) -> None:
         fill(out, 0.0)
@@ -185,9 +287,9 @@ class FreshArms(NamedTuple):
                 out[arm] += self.row[arm] ** 2
 
     def covariances(self, arm: int, out: Floats) -> None:
-        self.load(arm)
-        fill(self.vector, 0.0)
-        add_rows(self.vector, self.parameters.loading, self.parameters.root)
+        copy(self.vector, self.columns[:, arm])
+        self.parameters.find_loading(self.vector)
+        combine(self.vector, self.parameters.loading, self.parameters.root)
         self.project(self.vector, out)
 
 
@@ -228,5 +330,5 @@ class BetaArms(NamedTuple):
             self.weights[j] /= total
 
 
-GaussianArms = IndependentArms | CorrelatedArms | FreshArms | ScaleFreeArms
-RunningPosterior = GaussianArms | BetaArms
+GaussianArms = IndependentArms | CorrelatedArms | ProjectedArms | FreshArms | ScaleFreeArms
+RunningPosterior = GaussianArms | SampledArms | BetaArms

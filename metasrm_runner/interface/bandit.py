@@ -89,9 +89,13 @@ class Bandit:
         """What all the pulls so far showed, whoever made them."""
         return self._evidence_since(0)
 
-    def tracked(self, prior: Prior, noise_sd: float | None = None) -> RunningPosterior:
+    def tracked(
+        self, prior: Prior, noise_sd: float | None = None, by_parameters: bool = False
+    ) -> RunningPosterior:
         """Internal: `prior`, in a form that a kernel can update."""
-        return self._task.tracked(prior, self.rounds_left, noise_sd or self._noise_sd)
+        return self._task.tracked(
+            prior, self.rounds_left, noise_sd or self._noise_sd, by_parameters
+        )
 
     def hand_over(self, rounds: int) -> Turns:
         """Internal: count so many rounds as spent, for a kernel to play."""

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.numerics.arrays import Floats, Ints, pick
+from metasrm_runner.numerics.arrays import Floats, Ints, for_kernel, pick
+from metasrm_runner.numerics.jit import kernel
+from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.random import Random
 
 
@@ -17,11 +19,12 @@ class ArmShortlist:
 
     @classmethod
     def of_highest(cls, values: Floats, means: Floats) -> "ArmShortlist":
-        return cls((values == values.max(axis=1, keepdims=True)).astype(float), means)
+        _mark_highest(for_kernel(values), weights := np.empty(means.shape))
+        return cls(weights, means)
 
     def expected_gap(self) -> Floats:
-        gaps = self.means.max(axis=1, keepdims=True) - self.means
-        return np.vecdot(self.weights, gaps) / self.weights.sum(axis=1)
+        _average_gaps(self.weights, self.means, gaps := np.empty(len(self.means)))
+        return gaps
 
     def draw(self, rng: Random) -> tuple[Ints, Floats]:
         """The recommended arm, (S,), and the means of the arms that it is judged among, (S, K)."""
@@ -45,3 +48,22 @@ class RoundShortlist:
 
 
 Shortlist = ArmShortlist | RoundShortlist
+
+
+@kernel
+def _mark_highest(values: Floats, marks: Floats) -> None:
+    for seed in range(len(values)):
+        top = maximum(values[seed])
+        for arm in range(values.shape[1]):
+            marks[seed, arm] = values[seed, arm] == top
+
+
+@kernel
+def _average_gaps(weights: Floats, means: Floats, gaps: Floats) -> None:
+    for seed in range(len(means)):
+        best, total, weighted = maximum(means[seed]), 0.0, 0.0
+        for arm in range(means.shape[1]):
+            if weights[seed, arm]:
+                total += weights[seed, arm]
+                weighted += weights[seed, arm] * (best - means[seed, arm])
+        gaps[seed] = weighted / total

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metasrm_runner.beliefs import Evidence, Prior
-from metasrm_runner.beliefs.running import CorrelatedArms, FreshArms, RunningPosterior
+from metasrm_runner.beliefs.running import CorrelatedArms, FreshArms, RunningPosterior, SampledArms
 from metasrm_runner.interface.shortlist import ArmShortlist, RoundShortlist, Shortlist
 from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply, batch, for_kernel, pick
 from metasrm_runner.numerics.jit import methods
@@ -77,22 +77,31 @@ class Task:
         """Internal: the vectors of the arms that were pulled."""
         return None if self.features is None else pick(self.features, pulls)
 
-    def tracked(self, prior: Prior, rounds: int, noise_sd: float) -> RunningPosterior:
-        """Internal: the cheapest form in which a kernel can update `prior` on these arms."""
+    def tracked(
+        self, prior: Prior, rounds: int, noise_sd: float, by_parameters: bool
+    ) -> RunningPosterior:
+        """Internal: the cheapest form in which a kernel can update `prior` on these arms.
+
+        `by_parameters` allows one that has no moments until `with_moments` is called.
+        """
         if self.features is None:
             return prior.tracked(len(self.means), np.shape(self.means)[1], rounds, noise_sd)
         seeds, arms, dim = self.features.shape
         mean, root = _mean_and_root(prior, seeds, dim)
+        if by_parameters and arms > 2 * dim:
+            theta = CorrelatedArms(mean, root, noise_sd, aligned(dim))
+            return SampledArms(theta, for_kernel(self.features), aligned(dim, arms), aligned(dim))
         root = np.matmul(root, self.features.mT.copy(), out=aligned(seeds, dim, arms))
         means = for_kernel(apply(self.features, mean))
-        return CorrelatedArms(means, root, noise_sd, aligned(dim), aligned(arms))
+        return CorrelatedArms(means, root, noise_sd, aligned(dim))
 
     def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
         """Internal: what each rule that applies would recommend."""
+        means = for_kernel(self.means)
         return {
-            "proportional": ArmShortlist(evidence.pull_counts, self.means),  # ρ_s(a) = N_a / n
-            "most_pulled": ArmShortlist.of_highest(evidence.pull_counts, self.means),
-            "posterior_mean": ArmShortlist.of_highest(estimates, self.means),
+            "proportional": ArmShortlist(evidence.pull_counts, means),  # ρ_s(a) = N_a / n
+            "most_pulled": ArmShortlist.of_highest(evidence.pull_counts, means),
+            "posterior_mean": ArmShortlist.of_highest(estimates, means),
         }
 
     def extra_columns(self) -> dict[str, Ints]:
@@ -114,9 +123,9 @@ class FreshArmsTask(Task):
         offered = self.offered[:, first_round : first_round + pulls.shape[1]]
         return self.pool[np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]]
 
-    def tracked(self, prior: Prior, rounds: int, noise_sd: float) -> FreshArms:
+    def tracked(self, prior: Prior, rounds: int, noise_sd: float, by_parameters: bool) -> FreshArms:
         (seeds, _, arms), dim = self.offered.shape, self.pool.shape[1]
-        theta = CorrelatedArms(*_mean_and_root(prior, seeds, dim), noise_sd, *np.empty((2, dim)))
+        theta = CorrelatedArms(*_mean_and_root(prior, seeds, dim), noise_sd, aligned(dim))
         means, pool = np.empty((seeds, arms)), for_kernel(self.pool)
         scratch = np.empty((dim, arms)), aligned(dim), aligned(arms)
         return FreshArms(means, theta, noise_sd, pool, self.offered, *scratch)
@@ -124,7 +133,7 @@ class FreshArmsTask(Task):
     def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
         return {
             "proportional": RoundShortlist(evidence.pulls, self.means),
-            "posterior_mean": ArmShortlist.of_highest(estimates, self.means[:, -1]),
+            "posterior_mean": ArmShortlist.of_highest(estimates, for_kernel(self.means[:, -1])),
         }
 
 
@@ -147,4 +156,6 @@ class RecordedTask(Task):
 
 def _mean_and_root(prior: Any, seeds: int, dim: int) -> tuple[Floats, Floats]:
     """Of a prior on arms with features, which is always a Gaussian."""
-    return batch(prior.mean, seeds, dim), batch(prior.root, seeds, dim, dim)
+    root = aligned(seeds, dim, dim)
+    root[:] = prior.root
+    return batch(prior.mean, seeds, dim), root

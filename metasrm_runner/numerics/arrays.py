@@ -19,14 +19,15 @@ def batch(values: Any, *shape: int) -> Floats:
 
 def for_kernel(values: Floats) -> Floats:
     """As the one type of array that kernels are compiled for; a copy only if it must be."""
-    return np.require(values, float, ["C", "W"])
+    values = np.ascontiguousarray(values, float)
+    return values if values.flags.writeable else values.copy()
 
 
 def aligned(*shape: int) -> Floats:
     """An empty array that starts on a cache line, which saves the inner loops about a fifth."""
     size = math.prod(shape)
     room = np.empty(size + 8)
-    start = -room.ctypes.data % 64 // 8
+    start = -room.__array_interface__["data"][0] % 64 // 8
     return room[start : start + size].reshape(shape)
 
 

@@ -8,6 +8,7 @@ every array. That lets Numba drop reference counting, which would cost more than
 
 import contextlib
 import functools
+import importlib
 import inspect
 import threading
 import time
@@ -91,6 +92,7 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
 def _declare_callees() -> None:
     from numba.extending import register_jitable
 
+    importlib.import_module("metasrm_runner.numerics.vectors")
     while _new_helpers:
         function, options = _new_helpers.pop()
         register_jitable(**options)(function)

@@ -11,10 +11,12 @@ import numpy as np
 
 from metasrm_runner.numerics.arrays import Floats, batch
 from metasrm_runner.numerics.jit import helper, kernel
+from metasrm_runner.numerics.lanes import LANES, Lanes, larger, largest, load, store, total_of
 
 _NEGLIGIBLE_PIVOT = 1e-14  # of its diagonal entry: what rounding leaves of a zero
 _NEGLIGIBLE_REMAINDER = 1e-13  # of a column's length, likewise
 _VANISHING_RIDGE = 1e-10
+_ONE, _TWO, _THREE = np.arange(1, 4, dtype=np.uint64)
 
 
 @helper
@@ -26,9 +28,18 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @helper
+def quick_dot(left: Floats, right: Floats) -> float:
+    """Of contiguous vectors. It adds in another order than `dot`, and so rounds differently."""
+    size, products = len(left), load(left, 0, 0, 0.0)
+    for i in range(0, size, LANES):
+        products = products + load(left, i, size, 0.0) * load(right, i, size, 0.0)
+    return total_of(products)
+
+
+@helper
 def fill(out: Floats, value: float) -> None:
-    for i in range(len(out)):
-        out[i] = value
+    for i in range(0, len(out), LANES):
+        store(out, i, len(out), load(out, 0, 0, value))
 
 
 @helper
@@ -39,52 +50,81 @@ def copy(out: Floats, values: Floats) -> None:
 
 @helper
 def add_scaled(out: Floats, weight: float, values: Floats) -> None:
-    for i in range(len(out)):
-        out[i] += weight * values[i]
+    size = len(out)
+    for i in range(0, size, LANES):
+        store(out, i, size, load(out, i, size, 0.0) + weight * load(values, i, size, 0.0))
 
 
 @helper
-def add_rows(out: Floats, weights: Floats, rows: Floats) -> None:
-    """out += weights @ rows. Four rows to a pass, because the stores are the bottleneck."""
+def _four_rows(weights: Floats, rows: Floats, first: int, i: int, stop: int) -> Lanes:
+    j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
+    a, b = load(rows[j], i, stop, 0.0), load(rows[j + _ONE], i, stop, 0.0)
+    c, d = load(rows[j + _TWO], i, stop, 0.0), load(rows[j + _THREE], i, stop, 0.0)
+    return (weights[j] * a + weights[j + _ONE] * b) + (
+        weights[j + _TWO] * c + weights[j + _THREE] * d
+    )
+
+
+@helper
+def weighted_rows(total: Lanes, weights: Floats, rows: Floats, i: int, stop: int) -> Lanes:
+    """total + weights @ rows[:, i : i + 8]. Four rows at a time, so that sums need not wait."""
     grouped = len(rows) - len(rows) % 4
     for j in range(0, grouped, 4):
-        a, b, c, d = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
-        wa, wb, wc, wd = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
-        for i in range(len(out)):
-            out[i] += (wa * a[i] + wb * b[i]) + (wc * c[i] + wd * d[i])
+        total = total + _four_rows(weights, rows, j, i, stop)
     for j in range(grouped, len(rows)):
-        add_scaled(out, weights[j], rows[j])
+        total = total + weights[j] * load(rows[j], i, stop, 0.0)
+    return total
+
+
+@helper
+def add_rows(out: Floats, start: Floats, weights: Floats, rows: Floats) -> None:
+    """out = start + weights @ rows."""
+    size = len(out)
+    for i in range(0, size, LANES):
+        store(out, i, size, weighted_rows(load(start, i, size, 0.0), weights, rows, i, size))
+
+
+@helper
+def combine(out: Floats, weights: Floats, rows: Floats) -> None:
+    """out = weights @ rows."""
+    size, zero = len(out), load(out, 0, 0, 0.0)
+    paired = size - size % (2 * LANES)
+    for i in range(0, paired, 2 * LANES):  # whole lanes, whose loads need not ask how many are left
+        first, second, k = zero, zero, i + LANES
+        for j in range(0, len(rows) - len(rows) % 4, 4):
+            first = first + _four_rows(weights, rows, j, i, k)
+            second = second + _four_rows(weights, rows, j, k, k + LANES)
+        for j in range(len(rows) - len(rows) % 4, len(rows)):
+            first = first + weights[j] * load(rows[j], i, k, 0.0)
+            second = second + weights[j] * load(rows[j], k, k + LANES, 0.0)
+        store(out, i, k, first)
+        store(out, k, k + LANES, second)
+    for i in range(paired, size, LANES):
+        store(out, i, size, weighted_rows(zero, weights, rows, i, size))
 
 
 @helper
 def maximum(values: Floats) -> float:
-    """In four running maxima, so that one comparison need not wait for the last."""
-    a = b = c = d = values[0]
-    grouped = len(values) - len(values) % 4
-    for i in range(0, grouped, 4):
-        a, b = max(a, values[i]), max(b, values[i + 1])
-        c, d = max(c, values[i + 2]), max(d, values[i + 3])
-    for i in range(grouped, len(values)):
-        a = max(a, values[i])
-    return max(max(a, b), max(c, d))
+    top = load(values, 0, len(values), -math.inf)
+    for i in range(LANES, len(values), LANES):
+        top = larger(top, load(values, i, len(values), -math.inf))
+    return largest(top)
 
 
 @helper
-def potter(
-    mean: Floats, root: Floats, loading: Floats, surprise: float, noise_sd: float, gain: Floats
-) -> None:
+def potter(mean: Floats, root: Floats, loading: Floats, surprise: float, noise_sd: float) -> None:
     """Condition N(mean, rootᵀ root) on one noisy observation of xᵀμ, in place (Potter's update).
 
-    `surprise` is the observation less xᵀmean. `loading` is root @ x, and `gain` is scratch.
+    `surprise` is the observation less xᵀmean. `loading` is root @ x.
     Updating the root keeps the covariance valid however many observations arrive.
     """
     variance = dot(loading, loading) + noise_sd**2
-    fill(gain, 0.0)
-    add_rows(gain, loading, root)
-    add_scaled(mean, surprise / variance, gain)
-    shrink = 1 / (variance + noise_sd * math.sqrt(variance))
-    for j in range(len(root)):
-        add_scaled(root[j], -shrink * loading[j], gain)
+    size, shrink = len(mean), 1 / (variance + noise_sd * math.sqrt(variance))
+    for i in range(0, size, LANES):
+        gain = weighted_rows(load(mean, 0, 0, 0.0), loading, root, i, size)
+        store(mean, i, size, load(mean, i, size, 0.0) + surprise / variance * gain)
+        for j in range(len(root)):
+            store(root[j], i, size, load(root[j], i, size, 0.0) + -shrink * loading[j] * gain)
 
 
 @kernel
@@ -110,12 +150,12 @@ def cholesky(matrices: Floats) -> Floats:
 
 
 @helper
-def reflect(triangle: Floats, rows: Floats, column: Floats, step: Floats) -> None:
+def reflect(triangle: Floats, rows: Floats, column: Floats) -> None:
     """Fold `rows` (k, c) into the upper `triangle` (r, c) by Householder reflections, in place.
 
     The two stacked keep their Gram matrix, and the first r columns of `rows` become zero. Nothing
     is squared, so the triangle keeps twice the digits that a Cholesky factor of that Gram matrix
-    would. `column` (k,) and `step` (c,) are scratch.
+    would. `column` (k,) is scratch.
     """
     for j in range(len(triangle)):
         top, below = triangle[j], 0.0
@@ -126,30 +166,28 @@ def reflect(triangle: Floats, rows: Floats, column: Floats, step: Floats) -> Non
         if below <= _NEGLIGIBLE_REMAINDER**2 * above:  # a lost rank leaves a row of zeros
             continue
         pivot = math.sqrt(top[j] ** 2 + below)
-        lead, top[j] = top[j] + pivot, 0.0
-        fill(step, 0.0)
-        add_rows(step, column, rows)
+        lead, size = top[j] + pivot, len(top)
         scale = 1 / (pivot * lead)
-        for i in range(len(step)):
-            step[i] = (step[i] + lead * top[i]) * scale
-            top[i] = lead * step[i] - top[i]
+        for k in range(j + 1, size, LANES):
+            old = load(top, k, size, 0.0)
+            step = scale * weighted_rows(lead * old, column, rows, k, size)
+            store(top, k, size, lead * step - old)
+            for i in range(len(rows)):
+                store(rows[i], k, size, load(rows[i], k, size, 0.0) - column[i] * step)
         top[j] = pivot
-        for i in range(len(rows)):
-            add_scaled(rows[i], -column[i], step)
 
 
 @kernel
-def _absorb(triangles: Floats, rows: Floats, column: Floats, step: Floats) -> None:
+def _absorb(triangles: Floats, rows: Floats, column: Floats) -> None:
     for s in range(len(triangles)):
-        reflect(triangles[s], rows[s], column, step)
+        reflect(triangles[s], rows[s], column)
 
 
 def absorb(triangles: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """`reflect` on copies of (..., r, c) and (..., k, c): the new triangles, and what is left."""
-    leading = np.broadcast_shapes(triangles.shape[:-2], rows.shape[:-2])
+    leading = max(triangles.shape[:-2], rows.shape[:-2], key=lambda shape: (len(shape), shape))
     triangles, rows = (batch(each, *leading, *each.shape[-2:]) for each in (triangles, rows))
-    column, step = np.empty(rows.shape[-2]), np.empty(rows.shape[-1])
-    _absorb(_in_a_row(triangles), _in_a_row(rows), column, step)
+    _absorb(_in_a_row(triangles), _in_a_row(rows), np.empty(rows.shape[-2]))
     return triangles, rows
 
 
@@ -182,7 +220,22 @@ def least_squares(gram: Floats, moment: Floats) -> Floats:
     size = gram.shape[-1]
     scale = np.diagonal(gram, axis1=-2, axis2=-1).max(axis=-1)[:, None, None]
     ridge = _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0) * np.eye(size)
-    return np.linalg.solve(gram + ridge, moment[..., None])[..., 0]
+    solutions = batch(moment, *moment.shape)
+    _solve(cholesky(gram + ridge), solutions)
+    return solutions
+
+
+@kernel
+def _solve(roots: Floats, sides: Floats) -> None:
+    """RᵀR x = side, in place, for R of full rank."""
+    for s in range(len(roots)):
+        root, side = roots[s], sides[s]
+        for j in range(len(side)):
+            side[j] /= root[j, j]
+            for i in range(j + 1, len(side)):
+                side[i] -= side[j] * root[j, i]
+        for j in range(len(side) - 1, -1, -1):
+            side[j] = (side[j] - dot(root[j, j + 1 :], side[j + 1 :])) / root[j, j]
 
 
 def nearest_covariance(matrices: Floats) -> Floats:

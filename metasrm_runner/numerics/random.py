@@ -51,8 +51,9 @@ class Random:
 
     def choice(self, weights: Any) -> Ints:
         """One index for each seed, in proportion to `weights` (S, K)."""
-        totals = np.cumsum(weights, axis=-1)
-        return (totals <= self.uniform(1) * totals[..., -1:]).sum(axis=-1)
+        out = np.empty(len(self), np.int64)
+        stream.fill_choice(self.streams, batch(weights, len(self), np.shape(weights)[-1]), out)
+        return out
 
     def beta(self, alpha: Floats, beta: Floats) -> Floats:
         """Beta draws, (S, K), for parameters (K,) or (S, K)."""

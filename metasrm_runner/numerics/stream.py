@@ -144,6 +144,19 @@ def fill_normal(streams: Stream, out: Floats) -> None:
 
 
 @kernel
+def fill_choice(streams: Stream, weights: Floats, out: Ints) -> None:
+    for seed in range(len(out)):
+        total = running = 0.0
+        for weight in weights[seed]:
+            total += weight
+        drawn, chosen = streams.of(seed).uniform() * total, 0
+        for weight in weights[seed]:
+            running += weight
+            chosen += running <= drawn
+        out[seed] = chosen
+
+
+@kernel
 def fill_beta(streams: Stream, alpha: Floats, beta: Floats, out: Floats) -> None:
     for seed in range(len(out)):
         stream = streams.of(seed)

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from metasrm_runner.beliefs.running import GaussianArms
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.rounds.loop import argmax
@@ -19,6 +19,10 @@ class Duel(NamedTuple):
     scores: Floats
     variance: Floats  # of each arm's mean
     with_leader: Floats  # each arm's covariance with the leader
+
+    @classmethod
+    def on(cls, arms: int) -> Duel:
+        return cls(aligned(arms), aligned(arms), aligned(arms))
 
     def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
         leader = argmax(posterior.mean, stream)

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Protocol
+
+import numpy as np
 
 from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.bandit import Bandit, Turns
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import helper, kernel
+from metasrm_runner.numerics.lanes import LANES, load, matches
 from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.numerics.stream import Stream
+
+_BITS_SET = np.array([bits.bit_count() for bits in range(2**LANES)], np.uint8)
+_FIRST_BIT = np.array([(bits ^ (bits - 1)).bit_length() - 1 for bits in range(2**LANES)], np.uint8)
 
 
 class Policy(Protocol):
@@ -38,9 +45,10 @@ def _play(policy: Policy, posteriors: RunningPosterior, turns: Turns, streams: S
 def argmax(scores: Floats, stream: Stream) -> int:
     """The index of the highest score, with ties broken at random."""
     top, ties, best = maximum(scores), 0, 0
-    for i in range(len(scores)):
-        ties += scores[i] == top
-        best += i * (scores[i] == top)
+    for start in range(0, len(scores), LANES):
+        found = matches(load(scores, start, len(scores), math.nan), top)
+        ties += _BITS_SET[found]
+        best = start + _FIRST_BIT[found] if found else best
     if ties > 1:
         skip = stream.below(ties)
         for i in range(len(scores)):

@@ -63,6 +63,7 @@ class Mixture(NamedTuple):
     inverses: Floats  # A⁻¹ for each ρ, (G, R, R)
     log_dets: Floats  # (G,)
     values: Floats  # y, (R,)
+    counts: Floats
     squares: Floats
     thetas: Floats
     on_ones: Floats  # A⁻¹1, (G, R)
@@ -78,7 +79,10 @@ class Mixture(NamedTuple):
             np.zeros(arms, np.int64),
             np.empty((ratios, arms, arms)),
             np.empty(ratios),
-            **{name: np.empty(arms) for name in ("values", "squares", "thetas", "scratch")},
+            **{
+                name: np.empty(arms)
+                for name in ("values", "counts", "squares", "thetas", "scratch")
+            },
             **{name: np.empty((ratios, arms)) for name in ("on_ones", "on_values", "on_thetas")},
         )
 
@@ -199,10 +203,10 @@ def _gather(mixture: Mixture, model: Model, tally: Tally) -> tuple[float, float]
     for i in range(r):
         arm = mixture.arms[i]
         mixture.values[i], mixture.squares[i] = tally.means[arm], tally.squares[arm]
-        mixture.thetas[i] = model.theta[arm]
+        mixture.counts[i], mixture.thetas[i] = tally.counts[arm], model.theta[arm]
         pulls += tally.counts[arm]
     task["median"], task["width"] = compress(
-        mixture.values[:r], mixture.squares[:r], mixture.scratch
+        mixture.counts, mixture.values[:r], mixture.squares[:r], mixture.scratch
     )
     for i in range(r):
         centre += mixture.values[i] / r

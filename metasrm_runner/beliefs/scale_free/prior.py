@@ -63,9 +63,9 @@ class ScaleFree:
     def sample(self, rng: Random) -> Floats:
         return self.samples(rng, 1)[:, 0]
 
-    def samples(self, rng: Random, count: int) -> Floats:
+    def samples(self, rng: Random, count: int, compressed: bool = False) -> Floats:
         """(S, count, K)."""
-        return self._posterior(rng, count)[2]
+        return self._posterior(rng, count, compressed)[2]
 
     def tracked(self, seeds: int, arms: int, rounds: int, noise_sd: float) -> ScaleFreeArms:
         tally = Tally(*(batch(each, seeds, arms) for each in self.tally))
@@ -89,7 +89,9 @@ class ScaleFree:
     def _scale(self) -> Floats:
         return np.exp(np.vecdot(np.exp(self.model.log_weights), self.model.log_scales))
 
-    def _posterior(self, rng: Random, count: int) -> tuple[Floats, Floats, Floats]:
+    def _posterior(
+        self, rng: Random, count: int, compressed: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
         """The mean, the sd and some samples."""
         seeds = len(rng)
         arms = self.tracked(seeds, self._arms, 0, 0.0)
@@ -97,7 +99,8 @@ class ScaleFree:
         _describe(arms, rng.streams, variances, samples, units := np.empty((seeds, 3)))
         for seed, (centre, *knee) in enumerate(units):
             for values in (arms.mean, samples):
-                values[seed] = Knee(*knee).expand(values[seed] + centre)
+                values[seed] += centre
+                values[seed] = values[seed] if compressed else Knee(*knee).expand(values[seed])
         return arms.mean, np.sqrt(variances), samples
 
 

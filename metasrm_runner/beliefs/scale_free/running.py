@@ -23,7 +23,7 @@ from metasrm_runner.beliefs.scale_free.model import FAMILIAR, FOREIGN, Model, mo
 from metasrm_runner.beliefs.scale_free.tally import Tally, record, row_of
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import helper, methods, subroutine
-from metasrm_runner.numerics.linalg import add_rows, add_scaled, copy, dot, fill
+from metasrm_runner.numerics.linalg import add_rows, add_scaled, combine, copy, dot, fill
 from metasrm_runner.numerics.stream import Stream
 
 _ONES, _THETA, _ROWS = 0, 1, 2  # places in the basis
@@ -162,8 +162,7 @@ def refresh(arms: ScaleFreeArms) -> None:
         coefficients[_THETA], scales["signal"] = math.exp(typical), math.exp(2 * typical)
         mixture.task[0]["centre"] = model.origin + model.level * math.exp(typical)
         mixture.task[0]["width"] = 0.0
-    fill(arms.mean, 0.0)
-    add_rows(arms.mean, coefficients, moments.basis[:size])
+    combine(arms.mean, coefficients, moments.basis[:size])
     for i in range(r if arms.is_exact else 0):
         arms.mean[mixture.arms[i]] = mixture.values[i]
 
@@ -214,8 +213,7 @@ def _variances(moments: Moments, size: int, covariance: Floats, out: Floats) -> 
     for arm in range(len(out)):
         out[arm] = moments.scales[0]["signal"] * covariance[arm, arm]
     for i in range(size):
-        fill(moments.row, 0.0)
-        add_rows(moments.row, moments.explained[i, :size], moments.basis[:size])
+        combine(moments.row, moments.explained[i, :size], moments.basis[:size])
         for arm in range(len(out)):
             out[arm] -= moments.row[arm] * moments.basis[i, arm]
 
@@ -226,14 +224,13 @@ def _covariances(moments: Moments, size: int, covariance: Floats, arm: int, out:
         moments.lift[i] = -dot(moments.explained[i, :size], moments.basis[:size, arm])
     fill(out, 0.0)
     add_scaled(out, moments.scales[0]["signal"], covariance[arm])
-    add_rows(out, moments.lift[:size], moments.basis[:size])
+    add_rows(out, out, moments.lift[:size], moments.basis[:size])
 
 
 @helper
 def _draw_shape(root: Floats, stream: Stream, normals: Floats, out: Floats) -> None:
     stream.normals(normals)
-    fill(out, 0.0)
-    add_rows(out, normals, root)
+    combine(out, normals, root)
 
 
 @subroutine
@@ -273,6 +270,6 @@ def draw_means(arms: ScaleFreeArms, stream: Stream, out: Floats) -> None:
         add_scaled(expected[_ROWS:], -scale * seen[i], mixture.inverses[g, i])
     for arm in range(len(out)):
         out[arm] *= scale
-    add_rows(out, expected, moments.basis[: len(expected)])
+    add_rows(out, out, expected, moments.basis[: len(expected)])
     for i in range(r if arms.is_exact else 0):
         out[mixture.arms[i]] = mixture.values[i]

@@ -12,7 +12,9 @@ from metasrm_runner.numerics.jit import helper, kernel, subroutine
 from metasrm_runner.numerics.linalg import copy
 
 _WIDTH = 2.0  # times the distance from the median to the best: where the logarithm sets in
-_LEAST_WIDTH = 0.02  # of the range, for when the better half all tie
+# It is no narrower than these, for when the better half nearly tie:
+_LEAST_WIDTH = 0.1  # of the distance from the lower quartile to the best
+_NOISE_WIDTH = 4.0  # standard deviations of the better half's noise
 
 
 class Tally(NamedTuple):
@@ -37,7 +39,7 @@ class Tally(NamedTuple):
     def compressed(self) -> Tally:
         """Each row of (T, K) as `compress` leaves it."""
         result = Tally(*map(np.copy, self))
-        _compress_rows(result, *np.empty((3, self.counts.shape[1])))
+        _compress_rows(result, *np.empty((4, self.counts.shape[1])))
         return result
 
 
@@ -70,7 +72,7 @@ def row_of(tally: Tally, row: int) -> Tally:
 
 
 @subroutine
-def compress(means: Floats, squares: Floats, ordered: Floats) -> Knee:
+def compress(counts: Floats, means: Floats, squares: Floats, ordered: Floats) -> Knee:
     """Draw in the arms below the median, so that one diverged run does not set the scale."""
     size = len(means)
     if size < 3:
@@ -78,7 +80,16 @@ def compress(means: Floats, squares: Floats, ordered: Floats) -> Knee:
     copy(ordered[:size], means)
     _sort(ordered[:size])
     median, best = (ordered[(size - 1) // 2] + ordered[size // 2]) / 2, ordered[size - 1]
-    width = max(_WIDTH * (best - median), _LEAST_WIDTH * (best - ordered[0]))
+    scatter = freedom = runner_up = 0.0
+    for i in range(size):
+        runner_up = best - ordered[i] if ordered[i] < best else runner_up
+        if means[i] >= median:
+            scatter, freedom = scatter + squares[i], freedom + counts[i] - 1
+    width = max(
+        _WIDTH * max(best - median, runner_up),
+        _NOISE_WIDTH * math.sqrt(scatter / max(freedom, 1.0)),
+    )
+    width = max(width, _LEAST_WIDTH * (best - ordered[max(1, size // 4)]))
     for i in range(size):
         if means[i] < median:
             depth = (median - means[i]) / width
@@ -109,13 +120,20 @@ def _count(tally: Tally, pulls: Ints, rewards: Floats) -> None:
 
 
 @kernel
-def _compress_rows(tally: Tally, means: Floats, squares: Floats, ordered: Floats) -> None:
+def _compress_rows(
+    tally: Tally, counts: Floats, means: Floats, squares: Floats, ordered: Floats
+) -> None:
     for row in range(len(tally.counts)):
         task, size = row_of(tally, row), 0
         for arm in range(len(task.counts)):
             if task.counts[arm]:
-                means[size], squares[size], size = task.means[arm], task.squares[arm], size + 1
-        compress(means[:size], squares[:size], ordered)
+                counts[size], means[size], squares[size] = (
+                    task.counts[arm],
+                    task.means[arm],
+                    task.squares[arm],
+                )
+                size += 1
+        compress(counts, means[:size], squares[:size], ordered)
         for arm in range(len(task.counts) - 1, -1, -1):
             if task.counts[arm]:
                 size -= 1

@@ -1,0 +1,29 @@
+"""BayesElim (Atsidakou, Katariya, Sanghavi and Kveton, 2022)."""
+
+from __future__ import annotations
+
+from metasrm_runner.beliefs import Prior
+from metasrm_runner.interface.algorithm import BaseAlgorithm
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.problem import Need
+from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.random import Random
+from metasrm_runner.rounds.stages import every_arm, halve
+
+
+class BayesElim(BaseAlgorithm):
+    """Sequential halving that ranks by the posterior mean, from the prior and one stage's rewards.
+
+    It names the last survivor, which is the arm with the higher such mean in the last stage.
+    """
+
+    def needs(self) -> set[Need]:
+        return {Need.FIXED_ARMS}
+
+    def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
+        return halve(
+            bandit,
+            every_arm(bandit),
+            lambda stage: bandit.expected_rewards(prior.given(stage)),
+            rng,
+        )

@@ -1,0 +1,56 @@
+"""Top-two Thompson sampling (Russo, 2016)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+from metasrm_runner.base.compiled import CompiledAlgorithm
+from metasrm_runner.keys import Between, Share
+from metasrm_runner.numerics.arrays import Floats, aligned
+from metasrm_runner.numerics.jit import methods
+from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.rounds.loop import Policy, argmax
+
+
+@dataclass(frozen=True)
+class TopTwoThompson(CompiledAlgorithm):
+    """The leader is the best arm of a posterior sample, and is pulled with probability β.
+
+    Otherwise sample until another arm is best, and pull that. A confident posterior could take
+    for ever, so after `resamples` tries the arm that came nearest to the leader in them is pulled.
+    """
+
+    beta: Share
+    resamples: Annotated[int, Between(1, 10**6, "from 1 to 1,000,000")]
+
+    only_draws = True
+
+    def policy(self, posterior: Any, arms: int) -> Policy:
+        return Resampler(self.beta, self.resamples, aligned(arms))
+
+
+@methods
+class Resampler(NamedTuple):
+    leader_share: float
+    resamples: int
+    sample: Floats
+
+    def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
+        leader = challenger = -1
+        nearest = -math.inf
+        for attempt in range(self.resamples + 1):
+            posterior.draw(stream, self.sample)
+            if attempt == 0:
+                leader = challenger = argmax(self.sample, stream)
+                if stream.uniform() < self.leader_share:
+                    break
+            else:
+                lead, self.sample[leader] = self.sample[leader], -math.inf
+                other = argmax(self.sample, stream)
+                if self.sample[other] - lead > nearest:
+                    challenger, nearest = other, self.sample[other] - lead
+                if nearest > 0:
+                    break
+        return challenger

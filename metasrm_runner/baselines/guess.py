@@ -1,0 +1,16 @@
+"""Naming an arm at random: what it costs to learn nothing at all."""
+
+import numpy as np
+
+from metasrm_runner.interface.algorithm import Baseline
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.numerics.random import Random
+
+
+class Guess(Baseline):
+    reads_noise_sd = False
+
+    def identify(self, bandit: Bandit, rng: Random) -> Floats:
+        bandit.pull(np.zeros((bandit.seeds, bandit.rounds_left), np.int64))
+        return np.zeros((bandit.seeds, bandit.problem.arms))  # all tie

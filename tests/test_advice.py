@@ -1,0 +1,163 @@
+"""Advisor and metasrm-suggest."""
+
+import copy
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import metasrm_runner as ms
+from metasrm_runner.cli import suggest
+from tests.support import write
+from tests.test_scale_free import made_table
+
+NOISY, EXACT = made_table(40, 4), made_table(25, 1)
+
+
+def play(advisor, rows, rounds, generator):
+    for _ in range(rounds):
+        arm = advisor.ask()
+        advisor.tell(arm, generator.choice(rows.reward[rows.arm == arm]))
+
+
+def test_the_advice_names_the_arms_that_the_backtest_does():
+    settings = {"env.history": True, "horizon.rounds": 3, "seeds": 1, "jobs": 1}
+    rows = ms.compare(settings, env=EXACT, alg="autometa", base="toptwo").rows
+    assert rows.recommended_arm.nunique() > 2
+    for row in rows.itertuples():
+        is_own = EXACT.task == int(row.task_name)
+        play(advisor := ms.Advisor(EXACT[~is_own]), EXACT[is_own], 3, np.random.default_rng(0))
+        assert advisor.recommend() == row.recommended_arm_name
+
+
+@pytest.mark.parametrize("removed", [0, 1 / 3])
+def test_chances_and_intervals_are_honest(removed):
+    table, generator = made_table(190, 8), np.random.default_rng(0)
+    kept = generator.random(190 * 12)[table.groupby(["task", "arm"]).ngroup()] >= removed
+    stated, right, inside = [], [], []
+    fresh = ms.Advisor(table[kept & (table.task < 60)])
+    fresh.ask()
+    for _, rows in table[table.task >= 60].groupby("task"):
+        play(advisor := copy.deepcopy(fresh), rows, 8, generator)
+        arms, truth = advisor.arms.set_index("arm").sort_index(), rows.groupby("arm").reward.mean()
+        assert arms.chance_best.sum() == pytest.approx(1)
+        stated.append(arms.chance_best[advisor.recommend()])
+        right.append(advisor.recommend() == truth.idxmax())
+        inside.append(truth.between(arms.low, arms.high).mean())
+    assert abs(np.mean(stated) - np.mean(right)) < 0.1
+    assert 0.9 < np.mean(inside) < 0.995
+
+
+def test_losses_mirror_rewards_and_the_order_of_telling_does_not_matter():
+    told = [("a11", 1.5), ("a03", -0.2), ("a11", 0.9), ("a07", 0.4)]
+    rewards, losses = ms.Advisor(NOISY), ms.Advisor(NOISY.assign(reward=-NOISY.reward), True)
+    for (arm, value), (other, its_value) in zip(told, reversed(told), strict=True):
+        rewards.tell(arm, value)
+        losses.tell(other, -its_value)
+    mirrored = losses.arms.assign(
+        estimate=lambda a: -a.estimate, low=-losses.arms.high, high=-losses.arms.low
+    )
+    assert_frame_equal(rewards.arms, mirrored)
+    assert rewards.arms.set_index("arm").measurements["a11"] == 2
+    assert rewards.ask(3) == losses.ask(3)
+    assert rewards.recommend() == losses.recommend() == rewards.arms.arm[0]
+
+
+@pytest.mark.parametrize("table", [NOISY, EXACT], ids=["noisy", "exact"])
+def test_a_batch_has_different_arms_and_starts_with_the_single_answer(table):
+    advisor = ms.Advisor(table)
+    advisor.tell("a00", 0.0)
+    assert len(set(advisor.ask(5))) == 5
+    assert advisor.ask(5)[0] == advisor.ask()
+    assert len(advisor.ask(30)) == (11 if table is EXACT else 30)
+
+
+def test_a_task_with_a_single_pair_of_rows_still_counts():
+    few = pd.DataFrame(
+        {
+            "task": np.repeat(range(12), 2),
+            "arm": list("ab" * 6 + "bc" * 6),
+            "reward": [0.0, 1.0] * 12,
+        }
+    )
+    assert ms.Advisor(few).arms.arm.tolist() == ["c", "b", "a"]
+
+
+def test_a_new_arm_is_uncertain_until_it_proves_itself():
+    advisor = ms.Advisor(NOISY, arms=["new"])
+    for arm, value in (("a11", 1.0), ("a00", -1.0), ("a11", 1.2), ("a00", -0.9)):
+        advisor.tell(arm, value)
+    widths = advisor.arms.set_index("arm").eval("high - low")
+    assert widths["new"] > widths.median()
+    for value in (5.0, 5.1, 4.8):
+        advisor.tell("newer still", value)
+    assert advisor.recommend() == "newer still"
+
+
+@pytest.mark.parametrize("history", [None, pd.DataFrame(columns=["task", "arm", "reward"])])
+def test_without_a_history_it_tries_each_arm_and_claims_nothing_that_it_cannot_know(history):
+    advisor, values = (
+        ms.Advisor(history, arms=list("abcd")),
+        {"a": 3e9, "b": 7e9, "c": 1e9, "d": 5e9},
+    )
+    assert advisor.arms.estimate.isna().all()
+    assert advisor.arms.chance_best.tolist() == pytest.approx([0.25] * 4, abs=0.03)
+    for _ in range(4):
+        advisor.tell(arm := advisor.ask(), values.pop(arm))
+    assert advisor.recommend() == "b"
+    assert advisor.arms.chance_best[0] < 0.99
+
+
+def test_a_near_miss_of_a_name_gets_a_warning():
+    table = NOISY.assign(task="wine " + NOISY.task.astype(str))
+    with pytest.warns(UserWarning, match="Did you mean 'wine 12'"):
+        advisor = ms.Advisor(table, task="Wine_12")
+    with pytest.warns(UserWarning, match="Did you mean 'a03'"):
+        advisor.tell("A03", 1)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "expected"),
+    [
+        (lambda: ms.Advisor(NOISY).tell("a00", np.nan), "must be a finite number"),
+        (lambda: ms.Advisor(NOISY).ask(0), "at least 1"),
+        (lambda: ms.Advisor().ask(), r"arms=\[...\]"),
+        (lambda: ms.Advisor(NOISY, reward_colum="x"), "Did you mean env.reward_column"),
+        (lambda: ms.Advisor([1]), "a DataFrame, a path or None"),
+    ],
+)
+def test_a_mistake_is_explained(mistake, expected):
+    with pytest.raises(ms.ConfigError, match=expected):
+        mistake()
+
+
+def test_the_command_gives_the_advisors_answer_and_writes_nothing(capsys):
+    history, own = NOISY[NOISY.task > 0], NOISY[NOISY.task == 0].iloc[::9]
+    pd.concat([own, history]).rename(columns={"reward": "loss"}).to_csv("t.csv", index=False)
+    advisor = ms.Advisor(history, minimize=True)
+    for row in own.itertuples():
+        advisor.tell(row.arm, row.reward)
+    words = ["t.csv", "--task", "0", "env.minimize=true", "--count", "2", "env.reward_column=loss"]
+    assert suggest.main([*words, "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["task"], answer["next"], answer["pick"]) == (
+        "0",
+        advisor.ask(2),
+        advisor.recommend(),
+    )
+    assert_frame_equal(pd.DataFrame(answer["arms"]), advisor.arms)
+    assert suggest.main(words) == 0
+    printed = capsys.readouterr().out
+    assert all(f"Measure next: {arm}" in printed for arm in answer["next"])
+    assert max(map(len, printed.splitlines())) <= 80
+    assert [file.name for file in Path().iterdir()] == ["t.csv"]
+
+
+@pytest.mark.parametrize("text", ["task,a,b\n", "task,arm,reward\nx,a,\nx,b,\n"])
+def test_the_command_starts_from_a_table_that_only_names_the_arms(capsys, text):
+    assert suggest.main([str(write("t.csv", text)), "--task", "x", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert [(row["arm"], row["estimate"]) for row in answer["arms"]] == [("a", None), ("b", None)]
