@@ -35,8 +35,8 @@ def test_the_advice_names_the_arms_that_the_backtest_does():
 
 @pytest.mark.parametrize("removed", [0, 1 / 3])
 def test_chances_and_intervals_are_honest(removed):
-    table, generator = made_table(190, 8), np.random.default_rng(0)
-    kept = generator.random(190 * 12)[table.groupby(["task", "arm"]).ngroup()] >= removed
+    table, generator = made_table(460, 8), np.random.default_rng(0)
+    kept = generator.random(460 * 12)[table.groupby(["task", "arm"]).ngroup()] >= removed
     stated, right, inside = [], [], []
     fresh = ms.Advisor(table[kept & (table.task < 60)])
     fresh.ask()

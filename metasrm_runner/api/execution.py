@@ -36,7 +36,7 @@ class Destination:
     command: str = ""  # that resumes the run; none can if it was given objects
     notes: Mapping[str, str] = field(default_factory=dict)  # more files on how it was asked for
     view: View = field(default_factory=View)
-    picture: Path | None = None
+    is_figure: bool = False  # whose pictures lie elsewhere, and are drawn later
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,9 @@ def produce(runner: Runner, plan: Plan, destination: Destination | None) -> Exec
             raise
         results = _collect(plan, stores, destination)
         files = (
-            results.write_beside(folder, plan.options.plot, destination.picture) if results else []
+            results.write_beside(folder, plan.options.plot and not destination.is_figure)
+            if results
+            else []
         )
     return Executed(results, files, failures)
 

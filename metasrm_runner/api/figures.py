@@ -2,55 +2,110 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 from metasrm_runner.api.execution import Destination, produce, raise_failures, resumable, runner_for
+from metasrm_runner.api.results import Results
+from metasrm_runner.claims.measured import Figures
 from metasrm_runner.claims.paper import CLAIMS
 from metasrm_runner.claims.verdict import Finding, judge
 from metasrm_runner.config.figures import FigurePlans
 from metasrm_runner.config.request import Request
 from metasrm_runner.console import report
-from metasrm_runner.errors import RunError
+from metasrm_runner.errors import ConfigError, RunError
 from metasrm_runner.plotting.report import Exhibit, render_report
 from metasrm_runner.results.atomic import text
 from metasrm_runner.results.folder import Folder
+from metasrm_runner.results.growth import growths
 from metasrm_runner.results.lock import claim
-from metasrm_runner.results.places import OUTPUTS
+from metasrm_runner.results.places import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
+from metasrm_runner.results.reading import Run
+from metasrm_runner.results.view import FigureView
+from metasrm_runner.sweep.failure import Failure
 
 REPORT = "report.html"
 
 
 def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list[Finding]]:
+    """The report covers every figure in the folder, also those of earlier commands."""
     folder = plans.options.output_dir or OUTPUTS / "figures"
     command = request.command("metasrm-figures", folder)
     for name, reason in plans.unmade.items():
         report(f"Not made: {name}. {reason}")
-    exhibits, files, series = [], [], {}
-    failures: dict[str, Any] = {}
-    with (
-        resumable(Destination(folder, command)),
-        claim(folder),
-        runner_for(plans.figures[0].plan, request) as runner,
-    ):
-        for figure in plans.figures:
-            data = folder / figure.name
-            made = produce(runner, figure.plan, Destination(data, command, {}, figure.view, data))
-            failures |= made.failures
-            pictures = [each for each in made.files if each.suffix == ".png"]
-            files += pictures
-            if made.results:
-                series[figure.name] = made.results.series
-                title = figure.view.title or figure.name
-                exhibits.append(
-                    Exhibit(
-                        figure.name, title, pictures, made.results.standings, figure.plan.skipped
-                    )
-                )
-        findings = [judge(each, series) for each in CLAIMS]
-        typed = " ".join(["metasrm-figures", *request.without_output_dir])
-        Folder(folder).write({REPORT: text(render_report(typed, exhibits, findings, plans.unmade))})
+    with resumable(Destination(folder, command)), claim(folder):
+        made, failures = _simulate_and_draw(request, plans, folder, command)
+        skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
+        held = sorted(_held(folder, made), key=lambda each: (each[1].view({}).order, each[0]))
+        exhibits = [
+            _exhibit(folder, name, results, plans.options.plot, skipped.get(name, ()))
+            for name, results in held
+        ]
+        findings = judge(CLAIMS, Figures({name: results.series for name, results in held}))
+        unmade = {name: why for name, why in plans.unmade.items() if name not in dict(held)}
+        Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
     raise_failures(failures, None, command)
     if asked := sorted(plans.unmade.keys() & {*request.arguments}):
         raise RunError(f"{', '.join(asked)} could not be made; the rest is in {folder / REPORT}")
-    return [*files, folder / REPORT], findings
+    pictures = [picture for each in exhibits if each.name in made for picture in each.pictures]
+    return [*pictures, folder / REPORT], findings
+
+
+def _simulate_and_draw(
+    request: Request, plans: FigurePlans, folder: Path, command: str
+) -> tuple[dict[str, Results], dict[str, Failure]]:
+    """One figure is drawn while the workers simulate the next."""
+    made, drawings = {}, []
+    failures: dict[str, Failure] = {}
+    with runner_for(plans.figures[0].plan, request) as runner, ThreadPoolExecutor(1) as artist:
+        for figure in plans.figures:
+            data = folder / figure.name
+            drawings.append(artist.submit(_retire, Folder(folder), figure.name, figure.view))
+            executed = produce(
+                runner, figure.plan, Destination(data, command, {}, figure.view, True)
+            )
+            failures |= executed.failures
+            if executed.results:
+                made[figure.name] = executed.results
+                if plans.options.plot:
+                    drawings.append(artist.submit(executed.results.draw, data, data))
+    for drawing in drawings:
+        drawing.result()
+    return made, failures
+
+
+def _retire(folder: Folder, name: str, view: FigureView) -> None:
+    """No picture of ours may outlive its rows."""
+    old = (stem + suffix for stem in _stems(name, view) for suffix in PICTURE_SUFFIXES)
+    folder.write({}, list(filter(folder.is_ours, old)))
+
+
+def _stems(name: str, view: FigureView) -> list[str]:
+    return [name, *(f"{name}-{other}" for other in view.others())]
+
+
+def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results]]:
+    yield from made.items()
+    for file in folder.glob(f"*/{RESULTS}"):
+        if file.parent.name not in made:
+            try:
+                results = Results([Run.open(file.parent)])
+                if results.view({}).title:  # a figure's, and not a plain run's
+                    yield file.parent.name, results
+            except ConfigError as error:
+                report(f"Left out of the report: {error}")
+
+
+def _exhibit(
+    folder: Path, name: str, results: Results, plot: bool, skipped: Sequence[str]
+) -> Exhibit:
+    view = results.view({})
+    pictures = [folder / f"{stem}.png" for stem in _stems(name, view)]
+    if plot and not all(Folder(folder).is_ours(each.name) for each in pictures):
+        results.draw(folder / name, folder / name)  # they are gone, or may show something else
+    if any(each.record.arm_names for each in results.series):
+        pictures.append(folder / name / f"{PRIOR_PLOT}.png")
+    pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
+    slopes = growths(results.series, view.rule) if view.kind == "growth" else []
+    return Exhibit(name, view, results.command, pictures, results.standings, slopes, skipped)

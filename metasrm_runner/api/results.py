@@ -20,7 +20,7 @@ from metasrm_runner.results.lock import claim
 from metasrm_runner.results.places import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
 from metasrm_runner.results.reading import Run, Series, pool
 from metasrm_runner.results.summary import Standing, summarise, summary_csv, summary_rows
-from metasrm_runner.results.view import View
+from metasrm_runner.results.view import FigureView, View
 from metasrm_runner.results.writing import store
 from metasrm_runner.tables.standings import footnote, standings_tables
 from metasrm_runner.tables.table import fill
@@ -95,17 +95,17 @@ class Results:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
 
         Args:
-            flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", or "final"
-                against the swept key `against`. `metric` is "regret", "relative", "rank" or
-                "error". `rule` judges the same pulls by another rule. `band` is "ci", "sd", "se"
-                or "none", and `scale` "auto", "linear", "log" or "both". `width` is in inches.
-                With `output`, the figure is also saved under that name.
+            flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", "final"
+                (against the swept key `against`), "growth" or "priors". `metric` is "regret",
+                "relative", "rank" or "error". `rule` judges the same pulls by another rule. `band`
+                is "ci", "sd", "se" or "none", and `scale` "auto", "linear", "log" or "both".
+                `width` is in inches. With `output`, the figure is also saved under that name.
         """
         from metasrm_runner.plotting.canvas import save_as
-        from metasrm_runner.plotting.regret import regret_figure
+        from metasrm_runner.plotting.kinds import figure_of
 
         output = flags.pop("output", None)
-        figure = regret_figure(self.series, self.view(flags))
+        figure = figure_of(self.series, self.view(flags))
         if output is not None:
             save_as(figure, user_path(os.fspath(output)))
         return figure
@@ -135,7 +135,12 @@ class Results:
         """Internal: where the rows are stored, if anywhere."""
         return [run.folder for run in self._runs if run.folder]
 
-    def view(self, flags: dict[str, Any]) -> View:
+    @property
+    def command(self) -> str:
+        """Internal: the one that made the first run, if it is known."""
+        return self._runs[0].rows.metadata.command
+
+    def view(self, flags: dict[str, Any]) -> FigureView:
         """Internal: how a figure drew these results, with the changes that `flags` ask for."""
         changes = {name: value for name, value in flags.items() if value is not None}
         if "against" in changes and changes.setdefault("kind", "final") != "final":
@@ -143,23 +148,24 @@ class Results:
         stored = self._stored_view | (
             {"rule": None} if changes.get("metric", "regret") != "regret" else {}
         )
-        return View(**checked(View, stored | changes, "--"))
+        checked(View, changes, "--")
+        return FigureView(**checked(FigureView, stored | changes, "--"))
 
-    def write_beside(self, folder: Folder, plot: bool, picture: Path | None = None) -> list[Path]:
+    def write_beside(self, folder: Folder, plot: bool) -> list[Path]:
         """Internal: add the summary and plots to the rows in `folder`. Returns all its files."""
         folder.write({SUMMARY: text(summary_csv(self.standings))})
         files = [folder.path / name for name in (RESULTS, SUMMARY, PRIORS)]
-        return files + (
-            self.draw(picture or folder.path / REGRET_PLOT, folder.path) if plot else []
-        )
+        return files + (self.draw(folder.path / REGRET_PLOT, folder.path) if plot else [])
 
     def draw(self, picture: Path, folder: Path) -> list[Path]:
-        """Internal: save the usual plots."""
+        """Internal: save the usual plots, of regret as `picture` and of the priors in `folder`."""
         from metasrm_runner.plotting.canvas import save
         from metasrm_runner.plotting.priors import priors_figure
 
-        files = save(self.plot(), picture)
-        if priors := priors_figure(self.series, self.view({}).best_of):
+        files, view = save(self.plot(), picture), self.view({})
+        for name, changes in view.others().items():
+            files += save(self.plot(**changes), picture.with_name(f"{picture.name}-{name}"))
+        if view.kind != "priors" and (priors := priors_figure(self.series, view)):
             files += save(priors, folder / PRIOR_PLOT)
         return files
 

@@ -1,71 +1,20 @@
-"""From a claim's criterion and stored results to a verdict.
-
-Any ratio of mean regrets is measured with a jackknife over seeds. A seed gives all algorithms the
-same tasks and is left out of all at once, so intervals are paired. For a plain difference the
-result is exactly the paired t interval.
-"""
+"""From a claim's criteria and stored results to a verdict."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
+from metasrm_runner.claims.measured import Figures, NotMeasuredError
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.results.comparison import Panel, panels_of
-from metasrm_runner.results.reading import Series
-from metasrm_runner.results.statistics import Estimate
+from metasrm_runner.results.statistics import jackknife_interval
 
-Verdict = Literal["holds", "does not hold", "undecided"]
-BEST_OF = "alg.explore_share"
-
-
-class NotMeasuredError(LookupError):
-    pass
-
-
-@dataclass(frozen=True)
-class Measured:
-    """One panel of a figure."""
-
-    panel: Panel
-
-    @property
-    def name(self) -> str:
-        record = self.panel.curves[0].members[0].record
-        size = f"d = {record.features}, " if record.features else ""
-        return f"{record.env_label}, {size}K = {record.arms}"
-
-    @property
-    def dim(self) -> int:
-        return self.panel.curves[0].members[0].record.dim
-
-    def label(self, alg: str) -> str:
-        return self._members(alg)[0].record.label
-
-    def regret(self, alg: str, start: float = 0, stop: float = 1) -> Floats:
-        """Mean regret per task in that share of the tasks: over all seeds, then without each.
-
-        Of several m₀, the one with the least regret in those tasks counts.
-        """
-        members = self._members(alg)
-        tasks = members[0].record.tasks
-        first = min(round(start * tasks), tasks - 1)
-        window = slice(first, max(round(stop * tasks), first + 1))
-        values = min((each.regret()[1][:, window].mean(axis=1) for each in members), key=np.sum)
-        return np.append(values.mean(), (values.sum() - values) / (len(values) - 1))
-
-    def _members(self, alg: str) -> list[Series]:
-        curves = [curve for curve in self.panel.curves if curve.members[0].record.alg == alg]
-        if len(curves) != 1 or any(each.record.shortfall for each in curves[0].members):
-            raise NotMeasuredError(f"It needs one complete curve of alg={alg} in each panel.")
-        return curves[0].members
-
-
-Figures = Callable[[str], list[Measured]]
+HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
+SPLIT, NOT_MEASURED = "depends on the reading", "not measured"
+_MOST_SEEDS = 100_000
 
 
 @dataclass(frozen=True)
@@ -73,58 +22,118 @@ class Check:
     """The claim needs this quantity to lie strictly between `low` and `high`."""
 
     what: str
-    values: Floats  # computed from `Measured.regret`, element by element
+    values: Floats  # a formula of `jackknifed` arrays
     low: float = -math.inf
     high: float = math.inf
 
     @property
     def interval(self) -> tuple[float, float]:
-        with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
-            left_out = Estimate.over_seeds(self.values[1:])
-            half = left_out.ci * (left_out.seeds - 1)
-            return self.values[0] - half, self.values[0] + half
+        return jackknife_interval(self.values)
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> str:
         low, high = self.interval
         if self.low < low and high < self.high:
-            return "holds"
-        return "does not hold" if high <= self.low or low >= self.high else "undecided"
+            return HOLDS
+        return FAILS if high <= self.low or low >= self.high else UNDECIDED
+
+    @property
+    def is_inside(self) -> bool:
+        return bool(self.low < self.values[0] < self.high)
+
+    @property
+    def seeds_needed(self) -> float:
+        """For its interval to clear the nearer bound, if the estimate stayed where it is."""
+        distance = min(abs(self.values[0] - bound) for bound in (self.low, self.high))
+        with np.errstate(all="ignore"):
+            needed = (len(self.values) - 1) * ((self.interval[1] - self.values[0]) / distance) ** 2
+        return needed if math.isfinite(needed) else math.inf
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One fair way to take a sentence."""
+
+    criterion: str
+    checks: Callable[[Figures], Iterable[Check]]
 
 
 @dataclass(frozen=True)
 class Claim:
     section: str
     statement: str
-    criterion: str
-    checks: Callable[[Figures], Iterator[Check]]
+    readings: Sequence[Reading]
+
+
+def claim(section: str, statement: str, *readings: Reading) -> Claim:
+    return Claim(section, statement, readings)
+
+
+@dataclass(frozen=True)
+class Ruling:
+    reading: Reading
+    checks: list[Check]
+    obstacle: str = ""  # why it was not measured
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {check.verdict for check in self.checks}
+        if not verdicts:
+            return NOT_MEASURED
+        return FAILS if FAILS in verdicts else HOLDS if verdicts == {HOLDS} else UNDECIDED
+
+    @property
+    def outlook(self) -> str:
+        """Why it is undecided, and whether more seeds would settle it."""
+        if self.verdict != UNDECIDED:
+            return self.obstacle
+        open_checks = [check for check in self.checks if check.verdict == UNDECIDED]
+        # One quantity outside its range is enough to fail, but all must be inside to hold.
+        outside = [check for check in open_checks if not check.is_inside]
+        check = (min if outside else max)(
+            outside or open_checks, key=lambda each: each.seeds_needed
+        )
+        why = f"{check.what} is {check.values[0]:.3g}, and its interval crosses the bound."
+        if not np.isfinite(check.interval).all():
+            return f"{check.what} has no interval: it needs more seeds, or regret that is not 0."
+        if check.seeds_needed > _MOST_SEEDS:
+            return (
+                f"{why} It lies on the bound itself: even {_MOST_SEEDS:,} seeds may not settle it."
+            )
+        seeds = (
+            math.ceil(check.seeds_needed / (step := 10 ** (len(str(int(check.seeds_needed))) - 1)))
+            * step
+        )
+        return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {FAILS if outside else HOLDS}."
 
 
 @dataclass(frozen=True)
 class Finding:
     claim: Claim
-    checks: list[Check]
-    obstacle: str = ""  # why it was not measured
+    rulings: list[Ruling]
 
     @property
-    def verdict(self) -> Verdict:
-        verdicts = {check.verdict for check in self.checks}
-        if "does not hold" in verdicts:
-            return "does not hold"
-        return "holds" if verdicts == {"holds"} else "undecided"
+    def verdict(self) -> str:
+        """Undecided if any reading is, however the others come out."""
+        verdicts = {ruling.verdict for ruling in self.rulings}
+        for open_verdict in (NOT_MEASURED, UNDECIDED):
+            if open_verdict in verdicts:
+                return open_verdict
+        return verdicts.pop() if len(verdicts) == 1 else SPLIT
 
 
-def judge(claim: Claim, results: Mapping[str, Sequence[Series]]) -> Finding:
-    def figures(name: str) -> list[Measured]:
-        if name not in results:
-            raise NotMeasuredError(f"It needs the figure {name}.")
-        return [Measured(panel) for panel in panels_of(results[name], BEST_OF)]
+def judge(claims: Iterable[Claim], figures: Figures) -> list[Finding]:
+    return [
+        Finding(each, [_rule(reading, figures) for reading in each.readings]) for each in claims
+    ]
 
+
+def _rule(reading: Reading, figures: Figures) -> Ruling:
     try:
         with np.errstate(all="ignore"):  # one seed, or no regret at all: undecided
-            checks = list(claim.checks(figures))
+            checks = list(reading.checks(figures))
     except NotMeasuredError as error:
-        return Finding(claim, [], str(error))
-    return Finding(
-        claim, checks, "" if checks else "These figures lack the panels that it is about."
+        return Ruling(reading, [], str(error))
+    return Ruling(
+        reading, checks, "" if checks else "The figures lack the panels that it is about."
     )

@@ -22,7 +22,7 @@ examples:
 """
 _FLAGS = {
     "metric": "regret (default), relative, rank, or error: the wrong picks",
-    "kind": "cumulative, per_task, average (running) or final",
+    "kind": "cumulative, per_task, average (running), final, growth or priors",
     "band": "ci (default: the mean's 95%% interval), sd, se or none",
     "scale": "linear, log, both, or auto: log too if curves lie far apart",
     "against": "the swept key on the x axis of --kind final",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,19 +17,18 @@ from metasrm_runner.config.request import Request
 from metasrm_runner.config.schema import checked
 from metasrm_runner.config.yaml_source import load_yaml
 from metasrm_runner.errors import ConfigError, MissingDataError
-from metasrm_runner.results.view import View
+from metasrm_runner.results.view import FigureView, View
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Definition(View):
+class _Definition(FigureView):
     sweeps: list[str]  # each as it would be typed after metasrm-run
-    order: float = 100  # its place in the report
 
 
 @dataclass(frozen=True)
 class FigurePlan:
     name: str
-    view: View
+    view: FigureView
     plan: Plan
 
 
@@ -49,7 +49,7 @@ def plan_figures(request: Request) -> FigurePlans:
     everywhere = [point for *_, points in defined.values() for point in points]
     check_keys(everywhere, sweeper.overrides)
     figures, unmade = [], {}
-    for name, (_, view, points) in sorted(defined.items(), key=lambda item: item[1][0]):
+    for name, (view, points) in sorted(defined.items(), key=lambda item: item[1][0].order):
         try:
             plan = plan_points(sweeper, points, skip_unworkable=True)
         except MissingDataError as error:
@@ -64,12 +64,18 @@ def plan_figures(request: Request) -> FigurePlans:
     return FigurePlans(figures, unmade, options_of(everywhere[0].tree))
 
 
-def _define(file: Path, sweeper: Sweeper) -> tuple[float, View, list[Point]]:
+def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:
     content: Any = OmegaConf.to_container(load_yaml(file))
     try:
         given = checked(_Definition, content, "")
-        sweeps, order = given.pop("sweeps"), given.pop("order")
-        view = View(**given)
+        sweeps = given.pop("sweeps")
+        view = FigureView(**given)
+        for name, changes in view.others().items():
+            if not (re.fullmatch(r"\w+", str(name)) and isinstance(changes, dict)):
+                raise ConfigError(
+                    "also must map plain names to changes, as in {late: {kind: per_task}}"
+                )
+            checked(View, changes, f"also.{name}.")
         if view.best_of and not view.best_of.startswith(("alg.", "base.")):
             raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
         parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps]
@@ -78,4 +84,4 @@ def _define(file: Path, sweeper: Sweeper) -> tuple[float, View, list[Point]]:
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
     points = [point for own in parsed for point in sweeper.expand([*own, *sweeper.overrides])]
-    return order, view, points
+    return view, points

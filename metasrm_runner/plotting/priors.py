@@ -2,81 +2,193 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.plotting.canvas import drawing
+from metasrm_runner.plotting.axes import wrapped
+from metasrm_runner.plotting.canvas import GREY, drawing
+from metasrm_runner.plotting.style import looks
 from metasrm_runner.results.comparison import panels_of
 from metasrm_runner.results.reading import Series
-from metasrm_runner.results.record import Record
+from metasrm_runner.results.view import View
 
-_MOST_PANELS, _MOST_ARMS, _COLUMNS = 12, 60, 4
+_MOST_COLUMNS, _MOST_PROBLEMS, _MOST_ARMS = 6, 4, 40
+_LONGEST_NAME = 30
+_IMAGE_QUANTILE = 0.95  # where the colours end: one wild pixel would hide the rest
 
 
 class _Learned(NamedTuple):
-    title: str
-    record: Record
-    mean: Floats  # over seeds
+    name: str
+    series: Series
+    mean: Floats  # (seeds, d)
     sd: Floats
 
 
-def priors_figure(series: Sequence[Series], best_of: str | None) -> Figure | None:
-    """Nothing is drawn where θ has neither names nor the shape of an image."""
-    drawable = [each for each in series if each.record.arm_names or each.record.image_side]
-    panels, learned = panels_of(drawable, best_of), []
-    for panel in panels:
+Problem = tuple[str, list[_Learned]]
+
+
+def priors_figure(series: Sequence[Series], view: View) -> Figure | None:
+    """None where θ has neither names nor the shape of an image."""
+    tables = _problems([each for each in series if each.record.arm_names], view.best_of)
+    images = _problems([each for each in series if each.record.image_side], view.best_of)
+    if not (problems := tables or images):
+        return None
+    shown = [(title, learned[:_MOST_COLUMNS]) for title, learned in problems[:_MOST_PROBLEMS]]
+    counts = [sum(len(learned) for _, learned in each) for each in (shown, problems)]
+    cut = f" The first {counts[0]} of {counts[1]} priors." * (counts[0] < counts[1])
+    return (_tables if tables else _images)(shown, view, cut)
+
+
+def _problems(series: Sequence[Series], best_of: str | None) -> list[Problem]:
+    problems = []
+    for panel in panels_of(series, best_of):
+        learned = []
         for curve in panel.curves:
             finished = [each for each in curve.members if each.record.seeds]
             best = min(finished, key=lambda each: each.regret()[1].mean(), default=None)
-            if best and (prior := best.learned_prior()):
-                title = [curve.name, panel.title * (len(panels) > 1), best.record.shortfall]
-                text = "\n".join(textwrap.fill(part, 36) for part in title if part)
-                learned.append(_Learned(text, best.record, *(x.mean(axis=0) for x in prior[1:])))
-    if not learned:
-        return None
-    note = "The prior's mean after the last task, averaged over seeds."
-    if len(learned) > _MOST_PANELS:
-        note += f" The first {_MOST_PANELS} of {len(learned)}."
-    learned = learned[:_MOST_PANELS]
-    columns = min(len(learned), _COLUMNS)
-    rows = math.ceil(len(learned) / columns)
-    arms = min(_MOST_ARMS, max(len(each.record.arm_names) for each in learned))
-    width, height = (4.6, max(2.6, 1.2 + 0.16 * arms)) if arms else (2.9, 2.5)
-    with drawing(max(5.0, width * columns), height * rows + 0.3) as figure:
-        for index, each in enumerate(learned):
-            axes = figure.add_subplot(rows, columns, index + 1, title=each.title)
-            (_draw_arms if each.record.arm_names else _draw_image)(axes, each)
-        figure.supxlabel(note, fontsize=8, color="#555555")
+            # A prior that is the same for every arm, as TS's is, would be a blank panel.
+            if best and (prior := best.learned_prior()) and np.ptp(prior[1], axis=1).any():
+                name = curve.algorithm + f" ({best.record.shortfall})" * bool(best.record.shortfall)
+                learned.append(_Learned(name, best, *prior[1:]))
+        # Runs that differ only in their rule learned the same.
+        problems += [(panel.title, list({each.name: each for each in learned}.values()))] * bool(
+            learned
+        )
+    return problems
+
+
+def _tables(problems: list[Problem], view: View, cut: str) -> Figure:
+    columns = max(len(learned) for _, learned in problems)
+    width = view.width or max(5.5, 1.6 + 2.6 * columns)
+    correlations = [[_correlations(each.series) for each in learned] for _, learned in problems]
+    heights = []
+    for (_, learned), matrices in zip(problems, correlations, strict=True):
+        inches = max(1.8, 0.8 + 0.15 * min(_MOST_ARMS, learned[0].mean.shape[1]))
+        heights.append(0.4 + inches * (1 + any(each is not None for each in matrices)))
+    with drawing(width, sum(heights) + 0.6) as figure:
+        parts = figure.subfigures(len(problems), 1, squeeze=False, height_ratios=heights)[:, 0]
+        for part, (title, learned), matrices in zip(parts, problems, correlations, strict=True):
+            part.suptitle(wrapped(title, width, "title"), fontsize=9, fontweight="bold")
+            _draw_table(part, learned, matrices)
+        note = (
+            "The prior after the last task, averaged over seeds. Correlations are of how far "
+            f"each arm lies from its task's average.{cut}"
+        )
+        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
     return figure
 
 
-def _draw_arms(axes: Axes, learned: _Learned) -> None:
-    best_first = 1 if learned.record.settings.get("env.minimize") else -1
-    order = np.argsort(best_first * learned.mean, kind="stable")[:_MOST_ARMS]
-    places = -np.arange(len(order))
-    axes.errorbar(
-        learned.mean[order], places, xerr=learned.sd[order], fmt="o", markersize=4, color="#0072B2"
-    )
-    names = [learned.record.arm_names[arm] for arm in order]
-    names = [name if len(name) <= 30 else f"{name[:18]}…{name[-11:]}" for name in names]
-    axes.set_yticks(places, names, fontsize=8)
-    axes.set_ylim(-len(order), 1)
-    cut = f" (best {len(order)} arms)" * (len(order) < len(learned.mean))
-    axes.set_xlabel(f"Prior mean ± 1 sd{cut}")
-    axes.grid(True, axis="x")
+def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None]) -> None:
+    """Every panel has the same order of arms, best first, and the means share one axis."""
+    record = learned[0].series.record
+    ranks = sum(each.mean.mean(axis=0).argsort().argsort() for each in learned)
+    order = np.argsort(ranks if record.settings.get("env.minimize") else -ranks, kind="stable")[
+        :_MOST_ARMS
+    ]
+    places, has_matrices = np.arange(len(order)), any(each is not None for each in matrices)
+    grid = part.subplots(1 + has_matrices, len(learned), sharex="row", sharey=True, squeeze=False)
+    styles = looks([(each.name, each.series.record) for each in learned])
+    best = f", best {len(order)} arms" * (len(order) < record.arms)
+    for column, (each, matrix) in enumerate(zip(learned, matrices, strict=True)):
+        axes, mean, sd = grid[0, column], each.mean.mean(axis=0), each.sd.mean(axis=0)
+        axes.errorbar(
+            mean[order],
+            places,
+            xerr=sd[order],
+            fmt="o",
+            markersize=4,
+            color=styles[each.name]["color"],
+        )
+        axes.set(title=textwrap.fill(each.name, _LONGEST_NAME), xlabel=f"Mean ± 1 sd{best}")
+        axes.grid(True, axis="x")
+        if matrix is not None:
+            image = grid[1, column].imshow(
+                matrix[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto"
+            )
+            grid[1, column].set(xticks=[], xlabel="The same arms, best at the left")
+        elif has_matrices:
+            grid[1, column].set_xlabel("No correlations are learned", color=GREY)
+            grid[1, column].spines[:].set_visible(False)
+            grid[1, column].tick_params(left=False, bottom=False, labelbottom=False)
+    if has_matrices:
+        part.colorbar(image, ax=grid[1], label="Correlation", ticks=[-1, 0, 1])
+    grid[0, 0].set_yticks(places, [_short(record.arm_names[arm]) for arm in order])
+    grid[0, 0].set_ylim(len(order) - 0.5, -0.5)
+    for axes in grid[:, 0]:
+        axes.tick_params(axis="y", labelsize=8)
 
 
-def _draw_image(axes: Axes, learned: _Learned) -> None:
-    side = learned.record.image_side or 1
-    reach = np.quantile(np.abs(learned.mean), 0.95) or 1.0  # one wild pixel would hide the rest
-    image = axes.imshow(learned.mean.reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach)
-    axes.figure.colorbar(image, ax=axes, shrink=0.8, extend="both")
-    axes.set(xticks=[], yticks=[])
-    axes.spines[:].set_visible(True)
+def _correlations(series: Series) -> Floats | None:
+    """Without the level that all of a task's arms share, which would make each of them near 1."""
+    if (covariances := series.learned_covariance()) is None:
+        return None
+    centred = covariances.mean(axis=0)
+    centred = centred - centred.mean(axis=0) - centred.mean(axis=1)[:, None] + centred.mean()
+    sd = np.sqrt(np.maximum(np.diagonal(centred), 1e-300))
+    return centred / np.outer(sd, sd)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[:18]}…{name[-11:]}"
+
+
+def _images(problems: list[Problem], view: View, cut: str) -> Figure:
+    """A row for each learner and a column for each problem: a sweep over m shows progress."""
+    names = list(dict.fromkeys(each.name for _, learned in problems for each in learned))
+    sizes = [
+        np.quantile(np.abs(each.mean[0]), _IMAGE_QUANTILE) for _, row in problems for each in row
+    ]
+    reach, is_single = np.median(sizes) or 1.0, len(problems) == 1
+    rows, columns = (1, len(names)) if is_single else (len(names), len(problems))
+    width = view.width or max(4.0, 1.2 + 1.7 * columns)
+    with drawing(width, 1.0 + rows * (0.25 + (width - 1.2) / max(2, columns))) as figure:
+        grid = figure.subplots(
+            rows, columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []}
+        )
+        grid = grid.T if is_single else grid
+        headings = _headings(problems)
+        for column, (_, learned) in enumerate(problems):
+            oracle = next((each for each in learned if each.series.record.alg == "oracle"), None)
+            for each in learned:
+                axes, side = (
+                    grid[names.index(each.name), column],
+                    each.series.record.image_side or 1,
+                )
+                image = axes.imshow(
+                    each.mean[0].reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach
+                )
+                axes.spines[:].set_visible(True)
+                if (
+                    oracle
+                    and each is not oracle
+                    and (errors := each.series.prior_error(oracle.series))
+                ):
+                    axes.set_xlabel(
+                        f"error {errors[1].mean() / np.linalg.norm(oracle.mean[0]):.2f}", fontsize=8
+                    )
+            grid[0, column].set_title(headings[column])
+        for axes, name in zip(grid[:, 0], names, strict=True):
+            (axes.set_title if is_single else axes.set_ylabel)(textwrap.fill(name, 22))
+        figure.colorbar(image, ax=grid, shrink=0.8, extend="both", label="Weight of a pixel")
+        if view.title and view.kind == "priors":
+            figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
+        note = (
+            "The prior's mean for the first seed. The error is its distance from the oracle's over "
+            f"all seeds, where a mean of 0 has 1.{cut}"
+        )
+        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+    return figure
+
+
+def _headings(problems: list[Problem]) -> list[str]:
+    """The settings in which the problems' titles differ."""
+    parts = [title.partition(": ")[2].split(", ") for title, _ in problems]
+    return [
+        ", ".join(part for part in own if any(part not in other for other in parts))
+        for own in parts
+    ]

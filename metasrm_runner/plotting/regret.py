@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
-from metasrm_runner.plotting.canvas import drawing
+from metasrm_runner.plotting.axes import log_ticks, wrapped
+from metasrm_runner.plotting.canvas import GREY, drawing
 from metasrm_runner.plotting.style import looks
-from metasrm_runner.results.curves import Line, lines_by_panel, settle
+from metasrm_runner.results.curves import Line, is_number, lines_by_panel, settle
+from metasrm_runner.results.metrics import METRICS
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.view import View
 
 _MOST_PANELS, _MOST_LEGEND_ENTRIES, _MOST_POINTS = 24, 40, 1000
-_Y_LABELS = {
-    "cumulative": "Cumulative simple regret",
-    "per_task": "Simple regret",
-    "average": "Running average of simple regret",
-    "final": "Meta simple regret",
-}
+_MOST_BANDS = 6  # more would hide the lines, so each curve gets a few bars instead
+_BARS = 4
+_PANEL_INCHES, _LEAST_PANEL_INCHES = 3.6, 2.1
+_HANDLE_INCHES, _LETTER_INCHES = 0.75, 0.068  # of a legend's entry
 _BANDS = {
     "ci": "95% interval of the mean",
     "sd": "± 1 standard deviation",
@@ -39,17 +39,23 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     lines = [line for _, panel in panels for line in panel]
     styles = looks([(line.name, line.record) for line in lines])
     scales = _scales(view, [panel for _, panel in panels])
+    has_bars = view.kind == "final" or max(len(panel) for _, panel in panels) > _MOST_BANDS
 
     columns = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
+    width = view.width or max(6.0, _PANEL_INCHES * columns)
+    columns = max(1, min(columns, int(width / _LEAST_PANEL_INCHES)))
     rows = math.ceil(len(panels) / columns)
-    width = max(6.0, 3.6 * columns)
     names = list(styles)[:_MOST_LEGEND_ENTRIES]
-    labels = [textwrap.fill(name, 70) for name in names]
-    per_row = max(1, int(width / (0.75 + 0.068 * min(70, max(map(len, names))))))
-    note = _note(lines, view, len(every_panel) - len(panels), len(styles) - len(names))
-    note = textwrap.fill(note, int(16 * width))
+    letters = min(70, int((width - _HANDLE_INCHES) / _LETTER_INCHES))
+    labels = [textwrap.fill(name, letters) for name in names]
+    per_row = max(
+        1, int(width / (_HANDLE_INCHES + _LETTER_INCHES * min(letters, max(map(len, names)))))
+    )
+    hidden = len(every_panel) - len(panels), len(styles) - len(names)
+    note = wrapped(_note(lines, view, has_bars, *hidden), width, "note")
     legend_rows = math.ceil(len(names) / per_row)
-    height = 2.9 * rows * len(scales) + 0.2 * (legend_rows + note.count("\n")) + 0.8
+    text_lines = legend_rows + note.count("\n") + sum(label.count("\n") for label in labels)
+    height = min(2.9, 0.5 + 0.65 * width / columns) * rows * len(scales) + 0.19 * text_lines + 0.8
 
     with drawing(width, height) as figure:
         grid, handles = figure.add_gridspec(rows * len(scales), columns), {}
@@ -57,15 +63,19 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
             row, column = divmod(index, columns)
             for level, scale in enumerate(scales):
                 axes = figure.add_subplot(grid[row * len(scales) + level, column])
-                for line in panel:
-                    handles[line.name] = _draw(axes, line, styles[line.name], view)
+                for place, line in enumerate(panel):
+                    turn = (place + 1) / len(panel)
+                    handles[line.name] = _draw(axes, line, styles[line.name], view, has_bars, turn)
                 _frame(axes, panel, view, scale)
                 if level == 0:
-                    axes.set_title(_wrap(title, int(13 * width / columns)))
+                    parts = title.rsplit(": ", 1)  # the environment, and its settings below it
+                    axes.set_title(
+                        "\n".join(wrapped(p, width / columns, "title", 3) for p in parts)
+                    )
                 if column == 0:
-                    axes.set_ylabel(_Y_LABELS[str(view.kind)] + " (log)" * (scale == "log"))
+                    axes.set_ylabel(_y_label(view) + " (log)" * (scale == "log"))
         if view.title:
-            figure.suptitle(view.title, fontweight="bold")
+            figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
         figure.legend(
             [handles[name] for name in names],
             labels,
@@ -73,28 +83,42 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
             ncols=math.ceil(len(names) / legend_rows),
             frameon=False,
             handlelength=3.5,
+            columnspacing=1.2,
             title=note,
             title_fontsize=8,
-        ).get_title().set(color="#555555", multialignment="center")
+        ).get_title().set(color=GREY, multialignment="center")
     return figure
 
 
-def _wrap(title: str, width: int) -> str:
-    """The environment on one line and its settings below, never broken inside 'K = 8'."""
-    lines = title.replace(" = ", "\xa0=\xa0").rsplit(": ", 1)
-    return "\n".join(textwrap.fill(line, width, max_lines=3) for line in lines)
+def _y_label(view: View) -> str:
+    metric = METRICS[view.metric]
+    is_regret = view.metric == "regret"
+    labels = {
+        "cumulative": "cumulative simple regret" if is_regret else metric.total,
+        "per_task": metric.name,
+        "average": f"{metric.name},\nrunning average",
+        "final": metric.total if is_regret else metric.name,
+    }
+    return labels[str(view.kind)].capitalize()
 
 
 def _scales(view: View, panels: list[list[Line]]) -> list[str]:
-    """Curves near the oracle merge on a linear axis, so a wide range gets a log axis below it."""
+    """Curves near the oracle merge on a linear axis, so a wide range gets a log axis too.
+
+    Where a width is given, room is short, and the log axis stands alone.
+    """
     if view.scale != "auto":
         return ["linear", "log"] if view.scale == "both" else [view.scale]
     ends = [[line.mean[-1] for line in panel if line.mean[-1] > 0] for panel in panels]
-    is_wide = any(max(each) > 3 * min(each) for each in ends if len(each) > 1)
-    return ["linear", "log"] if is_wide else ["linear"]
+    if not any(max(each) > 3 * min(each) for each in ends if len(each) > 1):
+        return ["linear"]
+    return ["log"] if view.width else ["linear", "log"]
 
 
-def _draw(axes: Axes, line: Line, style: dict[str, Any], view: View) -> Any:
+def _draw(
+    axes: Axes, line: Line, style: dict[str, Any], view: View, has_bars: bool, turn: float
+) -> Any:
+    """`turn`, from 0 to 1, staggers the bars and markers of a panel's curves."""
     low, high = np.maximum(line.mean - line.half_band, 0), line.mean + line.half_band
     shade = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
     if not line.x:
@@ -103,51 +127,67 @@ def _draw(axes: Axes, line: Line, style: dict[str, Any], view: View) -> Any:
         level: dict[str, Any] = style | {"marker": ""}
         return axes.axhline(line.mean[0], **level)
     shown = np.unique(np.linspace(0, len(line.x) - 1, _MOST_POINTS).round().astype(int))
-    x = [line.x[i] for i in shown]
+    x, low, high = [line.x[i] for i in shown], low[shown], high[shown]
+    marked = np.unique(((np.arange(_BARS) + turn) / _BARS * (len(x) - 1)).round().astype(int))
     if view.kind == "final" or len(x) == 1:
-        style = style | {"marker": style["marker"] or "o"}
-        axes.vlines(x, low[shown], high[shown], color=style["color"], linewidth=1)
+        style, marked, has_bars = (
+            style | {"marker": style["marker"] or "."},
+            np.arange(len(x)),
+            True,
+        )
+    if has_bars:
+        axes.vlines(
+            [x[i] for i in marked], low[marked], high[marked], color=style["color"], linewidth=1
+        )
     else:
-        axes.fill_between(x, low[shown], high[shown], **shade)
-        style = style | {"markevery": max(1, len(x) // 8)}
+        axes.fill_between(x, low, high, **shade)
     layer = 2 if style["linestyle"] == "solid" else 3  # a solid line would hide one beneath it
-    return axes.plot(x, line.mean[shown], linewidth=1.5, markersize=4, zorder=layer, **style)[0]
+    sizes: Any = {"linewidth": 1.5 if line.record.base else 1.0, "markersize": 4, "zorder": layer}
+    return axes.plot(x, line.mean[shown], markevery=marked.tolist(), **sizes, **style)[0]
 
 
 def _frame(axes: Axes, panel: list[Line], view: View, scale: str) -> None:
     axes.grid(True)
     axes.set_axisbelow(True)
     axes.set_xlabel(view.against or "Tasks")
-    if all(type(line.x[0]) is int for line in panel if line.x):
+    x = sorted({each for line in panel for each in line.x if is_number(each)})
+    if view.kind == "final" and len(x) > 2 and 0 < 20 * x[0] < x[-1] and x[len(x) // 2] < x[-1] / 3:
+        axes.set_xscale("log")
+        log_ticks(axes.xaxis, x[0], x[-1])
+    elif x and all(type(each) is int for each in x):
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5]))
     positive = np.concatenate([line.mean[line.mean > 0] for line in panel])
     if scale == "linear" or not len(positive):
         axes.set_ylim(bottom=0)
         return
     # The first few tasks of a sum would spend most of the axis.
-    late = np.concatenate([line.mean[len(line.mean) // 20 :] for line in panel])
-    low = min(late[late > 0], default=positive.min()) / 1.3
-    high = positive.max() * 1.3
+    late = np.concatenate(
+        [line.mean[len(line.mean) // 20 * (view.kind == "cumulative") :] for line in panel]
+    )
+    low, high = min(late[late > 0], default=positive.min()) / 1.3, positive.max() * 1.3
     axes.set_ylim(low, high)
     axes.set_yscale("log")
-    steps = (1,) if high > 300 * low else (1, 2, 5)
-    axes.yaxis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    log_ticks(axes.yaxis, low, high)
 
 
-def _note(lines: list[Line], view: View, hidden_panels: int, hidden_names: int) -> str:
+def _note(
+    lines: list[Line], view: View, has_bars: bool, hidden_panels: int, hidden_names: int
+) -> str:
     counts = sorted({line.record.seeds for line in lines if line.record.seeds} or {0})
     seeds = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     parts = ["One seed." if counts == [1] else f"Mean of {seeds} seeds."]
     if view.band != "none" and counts != [1]:
-        parts.append(f"{'Bars' if view.kind == 'final' else 'Bands'}: {_BANDS[view.band]}.")
+        parts.append(f"{'Bars' if has_bars else 'Bands'}: {_BANDS[view.band]}.")
+    if view.kind == "per_task" and any(len(line.x) < line.record.tasks for line in lines):
+        parts.append("Each point averages the tasks since the one before.")
     rules = {line.record.rule for line in lines if line.record.base}
     if len(rules) == 1:
         own = "; baselines use their own" * any(line.record.base is None for line in lines)
         parts.append(f"Rule: {rules.pop().replace('_', ' ')}{own}.")
     if best := dict.fromkeys(line.record.label for line in lines if line.is_best_of_several):
-        parts.append(f"{', '.join(best)}: point-wise best over {view.best_of}, so optimistic.")
+        parts.append(
+            f"{', '.join(best)}: point-wise best over {view.best_of}, chosen on these seeds."
+        )
     if hidden_panels:
         parts.append(f"{hidden_panels} more problems are not drawn; try --kind final.")
     if hidden_names:

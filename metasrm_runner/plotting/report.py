@@ -10,9 +10,20 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
-from metasrm_runner.claims.verdict import Check, Finding
+from metasrm_runner.claims.verdict import (
+    FAILS,
+    HOLDS,
+    NOT_MEASURED,
+    SPLIT,
+    UNDECIDED,
+    Check,
+    Finding,
+    Ruling,
+)
 from metasrm_runner.results.comparison import show
+from metasrm_runner.results.growth import Growth
 from metasrm_runner.results.summary import Standing
+from metasrm_runner.results.view import FigureView
 from metasrm_runner.tables.table import number, with_interval
 from metasrm_runner.version import __version__
 
@@ -29,46 +40,47 @@ summary { cursor: pointer; padding: .3rem 0; }
 details > :not(summary) { margin-left: 1.2rem; }
 code { overflow-wrap: anywhere; }
 small { color: #555; }
-.verdict { display: inline-block; width: 9em; text-align: center; border-radius: 4px;
+.verdict { display: inline-block; width: 13em; text-align: center; border-radius: 4px;
            font-size: 13px; font-weight: 600; background: #e8e8e8; }
 .holds { background: #d3e9f7; color: #004a73; }
+.depends-on-the-reading { background: #f6efc8; color: #5c4d00; }
 .does-not-hold { background: #fbdfcb; color: #8a3400; }
 """
 _METHOD = """
 The claims are the paper's, in our words; the criteria are ours. Each quantity has a 95% interval
-from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A claim
+from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A reading
 <b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if any
-lies wholly outside, and is <b>undecided</b> otherwise. Intervals are not corrected for their
-number. f-metaSRM is judged at its best m₀, chosen on the same seeds, which flatters it. Learners
-recommend by the rule that each figure names, and baselines by their own. Open a claim to see its
-numbers.
+lies wholly outside, and is <b>undecided</b> otherwise. Where a sentence has several fair readings,
+each is judged. Intervals are not corrected for their number. The numbers are those of the curves
+below: the learners' expected regret under the paper's rule, the baselines' under their own, and
+f-metaSRM at its point-wise best m₀ on these seeds. Open a claim to see them.
 """
 
 
 @dataclass(frozen=True)
 class Exhibit:
     name: str
-    title: str
+    view: FigureView
+    command: str  # that made it
     pictures: list[Path]
     standings: list[Standing]
-    skipped: list[str]
+    slopes: list[Growth]
+    skipped: Sequence[str]
 
 
 def render_report(
-    command: str,
-    exhibits: Sequence[Exhibit],
-    findings: Sequence[Finding],
-    unmade: Mapping[str, str],
+    exhibits: Sequence[Exhibit], findings: Sequence[Finding], unmade: Mapping[str, str]
 ) -> str:
     links = " · ".join(f'<a href="#f{i}">{escape(e.name)}</a>' for i, e in enumerate(exhibits))
     missing = (f"<p>Not made: {escape(name)}. {escape(why)}</p>" for name, why in unmade.items())
+    is_mixed = len({each.command for each in exhibits}) > 1
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Meta-learning for simple regret: a reproduction</title><style>{_STYLE}</style></head><body>
 <h1>Meta-learning for simple regret: a reproduction</h1>
-<p>Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888, by metasrm-runner {__version__}:
-<code>{escape(command)}</code></p>
+<p>Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888, by metasrm-runner {__version__}.
+{"Several commands made these figures, and each says which." * is_mixed}</p>
 <p>Figures: {links}</p>{"".join(missing)}
 <h2>Claims</h2><p><b>{tally(findings)}</b> {_METHOD}</p>
 {"".join(map(_finding, findings))}
@@ -78,8 +90,9 @@ def render_report(
 
 
 def tally(findings: Sequence[Finding]) -> str:
-    counts = Counter(each.verdict if each.checks else "not measured" for each in findings)
-    return f"Of {len(findings)} claims: " + ", ".join(f"{v}: {n}" for v, n in counts.items()) + "."
+    counts = Counter(each.verdict for each in findings)
+    order = (each for each in (HOLDS, SPLIT, FAILS, UNDECIDED, NOT_MEASURED) if counts[each])
+    return f"Of {len(findings)} claims: " + ", ".join(f"{v}: {counts[v]}" for v in order) + "."
 
 
 def _badge(verdict: str) -> str:
@@ -95,15 +108,18 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _finding(finding: Finding) -> str:
     claim = finding.claim
-    header = "Quantity", "Measured", "95% interval", "Needs", ""
-    numbers = _table(header, map(_check, finding.checks)) if finding.checks else ""
-    remark = f"§{claim.section}" + ", not measured" * (not finding.checks)
     return (
         f"<details><summary>{_badge(finding.verdict)} {escape(claim.statement)} "
-        f"<small>{remark}</small></summary>"
-        f"<p>Criterion: {escape(claim.criterion)} {escape(finding.obstacle)}</p>"
-        f"{numbers}</details>\n"
+        f"<small>§{claim.section}</small></summary>{''.join(map(_ruling, finding.rulings))}</details>\n"
     )
+
+
+def _ruling(ruling: Ruling) -> str:
+    header = "Quantity", "Measured", "95% interval", "Needs", ""
+    return (
+        f"<p>{_badge(ruling.verdict)} Criterion: {escape(ruling.reading.criterion)} "
+        f"<b>{escape(ruling.outlook)}</b></p>"
+    ) + (_table(header, map(_check, ruling.checks)) if ruling.checks else "")
 
 
 def _check(check: Check) -> list[str]:
@@ -115,8 +131,9 @@ def _check(check: Check) -> list[str]:
 
 
 def _exhibit(index: int, exhibit: Exhibit) -> str:
+    title = escape(exhibit.view.title or exhibit.name)
     images = "".join(
-        f'<img alt="{escape(exhibit.title)}: {escape(picture.stem)}" '
+        f'<img alt="{title}: {escape(picture.stem)}" '
         f'src="data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}">'
         for picture in exhibit.pictures
     )
@@ -136,10 +153,30 @@ def _exhibit(index: int, exhibit: Exhibit) -> str:
         ]
         for s in exhibit.standings
     )
-    header = "Problem", "Algorithm", "Meta simple regret, 95% interval", "Behind the best, paired"
+    header = (
+        "Problem",
+        "Algorithm",
+        "Meta simple regret of the picks made, 95% interval",
+        "Behind the best, paired",
+    )
     return (
-        f'<h2 id="f{index}">{escape(exhibit.title)} <small>{escape(exhibit.name)}</small></h2>'
+        f'<h2 id="f{index}">{title} <small>{escape(exhibit.name)}</small></h2>'
+        + f"<p>{escape(exhibit.view.caption or '')} "
+        f"<small><code>{escape(exhibit.command)}</code></small></p>"
         + "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
-        + f"{images}<details><summary>Settings</summary>{_table(('Key', 'Values'), settings)}"
+        + images
+        + _slopes(exhibit.slopes)
+        + f"<details><summary>Settings</summary>{_table(('Key', 'Values'), settings)}"
         f"</details><details><summary>Totals</summary>{_table(header, totals)}</details>\n"
     )
+
+
+def _slopes(slopes: Sequence[Growth]) -> str:
+    header = "Quantity", "Against", "Of", "Slope", "95% interval", "The paper's rate"
+    rows = []
+    for each in slopes:
+        slope, low, high = each.slope
+        against = f"{each.axis.name}, {each.x[0]:,} to {each.x[-1]:,}"
+        cells = each.axis.quantity, against, each.name, f"{slope:.2f}", f"{low:.2f} to {high:.2f}"
+        rows.append([*map(escape, cells), f"{each.axis.rate:g}"])
+    return _table(header, rows) if rows else ""

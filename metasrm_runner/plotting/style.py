@@ -1,42 +1,77 @@
-"""One look for every plot, and one colour and dash for each algorithm."""
+"""A colour for each learner and a dash for each base algorithm, the same in every figure."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from metasrm_runner.results.record import Record
 
-# From the palettes of Okabe and Ito and of Paul Tol, which colour-blind readers can tell apart.
-_LOOKS: dict[str, tuple[str, Any]] = {
-    "oracle": ("#000000", (0, (1, 1.2))),
-    "agnostic": ("#E69F00", (0, (6, 2))),
-    "bmeta": ("#0072B2", "solid"),
-    "misbmeta": ("#CC79A7", (0, (5, 1.5, 1, 1.5))),
-    "fmeta": ("#009E73", (0, (3, 1.2))),
-    "ebmeta": ("#D55E00", (0, (8, 1.5))),
-    "metats": ("#56B4E9", (0, (4, 1.2, 1, 1.2, 1, 1.2))),
-    "mists": ("#999933", (0, (2, 2))),
-    "sh": ("#882255", (0, (9, 2, 2, 2))),
-    "linsh": ("#332288", (0, (7, 1.5, 1, 1.5, 1, 1.5))),
-    "lingape": ("#888888", (0, (4, 3))),
+# Mostly from the palettes of Okabe and Ito and of Paul Tol, made for colour-blind readers.
+_COLOURS = {
+    "oracle": "#000000",
+    "agnostic": "#E69F00",
+    "bmeta": "#0072B2",
+    "misbmeta": "#CC79A7",
+    "fmeta": "#009E73",
+    "ebmeta": "#D55E00",
+    "autometa": "#7B3FBF",
+    "metats": "#56B4E9",
+    "mists": "#999933",
+    "sh": "#882255",
+    "linsh": "#332288",
+    "lingape": "#8C510A",
+    "sr": "#44AA99",
+    "odlinbai": "#EE3377",
+    "portfolio": "#117733",
+    "random": "#999999",
 }
-_MARKERS = "os^vDPX*<>"
+_DASHES: dict[str, Any] = {
+    "ts": "solid",
+    "toptwo": (0, (4, 1.6)),
+    "kg": (0, (1, 1.2)),
+    "ucb": (0, (5, 1.4, 1, 1.4)),
+    "uniform": (0, (9, 2.5)),
+    "ttts": (0, (4, 1.2, 1, 1.2, 1, 1.2)),
+    "bayeselim": (0, (2, 2)),
+}
+# A baseline has no base to show by its dash, so it has a marker.
+_BASELINE_MARKERS = {
+    "sh": "o",
+    "linsh": "s",
+    "lingape": "^",
+    "sr": "v",
+    "odlinbai": "D",
+    "random": "x",
+}
+_MARKERS = "PX*<>ph"
+_SPARE_COLOURS = ("#BB5566", "#5E7F1A", "#00A6B4", "#B8860B")
 
 
 def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
-    """An algorithm's first curve has its own look; others borrow an unused one, with markers."""
-    named = dict(reversed(curves))
-    present = {record.alg for record in named.values()}
-    unused = sorted(list(_LOOKS)[1:], key=lambda alg: alg in present)
-    spare = zip(itertools.cycle(unused), itertools.cycle(_MARKERS[:-1]))
-    taken, result = set(), {}
-    for name in dict.fromkeys(name for name, _ in curves):
-        alg, marker = named[name].alg, ""
-        if alg in taken or alg not in _LOOKS:
-            alg, marker = next(spare)
-        else:
-            taken.add(alg)
-        result[name] = {"color": _LOOKS[alg][0], "linestyle": _LOOKS[alg][1], "marker": marker}
+    """Curves that would look alike, as under two rules, differ in their markers."""
+    named = {name: record for name, record in reversed(curves)}
+    records = {name: named[name] for name, _ in curves}
+    colours = _assigned(_COLOURS, (each.alg for each in records.values()), _SPARE_COLOURS)
+    dashes = _assigned(_DASHES, (each.base for each in records.values() if each.base))
+    seen: Counter[Any] = Counter()
+    result = {}
+    for name, record in records.items():
+        look = colours[record.alg], dashes[record.base] if record.base else "solid"
+        marker = "" if record.base else _BASELINE_MARKERS.get(record.alg, "d")
+        marker = _MARKERS[(seen[look] - 1) % len(_MARKERS)] if seen[look] else marker
+        seen[look] += 1
+        result[name] = {"color": look[0], "linestyle": look[1], "marker": marker}
     return result
+
+
+def _assigned(
+    known: Mapping[str, Any], names: Iterable[str], spare: Sequence[Any] = ()
+) -> dict[str, Any]:
+    """A plug-in gets a spare one, and then one that no built-in of this figure has."""
+    present = dict.fromkeys(names)
+    free = [*spare, *(look for name, look in known.items() if name not in present)]
+    supply = itertools.cycle(free or known.values())
+    return {name: known[name] if name in known else next(supply) for name in present}

@@ -18,6 +18,8 @@ from metasrm_runner.results.statistics import Estimate
 from metasrm_runner.results.view import View
 
 _SHORT_KEYS = {"arms": "env.arms", "dim": "env.dim", "rounds": "horizon.rounds"}
+_MANY_VALUES = 5  # of one number: from here on, an axis says more than a panel for each
+_MOST_SINGLE_TASKS, _BINS = 1000, 50  # more tasks than that would be a smear, so they are averaged
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,24 @@ class Line:
 
 
 def settle(view: View, series: Sequence[Series]) -> View:
-    """Find the key that kind=final plots against, or say which ones could be."""
-    if view.kind != "final":
-        return replace(view, kind=view.kind or "cumulative", against=None)
-    values: dict[str, set[str]] = {}
+    """Choose a kind if none was, and find the key that kind=final plots against."""
+    values: dict[str, dict[str, Any]] = {}
     for each in series:
         for name, value in each.record.settings.items():
-            values.setdefault(name, set()).add(show(value))
+            values.setdefault(name, {})[show(value)] = value
     varying = [key for key in values if "." in key and len(values[key]) > 1]
+    if view.kind is None:
+        numbers = [
+            k for k in varying if k != view.best_of and all(map(is_number, values[k].values()))
+        ]
+        longest = max(numbers, key=lambda key: len(values[key]), default=None)
+        if longest and len(values[longest]) >= _MANY_VALUES and not view.best_of:
+            return replace(view, kind="final", against=longest)
+        return replace(
+            view, kind="cumulative" if view.metric == "regret" else "average", against=None
+        )
+    if view.kind != "final":
+        return replace(view, against=None)
     key = _SHORT_KEYS.get(view.against or "", view.against)
     if key is None and len(varying) == 1:
         key = varying[0]
@@ -46,6 +58,10 @@ def settle(view: View, series: Sequence[Series]) -> View:
         hint = suggest(key or "", varying) or "No key varies in these results."
         raise ConfigError(f"--against must name a swept key{f', got {key}' if key else ''}. {hint}")
     return replace(view, against=key, best_of=None)
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float)
 
 
 def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list[Line]]]:
@@ -56,15 +72,25 @@ def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list
     return [(panel.title, [draw(curve, view) for curve in panel.curves]) for panel in panels]
 
 
+def task_edges(tasks: int, view: View) -> Any:
+    """Each point covers the tasks after one edge, up to the next."""
+    is_binned = view.kind == "per_task" and tasks > _MOST_SINGLE_TASKS
+    return np.linspace(0, tasks, (_BINS if is_binned else tasks) + 1).round().astype(int)
+
+
 def _estimate(series: Series, view: View) -> Estimate:
-    _, regret = measure(series, view.metric, view.rule)
+    _, values = measure(series, view.metric, view.rule)
     if view.kind == "final":
-        return Estimate.over_seeds(regret.sum(axis=1))
-    if view.kind != "per_task":
-        np.cumsum(regret, axis=1, out=regret)
+        return Estimate.over_seeds(
+            values.sum(axis=1) / (1 if view.metric == "regret" else values.shape[1])
+        )
+    if view.kind == "per_task":
+        edges = task_edges(values.shape[1], view)
+        return Estimate.over_seeds(np.add.reduceat(values, edges[:-1], axis=1) / np.diff(edges))
+    np.cumsum(values, axis=1, out=values)
     if view.kind == "average":
-        regret /= np.arange(1, regret.shape[1] + 1)
-    return Estimate.over_seeds(regret)
+        values /= np.arange(1, values.shape[1] + 1)
+    return Estimate.over_seeds(values)
 
 
 def _measure(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:
@@ -86,17 +112,16 @@ def _name(curve: Curve, mean: Floats) -> str:
 def _against_tasks(curve: Curve, view: View) -> Line:
     means, bands = _measure(curve.members, view)
     best = np.nan_to_num(means, nan=np.inf).argmin(axis=0), np.arange(means.shape[1])
-    tasks = list(range(1, means.shape[1] + 1))
+    tasks = task_edges(curve.record.tasks, view)[1:].tolist()
     tried = {show(each.record.settings.get(view.best_of or "")) for each in curve.members}
-    record = curve.members[0].record
-    return Line(_name(curve, means), record, tasks, means[best], bands[best], len(tried) > 1)
+    return Line(_name(curve, means), curve.record, tasks, means[best], bands[best], len(tried) > 1)
 
 
 def _against_key(curve: Curve, view: View) -> Line:
     key = view.against or ""
     by_value = {show(each.record.settings.get(key)): each for each in curve.members}
     x = [each.record.settings.get(key) for each in by_value.values()]
-    if all(type(value) in (int, float) for value in x):
+    if all(map(is_number, x)):
         members = sorted(by_value.values(), key=lambda each: each.record.settings[key])
         x.sort()
     else:

@@ -72,6 +72,14 @@ class Series:
         seeds, (mean, sd) = self._by_seed(self._prior_files, ("mean", "sd"), self.record.dim)
         return (seeds, mean, sd) if len(seeds) else None
 
+    def prior_error(self, oracle: Series) -> tuple[Ints, Floats] | None:
+        """The seeds that both have, and how far the learned prior's mean is from the true one."""
+        own, true = self.learned_prior(), oracle.learned_prior()
+        if own is None or true is None:
+            return None
+        seeds, ours, theirs = np.intersect1d(own[0], true[0], True, return_indices=True)
+        return seeds, np.linalg.norm(own[1][ours] - true[1][theirs], axis=1)
+
     def learned_covariance(self) -> Floats | None:
         """(seeds, d, d), where a full one was kept."""
         parts = [part["covariance"] for part in self.prior_parts()]

@@ -46,3 +46,21 @@ def paired_difference(left: tuple[Ints, Floats], right: tuple[Ints, Floats]) -> 
     """left − right over the seeds that both have. A seed gives both the same tasks."""
     _, ours, theirs = np.intersect1d(left[0], right[0], True, return_indices=True)
     return Estimate.over_seeds(left[1][ours] - right[1][theirs])
+
+
+def jackknifed(values: Floats) -> Floats:
+    """The mean over all seeds, and then without each.
+
+    Any formula of such arrays, element by element, is such an array again. A seed gives all
+    algorithms the same tasks and is left out of all at once, so `jackknife_interval` is paired. For
+    a plain difference it is exactly the paired t interval.
+    """
+    with np.errstate(all="ignore"):  # one seed leaves none
+        return np.append(values.mean(), (values.sum() - values) / np.float64(len(values) - 1))
+
+
+def jackknife_interval(values: Floats) -> tuple[float, float]:
+    with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
+        left_out = Estimate.over_seeds(values[1:])
+        half = left_out.ci * (left_out.seeds - 1)
+        return values[0] - half, values[0] + half

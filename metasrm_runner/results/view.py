@@ -1,16 +1,17 @@
 """How results are to be drawn."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from metasrm_runner.keys import Between
 
+Kind = Literal["cumulative", "per_task", "average", "final", "growth", "priors"]
 Rule = Literal["proportional", "most_pulled", "posterior_mean"]
 
 
 @dataclass(frozen=True)
 class View:
-    kind: Literal["cumulative", "per_task", "average", "final"] | None = None  # None: what suits
+    kind: Kind | None = None  # None: whichever suits the results
     against: str | None = None  # the swept key on the x axis of kind=final
     metric: Literal["regret", "relative", "rank", "error"] = "regret"
     rule: Rule | None = None  # None: the run's
@@ -19,3 +20,15 @@ class View:
     width: Annotated[float, Between(2, 40, "from 2 to 40 inches")] | None = None
     best_of: str | None = None  # draw the point-wise lowest curve over this key's values
     title: str | None = None
+
+
+@dataclass(frozen=True)
+class FigureView(View):
+    """What a figure's file says besides its sweeps. It is stored with the figure's results."""
+
+    order: float = 100  # its place in the report
+    caption: str | None = None
+    also: dict[str, Any] | None = None  # more pictures of the same results: a name, and changes
+
+    def others(self) -> dict[str, dict[str, Any]]:
+        return self.also or {}

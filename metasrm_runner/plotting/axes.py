@@ -1,0 +1,22 @@
+"""Ticks, titles and notes that every kind of plot sets alike."""
+
+import textwrap
+from typing import Any
+
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+CHARACTERS_PER_INCH = {"title": 13, "note": 16}
+
+
+def log_ticks(axis: Any, low: float, high: float) -> None:
+    """As plain numbers, where Matplotlib would write powers of ten as math."""
+    steps = (1,) if high > 100 * low else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def wrapped(text: str, inches: float, role: str, most_lines: int | None = None) -> str:
+    """Never broken inside 'K = 8'."""
+    whole = text.replace(" = ", "\xa0=\xa0")
+    return textwrap.fill(whole, int(CHARACTERS_PER_INCH[role] * inches), max_lines=most_lines)

@@ -1,0 +1,72 @@
+"""Regret against each size of the problem, with fitted slopes beside the paper's rates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
+
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.plotting.axes import log_ticks, wrapped
+from metasrm_runner.plotting.canvas import GREY, drawing
+from metasrm_runner.plotting.style import looks
+from metasrm_runner.results.growth import Growth, growths
+from metasrm_runner.results.reading import Series
+from metasrm_runner.results.view import View
+
+_PANEL_INCHES = 3.6
+
+
+def growth_figure(series: Sequence[Series], view: View) -> Figure:
+    if view.metric != "regret":
+        raise ConfigError("--kind growth is of simple regret, whose rates the paper gives")
+    found = growths(series, view.rule)
+    axes_found = list(dict.fromkeys(each.axis for each in found))
+    columns = max(1, min(3, len(axes_found), int(view.width // 3) if view.width else 3))
+    rows, width = (
+        math.ceil(len(axes_found) / columns),
+        view.width or _PANEL_INCHES * max(2, columns),
+    )
+    styles = looks([(each.name, each.record) for each in found])
+    note = (
+        "Slopes are least squares on the logs, with 95% intervals paired by seed. The paper's "
+        "rates are upper bounds, drawn through each first point."
+        if found
+        else "No size was swept: this needs two values of m, n, K or d."
+    )
+    with drawing(width, 3.6 * rows + 0.8) as figure:
+        for index, axis in enumerate(axes_found):
+            panel = figure.add_subplot(
+                rows, columns, index + 1, xlabel=axis.name, ylabel=axis.quantity
+            )
+            _draw(panel, [each for each in found if each.axis == axis], styles)
+        if view.title:
+            figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
+        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+    return figure
+
+
+def _draw(axes: Axes, curves: list[Growth], styles: dict[str, dict[str, object]]) -> None:
+    for each in curves:
+        estimate, (slope, low, high) = each.estimate, each.slope
+        style = styles[each.name] | {"marker": styles[each.name]["marker"] or "o"}
+        label = f"{each.name}: {slope:.2f} ± {(high - low) / 2:.2f}"
+        axes.errorbar(each.x, estimate.mean, estimate.ci, label=label, markersize=4, **style)  # type: ignore[arg-type]
+    for each in curves:
+        bound = each.estimate.mean[0] * (np.array(each.x) / each.x[0]) ** each.axis.rate
+        label = f"The paper's rate: {each.axis.rate:g}" if each is curves[0] else ""
+        axes.plot(each.x, bound, color=GREY, linestyle=(0, (2, 2)), linewidth=1, label=label)
+    axes.set_xscale("log")
+    sizes = sorted({size for each in curves for size in each.x})
+    log_ticks(axes.xaxis, sizes[0], sizes[-1])
+    axes.xaxis.set_major_locator(FixedLocator(sizes, nbins=6))
+    if all((each.estimate.mean > 0).all() for each in curves):
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis, *axes.get_ylim())
+    axes.grid(True)
+    title = ", ".join(dict.fromkeys(each.record.env_label for each in curves))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=8, title=title)

@@ -1,0 +1,20 @@
+"""Which drawing a view asks for."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.plotting.growth import growth_figure
+from metasrm_runner.plotting.priors import priors_figure
+from metasrm_runner.plotting.regret import regret_figure
+from metasrm_runner.results.reading import Series
+from metasrm_runner.results.view import View
+
+_DRAWINGS = {"growth": growth_figure, "priors": priors_figure}
+
+
+def figure_of(series: Sequence[Series], view: View) -> Figure:
+    if (figure := _DRAWINGS.get(str(view.kind), regret_figure)(series, view)) is None:
+        raise ConfigError("--kind priors needs a learner's results on a table or on images")
+    return figure
