@@ -4,13 +4,14 @@ import sys
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-from benchmarks import commands, kernels
+from benchmarks import commands, kernels, reading, released
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(kernels.normals, kernels.library, kernels.algorithms, kernels.scaling),
-        *(commands.phases, commands.workers, commands.memory, commands.figures),
+        *(commands.start_up, commands.workers, commands.memory, commands.figures),
+        *(reading.large_tables, released.waiting, released.nine_figures),
     )
 }
 

@@ -1,42 +1,31 @@
 """Whole commands, start-up included."""
 
 import os
-import subprocess
-import sys
 import tempfile
-from functools import partial
+from pathlib import Path
 
-from benchmarks.measure import command, fastest
+from benchmarks.measure import command
 
-MAIN_JOB = "env=linear alg=bmeta"
+MAIN_JOB = "metasrm-run env=linear alg=bmeta"
+EXAMPLE = Path(__file__).parent.parent / "examples" / "digit_pairs.csv"
 
 
-def phases() -> None:
-    """The main job, with an empty kernel cache and then with a full one."""
+def start_up() -> None:
+    """The main job, with an empty kernel cache and then with a full one; and the quick answers."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for name in ("first run", "later run"):
-            script = [sys.executable, "-m", "benchmarks.phases", *MAIN_JOB.split()]
-            split = subprocess.run(
-                script, env=environment, capture_output=True, text=True, check=True
-            )
-            print(f"{name}: {split.stdout.strip()}")
-    command(f"metasrm-run {MAIN_JOB}")
-    whole = command(f"metasrm-run {MAIN_JOB}").seconds
+        for line in (MAIN_JOB, f"metasrm-suggest {EXAMPLE} --task new"):
+            first, later = (command(line, environment).seconds for _ in range(2))
+            print(f"{line.split()[0]}: first {first:.1f} s, later {later:.1f} s")
     for arguments, status in (("--help", 0), ("env.arms=0", 2)):
-        seconds = command(f"metasrm-run {arguments}", status=status).seconds
-        print(f"{arguments}: {seconds:.2f} s, {seconds / whole:.2f}× the main job's {whole:.1f} s")
+        print(f"{arguments}: {command(f'metasrm-run {arguments}', status=status).seconds:.2f} s")
 
 
 def workers() -> None:
     """Two workers against one."""
-    for settings in (
-        "env=linear env.dim=4,8,16 alg=oracle,agnostic,bmeta,misbmeta,fmeta seeds=400",
-        "env=linear env.dim=8 seeds=8000",
-    ):
-        lines = [f"metasrm-run {settings} plot=false jobs={jobs}" for jobs in (1, 2)]
-        one, two = fastest(*(partial(command, line) for line in lines))
-        print(f"{settings}: {one / two:.2f}× as fast ({one:.0f} s, {two:.0f} s)")
+    settings = "env=linear env.dim=8 seeds=4000"
+    one, two = (command(f"metasrm-run {settings} plot=false jobs={n}").seconds for n in (1, 2))
+    print(f"{settings}: {one / two:.2f}× as fast ({one:.0f} s, {two:.0f} s)")
 
 
 def memory() -> None:
@@ -52,8 +41,7 @@ def memory() -> None:
 
 
 def figures() -> None:
-    """All figures at full size, with an empty kernel cache and then with a full one."""
+    """All figures at full size, with an empty kernel cache."""
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("first run", "later run"):
-            usage = command("metasrm-figures", os.environ | {"NUMBA_CACHE_DIR": cache})
-            print(f"{name}: {usage.seconds:.0f} s, {usage.megabytes:.0f} MB")
+        usage = command("metasrm-figures", os.environ | {"NUMBA_CACHE_DIR": cache})
+        print(f"{usage.seconds:.0f} s (aim 180 s), {usage.megabytes:.0f} MB (aim 2,000 MB)")

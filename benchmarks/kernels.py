@@ -57,10 +57,11 @@ def library() -> None:
 
 def algorithms() -> None:
     """Each algorithm's time over that of B-metaSRM with ts."""
-    bases = [f"base={base}" for base in ("ucb", "kg", "toptwo", "uniform")]
-    others = bases + [f"alg={alg}" for alg in ("sh", "linsh", "lingape", "fmeta", "ebmeta")]
+    bases = [f"base={base}" for base in ("ucb", "kg", "toptwo", "ttts", "uniform", "bayeselim")]
+    algs = [f"alg={alg}" for alg in ("sh", "sr", "linsh", "lingape", "odlinbai", "fmeta", "ebmeta")]
     for env in ("env=gaussian", "env=linear"):
-        ts, *times = fastest(*(simulation(f"{env} {each}") for each in ["", *others]), repeats=2)
+        others = bases + algs + ["alg=autometa"] * (env == "env=gaussian")
+        ts, *times = fastest(*(simulation(f"{env} {each}") for each in ["", *others]), repeats=1)
         print(
             f"{env}:", ", ".join(f"{o} {t / ts:.1f}×" for o, t in zip(others, times, strict=True))
         )

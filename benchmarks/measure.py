@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 import psutil
 
-from metasrm_runner.config.library import Library
 from metasrm_runner.config.plan import plan_run
+from metasrm_runner.config.request import Request
 from metasrm_runner.simulate import simulate
-from metasrm_runner.sweep.sizing import cut
 
 
 class Usage(NamedTuple):
@@ -36,11 +35,11 @@ def fastest(*actions: Callable[[], object], repeats: int = 3) -> list[float]:
 
 def simulation(arguments: str) -> Callable[[], object]:
     """What one worker does for these settings, compiled beforehand."""
-    plan = plan_run(shlex.split(arguments), Library())
+    plan = plan_run(Request(shlex.split(arguments)))
     experiment = plan.configurations[0].experiment
-    blocks = cut(plan.configurations, [[plan.options.seed_range]], 1, None)
+    seeds = plan.options.seed_range
     simulate(experiment, [0])
-    return lambda: [simulate(experiment, block.seeds) for block in blocks]
+    return lambda: [simulate(experiment, seeds[i : i + 100]) for i in range(0, len(seeds), 100)]
 
 
 def command(line: str, environment: dict[str, str] | None = None, status: int = 0) -> Usage:
@@ -53,7 +52,7 @@ def command(line: str, environment: dict[str, str] | None = None, status: int = 
             with suppress(psutil.Error, subprocess.TimeoutExpired):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-                process.wait(0.05)
+                process.wait(0.02 if time.perf_counter() - started < 5 else 0.2)
         log.seek(0)
         if process.returncode != status:
             raise RuntimeError(f"{line} failed:\n{log.read().decode()}")

@@ -1,5 +1,8 @@
 import ast
+import doctest
+import inspect
 import os
+import re
 import sys
 import zipfile
 
@@ -50,9 +53,80 @@ def test_imports_point_one_way():
     assert not {b for a, b in ours if a in MATHEMATICS} & {"results", "data"}
 
 
+def test_no_module_uses_anothers_underscore_name():
+    """But for a few of other libraries', where those offer no other way."""
+    libraries = {
+        "_value",
+        "_convert_value",
+        "_cache",
+        "_impl",
+        "_worksheet_path",
+        "_getframe",
+        "_exit",
+    }
+    libraries |= {"_replace", "_option_string_actions", "_get_header_dict"}
+    strays = []
+    for file in PACKAGE.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store)]
+        own |= {node.id for node in stored if isinstance(node, ast.Name)}
+        own |= {
+            node.attr for node in stored if ast.unparse(node) == f"self.{getattr(node, 'attr', '')}"
+        }
+        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} - own - libraries
+        used |= {
+            alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+        }
+        strays += [(file.name, name) for name in used if re.fullmatch("_[^_].*", name)]
+    assert strays == []
+
+
+def test_every_public_name_has_a_docstring_that_names_its_arguments():
+    lacking = []
+    for name in set(metasrm_runner.__all__) - {"__version__"}:
+        top = getattr(metasrm_runner, name)
+        members = {key: each for key, each in vars(top).items() if not key.startswith("_")}
+        for key, each in {"": top, **members}.items():
+            each = (
+                getattr(each, "__func__", None)
+                or getattr(each, "fget", None)
+                or getattr(each, "func", each)
+            )
+            if not (inspect.isfunction(each) or each is top):
+                continue
+            text = inspect.getdoc(each) or ""
+            is_told = text.startswith("Internal") or name.endswith(("Error", "Need"))
+            arguments = (
+                [] if is_told else inspect.signature(each).parameters.keys() - {"self", "cls"}
+            )
+            lacking += [(name, key, word) for word in [" ", *arguments] if word not in text]
+    assert lacking == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in metasrm_runner.__all__
+        if ">>>" in (getattr(metasrm_runner, name).__doc__ or "")
+    ],
+)
+def test_a_public_docstrings_example_is_true(name):
+    public = getattr(metasrm_runner, name)
+    for test in doctest.DocTestFinder().find(public, globs=vars(sys.modules[public.__module__])):
+        assert doctest.DocTestRunner().run(test).failed == 0
+
+
 def test_the_mathematics_knows_nothing_of_hydra_files_or_tables():
     used = {name[0] for part, name in imports() if part in MATHEMATICS}
-    assert used - sys.stdlib_module_names == {"metasrm_runner", "numpy", "scipy", "numba"}
+    assert used - sys.stdlib_module_names == {
+        "metasrm_runner",
+        "numpy",
+        "scipy",
+        "numba",
+        "llvmlite",
+    }
     assert not {name[0] for part, name in imports() if part in MATHEMATICS - {"numerics"}} & {
         "pathlib",
         "os",

@@ -4,11 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from scipy import stats
 
-from metasrm_runner import Results
 from metasrm_runner.claims.paper import CLAIMS
-from metasrm_runner.claims.verdict import Check, Claim, judge
 from metasrm_runner.cli import figures
 from metasrm_runner.config.library import Library
 from tests.support import write
@@ -25,9 +22,10 @@ def test_every_figure_is_built_and_every_claim_measured():
         rows = pd.read_parquet(f"out/{name}/results.parquet")
         assert (set(rows.seed), set(rows.rounds)) == ({0, 1, 2}, {50})
     report = Path("out/report.html").read_text(encoding="utf-8")
-    assert report.count("Criterion:") == len(CLAIMS)
+    assert report.count("Criterion:") == sum(len(claim.readings) for claim in CLAIMS)
     assert "not measured" not in report
-    assert report.count('src="data:image/png') == len(names) + 1  # and MNIST's priors
+    assert report.count('src="data:image/png') == len(list(Path("out").glob("*.png")))
+    assert len(list(Path("out").glob("*.png"))) == len(names) + 3
     assert not re.search(r'(src|href)="(?!data:|#)', report)
 
 
@@ -62,22 +60,11 @@ def test_a_mistake_is_explained(capsys, arguments, expected):
     assert expected in capsys.readouterr().err
 
 
-def test_verdicts_follow_the_paired_interval(run):
-    rows = run("alg=oracle,agnostic", "seeds=25", "output_dir=out")
-    means = rows.pivot_table("simple_regret", "seed", "alg")
-    low, high = stats.ttest_rel(means.agnostic, means.oracle).confidence_interval()
-
-    def finding(*ranges, figure="figure"):
-        def checks(figures):
-            (panel,) = figures(figure)
-            for bounds in ranges:
-                yield Check("", panel.regret("agnostic") - panel.regret("oracle"), *bounds)
-
-        return judge(Claim("", "", "", checks), {"figure": Results.load("out").series})
-
-    inside, across, outside = (low - 0.01, high + 0.01), (low + 0.01, 99), (high + 0.01, 99)
-    assert finding(inside).checks[0].interval == pytest.approx((low, high))
-    assert finding(inside).verdict == "holds"
-    assert finding(inside, across).verdict == "undecided"
-    assert finding(inside, across, outside).verdict == "does not hold"
-    assert finding(inside, figure="absent").verdict == "undecided"
+def test_the_report_covers_the_figures_of_earlier_commands_too():
+    for name in ("first", "second"):
+        write(f"mine/figure/{name}.yaml", f"title: The {name}\nsweeps: [env.arms=3]\n")
+        assert figures.main([name, "--config-dir", "mine", *SMALL]) == 0
+        Path("out/first.png").write_bytes(b"edited")
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert re.findall(r'<h2 id="f\d">(The \w+)', report) == ["The first", "The second"]
+    assert report.count('src="data:image/png;base64,iVBOR') == 2

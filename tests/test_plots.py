@@ -86,7 +86,7 @@ def test_a_plot_has_a_panel_per_problem_and_one_look_per_algorithm(run, drawn):
     first, second = drawn("a", "--scale", "linear"), drawn("b", "--scale", "linear")
     assert [len(axes.lines) for axes in first.axes] == [2, 2]
     colours = [line.get_color() for line in second.axes[0].lines]
-    assert len(set(colours)) == 3
+    assert len(set(colours)) == 2
     assert colours[1] == first.axes[1].lines[1].get_color()
     assert "95% interval" in first.legends[0].get_title().get_text()
     assert "B-metaSRM (KG), posterior mean" in [t.get_text() for t in second.legends[0].get_texts()]

@@ -1,5 +1,6 @@
 """What can be typed, and what is said when it is wrong."""
 
+import os
 import resource
 from pathlib import Path
 
@@ -133,7 +134,11 @@ def test_flags_may_stand_between_overrides(capsys):
     assert all(line in printed for line in ("seeds: 7", "env.dim: 2,3"))
 
 
-@pytest.mark.parametrize("program", ["metasrm-run", "metasrm-plot", "metasrm-figures"])
+@pytest.mark.parametrize(
+    "program", ["metasrm-run", "metasrm-plot", "metasrm-figures", "metasrm-suggest"]
+)
 def test_help_has_examples_and_the_version_is_ours(program):
-    assert f"examples:\n  {program}" in command(program, "--help").stdout
+    printed = command(program, "--help", env=os.environ | {"COLUMNS": "200"}).stdout
+    assert f"examples:\n  {program}" in printed
+    assert max(map(len, printed.splitlines())) <= 80
     assert command(program, "--version").stdout == f"metasrm-runner {metasrm_runner.__version__}\n"

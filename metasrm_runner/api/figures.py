@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from metasrm_runner.api.execution import Destination, produce, raise_failures, resumable, runner_for
 from metasrm_runner.api.results import Results
@@ -56,7 +57,8 @@ def _simulate_and_draw(
     request: Request, plans: FigurePlans, folder: Path, command: str
 ) -> tuple[dict[str, Results], dict[str, Failure]]:
     """One figure is drawn while the workers simulate the next."""
-    made, drawings = {}, []
+    made = {}
+    drawings: list[Future[Any]] = []
     failures: dict[str, Failure] = {}
     with runner_for(plans.figures[0].plan, request) as runner, ThreadPoolExecutor(1) as artist:
         for figure in plans.figures:

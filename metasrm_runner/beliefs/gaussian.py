@@ -77,7 +77,7 @@ class Gaussian:
         return replace(self, mean=mean)
 
     def sample(self, rng: Random) -> Floats:
-        """One draw for each seed, (S, d)."""
+        """One draw from `rng` for each seed, (S, d)."""
         noise = rng.normal(self._dim)
         return self.mean + (self.sd * noise if self.is_independent else apply(self.root.mT, noise))
 
@@ -192,7 +192,7 @@ class GaussianMetaPrior:
         return self.marginal()
 
     def sample(self, rng: Random) -> Gaussian:
-        """A prior N(θ, Σ₀) for each seed."""
+        """A prior N(θ, Σ₀) for each seed, drawn by `rng`."""
         return self.spread.centred_at(self.theta.sample(rng))
 
     def given(self, evidence: Evidence) -> GaussianMetaPrior:

@@ -104,7 +104,8 @@ class Ruling:
             math.ceil(check.seeds_needed / (step := 10 ** (len(str(int(check.seeds_needed))) - 1)))
             * step
         )
-        return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {FAILS if outside else HOLDS}."
+        end = FAILS if outside else HOLDS
+        return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {end}."
 
 
 @dataclass(frozen=True)

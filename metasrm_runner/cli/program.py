@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -13,6 +15,8 @@ from collections.abc import Callable, Iterable, Sequence
 from metasrm_runner.console import protect_streams, report
 from metasrm_runner.errors import ConfigError, RunError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
     """0; 2 for bad settings or input; 1 for a run that failed; 130 for one that was stopped."""
@@ -20,6 +24,9 @@ def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
         for stop in (signal.SIGINT, signal.SIGTERM):  # batch systems send the second
             signal.signal(stop, signal.default_int_handler)
     protect_streams()
+    if argv is None:  # a process of our own, whose imports make many objects and little garbage
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         command()
     except ConfigError as error:

@@ -34,7 +34,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        """Numba's own first imports all that it could compile, which our kernels do not call."""
         try:
             content = self._file(signature, context.codegen()).read_bytes()
             checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]

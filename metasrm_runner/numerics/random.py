@@ -56,7 +56,7 @@ class Random:
         return out
 
     def beta(self, alpha: Floats, beta: Floats) -> Floats:
-        """Beta draws, (S, K), for parameters (K,) or (S, K)."""
+        """Beta draws, (S, K), for parameters `alpha` and `beta`, (K,) or (S, K)."""
         shape = len(self), alpha.shape[-1]
         out = np.empty(shape)
         stream.fill_beta(self.streams, batch(alpha, *shape), batch(beta, *shape), out)

@@ -10,7 +10,7 @@ CHARACTERS_PER_INCH = {"title": 13, "note": 16}
 
 def log_ticks(axis: Any, low: float, high: float) -> None:
     """As plain numbers, where Matplotlib would write powers of ten as math."""
-    steps = (1,) if high > 100 * low else (1, 2, 5)
+    steps = (1,) if high > 200 * low else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,9 +54,9 @@ def growth_figure(series: Sequence[Series], view: View) -> Figure:
 def _draw(axes: Axes, curves: list[Growth], styles: dict[str, dict[str, object]]) -> None:
     for each in curves:
         estimate, (slope, low, high) = each.estimate, each.slope
-        style = styles[each.name] | {"marker": styles[each.name]["marker"] or "o"}
+        style: Any = styles[each.name] | {"marker": styles[each.name]["marker"] or "o"}
         label = f"{each.name}: {slope:.2f} ± {(high - low) / 2:.2f}"
-        axes.errorbar(each.x, estimate.mean, estimate.ci, label=label, markersize=4, **style)  # type: ignore[arg-type]
+        axes.errorbar(each.x, estimate.mean, estimate.ci, label=label, markersize=5, **style)
     for each in curves:
         bound = each.estimate.mean[0] * (np.array(each.x) / each.x[0]) ** each.axis.rate
         label = f"The paper's rate: {each.axis.rate:g}" if each is curves[0] else ""

@@ -169,12 +169,14 @@ def _images(problems: list[Problem], view: View, cut: str) -> Figure:
                     and (errors := each.series.prior_error(oracle.series))
                 ):
                     axes.set_xlabel(
-                        f"error {errors[1].mean() / np.linalg.norm(oracle.mean[0]):.2f}", fontsize=8
+                        f"error {errors[1].mean() / np.linalg.norm(oracle.mean[0]):.3g}", fontsize=8
                     )
             grid[0, column].set_title(headings[column])
         for axes, name in zip(grid[:, 0], names, strict=True):
             (axes.set_title if is_single else axes.set_ylabel)(textwrap.fill(name, 22))
-        figure.colorbar(image, ax=grid, shrink=0.8, extend="both", label="Weight of a pixel")
+        figure.colorbar(
+            image, ax=grid, shrink=0.8, extend="both", label="Weight of a block of pixels"
+        )
         if view.title and view.kind == "priors":
             figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
         note = (

@@ -142,7 +142,7 @@ def _draw(
     else:
         axes.fill_between(x, low, high, **shade)
     layer = 2 if style["linestyle"] == "solid" else 3  # a solid line would hide one beneath it
-    sizes: Any = {"linewidth": 1.5 if line.record.base else 1.0, "markersize": 4, "zorder": layer}
+    sizes: Any = {"linewidth": 1.5 if line.record.base else 1.0, "markersize": 4.5, "zorder": layer}
     return axes.plot(x, line.mean[shown], markevery=marked.tolist(), **sizes, **style)[0]
 
 

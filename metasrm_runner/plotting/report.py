@@ -107,10 +107,10 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _finding(finding: Finding) -> str:
-    claim = finding.claim
+    claim, rulings = finding.claim, "".join(map(_ruling, finding.rulings))
     return (
         f"<details><summary>{_badge(finding.verdict)} {escape(claim.statement)} "
-        f"<small>§{claim.section}</small></summary>{''.join(map(_ruling, finding.rulings))}</details>\n"
+        f"<small>§{claim.section}</small></summary>{rulings}</details>\n"
     )
 
 

@@ -46,13 +46,13 @@ _BASELINE_MARKERS = {
     "odlinbai": "D",
     "random": "x",
 }
-_MARKERS = "PX*<>ph"
+_MARKERS = "os^vD<>ph"  # hollow
 _SPARE_COLOURS = ("#BB5566", "#5E7F1A", "#00A6B4", "#B8860B")
 
 
 def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
     """Curves that would look alike, as under two rules, differ in their markers."""
-    named = {name: record for name, record in reversed(curves)}
+    named = dict(reversed(curves))
     records = {name: named[name] for name, _ in curves}
     colours = _assigned(_COLOURS, (each.alg for each in records.values()), _SPARE_COLOURS)
     dashes = _assigned(_DASHES, (each.base for each in records.values() if each.base))
@@ -62,8 +62,14 @@ def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
         look = colours[record.alg], dashes[record.base] if record.base else "solid"
         marker = "" if record.base else _BASELINE_MARKERS.get(record.alg, "d")
         marker = _MARKERS[(seen[look] - 1) % len(_MARKERS)] if seen[look] else marker
+        face = "white" if seen[look] else look[0]
+        result[name] = {
+            "color": look[0],
+            "linestyle": look[1],
+            "marker": marker,
+            "markerfacecolor": face,
+        }
         seen[look] += 1
-        result[name] = {"color": look[0], "linestyle": look[1], "marker": marker}
     return result
 
 

@@ -14,10 +14,11 @@ import pyarrow as pa
 
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.results.arrow import as_numpy
 from metasrm_runner.results.columns import OWN_PRIOR_COLUMNS, OWN_RESULT_COLUMNS, Columns
 from metasrm_runner.results.places import PRIORS, find_results
 from metasrm_runner.results.record import Record, join_spans
-from metasrm_runner.results.stored import StoredFile, as_numpy
+from metasrm_runner.results.stored import StoredFile
 
 
 @dataclass(frozen=True)

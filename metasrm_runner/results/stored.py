@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.results.arrow import as_numpy
 from metasrm_runner.results.metadata import Metadata
 from metasrm_runner.results.seal import is_sealed
 
@@ -110,8 +111,3 @@ class StoredFile:
             raise ConfigError(
                 f"{self.name} is damaged ({reason}). Run its command again to rebuild it."
             ) from None
-
-
-def as_numpy(column: Any) -> Any:
-    """An Arrow array of numbers. Nulls are NaN."""
-    return column.to_numpy(zero_copy_only=False)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from metasrm_runner.results.arrow import as_numpy
 from metasrm_runner.results.comparison import panels_of
 from metasrm_runner.results.reading import Series
-from metasrm_runner.results.stored import as_numpy
 
 _LEAST_TASKS = 3  # of two, one always carries most
 

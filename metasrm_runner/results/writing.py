@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.results.arrow import as_arrow, repeated
 from metasrm_runner.results.atomic import Writer
 from metasrm_runner.results.columns import PRIOR_COLUMNS, REAL, TEXT, Columns, result_columns
 from metasrm_runner.results.folder import Folder
@@ -135,13 +136,17 @@ def _table(schema: Any, parts: list[Part]) -> Any:
         if any(name in part for _, part in parts):
             pieces = zip((part.get(name) for _, part in parts), lengths, strict=True)
             chunks = [
-                pa.nulls(length, kind) if piece is None else piece for piece, length in pieces
+                pa.nulls(length, kind) if piece is None else as_arrow(piece, kind)
+                for piece, length in pieces
             ]
             columns.append(pa.chunked_array(chunks, kind))
         else:
             values = [_plain(each.get(name), kind) for each in constants]
-            columns.append(pa.array(values, kind).take(owners))
-    return pa.table(columns, schema=schema)
+            is_null = all(value is None for value in values)
+            columns.append(
+                pa.nulls(len(owners), kind) if is_null else repeated(values, owners, kind)
+            )
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
 def _plain(value: Any, kind: Any) -> Any:

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.results.arrow import as_arrow, repeated
 from metasrm_runner.results.blocks import Arrays, Blocks
-from metasrm_runner.results.columns import OUTCOMES, Columns
+from metasrm_runner.results.columns import OUTCOMES, REAL, TEXT, Columns
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.record import join_spans
 
@@ -33,9 +34,9 @@ class Finished:
             rows["seed"] = np.repeat(np.arange(seeds.start, seeds.stop), tasks)
             rows["task"] = np.tile(np.arange(1, tasks + 1), len(seeds))
             if names.arm_names:
-                rows["task_name"] = pa.array(names.task_names).take(arrays["task_index"].ravel())
+                rows["task_name"] = repeated(names.task_names, arrays["task_index"].ravel(), TEXT)
                 for arm in ("best_arm", "recommended_arm"):
-                    rows[f"{arm}_name"] = pa.array(names.arm_names).take(rows[arm])
+                    rows[f"{arm}_name"] = repeated(names.arm_names, rows[arm], TEXT)
             yield rows
 
     def prior_parts(self) -> Iterator[Columns]:
@@ -48,11 +49,13 @@ class Finished:
                 "sd": arrays["prior_sd"].ravel(),
             }
             if self.record.arm_names:
-                rows["arm_name"] = pa.array(self.record.arm_names).take(rows["index"])
+                rows["arm_name"] = repeated(self.record.arm_names, rows["index"], TEXT)
             if "prior_covariance" in arrays:
                 entries = arrays["prior_covariance"].ravel()
                 starts = np.arange(0, len(entries) + 1, dim)
-                rows["covariance"] = pa.ListArray.from_arrays(starts, entries)
+                rows["covariance"] = pa.ListArray.from_arrays(
+                    as_arrow(starts, pa.int32()), as_arrow(entries, REAL)
+                )
             yield rows
 
     def _read(self) -> Iterator[tuple[range, Arrays]]:

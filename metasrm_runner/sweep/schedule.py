@@ -42,17 +42,18 @@ class Pace:
             min(self.smallest, (seeds, time)),
             max(self.largest, (seeds, time)),
         )
-        few, least = self.smallest
-        if seeds >= 2 * few:
-            self.slope = max((time - least) / (seeds - few), time / seeds / _MOST_GROWTH)
-            self.overhead, self.is_fitted = max(0.0, time - self.slope * seeds), True
-        else:
-            self.slope = max(time - self.overhead, time / _MOST_GROWTH) / seeds
+        (few, least), (many, most) = self.smallest, self.largest
+        if many >= 2 * few:
+            slope = max((most - least) / (many - few), most / many / _MOST_GROWTH)
+            self.overhead, self.is_fitted = max(0.0, most - slope * many), True
+        self.slope = max(time - self.overhead, time / _MOST_GROWTH) / seeds
 
     def seeds_within(self, time: float) -> int:
         """More than `time` allows, if the overhead would otherwise be most of the work."""
         fitting = max(time - self.overhead, 2 * self.overhead) / self.slope
-        least = 1 if self.is_fitted else 2 * self.smallest[0]  # a second size shows the overhead
+        least = 1
+        if not self.is_fitted:  # a second size shows the overhead: a smaller one, or else a larger
+            least = 1 if 2 * fitting <= self.largest[0] > 1 else 2 * self.smallest[0]
         return max(least, math.ceil(min(fitting, _MOST_GROWTH * self.largest[0])))
 
 

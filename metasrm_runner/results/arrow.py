@@ -1,0 +1,39 @@
+"""Between NumPy's arrays and Arrow's, by their buffers.
+
+pyarrow's own conversions import pandas, which would take a sixth of a short run's time.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+_NUMBERS = {pa.float64(): np.float64, pa.int64(): np.int64, pa.int32(): np.int32}
+
+
+def as_arrow(values: Any, kind: Any) -> Any:
+    if not isinstance(values, np.ndarray):
+        return values
+    numbers = np.ascontiguousarray(values, _NUMBERS[kind])
+    return pa.Array.from_buffers(kind, len(numbers), [None, pa.py_buffer(numbers)])
+
+
+def repeated(values: Sequence[Any], places: Any, kind: Any) -> Any:
+    """values[places]. None is null, and the rest become `kind` from their text."""
+    encoded = [b"" if value is None else str(value).encode() for value in values]
+    is_valid = np.packbits([value is not None for value in values], bitorder="little")
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [pa.py_buffer(each) for each in (is_valid, offsets, b"".join(encoded))]
+    texts = pa.Array.from_buffers(pa.string(), len(values), buffers)
+    return texts.cast(kind).take(as_arrow(places, pa.int64()))
+
+
+def as_numpy(column: Any) -> Any:
+    """Nulls among floats are NaN."""
+    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if array.type not in _NUMBERS or not len(array) or 0 < array.null_count < len(array):
+        return array.to_numpy(zero_copy_only=False)
+    if array.null_count:
+        return np.full(len(array), np.nan)
+    return np.frombuffer(array.buffers()[1], _NUMBERS[array.type])[array.offset :][: len(array)]

@@ -1,0 +1,203 @@
+"""What is on the page: the lines, bands, labels and pictures that a figure really draws."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+from numpy.testing import assert_allclose
+from PIL import Image
+from scipy import stats
+
+import metasrm_runner as ms
+from metasrm_runner.cli import plot
+from tests.support import TABLE
+
+SMALL = {"seeds": 6, "horizon.tasks": 5, "horizon.rounds": 12, "jobs": 1}
+LABEL = "50%_a&b"
+
+
+def compare(settings=(), **keys):
+    return ms.compare(SMALL | dict(settings) | keys)
+
+
+def by_seed(rows, column="simple_regret"):
+    return rows.pivot(index="seed", columns="task", values=column).to_numpy()
+
+
+def named_lines(figure):
+    """The first panel's, by the name that the legend gives to each one's look."""
+
+    def look(line):
+        return to_hex(line.get_color()), line._unscaled_dash_pattern, line.get_marker()
+
+    (legend,), lines = figure.legends, figure.axes[0].lines
+    entries = zip(legend.get_texts(), legend.legend_handles, strict=True)
+    return {
+        text.get_text(): next(each for each in lines if look(each) == look(handle))
+        for text, handle in entries
+    }
+
+
+def test_each_line_and_band_is_drawn_where_its_numbers_are_under_its_own_name():
+    results = compare(alg=["oracle", "sh"])
+    figure = results.plot(scale="linear")
+    axes, lines = figure.axes[0], named_lines(figure)
+    for label, rows in results.rows.groupby("label"):
+        totals, line = by_seed(rows).cumsum(axis=1), lines[label]
+        assert_allclose(line.get_xydata(), np.c_[1:6, totals.mean(axis=0)])
+        (band,) = (
+            c for c in axes.collections if to_hex(c.get_facecolor()[0]) == to_hex(line.get_color())
+        )
+        ends = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].agg(["min", "max"])
+        half = stats.t.ppf(0.975, 5) * stats.sem(totals)
+        assert_allclose(ends, np.maximum(totals.mean(axis=0)[:, None] + np.outer(half, [-1, 1]), 0))
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Tasks", "Cumulative simple regret")
+    assert axes.get_title().replace("\xa0", " ") == "Gaussian\nK = 8, m = 5, n = 12, σ = 10"
+
+
+@pytest.mark.parametrize(
+    ("metric", "column", "label"),
+    [
+        ("relative", "relative_regret", "Relative regret"),
+        ("rank", "rank_regret", "Rank regret"),
+        ("error", "wrong", "Share of wrong picks"),
+    ],
+)
+def test_each_metric_is_drawn_and_named(metric, column, label):
+    results = compare({"env.noise_sd": 1})
+    rows = results.rows.eval("wrong = best_arm != recommended_arm")
+    axes = results.plot(metric=metric, kind="per_task").axes[0]
+    assert_allclose(axes.lines[0].get_ydata(), by_seed(rows, column).mean(axis=0))
+    assert axes.get_ylabel() == label
+
+
+def test_twelve_curves_have_a_colour_for_the_learner_a_dash_for_the_base_and_no_bands():
+    figure = compare(alg=["oracle", "agnostic", "bmeta"], base=["ts", "ucb", "kg", "toptwo"]).plot()
+    lines = np.reshape(figure.axes[0].lines, (3, 4))
+    colours = [{line.get_color() for line in learner} for learner in lines]
+    dashes = [{str(line._unscaled_dash_pattern) for line in base} for base in lines.T]
+    assert [len(each) for each in colours + dashes] == [1] * 7
+    assert (len(set.union(*colours)), len(set.union(*dashes))) == (3, 4)
+    assert {type(each).__name__ for each in figure.axes[0].collections} == {"LineCollection"}
+    assert "Bars: 95%" in figure.legends[0].get_title().get_text()
+
+
+def test_many_values_of_one_number_go_on_an_axis():
+    results = compare({"env.noise_sd": [5, 1, 2, 3, 4]})
+    (axes,) = results.plot().axes
+    totals = results.rows.groupby("env.noise_sd").simple_regret.sum() / 6
+    assert axes.get_xlabel() == "env.noise_sd"
+    assert_allclose(axes.lines[0].get_xydata(), np.c_[1:6, totals])
+    assert len(results.plot(kind="cumulative").axes) == 5
+
+
+def test_very_many_tasks_are_drawn_as_averages():
+    results = compare({"horizon.tasks": 1500}, alg="random", seeds=2)
+    drawn = results.plot(kind="per_task").axes[0].lines[0].get_xydata()
+    assert_allclose(
+        drawn, np.c_[30:1501:30, by_seed(results.rows).reshape(2, 50, 30).mean(axis=(0, 2))]
+    )
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_a_tables_priors_share_one_order_and_axis_and_show_the_correlations(minimize):
+    table = pd.read_csv(TABLE).groupby("task").mean()
+    settings = {"env.path": TABLE, "env.minimize": minimize, "horizon.tasks": 20}
+    results = compare(settings, env="table", alg=["oracle", "bmeta", "agnostic"])
+    oracle, bmeta, correlations, *_ = results.plot(kind="priors").axes
+    names = [label.get_text() for label in oracle.get_yticklabels()]
+    learned = results.priors.pivot_table("mean", "arm_name", "label").loc[names]
+    assert_allclose(oracle.lines[0].get_xydata(), np.c_[table.mean()[names], oracle.get_yticks()])
+    assert_allclose(bmeta.lines[0].get_xydata(), np.c_[learned["B-metaSRM"], bmeta.get_yticks()])
+    assert oracle.get_xlim() == bmeta.get_xlim()
+    assert oracle.yaxis_inverted()
+    assert (table.mean()[names[0]] < table.mean()[names[-1]]) == minimize
+    expected = table.sub(table.mean(axis=1), axis=0)[names].corr()
+    assert_allclose(correlations.images[0].get_array(), expected, atol=1e-9)
+
+
+def test_pictures_of_priors_share_one_scale_and_show_the_progress():
+    results = compare({"horizon.tasks": [1, 3]}, env="mnist", alg=["oracle", "agnostic", "bmeta"])
+    panels = [axes for axes in results.plot(kind="priors").axes if axes.images]
+    assert [axes.get_title() for axes in panels] == ["m = 1", "m = 3", "", ""]
+    assert len({axes.images[0].get_clim() for axes in panels}) == 1
+    last = results.priors.query("label == 'B-metaSRM' and seed == 0")["mean"].to_numpy()[-49:]
+    assert_allclose(panels[3].images[0].get_array(), last.reshape(7, 7))
+
+
+def test_growth_fits_the_slope_of_the_logs():
+    results = compare({"horizon.tasks": [4, 16, 64], "env.noise_sd": 1}, alg="agnostic", seeds=40)
+    axes = results.plot(kind="growth", rule="proportional").axes[0]
+    totals = results.rows.pivot_table("regret_proportional", "seed", "horizon.tasks", aggfunc="sum")
+    assert_allclose(axes.lines[0].get_ydata().astype(float), totals.mean())
+    picks = np.random.default_rng(0).integers(40, size=(2000, 40))
+    slopes = np.polyfit(np.log([4, 16, 64]), np.log(totals.to_numpy()[picks].mean(axis=1)).T, 1)[0]
+    legend = " ".join(text.get_text() for text in axes.get_legend().get_texts())
+    slope, half = map(float, re.search(r": (\S+) ± (\S+)", legend).groups())
+    assert (slope, half) == pytest.approx((slopes.mean(), 2 * slopes.std()), abs=0.008)
+    assert "The paper's rate: 1" in legend
+
+
+def test_growth_shows_the_estimates_error_falling_as_a_root():
+    settings = {"horizon.tasks": [4, 64], "alg.explore_share": 1, "env.task_sd": 0}
+    (axes,) = compare(settings, alg=["fmeta", "oracle"], seeds=300).plot(kind="growth").axes
+    assert_allclose(
+        axes.lines[0].get_ydata().astype(float),
+        stats.chi(8).mean() * 10 / np.array([2, 8]),
+        rtol=0.05,
+    )
+
+
+def test_the_suffix_gives_the_format_and_width_the_size(run):
+    run("alg=oracle,bmeta", "env.arms=3,4", "output_dir=out")
+    assert plot.main(["out", "-o", "x.svg"]) == plot.main(["out", "--width", "3.3", "-o", "y"]) == 0
+    assert sorted(file.name for file in Path().glob("[xy].*")) == ["x.svg", "y.pdf", "y.png"]
+    assert b"<svg" in Path("x.svg").read_bytes()
+    assert Image.open("y.png").width == 495
+
+
+def test_nothing_sticks_out_of_a_single_column():
+    figure = compare({"env.arms": [3, 4]}, alg=["oracle", "bmeta"], base=["ts", "toptwo"]).plot(
+        width=3.3
+    )
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox()
+    assert 0 <= box.x0 < box.x1 <= 3.3
+
+
+@pytest.fixture
+def printed(run, capsys):
+    rows = run(f"alg.label='{LABEL} |*ε[1]~^<x> $#{{}}'", "alg=bmeta,sh", "output_dir=out")
+
+    def printed(*flags):
+        capsys.readouterr()
+        assert plot.main(["out", "--table", *flags]) == 0
+        return capsys.readouterr().out, rows
+
+    return printed
+
+
+def test_tables_escape_a_label_and_hold_the_chosen_metric(printed):
+    markdown, rows = printed("markdown", "--metric", "error")
+    assert r"| 50%\_a\&b \|\*ε\[1\]\~^\<x\> \$#{}" in markdown
+    assert f"| {(rows.simple_regret > 0)[rows.alg == 'sh'].mean():#.3g} |" in markdown
+    latex, _ = printed("latex")
+    assert r"50\%\_a\&b \textbar{}" in latex
+    assert "".join(line for line in latex.splitlines() if not line.startswith("%")).isascii()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_a_latex_table_compiles(printed):
+    body = printed("latex")[0]
+    Path("paper.tex").write_text(
+        f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    )
+    made = subprocess.run(
+        ["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, input=b""
+    )
+    assert made.returncode == 0, made.stdout

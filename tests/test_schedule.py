@@ -1,0 +1,29 @@
+"""Blocks are sized by the time that earlier ones took. The times here are made up, not measured."""
+
+import pytest
+
+from metasrm_runner.sweep.schedule import Schedule
+from metasrm_runner.sweep.work import Outcome
+from tests.support import plan
+
+
+def blocks(seeds, overhead, per_seed):
+    schedule, sizes = Schedule(plan("horizon=paper").configurations, [[range(seeds)]], None), []
+    covered = []
+    while block := schedule.take(workers=1):
+        schedule.learn(Outcome(block, {}, seconds=overhead + per_seed * len(block.seeds)))
+        sizes.append(len(block.seeds))
+        covered += block.seeds
+    assert covered == list(range(seeds))
+    return sizes
+
+
+@pytest.mark.parametrize("per_seed", [0.05, 0.7, 20])
+def test_a_slow_algorithm_soon_stores_every_few_seconds(per_seed):
+    later = blocks(1000, 0.03, per_seed)[2:]
+    assert max(later) * per_seed <= max(per_seed, 4)
+    assert max(later) * per_seed >= 2
+
+
+def test_a_loop_that_costs_the_same_for_any_number_of_seeds_gets_large_blocks():
+    assert len(blocks(1000, 8.0, 0.001)) < 8
