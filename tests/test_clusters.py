@@ -149,7 +149,7 @@ def test_a_job_refuses_code_that_was_edited_after_the_command_started():
         launch, source = LauncherExecutor._launch, pathlib.Path("metasrm_runner/scoring.py")
 
         def edited_first(*arguments):
-            source.write_bytes(source.read_bytes().replace(b"best - own,", b"own - best,"))
+            source.write_bytes(source.read_bytes().replace(b"= best - own", b"= own - best"))
             return launch(*arguments)
 
         LauncherExecutor._launch = edited_first

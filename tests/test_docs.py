@@ -1,21 +1,24 @@
 """The manual's commands run, and its tables and links are true."""
 
-import gzip
 import re
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import metasrm_runner
 from metasrm_runner import ConfigError
 from metasrm_runner.claims.paper import CLAIMS
-from metasrm_runner.cli import figures, plot, run
+from metasrm_runner.cli import figures, plot, run, suggest
 from metasrm_runner.config.library import GROUPS, Library
 from tests.support import ROOT, TABLE, command, plan, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PROGRAMS = {"metasrm-run": run.main, "metasrm-plot": plot.main, "metasrm-figures": figures.main}
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+SIMULATORS = {"metasrm-run": run.main, "metasrm-figures": figures.main}
+PROGRAMS = SIMULATORS | {"metasrm-plot": plot.main, "metasrm-suggest": suggest.main}
 SMALL = ["seeds=2", "horizon.tasks=3", "jobs=1", "plot=false"]
 ELSEWHERE = re.compile("backend=dask|hydra/launcher")  # only checked here; see test_clusters.py
 
@@ -24,14 +27,15 @@ def read(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
+def blocks(page, language=r"\w+"):
+    return re.findall(rf"```({language})\n(.*?)```", read(page), re.DOTALL)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_commands_run_and_its_links_lead_somewhere(page, monkeypatch):
+def test_a_pages_commands_run(page):
     Path("examples").symlink_to(ROOT / "examples")
-    Path("classifiers.csv.gz").write_bytes(gzip.compress(TABLE.read_bytes()))
-    full_size = metasrm_runner.run
-    monkeypatch.setattr(metasrm_runner, "run", lambda words: full_size([*words, *SMALL]))
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", read(page), re.DOTALL):
-        if language == "python":
+    for language, block in blocks(page):
+        if language == "python" and page != TUTORIAL:
             exec(block, {})
         elif language == "yaml":
             write(*block.removeprefix("# ").split("\n", 1))
@@ -39,14 +43,45 @@ def test_a_pages_commands_run_and_its_links_lead_somewhere(page, monkeypatch):
             for line in block.replace("\\\n", "").splitlines():
                 program, *words = shlex.split(line, comments=True)
                 if program in PROGRAMS:
-                    words += SMALL * (program != "metasrm-plot")
+                    words += SMALL * (program in SIMULATORS)
                     words += ["--cfg"] * bool(ELSEWHERE.search(line))
                     assert PROGRAMS[program](words) == 0, line
+
+
+def test_the_printed_examples_are_what_is_printed(capsys):
+    ((_, code),), ((_, table),) = blocks("README.md", "python"), blocks("README.md", "text")
+    exec(code, {})
+    assert capsys.readouterr().out == table
+    suggest.main([str(TABLE), "--task", "letters", "--count", "2"])
+    ((_, advice),) = blocks("docs/advice.md", "text")
+    assert advice.removesuffix("...\n") in capsys.readouterr().out
+
+
+def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):
+    cells = [nbformat.v4.new_code_cell(code) for _, code in blocks(TUTORIAL, "python")]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    client = NotebookClient(notebook, timeout=240, kernel_name="python3")
+    client.km = client.create_kernel_manager()
+    client.km.transport, client.km.ip = "ipc", str(tmp_path / "k")
+    client.execute(cleanup_kc=True)
+    _, _, slip, compared, ranked, drawn = (cell.outputs for cell in notebook.cells)
+    assert "the same rows twice" in slip[-1].text
+    assert compared[-1].data["text/html"].count("<table") == 2
+    own, common = re.findall(r"^B-metaSRM  \D*([\d.]+) ±", compared[-1].data["text/plain"], re.M)
+    assert float(own) > 2 * float(common)
+    assert ranked[-1].data["text/plain"].count("Optimist") == 3
+    assert "image/png" in drawn[-1].data
+    assert [file.name for file in tmp_path.glob("*.*")] == ["optimist.pdf"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", read(page)):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in read(target).lower()
+            headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
 def test_the_table_of_what_works_with_what_is_true_and_complete():
@@ -61,16 +96,22 @@ def test_the_table_of_what_works_with_what_is_true_and_complete():
             listed.add(option)
             for env, cell in zip(envs, cells, strict=True):
                 arguments = [f"env={env}", option] + [f"env.path={TABLE}"] * (env == "table")
+                if cell == "history":
+                    assert plan([*arguments, "env.history=true"]).configurations
                 if cell == "yes":
                     assert plan(arguments).configurations
                 else:
                     with pytest.raises(ConfigError, match=f"which env={env} does not have"):
                         plan(arguments)
-            assert plan(["env=mnist", "env.fresh_arms=false", option]).configurations
+            if cells[envs.index("linear")] == "yes":
+                assert plan(["env=mnist", "env.fresh_arms=false", option]).configurations
     assert {f"{g}={option}" for g in ("alg", "base") for option in Library().options(g)} <= listed
 
 
 def test_every_option_and_claim_is_in_the_manual():
+    assert [
+        name for name in metasrm_runner.__all__ if not re.search(rf"[`.]{name}\b", manual)
+    ] == []
     options = [option for group in GROUPS for option in Library().options(group)]
     assert [each for each in options if f"`{each}`" not in read("docs/configuration.md")] == []
     assert [c.statement for c in CLAIMS if c.statement not in read("docs/reproduction.md")] == []

@@ -71,6 +71,8 @@ def test_instances_are_told_apart_and_their_arguments_can_be_swept():
     swept = compare({"alg.arm": np.array([1, 4]), "alg.label": "Mine"}, alg=Constant(0))
     for results in (listed, swept):
         assert results.rows.recommended_arm.unique().tolist() == [1, 4]
+        assert results.rows["alg.arm"].equals(results.rows.recommended_arm)
+        assert sorted(results.summary["alg.arm"]) == [1, 4]
     assert "Constant, arm=4" in repr(listed)
     assert "Mine, arm=1" in repr(swept)
 

@@ -46,7 +46,7 @@ from tests.support import TABLE, assert_same_rows, command, plan
             "env=linear env.dim=4,16 alg=fmeta horizon.rounds=10",
             "alg=fmeta needs horizon.rounds >= env.dim (16), got 10",
         ),
-        ("env=bernoulli base=kg", "There, base can be ts, uniform."),
+        ("env=bernoulli base=kg", "There, base can be bayeselim, ts, ttts, uniform."),
         ("env=mnist alg=sh", "env.fresh_arms=false"),
         ("env=mnist recommend=most_pulled", "recommend can be proportional, posterior_mean"),
         ("env.arms=range(1,1000000000000)", "10,000 values"),

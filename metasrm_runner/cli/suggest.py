@@ -99,13 +99,8 @@ def _in_words(advice: dict[str, Any]) -> str:
     header = "Arm", "Measured", "Estimate", "Low", "High", "Chance best"
     rest = f" --json lists the other {len(arms) - len(shown):,} arms." * (len(shown) < len(arms))
     lines = [
-        *(
-            "",
-            fill(
-                f"Task {advice['task']}, with {measured:,} measurement{'s' * (measured != 1)} so "
-                "far"
-            ),
-        ),
+        "",
+        fill(f"Task {advice['task']}, with {measured:,} measurement{'s' * (measured != 1)} so far"),
         *(fill(f"Measure next: {arm}") for arm in advice["next"]),
         fill(f"Best so far: {advice['pick']} (chance of being the best: {chance:.0%})"),
         *("", Table("", header, rows).plain(), ""),

@@ -53,8 +53,7 @@ class Configuration:
         if problem.exact and rounds >= problem.arms:
             notes.append(
                 f"Warning: {rounds} pulls cover all {problem.arms} arms, whose values are exact. "
-                "Any "
-                "sensible method then finds the best, so the comparison is empty. Lower "
+                "Any sensible method then finds the best, so the comparison is empty. Lower "
                 "horizon.rounds."
             )
         return notes

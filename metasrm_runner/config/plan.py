@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import importlib.util
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from metasrm_runner.config.compose import Launcher, Tree
 from metasrm_runner.config.configuration import (
@@ -22,6 +23,7 @@ from metasrm_runner.config.request import Request
 from metasrm_runner.config.schema import checked, parameters
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.interface.problem import Need
+from metasrm_runner.results.record import Record
 from metasrm_runner.scoring import RULES
 
 
@@ -75,7 +77,10 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
             skipped[str(error)] = None
     if not configurations and not skip_unworkable:
         raise ConfigError("\n".join(skipped))
-    plan = Plan(list(configurations.values()), options, list(skipped), points, sweeper)
+    planned = list(configurations.values())
+    if sweeper.components.given:
+        planned = _told_apart(planned)
+    plan = Plan(planned, options, list(skipped), points, sweeper)
     check_rows(options.seeds, sum(each.record.tasks for each in plan.configurations))
     if options.backend == "dask":
         if plan.launcher:
@@ -83,6 +88,21 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
         if not importlib.util.find_spec("distributed"):
             raise ConfigError("backend=dask needs the dask extra: pip install '.[dask]'")
     return plan
+
+
+def _told_apart(configurations: list[Configuration]) -> list[Configuration]:
+    """The arguments in which instances of one class differ get columns, like swept keys."""
+    values = defaultdict(set)
+    for record in (each.record for each in configurations):
+        for key, value in record.settings.items():
+            if (group := key.partition(".")[0]) != key and group in record.swept:
+                values[key, record.settings[group]].add(repr(value))
+    keys = {key: None for (key, _), seen in values.items() if len(seen) > 1}
+
+    def widened(record: Record) -> Record:
+        return replace(record, swept={key: record.settings.get(key) for key in keys} | record.swept)
+
+    return [replace(each, record=widened(each.record)) for each in configurations]
 
 
 def options_of(tree: Tree) -> Options:

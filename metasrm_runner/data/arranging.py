@@ -38,8 +38,8 @@ def arrange(entries: Entries, minimize: bool) -> Arranged:
     if len(tasks) * len(arms) > limits.MOST_CELLS:
         raise ConfigError(
             f"{len(tasks):,} tasks × {len(arms):,} arms is above the limit of "
-            f"{limits.MOST_CELLS:,} "
-            "pairs. Do env.task_column and env.arm_column name the right columns?"
+            f"{limits.MOST_CELLS:,} pairs. Do env.task_column and env.arm_column name the right "
+            "columns?"
         )
     measured = ~np.isnan(entries.rewards)
     pairs = (_places(entries.tasks, tasks) * len(arms) + _places(entries.arms, arms))[measured]

@@ -52,7 +52,7 @@ class Task:
     binary: bool = False
 
     def noise(self, rounds: int, rng: Random) -> Floats:
-        """What is added in each of the `rounds`: (S, n), or (S, n, K) if it depends on the arm."""
+        """Draw from `rng` what is added in each of the `rounds`: (S, n), or (S, n, K) by arm."""
         return self.noise_sd * rng.normal(rounds) if self.noise_sd else np.zeros((len(rng), rounds))
 
     def payouts(self, rounds: int, rng: Random) -> Payouts:

@@ -26,7 +26,7 @@ from metasrm_runner.sweep.failure import Failure
 
 _GLOBAL_RANDOMNESS = (
     "it draws from np.random or random, so a seed gives other rows each time. Draw from the rng "
-    "that it is given, and try check_plugin."
+    "that it is given."
 )
 
 

@@ -215,7 +215,9 @@ def _gather(mixture: Mixture, model: Model, tally: Tally) -> tuple[float, float]
         mixture.values[i] -= centre
         spread += mixture.values[i] ** 2
     task["centre"], task["shows_scale"] = centre, spread + within > pulls * (_ALIKE * centre) ** 2
-    return pulls, within
+    # Noise below the least ρ could only be explained by a smaller scale, which ends exploration.
+    least = (pulls - r) * model.ratios[0] ** 2 * spread / max(r - 1, 1)
+    return pulls, max(within, least)
 
 
 @helper

@@ -189,9 +189,8 @@ class Layout:
             raise grid.error(
                 None,
                 f"its columns ({listed(names) or 'no others'}) do not all look like repeats. Name "
-                "one as "
-                f"env.reward_column{'=' + measures[0] if measures else ''}, or list those that are "
-                "not in env.ignore_columns.",
+                f"one as env.reward_column{'=' + measures[0] if measures else ''}, or list those "
+                "that are not in env.ignore_columns.",
             )
 
     def _doubt(self, grid: Grid, tasks: Labels, arms: list[str], rewards: Floats) -> str | None:
