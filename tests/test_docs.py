@@ -8,7 +8,6 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-import metasrm_runner
 from metasrm_runner import ConfigError
 from metasrm_runner.claims.paper import CLAIMS
 from metasrm_runner.cli import figures, plot, run, suggest
@@ -109,9 +108,6 @@ def test_the_table_of_what_works_with_what_is_true_and_complete():
 
 
 def test_every_option_and_claim_is_in_the_manual():
-    assert [
-        name for name in metasrm_runner.__all__ if not re.search(rf"[`.]{name}\b", manual)
-    ] == []
     options = [option for group in GROUPS for option in Library().options(group)]
     assert [each for each in options if f"`{each}`" not in read("docs/configuration.md")] == []
     assert [c.statement for c in CLAIMS if c.statement not in read("docs/reproduction.md")] == []

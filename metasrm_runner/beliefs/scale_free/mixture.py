@@ -21,6 +21,7 @@ from metasrm_runner.beliefs.scale_free.model import (
     FOREIGN,
     FOREIGN_LOG_LEVEL_RANGE,
     FOREIGN_LOG_SCALE_SD,
+    LEAST_RATIO,
     Model,
 )
 from metasrm_runner.beliefs.scale_free.tally import Tally, compress
@@ -216,7 +217,7 @@ def _gather(mixture: Mixture, model: Model, tally: Tally) -> tuple[float, float]
         spread += mixture.values[i] ** 2
     task["centre"], task["shows_scale"] = centre, spread + within > pulls * (_ALIKE * centre) ** 2
     # Noise below the least ρ could only be explained by a smaller scale, which ends exploration.
-    least = (pulls - r) * model.ratios[0] ** 2 * spread / max(r - 1, 1)
+    least = (pulls - r) * LEAST_RATIO**2 * spread / max(r - 1, 1)
     return pulls, max(within, least)
 
 

@@ -8,6 +8,7 @@ from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import helper
 
 FAMILIAR, FOREIGN = 0, 1
+LEAST_RATIO = 2.0**-7  # the low end of the grid of ρ
 FOREIGN_LOG_SCALE_SD = 7.0  # added to the familiar one: a thousandfold change is nothing strange
 FOREIGN_LOG_LEVEL_RANGE = 40.0  # its distance from the origin is log-uniform, over e^20 either way
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metasrm_runner.beliefs.scale_free.model import Model
+from metasrm_runner.beliefs.scale_free.model import LEAST_RATIO, Model
 from metasrm_runner.numerics.arrays import Floats, for_kernel
 
-NOISY_RATIOS = 2.0 ** np.arange(-7, 6)
+NOISY_RATIOS = LEAST_RATIO * 2.0 ** np.arange(13)
 EXACT_RATIOS = np.array([0.01])
 FIRST_VARIANCE = 0.5  # of θ, and of a task around it: so the scale is the spread of a task's arms
 _SHRINKAGE_TASKS = 20  # at most: Σ leans on a multiple of I with the weight of K tasks
