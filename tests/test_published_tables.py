@@ -149,6 +149,17 @@ def test_json_and_arff_keep_names_as_text_and_pass_over_failures():
         assert env.data_provenance().arm_names[0] == "ada, it's"
 
 
+def test_names_that_look_alike_get_a_warning():
+    assert "look alike" not in notes(opened(CASES / "clean.csv"))
+    pd.concat([CLEAN, CLEAN[CLEAN.task == "t1"].assign(task="T1")]).to_csv("t.csv", index=False)
+    assert "count as different tasks: T1, t1" in notes(opened("t.csv"))
+
+
+def test_a_comment_in_json_lines_is_named_as_the_fault():
+    with pytest.raises(ConfigError, match="line 1: not JSON Lines"):
+        opened(write("t.jsonl", "# runs\n" + (CASES / "runs.jsonl").read_text()))
+
+
 def test_a_zip_of_two_tables_is_refused():
     with zipfile.ZipFile("t.zip", "w") as archive:
         for name in ("a.csv", "b.csv", "README.txt"):

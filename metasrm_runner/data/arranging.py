@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -45,7 +47,19 @@ def arrange(entries: Entries, minimize: bool) -> Arranged:
     pairs = (_places(entries.tasks, tasks) * len(arms) + _places(entries.arms, arms))[measured]
     rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
     measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
-    return Arranged(tuple(tasks), tuple(arms), measurements, entries.notes)
+    notes = (*entries.notes, *_look_alikes("tasks", tasks), *_look_alikes("arms", arms))
+    return Arranged(tuple(tasks), tuple(arms), measurements, notes)
+
+
+def _look_alikes(role: str, names: list[str]) -> list[str]:
+    """A warning of names that differ only in case, in their letters' width or by a full stop."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+    twins = [name for group in alike.values() if len(group) > 1 for name in group]
+    return [f"Warning: these look alike, but count as different {role}: {listed(twins)}"] * bool(
+        twins
+    )
 
 
 def completed(table: Arranged, missing: str, source: object) -> Arranged:
@@ -60,8 +74,8 @@ def completed(table: Arranged, missing: str, source: object) -> Arranged:
         task, arm = np.argwhere(~present)[0]
         raise ConfigError(
             f"{source} has no measurement of arm {table.arms[arm]!r} in task "
-            f"{table.tasks[task]!r}; "
-            f"{lack}. Check the spelling, or set env.missing=drop or env.missing=worst."
+            f"{table.tasks[task]!r}; {lack}. Check the spelling, or set env.missing=drop or "
+            "env.missing=worst."
         )
     if missing == "worst":
         table = _kept(table, present.any(axis=1), np.ones(len(table.arms), bool))

@@ -81,7 +81,7 @@ class Opener:
             ).encode()
         if is_arff(content):
             grid = arff_grid(content, name)
-        elif re.match(rb'\s*(\[\s*)?\{\s*"', content):
+        elif re.match(rb'\s*(\[\s*)?\{\s*"', content) or name.endswith((".jsonl", ".ndjson")):
             grid = json_grid(content, name)
         else:
             grid = delimited_grid(content, name, self.wanted)
