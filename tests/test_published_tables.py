@@ -40,7 +40,7 @@ def assert_holds(env, frame=CLEAN):
 
 @pytest.mark.parametrize(
     "case",
-    csv.DictReader((CASES / "cases.csv").read_text().splitlines()),
+    list(csv.DictReader((CASES / "cases.csv").read_text().splitlines())),
     ids=lambda case: case["file"],
 )
 def test_each_case_reads_as_it_should(case):
