@@ -60,6 +60,27 @@ def test_each_line_and_band_is_drawn_where_its_numbers_are_under_its_own_name():
     assert axes.get_title().replace("\xa0", " ") == "Gaussian\nK = 8, m = 5, n = 12, σ = 10"
 
 
+def test_curves_far_apart_get_a_log_axis_below_the_linear_one():
+    axes = compare(alg=["oracle", "sh"]).plot().axes
+    assert [(each.get_yscale(), each.get_ylabel()[-5:]) for each in axes] == [
+        ("linear", "egret"),
+        ("log", "(log)"),
+    ]
+
+
+def test_the_note_says_what_the_band_shows():
+    results = compare()
+    for band, words in (("sd", "standard deviation"), ("se", "standard error"), ("ci", "95%")):
+        note = results.plot(band=band).legends[0].get_title().get_text()
+        assert words in " ".join(note.split())
+
+
+def test_an_algorithm_that_lacks_the_swept_key_is_a_level_line():
+    results = compare({"alg.shift": [1, 9]}, alg=["misbmeta", "sh"])
+    level = named_lines(results.plot(against="alg.shift"))["SH"].get_ydata()
+    assert_allclose(level, results.rows.query("alg == 'sh'").simple_regret.sum() / 6)
+
+
 @pytest.mark.parametrize(
     ("metric", "column", "label"),
     [
@@ -114,6 +135,8 @@ def test_a_tables_priors_share_one_order_and_axis_and_show_the_correlations(mini
     learned = results.priors.pivot_table("mean", "arm_name", "label").loc[names]
     assert_allclose(oracle.lines[0].get_xydata(), np.c_[table.mean()[names], oracle.get_yticks()])
     assert_allclose(bmeta.lines[0].get_xydata(), np.c_[learned["B-metaSRM"], bmeta.get_yticks()])
+    widths = [right - left for (left, _), (right, _) in oracle.collections[0].get_segments()]
+    assert_allclose(widths, 2 * table.std(ddof=0)[names])
     assert oracle.get_xlim() == bmeta.get_xlim()
     assert oracle.yaxis_inverted()
     assert (table.mean()[names[0]] < table.mean()[names[-1]]) == minimize
