@@ -11,6 +11,7 @@ from metasrm_runner import Results
 from metasrm_runner.claims.measured import Figures
 from metasrm_runner.claims.paper import CLAIMS
 from metasrm_runner.claims.verdict import Check, Reading, claim, judge
+from metasrm_runner.plotting.report import render_report
 from metasrm_runner.results.reading import pool
 from metasrm_runner.results.record import Record
 from metasrm_runner.results.writing import store
@@ -188,6 +189,8 @@ def test_verdicts_follow_the_paired_interval_of_the_expected_regret(run):
     inside, across, outside = (low - 0.01, high + 0.01), (low + 0.01, 99), (high + 0.01, 99)
     assert finding(reading(inside)).rulings[0].checks[0].interval == pytest.approx((low, high))
     assert finding(reading(inside)).verdict == "holds"
+    cells = f"<td>{low:#.3g} to {high:#.3g}</td><td>above -5, below 99</td>"
+    assert cells in render_report([], [finding(reading((-5, 99)))], {})
     assert finding(reading(inside, across)).verdict == "undecided"
     assert finding(reading(inside, across, outside)).verdict == "does not hold"
     assert finding(reading(inside), reading(outside)).verdict == "depends on the reading"

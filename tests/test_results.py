@@ -40,6 +40,9 @@ def test_the_summary_has_t_intervals_and_paired_differences_within_each_problem(
         assert (row.ci_low, row.ci_high) == pytest.approx(alone)
         assert (row.difference_low, row.difference_high) == pytest.approx(paired)
         assert row.best == "OracleTS"
+        assert row.mean_per_task == pytest.approx(
+            problem.query("alg == 'agnostic'").simple_regret.mean()
+        )
 
 
 def test_a_run_prints_its_table_and_paths_and_keeps_a_label_as_text(capsys):
