@@ -61,7 +61,8 @@ def test_each_line_and_band_is_drawn_where_its_numbers_are_under_its_own_name():
 
 
 def test_curves_far_apart_get_a_log_axis_below_the_linear_one():
-    axes = compare({"env.noise_sd": 1}, alg=["oracle", "random"]).plot(rule="proportional").axes
+    results = compare({"env.noise_sd": 0.1, "horizon.rounds": 100}, alg=["agnostic", "random"])
+    axes = results.plot(rule="proportional").axes
     assert [(each.get_yscale(), each.get_ylabel()[-5:]) for each in axes] == [
         ("linear", "egret"),
         ("log", "(log)"),
