@@ -59,11 +59,13 @@ class Fit:
 def shrunk(covariance: Floats, theta: Floats, tasks: Floats) -> Floats:
     """Σ (S, K, K), fitted to so many tasks (S,), drawn towards a multiple of I."""
     arms = covariance.shape[-1]
-    share = (1 / (1 + tasks / min(arms, _SHRINKAGE_TASKS)))[:, None, None]
+    share = 1 / (1 + tasks / min(arms, _SHRINKAGE_TASKS))
     variance = np.diagonal(covariance, axis1=1, axis2=2).mean(axis=1)
     # A target that followed Σ all the way down would let a few tasks that agree end exploration.
     target = np.maximum(variance, _LEAST_OWN_SHARE * (variance + theta.var(axis=1)))
-    return (1 - share) * covariance + share * target[:, None, None] * np.eye(arms)
+    result = (1 - share[:, None, None]) * covariance
+    result[:, *np.diag_indices(arms)] += (share * target)[:, None]
+    return result
 
 
 def model_from(theta: Floats, covariance: Floats, ratios: Floats, units: Units) -> Model:

@@ -11,7 +11,14 @@ import numpy as np
 from metasrm_runner.beliefs import Evidence
 from metasrm_runner.beliefs.scale_free.tally import Tally
 from metasrm_runner.meta.scale_free.em import em_step
-from metasrm_runner.meta.scale_free.fit import Fit, Units, model_from, shrunk
+from metasrm_runner.meta.scale_free.fit import (
+    EXACT_RATIOS,
+    NOISY_RATIOS,
+    Fit,
+    Units,
+    model_from,
+    shrunk,
+)
 from metasrm_runner.numerics.arrays import Floats
 
 _WELL_COVERED = 0.5  # of the arms: enough for a task to be standardised by its own rows
@@ -59,8 +66,14 @@ class History:
         return self
 
     def fit(self, is_exact: bool) -> Fit:
-        fit, measured = self._moments(is_exact), np.count_nonzero(self.tally.counts, axis=1)
-        if ((measured > 0) & (measured < self._arms_seen)).any():
+        present = self.tally.counts > 0
+        measured, arms_seen = present.sum(axis=1), present.any(axis=0).sum()
+        used = (self.scales > 0) & (measured >= _WELL_COVERED * arms_seen)
+        if used.any():
+            fit = self._moments(used, present[used], EXACT_RATIOS if is_exact else NOISY_RATIOS)
+        else:
+            fit = Fit.ignorant(1, present.shape[1], is_exact)
+        if ((measured > 0) & (measured < arms_seen)).any():
             operations = (
                 len(fit.model.ratios) * (measured**3.0).sum() + 10 * self.shapes.shape[1] ** 3
             )
@@ -69,30 +82,20 @@ class History:
                 fit = em_step(fit, tasks)
         return fit
 
-    @property
-    def _arms_seen(self) -> int:
-        return int(self.tally.counts.any(axis=0).sum())
-
-    def _moments(self, is_exact: bool) -> Fit:
-        """The mean and covariance of the well-covered tasks' shapes."""
-        present, arms = self.tally.counts > 0, self.shapes.shape[1]
-        first = Fit.ignorant(1, arms, is_exact)
-        used = (self.scales > 0) & (present.sum(axis=1) >= _WELL_COVERED * self._arms_seen)
-        if not (count := int(used.sum())):
-            return first
-        present, shapes = present[used], self.shapes[used]
-        seen = present.sum(axis=0)
-        theta = shapes.sum(axis=0) / (seen + 1)
-        deviations = np.where(present, shapes - theta, 0)
+    def _moments(self, used: Any, present: Any, ratios: Floats) -> Fit:
+        """The mean and covariance of the shapes of the `used` tasks, which have `present` arms."""
+        (count, arms), seen = present.shape, present.sum(axis=0)
+        deviations = self.shapes[used]
+        theta = deviations.sum(axis=0) / (seen + 1)
+        np.subtract(deviations, theta, out=deviations, where=present)
         covariance = deviations.T @ deviations / count
-        typical = (deviations**2).sum() / seen.sum()
+        typical = np.trace(covariance) * count / seen.sum()
         covariance[np.diag_indices(arms)] += typical * (1 - seen / count)
         covariance = shrunk(covariance[None], theta[None], np.array([count]))
         weight = 1 / np.sqrt(seen + 1)
-        model = model_from(
-            theta[None], covariance, first.model.ratios, self._units(used, first.model.ratios)
-        )
-        return Fit(model, covariance * np.outer(weight, weight) + np.diag(theta.var() * weight**4))
+        doubt = covariance * np.outer(weight, weight)
+        doubt[0, *np.diag_indices(arms)] += theta.var() * weight**4
+        return Fit(model_from(theta[None], covariance, ratios, self._units(used, ratios)), doubt)
 
     def _units(self, used: Any, ratios: Floats) -> Units:
         scales = self.scales[used]
