@@ -64,7 +64,7 @@ def shrunk(covariance: Floats, theta: Floats, tasks: Floats) -> Floats:
     # A target that followed Σ all the way down would let a few tasks that agree end exploration.
     target = np.maximum(variance, _LEAST_OWN_SHARE * (variance + theta.var(axis=1)))
     result = (1 - share[:, None, None]) * covariance
-    result[:, *np.diag_indices(arms)] += (share * target)[:, None]
+    result[:, np.arange(arms), np.arange(arms)] += (share * target)[:, None]
     return result
 
 
