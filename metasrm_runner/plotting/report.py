@@ -40,7 +40,7 @@ summary { cursor: pointer; padding: .3rem 0; }
 details > :not(summary) { margin-left: 1.2rem; }
 code { overflow-wrap: anywhere; }
 small { color: #555; }
-.verdict { display: inline-block; width: 13em; text-align: center; border-radius: 4px;
+.verdict { display: inline-block; width: 15em; text-align: center; border-radius: 4px;
            font-size: 13px; font-weight: 600; background: #e8e8e8; }
 .holds { background: #d3e9f7; color: #004a73; }
 .depends-on-the-reading { background: #f6efc8; color: #5c4d00; }
