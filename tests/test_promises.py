@@ -1,11 +1,13 @@
 """What was released keeps working, and gives the same rows.
 
-Everything in tests/released/ was written by a71db79, or is a copy of its examples. It stands for
-what users have stored and written, so never regenerate or edit it.
+Everything in tests/released/ was written by a71db79, or is a copy of its examples, and everything
+in tests/released_0_2/ by ef18981. They stand for what users have stored and written, so never
+regenerate or edit them.
 """
 
 import functools
 import inspect
+import json
 import shutil
 from pathlib import Path
 
@@ -15,19 +17,28 @@ import yaml
 from pandas.testing import assert_frame_equal
 
 import metasrm_runner
-from metasrm_runner.cli import figures, plot, run
+from metasrm_runner.cli import figures, plot, run, suggest
+from tests.released_0_2.objects import CALLS
 
 TESTS = Path(__file__).parent
 RELEASED = TESTS / "released"
-ROWS = pd.read_parquet(RELEASED / "rows.parquet")
-PRIORS = pd.read_parquet(RELEASED / "priors.parquet")
-SURFACE = yaml.safe_load((RELEASED / "surface.yaml").read_text(encoding="utf-8"))
+RELEASES = {"a71db79": RELEASED, "ef18981": TESTS / "released_0_2"}
+ROWS, PRIORS = (
+    pd.concat([pd.read_parquet(folder / name) for folder in RELEASES.values()])
+    for name in ("rows.parquet", "priors.parquet")
+)
+SURFACES = {
+    release: yaml.safe_load((folder / "surface.yaml").read_text(encoding="utf-8"))
+    for release, folder in RELEASES.items()
+}
+SECOND = SURFACES["ef18981"]
 SIZE = ["seeds=3", "first_seed=11", "horizon.tasks=6", "horizon.rounds=24", "plot=false", "jobs=1"]
 
 
 @pytest.fixture(autouse=True)
 def _beside_the_released_files(tmp_path):
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(TESTS / "tables", tmp_path / "tables")
 
 
 def assert_same(now, then, position):
@@ -47,25 +58,51 @@ def test_a_released_configuration_keeps_its_id_rows_and_priors(sweep):
     assert_same(pd.read_parquet("out/priors.parquet"), PRIORS[PRIORS.sweep == sweep], "index")
 
 
-@pytest.mark.parametrize("group", ["env", "alg", "base", "horizon"])
-def test_a_users_copy_of_a_released_option_is_still_that_option(group):
+@pytest.mark.parametrize("sweep", SECOND["autometa_ids"])
+def test_autometa_keeps_its_ids_though_not_its_rows(sweep):
+    ids = metasrm_runner.run([*SIZE, *sweep.split()]).config_id
+    assert sorted(set(ids)) == SECOND["autometa_ids"][sweep]
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_configuration_with_a_users_object_keeps_its_id(call):
+    size = {"seeds": 1, "horizon.tasks": 2, "horizon.rounds": 4, "jobs": 1}
+    ids = metasrm_runner.compare(size | CALLS[call]()).rows.config_id
+    assert sorted(set(ids)) == SECOND["object_ids"][call]
+
+
+@pytest.mark.parametrize(
+    ("release", "group"),
+    [
+        (release, group)
+        for release, surface in SURFACES.items()
+        for group in dict.fromkeys(key.split("/")[0] for key in surface["options"])
+    ],
+)
+def test_a_users_copy_of_a_released_option_is_still_that_option(release, group):
+    options = SURFACES[release]["options"]
     Path("mine", group).mkdir(parents=True)
-    names = [key.split("/")[1] for key in SURFACE["options"] if key.startswith(f"{group}/")]
+    names = [key.split("/")[1] for key in options if key.startswith(f"{group}/")]
     for name in names:
         alias = {} if group == "horizon" else {"alias": name}
-        copy = yaml.safe_dump(alias | SURFACE["options"][f"{group}/{name}"])
+        copy = yaml.safe_dump(alias | options[f"{group}/{name}"])
         Path("mine", group, f"old_{name}.yaml").write_text(copy)
 
     def ids(prefix):
-        table = ["env.path=table.csv"] * (group == "env")
-        sweeps = [[name for name in names if name != "table"]] + [["table"]] * bool(table)
+        on_a_table = {"table": ["env=table"], "portfolio": ["env=table", "env.history=true"]}
+        sweeps = [([name for name in names if name not in on_a_table], [])] + [
+            ([name], [*keys, "env.path=table.csv"])
+            for name, keys in on_a_table.items()
+            if name in names
+        ]
         return [
             config_id
-            for options, extra in zip(sweeps, [[], table], strict=False)
+            for chosen, extra in sweeps
+            if chosen
             for config_id in metasrm_runner.run(
                 [
                     *("--config-dir=mine", "seeds=1", "horizon.tasks=1", "plot=false", "jobs=1"),
-                    *(f"{group}={','.join(prefix + option for option in options)}", *extra),
+                    *(*extra, f"{group}={','.join(prefix + option for option in chosen)}"),
                 ]
             ).config_id
         ]
@@ -73,14 +110,21 @@ def test_a_users_copy_of_a_released_option_is_still_that_option(group):
     assert ids("old_") == ids("")
 
 
-@pytest.mark.parametrize("name", SURFACE["python"])
-def test_a_released_name_keeps_its_arguments_and_needs_no_more(name):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(r, name) for r, surface in SURFACES.items() for name in surface["python"]],
+)
+def test_a_released_name_keeps_its_arguments_and_needs_no_more(release, name):
+    """A name that ends in = could only be passed by keyword, so it need not keep its place."""
     assert name.split(".")[0] in metasrm_runner.__all__
     found = functools.reduce(getattr, name.split("."), metasrm_runner)
-    if (released := SURFACE["python"][name]) is not None:
-        parameters = list(inspect.signature(found).parameters.values())
-        assert [each.name for each in parameters[: len(released)]] == released
-        assert all(each.default is not each.empty for each in parameters[len(released) :])
+    if (released := SURFACES[release]["python"][name]) is not None:
+        now = inspect.signature(found).parameters
+        in_order = [each.lstrip("*") for each in released if each[-1] != "=" and each[:2] != "**"]
+        assert list(now)[: len(in_order)] == in_order
+        names = {each.strip("*=") for each in released}
+        assert names <= now.keys()
+        assert all(now[new].default is not inspect.Parameter.empty for new in now.keys() - names)
 
 
 def test_the_released_flags_and_keys_are_taken():
@@ -103,6 +147,29 @@ def test_the_released_flags_and_keys_are_taken():
     assert {file.name for file in Path().glob("?.p*")} == {"a.png", "a.pdf", "b.png", "b.pdf"}
     assert figures.main(["mine", "-cd", "plugins", *SIZE, "output_dir=figures"]) == 0
     assert Path("figures/report.html").exists()
+
+
+def test_the_second_releases_flags_and_columns_are_there(capsys):
+    Path("plugins/figure").mkdir()
+    Path("plugins/figure/mine.yaml").write_text(
+        "{caption: Mine, sweeps: [alg=bmeta], metric: rank, width: 4, also: {a: {kind: per_task}}}"
+    )
+    assert figures.main(["mine", "-cd", "plugins", "--debug", *SIZE, "output_dir=figures"]) == 0
+    assert run.main(["--debug", *SIZE, "base=ts,kg", "hydra.sweep.dir=out"]) == 0
+    assert run.main(["--run", "-cp", "out/.hydra", "base=ts", "output_dir=again"]) == 0
+    assert run.main(["-r", "--config-path", "plugins", "-c", "job", "-p", "env", "--resolve"]) == 0
+    assert set(SECOND["summary_columns"]) <= set(pd.read_csv("out/summary.csv"))
+    for flags in ("--metric error --width 3.3 -o a.svg", "--kind growth", "--table markdown"):
+        assert plot.main(["out", *flags.split()]) == 0
+    assert plot.main(["out", "--table", "latex", "--rule", "most_pulled"]) == 0
+    capsys.readouterr()
+    assert (
+        suggest.main(["table.csv", "--task=new", "--count=2", "--json", "env.minimize=true"]) == 0
+    )
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["task"], len(answer["next"])) == ("new", 2)
+    (pick,) = [arm for arm in answer["arms"] if arm["arm"] == answer["pick"]]
+    assert {"arm", "measurements", "estimate", "low", "high", "chance_best"} <= pick.keys()
 
 
 def test_format_version_1_opens_whole():
