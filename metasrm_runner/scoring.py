@@ -11,6 +11,7 @@ from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.jit import kernel
 from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.random import Random
+from metasrm_runner.numerics.ties import lowest_tie
 
 Columns = dict[str, Any]
 RULES = ("proportional", "most_pulled", "posterior_mean")
@@ -41,7 +42,7 @@ def _judge(
         row, own = means[seed], means[seed, arms[seed]]
         best, worst, better = maximum(row), own, 0
         for arm in range(len(row) - 1, -1, -1):
-            best_arms[seed] = arm if row[arm] == best else best_arms[seed]
+            best_arms[seed] = arm if row[arm] >= lowest_tie(best, _ROUNDING) else best_arms[seed]
             worst = min(worst, row[arm])
             better += row[arm] > own + _ROUNDING * abs(own)
         simple[seed] = best - own

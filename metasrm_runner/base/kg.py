@@ -18,8 +18,9 @@ from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import helper, methods
 from metasrm_runner.numerics.lanes import LANES, larger, largest, load
 from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax, lowest_tie
 from metasrm_runner.rounds.improvement import log_add, log_improvement, rank_improvements
-from metasrm_runner.rounds.loop import Policy, argmax
+from metasrm_runner.rounds.loop import Policy
 
 _PEAK_DENSITY = 0.4  # φ(0), rounded up
 
@@ -65,7 +66,7 @@ class IndependentGradient(NamedTuple):
             self.values[arm] = first - (second if mean == first else mean)
             self.slopes[arm] = variance / math.sqrt(variance + noise)
         rank_improvements(self.values, self.slopes)
-        return argmax(self.values, stream)
+        return argmax(self.values, OF_SCORES, stream)
 
 
 @methods
@@ -81,10 +82,10 @@ class CorrelatedGradient(NamedTuple):
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
         noise = posterior.noise_variance() / max(1.0, self.lookahead * rounds_left)
         means, slopes = posterior.mean, self.slopes
-        leader = argmax(means, stream)
+        leader = argmax(means, OF_REWARDS, stream)
         for arm in range(len(means)):
             self.values[arm] = -math.inf
-            self.closeness[arm] = 1 / (means[leader] - means[arm] + 1e-300)
+            self.closeness[arm] = 1 / (max(means[leader] - means[arm], 0.0) + 1e-300)
         promising = 0
         for arm in range(len(means)):
             posterior.covariances(arm, slopes)
@@ -94,14 +95,14 @@ class CorrelatedGradient(NamedTuple):
         best = -math.inf
         for turn in range(len(means)):
             arm = promising if turn == 0 else turn - (turn <= promising)
-            if self.bounds[arm] >= best:
+            if self.bounds[arm] >= lowest_tie(best, OF_SCORES):
                 posterior.covariances(arm, slopes)
                 scale = 1 / math.sqrt(slopes[arm] + noise)
                 for other in range(len(slopes)):
                     slopes[other] *= scale
                 self.values[arm] = log_expected_rise(means, slopes, leader)
                 best = max(best, self.values[arm])
-        return argmax(self.values, stream)
+        return argmax(self.values, OF_SCORES, stream)
 
 
 @helper
@@ -134,7 +135,8 @@ def log_expected_rise(means: Floats, slopes: Floats, leader: int) -> float:
             for arm in range(len(means)):
                 arm_gap = max(means[current] - means[arm], 0.0)
                 arm_rise = side * (slopes[arm] - slopes[current])
-                if arm_gap * rise < gap * arm_rise:
+                is_steeper = arm_rise > OF_REWARDS * abs(slopes[current])
+                if is_steeper and arm_gap * rise < gap * arm_rise:
                     following, gap, rise = arm, arm_gap, arm_rise
             if following < 0:
                 break

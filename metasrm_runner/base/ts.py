@@ -11,7 +11,8 @@ from metasrm_runner.keys import Between
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.rounds.loop import Policy, argmax
+from metasrm_runner.numerics.ties import OF_REWARDS, argmax
+from metasrm_runner.rounds.loop import Policy
 
 
 @dataclass(frozen=True)
@@ -39,4 +40,4 @@ class Sampler(NamedTuple):
             posterior.draw(stream, self.another)
             for arm in range(len(self.highest)):
                 self.highest[arm] = max(self.highest[arm], self.another[arm])
-        return argmax(self.highest, stream)
+        return argmax(self.highest, OF_REWARDS, stream)

@@ -11,7 +11,8 @@ from metasrm_runner.keys import Between, Share
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.rounds.loop import Policy, argmax
+from metasrm_runner.numerics.ties import OF_REWARDS, argmax
+from metasrm_runner.rounds.loop import Policy
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,16 @@ class Resampler(NamedTuple):
         for attempt in range(self.resamples + 1):
             posterior.draw(stream, self.sample)
             if attempt == 0:
-                leader = challenger = argmax(self.sample, stream)
+                leader = challenger = argmax(self.sample, OF_REWARDS, stream)
                 if stream.uniform() < self.leader_share:
                     break
             else:
                 lead, self.sample[leader] = self.sample[leader], -math.inf
-                other = argmax(self.sample, stream)
-                if self.sample[other] - lead > nearest:
-                    challenger, nearest = other, self.sample[other] - lead
+                other = argmax(self.sample, OF_REWARDS, stream)
+                margin = self.sample[other] - lead
+                margin = 0.0 if abs(margin) <= OF_REWARDS * abs(lead) else margin
+                if margin > nearest:
+                    challenger, nearest = other, margin
                 if nearest > 0:
                     break
         return challenger

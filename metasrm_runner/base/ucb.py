@@ -16,7 +16,8 @@ from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.rounds.loop import Policy, argmax
+from metasrm_runner.numerics.ties import OF_REWARDS, argmax
+from metasrm_runner.rounds.loop import Policy
 
 
 @dataclass(frozen=True)
@@ -53,4 +54,4 @@ class UpperBound(NamedTuple):
         for arm in range(len(bounds)):
             information = math.log1p(bounds[arm] / noise) / 2
             bounds[arm] = posterior.mean[arm] + gamma * math.sqrt(information)
-        return argmax(bounds, stream)
+        return argmax(bounds, OF_REWARDS, stream)

@@ -8,6 +8,7 @@ from metasrm_runner.numerics.arrays import Floats, Ints, for_kernel, pick
 from metasrm_runner.numerics.jit import kernel
 from metasrm_runner.numerics.linalg import maximum
 from metasrm_runner.numerics.random import Random
+from metasrm_runner.numerics.ties import OF_REWARDS, lowest_tie
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,9 @@ Shortlist = ArmShortlist | RoundShortlist
 @kernel
 def _mark_highest(values: Floats, marks: Floats) -> None:
     for seed in range(len(values)):
-        top = maximum(values[seed])
+        floor = lowest_tie(maximum(values[seed]), OF_REWARDS)
         for arm in range(values.shape[1]):
-            marks[seed, arm] = values[seed, arm] == top
+            marks[seed, arm] = values[seed, arm] >= floor
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from metasrm_runner.numerics.arrays import Floats, aligned, batch
 from metasrm_runner.numerics.jit import helper, kernel
 from metasrm_runner.numerics.linalg import add_scaled, combine, copy, fill, maximum
+from metasrm_runner.numerics.ties import OF_SCORES, lowest_tie
 
 _MOST_STEPS = 10_000
 _IN_THE_SPAN = 1e-9  # of the largest entry
@@ -59,7 +60,7 @@ def _start_on_a_basis(columns: Floats, weights: Floats) -> int:
         row, arm, pivot = rank, 0, 0.0
         for j in range(rank, len(columns)):
             for a in range(columns.shape[1]):
-                if abs(columns[j, a]) > abs(pivot):
+                if abs(columns[j, a]) > abs(pivot) * (1 + OF_SCORES):
                     row, arm, pivot = j, a, columns[j, a]
         first_pivot = first_pivot if rank else abs(pivot)
         if abs(pivot) <= _IN_THE_SPAN * first_pivot:
@@ -99,8 +100,8 @@ def _improve(
             break
         most, least, lowest = 0, 0, math.inf
         for a in range(len(weights)):
-            most = a if variances[a] == highest else most
-            if weights[a] > 0 and variances[a] < lowest:
+            most = a if variances[a] >= lowest_tie(highest, OF_SCORES) else most
+            if weights[a] > 0 and variances[a] < lowest_tie(lowest, OF_SCORES):
                 least, lowest = a, variances[a]
         arm = most if highest - rank >= rank - lowest else least
         variance, emptying = variances[arm], -weights[arm] / (1 - weights[arm])

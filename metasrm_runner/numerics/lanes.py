@@ -37,6 +37,6 @@ def total_of(lanes: Lanes) -> float:
     return lanes.sum()
 
 
-def matches(lanes: Lanes, value: float) -> int:
-    """Bit i is set where lane i equals the value."""
-    return sum(1 << int(i) for i in np.flatnonzero(lanes == value))
+def reaches(lanes: Lanes, value: float) -> int:
+    """Bit i is set where lane i is at least the value."""
+    return sum(1 << int(i) for i in np.flatnonzero(lanes >= value))

@@ -143,9 +143,9 @@ def _reduced(combine: Any, builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _LANE(0))
 
 
-@_define(lanes.matches, types.int64, LanesType, types.Float)
-def _matches(builder: Any, vector: Any, value: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered("==", vector, value), ir.IntType(LANES))
+@_define(lanes.reaches, types.int64, LanesType, types.Float)
+def _reaches(builder: Any, vector: Any, value: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered(">=", vector, value), ir.IntType(LANES))
     return builder.zext(bits, _WORD)
 
 

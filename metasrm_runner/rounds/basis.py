@@ -10,11 +10,13 @@ from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.problem import Problem
 from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply, for_kernel, pick
 from metasrm_runner.numerics.jit import helper, kernel
-from metasrm_runner.numerics.linalg import add_scaled, combine, copy, quick_dot
+from metasrm_runner.numerics.linalg import add_scaled, combine, copy, maximum, quick_dot
 
-# Unit vectors tie but for rounding, which differs between processors: prefer the first.
+# Unit vectors tie but for rounding, so an arm's distance counts a little less than the one before.
 _PREFERENCE = 1e-9
-_IN_THE_SPAN = 1e-6  # of a vector's length: what is left of one that adds no direction
+# A squared distance below this share of the longest arm's squared length is what rounding leaves of
+# zero. Once the span holds every arm on offer, they all tie, and the first is pulled.
+_IN_THE_SPAN = 1e-12
 
 
 def basis_size(problem: Problem) -> int:
@@ -37,18 +39,20 @@ def pull_basis(bandit: Bandit) -> None:
 
 
 def _pull_from_each_offer(bandit: Bandit, size: int) -> None:
-    """Once the span holds a whole offer, rounding picks the arm: other sums, other rows."""
     preference = 1 - _PREFERENCE * np.arange(bandit.problem.arms)
     span = np.zeros((bandit.seeds, size, bandit.problem.dim))
     for step in range(size):
         features = np.asarray(bandit.features)
-        distances = _squared_norms(features) - _squared_norms(features @ span[:, :step].mT)
-        bandit.pull(arms := (distances * preference).argmax(axis=1))
-        vector = pick(features, arms)
-        outside = vector - apply(span.mT, apply(span, vector))
-        length = np.sqrt(_squared_norms(outside))
-        is_new = length > _IN_THE_SPAN * np.sqrt(_squared_norms(vector))
-        span[:, step] = outside / np.where(is_new, length, np.inf)[:, None]
+        lengths = _squared_norms(features)
+        distances = lengths - _squared_norms(features @ span[:, :step].mT)
+        slack = _IN_THE_SPAN * lengths.max(axis=1)
+        arms = np.where(distances > slack[:, None], distances * preference, 0).argmax(axis=1)
+        bandit.pull(arms)
+        outside = pick(features, arms)
+        for _ in range(2):  # one pass leaves a short remainder far from orthogonal
+            outside = outside - apply(span.mT, apply(span, outside))
+        square = _squared_norms(outside)
+        span[:, step] = outside / np.sqrt(np.where(square > slack, square, np.inf))[:, None]
 
 
 def _squared_norms(vectors: Floats) -> Floats:
@@ -64,17 +68,18 @@ def _choose(
         for arm in range(len(arms)):
             copy(columns[:, arm], arms[arm])
             distances[arm] = quick_dot(arms[arm], arms[arm])
+        slack = _IN_THE_SPAN * maximum(distances)
         for step in range(len(span)):
-            pulls[seed, step] = arm = _farthest(distances)
-            _extend(span, step, arms[arm])
+            pulls[seed, step] = arm = _farthest(distances, slack)
+            _extend(span, step, arms[arm], slack)
             combine(along, span[step], columns)
             for arm in range(len(arms)):
                 distances[arm] -= along[arm] ** 2
 
 
 @helper
-def _farthest(distances: Floats) -> int:
-    best, most = 0, -math.inf
+def _farthest(distances: Floats, slack: float) -> int:
+    best, most = 0, slack
     for arm in range(len(distances)):
         distance = distances[arm] * (1 - _PREFERENCE * arm)
         if distance > most:
@@ -83,12 +88,13 @@ def _farthest(distances: Floats) -> int:
 
 
 @helper
-def _extend(span: Floats, step: int, vector: Floats) -> None:
+def _extend(span: Floats, step: int, vector: Floats, slack: float) -> None:
+    """Store the direction that `vector` adds to the span, or zeros if it adds none."""
     outside = span[step]
     copy(outside, vector)
-    for earlier in range(step):
-        add_scaled(outside, -quick_dot(span[earlier], vector), span[earlier])
-    length = math.sqrt(quick_dot(outside, outside))
-    is_new = length > _IN_THE_SPAN * math.sqrt(quick_dot(vector, vector))
+    for _ in range(2):
+        for earlier in range(step):
+            add_scaled(outside, -quick_dot(span[earlier], outside), span[earlier])
+    square = quick_dot(outside, outside)
     for j in range(len(outside)):
-        outside[j] = outside[j] / length if is_new else 0.0
+        outside[j] = outside[j] / math.sqrt(square) if square > slack else 0.0

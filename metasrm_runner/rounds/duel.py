@@ -9,7 +9,7 @@ from metasrm_runner.beliefs.running import GaussianArms
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.rounds.loop import argmax
+from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax
 
 
 @methods
@@ -25,19 +25,21 @@ class Duel(NamedTuple):
         return cls(aligned(arms), aligned(arms), aligned(arms))
 
     def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
-        leader = argmax(posterior.mean, stream)
+        leader = argmax(posterior.mean, OF_REWARDS, stream)
         posterior.variances(self.variance)
         posterior.covariances(leader, self.with_leader)
         return leader
 
     def gap_sd(self, leader: int, arm: int) -> float:
-        variance = self.variance[leader] + self.variance[arm] - 2 * self.with_leader[arm]
-        return math.sqrt(max(variance, 0.0))
+        """Return the sd of the difference of two arms' means, which is 0 for two copies of one."""
+        both = self.variance[leader] + self.variance[arm]
+        variance = both - 2 * self.with_leader[arm]
+        return math.sqrt(variance) if variance > OF_REWARDS * abs(both) else 0.0
 
     def settle(self, posterior: GaussianArms, stream: Stream) -> int:
         """The arm whose pull most reduces the variance of the leader's lead over the challenger."""
         scores, noise = self.scores, posterior.noise_variance()
-        posterior.covariances(argmax(scores, stream), scores)
+        posterior.covariances(argmax(scores, OF_SCORES, stream), scores)
         for arm in range(len(scores)):
             scores[arm] = (self.with_leader[arm] - scores[arm]) ** 2 / (self.variance[arm] + noise)
-        return argmax(scores, stream)
+        return argmax(scores, OF_SCORES, stream)

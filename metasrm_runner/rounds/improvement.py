@@ -5,6 +5,7 @@ import math
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import helper
 from metasrm_runner.numerics.linalg import maximum
+from metasrm_runner.numerics.ties import OF_SCORES, lowest_tie
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -34,8 +35,8 @@ def rank_improvements(gaps: Floats, sds: Floats) -> None:
         if gaps[i] * sds[nearest] < gaps[nearest] * sds[i] or sds[nearest] == 0:
             nearest = i
     floor = log_improvement(gaps[nearest], sds[nearest])
-    # The z² beyond which the bound is below that value, with room so that rounding drops no tie.
-    reach = 2 * (ceiling - floor) * (1 + 1e-9) + 1e-9
+    # The z² beyond which the bound is below that value, and below all that tie with it.
+    reach = 2 * (ceiling - lowest_tie(floor, OF_SCORES)) + OF_SCORES
     for i in range(len(gaps)):
         if i == nearest:
             gaps[i] = floor

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, Protocol
-
-import numpy as np
 
 from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.bandit import Bandit, Turns
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.jit import helper, kernel
-from metasrm_runner.numerics.lanes import LANES, load, matches
-from metasrm_runner.numerics.linalg import maximum
+from metasrm_runner.numerics.jit import kernel
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.numerics.stream import Stream
-
-_BITS_SET = np.array([bits.bit_count() for bits in range(2**LANES)], np.uint8)
-_FIRST_BIT = np.array([(bits ^ (bits - 1)).bit_length() - 1 for bits in range(2**LANES)], np.uint8)
 
 
 class Policy(Protocol):
@@ -39,23 +31,6 @@ def _play(policy: Policy, posteriors: RunningPosterior, turns: Turns, streams: S
             reward = payouts.pay(seed, t, arm)
             posterior.observe(arm, reward)
             pulls[seed, t], rewards[seed, t] = arm, reward
-
-
-@helper
-def argmax(scores: Floats, stream: Stream) -> int:
-    """The index of the highest score, with ties broken at random."""
-    top, ties, best = maximum(scores), 0, 0
-    for start in range(0, len(scores), LANES):
-        found = matches(load(scores, start, len(scores), math.nan), top)
-        ties += _BITS_SET[found]
-        best = start + _FIRST_BIT[found] if found else best
-    if ties > 1:
-        skip = stream.below(ties)
-        for i in range(len(scores)):
-            skip -= scores[i] == top
-            if skip < 0:
-                return i
-    return best
 
 
 def play_out(policy: Policy, posterior: RunningPosterior, bandit: Bandit, rng: Random) -> Floats:

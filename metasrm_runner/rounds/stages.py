@@ -8,6 +8,7 @@ from metasrm_runner.beliefs import Evidence
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.numerics.arrays import Floats, Ints, pick
 from metasrm_runner.numerics.random import Random
+from metasrm_runner.numerics.ties import descending
 
 
 def halve(
@@ -32,7 +33,7 @@ def pull_in_turn(bandit: Bandit, arms: Ints, rounds: int, rng: Random) -> Eviden
 
 def best_of(arms: Ints, scores: Floats, count: int, rng: Random) -> Ints:
     arms = pick(arms, rng.permutation(arms.shape[1]))  # so that ties fall at random
-    return pick(arms, np.argsort(-pick(scores, arms), axis=1, kind="stable")[:, :count])
+    return pick(arms, descending(pick(scores, arms))[:, :count])
 
 
 def every_arm(bandit: Bandit) -> Ints:
