@@ -101,6 +101,16 @@ def test_a_launcher_gives_the_local_rows_in_one_file(run, name):
     assert_same_rows(metasrm_runner.load_results("é (1)"), run(*sweep))
 
 
+@pytest.mark.parametrize(("keys", "name"), [([], "metasrm-run"), (["hydra.job.name=mine"], "mine")])
+def test_a_launchers_jobs_are_named_for_the_command(run, monkeypatch, keys, name):
+    def record(executor, **parameters):
+        raise OSError(f"would submit as {parameters['name']}.")
+
+    monkeypatch.setattr(submitit.AutoExecutor, "update_parameters", record)
+    with pytest.raises(RunError, match=f"would submit as {name}"):
+        run("hydra/launcher=submitit_local", *keys)
+
+
 def test_a_launchers_failed_job_is_reported_and_the_rest_kept():
     sweep = *write_saboteur(), "alg=saboteur,bmeta", "alg.how=raise", "horizon=tiny", "plot=false"
     launcher = "hydra/launcher=joblib", "hydra.launcher.n_jobs=1"

@@ -1,5 +1,6 @@
 """What is on the page: the lines, bands, labels and pictures that a figure really draws."""
 
+import io
 import re
 import shutil
 import subprocess
@@ -182,7 +183,7 @@ def test_the_suffix_gives_the_format_and_width_the_size(run):
     assert plot.main(["out", "-o", "x.svg"]) == plot.main(["out", "--width", "3.3", "-o", "y"]) == 0
     assert sorted(file.name for file in Path().glob("[xy].*")) == ["x.svg", "y.pdf", "y.png"]
     assert b"<svg" in Path("x.svg").read_bytes()
-    assert Image.open("y.png").width == 495
+    assert Image.open(io.BytesIO(Path("y.png").read_bytes())).width == 495
 
 
 def test_nothing_sticks_out_of_a_single_column():

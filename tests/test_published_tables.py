@@ -59,7 +59,7 @@ def test_the_run_says_what_it_understood_and_dropped():
     assert "Tasks: t1, t2, t3, t4\n  Arms: ada, BAG, cnn" in notes(
         opened(CASES / "upper_case_arm.csv")
     )
-    assert "4 empty, NA or failed cells: 2 of ada" in notes(opened(CASES / "failed_runs.csv"))
+    assert "4 cells with no number: 2 of ada" in notes(opened(CASES / "failed_runs.csv"))
     assert re.search("tasks: t5\n.*arms: knn", notes(opened(CASES / "missing_pairs.csv")))
     assert "Columns not used: metric" in notes(opened(CASES / "two_metrics.csv"))
     filtered = opened(CASES / "two_metrics.csv", "env.where={metric:acc}")
@@ -129,11 +129,11 @@ def test_in_a_file_for_each_arm_a_counter_is_no_repeat():
     assert opened("runs", "env.file_is=arm", "env.reward_column=acc").measurements.means == 0.6
 
 
-def test_json_and_arff_keep_names_as_text_and_pass_over_failures():
+def test_json_and_arff_keep_names_as_text_and_pass_over_empty_cells():
     named = CLEAN.assign(task=CLEAN.task.str.replace("t", "2024-01-0"), arm=CLEAN.arm + ", it's")
     records = [
         *named.to_dict("records"),
-        {"task": "2024-01-01", "arm": "ada, it's", "reward": "failed"},
+        {"task": "2024-01-01", "arm": "ada, it's", "reward": "NA"},
     ]
     write("t.jsonl", "\n".join(map(json.dumps, records)))
     write("t.json", json.dumps(records[:-1], indent=1))

@@ -162,7 +162,8 @@ def test_a_second_command_on_a_folder_waits_for_the_first():
     assert "waiting for it" in second.stderr.readline()
     Path("cured").touch()
     assert "200 of 210 seeds are already stored" in second.communicate(timeout=60)[1]
-    assert (first.wait(), second.returncode) == (0, 0)
+    first.communicate(timeout=60)
+    assert (first.returncode, second.returncode) == (0, 0)
     assert len(metasrm_runner.load_results("out")) == 210 * 20
 
 

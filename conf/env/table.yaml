@@ -10,6 +10,9 @@ layout: auto          # long: a row per measurement; wide: a row per task, a col
 task_column: task     # or several, as in [site,year]
 arm_column: arm       # likewise
 reward_column: reward
+successes_column: null  # with trials, in place of the reward
+trials: null          # a column or a number: the reward is a share of so many trials
+se_column: null       # each row's standard error
 ignore_columns: null  # of a wide table, those that are not arms, as in [fold,date]
 where: null           # keep the rows with these values, as in {metric: acc, fold: [0, 1]}
 file_is: null         # arm or task, where path is a folder or a pattern

@@ -20,9 +20,8 @@ from metasrm_runner.config.keywords import plain
 from metasrm_runner.config.schema import checked, converted
 from metasrm_runner.data.arranging import Arranged, arrange
 from metasrm_runner.data.tabular.entries import Entries, in_order
-from metasrm_runner.data.tabular.grid import Labels, as_cell, as_name
 from metasrm_runner.data.tabular.keys import ReadingKeys
-from metasrm_runner.data.tabular.layout import JOINT
+from metasrm_runner.data.tabular.names import find_name
 from metasrm_runner.data.tabular.reading import read_entries
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.keys import LARGEST
@@ -69,7 +68,7 @@ class Advisor:
     ) -> None:
         self._sign = -1 if converted(plain(minimize), bool, "minimize") else 1
         table = _read(history, self._sign < 0, reading)
-        self._table, own = table, None if task is None else _name(task)
+        self._table, own = table, None if task is None else _name(task, table.tasks)
         if own is not None and own not in table.tasks and (near := near_miss(own, table.tasks)):
             warnings.warn(
                 f"task {own!r} has no rows, and is taken as new. Did you mean {near!r}?",
@@ -88,7 +87,15 @@ class Advisor:
                 (table.arms[a], r) for a, r in zip(mine.pulls[0], mine.rewards[0], strict=True)
             ]
         self._names = in_order(
-            [*{*table.arms, *map(_name, [arms] if isinstance(arms, str) else arms)}]
+            [
+                *{
+                    *table.arms,
+                    *(
+                        _name(arm, table.arms)
+                        for arm in ([arms] if isinstance(arms, str) else arms)
+                    ),
+                }
+            ]
         )
         self._fits: dict[tuple[int, bool], tuple[ScaleFree, bool]] = {}
 
@@ -120,7 +127,7 @@ class Advisor:
                 f"the value of {arm!r} must be a finite number, got {value!r}. For a run that "
                 "failed, tell a value as bad as the failure is to you."
             )
-        if (name := _name(arm)) not in self._names:
+        if (name := _name(arm, self._names)) not in self._names:
             if near := near_miss(name, self._names):
                 warnings.warn(
                     f"{name!r} is taken as a new arm. Did you mean {near!r}?", stacklevel=2
@@ -203,9 +210,8 @@ class Advisor:
         return Outlook(prior.given(Evidence(pulls, rewards, None, len(self._names), 1.0)))
 
 
-def _name(value: object) -> str:
-    parts = value if isinstance(value, tuple | list) else [value]
-    if not (name := JOINT.join(as_name(as_cell(part)) for part in parts)):
+def _name(value: object, known: Any) -> str:
+    if not (name := find_name(value, known)):
         raise ConfigError(f"{value!r} is no name for a task or an arm")
     return name
 
@@ -222,8 +228,9 @@ def _read(history: Any, minimize: bool, reading: dict[str, Any]) -> Arranged:
             f"history must be a DataFrame, a path or None, got {type(history).__name__}"
         )
     path = "DataFrame" if is_frame or history is None else os.fspath(history)
-    keys = ReadingKeys(**checked(ReadingKeys, settings | {"path": path}, "env."))
+    keys = ReadingKeys(
+        **checked(ReadingKeys, settings | {"path": path, "minimize": minimize}, "env.")
+    )
     if history is None or (is_frame and not len(history.columns)):
-        nobody = Labels(np.empty(0, np.int64), [])
-        return arrange(Entries(nobody, nobody, np.empty(0)), minimize)
+        return arrange(Entries.none(), minimize)
     return arrange(read_entries(keys, history if is_frame else None), minimize)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from metasrm_runner.api.comparing import plan_keywords
@@ -13,6 +12,7 @@ from metasrm_runner.config.components import KINDS
 from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.errors import ConfigError, RunError
 from metasrm_runner.interface.referee import role_of
+from metasrm_runner.results.blocks import differing_column
 from metasrm_runner.sweep.work import Block, run_block
 
 _SEEDS = range(7)  # unlike any other size below, so that swapped axes show
@@ -79,24 +79,16 @@ def _check(configuration: Configuration, who: str) -> None:
         return outcome.arrays
 
     together = rows(_SEEDS)
-    if column := _difference(together, rows(_SEEDS), _SEEDS):
+    if column := differing_column(together, rows(_SEEDS)):
         raise RunError(
             f"{who} broke the rule 'the same rows twice': {column} changed. Draw only from the rng "
             "that it is given, and keep no state in globals, its class or an environment."
         )
     for seeds in _PARTS:
-        if column := _difference(together, rows(seeds), seeds):
+        part = {name: values[seeds.start : seeds.stop] for name, values in together.items()}
+        if column := differing_column(part, rows(seeds)):
             raise RunError(
                 f"{who} broke the rule 'rows do not depend on the other seeds': {column} of seed "
                 f"{seeds[0]} changed. Keep the first axis, the seeds, out of every sum, mean and "
                 "index, and let no seed decide how much another draws."
             )
-
-
-def _difference(together: dict[str, Any], part: dict[str, Any], seeds: range) -> str | None:
-    """The first column that differs by more than rounding, which a product over seeds may bring."""
-    for name, values in part.items():
-        expected = together[name][seeds.start : seeds.stop]
-        if not np.allclose(values, expected, rtol=1e-9, atol=1e-12 * np.abs(expected).max()):
-            return name
-    return None

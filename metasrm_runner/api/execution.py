@@ -18,16 +18,14 @@ from metasrm_runner.results.atomic import text
 from metasrm_runner.results.blocks import Blocks, BlocksInMemory
 from metasrm_runner.results.folder import Folder
 from metasrm_runner.results.lock import claim
-from metasrm_runner.results.places import COMMAND
+from metasrm_runner.results.places import COMMAND, OVERRIDES, SNAPSHOT
 from metasrm_runner.results.view import View
 from metasrm_runner.results.warnings import dominant_tasks
-from metasrm_runner.results.writing import store
+from metasrm_runner.results.writing import descriptions, store
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.resuming import open_blocks
 from metasrm_runner.sweep.rows import Finished
 from metasrm_runner.sweep.runner import Runner
-
-_SNAPSHOT, _OVERRIDES = "config.yaml", "overrides.yaml"
 
 
 @dataclass(frozen=True)
@@ -79,16 +77,13 @@ def produce(runner: Runner, plan: Plan, destination: Destination | None) -> Exec
         return Executed(_collect(plan, stores, None), [], failures)
     folder = Folder(destination.folder)
     with claim(folder.path):
-        stores = open_blocks(plan.configurations, plan.options.seed_range, folder)
+        stores = open_blocks(plan, folder, runner)
         notes = (
             {COMMAND: destination.command + "\n", **destination.notes}
             if destination.command
             else {}
         )
-        outdated = [COMMAND, f".hydra/{_SNAPSHOT}", f".hydra/{_OVERRIDES}"]
-        folder.write(
-            {name: text(note) for name, note in notes.items()}, filter(folder.is_ours, outdated)
-        )
+        folder.write({name: text(note) for name, note in notes.items()}, descriptions(folder))
         try:
             failures = runner.simulate(plan, stores, folder.path)
         except (KeyboardInterrupt, RunError):
@@ -152,6 +147,6 @@ def _snapshot(plan: Plan, request: Request) -> dict[str, str]:
     if not (subdir := plan.points[0].composed.hydra.content["output_subdir"]):
         return {}
     return {
-        f"{subdir}/{_SNAPSHOT}": to_yaml(snapshot(plan)),
-        f"{subdir}/{_OVERRIDES}": to_yaml([*request.arguments]),
+        f"{subdir}/{SNAPSHOT}": to_yaml(snapshot(plan)),
+        f"{subdir}/{OVERRIDES}": to_yaml([*request.arguments]),
     }

@@ -21,7 +21,7 @@ from metasrm_runner.results.places import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESUL
 from metasrm_runner.results.reading import Run, Series, pool
 from metasrm_runner.results.summary import Standing, summarise, summary_csv, summary_rows
 from metasrm_runner.results.view import FigureView, View
-from metasrm_runner.results.writing import store
+from metasrm_runner.results.writing import descriptions, held_run, store
 from metasrm_runner.tables.standings import footnote, standings_tables
 from metasrm_runner.tables.table import fill
 
@@ -67,6 +67,14 @@ class Results:
         if any(each.record.shortfall for each in results.series):
             names = ", ".join(str(each) for each in dirs)
             warnings.warn(f"{names} is incomplete: not all of its seeds finished", stacklevel=2)
+        for each in results.series:
+            if (seed := each.disputed_seed()) is not None:
+                warnings.warn(
+                    f"seed {seed} of {each.record.label} has other rows in one folder than in "
+                    "another, and only the first folder's count. If a plug-in or its data changed "
+                    "between the runs, load the folders one by one.",
+                    stacklevel=2,
+                )
         return results
 
     @cached_property
@@ -117,7 +125,13 @@ class Results:
         """
         folder = Folder(user_path(os.fspath(dir)))
         with claim(folder.path):
-            saved = Results([store(self._distinct_series, self._stored_view, "", folder)])
+            series, held = self._distinct_series, held_run(folder)
+            records = [each.record for each in series]
+            is_other = not (held and held.rows.metadata.records == records)
+            if replaces_a_run := is_other and bool(descriptions(folder)):
+                folder.hold(descriptions(folder))
+            saved = Results([store(series, self._stored_view, "", folder, replaces_a_run)])
+            folder.write({}, descriptions(folder) if replaces_a_run else ())
             saved.write_beside(folder, plot=True)
 
     @cached_property

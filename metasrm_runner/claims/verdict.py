@@ -44,8 +44,8 @@ class Check:
     @property
     def seeds_needed(self) -> float:
         """For its interval to clear the nearer bound, if the estimate stayed where it is."""
-        distance = min(abs(self.values[0] - bound) for bound in (self.low, self.high))
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # a ratio to no regret at all is infinite
+            distance = min(abs(self.values[0] - bound) for bound in (self.low, self.high))
             needed = (len(self.values) - 1) * ((self.interval[1] - self.values[0]) / distance) ** 2
         return needed if math.isfinite(needed) else math.inf
 

@@ -6,8 +6,8 @@ import sys
 import sysconfig
 import traceback
 import types
-from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,19 @@ import cloudpickle
 _NOT_USERS = Path(__file__).parent.parent, Path(sysconfig.get_path("stdlib"))
 
 
+@cache
 def is_users_file(name: str) -> bool:
     """Neither ours, nor Python's, nor an installed library's. A notebook's cell counts."""
     path = Path(name)
     is_installed = name.startswith("<frozen") or {"site-packages", "dist-packages"} & {*path.parts}
     return not is_installed and not any(path.is_relative_to(folder) for folder in _NOT_USERS)
+
+
+def is_users_module(name: str | None) -> bool:
+    module = sys.modules.get(name or "")
+    if file := getattr(module, "__file__", None):
+        return name == "__main__" or (file.endswith(".py") and is_users_file(file))
+    return name == "__main__" or getattr(module, "__spec__", None) is None
 
 
 def place_of(error: BaseException) -> str:
@@ -37,16 +45,19 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def dumps(content: Any, modules: Iterable[str] = ()) -> bytes:
-    """What `modules` define travels by value if it can, and else by name."""
+def dumps(content: Any) -> bytes:
+    """Pickle `content`. What the user's modules define travels as code if it can, else by name."""
     known = cloudpickle.list_registry_pickle_by_value()
-    if loaded := [
-        sys.modules[name] for name in modules if name in sys.modules and name not in known
-    ]:
-        with suppress(Exception), ExitStack() as stack:
-            for module in loaded:
+    with suppress(Exception), ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            is_file = isinstance(module, types.ModuleType) and vars(module).get("__file__")
+            if is_file and name == module.__name__ and name not in known and is_users_module(name):
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            return dumps(content)
+        return _pickled(content)
+    return _pickled(content)
+
+
+def _pickled(content: Any) -> bytes:
     _Pickler(file := io.BytesIO()).dump(content)
     return file.getvalue()

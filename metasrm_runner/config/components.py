@@ -10,8 +10,8 @@ from typing import Any
 from metasrm_runner.config import given
 from metasrm_runner.config.by_value import place_of
 from metasrm_runner.config.library import Library
-from metasrm_runner.config.live_code import live_code
-from metasrm_runner.config.plugins import Importer, Target
+from metasrm_runner.config.object_hash import object_hash
+from metasrm_runner.config.plugins import Importer, importing_from, is_built_in
 from metasrm_runner.config.schema import checked, converted, list_depth, parameters
 from metasrm_runner.console import readable
 from metasrm_runner.data.source import Source
@@ -42,8 +42,7 @@ class Component:
     label: str
     settings: dict[str, Any]  # as JSON values
     identity: str  # a hash of all that affects results, but for the code
-    code: str  # a hash of a plug-in's sources and of the files that it names
-    modules: frozenset[str]  # the user's, which it needs
+    code: str  # a hash of a plug-in's code and of the files that it names; empty if built in
 
 
 class Components:
@@ -54,7 +53,7 @@ class Components:
         self.given: list[Any] = []
         self._built: dict[str, Component] = {}
         self._contents: dict[str, Any] = {}
-        self._codes: dict[str, str] = {}  # of the first given object with each identity
+        self._owners: dict[str, tuple[int, str]] = {}  # by identity, the given object and its hash
 
     def node(self, group: str, passed: given.Given) -> dict[str, Any]:
         """The settings that stand for an object."""
@@ -68,11 +67,9 @@ class Components:
     def keys(self, group: str, name: str, node: Any) -> dict[str, int]:
         """Those that it takes, each with how many lists deep its own value is."""
         if (instance := self._instance(node)) is None:
-            cls, values = self._target(group, name, node).cls, node
-        elif given.is_rebuildable(instance):
-            cls, values = type(instance), given.arguments_of(instance)
+            cls, values = self._target(group, name, node), node
         else:
-            return {"label": 0}
+            cls, values = type(instance), given.arguments_of(instance)
         depths = {k: list_depth(p.annotation, values.get(k)) for k, p in parameters(cls).items()}
         return {"label": 0} | depths
 
@@ -87,7 +84,7 @@ class Components:
         is_given = isinstance(node, dict) and given.KEY in node and "_target_" not in node
         return self.given[node[given.KEY]] if is_given else None
 
-    def _target(self, group: str, name: str, node: Any) -> Target:
+    def _target(self, group: str, name: str, node: Any) -> type:
         if node is None:
             raise ConfigError(
                 f"no {group} is chosen. Start the top-level file with 'defaults: [config, _self_]'."
@@ -98,29 +95,30 @@ class Components:
                 "another option with 'defaults: [option, _self_]'"
             )
         target = self.importer.load(str(node["_target_"]), group)
-        if not issubclass(target.cls, (*KINDS[group], *[Source] * (group == "env"))):
+        if not issubclass(target, (*KINDS[group], *[Source] * (group == "env"))):
             raise ConfigError(
                 f"{group}._target_: {node['_target_']} must be a subclass of {_kinds(group)}"
             )
         return target
 
     def _from_target(self, group: str, name: str, node: Any) -> Component:
-        target = self._target(group, name, node)
-        arguments = checked(target.cls, _arguments(node), f"{group}.")
-        instance = _construct(target.cls, arguments, f"{group}={name}", bool(target.code))
+        cls, is_plugin = self._target(group, name, node), not is_built_in(str(node["_target_"]))
+        arguments = checked(cls, _arguments(node), f"{group}.")
+        code = object_hash(cls) if is_plugin else ""
+        instance = self._construct(cls, arguments, f"{group}={name}") if code else cls(**arguments)
         settings = json.loads(json.dumps(arguments, default=lambda value: readable(str(value))))
         relevant, data = settings, []
         if isinstance(instance, Source):
             relevant = instance.identifying(settings)
             instance = self._open(instance, settings, node.get(given.KEY))
             data = [instance.data_provenance().digest]
-        elif target.code:
+        elif is_plugin:
             data = _data_digests(json.loads(json.dumps(arguments, default=str)))
         name, written = readable(str(node.get("alias", name))), str(node["_target_"])
         described = _FIRST_NAMES.get(written, written), json.dumps(relevant, sort_keys=True)
-        code = digest(target.code, *data) if target.code else ""
+        code = digest(code, *data) if is_plugin else ""
         identity, label = digest(name, *described, *data), readable(str(node.get("label") or name))
-        return Component(instance, name, label, settings, identity, code, target.modules)
+        return Component(instance, name, label, settings, identity, code)
 
     def _open(self, source: Source, settings: dict[str, Any], frame: int | None) -> Environment:
         key = repr((type(source), frame, [settings[name] for name in source.reading_keys]))
@@ -132,32 +130,43 @@ class Components:
         instance = self._instance(node)
         cls, arguments = instance.__class__, given.arguments_of(instance)
         if changes := _arguments(node):
+            if not given.is_rebuildable(instance):
+                raise ConfigError(
+                    f"{group}.{next(iter(changes))} cannot be set on this {name}: calling {name} "
+                    "with the values that it keeps under its arguments' names would not make the "
+                    f"same object. Pass instances instead, as in {group}=[{name}(...), ...]."
+                )
             for key, value in changes.items():
                 arguments[key] = converted(value, parameters(cls)[key].annotation, f"{group}.{key}")
-            instance = _construct(cls, arguments, f"{group}={name}", is_plugin=True)
-        settings, live = given.as_settings(arguments), live_code(instance)
-        data = _data_digests(settings)
-        identity = digest(name, json.dumps(settings, sort_keys=True), *data)
-        if self._codes.setdefault(identity, live.digest) != live.digest:  # alike only to the eye
-            identity = digest(identity, live.digest)
+            instance = self._construct(cls, arguments, f"{group}={name}")
+        # Rows are ranked together if their environments' settings agree, so those must be whole.
+        settings = given.as_settings(
+            arguments | (given.hidden_state(instance) if group == "env" else {})
+        )
+        data, state = _data_digests(settings), object_hash(instance)
         own = getattr(instance, "label", None)
         label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
-        return Component(
-            instance, name, label, settings, identity, digest(live.digest, *data), live.modules
-        )
+        identity, copies = digest(name, json.dumps(settings, sort_keys=True), *data), 1
+        while (owner := self._owners.setdefault(identity, (node[given.KEY], state)))[0] != node[
+            given.KEY
+        ]:
+            identity, copies = digest(identity, state), copies + (owner[1] == state)
+        if copies > 1:  # two objects are never merged, since they may differ where no hash can see
+            label, state = f"{label} #{copies}", digest(state, identity)
+        return Component(instance, name, label, settings, identity, digest(state, *data))
+
+    def _construct(self, cls: type, arguments: dict[str, Any], option: str) -> Any:
+        try:
+            with importing_from(self.importer.folders):
+                return cls(**arguments)
+        except ConfigError:
+            raise
+        except Exception as error:
+            raise plugin_error(option, error) from error
 
 
 def _arguments(node: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in node.items() if key not in _DESCRIPTIVE}
-
-
-def _construct(cls: type, arguments: dict[str, Any], option: str, is_plugin: bool) -> Any:
-    try:
-        return cls(**arguments)
-    except Exception as error:
-        if not is_plugin or isinstance(error, ConfigError):
-            raise
-        raise plugin_error(option, error) from error
 
 
 def plugin_error(option: str, error: Exception) -> ConfigError:

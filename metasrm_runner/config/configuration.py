@@ -8,6 +8,7 @@ from typing import Any
 
 from metasrm_runner.config.components import Component, Components, plugin_error
 from metasrm_runner.config.limits import check_size
+from metasrm_runner.config.object_hash import object_hash
 from metasrm_runner.config.options import HorizonSettings, Recommendation
 from metasrm_runner.config.schema import checked
 from metasrm_runner.errors import ConfigError
@@ -38,7 +39,6 @@ class Configuration:
     experiment: Experiment
     record: Record
     plugin_folders: tuple[Path, ...]  # empty if every part is built in
-    plugin_modules: frozenset[str]
 
     @property
     def notes(self) -> list[str]:
@@ -119,7 +119,8 @@ def configure(
     plugin_code = [part.code for part in parts.values() if part.code]
     record = Record(
         config_id=digest(problem_id, rule, *(part.identity for part in algorithms.values())),
-        problem_id=problem_id,
+        # Two versions of a user's environment are two problems, and are never ranked together.
+        problem_id=digest(problem_id, object_hash(type(env.instance))) if env.code else problem_id,
         code=digest(SIMULATION_CODE, *plugin_code),
         label=_label(alg, base),
         env_label=env.label,
@@ -132,8 +133,7 @@ def configure(
         image_side=provenance.image_side,
     )
     folders = tuple(components.importer.folders) if plugin_code else ()
-    modules = frozenset(module for part in parts.values() for module in part.modules)
-    return Configuration(experiment, record, folders, modules)
+    return Configuration(experiment, record, folders)
 
 
 def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:

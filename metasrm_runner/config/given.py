@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import sys
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from metasrm_runner.config.live_code import live_code
+from metasrm_runner.config.object_hash import object_hash
 from metasrm_runner.config.schema import parameters
 
 KEY = "_given_"  # in a group's settings: the object's place in `Components.given`
@@ -22,7 +21,9 @@ class Given:
 
     @property
     def is_frame(self) -> bool:
-        return "pandas" in sys.modules and isinstance(self.value, sys.modules["pandas"].DataFrame)
+        """Whether it is a DataFrame of pandas, or a table of polars or another Arrow library."""
+        kind = type(self.value)
+        return hasattr(kind, "__arrow_c_stream__") and hasattr(kind, "columns")
 
     @property
     def name(self) -> str:
@@ -36,7 +37,28 @@ def arguments_of(instance: Any) -> dict[str, Any]:
 
 
 def is_rebuildable(instance: Any) -> bool:
-    return arguments_of(instance).keys() == parameters(instance.__class__).keys()
+    """Return whether its constructor, given the arguments that it keeps, makes the same object."""
+    arguments = arguments_of(instance)
+    if arguments.keys() != parameters(instance.__class__).keys():
+        return False
+    try:
+        return object_hash(type(instance)(**arguments)) == object_hash(instance)
+    except Exception:
+        return False
+
+
+def hidden_state(instance: Any) -> dict[str, Any]:
+    """Return its simple attributes and a hash of the rest, unless its arguments determine them."""
+    others = {
+        name: value
+        for name, value in getattr(instance, "__dict__", {}).items()
+        if name not in parameters(instance.__class__) and name != "label"
+    }
+    if not others or is_rebuildable(instance):
+        return {}
+    simple = {k: v for k, v in others.items() if isinstance(v, str | int | float | np.number)}
+    rest = {name: value for name, value in others.items() if name not in simple}
+    return simple | ({"state": object_hash(rest)[:6]} if rest else {})
 
 
 def as_settings(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -46,7 +68,7 @@ def as_settings(arguments: dict[str, Any]) -> dict[str, Any]:
         if isinstance(value, np.generic | PurePath):
             return value.item() if isinstance(value, np.generic) else str(value)
         name = getattr(value, "__name__", type(value).__name__)
-        return f"{name} {live_code(value).digest[:6]}"
+        return f"{name} {object_hash(value)[:6]}"
 
     def setting(value: Any) -> Any:
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from contextlib import suppress
@@ -9,7 +10,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
 
@@ -19,7 +19,7 @@ from metasrm_runner.console import readable
 from metasrm_runner.errors import ConfigError
 
 _TEXT_KEY = re.compile(
-    r"output_dir|scheduler|.*\.(dir|path|labels?|sheet|\w+_(column|path|file|dir))"
+    r"output_dir|scheduler|.*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))"
 )
 _RANGE = re.compile(r"(?<![\w'\"])range\s*\([^()]*\)")
 _QUOTED = r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
@@ -50,7 +50,7 @@ def as_text(value: Any) -> str:
 
 
 def _as_key(key: Any) -> str:
-    return re.sub(r"[\\()\[\]{}:=, ]", r"\\\g<0>", str(key))
+    return re.sub(r"[\\()\[\]{}:=, '\"]", r"\\\g<0>", str(key))
 
 
 def is_for_hydra(argument: str) -> bool:
@@ -111,10 +111,9 @@ def _values(key: str, text: str) -> tuple[Any, ...]:
         lambda found: f"choice({','.join(map(repr, _range(key, found[0])))})", text
     )
     parsed = _parse(text if text.startswith(("'", '"')) else spelled)
-    if parsed is None and re.fullmatch(r"\{.*\}", text):  # keys with spaces or accents
-        with suppress(yaml.YAMLError):
-            spaced = re.sub(rf"{_QUOTED}|:", lambda found: found[1] or ": ", text)
-            return (yaml.load(spaced, yaml.BaseLoader),)
+    # Hydra refuses keys with spaces or accents, and would turn a filter for 1.10 into one for 1.1.
+    if (parsed is None or key == "env.where") and (mappings := _mappings(text)):
+        return mappings
     if parsed is None:  # é, or brackets: text, which the key's type will accept or refuse
         return (list(_split(text[1:-1])),) if re.fullmatch(r"\[.*\]", text) else _split(text)
     if not parsed.is_sweep_override():
@@ -122,6 +121,23 @@ def _values(key: str, text: str) -> tuple[Any, ...]:
     if not parsed.is_choice_sweep() or isinstance(parsed._value, Glob):
         raise ConfigError(f"{key}={text}: sweep over a list (1,2,4) or a range(start,stop,step)")
     return tuple(parsed._convert_value(value) for value in parsed.sweep_iterator())
+
+
+def _mappings(text: str) -> tuple[Any, ...]:
+    """Read one {key:value,...}, or a sweep of them, with every value but null as text."""
+
+    def as_json(found: re.Match[str]) -> str:
+        if found["quoted"]:
+            return json.dumps(re.sub(r"\\(['\"])", r"\1", found[0][1:-1]), ensure_ascii=False)
+        word = re.sub(r"\\(.)", r"\1", found[0].strip())
+        return word if word == "null" else json.dumps(word, ensure_ascii=False)
+
+    word = r"(?:\\.|[^\s,:{}\[\]])(?:\\.|[^,:{}\[\]])*"
+    with suppress(ValueError):
+        values = json.loads(f"[{re.sub(rf'(?P<quoted>{_QUOTED})|{word}', as_json, text)}]")
+        if all(isinstance(each, dict | None) for each in values):
+            return tuple(values)
+    return ()
 
 
 def _range(key: str, text: str) -> list[Any]:

@@ -23,7 +23,6 @@ from metasrm_runner.config.request import Request
 from metasrm_runner.config.schema import checked, parameters
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.interface.problem import Need
-from metasrm_runner.results.record import Record
 from metasrm_runner.scoring import RULES
 
 
@@ -98,11 +97,7 @@ def _told_apart(configurations: list[Configuration]) -> list[Configuration]:
             if (group := key.partition(".")[0]) != key and group in record.swept:
                 values[key, record.settings[group]].add(repr(value))
     keys = {key: None for (key, _), seen in values.items() if len(seen) > 1}
-
-    def widened(record: Record) -> Record:
-        return replace(record, swept={key: record.settings.get(key) for key in keys} | record.swept)
-
-    return [replace(each, record=widened(each.record)) for each in configurations]
+    return [replace(each, record=each.record.with_columns(keys)) for each in configurations]
 
 
 def options_of(tree: Tree) -> Options:

@@ -13,10 +13,12 @@ import numpy as np
 from metasrm_runner.data.holes import largest_complete
 from metasrm_runner.data.tabular import limits
 from metasrm_runner.data.tabular.entries import Entries, in_order
-from metasrm_runner.data.tabular.grid import Labels, listed
+from metasrm_runner.data.tabular.grid import Labels
+from metasrm_runner.data.tabular.names import listed
 from metasrm_runner.envs.measurements import Measurements
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest
+from metasrm_runner.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Arranged:
         return digest(table.rewards.tobytes(), table.counts.tobytes(), names)
 
 
-def arrange(entries: Entries, minimize: bool) -> Arranged:
+def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False) -> Arranged:
+    """With `failures_leave_holes`, a pair whose every run failed is left for `completed`."""
     tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
     if len(tasks) * len(arms) > limits.MOST_CELLS:
         raise ConfigError(
@@ -43,12 +46,31 @@ def arrange(entries: Entries, minimize: bool) -> Arranged:
             f"{limits.MOST_CELLS:,} pairs. Do env.task_column and env.arm_column name the right "
             "columns?"
         )
+    pairs = _places(entries.tasks, tasks) * len(arms) + _places(entries.arms, arms)
     measured = ~np.isnan(entries.rewards)
-    pairs = (_places(entries.tasks, tasks) * len(arms) + _places(entries.arms, arms))[measured]
+    if failures_leave_holes:
+        measured &= np.isin(pairs, pairs[np.isfinite(entries.rewards)])
+    pairs = pairs[measured]
     rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
+    rewards = _with_failures(rewards, pairs // len(arms), len(tasks))
     measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
     notes = (*entries.notes, *_look_alikes("tasks", tasks), *_look_alikes("arms", arms))
     return Arranged(tuple(tasks), tuple(arms), measurements, notes)
+
+
+def _with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
+    """Return the rewards with each failure as far below its task's worst as the best is above it.
+
+    An arm that fails more often than not then ranks below every arm that never does.
+    """
+    if not (has_failed := np.isinf(rewards)).any():
+        return rewards
+    worst, best = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(worst, tasks[~has_failed], rewards[~has_failed])
+    np.maximum.at(best, tasks[~has_failed], rewards[~has_failed])
+    worst, best = np.nan_to_num([worst, best], posinf=0.0, neginf=0.0)  # where every run failed
+    gaps = np.where(best > worst, best - worst, np.where(worst != 0, np.abs(worst), 1.0))
+    return np.where(has_failed, (worst - gaps)[tasks], rewards)
 
 
 def _look_alikes(role: str, names: list[str]) -> list[str]:

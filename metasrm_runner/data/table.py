@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 class Table(ReadingKeys, Source):
     """Keys that are newer than the first release have defaults, for users' copies of table.yaml."""
 
-    minimize: bool
     missing: Literal["drop", "worst", "error"] = "drop"
     history: bool = False
     noise_sd: Scale | None
@@ -29,7 +28,7 @@ class Table(ReadingKeys, Source):
     meta_sd: Scale | None
     add_noise: bool
 
-    reading_keys = (*(field.name for field in fields(ReadingKeys)), "missing", "minimize")
+    reading_keys = (*(field.name for field in fields(ReadingKeys)), "missing")
 
     def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
         kept = super().identifying(settings) | {"minimize": self.minimize}
@@ -39,7 +38,8 @@ class Table(ReadingKeys, Source):
         from metasrm_runner.data.arranging import arrange, completed
         from metasrm_runner.data.tabular.reading import read_entries
 
-        return completed(arrange(read_entries(self, frame), self.minimize), self.missing, self.path)
+        table = arrange(read_entries(self, frame), self.minimize, self.missing != "drop")
+        return completed(table, self.missing, self.path)
 
     def open(self, table: Arranged) -> ReplayedBandits:
         measurements, notes, unknown_noise = table.measurements, list(table.notes), ""

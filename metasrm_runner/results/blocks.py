@@ -20,6 +20,17 @@ from metasrm_runner.results.record import Record
 Arrays = dict[str, Any]  # each with a leading axis of seeds
 
 
+def differing_column(expected: Arrays, found: Arrays) -> str | None:
+    """Return the first column in which two simulations of some seeds differ beyond rounding."""
+    for name in sorted(expected.keys() | found.keys()):
+        if name not in expected or name not in found or expected[name].shape != found[name].shape:
+            return name
+        slack = 1e-12 * np.abs(expected[name]).max()
+        if not np.allclose(found[name], expected[name], rtol=1e-9, atol=slack):
+            return name
+    return None
+
+
 class Blocks(ABC):
     """One configuration's blocks, under one version of the code."""
 

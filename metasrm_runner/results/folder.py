@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from metasrm_runner.results.atomic import Writer, replace, staged, text, writabl
 from metasrm_runner.results.places import EARLIER, new_folder
 
 LEDGER = ".metasrm-files.json"  # the hash of each file, as we last wrote it
+_HELD = ".metasrm-held"
 
 
 class Folder:
@@ -38,6 +40,7 @@ class Folder:
                 old = [name for name in dict.fromkeys([*writers, *outdated]) if self._has(name)]
                 if keep:
                     self._move_aside(old, f"{self.path} {keep}")
+                    self._release_held()
                 elif foreign := [name for name in old if not self._is_ours(name, ledger)]:
                     listed = ", ".join(str(self.path / name) for name in foreign)
                     self._move_aside(foreign, f"{listed} may be yours, or edited")
@@ -55,6 +58,24 @@ class Folder:
         with suppress(OSError, ValueError):
             return self._is_ours(name, self._read_ledger())
         return False
+
+    def hold(self, names: Iterable[str]) -> None:
+        """Keep some files out of the way, to go with the next ones that `write` moves aside.
+
+        Files that an unfinished run left in hold still belong to those, and stay.
+        """
+        if not (self.path / _HELD).exists():
+            with writable(self.path):
+                self._move(names, self.path / _HELD)
+
+    def drop_held(self) -> None:
+        shutil.rmtree(self.path / _HELD, ignore_errors=True)
+
+    def written(self) -> list[str]:
+        """Return the names of all the files that we have written here."""
+        with suppress(OSError, ValueError):
+            return list(self._read_ledger())
+        return []
 
     def _has(self, name: str) -> bool:
         return (self.path / name).exists() or (self.path / name).is_symlink()
@@ -83,7 +104,15 @@ class Folder:
             return
         if self._aside is None or any((self._aside / name).exists() for name in names):
             self._aside = new_folder(self.path / EARLIER, "%Y-%m-%d_%H-%M-%S")
-        for name in names:
-            (self._aside / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.path / name).rename(self._aside / name)
+        self._move(names, self._aside)
         report(f"{reason}: now in {self._aside}.")
+
+    def _move(self, names: Iterable[str], folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.path / name).rename(folder / name)
+
+    def _release_held(self) -> None:
+        if self._aside and (self.path / _HELD).is_dir():
+            shutil.copytree(self.path / _HELD, self._aside, dirs_exist_ok=True)

@@ -10,6 +10,7 @@ from metasrm_runner.results.atomic import writable
 OUTPUTS = Path("outputs")
 RESULTS, PRIORS, SUMMARY = "results.parquet", "priors.parquet", "summary.csv"
 COMMAND, EARLIER, BLOCKS = "command.txt", "earlier", "blocks"
+SNAPSHOT, OVERRIDES = "config.yaml", "overrides.yaml"  # in .hydra/, or hydra.output_subdir
 REGRET_PLOT, PRIOR_PLOT = "regret", "learned_prior"
 PICTURE_SUFFIXES = (".png", ".pdf")
 

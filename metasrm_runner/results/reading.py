@@ -62,6 +62,15 @@ class Series:
         seeds, (values,) = self.matrices(column)
         return seeds, values
 
+    def disputed_seed(self) -> int | None:
+        """Return a seed that two of the runs have with different regrets, if there is one."""
+        seen: dict[int, Floats] = {}
+        for run in self.runs if len(self.runs) > 1 else ():
+            for seed, regrets in zip(*replace(self, runs=(run,)).regret(), strict=True):
+                if not np.allclose(seen.setdefault(seed, regrets), regrets, rtol=1e-6, atol=0):
+                    return int(seed)
+        return None
+
     def tables(self, *columns: str) -> list[Any]:
         """As they are stored."""
         return [
@@ -144,4 +153,6 @@ def pool(runs: Sequence[Run]) -> list[Series]:
                 finished = join_spans(other.record.finished + record.finished)
                 record = replace(other.record, asked=asked, finished=finished)
             found[key] = Series(record, (*(other.runs if other else ()), run))
-    return list(found.values())
+    # A key that one run swept gets a value in the other runs' rows too.
+    keys = dict.fromkeys(key for each in found.values() for key in each.record.swept)
+    return [replace(each, record=each.record.with_columns(keys)) for each in found.values()]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -63,6 +63,10 @@ class Record:
         """Empty if every seed that was asked for has finished."""
         asked = sum(stop - first for first, stop in self.asked)
         return "" if self.seeds == asked else f"incomplete: {self.seeds} of {asked} seeds"
+
+    def with_columns(self, keys: Iterable[str]) -> Record:
+        """Return the record as if these keys had been swept too."""
+        return replace(self, swept={key: self.settings.get(key) for key in keys} | self.swept)
 
     def columns(self) -> dict[str, Any]:
         """What every row of this configuration repeats."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
 import numpy as np
@@ -18,11 +19,14 @@ from metasrm_runner.results.columns import PRIOR_COLUMNS, REAL, TEXT, Columns, r
 from metasrm_runner.results.folder import Folder
 from metasrm_runner.results.metadata import Metadata, NewerFormatError
 from metasrm_runner.results.places import (
+    COMMAND,
+    OVERRIDES,
     PICTURE_SUFFIXES,
     PRIOR_PLOT,
     PRIORS,
     REGRET_PLOT,
     RESULTS,
+    SNAPSHOT,
     SUMMARY,
 )
 from metasrm_runner.results.reading import Run
@@ -31,6 +35,7 @@ from metasrm_runner.results.seal import seal
 from metasrm_runner.results.stored import StoredFile
 
 _LEAST_GROUP_ROWS = 10_000  # the footer grows with each row group, so small parts share one
+_REPLACED = "held other settings, seeds, data or code"
 # Made from the rows, and so not to outlive them.
 _DERIVED = [SUMMARY, *(name + s for name in (REGRET_PLOT, PRIOR_PLOT) for s in PICTURE_SUFFIXES)]
 
@@ -47,9 +52,16 @@ class Source(Protocol):
 
 
 def store(
-    sources: Sequence[Source], view: dict[str, Any], command: str, folder: Folder | None
+    sources: Sequence[Source],
+    view: dict[str, Any],
+    command: str,
+    folder: Folder | None,
+    keep_old: bool = False,
 ) -> Run:
-    """Into the folder, or else into memory."""
+    """Write the results into the folder, or else into memory.
+
+    Old results move to earlier/ if the new ones lack any of their rows, or if `keep_old` is set.
+    """
     records = [each.record for each in sources]
     metadata = Metadata(records, view, command).encode()
     writers = {
@@ -59,9 +71,23 @@ def store(
     if folder is None:
         rows, priors = map(_in_memory, writers.values())
         return Run(StoredFile(rows), priors)
-    reason = "" if _are_all_kept(folder, records) else "held other settings, seeds, data or code"
-    folder.write(writers, _DERIVED, reason)
+    folder.write(
+        writers, _DERIVED, _REPLACED if keep_old or not keeps_every_row(folder, records) else ""
+    )
+    folder.drop_held()
     return Run.open(folder.path)
+
+
+def descriptions(folder: Folder) -> list[str]:
+    """Return the names of the files that say how the folder's run was asked for."""
+    snapshots = [name for name in folder.written() if Path(name).name in (SNAPSHOT, OVERRIDES)]
+    return [name for name in (COMMAND, *snapshots) if folder.is_ours(name)]
+
+
+def retire(folder: Folder, blocks: Sequence[str]) -> None:
+    """Move the folder's results and some `blocks` to earlier/ now, and not once there are new."""
+    folder.write({}, [RESULTS, PRIORS, *_DERIVED, *blocks], _REPLACED)
+    folder.drop_held()
 
 
 def held_run(folder: Folder) -> Run | None:
@@ -75,7 +101,7 @@ def held_run(folder: Folder) -> Run | None:
         return None
 
 
-def _are_all_kept(folder: Folder, records: Sequence[Record]) -> bool:
+def keeps_every_row(folder: Folder, records: Sequence[Record]) -> bool:
     """Whether the new results will hold every row of the old."""
     held = held_run(folder)
     if held is None:

@@ -13,6 +13,7 @@ from hydra._internal.callbacks import Callbacks
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
+from omegaconf import read_write
 
 from metasrm_runner.config.compose import Launcher
 from metasrm_runner.config.options import Options
@@ -97,6 +98,9 @@ class LauncherExecutor:
         own = [*_QUIET, f"hydra.sweep.dir={folder}", "hydra.job.chdir=false"]
         composer, groups = self._launcher
         config = composer.config([*groups, *own])
+        if config.hydra.job.name == "UNKNOWN_NAME":  # Hydra would take it from its own main()
+            with read_write(config.hydra.job):
+                config.hydra.job.name = "metasrm-run"
         context = HydraContext(composer.loader, Callbacks(config))
         launcher = Plugins.instance().instantiate_launcher(context, self._jobs, config)
         launcher.launch([[*groups, f"+job={job}"] for job in jobs], initial_job_idx=jobs[0])

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.plugins import importing_from
 from metasrm_runner.console import protect_streams
-from metasrm_runner.simulate import Experiment
 from metasrm_runner.sweep.executor import Workers
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.schedule import Schedule
@@ -49,7 +50,7 @@ class LocalWorkers(Workers):
         self._processes: list[Any] = []
         self._idle: list[Any] = []
         self._ended: queue.SimpleQueue[Outcome | _Ended] = queue.SimpleQueue()
-        self._here: tuple[Block, Experiment] | None = None
+        self._here: tuple[Block, Configuration] | None = None
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
         with threadpool_limits(1):
@@ -67,12 +68,13 @@ class LocalWorkers(Workers):
                 target=lambda: self._ended.put(run_block(block, experiment)), daemon=True
             ).start()
         else:
-            self._here = block, experiment
+            self._here = block, configuration
 
     def wait(self) -> Outcome:
         if self._here:  # in the caller's own thread, where Ctrl-C and breakpoint() work
-            here, self._here = self._here, None
-            return run_block(*here)
+            (block, configuration), self._here = self._here, None
+            with importing_from(configuration.plugin_folders):
+                return run_block(block, configuration.experiment)
         while not isinstance(ended := self._ended.get(), Outcome):
             if (error := ended.future.exception()) is None:
                 self._idle.append(ended.process)

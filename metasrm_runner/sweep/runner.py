@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.local import LocalWorkers
 from metasrm_runner.sweep.progress import progress
 from metasrm_runner.sweep.schedule import Schedule
+from metasrm_runner.sweep.work import Outcome
 
 
 class Runner(ExitStack):
@@ -55,6 +56,17 @@ class Runner(ExitStack):
                     warned.add(index)
                     report(f"Warning: {plan.configurations[index]}: {outcome.warning}")
         return {str(plan.configurations[index]): each for index, each in failures.items()}
+
+    def simulate_again(self, plan: Plan, seeds: Sequence[Sequence[range]]) -> Iterator[Outcome]:
+        """Simulate a few seeds of each configuration, one block each, and store nothing."""
+        if not any(seeds):
+            return
+        schedule = Schedule(plan.configurations, seeds, max(len(s) for each in seeds for s in each))
+        if plan.launcher:  # its jobs would store them, and may first wait in a queue
+            with closing(LocalWorkers(1, always_in_processes=not self._in_this_process)) as workers:
+                yield from workers.run(schedule)
+        else:
+            yield from self._start(plan, None).run(schedule)
 
     def _tell(self, configuration: Configuration, failure: Failure) -> None:
         lines: Iterable[str] = ()

@@ -60,9 +60,8 @@ class Parcel:
     @classmethod
     def of(cls, content: Any, configurations: Sequence[Configuration]) -> Parcel:
         folders = {str(folder): None for each in configurations for folder in each.plugin_folders}
-        modules = {module for each in configurations for module in each.plugin_modules}
         try:
-            pickled = dumps(content, modules)
+            pickled = dumps(content) if folders else pickle.dumps(content)
         except Exception as error:
             raise UnsendableError(
                 f"it cannot be pickled for the workers: {error}. jobs=1 runs it in this process."
@@ -72,6 +71,7 @@ class Parcel:
     def open(self) -> Any:
         """Unpickling imports modules, so the files are hashed both before and after it."""
         sys.path.extend(folder for folder in self.folders if folder not in sys.path)
+        sys.dont_write_bytecode |= bool(self.folders)  # it could hide a quick edit of a plug-in
         if self.code == SIMULATION_CODE:
             modules = len(sys.modules)
             content = pickle.loads(self.pickled)

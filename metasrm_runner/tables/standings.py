@@ -19,28 +19,30 @@ _ONE_RULE = (
 
 
 def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
+    seeds_differ = len({standing.own.total.seeds for standing in standings}) > 1
     for problem, group in groupby(standings, key=lambda standing: standing.problem):
         rows = list(group)
         named = [(row.curve.algorithm + row.remark, row) for row in rows]
         lines = [(name, row.record.rule, row.own, row.record.tasks) for name, row in named]
-        yield _ranking(problem, "regret", lines)
+        yield _ranking(problem, "regret", lines, seeds_differ)
         # Runs that differ only in their rule made the same pulls.
         common = {
             name: (name, "", row.common, row.record.tasks) for name, row in named if row.common
         }
         if common:
             own = "; baselines keep their own" * any(row.record.base is None for row in rows)
-            yield _ranking(f"{_ONE_RULE}{own}:", "regret", list(common.values()))
+            yield _ranking(f"{_ONE_RULE}{own}:", "regret", list(common.values()), seeds_differ)
         if rows[0].record.arm_names:
             yield _shares(rows)
 
 
 def footnote(standings: Sequence[Standing]) -> str:
-    seeds = max((standing.own.total.seeds for standing in standings), default=0)
-    if seeds < 2:
+    counts = {standing.own.total.seeds for standing in standings}
+    if max(counts, default=0) < 2:
         return "One seed, so no interval."
     paired = "; differences are paired by seed" * any(each.own.behind for each in standings)
-    return f"± is the 95% interval over {seeds:,} seeds{paired}."
+    seeds = f"{max(counts):,} seeds" if len(counts) == 1 else "each row's seeds"
+    return f"± is the 95% interval over {seeds}{paired}."
 
 
 def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:
@@ -55,17 +57,37 @@ def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> It
             )
             for c, score in zip(panel.curves, scores(panel.curves, metric, rule), strict=True)
         ]
-        yield _ranking(panel.title, metric, lines)
+        yield _ranking(panel.title, metric, lines, len({each.record.seeds for each in series}) > 1)
 
 
-def _ranking(title: str, metric: str, lines: list[tuple[str, str, Score, int]]) -> Table:
-    header = ["Algorithm", "Rule", METRICS[metric].total.capitalize(), "Per task", "Behind best"]
+def _ranking(
+    title: str, metric: str, lines: list[tuple[str, str, Score, int]], with_seeds: bool
+) -> Table:
+    header = [
+        "Algorithm",
+        "Rule",
+        METRICS[metric].total.capitalize(),
+        "Per task",
+        "Behind best",
+        "Seeds",
+    ]
     rows = [
-        [name, rule, with_interval(s.total), number(s.total.mean / tasks), with_interval(s.behind)]
+        [
+            name,
+            rule,
+            with_interval(s.total),
+            number(s.total.mean / tasks),
+            with_interval(s.behind),
+            f"{s.total.seeds:,}",
+        ]
         for name, rule, s, tasks in sorted(lines, key=lambda line: merit(line[2].total))
     ]
     has_rules = bool(rows[0][1])
-    kept = [i for i, is_kept in enumerate([True, has_rules, True, True, len(rows) > 1]) if is_kept]
+    kept = [
+        i
+        for i, is_kept in enumerate([True, has_rules, True, True, len(rows) > 1, with_seeds])
+        if is_kept
+    ]
     header, *rows = ([row[i] for i in kept] for row in (header, *rows))
     return Table(title, header, rows, 1 + has_rules)
 

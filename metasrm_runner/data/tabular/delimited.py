@@ -5,11 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import groupby, islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +16,14 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from metasrm_runner.data.files import MEGABYTE
-from metasrm_runner.data.tabular.grid import Column, Grid, as_name
+from metasrm_runner.data.tabular.grid import Column, Grid
 from metasrm_runner.data.tabular.header import HEADER_WITHIN, below_header, find_header, trimmed
 from metasrm_runner.data.tabular.limits import check_cells
+from metasrm_runner.data.tabular.names import as_key, as_name
 from metasrm_runner.errors import ConfigError
 
 _ROWS_AT_ONCE = 50_000
-_ATTRIBUTE = re.compile(r"""(?im)^\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""")
+_QUOTED = rb"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""  # as ARFF quotes text
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,14 @@ class _Text:
     content: bytes
     name: str
     delimiter: str
-    quote: str = '"'
-    escape: str | None = None
 
     def records(self, skipped_lines: int = 0) -> Iterator[tuple[int, int, list[str]]]:
         """Each one's first and last line, and its cells."""
         lines = islice(
             io.TextIOWrapper(io.BytesIO(self.content), "utf-8", "replace"), skipped_lines, None
         )
-        dialect = {"delimiter": self.delimiter, "quotechar": self.quote, "escapechar": self.escape}
-        reader, first = csv.reader(lines, skipinitialspace=True, **dialect), skipped_lines + 1  # type: ignore[arg-type]
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        first = skipped_lines + 1
         try:
             for cells in reader:
                 if cells:
@@ -60,7 +58,7 @@ class _Text:
 
         columns = self._regular(skipped_lines) or self._ragged(skipped_lines)
         rows = np.arange(len(columns[0].text) if columns else 0)
-        columns += [Column(pa.repeat("", len(rows)))] * (len(header) - len(columns))
+        columns += [Column.filled_with("", len(rows))] * (len(header) - len(columns))
         return below_header(Grid(self.name, header, columns, rows, place, self.delimiter))
 
     def _regular(self, skipped_lines: int) -> list[Column] | None:
@@ -78,18 +76,11 @@ class _Text:
                 pyarrow.csv.ReadOptions(
                     column_names=names, use_threads=False, block_size=8 * MEGABYTE
                 ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter,
-                    quote_char=self.quote,
-                    escape_char=self.escape or False,
-                    newlines_in_values=True,
-                ),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
             columns = [Column.of_text(column) for column in table.columns]
-            is_padded = any(
-                pc.any(pc.starts_with(each.text, self.quote)).as_py() for each in columns
-            )
+            is_padded = any(pc.any(pc.starts_with(each.text, '"')).as_py() for each in columns)
             return None if is_padded else columns
         return None
 
@@ -108,7 +99,9 @@ class _Text:
 
 def delimited_grid(content: bytes, name: str, wanted: Collection[str]) -> Grid:
     declared = re.match(rb'"?sep=(.)"?\n', content)  # Excel's hint
-    text = _Text(content, name, declared[1].decode() if declared else _detect_delimiter(content))
+    text = _Text(
+        content, name, declared[1].decode() if declared else _detect_delimiter(content, wanted)
+    )
     check_cells(content.count(text.delimiter.encode()) + content.count(b"\n"), name)
     rows = (
         (first, last, trimmed([c.strip() for c in cells]))
@@ -117,9 +110,10 @@ def delimited_grid(content: bytes, name: str, wanted: Collection[str]) -> Grid:
     top = list(islice((row for row in rows if row[2]), HEADER_WITHIN))
     if not top:
         raise ConfigError(f"{name} is empty")
-    header = find_header([row[2] for row in top], wanted, lambda i: f"{name}, line {top[i][0]}")
-    first, last, cells = top[header]
-    return text.grid(list(map(as_name, cells)), first, last)
+    header, names = find_header(
+        [row[2] for row in top], wanted, lambda i: f"{name}, line {top[i][0]}"
+    )
+    return text.grid(names, *top[header][:2])
 
 
 def is_arff(content: bytes) -> bool:
@@ -130,30 +124,41 @@ def arff_grid(content: bytes, name: str) -> Grid:
     data = re.search(rb"(?im)^[ \t]*@data[ \t]*$", content)
     if data is None:
         raise ConfigError(f"{name} starts like an ARFF file, but has no @data line")
-    header = [
-        as_name("".join(each)) for each in _ATTRIBUTE.findall(content[: data.start()].decode())
-    ]
+    declared = re.findall(rb"(?im)^\s*@attribute\s+(%b|\S+)" % _QUOTED, content[: data.start()])
+    header = [as_name(_unquoted(each).decode()) for each in declared]
     body = re.sub(rb"(?m)^[ \t]*%.*$", b"", content[data.end() :])
     if not header or re.search(rb"(?m)^[ \t]*\{", body):
         raise ConfigError(f"{name} is a sparse ARFF file, or has no @attribute. Save it as CSV.")
     check_cells(body.count(b",") + body.count(b"\n"), name)
-    opening = re.search(rb"""(?m)(?:^|,)\s*(['"])""", body)
+    body = re.sub(  # into CSV's one way of quoting
+        rb"(?m)(^|,)[ \t]*(%b)[ \t]*(?=,|$)" % _QUOTED,
+        lambda found: found[1] + b'"' + _unquoted(found[2]).replace(b'"', b'""') + b'"',
+        body,
+    )
     lines = content.count(b"\n", 0, data.end())
-    text = _Text(b"\n" * lines + body, name, ",", opening[1].decode() if opening else "'", "\\")
-    return text.grid(header, lines + 1, lines + 1)
+    return _Text(b"\n" * lines + body, name, ",").grid(header, lines + 1, lines + 1)
 
 
-def _detect_delimiter(content: bytes) -> str:
-    """The one that splits the most lines alike. The comma comes last: numbers have commas too."""
+def _unquoted(text: bytes) -> bytes:
+    return re.sub(rb"\\(.)", rb"\1", text[1:-1]) if re.fullmatch(_QUOTED, text) else text
 
-    def agreement(delimiter: str) -> int:
+
+def _detect_delimiter(content: bytes, wanted: Collection[str]) -> str:
+    """Return the delimiter that splits the header, and with it the most lines in a row.
+
+    Among equals the comma comes last, because numbers have commas too.
+    """
+
+    def merit(delimiter: str) -> tuple[int, int, int]:
         try:
             records = islice(_Text(content[:MEGABYTE], "", delimiter).records(), 200)
-            widths = Counter(len(cells) for *_, cells in records)
+            rows = [cells for *_, cells in records]
         except ConfigError:
-            return 0
-        return max((count for width, count in widths.items() if width > 1), default=0)
+            return 0, 0, 0
+        top = (set(map(as_key, row)) for row in rows[:HEADER_WITHIN] if len(row) > 1)
+        named = max((len(row & set(map(as_key, wanted))) for row in top), default=0)
+        stretches = groupby(rows, key=lambda row: len(row) > 1)
+        split = max((len(list(run)) for is_split, run in stretches if is_split), default=0)
+        return named, split, -sum('"' in cell for row in rows for cell in row)
 
-    agreements = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
-    best = max(agreements.values())
-    return next(delimiter for delimiter, count in agreements.items() if count >= 0.8 * best)
+    return max("\t;|,", key=merit)

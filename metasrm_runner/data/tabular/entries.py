@@ -3,20 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from metasrm_runner.data.tabular.grid import Labels, listed
+from metasrm_runner.data.tabular.grid import Labels
+from metasrm_runner.data.tabular.names import as_key, listed
 from metasrm_runner.numerics.arrays import Floats
+
+SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
 
 
 @dataclass(frozen=True)
 class Entries:
+    """A task, an arm and a reward for each cell of a table that could hold a measurement."""
+
     tasks: Labels
     arms: Labels
-    rewards: Floats  # NaN where a cell was empty or a run failed: its names still count
+    rewards: Floats  # as written; NaN where nothing was measured, and infinite where a run failed
+    trials: Floats | None = None  # of which each reward is the share of successes
+    errors: Floats | None = None  # each reward's standard error
     notes: tuple[str, ...] = ()  # how they were read, for the user
+
+    @classmethod
+    def none(cls, arms: Sequence[str] = ()) -> Entries:
+        no_rows = np.empty(0, np.int64)
+        return cls(Labels(no_rows, []), Labels(no_rows, list(arms)), np.empty(0))
 
     @classmethod
     def joined(cls, parts: Sequence[Entries]) -> Entries:
@@ -27,29 +40,68 @@ class Entries:
                 np.concatenate(codes), (name for each in all_parts for name in each.names)
             )
 
+        def numbers(name: str) -> Any:
+            columns = [getattr(part, name) for part in parts]
+            return None if columns[0] is None else np.concatenate(columns)
+
         return cls(
             labels([part.tasks for part in parts]),
             labels([part.arms for part in parts]),
-            np.concatenate([part.rewards for part in parts]),
-            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            **{name: numbers(name) for name in ("rewards", "trials", "errors")},
+            notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         )
 
-    def described(self, source: str, reading: str) -> tuple[str, ...]:
-        """What was understood, and what was passed over."""
-        failed = np.flatnonzero(np.isnan(self.rewards))
+    def where(self, is_kept: Any) -> Entries:
+        """Return the entries that a mask keeps, without the names that none of them has."""
+        tasks, arms = (
+            Labels.used(each.codes[is_kept], each.names) for each in (self.tasks, self.arms)
+        )
+        trials, errors = (
+            None if each is None else each[is_kept] for each in (self.trials, self.errors)
+        )
+        return Entries(tasks, arms, self.rewards[is_kept], trials, errors, self.notes)
+
+    def noting(self, *notes: str) -> Entries:
+        return replace(self, notes=self.notes + notes)
+
+    def without_margins(self) -> Entries:
+        """Return the entries without the row and the column that a pivot table sums up in."""
+        for name in set(self.tasks.names) & set(self.arms.names):
+            if as_key(name) in {"all", *SUMMARIES}:
+                tasks, arms = (
+                    each.codes != each.names.index(name) for each in (self.tasks, self.arms)
+                )
+                note = (
+                    f"Warning: dropped the task and the arm called {name}, which sum up the others."
+                )
+                return self.where(tasks & arms).noting(note)
+        return self
+
+    def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
+        """Return the notes, after some lines on what was understood and what was passed over."""
+        is_empty, has_failed = np.isnan(self.rewards), np.isinf(self.rewards)
         lines = [
-            f"{source}: {len(self.rewards) - len(failed):,} measurements of "
-            f"{len(self.arms.names):,} "
-            f"arms in {len(self.tasks.names):,} tasks, read {reading}.",
+            f"{source}: {np.count_nonzero(~is_empty):,} measurements of {len(self.arms.names):,} "
+            f"arms in {len(self.tasks.names):,} tasks, read {reading}. "
+            f"{'Lower' if minimize else 'Higher'} is better.",
             f"  Tasks: {_first_few(sorted(self.tasks.names))}",
             f"  Arms: {_first_few(in_order(self.arms.names))}",
         ]
-        if len(failed):
-            counts = np.bincount(self.arms.codes[failed])
-            worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-            arms = listed([f"{counts[arm]:,} of {self.arms.names[arm]}" for arm in worst])
-            lines.append(f"  Dropped {len(failed):,} empty, NA or failed cells: {arms}")
+        if is_empty.any():
+            lines.append(
+                f"  Dropped {is_empty.sum():,} cells with no number: {self._by_arm(is_empty)}"
+            )
+        if has_failed.any():
+            lines.append(
+                f"Warning: {has_failed.sum():,} failed runs count against their arms: "
+                f"{self._by_arm(has_failed)}"
+            )
         return *lines, *self.notes
+
+    def _by_arm(self, mask: Any) -> str:
+        counts = np.bincount(self.arms.codes[mask])
+        most = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        return listed([f"{counts[arm]:,} of {self.arms.names[arm]}" for arm in most])
 
 
 def _first_few(names: list[str]) -> str:

@@ -13,8 +13,9 @@ from metasrm_runner.console import readable
 from metasrm_runner.data.files import check_archive, decode, detect_encoding, read_bytes
 from metasrm_runner.data.tabular import limits
 from metasrm_runner.data.tabular.delimited import arff_grid, delimited_grid, is_arff
-from metasrm_runner.data.tabular.grid import Grid, listed
-from metasrm_runner.data.tabular.typed import json_grid, parquet_grid
+from metasrm_runner.data.tabular.grid import Grid
+from metasrm_runner.data.tabular.names import listed
+from metasrm_runner.data.tabular.typed import InUse, json_grid, parquet_grid
 from metasrm_runner.errors import ConfigError
 
 TABLE_SUFFIX = re.compile(
@@ -33,6 +34,7 @@ class Opener:
     sheet: str | None
     encoding: str | None
     wanted: Collection[str]  # names that mark the header
+    in_use: InUse
 
     def open(self, path: Path) -> Grid:
         return self._grid(read_bytes(path, limits.LARGEST_FILE, limits.SHRINK), readable(str(path)))
@@ -46,7 +48,7 @@ class Opener:
             return self._text(content, name)
         try:
             if content.startswith(b"PAR1"):
-                return parquet_grid(content, name)
+                return parquet_grid(content, name, self.in_use)
             return self._archive(content, name, may_be_packed)
         except (ConfigError, MemoryError):
             raise
@@ -82,7 +84,7 @@ class Opener:
         if is_arff(content):
             grid = arff_grid(content, name)
         elif re.match(rb'\s*(\[\s*)?\{\s*"', content) or name.endswith((".jsonl", ".ndjson")):
-            grid = json_grid(content, name)
+            grid = json_grid(content, name, self.in_use)
         else:
             grid = delimited_grid(content, name, self.wanted)
         if encoding == "cp1252" and not self.encoding:

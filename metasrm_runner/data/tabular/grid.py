@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, time
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from metasrm_runner.data.tabular.names import UNUSABLE, Cell, as_cell, as_key, as_name, listed
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.numerics.arrays import Floats, Ints
-
-Cell = str | int | float  # text is stripped, and an empty cell is ""
-NO_VALUE = "\0"  # then its address: stands for a workbook's formula whose value was never stored
 
 
 class Labels(NamedTuple):
@@ -32,6 +27,15 @@ class Labels(NamedTuple):
         places: dict[str, int] = {}
         merged = np.array([places.setdefault(name, len(places)) for name in names], np.int32)
         return cls(merged[codes], list(places))
+
+    @classmethod
+    def used(cls, codes: Any, cells: Sequence[Cell]) -> Labels:
+        """Return the labels with the names of only those `cells` that some row has."""
+        used = np.flatnonzero(np.bincount(codes, minlength=len(cells)))
+        return cls.of(np.searchsorted(used, codes), (as_name(cells[i]) for i in used.tolist()))
+
+    def tiled(self, times: int) -> Labels:
+        return Labels(np.tile(self.codes, times), self.names)
 
 
 @dataclass(frozen=True)
@@ -52,16 +56,12 @@ class Column:
         return cls(text, np.array(numbers, float))
 
     @classmethod
-    def of_arrow(cls, array: Any) -> Column:
-        kind = array.type
-        if pa.types.is_dictionary(kind):
-            return cls.of_arrow(array.cast(kind.value_type))
-        if pa.types.is_floating(kind):
-            numbers = array.cast(pa.float64()).to_numpy(zero_copy_only=False)
-            return cls(pa.repeat("", len(array)), numbers)
-        if pa.types.is_integer(kind) or "string" in str(kind).partition("<")[0]:
-            return cls.of_text(array)
-        return cls.of_cells(array.to_pylist())
+    def of_numbers(cls, numbers: Floats) -> Column:
+        return cls(pa.repeat("", len(numbers)), numbers)
+
+    @classmethod
+    def filled_with(cls, text: str, rows: int) -> Column:
+        return cls(pa.repeat(text, rows))
 
     def take(self, rows: Ints) -> Column:
         return Column(self.text.take(rows), None if self.numbers is None else self.numbers[rows])
@@ -78,8 +78,7 @@ class Column:
             numeric = ~np.isnan(self.numbers) & Column(self.text).holds("")
             values, places = np.unique(self.numbers[numeric], return_inverse=True)
             codes[numeric], names = len(names) + places, names + values.tolist()
-        used = np.flatnonzero(np.bincount(codes, minlength=len(names)))
-        return Labels.of(np.searchsorted(used, codes), (as_name(names[i]) for i in used))
+        return Labels.used(codes, names)
 
 
 @dataclass(frozen=True)
@@ -117,36 +116,6 @@ class Grid:
     def has(self, column: str) -> bool:
         return as_key(column) in map(as_key, self.header)
 
-    def check_stored(self, row: int, text: str) -> None:
-        if text.startswith(NO_VALUE):
-            raise self.error(
-                row,
-                f"cell {text[1:]} holds a formula whose value was never stored. Open the workbook "
-                "in a spreadsheet program, and save it again.",
-            )
-
-
-def as_cell(value: Any) -> Cell:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or value != value:  # NaN is how data frames leave a cell empty
-        return ""
-    if isinstance(value, datetime) and value.time() == time():
-        value = value.date()
-    return value if isinstance(value, int | float) else str(value).strip()
-
-
-def as_name(cell: Cell) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return " ".join(unicodedata.normalize("NFC", str(cell)).split())  # any kind of space is one
-
-
-def as_key(cell: Cell) -> str:
-    """A header's name, whatever its case and spacing."""
-    return re.sub(r"[\s_\u200b]+", "", as_name(cell).casefold())
-
-
-def listed(names: Sequence[str], most: int = 4) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    def check_usable(self, row: int, text: str) -> None:
+        if text.startswith(UNUSABLE):
+            raise self.error(row, text.removeprefix(UNUSABLE))

@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from metasrm_runner.data.tabular.grid import Cell, Column, Grid, as_key, as_name
+from metasrm_runner.data.tabular.grid import Column, Grid
+from metasrm_runner.data.tabular.guess import sounds_like
+from metasrm_runner.data.tabular.names import Cell, as_key, as_name
 from metasrm_runner.data.tabular.numbers import is_number
 from metasrm_runner.errors import ConfigError
 
@@ -20,8 +22,13 @@ def trimmed(cells: Sequence[Cell]) -> list[Cell]:
     return kept
 
 
-def find_header(top: list[list[Cell]], wanted: Collection[str], place: Callable[[int], str]) -> int:
-    """The row with the most of the wanted names, else the first that is as wide as the data."""
+def find_header(
+    top: list[list[Cell]], wanted: Collection[str], place: Callable[[int], str]
+) -> tuple[int, list[str]]:
+    """Return which of the `top` rows is the header, and the columns' names.
+
+    It is the row with the most of the wanted names, or else the first that is as wide as the data.
+    """
     usual = Counter(map(len, top)).most_common()
     width = max(width for width, count in usual if count == usual[0][1])
     keys = set(map(as_key, wanted))
@@ -33,13 +40,28 @@ def find_header(top: list[list[Cell]], wanted: Collection[str], place: Callable[
         return (named if wide_enough or named > 1 else 0), wide_enough
 
     header = max(range(len(top)), key=merit)
+    for row in (header - 1, header):  # R writes no name above its rows' names
+        if row >= 0 and merit(row)[0] >= merit(header)[0] and _lacks_a_corner(top[row:], width):
+            return row, ["", *map(as_name, top[row])]
     measured = (is_number(cell) and not as_name(cell).isdigit() for cell in top[header][1:])
     if not merit(header)[0] and any(measured):
         raise ConfigError(
             f"{place(header)}: expected a header, such as task,arm,reward. If these numbers name "
             "the arms, call the first column task."
         )
-    return header
+    return header, [as_name(cell) for cell in top[header]]
+
+
+def _lacks_a_corner(rows: list[list[Cell]], width: int) -> bool:
+    """Return whether the first row names every column of the rows below it but their first."""
+    names, *below = rows
+    if not below or len(names) != width - 1 or width < 3 or "" in names or len(below[0]) != width:
+        return False
+    row_names = [as_name(row[0]) for row in below]
+    if sounds_like("task", as_name(names[0])):  # or else a decimal comma has split the rows
+        return all(map(str.isdigit, row_names)) and not any(is_number(row[1]) for row in below)
+    has_numbers = any(map(is_number, below[0][1:])) and not any(map(is_number, names))
+    return has_numbers and not sounds_like("task", row_names[0])
 
 
 def below_header(grid: Grid) -> Grid:

@@ -1,130 +1,173 @@
-"""A grid's (task, arm, reward) entries: in long form, in wide form, or for one arm or task."""
+"""A grid's (task, arm, reward) entries, in each of the ways that a table can be laid out.
+
+A long table has a row for each measurement. A wide one has a row for each task and a column for
+each arm, or the reverse. A file for one arm or task has a column for each repeat.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from metasrm_runner.data.tabular import guess
+from metasrm_runner.data.tabular import doubts, guess
 from metasrm_runner.data.tabular.entries import Entries
-from metasrm_runner.data.tabular.grid import NO_VALUE, Grid, Labels, as_key, as_name, listed
-from metasrm_runner.data.tabular.numbers import is_number, is_numeric, parse_rewards
+from metasrm_runner.data.tabular.grid import Grid, Labels
+from metasrm_runner.data.tabular.keys import ReadingKeys
+from metasrm_runner.data.tabular.names import JOINT, UNUSABLE, as_key, as_name, joined, listed
+from metasrm_runner.data.tabular.rewards import read_rewards
+from metasrm_runner.data.tabular.where import filtered
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.numerics.arrays import Floats
 
-JOINT = " / "  # between the parts of a name made of several columns
-_SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
-_IF_WIDE = "If it is right as a row per task and a column per arm"
-_IF_FOLDS = (
-    "If there is such a file for each arm, set env.path to their folder, and env.file_is=arm"
-)
+_OTHER = {"task": "arm", "arm": "task"}
 
 
 @dataclass(frozen=True)
 class Layout:
-    form: str  # auto, long or wide
-    named: dict[str, Sequence[str]]  # the columns of the task, the arm and the reward
-    ignored: Sequence[str]
-    where: Mapping[str, Any]
-    decimal: str
+    keys: ReadingKeys
 
     def __post_init__(self) -> None:
-        keys = [as_key(name) for names in self.named.values() for name in names]
-        if len(set(keys)) < len(keys):
+        names = [as_key(name) for name in self.wanted]
+        if len(set(names)) < len(names):
             raise ConfigError("env.task_column, env.arm_column and env.reward_column must differ")
 
-    def is_long(self, grid: Grid) -> bool:
-        names = [*self.named["arm"], *self.named["reward"]]
-        is_told = names != ["arm", "reward"] or any(map(grid.has, names))
-        return self.form == "long" or (self.form == "auto" and is_told)
+    @cached_property
+    def wanted(self) -> list[str]:
+        """The columns that a long table must have."""
+        return [name for names in self.keys.named.values() for name in names]
 
-    def long(self, grid: Grid) -> Entries:
-        if absent := [
-            name for names in self.named.values() for name in names if not grid.has(name)
-        ]:
-            role = next(role for role, names in self.named.items() if absent[0] in names)
-            reading = guess.long_reading(grid, self.named)
+    def in_use(self, header: Sequence[str]) -> list[bool]:
+        """Return whether each column is needed. All are if a reading must be proposed from them."""
+        titles = [as_key(title) for title in header]
+        if self.keys.layout != "wide" and {*map(as_key, self.wanted)} <= {*titles}:
+            return [title in map(as_key, [*self.wanted, *self.keys.helping]) for title in titles]
+        ignored = {as_key(name) for name in self.keys.ignore_columns or ()}
+        ignored -= {as_key(name) for name in (*self.wanted, *self.keys.helping)}
+        return [title not in ignored or guess.sounds_like("arm", title) for title in titles]
+
+    def read(self, grid: Grid) -> tuple[Entries, str]:
+        """Return the entries of a whole table, and some words on how it was laid out."""
+        keys = self.keys
+        names = [*keys.named["arm"], *keys.named["reward"]]
+        is_told = names != ["arm", "reward"] or any(map(grid.has, names))
+        if keys.layout == "long" or (keys.layout == "auto" and is_told):
+            return self._long(grid), "in long form"
+        has_arm_rows = keys.arm_column != "arm" or grid.has("arm")
+        if has_arm_rows and (keys.task_column != "task" or grid.has("task")):
             raise grid.error(
                 None,
-                f"no column {absent[0]!r}. "
-                + f"The likeliest reading is {reading}. " * bool(reading)
-                + f"Set env.{role}_column to one of: {listed([*filter(None, grid.header)], 30)}",
+                "a wide table has a column that names the tasks or one that names the arms, but "
+                "this has both. Set env.layout=long, and name its env.reward_column.",
             )
-        grid, notes = self._filtered(grid)
-        tasks, arms, reward = (self._places(grid, role) for role in ("task", "arm", "reward"))
-        (rewards,) = parse_rewards(grid, reward, self.decimal, "Correct it, or remove the row.")
-        if unused := [grid.header[i] for i in self._others(grid, [*tasks, *arms, *reward])]:
-            notes += (
-                f"  Columns not used: {listed(unused, 8)}. Rows of one task and arm are repeats, "
-                "whatever these hold; env.where keeps only some.",
-            )
-        return Entries(_names(grid, tasks, "task"), _names(grid, arms, "arm"), rewards, notes)
-
-    def wide(self, grid: Grid) -> Entries:
-        grid, notes = self._filtered(grid)
-        task = self._name_columns(grid, "task")
-        columns = self._others(grid, task)
-        if not columns:
-            raise grid.error(None, "expected the columns task, arm, reward, or one for each arm")
-        arms = [grid.header[i] for i in columns]
-        if len({*map(as_key, arms)}) < len(arms):
-            for name in arms:
-                grid.find(name, "")
-        if self.form == "auto":
-            self._refuse_text(grid, columns)
-        rewards, tasks = self._beside(grid, task, columns, "arm"), _names(grid, task, "task")
-        if self.form == "auto" and (doubt := self._doubt(grid, tasks, arms, rewards)):
-            raise ConfigError(f"{grid.name}: {doubt}. {_IF_WIDE}, set env.layout=wide.")
-        if self.form == "auto" and guess.are_counted(arms):
-            notes += (f"  Warning: the arms are numbered like folds. {_IF_FOLDS}.",)
-        each_arm = Labels(np.repeat(np.arange(len(arms)), len(grid.rows)), arms)
-        return Entries(_tiled(tasks, len(arms)), each_arm, rewards.ravel(), notes)
+        if has_arm_rows:
+            return self._wide(grid, "arm"), "with a row for each arm and a column for each task"
+        return self._wide(grid, "task"), "in wide form, with a column for each arm"
 
     def of_one(self, grid: Grid, role: str, name: str) -> Entries:
-        """A file that is all about one arm or task. Its rows are the other of the two."""
-        other = "task" if role == "arm" else "arm"
-        grid, notes = self._filtered(grid)
-        naming = self._name_columns(grid, other)
-        if grid.has(self.named["reward"][0]) or self.named["reward"] != ["reward"]:
+        """Return the entries of a file that is all about one arm or one task."""
+        grid, notes = filtered(grid, self.keys.where)
+        naming = self._naming_columns(grid, _OTHER[role])
+        if grid.has(self.keys.named["reward"][0]) or self.keys.named["reward"] != ["reward"]:
             columns = self._places(grid, "reward")
         else:
             columns = self._others(grid, naming)
-            self._refuse_measures(grid, columns)
-        rewards = self._beside(grid, naming, columns, "repeat").ravel()
+            doubts.refuse_measures(grid, columns, self.keys)
         labels = {
-            role: Labels(np.zeros(len(rewards), np.int64), [as_name(name)]),
-            other: _tiled(_names(grid, naming, other), len(columns)),
+            role: Labels(np.zeros(len(grid.rows) * len(columns), np.int64), [as_name(name)]),
+            _OTHER[role]: row_names(grid, naming, _OTHER[role]).tiled(len(columns)),
         }
         notes += (f"  Repeats: the columns {listed([grid.header[i] for i in columns])}",)
-        return Entries(labels["task"], labels["arm"], rewards, notes)
+        return self._beside(grid, naming, columns, "repeat", labels).noting(*notes)
+
+    def _long(self, grid: Grid) -> Entries:
+        for role, names in self.keys.named.items():
+            for absent in (name for name in names if not grid.has(name)):
+                raise grid.error(
+                    None,
+                    f"no column {absent!r}. "
+                    + guess.proposal(grid, self.keys.named, self.keys.minimize)
+                    + f"Set {self.keys.key_of(role)} to one of: "
+                    + listed([*filter(None, grid.header)], 30),
+                )
+        grid, notes = filtered(grid, self.keys.where)
+        tasks, arms, reward = (self._places(grid, role) for role in ("task", "arm", "reward"))
+        # A run that ended before it had any settings leaves a row with no arm and no reward.
+        is_void = np.all([grid.columns[i].holds("") for i in (*arms, *reward)], axis=0)
+        grid = grid.take(np.flatnonzero(~is_void))
+        entries = Entries(
+            row_names(grid, tasks, "task"),
+            row_names(grid, arms, "arm"),
+            *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
+        )
+        unused = [grid.header[i] for i in self._others(grid, [*tasks, *arms, *reward])]
+        return entries.noting(*notes, *doubts.about_long(entries, unused, self.keys))
+
+    def _wide(self, grid: Grid, row_role: str) -> Entries:
+        grid, notes = filtered(grid, self.keys.where)
+        naming, column_role = self._naming_columns(grid, row_role), _OTHER[row_role]
+        columns = self._others(grid, naming)
+        titles = [grid.header[i] for i in columns]
+        if not len(grid.rows):
+            return Entries.none(titles if column_role == "arm" else ())
+        if not columns:
+            raise grid.error(None, "expected the columns task, arm, reward, or one for each arm")
+        if len({*map(as_key, titles)}) < len(titles):
+            for title in titles:
+                grid.find(title, "")
+        if self.keys.layout == "auto":
+            doubts.refuse_text(grid, columns, self.keys)
+        labels = {
+            row_role: row_names(grid, naming, row_role).tiled(len(columns)),
+            column_role: Labels(np.repeat(np.arange(len(titles)), len(grid.rows)), titles),
+        }
+        entries = self._beside(grid, naming, columns, column_role, labels).noting(*notes)
+        if self.keys.layout == "auto":
+            entries = entries.noting(*doubts.about_wide(grid, naming[0], entries, self.keys))
+        return entries
 
     def _places(self, grid: Grid, role: str) -> list[int]:
-        return [grid.find(name, f"env.{role}_column") for name in self.named[role]]
+        return [grid.find(name, self.keys.key_of(role)) for name in self.keys.named[role]]
 
-    def _name_columns(self, grid: Grid, role: str) -> list[int]:
-        """Those that are named so, or else the first that holds anything."""
-        if self.named[role] != [role] or grid.has(role):
+    def _naming_columns(self, grid: Grid, role: str) -> list[int]:
+        """Return the columns that are named for the role, or else the first that holds names."""
+        if self.keys.named[role] != [role] or grid.has(role):
             return self._places(grid, role)
-        skipped = {grid.find(name, "env.where") for name in self.where}
-        filled = (
+        skipped = self._helping(grid)
+        filled = [
             i
             for i, each in enumerate(grid.columns)
             if i not in skipped and not each.holds("").all()
-        )
-        return [next(filled, 0)]
+        ]
+        # Numbers in a column without a name only count the rows, if the next column names them.
+        while len(filled) > 1 and not grid.header[filled[0]]:
+            are_numbers = guess.whole_numbers(grid, filled[0]) is not None
+            is_offered = filled[1] in self._others(grid, []) or not grid.header[filled[1]]
+            if not (are_numbers and is_offered and guess.holds_names(grid, filled[1], filled[2:])):
+                break
+            del filled[0]
+        return filled[:1] or [0]
+
+    def _helping(self, grid: Grid) -> set[int]:
+        return {grid.find(name, key) for name, key in self.keys.helping.items()}
 
     def _others(self, grid: Grid, used: list[int]) -> list[int]:
-        skipped = {grid.find(name, "env.ignore_columns") for name in self.ignored}
-        skipped |= {*used, *(grid.find(name, "env.where") for name in self.where)}
+        skipped = {grid.find(name, "env.ignore_columns") for name in self.keys.ignore_columns or ()}
+        skipped |= {*used, *self._helping(grid)}
         return [i for i, name in enumerate(grid.header) if name and i not in skipped]
 
-    def _beside(self, grid: Grid, naming: list[int], columns: list[int], each_is: str) -> Floats:
+    def _beside(
+        self,
+        grid: Grid,
+        naming: list[int],
+        columns: list[int],
+        each_is: str,
+        labels: dict[str, Labels],
+    ) -> Entries:
+        """Return the entries of some columns of rewards that stand beside the rows' names."""
         for i, name in enumerate(grid.header):  # a nameless column before the names is a row index
-            grid.check_stored(0, name)
+            grid.check_usable(0, name)
             if not name and i > naming[0] and not grid.columns[i].holds("").all():
                 raise grid.error(
                     None, f"column {i + 1} has values but no name. Name its {each_is}."
@@ -133,134 +176,30 @@ class Layout:
             f"The table was read as one column per {each_is}: correct the cell, or list the column "
             "in env.ignore_columns."
         )
-        return parse_rewards(grid, columns, self.decimal, way_out)
-
-    def _filtered(self, grid: Grid) -> tuple[Grid, tuple[str, ...]]:
-        notes = grid.notes
-        for name, wanted in self.where.items():
-            values = wanted if isinstance(wanted, list) else [wanted]
-            codes, names = grid.columns[grid.find(name, "env.where")].labels()
-            matches = [_matching(names, value) for value in values]
-            for value, match in zip(values, matches, strict=True):
-                if not match.any():
-                    raise grid.error(
-                        None,
-                        f"env.where: no row has {name} = {value}. There are: "
-                        f"{listed(sorted(names), 10)}",
-                    )
-            kept = (
-                np.flatnonzero(np.any(matches, axis=0)[codes]) if matches else np.empty(0, np.int64)
-            )
-            notes += (
-                f"  Dropped {len(grid.rows) - len(kept):,} rows whose {name} is not "
-                f"{' or '.join(map(str, values))}",
-            )
-            grid = grid.take(kept)
-        return grid, notes
-
-    def _refuse_text(self, grid: Grid, columns: list[int]) -> None:
-        """A column of names beside the tasks' is far likelier to hold the arms than to be one."""
-        words = [
-            i
-            for i in columns
-            if not is_numeric(grid, i) and NO_VALUE not in grid.columns[i].text[0].as_py()
-        ]
-        hidden = [grid.find(name, "env.ignore_columns") for name in self.ignored]
-        hidden = [
-            i
-            for i in hidden
-            if guess.sounds_like("arm", grid.header[i]) and len(grid.columns[i].labels().names) > 1
-        ]
-        if names := [grid.header[i] for i in words + hidden]:
-            reading = guess.long_reading(grid, self.named)
-            raise grid.error(
-                None,
-                f"column {names[0]!r} holds names, so each row may be one measurement. "
-                + f"The likeliest reading is {reading}. " * bool(reading)
-                + "Only if each column of numbers is an arm, set env.layout=wide and list "
-                f"{listed(names)} in env.ignore_columns.",
-            )
-
-    def _refuse_measures(self, grid: Grid, columns: list[int]) -> None:
-        names = [grid.header[i] for i in columns]
-        odd = [name for name in names if guess.is_counter(name) or as_key(name) in _SUMMARIES]
-        measures = [name for name in names if guess.sounds_like("reward", name)]
-        if not names or (len(names) > 1 and (odd or measures)):
-            raise grid.error(
-                None,
-                f"its columns ({listed(names) or 'no others'}) do not all look like repeats. Name "
-                f"one as env.reward_column{'=' + measures[0] if measures else ''}, or list those "
-                "that are not in env.ignore_columns.",
-            )
-
-    def _doubt(self, grid: Grid, tasks: Labels, arms: list[str], rewards: Floats) -> str | None:
-        """Why a table that can be read as wide may not be meant that way, and what else to try."""
-        is_named = all(map(grid.has, self.named["task"]))
-        if not is_named and all(is_number(task) and not task.isdigit() for task in tasks.names):
-            return "the first column should name the tasks, but holds measurements"
-        if summaries := sorted(
-            name for name in (*tasks.names, *arms) if as_key(name) in _SUMMARIES
-        ):
-            return f"{summaries[0]!r} looks like a summary of the others; remove it"
-        if guess.are_numbered_repeats(arms) or (
-            guess.are_counted(arms) and not is_named and grid.header[0]
-        ):
-            return f"the columns {listed(arms)} look like repeats of one arm. {_IF_FOLDS}"
-        are_whole = ((rewards == np.round(rewards)) | np.isnan(rewards)).all(axis=1)
-        tasks_repeat = len(tasks.codes) > len(tasks.names)
-        for arm, is_whole, row in zip(arms, are_whole, rewards, strict=True):
-            is_odd = is_whole and not are_whole.all() and not np.isnan(row).all()
-            if guess.is_counter(arm) or (tasks_repeat and is_odd):
-                doubt = f"column {arm!r} may be a counter and not an arm"
-                if guess.sounds_like("arm", arm) and (
-                    reading := guess.long_reading(grid, self.named)
-                ):
-                    return f"{doubt}. The likeliest reading is {reading}"
-                return f"{doubt}; see env.ignore_columns, or env.arm_column if it names the arms"
-        return None
-
-
-def _names(grid: Grid, columns: list[int], role: str) -> Labels:
-    whole = None
-    for column in columns:
-        codes, names = part = grid.columns[column].labels()
-        for code, name in enumerate(names):
-            if not name or name.startswith(NO_VALUE):
-                grid.check_stored(row := int((codes == code).argmax()), name)
-                raise grid.error(row, f"the {role} has no name. Fill it in, or remove the row.")
-        if whole is not None:
-            pairs, places = np.unique(
-                whole.codes.astype(np.int64) * len(names) + codes, return_inverse=True
-            )
-            joined = [
-                whole.names[pair // len(names)] + JOINT + names[pair % len(names)] for pair in pairs
-            ]
-            if len(set(joined)) < len(joined):
-                raise grid.error(None, f"two {role}s get one name, as their parts hold {JOINT!r}")
-            part = Labels(places, joined)
-        whole = part
-    assert whole is not None
-    return whole
-
-
-def _tiled(labels: Labels, times: int) -> Labels:
-    return Labels(np.tile(labels.codes, times), labels.names)
-
-
-def _matching(names: list[str], wanted: Any) -> Any:
-    """By their text; failing that, as numbers or truth values, which have many spellings."""
-    text = "" if wanted is None else as_name(wanted)
-    if isinstance(wanted, str) and text in names:
-        return np.array(names) == text
-    return np.array([_value(name) == _value(text) for name in names], bool)
-
-
-def _value(text: str) -> Any:
-    try:
-        return (
-            Decimal(text)
-            if is_number(text)
-            else {"true": "True", "false": "False"}.get(text.lower(), text)
+        return Entries(
+            labels["task"], labels["arm"], *read_rewards(grid, columns, self.keys, way_out)
         )
-    except InvalidOperation:
-        return text
+
+
+def row_names(grid: Grid, columns: Sequence[int], role: str) -> Labels:
+    """Return each row's name, made of its cells in these columns. Some of them may be empty."""
+    parts = [grid.columns[column].labels() for column in columns]
+    for codes, names in parts:
+        for code in (code for code, name in enumerate(names) if name.startswith(UNUSABLE)):
+            grid.check_usable(int((codes == code).argmax()), names[code])
+    labels = parts[0]
+    if len(parts) > 1:
+        codes = labels.codes
+        for part in parts[1:]:
+            pairs = codes.astype(np.int64) * len(part.names) + part.codes
+            _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
+        names = [joined([each.names[each.codes[row]] for each in parts]) for row in firsts]
+        if len(set(names)) < len(names):
+            raise grid.error(
+                None, f"two {role}s get one name, as their parts hold {JOINT!r} or '-'"
+            )
+        labels = Labels(codes, names)
+    if "" in labels.names:
+        row = int((labels.codes == labels.names.index("")).argmax())
+        raise grid.error(row, f"the {role} has no name. Fill it in, or remove the row.")
+    return labels

@@ -11,17 +11,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from metasrm_runner.data.tabular.grid import Cell, Grid
+from metasrm_runner.data.tabular.grid import Grid
+from metasrm_runner.data.tabular.names import Cell
 from metasrm_runner.keys import LARGEST
 from metasrm_runner.numerics.arrays import Floats
 
-# What people and programs write where a run gave no value, in lower case.
-NO_MEASUREMENT = (
+# What people and programs write in place of a number, in lower case.
+_NOT_MEASURED = (
     *("", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "?", "."),
-    *("-", "--", "–", "—", "inf", "+inf", "-inf", "infinity", "-infinity"),
-    *("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "oom", "diverged"),
-    *("#n/a", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),
+    *("-", "--", "–", "—", "#n/a", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),
 )
+_FAILED = ("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "oom", "diverged")
+_INFINITE = {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
+NO_NUMBER = (*_NOT_MEASURED, *_FAILED, *_INFINITE)
 _MARKS = {"point": ".", "comma": ","}
 _GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand, or a little over one?
 _SPACES = "[\xa0\u202f'\u2019]"
@@ -46,20 +50,31 @@ def is_numeric(grid: Grid, column: int) -> bool:
     """Whether most of what the column holds is numbers, by a sample of it."""
     rows = np.unique(np.linspace(0, len(grid.rows) - 1, min(len(grid.rows), 200)).astype(int))
     cells = grid.columns[column].take(rows).text.to_pylist()
-    words = [cell for cell in cells if cell.lower() not in NO_MEASUREMENT and not is_number(cell)]
+    words = [cell for cell in cells if cell.lower() not in NO_NUMBER and not is_number(cell)]
     return 2 * len(words) <= len(cells)
 
 
-def parse_rewards(grid: Grid, columns: Sequence[int], decimal: str, way_out: str) -> Floats:
-    """(columns, rows), with NaN for no measurement. One decimal mark holds for the whole table."""
+def parse_numbers(
+    grid: Grid, columns: Sequence[int], decimal: str, way_out: str, failure: float = np.nan
+) -> Floats:
+    """Return the cells as (columns, rows). One decimal mark holds for all of them.
+
+    A cell that was not measured is NaN. A word for a run that failed becomes `failure`, and so does
+    an infinity of that sign.
+    """
     cells = _Cells(grid, columns)
     mark = _MARKS.get(decimal) or cells.detect_mark()
     rewards = np.full((len(columns), len(grid.rows)), np.nan)
     rewards.ravel()[cells.places] = cells.parse(mark, way_out)
-    for row, column in zip(rewards, columns, strict=True):
+    is_too_large = np.abs(rewards) > LARGEST
+    rewards.ravel()[
+        cells.holding([*_FAILED, *(w for w, v in _INFINITE.items() if v == failure)])
+    ] = failure
+    for row, too_large, column in zip(rewards, is_too_large, columns, strict=True):
         if (stored := grid.columns[column].numbers) is not None:
-            np.copyto(row, stored, where=np.isfinite(stored))
-    if len(large := np.flatnonzero(np.abs(rewards) > LARGEST)):
+            np.copyto(row, stored, where=np.isfinite(stored) | (stored == failure))
+            too_large |= np.isfinite(stored) & (np.abs(stored) > LARGEST)
+    if len(large := np.flatnonzero(is_too_large)):
         column, row = divmod(large[0], len(grid.rows))
         cell = grid.columns[columns[column]].text[row].as_py() or f"{rewards[column, row]:g}"
         name = grid.header[columns[column]]
@@ -74,12 +89,17 @@ class _Cells:
         self.grid, self.columns = grid, columns
         chosen = [grid.columns[column] for column in columns]
         text = pa.concat_arrays([column.text for column in chosen])
-        skipped = _mask(pc.is_in(pc.ascii_lower(text), pa.array(NO_MEASUREMENT)))
+        self._lower_case = pc.ascii_lower(text)
+        skipped = self.holding(NO_NUMBER)
         for part, column in zip(skipped.reshape(len(chosen), -1), chosen, strict=True):
             if column.numbers is not None:
                 part |= ~np.isnan(column.numbers)
         self.places = np.flatnonzero(~skipped)
         self.text = text.take(self.places) if skipped.any() else text
+
+    def holding(self, words: Sequence[str]) -> Any:
+        """Return, for every cell of the columns in turn, whether it is one of these words."""
+        return _mask(pc.is_in(self._lower_case, pa.array(words)))
 
     def detect_mark(self) -> str:
         """From the first number that can be read one way only, else from the delimiter's custom."""
@@ -107,7 +127,7 @@ class _Cells:
         text = _plain(self.text)
         if len(bad := np.flatnonzero(~_fits(text, mark))):
             row, name, cell = self._locate(bad[0])
-            self.grid.check_stored(row, cell)
+            self.grid.check_usable(row, cell)
             problem = f"is not a number. {way_out}"
             if is_number(cell):
                 problem = (

@@ -7,39 +7,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from metasrm_runner.console import readable
 from metasrm_runner.data.tabular.entries import Entries
 from metasrm_runner.data.tabular.formats import TABLE_SUFFIX, Opener, is_table_name
-from metasrm_runner.data.tabular.grid import Labels, listed
 from metasrm_runner.data.tabular.keys import ReadingKeys
 from metasrm_runner.data.tabular.layout import Layout
 from metasrm_runner.data.tabular.limits import check_cells
+from metasrm_runner.data.tabular.names import listed
 from metasrm_runner.data.tabular.typed import frame_grid
 from metasrm_runner.errors import ConfigError
 
 
 def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
     """`frame`, a DataFrame, stands for the file. A table may have a header and no rows."""
-    columns = {"task": keys.task_column, "arm": keys.arm_column, "reward": keys.reward_column}
-    named: Any = {role: [each] if isinstance(each, str) else each for role, each in columns.items()}
-    where = {str(name): values for name, values in (keys.where or {}).items()}
-    layout = Layout(keys.layout, named, keys.ignore_columns or (), where, keys.decimal)
-    opener = Opener(keys.sheet, keys.encoding, [name for names in named.values() for name in names])
+    layout = Layout(keys)
+    opener = Opener(keys.sheet, keys.encoding, layout.wanted, layout.in_use)
     if frame is None and (keys.file_is or _is_many(keys.path)):
         source, entries = readable(str(keys.path)), _one_file_each(keys, layout, opener)
         reading = f"with one file for each {keys.file_is}"
     else:
-        grid = opener.open(keys.path) if frame is None else frame_grid(frame)
-        source, is_long = grid.name, layout.is_long(grid)
-        if len(grid.rows) or is_long:
-            entries = layout.long(grid) if is_long else layout.wide(grid)
-        else:
-            nobody = Labels(np.empty(0, np.int64), [])
-            entries = Entries(nobody, nobody._replace(names=grid.header[1:]), np.empty(0))
-        reading = f"in {'long' if is_long else 'wide'} form"
-    return replace(entries, notes=entries.described(source, reading))
+        grid = opener.open(keys.path) if frame is None else frame_grid(frame, layout.in_use)
+        source, (entries, reading) = grid.name, layout.read(grid)
+    entries = entries.without_margins()
+    return replace(entries, notes=entries.described(source, reading, keys.minimize))
 
 
 def _is_many(path: Path) -> bool:

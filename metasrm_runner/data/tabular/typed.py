@@ -1,80 +1,105 @@
-"""Tables whose columns have names and types: parquet, JSON Lines and DataFrames."""
+"""Tables whose columns have names and types. Each becomes a DataFrame, and is read as one."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from metasrm_runner.data.tabular.grid import Column, Grid, as_cell, as_name
-from metasrm_runner.data.tabular.guess import sounds_like
+from metasrm_runner.data.files import MEGABYTE
+from metasrm_runner.data.tabular import limits
+from metasrm_runner.data.tabular.grid import Column, Grid
 from metasrm_runner.data.tabular.header import below_header
-from metasrm_runner.data.tabular.limits import check_cells
+from metasrm_runner.data.tabular.names import JOINT, NESTED, as_cell, as_name
 from metasrm_runner.errors import ConfigError
 
-Named = list[tuple[str, Column]]
+# Says of each title in a header whether its column is needed. The others are never converted.
+InUse = Callable[[Sequence[str]], list[bool]]
+_EXACT_IN_A_FLOAT = 2.0**53
 
 
-def parquet_grid(content: bytes, name: str) -> Grid:
+def frame_grid(frame: Any, in_use: InUse, name: str = "the DataFrame") -> Grid:
+    """Read a DataFrame as `to_csv` would write it: first its index, and then its columns."""
+    import pandas
+
+    if not isinstance(frame, pandas.DataFrame):
+        return _arrow_grid(pa.table(frame), in_use, name)
+    columns = [(_title(title), frame.iloc[:, i]) for i, title in enumerate(frame.columns)]
+    titles = [title for title, _ in columns]
+    levels = (frame.index.get_level_values(i) for i in range(frame.index.nlevels))
+    index = [
+        (_title(level.name), level)
+        for level in levels
+        # A file that was read with its index as a column needs no second one.
+        if not (titles[:1] == [""] if level.name is None else _title(level.name) in titles)
+    ]
+    return _grid(name, index + columns, len(frame), in_use)
+
+
+def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(pa.BufferReader(content))
-    check_cells(file.metadata.num_rows * len(file.schema_arrow.names), name)
-    table = file.read()
-    columns = _named(table)
-    # pandas stores its index last, a nameless one under a made-up name, and a range only in words.
-    index: Named = []
-    for level in (table.schema.pandas_metadata or {}).get("index_columns", []):
-        if isinstance(level, str) and level in table.column_names:
-            column = columns.pop([key for key, _ in columns].index(level))[1]
-            index.append(("" if level.startswith("__index_level_") else level, column))
-        elif isinstance(level, dict):
-            values = range(level["start"], level["stop"], level["step"])
-            if len(values) == len(table) and (level["name"] or _needs_index(columns)):
-                index.append((level["name"] or "", Column.of_arrow(pa.array(values))))
-    return _grid(name, index + columns)
-
-
-def frame_grid(frame: Any) -> Grid:
-    check_cells(frame.size, "the DataFrame")
-    columns = [
-        (_title(title), _of_series(frame.iloc[:, i])) for i, title in enumerate(frame.columns)
+    titles, rows = file.schema_arrow.names, file.metadata.num_rows
+    wanted = [
+        field.name
+        for field, is_used in zip(file.schema_arrow, in_use(titles), strict=True)
+        if is_used
+        and not (pa.types.is_nested(field.type) and _values(file, field.name) > 10 * rows)
     ]
-    titles = [title for title, _ in columns]
-    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    index = [
-        (_title(level.name), _of_series(level))
-        for level in levels
-        if (level.name is not None or level.dtype.kind not in "iu" or _needs_index(columns))
-        and (level.name is None or _title(level.name) not in titles)
-    ]
-    return _grid("the DataFrame", index + columns)
+    limits.check_cells(sum(_values(file, title) for title in wanted), name)
+    size = sum(chunk.total_uncompressed_size for title in wanted for chunk in _chunks(file, title))
+    if size > limits.LARGEST_FILE:
+        raise ConfigError(
+            f"the limit is {limits.LARGEST_FILE // MEGABYTE} MB, and the columns of {name} that "
+            f"are in use take {size // MEGABYTE:,} MB unpacked. {limits.SHRINK}"
+        )
+    # As dictionaries, so that a long name which the file stores once is not copied for each row.
+    texts = [each for each in wanted if "string" in str(file.schema_arrow.field(each).type)[:12]]
+    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read(wanted)
+    for place, title in enumerate(titles):
+        if title not in wanted:
+            unread = pa.DictionaryArray.from_arrays(np.zeros(rows, np.int8), [NESTED])
+            table = table.add_column(place, title, unread)
+    return _arrow_grid(table, in_use, name)
 
 
-def json_grid(content: bytes, name: str) -> Grid:
-    """An object on each line, or a list of objects. Nested keys are joined with dots."""
+def json_grid(content: bytes, name: str, in_use: InUse) -> Grid:
+    """Read an object on each line, or a list of objects. Nested keys are joined with dots."""
     import pyarrow.json
 
-    check_cells(content.count(b'":'), name)
+    limits.check_cells(content.count(b'":'), name)
     with suppress(pa.ArrowException):  # as for a column of numbers with a "failed" among them
         table = pyarrow.json.read_json(pa.BufferReader(content))
         while any(pa.types.is_struct(kind) for kind in table.schema.types):
             table = table.flatten()
-        if not any(
-            pa.types.is_timestamp(kind) for kind in table.schema.types
-        ):  # keep them as typed
-            return _grid(name, _named(table))
-    records = [dict(_flattened(record)) for record in _objects(content, name)]
-    keys = dict.fromkeys(key for record in records for key in record)
-    check_cells(len(records) * len(keys), name)
-    return _grid(name, [(key, Column.of_cells(each.get(key) for each in records)) for key in keys])
+        used = zip(table.columns, in_use(table.column_names), strict=True)
+        if all(_is_as_written(column) for column, is_used in used if is_used):
+            return _arrow_grid(table, in_use, name)
+        del table, used
+    titles = list(dict.fromkeys(key for record in _records(content, name) for key in record))
+    cells: dict[str, list[Any]] = {t: [] for t, u in zip(titles, in_use(titles), strict=True) if u}
+    rows = 0
+    for rows, record in enumerate(_records(content, name), start=1):
+        limits.check_cells(rows * len(cells), name)
+        for title, column in cells.items():
+            column.append(as_cell(record.get(title)))
+    return _grid(name, [(title, cells.get(title)) for title in titles], rows, in_use)
 
 
-def _objects(content: bytes, name: str) -> Iterator[dict[str, Any]]:
+def _is_as_written(column: Any) -> bool:
+    """Return False where Arrow took text for a time, or may have rounded a long whole number."""
+    if pa.types.is_floating(column.type):
+        return not (np.abs(column.to_numpy()) >= _EXACT_IN_A_FLOAT).any()
+    return not pa.types.is_timestamp(column.type)
+
+
+def _records(content: bytes, name: str) -> Iterator[dict[str, Any]]:
     is_list = content.lstrip().startswith(b"[")
     for number, line in enumerate([content] if is_list else content.split(b"\n"), start=1):
         try:
@@ -84,7 +109,7 @@ def _objects(content: bytes, name: str) -> Iterator[dict[str, Any]]:
             raise ConfigError(f"{name}, line {line_number}: not JSON Lines ({error.msg})") from None
         if not all(isinstance(value, dict) for value in values):
             raise ConfigError(f"{name}, line {number}: expected an object for each measurement")
-        yield from values
+        yield from (dict(_flattened(value)) for value in values)
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -95,42 +120,64 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + key, value
 
 
-def _needs_index(columns: Named) -> bool:
-    """Whether nameless row numbers must name the tasks, because the first column is an arm."""
-    if not columns or any(sounds_like("task", title) for title, _ in columns):
-        return False
-    are_floats = [
-        column.numbers is not None and np.isfinite(column.numbers).any() for _, column in columns
-    ]
-    are_whole = all(each.lstrip("-").isdigit() for each in columns[0][1].text[:100].to_pylist())
-    return bool(are_floats[0] or (are_whole and not any(are_floats)))
+def _chunks(file: Any, title: str) -> Iterator[Any]:
+    """Yield the descriptions of the pieces in which a parquet file stores one column."""
+    is_nested = pa.types.is_nested(file.schema_arrow.field(title).type)
+    paths = (file.schema.column(i).path for i in range(file.metadata.num_columns))
+    for i, path in enumerate(paths):
+        if path == title or (is_nested and path.startswith(f"{title}.")):
+            groups = range(file.metadata.num_row_groups)
+            yield from (file.metadata.row_group(group).column(i) for group in groups)
 
 
-def _named(table: Any) -> Named:
-    return [
-        (title, Column.of_arrow(array))
-        for title, array in zip(table.column_names, table.columns, strict=True)
+def _values(file: Any, title: str) -> int:
+    return sum(chunk.num_values for chunk in _chunks(file, title))
+
+
+def _arrow_grid(table: Any, in_use: InUse, name: str) -> Grid:
+    if table.schema.pandas_metadata:  # only pandas knows its index, and types such as periods
+        return frame_grid(table.to_pandas(integer_object_nulls=True), in_use, name)
+    columns = [
+        (title, column.to_pandas(integer_object_nulls=True) if is_used else None)
+        for title, column, is_used in zip(
+            table.column_names, table.columns, in_use(table.column_names), strict=True
+        )
     ]
+    return _grid(name, columns, len(table), in_use)
 
 
 def _title(title: Any) -> str:
     parts = title if isinstance(title, tuple) else [title]
-    return " / ".join(filter(None, (as_name(as_cell(part)) for part in parts)))
+    names = (as_name(as_cell(part)) for part in parts)
+    # pandas.read_csv makes up such a name for a column that has none.
+    return JOINT.join(name for name in names if name and not re.fullmatch(r"Unnamed: \d+\w*", name))
 
 
-def _of_series(series: Any) -> Column:
-    try:
-        return Column.of_arrow(pa.array(series, from_pandas=True))
-    except (pa.ArrowException, OverflowError):  # objects of several types
-        pairs = zip(series, series.isna(), strict=True)
-        return Column.of_cells(None if is_missing else value for value, is_missing in pairs)
+def _column(values: Any) -> Column:
+    """Convert a Series, an Index or a list. Each distinct value is converted once."""
+    import pandas
+
+    kind = getattr(values, "dtype", np.dtype(object))
+    if kind.kind == "f":
+        return Column.of_numbers(values.to_numpy(float, na_value=np.nan))
+    if kind.kind in "iu" or isinstance(kind, pandas.StringDtype):
+        return Column.of_text(pa.array(values, from_pandas=True))
+    if kind == np.dtype(object):  # its values may be lists, or both 1 and True
+        return Column.of_cells(values)
+    codes, distinct = pandas.factorize(values)
+    return Column.of_cells([*distinct, None]).take(np.where(codes < 0, len(distinct), codes))
 
 
-def _grid(name: str, columns: Named) -> Grid:
+def _grid(name: str, columns: list[tuple[str, Any]], rows: int, in_use: InUse) -> Grid:
     if not columns:
         raise ConfigError(f"{name} is empty")
-    header, rows = [as_name(title) for title, _ in columns], np.arange(len(columns[0][1].text))
-    grid = Grid(
-        name, header, [c for _, c in columns], rows, lambda row: f"row {row + 1}" * (row >= 0)
-    )
+    header = [as_name(title) for title, _ in columns]
+    used = in_use(header)
+    limits.check_cells(rows * sum(used), name)
+    unused = Column.filled_with("", rows)
+    converted = [
+        _column(values) if is_used else unused
+        for (_, values), is_used in zip(columns, used, strict=True)
+    ]
+    grid = Grid(name, header, converted, np.arange(rows), lambda row: f"row {row + 1}" * (row >= 0))
     return below_header(grid)

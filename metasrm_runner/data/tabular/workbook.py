@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import Any
 from xml.etree import ElementTree
 
@@ -15,12 +15,17 @@ import numpy as np
 import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from metasrm_runner.data.tabular.grid import NO_VALUE, Cell, Column, Grid, as_cell, as_name
+from metasrm_runner.data.tabular.grid import Column, Grid
 from metasrm_runner.data.tabular.header import HEADER_WITHIN, below_header, find_header, trimmed
 from metasrm_runner.data.tabular.limits import check_cells
+from metasrm_runner.data.tabular.names import UNUSABLE, Cell, as_cell
 from metasrm_runner.errors import ConfigError, suggest
 
 Rows = list[list[Cell]]
+_NO_VALUE = (
+    "cell {} holds a formula whose value was never stored. Open the workbook in a spreadsheet "
+    "program, and save it again."
+)
 
 
 def workbook_grid(content: bytes, name: str, sheet: str | None, wanted: Collection[str]) -> Grid:
@@ -33,14 +38,19 @@ def workbook_grid(content: bytes, name: str, sheet: str | None, wanted: Collecti
             rows.append(trimmed([_shown(cell) for cell in row]))
             check_cells(cells := cells + len(rows[-1]), name)
     _complete(rows, zipfile.ZipFile(io.BytesIO(content)).read(chosen._worksheet_path))
-    top = list(islice((i for i, row in enumerate(rows) if row), HEADER_WITHIN))
-    if not top:
+    filled = [i for i, row in enumerate(rows) if row]  # formatting alone can add a million rows
+    if not (top := filled[:HEADER_WITHIN]):
         raise ConfigError(f"{name} is empty")
-    header = top[find_header([rows[i] for i in top], wanted, lambda i: f"{name}, row {top[i] + 1}")]
-    check_cells((len(rows) - header) * max(map(len, rows)), name)
-    columns = [Column.of_cells(column[1:]) for column in zip_longest(*rows[header:])]
-    names, below = list(map(as_name, rows[header])), np.arange(len(rows) - header - 1)
-    return below_header(Grid(name, names, columns, below, lambda row: f"row {header + row + 2}"))
+    found, names = find_header(
+        [rows[i] for i in top], wanted, lambda i: f"{name}, row {top[i] + 1}"
+    )
+    table: list[Any] = [names, *(rows[i] for i in filled[found + 1 :])]
+    check_cells(len(table) * max(map(len, table)), name)
+    columns = [Column.of_cells(column[1:]) for column in zip_longest(*table)]
+    below = np.arange(len(table) - 1)
+    return below_header(
+        Grid(name, names, columns, below, lambda row: f"row {filled[found + 1 + row] + 1}")
+    )
 
 
 def _choose(book: Any, name: str, sheet: str | None) -> Any:
@@ -82,7 +92,7 @@ def _complete(rows: Rows, xml: bytes) -> None:
             value = element.findtext("{*}v")
             if value is None or (not value and element.get("t") != "str"):
                 row, column = coordinate_to_tuple(address)
-                _put(rows, row, column, NO_VALUE + address)
+                _put(rows, row, column, UNUSABLE + _NO_VALUE.format(address))
         elif tag == "mergeCell":
             _spread(rows, *range_boundaries(element.attrib["ref"]))
         elif tag == "row":

@@ -1,22 +1,22 @@
-"""A hash of an object as it is in memory, with all the user's code that it can reach.
+"""A hash of a plug-in as it is in memory: its values, its code, and the user's code that it names.
 
-A class typed into a notebook has no file to hash, and a script's file does not show which of two
-definitions is meant. The hash is the same in another process, so such a run can resume.
+The hash is the same in another process. It keeps two versions of a plug-in apart when folders are
+pooled, and `config_id` rests on it for an argument such as an array or a function. It cannot see
+all that a plug-in depends on, so stored rows are also checked by sweep/resuming.py.
 """
 
 from __future__ import annotations
 
 import functools
 import hashlib
-import sys
 import types
-import uuid
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from metasrm_runner.config.by_value import is_users_file
+from metasrm_runner.config.by_value import is_users_module
 
 _PLAIN = (types.NoneType, types.EllipsisType, bool, int, float, complex, str, bytes)
 _WRAPPED = {
@@ -27,31 +27,14 @@ _WRAPPED = {
 }
 
 
-class LiveCode(NamedTuple):
-    digest: str
-    modules: frozenset[str]  # the user's, which it reaches
-
-
-def live_code(value: object) -> LiveCode:
-    walk = _Walk()
-    try:
-        walk.visit(value)
-    except Exception:  # it holds a lock, say. Results that cannot be matched are never reused
-        return LiveCode(uuid.uuid4().hex[:12], frozenset(walk.modules))
-    return LiveCode(walk.total.hexdigest()[:12], frozenset(walk.modules))
-
-
-def is_users_module(name: str | None) -> bool:
-    module = sys.modules.get(name or "")
-    if file := getattr(module, "__file__", None):
-        return name == "__main__" or (file.endswith(".py") and is_users_file(file))
-    return name == "__main__" or getattr(module, "__spec__", None) is None
+def object_hash(value: object) -> str:
+    (walk := _Walk()).visit(value)
+    return walk.total.hexdigest()[:12]
 
 
 class _Walk:
     def __init__(self) -> None:
         self.total = hashlib.sha256()
-        self.modules: set[str] = set()
         self._open: list[object] = []
         self._definitions: set[object] = set()
 
@@ -65,8 +48,9 @@ class _Walk:
         else:
             self._open.append(value)
             self.total.update(f"{type(value).__name__}(".encode())
-            for part in self._parts(value):
-                self.visit(part)
+            with suppress(Exception):  # a lock, say, counts by its type alone
+                for part in self._parts(value):
+                    self.visit(part)
             self.total.update(b")")
             self._open.pop()
 
@@ -78,12 +62,12 @@ class _Walk:
         elif type(value) in (list, tuple):
             yield from value
         elif type(value) in (set, frozenset):
-            yield from sorted(live_code(each).digest for each in value)
+            yield from sorted(object_hash(each) for each in value)
         elif type(value) in (dict, types.MappingProxyType):
             yield from value.items()
         elif type(value) in _WRAPPED:
             yield from (getattr(value, name) for name in _WRAPPED[type(value)])
-        elif callable(value) and hasattr(value, "__wrapped__"):  # cached, or compiled by Numba
+        elif _only_wraps(value):
             yield value.__wrapped__
         elif isinstance(reduced := value.__reduce_ex__(4), str):
             yield reduced
@@ -97,14 +81,20 @@ class _Walk:
         if value in self._definitions or not is_users_module(module):
             return
         self._definitions.add(value)
-        self.modules.add(module)
         if isinstance(value, types.FunctionType):
             names = sorted(_names(value.__code__) & value.__globals__.keys())
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
             yield [cell.cell_contents for cell in value.__closure__ or ()]
             yield {name: value.__globals__[name] for name in names}
+            yield from _written(vars(value)).items()
         else:
             yield from (getattr(value, "__bases__", ()), _written(vars(value)))
+
+
+def _only_wraps(value: Any) -> bool:
+    """Return whether it is a cached or compiled function, which adds no arguments of its own."""
+    is_bound = isinstance(value, types.MethodType | functools.partial)
+    return callable(value) and hasattr(value, "__wrapped__") and not is_bound
 
 
 def _names(code: types.CodeType) -> set[str]:
@@ -117,5 +107,6 @@ def _written(members: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: member
         for name, member in members.items()
-        if isinstance(member, types.FunctionType) or not name.startswith(("__", "_abc_"))
+        if not name.startswith(("__", "_abc_"))
+        or (isinstance(member, types.FunctionType) and name != "__wrapped__")
     }
