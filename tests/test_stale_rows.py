@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import metasrm_runner as ms
-from tests.support import assert_same_rows, command, write
+from tests.support import ROOT, assert_same_rows, command, write
 from tests.test_library import Constant, compare
 
 PLUGIN = """
@@ -62,7 +62,8 @@ def test_an_edit_that_no_hash_sees_is_run_and_the_old_rows_are_kept(run, capsys,
 
 @pytest.mark.parametrize("where", ["PYTHONPATH", "installed"])
 def test_an_edit_outside_the_plug_ins_folders_is_run_too(where):
-    variables = {"PYTHONPATH": f"path{os.pathsep}site-packages", "PYTHONDONTWRITEBYTECODE": "1"}
+    folders = os.pathsep.join(["path", "site-packages", str(ROOT)])
+    variables = {"PYTHONPATH": folders, "PYTHONDONTWRITEBYTECODE": "1"}
     for arm in (2, 5):
         words = *write_plugin(where, arm), "horizon=tiny", "seeds=2", "plot=false", "jobs=1"
         assert command("metasrm-run", *words, env=os.environ | variables).returncode == 0
