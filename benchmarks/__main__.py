@@ -9,7 +9,7 @@ from benchmarks import commands, kernels, reading, released
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(kernels.normals, kernels.library, kernels.algorithms, kernels.scaling),
+        *(kernels.normals, kernels.library, kernels.own_prior, kernels.algorithms, kernels.scaling),
         *(commands.start_up, commands.workers, commands.memory, commands.figures),
         *(reading.large_tables, released.waiting, released.nine_figures),
     )

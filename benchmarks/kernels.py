@@ -1,11 +1,17 @@
 """Simulation alone, on one core: 100 seeds × 200 tasks × 100 rounds unless said otherwise."""
 
+from dataclasses import replace
 from functools import partial
 
 import bayesianbandits
 import numpy as np
 
+import metasrm_runner as ms
 from benchmarks.measure import fastest, simulation
+from metasrm_runner.config.plan import plan_run
+from metasrm_runner.config.request import Request
+from metasrm_runner.meta.bmeta import BMeta
+from metasrm_runner.simulate import simulate
 from tests import textbook
 
 SEEDS, TASKS, ROUNDS = 100, 200, 100
@@ -53,6 +59,47 @@ def library() -> None:
 
     ours, other = fastest(simulation("alg=agnostic"), partial(theirs, 20))
     print(f"bayesianbandits takes {other / 20 * SEEDS * TASKS / ours:,.0f}× as long per task")
+
+
+class Hidden:
+    """A Gaussian behind a user's class, which the kernel cannot update."""
+
+    def __init__(self, inner: ms.Gaussian) -> None:
+        self.inner, self.mean = inner, inner.mean
+
+    sd = property(lambda self: self.inner.sd)
+
+    def given(self, evidence: ms.Evidence) -> "Hidden":
+        return Hidden(self.inner.given(evidence))
+
+    def sample(self, rng: ms.Random) -> np.ndarray:
+        return self.inner.sample(rng)
+
+
+class Hiding(BMeta):
+    def prior(self) -> ms.Prior:
+        return Hidden(super().prior())
+
+
+class ByHand(ms.BaseAlgorithm):
+    """Thompson sampling as a user would write it."""
+
+    def play(self, bandit: ms.Bandit, prior: ms.Prior, rng: ms.Random) -> np.ndarray:
+        while bandit.rounds_left:
+            prior = prior.given(bandit.pull(prior.sample(rng).argmax(axis=1)))
+        return bandit.expected_rewards(prior)
+
+
+def own_prior() -> None:
+    """A prior of a user's class under base=ts, against the kernel and against ts in Python."""
+    plain = plan_run(Request()).configurations[0].experiment
+    hidden = replace(plain, alg=Hiding(), has_plugins=True)
+    runs = (
+        partial(simulate, each, range(SEEDS))
+        for each in (plain, hidden, replace(hidden, base=ByHand()))
+    )
+    kernel, ours, by_hand = fastest(*runs, repeats=7)
+    print(f"{ours / kernel:.1f}× the kernel, and {ours / by_hand:.2f}× ts written by hand")
 
 
 def algorithms() -> None:

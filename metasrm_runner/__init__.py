@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from metasrm_runner.api.checking import check_plugin
     from metasrm_runner.api.comparing import compare, run
     from metasrm_runner.api.results import Results, load_results
-    from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior
+    from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
     from metasrm_runner.interface.algorithm import BaseAlgorithm, Baseline
     from metasrm_runner.interface.bandit import Bandit
     from metasrm_runner.interface.environment import Environment
@@ -37,6 +37,7 @@ __all__ = [
     "GaussianMetaPrior",
     "MetaLearner",
     "Need",
+    "Prior",
     "Problem",
     "Random",
     "Results",
@@ -55,7 +56,7 @@ _NAMES_BY_MODULE = {
     "api.checking": ("check_plugin",),
     "api.comparing": ("compare", "run"),
     "api.results": ("Results", "load_results"),
-    "beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior"),
+    "beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior", "Prior"),
     "interface.algorithm": ("BaseAlgorithm", "Baseline"),
     "interface.bandit": ("Bandit",),
     "interface.environment": ("Environment",),

@@ -54,9 +54,13 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
         if base is None:
             estimates = referee.finish(env, bandit, alg.identify(bandit, base_rng), alg.identify)
         else:
+            if alg.is_oracle:
+                alg.reveal_task_prior(task.prior)
             alg.explore(bandit)  # Algorithm 2 only
             prior = referee.prior(alg.prior(), alg.prior)  # P_s
-            estimates = referee.finish(env, bandit, base.play(bandit, prior, base_rng), base.play)
+            with referee.lending(prior):
+                estimates = base.play(bandit, prior, base_rng)
+            estimates = referee.finish(env, bandit, estimates, base.play)
         evidence = bandit.evidence()
         return evidence, score(task, evidence, estimates, experiment.rule, rule_rng)
 
@@ -77,6 +81,9 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
 
 def _describe(prior: Any, seeds: int, dim: int) -> dict[str, Floats]:
     summary = {"prior_mean": batch(prior.mean, seeds, dim), "prior_sd": batch(prior.sd, seeds, dim)}
-    if dim <= LARGEST_KEPT_COVARIANCE and prior.covariance is not None:
-        summary["prior_covariance"] = batch(prior.covariance, seeds, dim, dim)
+    if (
+        dim <= LARGEST_KEPT_COVARIANCE
+        and (covariance := getattr(prior, "covariance", None)) is not None
+    ):
+        summary["prior_covariance"] = batch(covariance, seeds, dim, dim)
     return summary

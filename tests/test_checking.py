@@ -73,7 +73,7 @@ BROKEN = [
     (with_prior(lambda p: ms.Gaussian(p.mean * np.nan, 1)), f"{LEARNER}.*mean that is not finite"),
     (with_prior(lambda p: ms.Gaussian(np.zeros(3), 1)), f"{LEARNER}.*mean of shape"),
     (with_prior(lambda p: ms.Gaussian(p.mean, None, 1 - np.eye(5))), f"{LEARNER}.*eigenvalue"),
-    (with_prior(lambda p: p.mean), f"{LEARNER}.*must return a Gaussian"),
+    (with_prior(lambda p: p.mean), f"{LEARNER}.*must return a prior, but ndarray has no sd"),
     (with_prior(lambda p: p.centred_at(np.atleast_2d(p.mean).mean(axis=0))), "other seeds"),
     (with_scores(lambda s: s.T), f"{BASE}.*a number for each seed and arm"),
     (with_scores(lambda s: s, unplayed=1), f"{BASE}.*left 1 rounds unplayed"),

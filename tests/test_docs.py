@@ -63,14 +63,29 @@ def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):
     client.km = client.create_kernel_manager()
     client.km.transport, client.km.ip = "ipc", str(tmp_path / "k")
     client.execute(cleanup_kc=True)
-    _, _, slip, compared, ranked, drawn = (cell.outputs for cell in notebook.cells)
+    _, _, slip, compared, ranked, drawn, *_, mixed, table = (
+        each.outputs for each in notebook.cells
+    )
     assert "the same rows twice" in slip[-1].text
     assert compared[-1].data["text/html"].count("<table") == 2
     own, common = re.findall(r"^B-metaSRM  \D*([\d.]+) ±", compared[-1].data["text/plain"], re.M)
     assert float(own) > 2 * float(common)
     assert ranked[-1].data["text/plain"].count("Optimist") == 3
     assert "image/png" in drawn[-1].data
-    assert [file.name for file in tmp_path.glob("*.*")] == ["optimist.pdf"]
+    assert "image/png" in mixed[-1].data
+    assert re.findall(r"^\| (\S+) \| prop", table[-1].text, re.M) == [
+        "OracleTS",
+        "MixtureLearner",
+        "B-metaSRM",
+    ]
+    assert r"\toprule" in Path("mixture.tex").read_text()
+    assert len(list(tmp_path.glob("*.*"))) == 3
+
+
+@pytest.mark.parametrize("example", ["mixture", "clustered"])
+def test_the_tutorial_builds_the_very_classes_of_the_examples(example):
+    for definition in read(f"examples/plugins/{example}.py").split("@dataclass")[1:]:
+        assert definition.strip() in read(TUTORIAL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

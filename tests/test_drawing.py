@@ -16,6 +16,8 @@ from scipy import stats
 
 import metasrm_runner as ms
 from metasrm_runner.cli import plot
+from metasrm_runner.results.statistics import Estimate
+from metasrm_runner.tables.table import with_interval
 from tests.support import TABLE
 
 SMALL = {"seeds": 6, "horizon.tasks": 5, "horizon.rounds": 12, "jobs": 1}
@@ -114,7 +116,7 @@ def test_many_values_of_one_number_go_on_an_axis():
     results = compare({"env.noise_sd": [5, 1, 2, 3, 4]})
     (axes,) = results.plot().axes
     totals = results.rows.groupby("env.noise_sd").simple_regret.sum() / 6
-    assert axes.get_xlabel() == "env.noise_sd"
+    assert axes.get_xlabel() == "Noise, σ"
     assert_allclose(axes.lines[0].get_xydata(), np.c_[1:6, totals])
     assert len(results.plot(kind="cumulative").axes) == 5
 
@@ -220,9 +222,56 @@ def test_tables_escape_a_label_and_hold_the_chosen_metric(printed):
 def test_a_latex_table_compiles(printed):
     body = printed("latex")[0]
     Path("paper.tex").write_text(
-        f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+        f"\\documentclass{{article}}\\usepackage{{booktabs}}\\begin{{document}}\n{body}\\end{{document}}"
     )
     made = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, input=b""
     )
     assert made.returncode == 0, made.stdout
+
+
+def test_two_panels_in_a_single_column_stand_side_by_side():
+    figure = compare({"env.arms": [3, 4]}, alg=["oracle", "bmeta"]).plot(width=3.3)
+    assert figure.get_figheight() < 3.3
+    assert [axes.get_title().replace("\xa0", " ") for axes in figure.axes] == ["K = 3", "K = 4"]
+
+
+def test_the_bases_of_one_learner_differ_in_colour_and_marker():
+    lines = compare(alg=["bmeta", "sh"], base=["toptwo", "ttts", "bayeselim"]).plot().axes[0].lines
+    assert len({line.get_color() for line in lines}) == 4
+    assert len({(line.get_marker(), line.get_markerfacecolor()) for line in lines}) == 4
+
+
+def test_axes_are_in_words_and_shares_in_percent():
+    figure = compare({"horizon.rounds": [5, 10]}).plot(against="horizon.rounds", metric="rank")
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    assert axes.get_xlabel() == "Pulls in a task, n"
+    for tick in axes.get_yticklabels():
+        assert float(tick.get_text().removesuffix("%")) == pytest.approx(
+            100 * tick.get_position()[1]
+        )
+
+
+@pytest.mark.parametrize("form", ["latex", "markdown"])
+def test_the_table_method_returns_what_the_command_prints(printed, form):
+    text, _ = printed(form, "--rule", "posterior_mean")
+    assert ms.Results.load("out").table(form, rule="posterior_mean") + "\n" == text
+    assert "posterior mean" in text
+    assert (r"\toprule" in text) == (form == "latex")
+
+
+@pytest.mark.parametrize(
+    ("mean", "half", "expected"),
+    [
+        (12.91, 0.9503, "12.91 ± 0.95"),
+        (0.004, 0.0996, "0.00 ± 0.10"),
+        (-0.001, 27.3, "0 ± 27"),
+        (16834.2, 273.0, "16,830 ± 270"),
+        (3.14159e-9, 2.2e-11, "(3.142 ± 0.022)e-09"),
+        (5.13, 4.4e-16, "5.13 ± 0"),
+    ],
+)
+def test_a_mean_has_as_many_digits_as_its_interval_allows(mean, half, expected):
+    sd = half * 10 / stats.t.ppf(0.975, 99)
+    assert with_interval(Estimate(mean, sd, 100)) == expected

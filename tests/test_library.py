@@ -1,5 +1,6 @@
 """Python objects in, results out."""
 
+import re
 import threading
 import traceback
 from dataclasses import dataclass
@@ -197,7 +198,10 @@ def test_where_rules_differ_the_figures_under_one_rule_are_given_too():
     row = summary.loc[worst]
     assert (row.common_difference_low, row.common_difference_high) == pytest.approx(paired)
     assert summary.common_rule.to_dict() == dict.fromkeys(totals, "posterior_mean") | {"SH": "own"}
-    assert f"{totals['B-metaSRM'].mean():#.3g}" in repr(results).split("one common rule")[1]
+    shown = re.search(
+        r"one common rule.*^B-metaSRM +([\d.]+) ± ([\d.]+)", repr(results), re.S | re.M
+    )
+    assert float(shown[1]) == pytest.approx(totals["B-metaSRM"].mean(), abs=float(shown[2]) / 20)
     level = compare(base=["kg", "toptwo"], alg=["bmeta", "sh"])
     assert "common" not in repr(level) + "".join(level.summary)
 
@@ -206,7 +210,7 @@ def test_results_show_as_their_summary_in_80_columns_and_as_escaped_html():
     label = "<b>" + "a long name " * 9
     results = compare({"alg.label": label, "env.path": TABLE}, env="table", base=["ts", "kg"])
     assert max(map(len, repr(results).splitlines())) <= 80
-    assert f"{results.summary['mean'][0]:#.3g}" in repr(results)
+    assert f"{results.summary['mean_per_task'][0]:#.3g}" in repr(results)
     assert "&lt;b&gt;a long name" in results._repr_html_()
 
 

@@ -1,4 +1,4 @@
-title: Today's baselines (ours, not in the paper)
+title: Later baselines, which the paper does not run
 order: 14
 caption: Every algorithm names its best guess. At σ = 1 the rewards say more, and a prior less.
 sweeps:

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from metasrm_runner.api.auditing import Auditor
 from metasrm_runner.api.comparing import plan_keywords
+from metasrm_runner.beliefs import Prior
 from metasrm_runner.config.components import KINDS
 from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.errors import ConfigError, RunError
-from metasrm_runner.interface.referee import role_of
+from metasrm_runner.interface.learner import Briefing, MetaLearner
+from metasrm_runner.interface.referee import (
+    RuleError,
+    lacking_members,
+    role_of,
+)
 from metasrm_runner.results.blocks import differing_column
 from metasrm_runner.sweep.work import Block, run_block
 
@@ -26,13 +35,15 @@ _TRIALS["base"] = _TRIALS["alg"]
 
 
 def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, **keys: Any) -> None:
-    """Run a meta-learner, base algorithm, baseline or environment on a few short tasks.
+    """Run a meta-learner, base algorithm, baseline, environment or prior on a few short tasks.
 
     The rules: it returns the right shapes, spends exactly its budget, gives the same rows twice,
-    and gives a seed the same rows whichever other seeds run with it.
+    and gives a seed the same rows whichever other seeds run with it. A prior, and that of a
+    meta-learner, must also draw samples that agree with its own mean, sd and covariance.
 
     Args:
         plugin: an instance. An algorithm is tried on Gaussian arms, unless `env` says otherwise.
+            A prior is tried under every base algorithm that it has the members for.
         settings: as for `compare`, to try it elsewhere.
         keys: likewise, as in `env=["linear", "bernoulli"]`.
 
@@ -40,13 +51,18 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
         RunError: saying which rule it broke. An exception of its own is the `__cause__`.
     """
     group = next((group for group, kinds in KINDS.items() if isinstance(plugin, kinds)), None)
-    if group is None:
-        hint = f": write {plugin.__name__}()" if isinstance(plugin, type) else ""
-        raise ConfigError(
-            "check_plugin takes an instance of a MetaLearner, BaseAlgorithm, Baseline or "
-            f"Environment{hint}"
-        )
     chosen = {**(settings or {}), **keys}
+    if group is None:
+        if isinstance(plugin, type) or not any(
+            hasattr(plugin, name) for name in ("given", "sample", "sd")
+        ):
+            hint = f": write {plugin.__name__}()" if isinstance(plugin, type) else ""
+            raise ConfigError(
+                "check_plugin takes an instance of a MetaLearner, BaseAlgorithm, Baseline, "
+                f"Environment or Prior{hint}"
+            )
+        _check_prior(plugin, chosen)
+        return
     trial = {"horizon.rounds": 50} if "env" in chosen else _TRIALS[group]
     plan, *_ = plan_keywords(
         {"horizon.tasks": _tasks(plugin, group)} | trial | chosen | {group: plugin}, {}
@@ -54,6 +70,48 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
     for configuration in plan.configurations:
         with threadpool_limits(1):
             _check(configuration, f"{role_of(plugin)}, in {configuration},")
+
+
+@dataclass
+class _Handing(MetaLearner):
+    """A learner that starts every task from one prior."""
+
+    fixed: Prior
+
+    def start(self, briefing: Briefing) -> None:
+        pass
+
+    def prior(self) -> Prior:
+        return self.fixed
+
+
+def _check_prior(prior: Any, chosen: dict[str, Any]) -> None:
+    who = f"the prior {type(prior).__name__}"
+    if lack := lacking_members(prior):
+        raise RunError(f"{who} broke the rule 'the members of a prior': {lack}")
+    if np.ndim(prior.mean) not in (1, 2) or np.size(prior.mean) != np.shape(prior.mean)[-1]:
+        raise ConfigError(
+            f"the mean of {who} has the shape {np.shape(prior.mean)}. Check one whose mean is "
+            "(d,), which serves any number of seeds, or check the meta-learner that makes it."
+        )
+    dim, envs = np.size(prior.mean), chosen.pop("env", "gaussian")
+    bases = [
+        "ts",
+        "ttts",
+        "uniform",
+        "bayeselim",
+        *["ucb", "kg", "toptwo"] * hasattr(prior, "covariance"),
+    ]
+    for env in envs if isinstance(envs, list) else [envs]:
+        size = {"gaussian": "env.arms", "bernoulli": "env.arms", "linear": "env.dim"}.get(str(env))
+        trial = {"env": env, "base": bases, "horizon.tasks": 2, "horizon.rounds": 12}
+        plan, *_ = plan_keywords(
+            trial | ({size: dim} if size else {}) | chosen, {"alg": _Handing(prior)}
+        )
+        for configuration in plan.configurations:
+            where = f"env={configuration.record.env} base={configuration.record.base}"
+            with threadpool_limits(1):
+                _check(configuration, f"{who}, in {where},")
 
 
 def _tasks(plugin: Any, group: str) -> int:
@@ -92,3 +150,13 @@ def _check(configuration: Configuration, who: str) -> None:
                 f"{seeds[0]} changed. Keep the first axis, the seeds, out of every sum, mean and "
                 "index, and let no seed decide how much another draws."
             )
+    if experiment.base is not None:
+        audited = replace(
+            experiment,
+            base=Auditor(),
+            horizon=replace(experiment.horizon, tasks=min(2, experiment.horizon.tasks)),
+        )
+        if (failure := run_block(Block(0, _SEEDS), audited).failure) and isinstance(
+            failure.error, RuleError
+        ):
+            raise RunError(f"{who} broke the rule 'a prior agrees with itself': {failure.message}")

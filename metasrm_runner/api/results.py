@@ -22,7 +22,7 @@ from metasrm_runner.results.reading import Run, Series, pool
 from metasrm_runner.results.summary import Standing, summarise, summary_csv, summary_rows
 from metasrm_runner.results.view import FigureView, View
 from metasrm_runner.results.writing import descriptions, held_run, store
-from metasrm_runner.tables.standings import footnote, standings_tables
+from metasrm_runner.tables.standings import footnote, for_a_paper, metric_tables, standings_tables
 from metasrm_runner.tables.table import fill
 
 if TYPE_CHECKING:
@@ -117,6 +117,31 @@ class Results:
         if output is not None:
             save_as(figure, user_path(os.fspath(output)))
         return figure
+
+    def table(
+        self, format: str = "markdown", metric: str | None = None, rule: str | None = None
+    ) -> str:
+        """Return the summary as text for a document, just as metasrm-plot --table prints it.
+
+        Args:
+            format: "markdown", or "latex", for which the document needs the booktabs package.
+            metric: "regret", "relative", "rank" or "error", as for `plot`.
+            rule: judge the same pulls by this rule, in place of the one that they ran with.
+        """
+        if format not in ("latex", "markdown"):
+            raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
+        view, note = self.view({"metric": metric, "rule": rule}), footnote(self.standings)
+        tables = standings_tables(self.standings)
+        if view.rule or view.metric != "regret":
+            tables = metric_tables(self.series, view.metric, view.rule)
+        if format == "latex":
+            parts = [
+                r"% Needs \usepackage{booktabs}.",
+                *(for_a_paper(t).latex(note) for t in tables),
+            ]
+        else:
+            parts = [*(table.markdown() for table in tables), note]
+        return "\n\n".join(parts)
 
     def save(self, dir: Place) -> None:
         """Write the rows, priors, summary and plots to the folder `dir`, as a run does.

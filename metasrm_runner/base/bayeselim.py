@@ -6,6 +6,7 @@ from metasrm_runner.beliefs import Prior
 from metasrm_runner.interface.algorithm import BaseAlgorithm
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.problem import Need
+from metasrm_runner.interface.referee import updated
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.rounds.stages import every_arm, halve
@@ -24,6 +25,6 @@ class BayesElim(BaseAlgorithm):
         return halve(
             bandit,
             every_arm(bandit),
-            lambda stage: bandit.expected_rewards(prior.given(stage)),
+            lambda stage: bandit.expected_rewards(updated(prior, stage)),
             rng,
         )

@@ -1,25 +1,40 @@
-"""What the base algorithms that run in the kernel share."""
+"""What the base algorithms that pick each pull from the current posterior share.
+
+Each is written once, as a policy that a kernel calls. For a built-in prior, that kernel also
+updates the posterior, and plays a whole task. For any other, Python calls `given` after each round.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from metasrm_runner.beliefs import Prior
+import numpy as np
+
+from metasrm_runner.beliefs import BetaMixture, Prior
+from metasrm_runner.beliefs.gaussian import is_plain_gaussian
+from metasrm_runner.beliefs.scale_free.prior import ScaleFree
 from metasrm_runner.interface.algorithm import BaseAlgorithm
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.problem import Need
+from metasrm_runner.interface.referee import updated
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.loop import Policy, play_out
+from metasrm_runner.rounds.loop import Policy, play_one_round, play_out
+from metasrm_runner.rounds.snapshots import Draws, draws_of, moments_of
 
 
 @dataclass(frozen=True)
 class CompiledAlgorithm(BaseAlgorithm):
     """A base algorithm that picks each pull from the current posterior."""
 
-    warmup: bool
+    warmup: bool  # whether each arm is first pulled once
 
-    only_draws: ClassVar[bool] = False  # whether its policy asks nothing else of the posterior
+    compares_arms: ClassVar[bool] = True  # False if each arm's own variance is all that it needs
+
+    @property
+    def draws_per_round(self) -> int:
+        """The most posterior samples that its policy takes in a round; 0 if it uses moments."""
+        return 0
 
     @abstractmethod
     def policy(self, posterior: Any, arms: int) -> Policy: ...
@@ -30,6 +45,22 @@ class CompiledAlgorithm(BaseAlgorithm):
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         arms = bandit.problem.arms
         if self.warmup:
-            prior = prior.given(bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
-        posterior = bandit.tracked(prior, by_parameters=self.only_draws)
+            prior = updated(prior, bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
+        if not (is_plain_gaussian(prior) or type(prior) in (BetaMixture, ScaleFree)):
+            return self._play_round_by_round(bandit, prior, rng)
+        posterior = bandit.tracked(prior, by_parameters=self.draws_per_round > 0)
         return play_out(self.policy(posterior, arms), posterior, bandit, rng)
+
+    def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
+        policies: dict[type, Policy] = {}  # by the posterior's form, which a pull can change
+        count = self.draws_per_round
+        room = Draws(np.empty((bandit.seeds, count, bandit.problem.arms)), np.zeros(1, np.int64))
+        for _ in range(bandit.rounds_left):
+            if count:
+                posterior = draws_of(belief, bandit, rng, room)
+            else:
+                posterior = moments_of(belief, bandit, self.compares_arms)
+            if (form := type(posterior)) not in policies:
+                policies[form] = self.policy(posterior, bandit.problem.arms)
+            belief = updated(belief, play_one_round(policies[form], posterior, bandit, rng))
+        return bandit.expected_rewards(belief)

@@ -22,7 +22,10 @@ class ThompsonSampling(CompiledAlgorithm):
     shots: Annotated[int, Between(1, 10**6, "from 1 to 1,000,000")]
 
     recommend = "proportional"
-    only_draws = True
+
+    @property
+    def draws_per_round(self) -> int:
+        return self.shots
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
         return Sampler(self.shots, aligned(arms), aligned(arms))

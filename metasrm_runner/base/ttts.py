@@ -26,7 +26,9 @@ class TopTwoThompson(CompiledAlgorithm):
     beta: Share
     resamples: Annotated[int, Between(1, 10**6, "from 1 to 1,000,000")]
 
-    only_draws = True
+    @property
+    def draws_per_round(self) -> int:
+        return self.resamples + 1
 
     def policy(self, posterior: Any, arms: int) -> Policy:
         return Resampler(self.beta, self.resamples, aligned(arms))

@@ -31,6 +31,7 @@ class BayesUCB(CompiledAlgorithm):
     scale: Scale
 
     recommend = "proportional"
+    compares_arms = False
 
     def needs(self) -> set[Need]:
         return super().needs() | {Need.GAUSSIAN}

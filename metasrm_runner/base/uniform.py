@@ -9,6 +9,7 @@ import numpy as np
 from metasrm_runner.beliefs import Prior
 from metasrm_runner.interface.algorithm import BaseAlgorithm
 from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.referee import updated
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
 
@@ -22,4 +23,4 @@ class RoundRobin(BaseAlgorithm):
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         arms = bandit.problem.arms
         turns = rng.permutation(arms)[:, np.arange(bandit.rounds_left) % arms]
-        return bandit.expected_rewards(prior.given(bandit.pull(turns)))
+        return bandit.expected_rewards(updated(prior, bandit.pull(turns)))

@@ -3,9 +3,8 @@
 from metasrm_runner.beliefs.beta import BetaMetaPrior, BetaMixture
 from metasrm_runner.beliefs.evidence import Evidence
 from metasrm_runner.beliefs.gaussian import Gaussian, GaussianMetaPrior
-from metasrm_runner.beliefs.scale_free.prior import ScaleFree
+from metasrm_runner.beliefs.prior import Prior
 
-Prior = Gaussian | BetaMixture | ScaleFree
 MetaPrior = GaussianMetaPrior | BetaMetaPrior
 
 __all__ = [

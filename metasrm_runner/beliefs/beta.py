@@ -72,11 +72,6 @@ class BetaMixture:
         weights = batch(self.weights, *shape[:2])
         return BetaArms(batch(self.alpha, *shape), batch(self.beta, *shape), weights)
 
-    def fault(self, seeds: int, dim: int) -> str | None:
-        if self.alpha.shape[-1] != dim or not (np.minimum(self.alpha, self.beta) > 0).all():
-            return f"Beta parameters that are not {dim} positive numbers"
-        return None
-
     def _average(self, values: Floats) -> Floats:
         return (self.weights[..., None] * values).sum(axis=-2)
 

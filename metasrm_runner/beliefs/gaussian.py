@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from metasrm_runner.beliefs.evidence import Evidence
 from metasrm_runner.beliefs.likelihood import Likelihood
+from metasrm_runner.beliefs.prior import MEMBERS
 from metasrm_runner.beliefs.running import CorrelatedArms, IndependentArms
-from metasrm_runner.numerics.arrays import Floats, aligned, apply, batch
+from metasrm_runner.numerics.arrays import Floats, aligned, apply, batch, pick
 from metasrm_runner.numerics.linalg import absorb, cholesky, whiten
 from metasrm_runner.numerics.random import Random
 
@@ -82,7 +84,52 @@ class Gaussian:
         return self.mean + (self.sd * noise if self.is_independent else apply(self.root.mT, noise))
 
     def given(self, evidence: Evidence) -> Gaussian:
-        """The posterior of μ after `evidence`, some pulls of its task."""
+        """Return the posterior of μ after `evidence`, which is some pulls of its task.
+
+        A subclass gets a copy of itself with the new mean and spread, so its methods go on serving.
+        """
+        posterior = self._posterior(evidence)
+        if type(self) in (Gaussian, _Rooted):
+            return posterior
+        like = copy.copy(self)
+        cached = (
+            name
+            for name in vars(self)
+            if isinstance(getattr(type(self), name, None), cached_property)
+        )
+        for name in cached:
+            del vars(like)[name]
+        vars(like).update(
+            mean=posterior.mean, variance=posterior.variance, covariance=posterior.covariance
+        )
+        return like
+
+    def log_likelihood(self, evidence: Evidence) -> Floats:
+        """Return the log density of the rewards in `evidence`, with μ integrated out, (S,).
+
+        A mixture of Gaussians adds this to each component's log weight.
+        """
+        seeds, pulls = evidence.pulls.shape
+        noise = evidence.noise_sd**2
+        if self.is_independent and evidence.features is None:
+            log_det = np.log1p(evidence.pull_counts * self.variance / noise).sum(axis=1)
+        else:
+            design = Likelihood.from_evidence(evidence).design
+            root, _ = absorb(np.eye(design.shape[1]), self._any_root @ design.mT)
+            log_det = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+
+        def surprises(mean: Floats) -> Floats:
+            mean, features = batch(mean, seeds, self._dim), evidence.features
+            expected = pick(mean, evidence.pulls) if features is None else apply(features, mean)
+            return evidence.rewards - expected
+
+        # With C the rewards' covariance, C⁻¹(y − prior mean) is (y − posterior mean)/σ².
+        distance = (
+            np.vecdot(surprises(self.mean), surprises(self._posterior(evidence).mean)) / noise
+        )
+        return -(pulls * np.log(2 * np.pi * noise) + log_det + distance) / 2
+
+    def _posterior(self, evidence: Evidence) -> Gaussian:
         if self.is_independent and evidence.features is None:
             return _given_averages(self, evidence, 0.0)
         return self.given_likelihood(Likelihood.from_evidence(evidence))
@@ -203,6 +250,17 @@ class GaussianMetaPrior:
             about_theta = Likelihood.from_evidence(evidence).through(self.spread.root)
             theta = self.theta.given_likelihood(about_theta)
         return GaussianMetaPrior(theta, self.spread)
+
+
+def is_plain_gaussian(prior: object) -> TypeGuard[Gaussian]:
+    """Return whether it is a Gaussian, or of a subclass that changes nothing that a prior does."""
+    if type(prior) in (Gaussian, _Rooted):
+        return True
+    kind = type(prior)
+    return isinstance(prior, Gaussian) and all(
+        getattr(kind, name, None) is getattr(Gaussian, name, None)
+        for name in (*MEMBERS, "covariance")
+    )
 
 
 def centred(dim: int, sd: float) -> Gaussian:

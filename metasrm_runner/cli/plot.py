@@ -62,19 +62,9 @@ def _open(folders: list[str]) -> Any:
 
 
 def _print_tables(results: Any, form: str, changes: dict[str, str]) -> None:
-    from metasrm_runner.tables.standings import footnote, metric_tables, standings_tables
-
-    if form not in ("latex", "markdown"):
-        raise ConfigError(f"--table must be latex or markdown, got {form!r}")
     for name in changes.keys() - {"metric", "rule"}:
         raise ConfigError(f"--{name} is for a plot. --table takes --metric and --rule, and prints.")
-    view = results.view(changes)
-    tables = standings_tables(results.standings)
-    if view.rule or view.metric != "regret":
-        tables = metric_tables(results.series, view.metric, view.rule)
-    note = footnote(results.standings)
-    note = f"% {note}" if form == "latex" else note
-    print(*(getattr(table, form)() for table in tables), note, sep="\n\n")
+    print(results.table(form, **changes))
 
 
 def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any]:

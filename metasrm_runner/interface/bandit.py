@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,14 +83,14 @@ class Bandit:
         turns = self.hand_over(arms.shape[1])
         self._pulls[:, turns.first : turns.stop] = arms
         _pay(turns)
-        return self._evidence_since(turns.first)
+        return self.evidence_since(turns.first)
 
     def evidence(self) -> Evidence:
         """What all the pulls so far showed, whoever made them."""
-        return self._evidence_since(0)
+        return self.evidence_since(0)
 
     def tracked(
-        self, prior: Prior, noise_sd: float | None = None, by_parameters: bool = False
+        self, prior: Any, noise_sd: float | None = None, by_parameters: bool = False
     ) -> RunningPosterior:
         """Internal: `prior`, in a form that a kernel can update."""
         return self._task.tracked(
@@ -104,7 +104,8 @@ class Bandit:
         self._round += rounds
         return Turns(self._payouts, self._pulls, self._rewards, self._round - rounds, self._round)
 
-    def _evidence_since(self, first: int) -> Evidence:
+    def evidence_since(self, first: int) -> Evidence:
+        """Internal: what the pulls from round `first` on showed."""
         pulls, rewards = self._pulls[:, first : self._round], self._rewards[:, first : self._round]
         features = self._task.features_of(pulls, first)
         return Evidence(pulls, rewards, features, self.problem.arms, self._noise_sd)

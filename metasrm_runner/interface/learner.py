@@ -66,7 +66,10 @@ class MetaLearner(Algorithm, ABC):
 
     @abstractmethod
     def prior(self) -> Prior:
-        """P_s, which the base algorithm starts from: a `Gaussian` with a mean (d,) or (S, d)."""
+        """Return P_s, which the base algorithm starts from: a `Gaussian`, or any other `Prior`."""
+
+    def reveal_task_prior(self, prior: Prior | None) -> None:
+        """Internal: tell an oracle the coming task's own prior, if it has one."""
 
     def update(self, evidence: Evidence) -> None:
         """Learn from `evidence`, all n pulls of the task that just ended."""

@@ -18,7 +18,7 @@ def assumed_noise_sd(problem: Problem, prior: Prior | None = None) -> float:
     """`prior` is the meta-prior's marginal, which shows the units of the rewards."""
     if problem.noise_sd is None:
         return _FAIR_COIN_SD
-    spread = float(prior.sd.max()) if prior else 0.0
-    size = spread + (float(np.abs(prior.mean).max()) if prior else 0.0)
+    spread = 0.0 if prior is None else float(np.max(prior.sd))
+    size = spread + (0.0 if prior is None else float(np.abs(prior.mean).max()))
     exact = min(_EXACT_SD, _EXACT_SHARE * max(spread, SMALLEST)) if spread else _EXACT_SD
     return max(problem.noise_sd if problem.noise_sd >= SMALLEST else exact, _LEAST_SHARE * size)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from metasrm_runner.beliefs import Prior
+from metasrm_runner.beliefs import Evidence, Gaussian, Prior
+from metasrm_runner.beliefs.gaussian import is_plain_gaussian
+from metasrm_runner.beliefs.prior import MEMBERS
 from metasrm_runner.errors import RunError
 from metasrm_runner.interface.algorithm import BaseAlgorithm, Baseline
 from metasrm_runner.interface.bandit import Bandit, shape_fault
@@ -59,15 +63,25 @@ class Referee:
                     raise _blame(env.tasks, "gave a mean reward that is not finite")
                 if task.features is not None and not np.isfinite(task.features).all():
                     raise _blame(env.tasks, "gave a feature that is not finite")
+                if task.prior is not None and (lack := lacking_members(task.prior)):
+                    raise _blame(env.tasks, f"gave a Task whose prior is none: {lack}")
             yield task
 
     def prior(self, prior: Prior, method: Callable[..., Any]) -> Prior:
         if self.is_strict:
-            if not isinstance(prior, Prior):
-                raise _blame(method, f"must return a Gaussian, got {type(prior).__name__}")
-            if fault := prior.fault(self.seeds, self.problem.dim):
+            if lack := lacking_members(prior):
+                raise _blame(method, f"must return a prior, but {lack}")
+            if fault := _fault(prior, self.seeds, self.problem.dim):
                 raise _blame(method, f"returned {fault}")
         return prior
+
+    @contextmanager
+    def lending(self, prior: Prior) -> Iterator[None]:
+        """Check that a task leaves `prior` as it was, since the learner may hand it out again."""
+        before = np.array(prior.mean) if self.is_strict and not is_plain_gaussian(prior) else None
+        yield
+        if before is not None and not np.array_equal(before, prior.mean):
+            raise _blame(prior.given, "changed the prior itself, and must return a new one instead")
 
     def finish(self, env: Environment, bandit: Bandit, estimates: Floats, method: Any) -> Floats:
         if bandit.rounds_left:
@@ -83,8 +97,62 @@ class Referee:
         return np.asarray(estimates)
 
 
+def lacking_members(prior: object) -> str | None:
+    """Return words for the members of `Prior` that the object lacks, if it lacks any."""
+    lacking = [name for name in MEMBERS if not (hasattr(type(prior), name) or hasattr(prior, name))]
+    return f"{type(prior).__name__} has no {' and no '.join(lacking)}" if lacking else None
+
+
+def updated(belief: Prior, evidence: Evidence) -> Prior:
+    """Return `belief.given(evidence)`, once it is known to be a prior too."""
+    posterior = belief.given(evidence)
+    if type(posterior) is not type(belief) and (lack := lacking_members(posterior)):
+        raise _blame(belief.given, f"must return a prior, but {lack}")
+    return posterior
+
+
+def prior_array(belief: Prior, member: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    """Return the `values` that a member of the prior gave, once they are known to fit `shape`."""
+    values = np.asarray(values, float)
+    may_be_shared = member != "sample"  # by all seeds
+    if values.shape != shape and not (
+        may_be_shared and values.shape in (shape[1:], (1, *shape[1:]))
+    ):
+        needed = f"{shape[1:]} or {shape}" if may_be_shared else shape
+        fault = f"has the shape {values.shape}, where {needed} is needed"
+    elif not math.isfinite(np.vdot(values, values)):  # the quickest test, as it runs every round
+        fault = "is not finite"
+    elif member == "sd" and values.min() < 0:
+        fault = "is negative"
+    else:
+        return values
+    raise RuleError(f"the prior {type(belief).__name__}: its {member} {fault}")
+
+
+def prior_covariance(belief: Any, shape: tuple[int, int]) -> Floats | None:
+    """Return the covariance of a prior whose mean has this shape, or None if it is independent."""
+    if not (hasattr(type(belief), "covariance") or hasattr(belief, "covariance")):
+        raise RuleError(
+            f"the prior {type(belief).__name__} has no covariance, which this base algorithm "
+            "needs. Add one, or set covariance = None if its coordinates are independent."
+        )
+    if (covariance := belief.covariance) is None:
+        return None
+    return prior_array(belief, "covariance", covariance, (*shape, shape[1]))
+
+
+def _fault(prior: Prior, seeds: int, dim: int) -> str | None:
+    if is_plain_gaussian(prior):
+        return prior.fault(seeds, dim)
+    mean = prior_array(prior, "mean", prior.mean, (seeds, dim))
+    prior_array(prior, "sd", prior.sd, (seeds, dim))
+    covariance = getattr(prior, "covariance", None)
+    return None if covariance is None else Gaussian(mean, covariance=covariance).fault(seeds, dim)
+
+
 def _blame(method: Any, fault: str) -> RuleError:
-    who = role_of(getattr(method, "__self__", None)) or "a plug-in"
+    owner = getattr(method, "__self__", None)
+    who = role_of(owner) or ("a plug-in" if owner is None else f"the prior {type(owner).__name__}")
     code = getattr(method, "__code__", None)
     place = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
     return RuleError(f"{who}: {getattr(method, '__name__', 'it')}() {fault}{place}")

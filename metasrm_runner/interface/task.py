@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,12 +44,15 @@ class Task:
         noise_sd: a pull pays the mean plus N(0, noise_sd²); override `noise` for another law.
         features: the arms' vectors, (S, K, d), if they have any.
         binary: a pull pays 1 with the mean as its probability, else 0.
+        prior: the prior that these means were drawn from, where that differs between tasks. The
+            oracle starts from it, in place of the environment's `true_prior`.
     """
 
     means: Floats
     noise_sd: float = 0.0
     features: Floats | None = None
     binary: bool = False
+    prior: Prior | None = field(default=None, kw_only=True)
 
     def noise(self, rounds: int, rng: Random) -> Floats:
         """Draw from `rng` what is added in each of the `rounds`: (S, n), or (S, n, K) by arm."""
@@ -78,7 +81,7 @@ class Task:
         return None if self.features is None else pick(self.features, pulls)
 
     def tracked(
-        self, prior: Prior, rounds: int, noise_sd: float, by_parameters: bool
+        self, prior: Any, rounds: int, noise_sd: float, by_parameters: bool
     ) -> RunningPosterior:
         """Internal: the cheapest form in which a kernel can update `prior` on these arms.
 

@@ -16,13 +16,16 @@ class FixedPrior(MetaLearner):
 
 
 class Oracle(FixedPrior):
-    """OracleTS: the true prior."""
+    """OracleTS: each task starts from the prior that it was in truth drawn from."""
 
     is_oracle = True
 
     def start(self, briefing: Briefing) -> None:
         assert briefing.true_prior is not None
-        self.fixed = briefing.true_prior
+        self.fixed = self.true_prior = briefing.true_prior
+
+    def reveal_task_prior(self, prior: Prior | None) -> None:
+        self.fixed = self.true_prior if prior is None else prior
 
 
 class Agnostic(FixedPrior):

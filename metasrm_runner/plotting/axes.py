@@ -6,6 +6,22 @@ from typing import Any
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 CHARACTERS_PER_INCH = {"title": 13, "note": 16}
+_KEYS = {
+    "horizon.tasks": "Tasks, m",
+    "horizon.rounds": "Pulls in a task, n",
+    "env.arms": "Arms, K",
+    "env.dim": "Features, d",
+    "env.arms_per_dim": "Arms for each feature",
+    "env.noise_sd": "Noise, σ",
+    "env.task_sd": "Spread of the tasks, σ₀",
+    "env.meta_sd": "Spread of the meta-prior",
+    "env.path": "Table",
+    "alg.explore_tasks": "Exploring tasks, m₀",
+    "alg.explore_share": "Share of tasks that explore, m₀/m",
+    "alg.explore_pulls": "Exploring pulls of each arm",
+    "alg.shift": "Largest error of the meta-prior's mean",
+    "base.shots": "Samples in a round, γ",
+}
 
 
 def log_ticks(axis: Any, low: float, high: float) -> None:
@@ -20,3 +36,12 @@ def wrapped(text: str, inches: float, role: str, most_lines: int | None = None) 
     """Never broken inside 'K = 8'."""
     whole = text.replace(" = ", "\xa0=\xa0")
     return textwrap.fill(whole, int(CHARACTERS_PER_INCH[role] * inches), max_lines=most_lines)
+
+
+def key_in_words(key: str) -> str:
+    """Return the label of an axis along which the config key varies."""
+    return _KEYS.get(key) or key.rpartition(".")[2].replace("_", " ").capitalize()
+
+
+def percent_ticks(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))

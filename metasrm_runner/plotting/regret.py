@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metasrm_runner.plotting.axes import log_ticks, wrapped
+from metasrm_runner.plotting.axes import key_in_words, log_ticks, percent_ticks, wrapped
 from metasrm_runner.plotting.canvas import GREY, drawing
 from metasrm_runner.plotting.style import looks
 from metasrm_runner.results.curves import Line, is_number, lines_by_panel, settle
@@ -23,7 +24,8 @@ from metasrm_runner.results.view import View
 _MOST_PANELS, _MOST_LEGEND_ENTRIES, _MOST_POINTS = 24, 40, 1000
 _MOST_BANDS = 6  # more would hide the lines, so each curve gets a few bars instead
 _BARS = 4
-_PANEL_INCHES, _LEAST_PANEL_INCHES = 3.6, 2.1
+_PANEL_INCHES, _LEAST_PANEL_INCHES = 3.6, 1.6
+_NARROW_INCHES = 2.5  # a panel that has no room for all the problem's settings above it
 _HANDLE_INCHES, _LETTER_INCHES = 0.75, 0.068  # of a legend's entry
 _BANDS = {
     "ci": "95% interval of the mean",
@@ -52,21 +54,28 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
         1, int(width / (_HANDLE_INCHES + _LETTER_INCHES * min(letters, max(map(len, names)))))
     )
     hidden = len(every_panel) - len(panels), len(styles) - len(names)
-    note = wrapped(_note(lines, view, has_bars, *hidden), width, "note")
+    note = _note(lines, view, has_bars, *hidden)
+    titles = [title for title, _ in panels]
+    if width / columns < _NARROW_INCHES and len(panels) > 1:
+        titles, shared = _without_shared_settings(titles)
+        note = f"{shared}. {note}" if shared else note
+    note = wrapped(note, width, "note")
     legend_rows = math.ceil(len(names) / per_row)
     text_lines = legend_rows + note.count("\n") + sum(label.count("\n") for label in labels)
     height = min(2.9, 0.5 + 0.65 * width / columns) * rows * len(scales) + 0.19 * text_lines + 0.8
 
     with drawing(width, height) as figure:
         grid, handles = figure.add_gridspec(rows * len(scales), columns), {}
-        for index, (title, panel) in enumerate(panels):
+        for index, (title, (_, panel)) in enumerate(zip(titles, panels, strict=True)):
             row, column = divmod(index, columns)
             for level, scale in enumerate(scales):
                 axes = figure.add_subplot(grid[row * len(scales) + level, column])
                 for place, line in enumerate(panel):
                     turn = (place + 1) / len(panel)
                     handles[line.name] = _draw(axes, line, styles[line.name], view, has_bars, turn)
-                _frame(axes, panel, view, scale)
+                _frame(axes, panel, view, scale, width / columns)
+                if view.metric != "regret" and view.kind != "cumulative":
+                    percent_ticks(axes.yaxis)  # as in the run's table
                 if level == 0:
                     parts = title.rsplit(": ", 1)  # the environment, and its settings below it
                     axes.set_title(
@@ -82,12 +91,20 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
             loc="outside lower center",
             ncols=math.ceil(len(names) / legend_rows),
             frameon=False,
-            handlelength=3.5,
+            handlelength=3.5 if width > 4 else 2.5,
+            fontsize=9 if width > 4 else 8,
             columnspacing=1.2,
             title=note,
             title_fontsize=8,
         ).get_title().set(color=GREY, multialignment="center")
     return figure
+
+
+def _without_shared_settings(titles: list[str]) -> tuple[list[str], str]:
+    """Return the titles cut to what tells them apart, and the words that they all had."""
+    parts = [re.split(r"[:,] ", title) for title in titles]
+    shared = [part for part in parts[0] if all(part in other for other in parts)]
+    return [", ".join(p for p in own if p not in shared) for own in parts], ", ".join(shared)
 
 
 def _y_label(view: View) -> str:
@@ -146,16 +163,19 @@ def _draw(
     return axes.plot(x, line.mean[shown], markevery=marked.tolist(), **sizes, **style)[0]
 
 
-def _frame(axes: Axes, panel: list[Line], view: View, scale: str) -> None:
+def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float) -> None:
     axes.grid(True)
     axes.set_axisbelow(True)
-    axes.set_xlabel(view.against or "Tasks")
+    axes.set_xlabel(key_in_words(view.against) if view.against else "Tasks")
     x = sorted({each for line in panel for each in line.x if is_number(each)})
     if view.kind == "final" and len(x) > 2 and 0 < 20 * x[0] < x[-1] and x[len(x) // 2] < x[-1] / 3:
         axes.set_xscale("log")
         log_ticks(axes.xaxis, x[0], x[-1])
     elif x and all(type(each) is int for each in x):
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5]))
+        steps = 2 if inches < _NARROW_INCHES else 5
+        axes.xaxis.set_major_locator(
+            MaxNLocator(steps, integer=True, min_n_ticks=1, steps=[1, 2, 5])
+        )
     positive = np.concatenate([line.mean[line.mean > 0] for line in panel])
     if scale == "linear" or not len(positive):
         axes.set_ylim(bottom=0)
@@ -185,9 +205,8 @@ def _note(
         own = "; baselines use their own" * any(line.record.base is None for line in lines)
         parts.append(f"Rule: {rules.pop().replace('_', ' ')}{own}.")
     if best := dict.fromkeys(line.record.label for line in lines if line.is_best_of_several):
-        parts.append(
-            f"{', '.join(best)}: point-wise best over {view.best_of}, chosen on these seeds."
-        )
+        key = key_in_words(view.best_of or "").rpartition(", ")[2].lower()
+        parts.append(f"{', '.join(best)}: point-wise best over {key}, chosen on these seeds.")
     if hidden_panels:
         parts.append(f"{hidden_panels} more problems are not drawn; try --kind final.")
     if hidden_names:

@@ -48,28 +48,39 @@ _BASELINE_MARKERS = {
 }
 _MARKERS = "os^vD<>ph"  # hollow
 _SPARE_COLOURS = ("#BB5566", "#5E7F1A", "#00A6B4", "#B8860B")
+_VARIANT_COLOURS = ("#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#999933", "#7B3FBF", "#D55E00")
 
 
 def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
-    """Curves that would look alike, as under two rules, differ in their markers."""
+    """Return each named curve's colour, dash and marker.
+
+    Dashes alone are hard to tell apart, so curves of one learner also differ in their markers. If
+    just one learner has three curves or more, they differ in colour too.
+    """
     named = dict(reversed(curves))
     records = {name: named[name] for name, _ in curves}
     colours = _assigned(_COLOURS, (each.alg for each in records.values()), _SPARE_COLOURS)
     dashes = _assigned(_DASHES, (each.base for each in records.values() if each.base))
-    seen: Counter[Any] = Counter()
+    counts = Counter(each.alg for each in records.values())
+    unused = [each for each in (*_VARIANT_COLOURS, *_SPARE_COLOURS) if each not in colours.values()]
+    variants = unused if sum(count > 2 for count in counts.values()) == 1 else []
+    seen: Counter[str] = Counter()
     result = {}
     for name, record in records.items():
-        look = colours[record.alg], dashes[record.base] if record.base else "solid"
-        marker = "" if record.base else _BASELINE_MARKERS.get(record.alg, "d")
-        marker = _MARKERS[(seen[look] - 1) % len(_MARKERS)] if seen[look] else marker
-        face = "white" if seen[look] else look[0]
+        earlier, is_varied = seen[record.alg], variants and counts[record.alg] > 2
+        colour = (
+            variants[(earlier - 1) % len(variants)]
+            if earlier and is_varied
+            else colours[record.alg]
+        )
+        own_marker = "" if record.base else _BASELINE_MARKERS.get(record.alg, "d")
         result[name] = {
-            "color": look[0],
-            "linestyle": look[1],
-            "marker": marker,
-            "markerfacecolor": face,
+            "color": colour,
+            "linestyle": dashes[record.base] if record.base else "solid",
+            "marker": _MARKERS[(earlier - 1) % len(_MARKERS)] if earlier else own_marker,
+            "markerfacecolor": "white" if earlier else colour,
         }
-        seen[look] += 1
+        seen[record.alg] += 1
     return result
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
+from metasrm_runner.beliefs import Evidence
 from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.bandit import Bandit, Turns
 from metasrm_runner.numerics.arrays import Floats
@@ -19,7 +20,7 @@ class Policy(Protocol):
 
 
 @kernel
-def _play(policy: Policy, posteriors: RunningPosterior, turns: Turns, streams: Stream) -> None:
+def _play(policy: Policy, posteriors: Any, turns: Turns, streams: Stream) -> None:
     payouts, pulls, rewards, first, stop = turns
     for seed in range(len(pulls)):
         posterior, stream = posteriors.of(seed), streams.of(seed)
@@ -27,7 +28,7 @@ def _play(policy: Policy, posteriors: RunningPosterior, turns: Turns, streams: S
             posterior.offer(t)  # once more after the last round, to bring `mean` up to date
             if t == stop:
                 break
-            arm = policy.choose(posterior, seed, stop - t, stream)
+            arm = policy.choose(posterior, seed, pulls.shape[1] - t, stream)
             reward = payouts.pay(seed, t, arm)
             posterior.observe(arm, reward)
             pulls[seed, t], rewards[seed, t] = arm, reward
@@ -37,3 +38,9 @@ def play_out(policy: Policy, posterior: RunningPosterior, bandit: Bandit, rng: R
     """Let `policy` spend the rounds that are left; return the arms' posterior means, (S, K)."""
     _play(policy, posterior, bandit.hand_over(bandit.rounds_left), rng.streams)
     return posterior.final_means()
+
+
+def play_one_round(policy: Policy, posterior: Any, bandit: Bandit, rng: Random) -> Evidence:
+    """Let `policy` make the next pull, and return what it showed."""
+    _play(policy, posterior, turns := bandit.hand_over(1), rng.streams)
+    return bandit.evidence_since(turns.first)

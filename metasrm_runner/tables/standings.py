@@ -12,10 +12,7 @@ from metasrm_runner.results.summary import Score, Standing, merit, scores
 from metasrm_runner.tables.table import Table, number, with_interval
 
 _SHARE_HEADERS = {"relative": "Relative regret", "rank": "Rank regret", "error": "Wrong picks"}
-_ONE_RULE = (
-    "The rules above differ, which can matter more than the algorithms. Here the same pulls are "
-    "judged under one common rule, posterior_mean"
-)
+_ONE_RULE = "The same pulls are judged here under one common rule, the posterior mean"
 
 
 def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
@@ -31,9 +28,11 @@ def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
         }
         if common:
             own = "; baselines keep their own" * any(row.record.base is None for row in rows)
-            yield _ranking(f"{_ONE_RULE}{own}:", "regret", list(common.values()), seeds_differ)
+            yield _ranking(
+                f"{problem}. {_ONE_RULE}{own}", "regret", list(common.values()), seeds_differ
+            )
         if rows[0].record.arm_names:
-            yield _shares(rows)
+            yield _shares(problem, rows)
 
 
 def footnote(standings: Sequence[Standing]) -> str:
@@ -74,7 +73,7 @@ def _ranking(
     rows = [
         [
             name,
-            rule,
+            rule.replace("_", " "),
             with_interval(s.total),
             number(s.total.mean / tasks),
             with_interval(s.behind),
@@ -92,11 +91,26 @@ def _ranking(
     return Table(title, header, rows, 1 + has_rules)
 
 
-def _shares(standings: list[Standing]) -> Table:
+def _shares(problem: str, standings: list[Standing]) -> Table:
     names = [name for name in _SHARE_HEADERS if all(name in each.shares for each in standings)]
     rows = [
         [each.curve.name, *(with_interval(each.shares[name], 100) for name in names)]
         for each in standings
     ]
     header = ["Algorithm", *(_SHARE_HEADERS[name] for name in names)]
-    return Table("In percent, with every task counting alike whatever its units:", header, rows)
+    return Table(
+        f"{problem}. In percent, with every task counting alike whatever its units", header, rows
+    )
+
+
+def for_a_paper(table: Table) -> Table:
+    """Return the table narrow enough for one column: a rule that all rows share joins the title."""
+    header, rows, title = list(table.header), [list(row) for row in table.rows], table.title
+    dropped = {"Per task"} if header[table.text_columns] == "Meta simple regret" else set()
+    if "Rule" in header and len(rules := {row[1] for row in rows} - {"own"}) < 2:
+        own = "; baselines use their own" * any(row[1] == "own" for row in rows)
+        title += "".join(f". Rule: {rule}{own}" for rule in rules)
+        dropped.add("Rule")
+    kept = [i for i, name in enumerate(header) if name not in dropped]
+    header, *rows = ([row[i] for i in kept] for row in (header, *rows))
+    return Table(title, header, rows, table.text_columns - ("Rule" in dropped))

@@ -13,13 +13,15 @@ from metasrm_runner.results.statistics import Estimate
 
 WIDTH = 80
 _GAP = "  "
+_LETTERS_IN_A_COLUMN = 50  # of a page with two; a wider table spans both
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "-": "{-}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
     **{"[": "{[}", "*": "{*}", "`": r"\textasciigrave{}"},  # after \\, the first two are options
     **{"±": r"$\pm$", "₀": "$_0$", "…": r"\ldots{}", "×": r"$\times$", "−": "$-$"},
 }
+_SYMBOLS = {"σ": r"\sigma", "σ₀": r"\sigma_0", "σ_q": r"\sigma_q"}
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi mathrm{o} pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
@@ -35,10 +37,17 @@ def number(value: float) -> str:
 
 
 def with_interval(estimate: Estimate | None, factor: float = 1) -> str:
+    """Return 'mean ± half the 95% interval', both to the second digit of the interval."""
     if estimate is None:
         return "best"
-    interval = f" ± {number(factor * estimate.ci)}" if estimate.seeds > 1 else ""
-    return number(factor * estimate.mean) + interval
+    mean, half = factor * estimate.mean, factor * estimate.ci if estimate.seeds > 1 else math.nan
+    if not half > 1e-9 * abs(mean):  # one seed has no interval, and rounding alone makes none
+        return number(mean) + " ± 0" * bool(half >= 0)
+    decimals = 1 - int(f"{half:.1e}".partition("e")[2])
+    exponent = 0 if -6 < decimals < 7 else int(f"{max(abs(mean), half):e}".partition("e")[2])
+    mean, half = (round(each, decimals) / 10.0**exponent + 0.0 for each in (mean, half))
+    text = f"{mean:,.{max(0, decimals + exponent)}f} ± {half:,.{max(0, decimals + exponent)}f}"
+    return f"({text})e{exponent:+03}" if exponent else text
 
 
 def fill(text: str) -> str:
@@ -78,14 +87,29 @@ class Table:
         lines = (f"| {' | '.join(row)} |" for row in (head, rule, *body))
         return "\n".join([f"**{_markdown(self.title)}**", "", *lines])
 
-    def latex(self) -> str:
-        """It needs no package."""
-        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
+    def latex(self, note: str = "") -> str:
+        """Return a floating table for booktabs, with the title and the `note` as its caption."""
+        head = " & ".join(map(_latex, self.header))
+        body = [
+            " & ".join(
+                [
+                    *map(_latex, row[: self.text_columns]),
+                    *map(_latex_number, row[self.text_columns :]),
+                ]
+            )
+            for row in self.rows
+        ]
+        width = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
+        kind = "table" if width <= _LETTERS_IN_A_COLUMN else "table*"
+        caption = f"{_latex(self.title)}. {_latex(note)}".strip()
         return "\n".join(
             [
-                rf"\begin{{tabular}}{{{''.join(self._aligned('l', 'r'))}}}",
-                rf"\multicolumn{{{len(self.header)}}}{{l}}{{{_latex(self.title)}}} \\",
-                *(r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"),
+                rf"\begin{{{kind}}}",
+                r"\centering\small\setlength{\tabcolsep}{4pt}",
+                rf"\caption{{{caption}}}\smallskip",
+                rf"\begin{{tabular}}{{@{{}}{''.join(self._aligned('l', 'r'))}@{{}}}}",
+                *(r"\toprule", rf"{head} \\", r"\midrule", *(rf"{row} \\" for row in body)),
+                *(r"\bottomrule", r"\end{tabular}", rf"\end{{{kind}}}"),
             ]
         )
 
@@ -118,4 +142,19 @@ def _html(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in _one_line(text))
+    """Return the text escaped, with the sizes in a problem's title set as mathematics."""
+
+    def replacement(found: re.Match[str]) -> str:
+        if not found["symbol"]:
+            return _LATEX.get(found[0], found[0])
+        return f"${_SYMBOLS.get(found['symbol'], found['symbol'])} = {found['value']}$"
+
+    size = r"(?<=[:,] )(?P<symbol>[dKmn]|σ₀|σ_q|σ) = (?P<value>\d+(\.\d+)?)(?=,|\. |$)"
+    return re.sub("-(?=-)", "-{}", re.sub(f"{size}|.", replacement, _one_line(text)))
+
+
+def _latex_number(text: str) -> str:
+    if not re.fullmatch(r"[-+\d.,±()e ]+", text):
+        return _latex(text)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
+    return "$" + text.replace(",", "{,}").replace("±", r"\pm") + "$"
