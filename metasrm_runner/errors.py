@@ -1,6 +1,7 @@
 """The errors that reach a user as a message instead of a traceback."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,10 +24,20 @@ class RunError(RuntimeError):
     results: Any = None
 
 
+def near_miss(name: str, known: Iterable[str], likeness: float = 0.8) -> str | None:
+    """Return the one of `known` that `name` may be a slip for, whatever its case or punctuation."""
+
+    def letters(text: str) -> str:
+        return re.sub(r"[\W_]+", "", text.casefold())
+
+    options = {letters(each): each for each in known}
+    near = difflib.get_close_matches(letters(name), options, n=1, cutoff=likeness)
+    return options[near[0]] if near else None
+
+
 def suggest(typed: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or else lists them."""
+    """Return a sentence that offers the nearest of `known`, or else lists them."""
     options = sorted(known)
-    near = difflib.get_close_matches(typed.lower(), options, n=1)
-    if near:
-        return f"Did you mean {near[0]}?"
+    if near := near_miss(typed, options, likeness=0.6):
+        return f"Did you mean {near}?"
     return f"Choose from: {', '.join(options)}." if options else ""

@@ -6,7 +6,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parent
 _SIMULATION = (
     *("numerics", "beliefs", "interface", "rounds", "envs", "data", "meta", "base", "baselines"),
-    *("simulate", "scoring", "backtest"),
+    *("advice_model", "simulate", "scoring", "backtest"),
 )
 
 

@@ -24,14 +24,19 @@ def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Ran
     """One task's result columns, each (S,). A rule that does not apply gets no column."""
     shortlists = task.shortlists(evidence, estimates)
     arm, means = shortlists["posterior_mean" if rule == OWN_RULE else rule].draw(rng)
-    best_arm, regrets = np.empty(len(arm), np.int64), np.empty((len(_REGRETS), len(arm)))
-    _judge(arm, means, best_arm, *regrets)
-    columns: Columns = {"best_arm": best_arm, "recommended_arm": arm} | dict(
-        zip(_REGRETS, regrets, strict=True)
-    )
+    columns = judge(arm, means)
     if rule != OWN_RULE:
         columns |= {f"regret_{name}": each.expected_gap() for name, each in shortlists.items()}
     return columns | task.extra_columns()
+
+
+def judge(arms: Ints, means: Floats) -> Columns:
+    """Return the columns that compare the recommended `arms`, (S,), with the true means, (S, K)."""
+    best_arm, regrets = np.empty(len(arms), np.int64), np.empty((len(_REGRETS), len(arms)))
+    _judge(arms, means, best_arm, *regrets)
+    return {"best_arm": best_arm, "recommended_arm": arms} | dict(
+        zip(_REGRETS, regrets, strict=True)
+    )
 
 
 @kernel

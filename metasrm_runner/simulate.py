@@ -18,7 +18,7 @@ from metasrm_runner.interface.problem import Horizon
 from metasrm_runner.interface.referee import Referee
 from metasrm_runner.interface.task import Task
 from metasrm_runner.numerics.arrays import Floats, batch
-from metasrm_runner.numerics.random import spawn
+from metasrm_runner.numerics.random import Random, spawn
 from metasrm_runner.scoring import Columns, score, side_by_side
 
 LARGEST_KEPT_COVARIANCE = 100
@@ -49,7 +49,7 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
         told = referee.prior(true_prior, env.true_prior) if alg.is_oracle else None
         alg.start(Briefing(problem, horizon, meta_prior, told, meta_rng))
 
-    def play(alg: Any, task: Task) -> tuple[Evidence, Columns]:
+    def play(alg: Any, task: Task, base_rng: Random, rule_rng: Random) -> tuple[Evidence, Columns]:
         bandit = Bandit(task, problem, horizon.rounds, reward_rng, noise_sd)
         if base is None:
             estimates = referee.finish(env, bandit, alg.identify(bandit, base_rng), alg.identify)
@@ -64,12 +64,20 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
         evidence = bandit.evidence()
         return evidence, score(task, evidence, estimates, experiment.rule, rule_rng)
 
+    def play_held_out(student: Any, task: Task) -> Columns | None:
+        rngs = [rng.fork() if alg.fits_each_history_afresh else rng for rng in (base_rng, rule_rng)]
+        if student is None:
+            task.payouts(horizon.rounds, reward_rng)  # so that later tasks keep their noise
+            return None
+        return play(student, task, *rngs)[1]
+
     if problem.history:
-        results = backtest(env, alg, play, horizon.tasks, noise_sd, task_rng, shared=[meta_rng])
+        order = task_rng.permutation(problem.tasks or 0)[:, : horizon.tasks]
+        results = backtest(env, alg, play_held_out, order, noise_sd, shared=[meta_rng])
     else:
         played = []
         for task in referee.tasks(env, env.tasks(true_prior, horizon.rounds, task_rng)):  # μ_s ~ P*
-            evidence, columns = play(alg, task)
+            evidence, columns = play(alg, task, base_rng, rule_rng)
             if base is not None:
                 alg.update(evidence)  # Q_{s+1}
             played.append(columns)

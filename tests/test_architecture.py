@@ -16,9 +16,10 @@ PACKAGE = ROOT / "metasrm_runner"
 # A part may import only from the rows above its own.
 LAYERS = [
     {"errors", "keys", "version", "fingerprint", "console"},
+    {"progress"},
     {"numerics"},
     {"beliefs", "results"},
-    {"interface", "claims", "tables"},
+    {"interface", "advice_model", "claims", "tables"},
     {"envs", "rounds", "scoring"},
     {"meta", "baselines", "backtest", "data", "plotting"},
     {"base"},
@@ -30,7 +31,7 @@ LAYERS = [
     {"__init__"},
 ]
 MATHEMATICS = {"numerics", "beliefs", "interface", "envs", "rounds", "scoring", "simulate"}
-MATHEMATICS |= {"meta", "base", "baselines", "backtest"}
+MATHEMATICS |= {"meta", "base", "baselines", "backtest", "advice_model"}
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 
@@ -96,7 +97,11 @@ def test_every_public_name_has_a_docstring_that_names_its_arguments():
             if not (inspect.isfunction(each) or each is top):
                 continue
             text = inspect.getdoc(each) or ""
-            is_told = text.startswith("Internal") or name.endswith(("Error", "Need"))
+            is_told = text.startswith("Internal") or (
+                not key
+                and name.endswith(("Error", "Need", "Prior"))
+                and name != "GaussianMetaPrior"
+            )
             arguments = (
                 [] if is_told else inspect.signature(each).parameters.keys() - {"self", "cls"}
             )

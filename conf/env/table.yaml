@@ -13,6 +13,7 @@ reward_column: reward
 successes_column: null  # with trials, in place of the reward
 trials: null          # a column or a number: the reward is a share of so many trials
 se_column: null       # each row's standard error
+features: null        # columns that describe the arm, as in [lr,depth] or ['params_*']
 ignore_columns: null  # of a wide table, those that are not arms, as in [fold,date]
 where: null           # keep the rows with these values, as in {metric: acc, fold: [0, 1]}
 file_is: null         # arm or task, where path is a folder or a pattern

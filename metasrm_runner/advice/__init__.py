@@ -1,1 +1,1 @@
-"""What to measure next on a real task, by the backtest's own learner and policy."""
+"""Advice on a real task: from a table's rows to the model's cells, and the backtest."""

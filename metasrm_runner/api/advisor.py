@@ -6,47 +6,51 @@ import math
 import operator
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from metasrm_runner.advice.names import near_miss
-from metasrm_runner.advice.outlook import Outlook
-from metasrm_runner.beliefs import Evidence
-from metasrm_runner.beliefs.scale_free.prior import ScaleFree
+from metasrm_runner.advice.arm_table import arm_table, expected_regret
+from metasrm_runner.advice.history import History, Metric
+from metasrm_runner.advice.live_task import LiveTask, Told, told_in
 from metasrm_runner.config.given import Given
 from metasrm_runner.config.keywords import plain
+from metasrm_runner.config.library import user_path
 from metasrm_runner.config.schema import checked, converted
-from metasrm_runner.data.arranging import Arranged, arrange
-from metasrm_runner.data.tabular.entries import Entries, in_order
+from metasrm_runner.data.arranging import look_alikes
+from metasrm_runner.data.tabular.entries import Entries
 from metasrm_runner.data.tabular.keys import ReadingKeys
-from metasrm_runner.data.tabular.names import find_name
-from metasrm_runner.data.tabular.reading import read_entries
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.keys import LARGEST
-from metasrm_runner.meta.scale_free.fit import Fit
-from metasrm_runner.meta.scale_free.history import History
+from metasrm_runner.data.tabular.names import find_name, listed
+from metasrm_runner.data.tabular.reading import read_candidates, read_entries
+from metasrm_runner.data.tabular.settings import Settings, name_of
+from metasrm_runner.errors import ConfigError, near_miss, suggest
+from metasrm_runner.keys import LARGEST, Scale
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
-MOST_ARMS = 3000  # it keeps several K × K matrices, and inverts one
+LARGEST_BATCH = 1_000_000
 
 
 class Advisor:
     """Says which arm to measure next on a task, from a history of other tasks.
 
-    It is `alg=autometa base=toptwo`, so `env.history=true` backtests it. It needs no noise level,
-    and uses every row of a history with holes. If no arm was ever measured twice in one task, it
-    takes measurements to be exact. Arms are named by text.
+    It uses every row of a history with holes, and needs no noise level: unless repeats disagree,
+    rewards are 0 or 1, or the noise is stated, it takes measurements to be exact. An arm is named
+    by text. Where arms have features, a dict of its settings names one too.
 
     Args:
         history: a DataFrame or a path, as for `env=table`; or None.
         minimize: whether the values are losses.
         task: the name of this task. Any rows that it has in `history` count as measured so far.
-        arms: arms that the history lacks.
-        reading: the keys of `env=table` that say how to read it, such as `reward_column="acc"`.
+        arms: arms to offer besides the history's.
+        candidates: the only arms to offer. It is a list of names or of dicts of settings, or a
+            DataFrame or a path with a row for each arm.
+        reading: the keys of `env=table` that say how to read the history, such as
+            `reward_column="acc"`, `features=["lr", "depth"]`, `trials=100` or `noise_sd=0.1`.
 
     Example:
         >>> advisor = Advisor(arms=["forest", "ridge", "svm"])
@@ -64,150 +68,274 @@ class Advisor:
         *,
         task: object = None,
         arms: Iterable[object] = (),
+        candidates: Any = None,
         **reading: Any,
     ) -> None:
-        self._sign = -1 if converted(plain(minimize), bool, "minimize") else 1
-        table = _read(history, self._sign < 0, reading)
-        self._table, own = table, None if task is None else _name(task, table.tasks)
-        if own is not None and own not in table.tasks and (near := near_miss(own, table.tasks)):
-            warnings.warn(
-                f"task {own!r} has no rows, and is taken as new. Did you mean {near!r}?",
-                stacklevel=2,
+        keys, noise_sd = _keys(minimize, reading)
+        entries = Entries.none()
+        if history is not None and not (Given(history).is_frame and not len(history.columns)):  # type: ignore[union-attr]
+            entries = read_entries(*_source("history", history, keys))
+        listed_arms = Entries.none()
+        if _is_table(candidates):
+            listed_arms = read_candidates(
+                *_source("candidates", candidates, keys, entries.features)
             )
-        rows = [table.measurements.evidence(i, 1, 1.0) for i in range(len(table.tasks))]
-        self._others = [
-            each
-            for name, each in zip(table.tasks, rows, strict=True)
-            if name != own and each.pulls.size
+        self._features = entries.features or listed_arms.features or tuple(keys.features or ())
+        metric = Metric(-1 if keys.minimize else 1, noise_sd, keys.fixed_trials)
+        self._table = History.of(entries, metric, self._features)
+        self._known = {name: entries.settings.get(name, ()) for name in self._table.arms}
+        self._by_settings = {name_of(each): name for name, each in entries.settings.items()}
+        self._are_rates, self._has_candidates = keys.trials is not None, candidates is not None
+        self._notes = [
+            *entries.notes,
+            *look_alikes("tasks", self._table.tasks),
+            *look_alikes("arms", self._table.arms),
         ]
-        self._told: list[tuple[str, float]] = []
-        if own in table.tasks:
-            mine = rows[table.tasks.index(own)]
-            self._told = [
-                (table.arms[a], r) for a, r in zip(mine.pulls[0], mine.rewards[0], strict=True)
-            ]
-        self._names = in_order(
-            [
-                *{
-                    *table.arms,
-                    *(
-                        _name(arm, table.arms)
-                        for arm in ([arms] if isinstance(arms, str) else arms)
-                    ),
-                }
-            ]
-        )
-        self._fits: dict[tuple[int, bool], tuple[ScaleFree, bool]] = {}
+        own = self._own_task(task)
+
+        offered = self._listed(listed_arms) if self._has_candidates else dict(self._known)
+        if not _is_table(candidates) and self._has_candidates:
+            offered |= dict(map(self._arm, candidates))
+        offered |= dict(map(self._arm, [arms] if isinstance(arms, str | Mapping) else arms))
+        self._known |= offered
+        self._by_settings |= {name_of(each): name for name, each in offered.items() if each}
+        self._task = LiveTask(self._table.without(own), offered)
+        told = told_in(self._table, own)
+        self._task.add_arms({each.arm: self._known[each.arm] for each in told}, is_offered=False)
+        self._task.tell(told)
+        for note in self._notes:
+            if note.startswith("Warning: "):
+                warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
 
     @overload
-    def ask(self, count: None = None) -> str: ...
+    def ask(self, count: None = None, pending: Iterable[object] = ()) -> str: ...
 
     @overload
-    def ask(self, count: int) -> list[str]: ...
+    def ask(self, count: int, pending: Iterable[object] = ()) -> list[str]: ...
 
-    def ask(self, count: int | None = None) -> str | list[str]:
-        """The arm to measure next; or a list of `count` arms, to measure at the same time.
+    def ask(self, count: int | None = None, pending: Iterable[object] = ()) -> str | list[str]:
+        """Return the arm to measure next, or a list of `count` pulls to make at the same time.
 
-        It changes nothing, so it gives the same answer until `tell` is called. With exact
-        measurements the list is shorter if fewer arms are left, and once none is, it has the pick.
+        With noise, the list repeats the arms that are worth it. With exact measurements it has no
+        repeats, so it is shorter if few arms are left, and once none is, it holds the pick. Asking
+        changes nothing, so the answer stays the same until `tell` is called.
+
+        Args:
+            count: the size of the batch. For rates, one pull is one trial.
+            pending: pulls that are being measured, and that the batch is to add to.
         """
-        if count is not None and (isinstance(count, bool) or operator.index(count) < 1):
-            raise ConfigError(f"count must be at least 1, got {count!r}")
-        chosen = [self._names[arm] for arm in self._outlook(self._is_exact).next_arms(count or 1)]
-        return chosen[0] if count is None else chosen
+        size = 1 if count is None else _whole(count, "count", LARGEST_BATCH)
+        pending = [pending] if isinstance(pending, str | Mapping) else pending
+        names = [
+            each if isinstance(each, str) and each in self._task.arms else self._admit(each)
+            for each in pending
+        ]
+        chosen = self._task.ask(size, names)
+        if count is None:
+            return chosen[0] if chosen else self.recommend()
+        return chosen
 
-    def tell(self, arm: object, value: float) -> None:
-        """Add a measurement, `value`, of any `arm`, asked for or not. A new name is a new arm."""
-        try:
-            reward = self._sign * float(value)
-        except (TypeError, ValueError):
-            reward = math.nan
+    def tell(
+        self, arm: object, value: float, *, trials: int | None = None, se: float | None = None
+    ) -> None:
+        """Add a measurement of any `arm`, asked for or not. A new name is a new arm.
+
+        Args:
+            arm: its name, or a dict of its settings.
+            value: what was measured.
+            trials: the number of trials of which `value` is the share of successes.
+            se: the standard error of `value`.
+        """
+        reward = _number(value)
         if not abs(reward) <= LARGEST:
             raise ConfigError(
-                f"the value of {arm!r} must be a finite number, got {value!r}. For a run that "
-                "failed, tell a value as bad as the failure is to you."
+                f"the value of {arm!r} must be a finite number of at most 1e30, got "
+                f"{repr(value)[:40]}. For a run that failed, call rule_out."
             )
-        if (name := _name(arm, self._names)) not in self._names:
-            if near := near_miss(name, self._names):
-                warnings.warn(
-                    f"{name!r} is taken as a new arm. Did you mean {near!r}?", stacklevel=2
-                )
-            self._names = in_order([*self._names, name])
-        self._told.append((name, reward))
+        if se is not None and (trials is not None or not 0 <= _number(se) <= LARGEST):
+            raise ConfigError(f"se must be 0 or more, and cannot go with trials, got {se!r}")
+        count = self._trials(reward, trials, se)
+        error = math.nan if se is None else _number(se)
+        self._task.tell([Told(self._admit(arm), self._table.metric.sign * reward, count, error)])
 
-    def recommend(self) -> str:
-        """The arm with the best estimate. With exact measurements, the best that was measured."""
-        return self._names[self._outlook(self._is_exact).pick]
+    def rule_out(self, arm: object) -> None:
+        """Never ask for or recommend `arm` again, and forget what it measured.
+
+        Use this for an arm that crashed, or that cannot be had.
+        """
+        if (name := self._arm(arm)[0]) not in self._known:
+            raise ConfigError(f"there is no arm {name!r} to rule out. {self._hint(name)}")
+        self._task.rule_out(name)
+
+    @overload
+    def recommend(self, count: None = None) -> str: ...
+
+    @overload
+    def recommend(self, count: int) -> list[str]: ...
+
+    def recommend(self, count: int | None = None) -> str | list[str]:
+        """Return the arm with the best estimate, or a list of the best `count` arms.
+
+        With exact measurements, the arms that were measured come first.
+        """
+        ranking = self._task.ranking()
+        return ranking[0] if count is None else ranking[: _whole(count, "count")]
+
+    def settings(self, arm: object) -> dict[str, Any]:
+        """Return the features of `arm` in the table's own types, with None where none applies."""
+        if not self._features:
+            raise ConfigError("these arms have no settings. Name their columns as features=[...].")
+        return dict(zip(self._features, self._arm(arm)[1], strict=True))
 
     @property
     def arms(self) -> DataFrame:
-        """A row for each arm, the best estimate first.
+        """A row for each arm on offer, with the best estimate first.
 
         The columns are `arm`, `measurements`, the `estimate` of its true mean, the ends `low` and
-        `high` of a 95% interval, and `chance_best`. What nothing yet shows the units of is NaN.
+        `high` of a 95% interval, and `chance_best`. The estimate and interval are NaN for an arm
+        that is ruled out, and while nothing shows the metric's units.
         """
-        import pandas
+        return arm_table(self._task)
 
-        # Without a history, that no arm was measured twice yet is no sign that there is no noise.
-        is_exact = self._is_exact and bool(self._others)
-        outlook = self._outlook(is_exact)
-        estimates, (low, high) = outlook.estimates.copy(), outlook.interval
-        if not self._prior(is_exact)[1] and len({reward for _, reward in self._told}) < 2:
-            low = high = np.full(len(estimates), np.nan)
-            estimates = np.where(outlook.counts > 0, outlook.posterior.tally.means[0], np.nan)
-        elif is_exact:  # to the last digit
-            known, values = outlook.counts > 0, outlook.posterior.tally.means[0]
-            estimates[known] = low[known] = high[known] = values[known]
-        columns = {
-            "arm": self._names,
-            "measurements": outlook.counts.astype(int),
-            "estimate": self._sign * estimates + 0.0,
-            "low": (low if self._sign > 0 else -high) + 0.0,
-            "high": (high if self._sign > 0 else -low) + 0.0,
-            "chance_best": outlook.chances,
-        }
-        order = np.argsort(-estimates, kind="stable")
-        return pandas.DataFrame(columns).iloc[order].reset_index(drop=True)
+    @property
+    def expected_regret(self) -> float:
+        """How far the pick is expected to fall short of the best arm, in the metric's units.
+
+        No amount of measuring can be expected to gain more, so stop when it is too small to matter.
+        It is NaN while nothing shows the units.
+        """
+        return expected_regret(self._task)
+
+    def backtest(self, budget: int, batch: int = 1) -> DataFrame:
+        """Play each earlier task as if it were new, with this advice and with simpler methods.
+
+        The result has a row for each `method` and number of `measurements`. Its intervals are over
+        tasks, and `attrs["verdict"]` is a sentence on which method to use.
+
+        Args:
+            budget: the measurements to make in each task.
+            batch: how many of them the advice asks for at a time.
+        """
+        from metasrm_runner.advice.backtest import backtest
+
+        return backtest(
+            self._task.history, _whole(budget, "budget", LARGEST_BATCH), _whole(batch, "batch")
+        )
+
+    def plot(self, backtest: DataFrame | None = None) -> Figure:
+        """Draw the arms' estimates, intervals and chances; or else the result of a `backtest`."""
+        from metasrm_runner.plotting.advice import arms_figure, backtest_figure
+
+        if backtest is not None:
+            return backtest_figure(backtest)
+        return arms_figure(self.arms, self.recommend(), self.minimize)
 
     @property
     def notes(self) -> list[str]:
         """Internal: how the table was read, and what is assumed."""
-        notes = [*self._table.notes]
-        if not self._others:
+        notes, task = list(self._notes), self._task
+        if not len(task.history.rows.rewards):
             notes.append("There is no history of other tasks, so all arms start alike.")
-        if self._is_exact and (self._others or self._told):
+        if task.is_exact and (len(task.history.rows.rewards) or task.told):
             notes.append(
-                "No arm was measured twice in one task, so none is asked for twice. If "
-                "measurements are noisy, repeat some to show it."
+                "Measurements are taken to be exact, so no arm is asked for twice. If they are "
+                "noisy, repeat some to show it, or set env.noise_sd."
             )
         return notes
 
     @property
-    def _is_exact(self) -> bool:
-        has_repeats = len({name for name, _ in self._told}) < len(self._told)
-        return not has_repeats and self._table.measurements.counts.max(initial=0) < 2
+    def minimize(self) -> bool:
+        """Internal: whether lower values are better."""
+        return self._table.metric.sign < 0
 
-    def _prior(self, is_exact: bool) -> tuple[ScaleFree, bool]:
-        """And whether the history showed any units."""
-        count = len(self._names)
-        if not 0 < count <= MOST_ARMS:
-            hint = "Name them in the table, or as arms=[...]." if not count else "Keep fewer."
-            raise ConfigError(f"advice needs from 1 to {MOST_ARMS:,} arms, got {count:,}. {hint}")
-        if (count, is_exact) not in self._fits:
-            places = np.array([self._names.index(arm) for arm in self._table.arms], np.int64)
-            tasks = [
-                Evidence(places[each.pulls], each.rewards, None, count, 1.0)
-                for each in self._others
-            ]
-            fit = History.of(tasks).fit(is_exact) if tasks else Fit.ignorant(1, count, is_exact)
-            self._fits[count, is_exact] = ScaleFree.of(fit.predictive, is_exact), fit.knows_units
-        return self._fits[count, is_exact]
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Internal: the names of the arms' features."""
+        return self._features
 
-    def _outlook(self, is_exact: bool) -> Outlook:
-        prior, told = self._prior(is_exact)[0], sorted(self._told)  # in whatever order they came
-        pulls = np.array([[self._names.index(name) for name, _ in told]], np.int64)
-        rewards = np.array([[reward for _, reward in told]])
-        return Outlook(prior.given(Evidence(pulls, rewards, None, len(self._names), 1.0)))
+    def _own_task(self, task: object) -> list[int]:
+        """Return the place of `task` in the table, if it has one."""
+        if task is None:
+            return []
+        tasks = self._table.tasks
+        if (name := _name(task, tasks)) in tasks:
+            return [tasks.index(name)]
+        if near := near_miss(name, tasks):
+            self._notes.append(
+                f"Warning: task {name!r} has no rows, and is taken as new. Did you mean {near!r}?"
+            )
+        return []
+
+    def _listed(self, arms: Entries) -> dict[str, Settings]:
+        """Return the arms of a table of candidates, under the history's names where it has them."""
+        found = {}
+        for name in arms.arms.names:
+            settings = arms.settings.get(name, ())
+            if name not in self._known and self._features and name == name_of(settings):
+                name = self._by_settings.get(name, name)
+            found[name] = self._known.get(name, settings)
+        return found
+
+    def _arm(self, arm: object) -> tuple[str, Settings]:
+        """Return the name and the settings of an arm as a caller gave it, which may be new."""
+        if isinstance(arm, Mapping):
+            for key in arm.keys() - set(self._features):
+                raise ConfigError(f"{key!r} is not a feature. {suggest(str(key), self._features)}")
+            values = (arm.get(feature) for feature in self._features)
+            settings = tuple(None if name_of((each,)) == "-" else _native(each) for each in values)
+            name = self._by_settings.get(name_of(settings), name_of(settings))
+            return name, self._known.get(name, settings)
+        name = _name(arm, self._known)
+        if (
+            name not in self._known
+            and isinstance(arm, list | tuple)
+            and all(find_name(each, self._known) in self._known for each in arm)
+        ):
+            raise ConfigError(f"{arm!r} is a list of arms, where one is needed. Give each in turn.")
+        if name not in self._known and self._features:
+            raise ConfigError(
+                f"there is no arm {name!r}. Give a new one as a dict of its settings. "
+                + self._hint(name)
+            )
+        return name, self._known.get(name, ())
+
+    def _admit(self, arm: object) -> str:
+        """Return the arm's name, once it is one of this task's."""
+        name, settings = self._arm(arm)
+        if name not in self._known and not settings and (near := near_miss(name, self._known)):
+            warnings.warn(f"{name!r} is taken as a new arm. Did you mean {near!r}?", stacklevel=3)
+        if name not in self._task.arms:
+            self._known[name] = settings
+            self._task.add_arms({name: settings}, is_offered=not self._has_candidates)
+        return name
+
+    def _hint(self, name: str) -> str:
+        near = near_miss(name, self._known)
+        return f"Did you mean {near!r}?" if near else f"There are: {listed(list(self._known))}."
+
+    def _trials(self, value: float, trials: int | None, se: float | None) -> float:
+        """Return the trials behind a measurement, or NaN if it is no rate."""
+        told = self._task.told
+        are_rates = self._are_rates or any(each.trials > 0 for each in told)
+        if trials is None and not are_rates:
+            return math.nan
+        count = self._table.metric.trials if trials is None else _whole(trials, "trials")
+        others = (
+            each
+            for each in told
+            if not each.trials > 0 and abs(each.reward) not in (0, 1, math.inf)
+        )
+        if (
+            se is not None
+            or not 0 <= value <= 1
+            or (count is None and value not in (0, 1))
+            or any(others)
+        ):
+            raise ConfigError(
+                "with trials, every value of a task is a share of successes from 0 to 1, and needs "
+                f"its trials, as in tell(arm, 3 / 40, trials=40). This one is {value:g}."
+            )
+        return count or 1
 
 
 def _name(value: object, known: Any) -> str:
@@ -216,21 +344,50 @@ def _name(value: object, known: Any) -> str:
     return name
 
 
-def _read(history: Any, minimize: bool, reading: dict[str, Any]) -> Arranged:
+def _native(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _whole(value: Any, name: str, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < 1:
+        raise ConfigError(f"{name} must be a whole number of at least 1, got {value!r}")
+    if value > most:
+        raise ConfigError(f"{name} must be at most {most:,}, got {value:,}")
+    return operator.index(value)
+
+
+def _is_table(source: Any) -> bool:
+    return Given(source).is_frame or isinstance(source, str | os.PathLike)
+
+
+def _keys(minimize: bool, reading: dict[str, Any]) -> tuple[ReadingKeys, float | None]:
+    """Return the reading keys, and the stated σ."""
     settings = {key.removeprefix("env."): plain(value) for key, value in reading.items()}
     if settings.pop("missing", "drop") != "drop":
         warnings.warn(
             "env.missing is for replays. Advice uses every row that there is.", stacklevel=3
         )
-    is_frame = Given(history).is_frame
-    if not (is_frame or history is None or isinstance(history, str | os.PathLike)):
+    noise_sd = converted(settings.pop("noise_sd", None), Scale | None, "env.noise_sd")
+    settings |= {"path": "DataFrame", "minimize": plain(minimize)}
+    return ReadingKeys(**checked(ReadingKeys, settings, "env.")), noise_sd
+
+
+def _source(
+    role: str, source: Any, keys: ReadingKeys, features: Sequence[str] = ()
+) -> tuple[ReadingKeys, Any]:
+    """Return the keys and the DataFrame, if any, with which to read the history or candidates."""
+    if not _is_table(source):
         raise ConfigError(
-            f"history must be a DataFrame, a path or None, got {type(history).__name__}"
+            f"{role} must be a DataFrame, a path or None, got {type(source).__name__}"
         )
-    path = "DataFrame" if is_frame or history is None else os.fspath(history)
-    keys = ReadingKeys(
-        **checked(ReadingKeys, settings | {"path": path, "minimize": minimize}, "env.")
-    )
-    if history is None or (is_frame and not len(history.columns)):
-        return arrange(Entries.none(), minimize)
-    return arrange(read_entries(keys, history if is_frame else None), minimize)
+    keys = replace(keys, features=list(features)) if features else keys
+    if Given(source).is_frame:
+        return keys, source
+    return replace(keys, path=user_path(os.fspath(source))), None

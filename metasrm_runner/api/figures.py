@@ -106,7 +106,7 @@ def _exhibit(
     pictures = [folder / f"{stem}.png" for stem in _stems(name, view)]
     if plot and not all(Folder(folder).is_ours(each.name) for each in pictures):
         results.draw(folder / name, folder / name)  # they are gone, or may show something else
-    if any(each.record.arm_names for each in results.series):
+    if any(each.record.arm_names and not each.record.features for each in results.series):
         pictures.append(folder / name / f"{PRIOR_PLOT}.png")
     pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
     slopes = growths(results.series, view.rule) if view.kind == "growth" else []

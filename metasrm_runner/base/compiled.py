@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from metasrm_runner.advice_model.belief import Belief
 from metasrm_runner.beliefs import BetaMixture, Prior
 from metasrm_runner.beliefs.gaussian import is_plain_gaussian
-from metasrm_runner.beliefs.scale_free.prior import ScaleFree
 from metasrm_runner.interface.algorithm import BaseAlgorithm
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.problem import Need
@@ -46,7 +46,7 @@ class CompiledAlgorithm(BaseAlgorithm):
         arms = bandit.problem.arms
         if self.warmup:
             prior = updated(prior, bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
-        if not (is_plain_gaussian(prior) or type(prior) in (BetaMixture, ScaleFree)):
+        if not (is_plain_gaussian(prior) or type(prior) is BetaMixture):
             return self._play_round_by_round(bandit, prior, rng)
         posterior = bandit.tracked(prior, by_parameters=self.draws_per_round > 0)
         return play_out(self.policy(posterior, arms), posterior, bandit, rng)
@@ -63,4 +63,4 @@ class CompiledAlgorithm(BaseAlgorithm):
             if (form := type(posterior)) not in policies:
                 policies[form] = self.policy(posterior, bandit.problem.arms)
             belief = updated(belief, play_one_round(policies[form], posterior, bandit, rng))
-        return bandit.expected_rewards(belief)
+        return belief.scores if isinstance(belief, Belief) else bandit.expected_rewards(belief)

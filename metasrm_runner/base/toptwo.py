@@ -40,4 +40,7 @@ class ImprovementDuel(NamedTuple):
             self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
             self.gap_sds[arm] = self.duel.gap_sd(leader, arm) if arm != leader else 0.0
         rank_improvements(self.duel.scores, self.gap_sds)
-        return self.duel.settle(posterior, stream)
+        challenger = self.duel.find_challenger(stream)
+        if posterior.is_worth_opening(challenger):
+            return challenger
+        return self.duel.settle(posterior, challenger, stream)

@@ -74,6 +74,6 @@ class ConfidenceDuel(NamedTuple):
         for arm in range(len(posterior.mean)):
             self.duel.scores[arm] = posterior.mean[arm] + width * self.duel.gap_sd(leader, arm)
         self.duel.scores[leader] = -math.inf
-        arm = self.duel.settle(posterior, stream)
+        arm = self.duel.settle(posterior, self.duel.find_challenger(stream), stream)
         self.confidence[seed] += math.log1p(self.duel.variance[arm])  # the determinant lemma
         return arm

@@ -27,7 +27,7 @@ class Portfolio(Baseline):
         return {Need.HISTORY}
 
     def study(self, history: Sequence[Evidence]) -> None:
-        self.ranks += (np.array([_ranks(averages(task)[0]) for task in history]),)
+        self.ranks += (np.array([ranks_of(averages(task)[0]) for task in history]),)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         rounds, problem = bandit.rounds_left, bandit.problem
@@ -53,6 +53,6 @@ def greedy_cover(ranks: Floats, size: int) -> Ints:
     return np.array(chosen)
 
 
-def _ranks(means: Floats) -> Floats:
+def ranks_of(means: Floats) -> Floats:
     """How many arms are strictly better, as in rank_regret."""
     return np.searchsorted(np.sort(-means), -means).astype(float)

@@ -14,7 +14,7 @@ The Gaussian ones also have:
     variances(out)          of each arm's mean
     covariances(arm, out)   of that arm's mean with each arm's
     noise_variance()        σ²
-    is_worth_opening(arm)   whether to pull the leader without weighing it against another
+    is_worth_opening(arm)   whether to pull that arm without asking which pull teaches most
 """
 
 from __future__ import annotations
@@ -24,7 +24,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from metasrm_runner.beliefs.scale_free.running import ScaleFreeArms
 from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.lanes import LANES, load, store
@@ -330,5 +329,5 @@ class BetaArms(NamedTuple):
             self.weights[j] /= total
 
 
-GaussianArms = IndependentArms | CorrelatedArms | ProjectedArms | FreshArms | ScaleFreeArms
+GaussianArms = IndependentArms | CorrelatedArms | ProjectedArms | FreshArms
 RunningPosterior = GaussianArms | SampledArms | BetaArms

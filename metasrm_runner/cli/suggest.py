@@ -1,7 +1,8 @@
-"""metasrm-suggest"""
+"""metasrm-suggest: which arm to measure next, or how well that advice did on earlier tasks."""
 
 from __future__ import annotations
 
+import argparse
 import json
 import math
 import warnings
@@ -10,44 +11,80 @@ from typing import Any
 
 from metasrm_runner.cli.program import exit_status
 from metasrm_runner.config.flags import Parser
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.library import Library, user_path
 from metasrm_runner.console import readable, report
 from metasrm_runner.errors import ConfigError
 
 _EXAMPLES = """\
 The table is the only store: rows of other tasks are the history, and rows of
 NAME are what has been measured so far. Add a row for each new measurement. A
-row with an empty reward names a new arm.
+row with an empty reward names a new arm, and "failed" marks a run that failed.
 
 examples:
   metasrm-suggest scores.csv --task wine
   metasrm-suggest runs.csv --task wine --count 3 --json env.minimize=true
+  metasrm-suggest tests.csv --task june --count 10000 \\
+      env.successes_column=conversions env.trials=visitors
+  metasrm-suggest scores.csv --backtest 20 --output backtest.png
 """
-_MOST_ROWS = 20
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     def command() -> None:
-        parser = Parser("metasrm-suggest", "Say which arm to measure next. Writes nothing.")
-        parser.add_argument("table", nargs="?", metavar="TABLE", help="as for env=table")
-        parser.add_argument("keys", nargs="*", metavar="env.key=value", help="how to read it")
-        parser.add_argument("--task", metavar="NAME", help="the task at hand; it may be new")
-        parser.add_argument("--count", type=int, default=1, metavar="N", help="arms to ask for")
-        parser.add_argument("--json", action="store_true", help="for programs, with every arm")
-        flags = parser.read(argv)
+        flags = (parser := _parser()).read(argv)
         parser.answer_help(flags, lambda: _EXAMPLES)
         words = [word for word in (flags.table, *flags.keys) if word is not None]
-        tables = [word for word in words if not (word.startswith("env.") and "=" in word)]
-        if len(tables) != 1 or flags.task is None:
-            raise ConfigError("expected one table and --task NAME, and then only env.key=value")
-        keys = _keys([word for word in words if word not in tables])
-        advice = _advice(tables[0], readable(flags.task), flags.count, keys)
-        print(json.dumps(advice, allow_nan=False) if flags.json else _in_words(advice))
+        tables = [word for word in words if not _is_key(word)]
+        keys = [word for word in (*words, *flags.pending) if _is_key(word)]
+        if len(tables) != 1 or (flags.task is None and flags.backtest is None):
+            raise ConfigError(
+                "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
+            )
+        is_backtest = flags.backtest is not None
+        for name in ("top", "candidates", "pending"):
+            if is_backtest and getattr(flags, name):
+                raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            advisor = _advisor(tables[0], flags, _values(keys))
+            for note in advisor.notes:
+                report(note)
+            caught.clear()  # those are among the notes
+            (_backtest if is_backtest else _advise)(advisor, flags)
+        for each in caught:
+            report(f"Warning: {each.message}")
 
     return exit_status(command, argv)
 
 
-def _keys(arguments: list[str]) -> dict[str, Any]:
+def _parser() -> Parser:
+    parser = Parser("metasrm-suggest", "Say which arm to measure next. Never changes the table.")
+    add = parser.add_argument
+    add("table", nargs="?", metavar="TABLE", help="as for env=table")
+    add("keys", nargs="*", metavar="env.key=value", help="how to read it")
+    add("--task", metavar="NAME", help="the task at hand; it may be new")
+    add("--count", type=int, default=1, metavar="N", help="pulls to ask for at once")
+    add("--top", type=int, metavar="N", help="also name the best N arms")
+    add("--candidates", metavar="FILE", help="a table of the only arms to offer")
+    add(
+        "--pending",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="ARM",
+        help="being measured now",
+    )
+    add("--backtest", type=int, metavar="BUDGET", help="try the advice on each earlier task")
+    add("--output", "-o", metavar="FILE", help="draw a picture, as .png, .pdf or .svg")
+    add("--json", action="store_true", help="for programs, with every arm")
+    return parser
+
+
+def _is_key(word: str) -> bool:
+    return word.startswith("env.") and "=" in word
+
+
+def _values(arguments: list[str]) -> dict[str, Any]:
     if not arguments:
         return {}
     from metasrm_runner.config.overrides import parse_override
@@ -59,60 +96,58 @@ def _keys(arguments: list[str]) -> dict[str, Any]:
     return {each.key: each.values[0] for each in overrides}
 
 
-def _advice(table: str, task: str, count: int, keys: dict[str, Any]) -> dict[str, Any]:
+def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any:
     from metasrm_runner.api.advisor import Advisor
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        advisor = Advisor(table, keys.pop("env.minimize", False), task=task, **keys)
-    for note in (*advisor.notes, *(f"Warning: {each.message}" for each in caught)):
-        report(note)
-    arms = [
-        {
-            key: None if isinstance(cell, float) and not math.isfinite(cell) else cell
-            for key, cell in row.items()
-        }
-        for row in advisor.arms.to_dict("records")
-    ]
-    return {"task": task, "next": advisor.ask(count), "pick": advisor.recommend(), "arms": arms}
+    task = None if flags.task is None else readable(flags.task)
+    minimize = keys.pop("env.minimize", False)
+    return Advisor(table, minimize, task=task, candidates=flags.candidates, **keys)
 
 
-def _in_words(advice: dict[str, Any]) -> str:
-    from metasrm_runner.tables.table import Table, fill
+def _advise(advisor: Any, flags: argparse.Namespace) -> None:
+    from metasrm_runner.advice.wording import advice_in_words
 
-    arms, named = advice["arms"], {*advice["next"], advice["pick"]}
-    shown = [row for i, row in enumerate(arms) if i < _MOST_ROWS or row["arm"] in named]
-    digits = _digits([row[key] for row in shown for key in ("estimate", "low", "high")])
-    rows = [
-        [
-            *(row["arm"], str(row["measurements"])),
-            *(
-                "n/a" if row[key] is None else f"{row[key]:#.{digits}g}".rstrip(".")
-                for key in ("estimate", "low", "high")
-            ),
-            f"{row['chance_best']:.0%}",
-        ]
-        for row in shown
-    ]
-    measured = sum(row["measurements"] for row in arms)
-    chance = next(row["chance_best"] for row in arms if row["arm"] == advice["pick"])
-    header = "Arm", "Measured", "Estimate", "Low", "High", "Chance best"
-    rest = f" --json lists the other {len(arms) - len(shown):,} arms." * (len(shown) < len(arms))
-    lines = [
-        "",
-        fill(f"Task {advice['task']}, with {measured:,} measurement{'s' * (measured != 1)} so far"),
-        *(fill(f"Measure next: {arm}") for arm in advice["next"]),
-        fill(f"Best so far: {advice['pick']} (chance of being the best: {chance:.0%})"),
-        *("", Table("", header, rows).plain(), ""),
-        fill(f"Low and high bound a 95% interval for the arm's true mean.{rest}"),
-    ]
-    return "\n".join(lines)
+    pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
+    answer = {
+        "task": readable(flags.task),
+        "minimize": advisor.minimize,
+        "next": advisor.ask(flags.count, pending),
+        "pick": advisor.recommend(),
+        "expected_regret": advisor.expected_regret,
+        "arms": advisor.arms.to_dict("records"),
+    }
+    if flags.top is not None:
+        answer["top"] = advisor.recommend(flags.top)
+    if advisor.features:
+        named = dict.fromkeys([*answer["next"], answer["pick"], *answer.get("top", ())])
+        answer["settings"] = {arm: advisor.settings(arm) for arm in named}
+    print(_as_json(answer) if flags.json else advice_in_words(answer))
+    _draw(advisor, flags.output)
 
 
-def _digits(cells: list[float | None]) -> int:
-    """Enough to tell apart values that share a high level."""
-    values = [each for each in cells if each]
-    if len(set(values)) < 2:
-        return 4
-    level = max(map(abs, values)) / (max(values) - min(values))
-    return min(10, 3 + max(0, math.ceil(math.log10(level))))
+def _backtest(advisor: Any, flags: argparse.Namespace) -> None:
+    from metasrm_runner.advice.wording import backtest_in_words
+
+    result = advisor.backtest(flags.backtest, flags.count)
+    answer = {**result.attrs, "minimize": advisor.minimize, "rows": result.to_dict("records")}
+    print(_as_json(answer) if flags.json else backtest_in_words(answer))
+    _draw(advisor, flags.output, result)
+
+
+def _draw(advisor: Any, output: str | None, backtest: Any = None) -> None:
+    if output is not None:
+        from metasrm_runner.plotting.canvas import save_as
+
+        for file in save_as(advisor.plot(backtest), user_path(output)):
+            report(f"Wrote {file}")
+
+
+def _as_json(answer: Any) -> str:
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [finite(each) for each in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(finite(answer), allow_nan=False, default=str)

@@ -121,7 +121,14 @@ class Components:
         return Component(instance, name, label, settings, identity, code)
 
     def _open(self, source: Source, settings: dict[str, Any], frame: int | None) -> Environment:
-        key = repr((type(source), frame, [settings[name] for name in source.reading_keys]))
+        key = repr(
+            (
+                type(source),
+                frame,
+                [settings[name] for name in source.reading_keys],
+                settings.get("history"),
+            )
+        )
         if key not in self._contents:
             self._contents[key] = source.read(None if frame is None else self.given[frame])
         return source.open(self._contents[key])

@@ -114,6 +114,8 @@ def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
         hint += " at their default settings"
     if error.need is Need.FIXED_ARMS and "env.fresh_arms" in point.keys:
         hint += "; or set env.fresh_arms=false"
+    if error.need is Need.NO_FEATURES and "env.features" in point.keys:
+        hint += "; or leave out env.features"
     if error.need in (Need.HISTORY, Need.NO_HISTORY) and "env.history" in point.keys:
         return ""  # the need names its key
     return hint + "."

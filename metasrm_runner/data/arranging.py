@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +14,14 @@ import numpy as np
 from metasrm_runner.data.holes import largest_complete
 from metasrm_runner.data.tabular import limits
 from metasrm_runner.data.tabular.entries import Entries, in_order
-from metasrm_runner.data.tabular.grid import Labels
 from metasrm_runner.data.tabular.names import listed
+from metasrm_runner.data.tabular.settings import Settings, name_of
 from metasrm_runner.envs.measurements import Measurements
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest
 from metasrm_runner.numerics.arrays import Floats, Ints
+
+_BACKTEST = "metasrm-suggest --backtest plays each task on the arms that it has."
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Arranged:
     arms: tuple[str, ...]
     measurements: Measurements  # higher is better
     notes: tuple[str, ...]
+    settings: Mapping[str, Settings] = field(default_factory=dict)  # by arm, if there are features
 
     @cached_property
     def digest(self) -> str:
@@ -34,7 +38,9 @@ class Arranged:
         order = sorted(range(len(self.arms)), key=self.arms.__getitem__)
         table = self.measurements.take(np.arange(len(self.tasks)), np.array(order))
         names = repr((self.tasks, tuple(sorted(self.arms))))
-        return digest(table.rewards.tobytes(), table.counts.tobytes(), names)
+        trials = [] if table.trials is None else [table.trials.tobytes()]
+        settings = [name_of(self.settings[arm]) for arm in sorted(self.arms) if self.settings]
+        return digest(table.rewards.tobytes(), table.counts.tobytes(), names, *trials, *settings)
 
 
 def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False) -> Arranged:
@@ -46,19 +52,26 @@ def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False
             f"{limits.MOST_CELLS:,} pairs. Do env.task_column and env.arm_column name the right "
             "columns?"
         )
-    pairs = _places(entries.tasks, tasks) * len(arms) + _places(entries.arms, arms)
+    pairs = entries.tasks.places_in(tasks) * len(arms) + entries.arms.places_in(arms)
     measured = ~np.isnan(entries.rewards)
     if failures_leave_holes:
         measured &= np.isin(pairs, pairs[np.isfinite(entries.rewards)])
     pairs = pairs[measured]
     rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
-    rewards = _with_failures(rewards, pairs // len(arms), len(tasks))
-    measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
-    notes = (*entries.notes, *_look_alikes("tasks", tasks), *_look_alikes("arms", arms))
-    return Arranged(tuple(tasks), tuple(arms), measurements, notes)
+    rewards = with_failures(rewards, pairs // len(arms), len(tasks))
+    if entries.trials is None:
+        measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
+    else:
+        rates, trials = (
+            np.clip(rewards, -minimize, 1 - minimize),
+            np.nan_to_num(entries.trials[measured], nan=1),
+        )
+        measurements = Measurements.of_rates(pairs, rates, trials, (len(tasks), len(arms)))
+    notes = (*entries.notes, *look_alikes("tasks", tasks), *look_alikes("arms", arms))
+    return Arranged(tuple(tasks), tuple(arms), measurements, notes, entries.settings)
 
 
-def _with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
+def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
     """Return the rewards with each failure as far below its task's worst as the best is above it.
 
     An arm that fails more often than not then ranks below every arm that never does.
@@ -73,7 +86,7 @@ def _with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
     return np.where(has_failed, (worst - gaps)[tasks], rewards)
 
 
-def _look_alikes(role: str, names: list[str]) -> list[str]:
+def look_alikes(role: str, names: Sequence[str]) -> list[str]:
     """A warning of names that differ only in case, in their letters' width or by a full stop."""
     alike = defaultdict(list)
     for name in names:
@@ -84,7 +97,7 @@ def _look_alikes(role: str, names: list[str]) -> list[str]:
     )
 
 
-def completed(table: Arranged, missing: str, source: object) -> Arranged:
+def completed(table: Arranged, missing: str, source: object, has_history: bool) -> Arranged:
     """A replay needs every arm measured in every task."""
     present = table.measurements.counts > 0
     if not present.any():
@@ -107,6 +120,13 @@ def completed(table: Arranged, missing: str, source: object) -> Arranged:
         )
     table = replace(table, notes=(*table.notes, f"  {lack}."))
     table = _kept(table, *largest_complete(present))
+    if len(table.tasks) < 2 <= len(present) and (table.settings or has_history):
+        raise ConfigError(
+            f"a replay needs the same arms in every task, but no two of the {len(present):,} tasks "
+            f"in {source} share two arms. {_BACKTEST}"
+        )
+    if has_history:
+        table = replace(table, notes=(*table.notes, f"  {_BACKTEST}"))
     kept = f"  Kept {len(table.arms):,} arms in {len(table.tasks):,} tasks (see env.missing)."
     return replace(table, notes=(*table.notes, kept))
 
@@ -118,9 +138,4 @@ def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
         if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
             notes.append(f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}")
     measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
-    return Arranged(kept[0], kept[1], measurements, tuple(notes))
-
-
-def _places(labels: Labels, ordered: list[str]) -> Any:
-    place = {name: i for i, name in enumerate(ordered)}
-    return np.array([place[name] for name in labels.names], np.int64)[labels.codes]
+    return Arranged(kept[0], kept[1], measurements, tuple(notes), table.settings)

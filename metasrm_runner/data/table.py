@@ -39,7 +39,7 @@ class Table(ReadingKeys, Source):
         from metasrm_runner.data.tabular.reading import read_entries
 
         table = arrange(read_entries(self, frame), self.minimize, self.missing != "drop")
-        return completed(table, self.missing, self.path)
+        return completed(table, self.missing, self.path, self.history)
 
     def open(self, table: Arranged) -> ReplayedBandits:
         measurements, notes, unknown_noise = table.measurements, list(table.notes), ""
@@ -69,6 +69,18 @@ class Table(ReadingKeys, Source):
         provenance = Provenance(
             table.digest, tuple(notes), table.arms, table.tasks, None, self.minimize, unknown_noise
         )
+        features = None
+        if table.settings:
+            from metasrm_runner.data.encoding import linear_features
+
+            features = linear_features([table.settings[arm] for arm in table.arms])
         return ReplayedBandits(
-            measurements, noise_sd, task_sd, meta_sd, self.add_noise, self.history, provenance
+            measurements,
+            noise_sd,
+            task_sd,
+            meta_sd,
+            self.add_noise,
+            self.history,
+            provenance,
+            features,
         )

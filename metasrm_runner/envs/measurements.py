@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from metasrm_runner.numerics.arrays import Floats, Ints
 class Measurements:
     rewards: Floats  # in order of task, then arm, then size
     counts: Ints  # (tasks, K)
+    trials: Floats | None = None  # (tasks, K); each pair then has one reward, its pooled rate
 
     @classmethod
     def of(cls, pairs: Ints, rewards: Floats, shape: tuple[int, int]) -> Measurements:
@@ -24,6 +26,18 @@ class Measurements:
         keys = np.sort(pairs * len(rewards) + ranks)  # several times as fast as a lexsort
         counts = np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
         return cls(rewards[order[keys % max(1, len(rewards))]], counts)
+
+    @classmethod
+    def of_rates(
+        cls, pairs: Ints, rates: Floats, trials: Floats, shape: tuple[int, int]
+    ) -> Measurements:
+        """Pool each pair's shares of successes, which are negative for a loss."""
+        size = shape[0] * shape[1]
+        order = np.lexsort((trials, rates))  # so that the order of the rows changes no sum
+        pairs, rates, trials = pairs[order], rates[order], trials[order]
+        totals = np.bincount(pairs, trials, size)
+        pooled = np.bincount(pairs, trials * rates, size)[totals > 0] / totals[totals > 0]
+        return cls(pooled, (totals > 0).astype(np.int64).reshape(shape), totals.reshape(shape))  # type: ignore[arg-type]
 
     @cached_property
     def spans(self) -> Ints:
@@ -40,6 +54,8 @@ class Measurements:
     @cached_property
     def pooled_sd(self) -> float | None:
         """The sd within a pair of task and arm; None if no pair was measured twice."""
+        if self.trials is not None:
+            return float(np.sqrt((np.abs(self.rewards) * (1 - np.abs(self.rewards))).mean()))
         freedom = len(self.rewards) - self.counts.size
         residuals = self.rewards - np.repeat(self.means.ravel(), self.counts.ravel())
         return float(np.sqrt((residuals**2).sum() / freedom)) if freedom else None
@@ -48,25 +64,62 @@ class Measurements:
         starts, counts = np.moveaxis(self.spans[np.ix_(tasks, arms)], -1, 0)
         shifts = starts.ravel() - (counts.cumsum() - counts.ravel())
         places = np.repeat(shifts, counts.ravel()) + np.arange(counts.sum())
-        return Measurements(self.rewards[places], counts.copy())
+        return Measurements(
+            self.rewards[places],
+            counts.copy(),
+            None if self.trials is None else self.trials[np.ix_(tasks, arms)],
+        )
 
     def filled_with_worst(self) -> Measurements:
         """Each pair without a measurement gets the lowest that its task has."""
         worst = np.minimum.reduceat(self.rewards, self.spans[:, 0, 0])
         tasks, arms = np.nonzero(self.counts == 0)
         rewards = np.insert(self.rewards, self.spans[tasks, arms, 0], worst[tasks])
-        return Measurements(rewards, np.maximum(self.counts, 1))
-
-    def evidence(self, task: int, seeds: int, noise_sd: float) -> Evidence:
-        """Every row of one task, as if each seed had pulled it."""
-        counts = self.counts[task]
-        pulls = np.repeat(np.arange(len(counts)), counts)
-        rewards = self.rewards[self.spans[task, 0, 0] :][: len(pulls)]
-        shape = seeds, len(pulls)
-        return Evidence(
-            np.broadcast_to(pulls, shape),
-            np.broadcast_to(rewards, shape),
-            None,
-            len(counts),
-            noise_sd,
+        return Measurements(
+            rewards,
+            np.maximum(self.counts, 1),
+            None if self.trials is None else np.maximum(self.trials, 1),
         )
+
+    def evidence(self, task: int, seeds: int, noise_sd: float, features: Floats | None) -> Evidence:
+        """Return every row of one task, as if each seed had pulled it."""
+        counts = self.counts[task]
+        rewards = self.rewards[self.spans[task, 0, 0] :][: counts.sum()]
+        if self.trials is not None:
+            return _Trials(self.trials[task], rewards, seeds, features, noise_sd)
+        pulls = np.repeat(np.arange(len(counts)), counts)
+        vectors = None if features is None else _for_seeds(features[pulls], seeds)
+        return Evidence(
+            _for_seeds(pulls, seeds), _for_seeds(rewards, seeds), vectors, len(counts), noise_sd
+        )
+
+
+class _Trials(Evidence):
+    """Evidence of perhaps millions of trials, which are spelled out only if a learner asks."""
+
+    def __init__(
+        self, trials: Floats, rates: Floats, seeds: int, features: Floats | None, noise_sd: float
+    ) -> None:
+        sums = np.round(trials * rates)
+        totals = {"pull_counts": _for_seeds(trials, seeds), "reward_sums": _for_seeds(sums, seeds)}
+        vars(self).update(totals, arms=len(trials), noise_sd=noise_sd, arm_features=features)
+
+    @cached_property
+    def pulls(self) -> Ints:
+        counts = self.pull_counts[0].astype(np.int64)
+        return _for_seeds(np.repeat(np.arange(self.arms), counts), len(self.pull_counts))
+
+    @cached_property
+    def rewards(self) -> Floats:
+        arms, sums = self.pulls[0], self.reward_sums[0]
+        turns = np.arange(len(arms)) - np.searchsorted(arms, arms)
+        return _for_seeds(np.sign(sums[arms]) * (turns < np.abs(sums[arms])), len(self.pulls))
+
+    @cached_property
+    def features(self) -> Floats | None:
+        vectors = vars(self)["arm_features"]
+        return None if vectors is None else _for_seeds(vectors[self.pulls[0]], len(self.pulls))
+
+
+def _for_seeds(values: Any, seeds: int) -> Any:
+    return np.broadcast_to(values, (seeds, *values.shape))

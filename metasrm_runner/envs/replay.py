@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
 from metasrm_runner.envs.measurements import Measurements
 from metasrm_runner.interface.environment import Environment, Provenance
 from metasrm_runner.interface.problem import Problem
 from metasrm_runner.interface.task import RecordedTask, Task
-from metasrm_runner.numerics.arrays import Ints
+from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.random import Random
 
 
@@ -28,25 +28,37 @@ class ReplayedBandits(Environment):
     add_noise: bool
     history: bool
     provenance: Provenance
+    features: Floats | None = None  # (K, d): a 1, and then centred columns of mean square length 1
 
     def data_provenance(self) -> Provenance:
         return self.provenance
 
     def problem(self) -> Problem:
         tasks, arms = self.measurements.counts.shape
-        exact = not self.add_noise and self.measurements.counts.max() == 1
-        return Problem(arms, self.noise_sd, tasks=tasks, exact=bool(exact), history=self.history)
+        binary = self.measurements.trials is not None and not self.add_noise
+        exact = not (self.add_noise or binary) and bool(self.measurements.counts.max() == 1)
+        dim = None if self.features is None else self.features.shape[1]
+        return Problem(
+            arms, self.noise_sd, dim, tasks=tasks, exact=exact, history=self.history, binary=binary
+        )
 
     def meta_prior(self) -> GaussianMetaPrior:
-        means = self.measurements.means
-        theta = Gaussian(np.full(means.shape[1], means.mean()), variance=self.meta_sd**2)
-        return GaussianMetaPrior(theta, centred(means.shape[1], self.task_sd))
+        means, dim = self.measurements.means, self.problem().dim
+        level = np.ones(dim) if self.features is None else np.eye(dim)[0]
+        theta = Gaussian(means.mean() * level, variance=self.meta_sd**2)
+        return GaussianMetaPrior(theta, centred(dim, self.task_sd))
 
     def true_prior(self, rng: Random) -> Gaussian:
-        """The mean and covariance of the table's own tasks."""
+        """Return the mean and covariance of the table's own tasks, or of their linear fits."""
         means = self.measurements.means
+        if self.features is not None:
+            means = means @ np.linalg.pinv(self.features, 1e-9).T
         deviations = means - means.mean(axis=0)
         return Gaussian(means.mean(axis=0), covariance=deviations.T @ deviations / len(means))
+
+    def evidence(self, task: int, seeds: int, noise_sd: float) -> Evidence:
+        """Return every row of one task, as if each seed had pulled it."""
+        return self.measurements.evidence(task, seeds, noise_sd, self.features)
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
         return map(self.task, rng.permutation(len(self.measurements.counts)).T)
@@ -57,6 +69,8 @@ class ReplayedBandits(Environment):
         return RecordedTask(
             table.means[index],
             noise_sd,
+            None if self.features is None else np.tile(self.features, (len(index), 1, 1)),
+            binary=table.trials is not None,
             index=index,
             records=table.rewards,
             spans=table.spans[index],

@@ -17,6 +17,9 @@ class Algorithm:
     """What meta-learners, base algorithms and baselines share: they say where they can run."""
 
     reads_noise_sd: ClassVar[bool] = True  # False lets it run where σ is not known
+    # Internal: True for a learner whose time goes on NumPy calls that serve all seeds at once, and
+    # on a fit for each history. It gets large blocks, and a backtest skips what is not asked for.
+    fits_each_history_afresh: ClassVar[bool] = False
 
     def needs(self) -> set[Need]:
         """What the environment must have. In a sweep, one that lacks it is skipped and listed."""

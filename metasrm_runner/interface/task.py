@@ -142,7 +142,7 @@ class FreshArmsTask(Task):
 
 @dataclass(frozen=True, kw_only=True)
 class RecordedTask(Task):
-    """A pull pays one of the arm's recorded measurements."""
+    """A pull pays one of the arm's recorded measurements, or one trial at its recorded rate."""
 
     index: Ints  # (S,): which of the table's tasks each seed meets
     records: Floats
@@ -150,6 +150,9 @@ class RecordedTask(Task):
 
     def payouts(self, rounds: int, rng: Random) -> Payouts:
         payouts = super().payouts(rounds, rng)
+        if self.binary:  # a loss at the rate p is a success at the rate 1 − p, less 1
+            is_loss = payouts.means.min(axis=2, keepdims=True) < 0
+            return payouts._replace(means=payouts.means + is_loss, noise=payouts.noise - is_loss)
         records = for_kernel(self.records)
         return payouts._replace(luck=rng.uniform(rounds), records=records, spans=self.spans)
 

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from metasrm_runner.advice_model.belief import Belief
+from metasrm_runner.advice_model.cells import Cells
+from metasrm_runner.advice_model.fit import FLOATS_AT_ONCE, Fit, fit_history
 from metasrm_runner.beliefs import Evidence
-from metasrm_runner.beliefs.scale_free.prior import ScaleFree
-from metasrm_runner.beliefs.scale_free.tally import Tally
 from metasrm_runner.interface.learner import Briefing, MetaLearner
 from metasrm_runner.interface.problem import Horizon, Need, Problem
-from metasrm_runner.meta.scale_free.em import em_step
-from metasrm_runner.meta.scale_free.fit import NOISY_RATIOS, Fit
-from metasrm_runner.meta.scale_free.history import History
+from metasrm_runner.meta.em_schedule import EMSchedule
 
 _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one
 
@@ -21,42 +20,54 @@ _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one
 class AutoMeta(MetaLearner):
     """Learns what shape the tasks have, whatever their level, spread and noise.
 
-    It reads neither σ nor the meta-prior; beliefs/scale_free has its model. As in EB-metaSRM, a
-    step of EM visits all s tasks so far, so steps grow rarer and the total cost is linear in m.
+    It is the model of advice_model/, and reads neither σ nor the meta-prior.
     """
 
     reads_noise_sd = False
+    fits_each_history_afresh = True
 
     def needs(self) -> set[Need]:
         return {Need.GAUSSIAN, Need.NO_FEATURES}
 
     def start(self, briefing: Briefing) -> None:
-        self.is_exact, self.arms = briefing.problem.exact, briefing.problem.arms
-        self.fit = Fit.ignorant(1, self.arms, self.is_exact)
-        self.history: History | None = None
-        self.tasks: list[Tally] = []
-        self.visits_earned = 0
-        self.belief: ScaleFree | None = None
+        problem = self.problem = briefing.problem
+        self.is_exact = problem.exact or problem.noise_sd == 0
+        self.room = min(problem.arms, briefing.horizon.rounds)
+        self.tasks: list[Cells] = []
+        self.schedule = EMSchedule(_EFFORT)
+        models = 1 if problem.history else len(briefing.rng)
+        self.fit: Fit | None = Fit.before_any_task(models, np.eye(problem.arms), self.is_exact)
 
     def study(self, history: Sequence[Evidence]) -> None:
-        more = History.of(history)
-        self.history, self.belief = self.history + more if self.history else more, None
+        self.tasks.append(Cells.joined([self._cells(task, 1) for task in history]).compressed()[0])
+        self.fit = None  # it is made when it is needed, from all the tasks
 
-    def prior(self) -> ScaleFree:
-        if self.belief is None:
-            fit = self.history.fit(self.is_exact) if self.history else self.fit
-            self.belief = ScaleFree.of(fit.predictive, self.is_exact)
-        return self.belief
+    def prior(self) -> Belief:
+        if self.fit is None:
+            self.fit = fit_history(Cells.joined(self.tasks), self.is_exact)
+        return Belief.before_any_pull(self.fit.predictive, self.problem.binary)
 
     def update(self, evidence: Evidence) -> None:
-        self.tasks.append(Tally.empty(1, self.arms).plus(evidence.pulls, evidence.rewards))
-        self.visits_earned += _EFFORT
-        while self.visits_earned >= len(self.tasks):
-            self.visits_earned -= len(self.tasks)
-            tasks = Tally(*(np.stack(each, axis=1) for each in zip(*self.tasks, strict=True)))
-            self.fit, self.belief = em_step(self.fit, tasks), None
+        assert self.fit is not None
+        self.tasks.append(self._cells(evidence, len(evidence.pulls)).compressed()[0])
+        for _ in range(self.schedule.steps_after_a_task()):
+            arrays = zip(*(task.arrays for task in self.tasks), strict=True)
+            self.fit = self.fit.improved(
+                Cells(*(np.stack(each, axis=1) for each in arrays)), self.room
+            )
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         if problem.history:
-            return 4 * problem.arms
-        return horizon.tasks * 6 * (problem.arms + len(NOISY_RATIOS)) + 12 * problem.arms**2
+            return 8 * problem.arms * (2 + min(problem.arms, horizon.rounds))
+        return (
+            6 * horizon.tasks * problem.arms
+            + 16 * problem.arms**2
+            + 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
+        )
+
+    def _cells(self, evidence: Evidence, seeds: int) -> Cells:
+        """Return the cells of the first `seeds` seeds."""
+        if self.problem.binary:
+            counts, sums = evidence.pull_counts[:seeds], evidence.reward_sums[:seeds]
+            return Cells(counts, sums / np.maximum(counts, 1), 0 * counts).as_rates()
+        return Cells.of_pulls(evidence.pulls[:seeds], evidence.rewards[:seeds], evidence.arms)

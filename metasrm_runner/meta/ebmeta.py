@@ -12,6 +12,7 @@ from metasrm_runner.beliefs.likelihood import Likelihood
 from metasrm_runner.interface.learner import Briefing, MetaLearner
 from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.keys import Between
+from metasrm_runner.meta.em_schedule import EMSchedule
 from metasrm_runner.numerics.arrays import Floats, apply, outer
 from metasrm_runner.numerics.linalg import absorb
 
@@ -39,7 +40,7 @@ class EBMeta(MetaLearner):
         self.first_guess = variance * (np.eye(problem.dim) + (problem.features is None))
         self.first_theta = told.theta
         self.tasks: list[Likelihood] = []
-        self.visits_earned = 0
+        self.schedule = EMSchedule(self.effort)
         self._believe(told.theta, self.first_guess)
 
     def prior(self) -> Prior:
@@ -50,9 +51,7 @@ class EBMeta(MetaLearner):
         theta, spread = self.belief.theta, self.belief.spread
         theta = theta.given_likelihood(self.tasks[-1].through(spread.root))
         self.belief: GaussianMetaPrior = GaussianMetaPrior(theta, spread)
-        self.visits_earned += self.effort
-        while self.visits_earned >= len(self.tasks):
-            self.visits_earned -= len(self.tasks)
+        for _ in range(self.schedule.steps_after_a_task()):
             self._em_step()
 
     def _em_step(self) -> None:

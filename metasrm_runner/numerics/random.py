@@ -68,6 +68,12 @@ class Random:
         stream.shuffle_rows(self.streams, rows)
         return rows
 
+    def fork(self) -> Random:
+        """Internal: return a new source, whose draws do not move this one on."""
+        forked = Random(self.integers(2**53, 4))
+        forked.uniform(12)  # a fresh state needs a few steps to mix
+        return forked
+
     @cached_property
     def generators(self) -> list[np.random.Generator]:
         """A NumPy generator for each seed, for any other distribution."""

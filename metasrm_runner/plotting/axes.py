@@ -45,3 +45,8 @@ def key_in_words(key: str) -> str:
 
 def percent_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+
+
+def shortened(name: str) -> str:
+    """Return an arm's name cut in the middle, if it is too long for a tick."""
+    return name if len(name) <= 30 else f"{name[:18]}…{name[-11:]}"

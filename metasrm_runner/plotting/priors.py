@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.plotting.axes import wrapped
+from metasrm_runner.plotting.axes import shortened, wrapped
 from metasrm_runner.plotting.canvas import GREY, drawing
 from metasrm_runner.plotting.style import looks
 from metasrm_runner.results.comparison import panels_of
@@ -34,7 +34,10 @@ Problem = tuple[str, list[_Learned]]
 
 def priors_figure(series: Sequence[Series], view: View) -> Figure | None:
     """None where θ has neither names nor the shape of an image."""
-    tables = _problems([each for each in series if each.record.arm_names], view.best_of)
+    tables = _problems(
+        [each for each in series if each.record.arm_names and not each.record.features],
+        view.best_of,
+    )
     images = _problems([each for each in series if each.record.image_side], view.best_of)
     if not (problems := tables or images):
         return None
@@ -117,7 +120,7 @@ def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None
             grid[1, column].tick_params(left=False, bottom=False, labelbottom=False)
     if has_matrices:
         part.colorbar(image, ax=grid[1], label="Correlation", ticks=[-1, 0, 1])
-    grid[0, 0].set_yticks(places, [_short(record.arm_names[arm]) for arm in order])
+    grid[0, 0].set_yticks(places, [shortened(record.arm_names[arm]) for arm in order])
     grid[0, 0].set_ylim(len(order) - 0.5, -0.5)
     for axes in grid[:, 0]:
         axes.tick_params(axis="y", labelsize=8)
@@ -131,10 +134,6 @@ def _correlations(series: Series) -> Floats | None:
     centred = centred - centred.mean(axis=0) - centred.mean(axis=1)[:, None] + centred.mean()
     sd = np.sqrt(np.maximum(np.diagonal(centred), 1e-300))
     return centred / np.outer(sd, sd)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[:18]}…{name[-11:]}"
 
 
 def _images(problems: list[Problem], view: View, cut: str) -> Figure:

@@ -197,7 +197,9 @@ def _note(
     seeds = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     parts = ["One seed." if counts == [1] else f"Mean of {seeds} seeds."]
     if view.band != "none" and counts != [1]:
-        parts.append(f"{'Bars' if has_bars else 'Bands'}: {_BANDS[view.band]}.")
+        is_over_tasks = view.band != "sd" and any(line.record.arm_names for line in lines)
+        over = ", over the table's tasks" * is_over_tasks
+        parts.append(f"{'Bars' if has_bars else 'Bands'}: {_BANDS[view.band]}{over}.")
     if view.kind == "per_task" and any(len(line.x) < line.record.tasks for line in lines):
         parts.append("Each point averages the tasks since the one before.")
     rules = {line.record.rule for line in lines if line.record.base}

@@ -11,7 +11,7 @@ import numpy as np
 from metasrm_runner.errors import ConfigError, suggest
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.results.comparison import Curve, panels_of, show
-from metasrm_runner.results.metrics import measure
+from metasrm_runner.results.metrics import measure, sample_of
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.record import Record
 from metasrm_runner.results.statistics import Estimate
@@ -79,18 +79,16 @@ def task_edges(tasks: int, view: View) -> Any:
 
 
 def _estimate(series: Series, view: View) -> Estimate:
-    _, values = measure(series, view.metric, view.rule)
+    _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)
     if view.kind == "final":
-        return Estimate.over_seeds(
-            values.sum(axis=1) / (1 if view.metric == "regret" else values.shape[1])
-        )
+        return Estimate.of(values.sum(axis=1) / (1 if view.metric == "regret" else values.shape[1]))
     if view.kind == "per_task":
         edges = task_edges(values.shape[1], view)
-        return Estimate.over_seeds(np.add.reduceat(values, edges[:-1], axis=1) / np.diff(edges))
+        return Estimate.of(np.add.reduceat(values, edges[:-1], axis=1) / np.diff(edges))
     np.cumsum(values, axis=1, out=values)
     if view.kind == "average":
         values /= np.arange(1, values.shape[1] + 1)
-    return Estimate.over_seeds(values)
+    return Estimate.of(values)
 
 
 def _measure(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:

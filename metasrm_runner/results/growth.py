@@ -42,7 +42,7 @@ class Growth:
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate.over_seeds(self.values)
+        return Estimate.of(self.values)
 
     @property
     def slope(self) -> tuple[float, float, float]:

@@ -1,6 +1,7 @@
 """The measures of a recommendation that a summary or a plot can show."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,3 +45,24 @@ def measure(series: Series, metric: str = "regret", rule: str | None = None) -> 
     if metric == "error":  # by rank, which knows a tie from a rounding error
         values = np.sign(series.regret()[1] if np.isnan(values).any() else values)
     return seeds, values
+
+
+def sample_of(
+    series: Series, metric: str = "regret", rule: str | None = None
+) -> tuple[Any, Floats]:
+    """Return the independent units that an interval is over, and the metric as (units, m).
+
+    In a simulation they are the seeds. A table's seeds all replay the same tasks, so more of them
+    would make any difference look certain: its units are the table's tasks. A task's row is then
+    its pseudo-value, whose mean over tasks is the mean over seeds, and whose standard error is the
+    one clustered by task.
+    """
+    seeds, values = measure(series, metric, rule)
+    if not series.record.arm_names or not len(seeds):
+        return seeds, values
+    names, codes = series.tasks_played
+    places = codes * values.shape[1] + np.arange(values.shape[1])
+    sums = np.bincount(
+        places.ravel(), (values - values.mean()).ravel(), len(names) * values.shape[1]
+    )
+    return names, values.mean() + sums.reshape(len(names), -1) * len(names) / len(seeds)

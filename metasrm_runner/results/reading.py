@@ -62,6 +62,14 @@ class Series:
         seeds, (values,) = self.matrices(column)
         return seeds, values
 
+    @cached_property
+    def tasks_played(self) -> tuple[Any, Ints]:
+        """A table's task names in order, and which of them each seed met when, (seeds, tasks)."""
+        played = self.regret("task_name")[1]
+        names = sorted(set(played.ravel()))
+        place = {name: i for i, name in enumerate(names)}
+        return np.array(names), np.vectorize(place.get, otypes=[np.int64])(played)
+
     def disputed_seed(self) -> int | None:
         """Return a seed that two of the runs have with different regrets, if there is one."""
         seen: dict[int, Floats] = {}

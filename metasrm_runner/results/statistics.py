@@ -1,4 +1,4 @@
-"""Means over seeds, and how sure they are."""
+"""Means over seeds or tasks, and how sure they are."""
 
 from __future__ import annotations
 
@@ -13,26 +13,26 @@ from metasrm_runner.numerics.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Estimate:
-    """Of one number, or of each point of a curve. One seed gives NaN for all but the mean."""
+    """The mean of a sample, for one number or each point of a curve. A sample of one has no sd."""
 
     mean: Any
     sd: Any
-    seeds: int
+    count: int
 
     @classmethod
-    def over_seeds(cls, values: Floats) -> Estimate:
+    def of(cls, values: Floats) -> Estimate:
         unknown = np.full(values.shape[1:], np.nan)[()]
         mean = values.mean(axis=0) if len(values) else unknown
         return cls(mean, values.std(axis=0, ddof=1) if len(values) > 1 else unknown, len(values))
 
     @property
     def se(self) -> Any:
-        return self.sd / np.sqrt(max(self.seeds, 1))
+        return self.sd / np.sqrt(max(self.count, 1))
 
     @property
     def ci(self) -> Any:
         """Half the width of the 95% interval, by Student's t."""
-        return self.se * t_quantile(self.seeds - 1)
+        return self.se * t_quantile(self.count - 1)
 
 
 @cache
@@ -45,7 +45,7 @@ def t_quantile(freedom: int) -> float:
 def paired_difference(left: tuple[Ints, Floats], right: tuple[Ints, Floats]) -> Estimate:
     """left − right over the seeds that both have. A seed gives both the same tasks."""
     _, ours, theirs = np.intersect1d(left[0], right[0], True, return_indices=True)
-    return Estimate.over_seeds(left[1][ours] - right[1][theirs])
+    return Estimate.of(left[1][ours] - right[1][theirs])
 
 
 def jackknifed(values: Floats) -> Floats:
@@ -61,6 +61,6 @@ def jackknifed(values: Floats) -> Floats:
 
 def jackknife_interval(values: Floats) -> tuple[float, float]:
     with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
-        left_out = Estimate.over_seeds(values[1:])
-        half = left_out.ci * (left_out.seeds - 1)
+        left_out = Estimate.of(values[1:])
+        half = left_out.ci * (left_out.count - 1)
         return values[0] - half, values[0] + half

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from metasrm_runner.results.comparison import Curve, panels_of, show
-from metasrm_runner.results.metrics import VersionError, measure
+from metasrm_runner.results.metrics import VersionError, measure, sample_of
 from metasrm_runner.results.reading import Series
 from metasrm_runner.results.record import Record
 from metasrm_runner.results.statistics import Estimate, paired_difference
@@ -25,6 +25,7 @@ class Score:
     total: Estimate  # summed over the tasks
     best: str
     behind: Estimate | None  # paired difference from the best; None for the best itself
+    seeds: int
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,18 @@ def merit(total: Estimate) -> float:
 
 
 def scores(curves: Sequence[Curve], metric: str = "regret", rule: str | None = None) -> list[Score]:
-    measured = (measure(curve.members[0], metric, rule) for curve in curves)
+    measured = (sample_of(curve.members[0], metric, rule) for curve in curves)
     totals = [(seeds, values.sum(axis=1)) for seeds, values in measured]
-    estimates = [Estimate.over_seeds(values) for _, values in totals]
+    estimates = [Estimate.of(values) for _, values in totals]
     best = min(range(len(curves)), key=lambda i: merit(estimates[i]))
     name = curves[best].algorithm if rule else curves[best].name
     return [
-        Score(estimate, name, None if i == best else paired_difference(totals[i], totals[best]))
+        Score(
+            estimate,
+            name,
+            None if i == best else paired_difference(totals[i], totals[best]),
+            curves[i].record.seeds,
+        )
         for i, estimate in enumerate(estimates)
     ]
 
@@ -79,7 +85,7 @@ def _shares(series: Series) -> dict[str, Estimate]:
     shares = {}
     for name in _SHARES:
         with suppress(VersionError):
-            shares[name] = Estimate.over_seeds(measure(series, name)[1].mean(axis=1))
+            shares[name] = Estimate.of(sample_of(series, name)[1].mean(axis=1))
     return shares
 
 
@@ -101,10 +107,12 @@ def _row(standing: Standing) -> dict[str, Any]:
         **columns,
         **{key: value for key, value in record.swept.items() if key not in columns},
         "tasks": record.tasks,
-        "seeds": regret.seeds,
+        "seeds": record.seeds,
         "complete": not record.shortfall,
         "mean": regret.mean,
-        "sd": regret.sd,
+        "sd": Estimate.of(measure(standing.curve.members[0])[1].sum(axis=1)).sd
+        if record.arm_names
+        else regret.sd,
         "se": regret.se,
         **_interval("ci", regret),
         "mean_per_task": regret.mean / record.tasks,

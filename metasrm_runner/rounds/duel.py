@@ -14,7 +14,7 @@ from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax
 
 @methods
 class Duel(NamedTuple):
-    """Call `find_leader`, put each arm's merit as a challenger in `scores`, then `settle`."""
+    """Call `find_leader`, put each arm's merit as a challenger in `scores`, and settle."""
 
     scores: Floats
     variance: Floats  # of each arm's mean
@@ -36,10 +36,13 @@ class Duel(NamedTuple):
         variance = both - 2 * self.with_leader[arm]
         return math.sqrt(variance) if variance > OF_REWARDS * abs(both) else 0.0
 
-    def settle(self, posterior: GaussianArms, stream: Stream) -> int:
+    def find_challenger(self, stream: Stream) -> int:
+        return argmax(self.scores, OF_SCORES, stream)
+
+    def settle(self, posterior: GaussianArms, challenger: int, stream: Stream) -> int:
         """The arm whose pull most reduces the variance of the leader's lead over the challenger."""
         scores, noise = self.scores, posterior.noise_variance()
-        posterior.covariances(argmax(scores, OF_SCORES, stream), scores)
+        posterior.covariances(challenger, scores)
         for arm in range(len(scores)):
             scores[arm] = (self.with_leader[arm] - scores[arm]) ** 2 / (self.variance[arm] + noise)
         return argmax(scores, OF_SCORES, stream)

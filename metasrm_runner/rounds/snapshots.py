@@ -8,12 +8,15 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from metasrm_runner.advice_model.belief import Belief
 from metasrm_runner.beliefs import Gaussian, Prior
 from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.referee import prior_array, prior_covariance
-from metasrm_runner.numerics.arrays import Floats, Ints, apply
+from metasrm_runner.numerics.arrays import Floats, Ints, apply, batch, for_kernel
 from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.linalg import copy
+from metasrm_runner.numerics.linalg import combine, copy
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.numerics.stream import Stream
 
@@ -40,9 +43,81 @@ class Draws(NamedTuple):
         pass
 
 
+@methods
+class LowRankArms(NamedTuple):
+    """The moments of the advice's model: the covariance is signal · prior + leftᵀ right."""
+
+    mean: Floats
+    variance: Floats
+    signal: Any
+    prior: Floats  # Σ, which seeds may share
+    left: Floats
+    right: Floats
+    noise: Any
+    is_open: Floats  # 0 for an arm that is known, or broken, and else 1
+    is_unopened: Floats  # 1 for an arm that is pulled as soon as it leads or challenges
+
+    def of(self, seed: int) -> LowRankArms:
+        return LowRankArms(
+            self.mean[seed],
+            self.variance[seed],
+            self.signal[seed],
+            self.prior[min(seed, len(self.prior) - 1)],
+            self.left[seed],
+            self.right[seed],
+            self.noise[seed],
+            self.is_open[seed],
+            self.is_unopened[seed],
+        )
+
+    def offer(self, t: int) -> None:
+        pass
+
+    def observe(self, arm: int, reward: float) -> None:
+        pass
+
+    def arms_are_independent(self) -> bool:
+        return False
+
+    def noise_variance(self) -> float:
+        return self.noise
+
+    def is_worth_opening(self, leader: int) -> bool:
+        return self.is_unopened[leader] > 0
+
+    def variances(self, out: Floats) -> None:
+        copy(out, self.variance)
+
+    def covariances(self, arm: int, out: Floats) -> None:
+        combine(out, self.left[:, arm], self.right)
+        for other in range(len(out)):
+            covariance = out[other] + self.signal * self.prior[arm, other]
+            out[other] = covariance * self.is_open[arm] * self.is_open[other]
+
+
+def _low_rank(belief: Belief, seeds: int) -> LowRankArms:
+    def per_seed(values: Any) -> Floats:
+        return (
+            for_kernel(values) if len(values) == seeds else batch(values, seeds, *values.shape[1:])
+        )
+
+    mean, signal, left, right, noise = map(per_seed, belief.moments)
+    is_open = per_seed(~belief.is_settled)
+    # A first pull compares nothing, and an exact arm must be measured before it can be named.
+    is_unopened = is_open * (belief.model.is_exact or not belief.room)
+    prior = for_kernel(belief.model.covariance)
+    return LowRankArms(
+        mean, per_seed(belief.variances), signal, prior, left, right, noise, is_open, is_unopened
+    )
+
+
 def draws_of(belief: Prior, bandit: Bandit, rng: Random, room: Draws) -> Draws:
     """Fill `room` with as many samples for each seed as the policy could ask for in a round."""
     shape, features = (bandit.seeds, bandit.problem.dim), bandit.features
+    if isinstance(belief, Belief) and belief.room:  # a settled arm is never worth another pull
+        samples = belief.samples(rng, room.samples.shape[1])
+        room.samples[:] = np.where(belief.is_settled[:, None], -np.inf, samples)
+        return room
     for index in range(room.samples.shape[1]):
         sample = prior_array(belief, "sample", belief.sample(rng), shape)
         room.samples[:, index] = sample if features is None else apply(features, sample)
@@ -51,6 +126,8 @@ def draws_of(belief: Prior, bandit: Bandit, rng: Random, room: Draws) -> Draws:
 
 def moments_of(belief: Prior, bandit: Bandit, needs_covariance: bool) -> Any:
     """Return the Gaussian with the belief's mean and covariance, in a form for kernels."""
+    if isinstance(belief, Belief):
+        return _low_rank(belief, bandit.seeds)
     shape = bandit.seeds, bandit.problem.dim
     mean = prior_array(belief, "mean", belief.mean, shape)
     is_needed = needs_covariance or bandit.problem.features is not None

@@ -48,7 +48,7 @@ class Finished:
                 "mean": arrays["prior_mean"].ravel() * (-1 if self._provenance.negated else 1),
                 "sd": arrays["prior_sd"].ravel(),
             }
-            if self.record.arm_names:
+            if self.record.arm_names and not self.record.features:
                 rows["arm_name"] = repeated(self.record.arm_names, rows["index"], TEXT)
             if "prior_covariance" in arrays:
                 entries = arrays["prior_covariance"].ravel()

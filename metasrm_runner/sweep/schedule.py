@@ -15,6 +15,7 @@ _BLOCK_SECONDS = 3.0  # about as much as a crash can lose on each worker
 _TRIAL_SECONDS = 0.2  # by the guess, for a built-in's first block: it may be twenty times slower
 _LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
 _MOST_SEEDS = 250
+_NUMPY_NANOSECONDS = 15_000  # for each seed's round, where NumPy works out the posterior
 _MOST_GROWTH = 16  # from the largest block timed so far to the next
 
 
@@ -23,6 +24,7 @@ def guess_seconds(configuration: Configuration) -> float:
     record, experiment = configuration.record, configuration.experiment
     per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))
     own = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon) * record.dim
+    per_round += _NUMPY_NANOSECONDS * experiment.alg.fits_each_history_afresh
     return 1e-9 * (record.tasks * (record.rounds * per_round + 2000) + own)
 
 
@@ -112,7 +114,9 @@ class Schedule:
         experiment, guess = self.configurations[index].experiment, self._guesses[index]
         # Towards the end blocks shrink, so that the workers finish together.
         seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _BLOCK_SECONDS)
-        if pace := self._paces.get(self._kind(index)):
+        if experiment.alg.fits_each_history_afresh:  # each block costs much, whatever its size
+            by_time = math.ceil(sum(map(len, self.missing[index])) / workers)
+        elif pace := self._paces.get(self._kind(index)):
             by_time = pace.seeds_within(seconds / guess)
         else:
             by_time = (

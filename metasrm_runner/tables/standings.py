@@ -16,7 +16,7 @@ _ONE_RULE = "The same pulls are judged here under one common rule, the posterior
 
 
 def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
-    seeds_differ = len({standing.own.total.seeds for standing in standings}) > 1
+    seeds_differ = len({standing.record.seeds for standing in standings}) > 1
     for problem, group in groupby(standings, key=lambda standing: standing.problem):
         rows = list(group)
         named = [(row.curve.algorithm + row.remark, row) for row in rows]
@@ -36,12 +36,19 @@ def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
 
 
 def footnote(standings: Sequence[Standing]) -> str:
-    counts = {standing.own.total.seeds for standing in standings}
-    if max(counts, default=0) < 2:
+    """Return a sentence on what the intervals are over."""
+    counts = {standing.record.seeds for standing in standings}
+    seeds = f"{max(counts, default=0):,} seeds" if len(counts) < 2 else "each row's seeds"
+    are_tables = {bool(standing.record.arm_names) for standing in standings}
+    if are_tables != {True} and max(counts, default=0) < 2:
         return "One seed, so no interval."
-    paired = "; differences are paired by seed" * any(each.own.behind for each in standings)
-    seeds = f"{max(counts):,} seeds" if len(counts) == 1 else "each row's seeds"
-    return f"± is the 95% interval over {seeds}{paired}."
+    over, unit = seeds, "seed"
+    if are_tables == {True}:
+        over, unit = f"the table's tasks, each averaged over {seeds}", "task"
+    elif True in are_tables:
+        over, unit = f"{seeds}, or for a table over its tasks", "seed or task"
+    paired = f"; differences are paired by {unit}" * any(each.own.behind for each in standings)
+    return f"± is the 95% interval over {over}{paired}."
 
 
 def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:
@@ -77,7 +84,7 @@ def _ranking(
             with_interval(s.total),
             number(s.total.mean / tasks),
             with_interval(s.behind),
-            f"{s.total.seeds:,}",
+            f"{s.seeds:,}",
         ]
         for name, rule, s, tasks in sorted(lines, key=lambda line: merit(line[2].total))
     ]

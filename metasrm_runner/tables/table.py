@@ -40,7 +40,7 @@ def with_interval(estimate: Estimate | None, factor: float = 1) -> str:
     """Return 'mean ± half the 95% interval', both to the second digit of the interval."""
     if estimate is None:
         return "best"
-    mean, half = factor * estimate.mean, factor * estimate.ci if estimate.seeds > 1 else math.nan
+    mean, half = factor * estimate.mean, factor * estimate.ci if estimate.count > 1 else math.nan
     if not half > 1e-9 * abs(mean):  # one seed has no interval, and rounding alone makes none
         return number(mean) + " ± 0" * bool(half >= 0)
     decimals = 1 - int(f"{half:.1e}".partition("e")[2])

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from metasrm_runner.data.tabular.grid import Labels
 from metasrm_runner.data.tabular.names import as_key, listed
+from metasrm_runner.data.tabular.settings import Settings
 from metasrm_runner.numerics.arrays import Floats
 
 SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
@@ -25,6 +26,8 @@ class Entries:
     trials: Floats | None = None  # of which each reward is the share of successes
     errors: Floats | None = None  # each reward's standard error
     notes: tuple[str, ...] = ()  # how they were read, for the user
+    features: tuple[str, ...] = ()
+    settings: dict[str, Settings] = field(default_factory=dict)  # by arm, if there are features
 
     @classmethod
     def none(cls, arms: Sequence[str] = ()) -> Entries:
@@ -49,6 +52,8 @@ class Entries:
             labels([part.arms for part in parts]),
             **{name: numbers(name) for name in ("rewards", "trials", "errors")},
             notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            features=parts[0].features,
+            settings={arm: each for part in parts for arm, each in part.settings.items()},
         )
 
     def where(self, is_kept: Any) -> Entries:
@@ -59,7 +64,14 @@ class Entries:
         trials, errors = (
             None if each is None else each[is_kept] for each in (self.trials, self.errors)
         )
-        return Entries(tasks, arms, self.rewards[is_kept], trials, errors, self.notes)
+        return replace(
+            self,
+            tasks=tasks,
+            arms=arms,
+            rewards=self.rewards[is_kept],
+            trials=trials,
+            errors=errors,
+        )
 
     def noting(self, *notes: str) -> Entries:
         return replace(self, notes=self.notes + notes)

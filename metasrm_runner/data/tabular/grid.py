@@ -34,6 +34,11 @@ class Labels(NamedTuple):
         used = np.flatnonzero(np.bincount(codes, minlength=len(cells)))
         return cls.of(np.searchsorted(used, codes), (as_name(cells[i]) for i in used.tolist()))
 
+    def places_in(self, ordered: Sequence[str]) -> Ints:
+        """Return each row's place among the same names in another order."""
+        place = {name: i for i, name in enumerate(ordered)}
+        return np.array([place[name] for name in self.names], np.int64)[self.codes]
+
     def tiled(self, times: int) -> Labels:
         return Labels(np.tile(self.codes, times), self.names)
 
@@ -42,6 +47,7 @@ class Labels(NamedTuple):
 class Column:
     text: Any  # Arrow strings, stripped; "" where a cell is empty, or is only a number
     numbers: Floats | None = None  # those that the file stores as such; NaN elsewhere
+    is_typed_text: bool = False  # whether the source says that these are text, though like numbers
 
     @classmethod
     def of_text(cls, text: Any) -> Column:
@@ -64,7 +70,11 @@ class Column:
         return cls(pa.repeat(text, rows))
 
     def take(self, rows: Ints) -> Column:
-        return Column(self.text.take(rows), None if self.numbers is None else self.numbers[rows])
+        return replace(
+            self,
+            text=self.text.take(rows),
+            numbers=None if self.numbers is None else self.numbers[rows],
+        )
 
     def holds(self, text: str) -> Any:
         """For each row, whether its cell is just that text."""

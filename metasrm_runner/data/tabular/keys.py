@@ -1,8 +1,11 @@
 """The keys that say where a table is and how to read it. conf/env/table.yaml explains each."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +23,7 @@ class ReadingKeys:
     successes_column: str | None = None
     trials: str | None = None  # a column, or a number
     se_column: str | None = None
+    features: list[str] | None = None
     ignore_columns: list[str] | None = None
     where: dict[str, Any] | None = None
     file_is: Literal["arm", "task"] | None = None
@@ -51,9 +55,22 @@ class ReadingKeys:
     def helping(self) -> dict[str, str]:
         """The other columns that are in use, each with the key that names it."""
         columns = dict.fromkeys(map(str, self.where or ()), "env.where")
+        columns |= dict.fromkeys(self.features or (), "env.features")
         if self.trials is not None and self.fixed_trials is None:
             columns[self.trials] = "env.trials"
         return columns | ({self.se_column: "env.se_column"} if self.se_column else {})
+
+    def for_header(self, header: Sequence[str]) -> ReadingKeys:
+        """Return the keys with each pattern among the features, such as params_*, spelled out."""
+        if not self.features:
+            return self
+        found = (
+            [t for t in header if "*" in name and fnmatchcase(t, name)] or [name]
+            for name in self.features
+        )
+        return replace(
+            self, features=list(dict.fromkeys(title for each in found for title in each))
+        )
 
     def key_of(self, role: str) -> str:
         return f"env.{'successes' if role == 'reward' and self.successes_column else role}_column"

@@ -7,7 +7,7 @@ each arm, or the reverse. A file for one arm or task has a column for each repea
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from metasrm_runner.data.tabular.grid import Grid, Labels
 from metasrm_runner.data.tabular.keys import ReadingKeys
 from metasrm_runner.data.tabular.names import JOINT, UNUSABLE, as_key, as_name, joined, listed
 from metasrm_runner.data.tabular.rewards import read_rewards
+from metasrm_runner.data.tabular.settings import name_of, read_settings, settings_by_arm
 from metasrm_runner.data.tabular.where import filtered
 from metasrm_runner.errors import ConfigError
 
@@ -27,6 +28,7 @@ _OTHER = {"task": "arm", "arm": "task"}
 @dataclass(frozen=True)
 class Layout:
     keys: ReadingKeys
+    arms_are_settings: bool = False  # whether the features name the arms, as no column does
 
     def __post_init__(self) -> None:
         names = [as_key(name) for name in self.wanted]
@@ -37,6 +39,13 @@ class Layout:
     def wanted(self) -> list[str]:
         """The columns that a long table must have."""
         return [name for names in self.keys.named.values() for name in names]
+
+    def for_header(self, header: Sequence[str]) -> Layout:
+        """Return the layout with what the settings leave to the table's header filled in."""
+        keys = self.keys.for_header(header)
+        if keys.features and keys.arm_column == "arm" and "arm" not in map(as_key, header):
+            return Layout(replace(keys, arm_column=keys.features), arms_are_settings=True)
+        return Layout(keys, self.arms_are_settings)
 
     def in_use(self, header: Sequence[str]) -> list[bool]:
         """Return whether each column is needed. All are if a reading must be proposed from them."""
@@ -76,19 +85,28 @@ class Layout:
             doubts.refuse_measures(grid, columns, self.keys)
         labels = {
             role: Labels(np.zeros(len(grid.rows) * len(columns), np.int64), [as_name(name)]),
-            _OTHER[role]: row_names(grid, naming, _OTHER[role]).tiled(len(columns)),
+            _OTHER[role]: self._names(grid, naming, _OTHER[role]).tiled(len(columns)),
         }
         notes += (f"  Repeats: the columns {listed([grid.header[i] for i in columns])}",)
-        return self._beside(grid, naming, columns, "repeat", labels).noting(*notes)
+        entries = self._beside(grid, naming, columns, "repeat", labels).noting(*notes)
+        return self._with_settings(grid, entries, role == "task")
+
+    def arms_only(self, grid: Grid) -> Entries:
+        """Return entries without rewards, from a table that only lists arms."""
+        key = "env.features" if self.arms_are_settings else "env.arm_column"
+        arms = self._names(grid, [grid.find(name, key) for name in self.keys.named["arm"]], "arm")
+        entries = Entries(Labels(0 * arms.codes, [""]), arms, np.full(len(arms.codes), np.nan))
+        return self._with_settings(grid, entries, True)
 
     def _long(self, grid: Grid) -> Entries:
         for role, names in self.keys.named.items():
             for absent in (name for name in names if not grid.has(name)):
+                is_feature = role == "arm" and self.arms_are_settings
                 raise grid.error(
                     None,
                     f"no column {absent!r}. "
                     + guess.proposal(grid, self.keys.named, self.keys.minimize)
-                    + f"Set {self.keys.key_of(role)} to one of: "
+                    + f"Set {'env.features' if is_feature else self.keys.key_of(role)} to one of: "
                     + listed([*filter(None, grid.header)], 30),
                 )
         grid, notes = filtered(grid, self.keys.where)
@@ -98,11 +116,13 @@ class Layout:
         grid = grid.take(np.flatnonzero(~is_void))
         entries = Entries(
             row_names(grid, tasks, "task"),
-            row_names(grid, arms, "arm"),
+            self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )
         unused = [grid.header[i] for i in self._others(grid, [*tasks, *arms, *reward])]
-        return entries.noting(*notes, *doubts.about_long(entries, unused, self.keys))
+        return self._with_settings(grid, entries, True).noting(
+            *notes, *doubts.about_long(entries, unused, self.keys)
+        )
 
     def _wide(self, grid: Grid, row_role: str) -> Entries:
         grid, notes = filtered(grid, self.keys.where)
@@ -119,13 +139,28 @@ class Layout:
         if self.keys.layout == "auto":
             doubts.refuse_text(grid, columns, self.keys)
         labels = {
-            row_role: row_names(grid, naming, row_role).tiled(len(columns)),
+            row_role: self._names(grid, naming, row_role).tiled(len(columns)),
             column_role: Labels(np.repeat(np.arange(len(titles)), len(grid.rows)), titles),
         }
         entries = self._beside(grid, naming, columns, column_role, labels).noting(*notes)
         if self.keys.layout == "auto":
             entries = entries.noting(*doubts.about_wide(grid, naming[0], entries, self.keys))
-        return entries
+        return self._with_settings(grid, entries, row_role == "arm")
+
+    def _names(self, grid: Grid, columns: list[int], role: str) -> Labels:
+        if role == "arm" and self.arms_are_settings:
+            rows = read_settings(grid, self.keys.features or ())
+            return Labels.of(np.arange(len(rows)), map(name_of, rows))
+        return row_names(grid, columns, role)
+
+    def _with_settings(self, grid: Grid, entries: Entries, has_arm_rows: bool) -> Entries:
+        if not (features := self.keys.features):
+            return entries
+        if not has_arm_rows:
+            raise grid.error(None, "env.features needs a table in which each row is about one arm")
+        settings = settings_by_arm(grid, entries.arms, read_settings(grid, features))
+        titles = tuple(grid.header[grid.find(name, "env.features")] for name in features)
+        return replace(entries, features=titles, settings=settings)
 
     def _places(self, grid: Grid, role: str) -> list[int]:
         return [grid.find(name, self.keys.key_of(role)) for name in self.keys.named[role]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,15 +22,35 @@ from metasrm_runner.errors import ConfigError
 def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
     """`frame`, a DataFrame, stands for the file. A table may have a header and no rows."""
     layout = Layout(keys)
-    opener = Opener(keys.sheet, keys.encoding, layout.wanted, layout.in_use)
+
+    def in_use(header: Sequence[str]) -> list[bool]:
+        return layout.for_header(header).in_use(header)
+
+    opener = Opener(keys.sheet, keys.encoding, [*layout.wanted, *(keys.features or ())], in_use)
     if frame is None and (keys.file_is or _is_many(keys.path)):
         source, entries = readable(str(keys.path)), _one_file_each(keys, layout, opener)
         reading = f"with one file for each {keys.file_is}"
     else:
-        grid = opener.open(keys.path) if frame is None else frame_grid(frame, layout.in_use)
-        source, (entries, reading) = grid.name, layout.read(grid)
+        grid = opener.open(keys.path) if frame is None else frame_grid(frame, in_use)
+        source, (entries, reading) = grid.name, layout.for_header(grid.header).read(grid)
     entries = entries.without_margins()
     return replace(entries, notes=entries.described(source, reading, keys.minimize))
+
+
+def read_candidates(keys: ReadingKeys, frame: Any = None) -> Entries:
+    """Return the arms in a table that has a row for each, with their names, features or both."""
+
+    def all_columns(header: Sequence[str]) -> list[bool]:
+        return [True] * len(header)
+
+    wanted = [*keys.named["arm"], *(keys.features or ())]
+    opener = Opener(None, keys.encoding, wanted, all_columns)
+    grid = (
+        opener.open(keys.path)
+        if frame is None
+        else frame_grid(frame, all_columns, "the candidates")
+    )
+    return Layout(keys).for_header(grid.header).arms_only(grid)
 
 
 def _is_many(path: Path) -> bool:
@@ -57,7 +78,8 @@ def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries
         )
     parts, cells = [], 0
     for file, name in zip(files, _names(files), strict=True):
-        parts.append(layout.of_one(opener.open(file), keys.file_is, readable(name)))
+        grid = opener.open(file)
+        parts.append(layout.for_header(grid.header).of_one(grid, keys.file_is, readable(name)))
         check_cells(cells := cells + len(parts[-1].rewards), path)
     entries = Entries.joined(parts)
     return replace(entries, notes=entries.notes + (f"  Not read: {listed(others)}",) * bool(others))

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,8 @@ def _column(values: Any) -> Column:
     if kind.kind == "f":
         return Column.of_numbers(values.to_numpy(float, na_value=np.nan))
     if kind.kind in "iu" or isinstance(kind, pandas.StringDtype):
-        return Column.of_text(pa.array(values, from_pandas=True))
+        column = Column.of_text(pa.array(values, from_pandas=True))
+        return replace(column, is_typed_text=kind.kind not in "iu")
     if kind == np.dtype(object):  # its values may be lists, or both 1 and True
         return Column.of_cells(values)
     codes, distinct = pandas.factorize(values)

@@ -13,12 +13,14 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 @contextmanager
-def progress(title: str, total: int, is_plain: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number of seeds that have just finished.
+def progress(
+    title: str, total: int, is_plain: bool = False, unit: str = "seeds", is_quiet: bool = False
+) -> Iterator[Callable[[int], None]]:
+    """Give a function to call with the number of seeds, or other units, that have just finished.
 
-    Without a title, a run that is soon over prints nothing.
+    With `is_quiet`, or without a title, work that is soon over prints nothing.
     """
-    if sys.stderr.isatty() and not is_plain:
+    if sys.stderr.isatty() and not (is_plain or is_quiet):
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress, TextColumn
 
@@ -32,11 +34,11 @@ def progress(title: str, total: int, is_plain: bool) -> Iterator[Callable[[int],
     done, started = 0, time.monotonic()
     last_line = started
 
-    def advance(seeds: int) -> None:
+    def advance(count: int) -> None:
         nonlocal done, last_line
-        done, now = done + seeds, time.monotonic()
-        if (done == total and title) or now - last_line > _SECONDS_BETWEEN_LINES:
-            report(f"{title or 'Simulating'}: {done:,} of {total:,} seeds, {now - started:.1f} s")
+        done, now = done + count, time.monotonic()
+        if (done == total and title and not is_quiet) or now - last_line > _SECONDS_BETWEEN_LINES:
+            report(f"{title or 'Simulating'}: {done:,} of {total:,} {unit}, {now - started:.1f} s")
             last_line = now
 
     yield advance

@@ -1,0 +1,143 @@
+"""Whether to trust the advice on a table: its regret beside simpler methods', over the tasks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from metasrm_runner.advice.held_out import HeldOut
+from metasrm_runner.advice.history import History
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.numerics.random import Random, spawn
+from metasrm_runner.progress import progress
+from metasrm_runner.results.statistics import Estimate
+from metasrm_runner.scoring import judge
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+METHODS = {
+    "advice": "the advice",
+    "portfolio": "the portfolio",
+    "even": "an even split",
+    "random": "a random pick",
+}
+_MOST_FITS = 40  # with more tasks than this, a few are held out together
+_PLAYS = 200  # of noisy tasks by the advice, in all; one play of an exact task shows everything
+_RIVAL_PLAYS = 20  # of each task, since the simpler methods cost little
+_MOST_STEPS = 30  # numbers of measurements that are reported
+_LEAST_TASKS = 5  # for a verdict: fewer can all agree by chance
+
+
+def backtest(table: History, budget: int, batch: int) -> DataFrame:
+    """Return a row for each method and number of measurements, with the verdict in its `attrs`."""
+    import pandas
+
+    steps = _steps(budget, batch)
+    regrets = play_all(table, steps, batch)
+    relative, rank = regrets[..., 0], regrets[..., 1]
+    frames = []
+    for index, method in enumerate(METHODS):
+        own, behind = (
+            Estimate.of(relative[:, index]),
+            Estimate.of(relative[:, index] - relative[:, 0]),
+        )
+        columns = {
+            "method": method,
+            "measurements": steps,
+            "relative_regret": own.mean,
+            "low": np.maximum(own.mean - own.ci, 0),
+            "high": np.minimum(own.mean + own.ci, 1),
+            "rank_regret": rank[:, index].mean(axis=0),
+            "difference": behind.mean,
+            "difference_low": behind.mean - behind.ci,
+            "difference_high": behind.mean + behind.ci,
+        }
+        frames.append(pandas.DataFrame(columns))
+    result = pandas.concat(frames, ignore_index=True)
+    result.attrs = {"verdict": verdict(relative[..., -1], budget), "tasks": len(regrets)}
+    return result
+
+
+def play_all(table: History, steps: Sequence[int], batch: int) -> Floats:
+    """Return the relative and the rank regret, as (tasks, methods, steps, 2)."""
+    numbers = np.unique(table.rows.tasks)
+    playable = [
+        n
+        for n, (arms, _) in zip(numbers, table.task_means if len(numbers) else [], strict=True)
+        if len(arms) > 1
+    ]
+    if len(playable) < 2:
+        raise ConfigError(
+            f"a backtest needs 2 or more earlier tasks with 2 measured arms, got {len(playable)}"
+        )
+    found = []
+    with (
+        progress("Backtest", len(playable), unit="tasks", is_quiet=True) as advance,
+        threadpool_limits(1),
+    ):
+        for task in _held_out(table, playable):
+            found.append(
+                _play(task, steps, batch, 1 if task.is_exact else math.ceil(_PLAYS / len(playable)))
+            )
+            advance(1)
+    return np.array(found)
+
+
+def verdict(regrets: Floats, budget: int) -> str:
+    """Return a sentence on which method to use, from the regrets as (tasks, methods).
+
+    A method wins only if its paired 95% interval over tasks puts it ahead of every other.
+    """
+    names, tasks = list(METHODS.values()), len(regrets)
+    start = f"With {budget:,} measurement{'s' * (budget > 1)}"
+    if tasks < _LEAST_TASKS:
+        return f"{start}, this table cannot tell which method is best: it has only {tasks} tasks."
+    order = np.argsort(np.round(regrets.mean(axis=0), 12), kind="stable")
+    behind = Estimate.of(regrets - regrets[:, order[:1]])
+    is_beaten = behind.mean - behind.ci > 1e-12
+    level = [names[index] for index in order if not is_beaten[index]]
+    if len(level) == 1:
+        return f"{start}, use {level[0]}: it beats every other method over these {tasks:,} tasks."
+    rest = [names[index] for index in order if is_beaten[index]]
+    worse = f", but {level[0]} beats {_in_words(rest)}" * bool(rest)
+    return f"{start}, these {tasks:,} tasks cannot tell {_in_words(level)} apart{worse}."
+
+
+def _steps(budget: int, batch: int) -> list[int]:
+    ends = np.minimum(np.arange(batch, budget + batch, batch), budget)
+    return np.unique(ends[np.linspace(0, len(ends) - 1, _MOST_STEPS).round().astype(int)]).tolist()
+
+
+def _held_out(table: History, tasks: Sequence[int]) -> Iterator[HeldOut]:
+    for first in range(min(len(tasks), _MOST_FITS)):
+        others = table.without(fold := tasks[first::_MOST_FITS])
+        yield from (HeldOut(table, task, others) for task in fold)
+
+
+def _play(task: HeldOut, steps: Sequence[int], batch: int, plays: int) -> Floats:
+    def regrets(picks: Ints) -> Floats:
+        columns = judge(np.ascontiguousarray(picks), np.tile(task.means, (len(picks), 1)))
+        return np.array([columns["relative_regret"].mean(), columns["rank_regret"].mean()])
+
+    def source(count: int) -> Random:
+        return spawn(range(task.task * _PLAYS, task.task * _PLAYS + count), 1)[0]
+
+    rng, at_random = source(_RIVAL_PLAYS), regrets(np.arange(len(task.arms)))
+    return np.array(
+        [
+            [regrets(picks) for picks in task.advice(steps, batch, source(plays)).T],
+            [regrets(task.portfolio(rounds, rng)) for rounds in steps],
+            [regrets(task.even(rounds, rng)) for rounds in steps],
+            [at_random] * len(steps),
+        ]
+    )
+
+
+def _in_words(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

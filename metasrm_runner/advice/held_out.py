@@ -1,0 +1,166 @@
+"""One task of a table, set apart to be played as if it were new, by the advice and its rivals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metasrm_runner.advice.history import History
+from metasrm_runner.advice.live_task import LiveTask, Told
+from metasrm_runner.advice.rows import Rows
+from metasrm_runner.advice_model.features import squared_distances
+from metasrm_runner.baselines.portfolio import Portfolio, ranks_of
+from metasrm_runner.data.arranging import with_failures
+from metasrm_runner.interface.bandit import Bandit
+from metasrm_runner.interface.problem import Problem
+from metasrm_runner.interface.task import RecordedTask
+from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.numerics.random import Random
+from metasrm_runner.rounds.stages import averages, best_of, every_arm, pull_in_turn
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A pull draws one of the task's rows for that arm, or one trial at its rate.
+
+    Where the noise is stated and an arm has a single row, a pull adds that noise to the row.
+    """
+
+    table: History
+    task: int
+    others: History  # what is left to learn from
+
+    @cached_property
+    def arms(self) -> Ints:
+        """The table's numbers of the arms that this task has."""
+        return np.unique(self._rows.arms)
+
+    @cached_property
+    def means(self) -> Floats:
+        rows = Rows(
+            0 * self._places, self._places, self._rows.rewards, self._rows.trials, self._rows.errors
+        )
+        return rows.cells(1, len(self.arms), self.table.metric.bounds(self._is_binary)).means[0]
+
+    def advice(self, steps: Sequence[int], batch: int, rng: Random) -> Ints:
+        """Return the advice's pick after each number of measurements, (seeds, steps)."""
+        names = [self.table.arms[arm] for arm in self.arms]
+        fresh = LiveTask(self.others, {name: self.table.settings.get(name, ()) for name in names})
+        places, picks = {name: place for place, name in enumerate(names)}, []
+        for generator in rng.generators:
+            task, made, found = fresh.restarted(), 0, []
+            while made < steps[-1]:
+                size = min(batch, steps[-1] - made)
+                asked, counts = np.unique(
+                    [places[name] for name in task.ask(size)], return_counts=True
+                )
+                for arm, count in zip(asked, counts, strict=True):
+                    task.tell(self._measure(names[arm], arm, count, generator))
+                if (made := made + size) in steps:
+                    found.append(places[task.ranking()[0]])
+            picks.append(found)
+        return np.array(picks)
+
+    def portfolio(self, rounds: int, rng: Random) -> Ints:
+        """Return the pick of each seed after trying the arms that together did best before."""
+        method, bandit = Portfolio(), self._bandit(rounds, rng)
+        method.ranks = (self._ranks,)
+        return best_of(every_arm(bandit), method.identify(bandit, rng), 1, rng)[:, 0]
+
+    def even(self, rounds: int, rng: Random) -> Ints:
+        """Return the pick of each seed after measuring all arms equally, in a random order."""
+        bandit = self._bandit(rounds, rng)
+        scores = averages(pull_in_turn(bandit, every_arm(bandit), rounds, rng))
+        return best_of(every_arm(bandit), scores, 1, rng)[:, 0]
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.table.shows_noise or self.table.metric.noise_sd == 0
+
+    @cached_property
+    def _rows(self) -> Rows:
+        rows = self.table.noisy_rows
+        return rows.take(rows.tasks == self.task)
+
+    @cached_property
+    def _places(self) -> Ints:
+        return np.searchsorted(self.arms, self._rows.arms)
+
+    @cached_property
+    def _spans(self) -> Ints:
+        """Where each arm's rows start, and how many there are, (K, 2)."""
+        counts = np.bincount(self._places)
+        return np.stack([counts.cumsum() - counts, counts], axis=1)
+
+    @cached_property
+    def _added_noise(self) -> Floats:
+        errors, (starts, counts) = self._rows.errors, self._spans.T
+        return (
+            np.zeros(len(counts))
+            if errors is None
+            else np.nan_to_num(errors[starts]) * (counts == 1)
+        )
+
+    @property
+    def _is_binary(self) -> bool:
+        return self._rows.trials is not None
+
+    def _measure(
+        self, name: str, arm: int, count: int, generator: np.random.Generator
+    ) -> list[Told]:
+        if self._is_binary:
+            rate = generator.binomial(count, abs(self.means[arm])) / count
+            return [Told(name, self.table.metric.sign * rate, trials=count)]
+        rows = self._spans[arm, 0] + generator.integers(self._spans[arm, 1], size=count)
+        rewards = self._rows.rewards[rows] + self._added_noise[arm] * generator.normal(size=count)
+        errors = np.full(count, np.nan) if self._rows.errors is None else self._rows.errors[rows]
+        return [
+            Told(name, reward, error=error) for reward, error in zip(rewards, errors, strict=True)
+        ]
+
+    def _bandit(self, rounds: int, rng: Random) -> Bandit:
+        seeds = len(rng)
+        task = _Replayed(
+            np.tile(self.means, (seeds, 1)),
+            binary=self._is_binary,
+            index=np.full(seeds, self.task),
+            records=with_failures(self._rows.rewards, 0 * self._places, 1),
+            spans=np.tile(self._spans, (seeds, 1, 1)),
+            noise_sds=self._added_noise,
+        )
+        return Bandit(task, Problem(len(self.arms), 1.0, exact=self.is_exact), rounds, rng)
+
+    @cached_property
+    def _ranks(self) -> Floats:
+        """Each arm's rank in each other task, from 0 for the best to 1, (tasks, K).
+
+        An arm that a task lacks takes the rank of the nearest one by its features. Without
+        features it takes its own average rank, drawn towards the middle.
+        """
+        rows, table = self.others.rows, self.table
+        ranks = np.full((len(np.unique(rows.tasks)), len(self.arms)), np.nan)
+        for ranked, (arms, means) in zip(ranks, self.others.task_means, strict=True):
+            own = ranks_of(means) / max(len(arms) - 1, 1)
+            if table.features:
+                ranked[:] = own[
+                    squared_distances(table.points[self.arms], table.points[arms]).argmin(axis=1)
+                ]
+            is_shared = np.isin(self.arms, arms)
+            ranked[is_shared] = own[np.searchsorted(arms, self.arms[is_shared])]
+        usual = (np.nansum(ranks, axis=0) + 0.5) / ((~np.isnan(ranks)).sum(axis=0) + 1)
+        # Whole steps add up without rounding, and the jitter keeps names from breaking ties.
+        jitter = np.random.default_rng(self.task).permutation(len(self.arms)) / len(self.arms)
+        return np.round(1e6 * np.where(np.isnan(ranks), usual, ranks) + 8 * jitter)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Replayed(RecordedTask):
+    noise_sds: Floats
+
+    def noise(self, rounds: int, rng: Random) -> Floats:
+        if not self.noise_sds.any():
+            return super().noise(rounds, rng)
+        return rng.normal(rounds)[..., None] * self.noise_sds

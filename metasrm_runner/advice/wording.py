@@ -1,0 +1,114 @@
+"""The answers of metasrm-suggest as text for a person."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+from metasrm_runner.tables.table import Table, fill
+
+_MOST_ROWS = 20
+_BUDGETS_SHOWN = 4
+
+
+def advice_in_words(answer: dict[str, Any]) -> str:
+    arms, pick = answer["arms"], answer["pick"]
+    pulls = Counter(answer["next"]).most_common()
+    named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
+    shown = [row for i, row in enumerate(arms) if i < _MOST_ROWS or row["arm"] in named]
+    digits = _digits([row[key] for row in shown for key in ("estimate", "low", "high")])
+    rows = [
+        [
+            row["arm"],
+            f"{row['measurements']:,}",
+            *(_number(row[key], digits) for key in ("estimate", "low", "high")),
+            _chance(row),
+        ]
+        for row in shown
+    ]
+
+    def described(arm: str) -> str:
+        settings = answer.get("settings", {}).get(arm, {}).items()
+        values = ", ".join(f"{key}={value}" for key, value in settings if value is not None)
+        return values if values and " / " in arm else arm + f" ({values})" * bool(values)
+
+    measured = sum(row["measurements"] for row in arms)
+    chance = next(_chance(row) for row in arms if row["arm"] == pick)
+    rest = f" --json lists the other {len(arms) - len(shown):,} arms." * (len(shown) < len(arms))
+    sentences = [
+        f"Task {answer['task']}, with {measured:,} measurement{'s' * (measured != 1)} so far. "
+        f"{'Lower' if answer['minimize'] else 'Higher'} is better.",
+        *(
+            f"Measure next: {described(arm)}" + f" × {count:,}" * (count > 1)
+            for arm, count in pulls
+        ),
+        f"Best so far: {described(pick)} (chance of being the best: {chance})",
+        *(
+            [f"The best {len(answer['top'])}: {', '.join(answer['top'])}"]
+            if "top" in answer
+            else []
+        ),
+        _gain(answer["expected_regret"]),
+    ]
+    table = Table("", ("Arm", "Measured", "Estimate", "Low", "High", "Chance best"), rows)
+    ending = fill(f"Low and high bound a 95% interval for the arm's true mean.{rest}")
+    return "\n".join(["", *map(fill, sentences), "", table.plain(), "", ending])
+
+
+def backtest_in_words(answer: dict[str, Any]) -> str:
+    budgets = sorted({row["measurements"] for row in answer["rows"]})
+    shown = budgets[:: -math.ceil(len(budgets) / _BUDGETS_SHOWN)]
+    rows = [
+        [
+            row["method"],
+            f"{row['measurements']:,}",
+            _with_ends(row["relative_regret"], row["low"], row["high"]),
+            f"{100 * row['rank_regret']:.1f}",
+            _with_ends(row["difference"], row["difference_low"], row["difference_high"])
+            * (row["method"] != "advice"),
+        ]
+        for row in sorted(answer["rows"], key=lambda row: row["measurements"])
+        if row["measurements"] in shown
+    ]
+    header = "Method", "Budget", "Relative regret", "Rank regret", "Beyond the advice's"
+    note = (
+        f"{'Lower' if answer['minimize'] else 'Higher'} values count as better. Regret is in "
+        "percent, where 0 is a task's best arm and 100 its worst. The brackets hold 95% intervals "
+        f"over the {answer['tasks']:,} tasks."
+    )
+    return "\n".join(
+        ["", Table("", header, rows).plain(), "", fill(note), "", fill(answer["verdict"])]
+    )
+
+
+def _gain(regret: float) -> str:
+    if math.isnan(regret):
+        return "Nothing shows yet how much more measuring could gain."
+    if not regret:
+        return "More measuring is not expected to gain anything."
+    rounded = float(f"{regret:.2g}")
+    return f"More measuring could gain at most about {rounded:,g} over that pick, on average."
+
+
+def _chance(row: dict[str, Any]) -> str:
+    """Return the chance in percent, and never 100% for an arm that is still uncertain."""
+    is_sure = row["low"] == row["high"] and row["chance_best"] == 1
+    return ">99%" if row["chance_best"] >= 0.995 and not is_sure else f"{row['chance_best']:.0%}"
+
+
+def _with_ends(*shares: float) -> str:
+    return "{:.1f} ({:.1f} to {:.1f})".format(*(100 * each for each in shares))
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:#.{digits}g}".rstrip(".") if math.isfinite(value) else "n/a"
+
+
+def _digits(cells: list[float]) -> int:
+    """Return enough digits to tell apart values that share a high level."""
+    values = [each for each in cells if each and math.isfinite(each)]
+    if len(set(values)) < 2:
+        return 4
+    level = max(map(abs, values)) / (max(values) - min(values))
+    return min(10, 3 + max(0, math.ceil(math.log10(level))))

@@ -1,0 +1,218 @@
+"""Fitting the model to earlier tasks by EM. One estimator serves any history, holes and all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.advice_model import constants as c
+from metasrm_runner.advice_model.cells import Cells
+from metasrm_runner.advice_model.expectation import Sums, TaskUnits, expect, expect_complete
+from metasrm_runner.advice_model.model import Model, Units, unknown_units
+from metasrm_runner.numerics.arrays import Floats, apply, outer
+
+FLOATS_AT_ONCE = 200_000  # in one array of an expectation step, for each model
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The fitted models, and how sure their θ is."""
+
+    model: Model  # with Σ alone as its covariance
+    theta_covariance: Floats  # (M, K, K)
+    kernel: Floats  # how alike the arms are beforehand, (K, K): I if they have no features
+    own_variance: Floats  # of a task's shape around θ, for an average arm, (M,)
+    distances: Any = None
+    tasks: Any = 0
+
+    @classmethod
+    def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
+        shared = np.tile(c.THETA_VARIANCE * kernel, (models, 1, 1))
+        shape, own = shared.shape[:2], 1 - c.THETA_VARIANCE
+        model = Model(
+            np.zeros(shape), kernel - shared, np.ones(shape), unknown_units(models), is_exact
+        )
+        return cls(model, shared, kernel, np.full(models, own))
+
+    @cached_property
+    def predictive(self) -> Model:
+        """The model for a new task. As in B-metaSRM, θ's uncertainty adds to Σ."""
+        covariance = self.model.covariance + self.theta_covariance
+        if self.distances is not None and self.model.is_exact and c.KINSHIP:
+            kin = centred(np.exp(-np.sqrt(self.distances) / c.KIN_LENGTH))
+            size = np.trace(covariance, axis1=1, axis2=2) / np.trace(kin, axis1=1, axis2=2)
+            w = c.KINSHIP / (1 + self.tasks / c.KIN_TASKS)
+            covariance = (1 - w) * covariance + w * size[:, None, None] * kin
+        return replace(self.model, covariance=covariance)
+
+    def __deepcopy__(self, memo: Any) -> Fit:
+        return self  # it never changes
+
+    def improved(self, cells: Cells, room: int, complete: Cells | None = None) -> Fit:
+        """Return the fit after one step of EM on compressed `cells`, (M, T, K).
+
+        A single model may also have `complete` tasks, in which every arm is known exactly.
+        """
+        # Until θ has been fitted, the tasks must be free to differ from it by its uncertainty too.
+        is_fitted = self.model.units.are_known[:, None, None]
+        model = replace(
+            self.model, covariance=self.model.covariance + (1 - is_fitted) * self.theta_covariance
+        )
+        parts = _expectations(model, cells, room, complete)
+        sums, first = next(parts)
+        units = [first]
+        for more, its_units in parts:
+            sums = Sums(*map(np.add, sums, more))
+            units.append(its_units)
+        tasks = TaskUnits(*(np.concatenate(each, axis=1) for each in zip(*units, strict=True)))
+
+        prior = c.THETA_VARIANCE * self.kernel
+        theta_covariance = np.linalg.solve(np.eye(len(prior)) + prior @ sums.curvature, prior)
+        theta_covariance = (theta_covariance + theta_covariance.mT) / 2
+        theta = apply(theta_covariance, sums.gradient + apply(sums.curvature, model.theta))
+        theta, theta_covariance = (
+            theta - theta.mean(axis=1, keepdims=True),
+            centred(theta_covariance),
+        )
+        covariance, own = self._covariance(model, sums, tasks.weight.sum(axis=1), is_fitted)
+        arm_noise = (
+            model.arm_noise if model.is_exact or cells.variances is not None else _arm_noise(cells)
+        )
+        model = Model(theta, covariance, arm_noise, _units(tasks), model.is_exact)
+        g = outer(theta, theta) + sums.scatter / max(1, tasks.weight.sum(axis=1).max())
+        d = np.diagonal(g, axis1=1, axis2=2)
+        return Fit(
+            model,
+            theta_covariance,
+            self.kernel,
+            own,
+            np.maximum(d[:, None] + d[:, :, None] - 2 * g, 0),
+            tasks.weight.sum(axis=1).max(),
+        )
+
+    def _covariance(
+        self, model: Model, sums: Sums, tasks: Floats, is_fitted: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return Σ, the shapes' expected scatter drawn towards the kernel, and its size."""
+        sigma, arms = model.covariance, len(self.kernel)
+        count = np.maximum(tasks, 1)[:, None, None]
+        unseen = sigma - sigma @ sums.explained @ sigma / count
+        diagonal = np.diagonal(unseen, axis1=1, axis2=2)
+        sds = np.sqrt(sums.variances / count[..., 0] / np.maximum(diagonal, 1e-9))
+        # θ was fitted to these very cells, so they lie nearer to it than a new task's would.
+        shown = np.sqrt(sums.shown / count[..., 0])
+        overfit = is_fitted * self.theta_covariance * outer(shown, shown)
+        scatter = sums.scatter / count + unseen * outer(sds, sds) + overfit
+        size = np.trace(scatter, axis1=1, axis2=2) / arms
+        own = np.where(tasks > 0, np.maximum(size, c.LEAST_OWN_VARIANCE), 1 - c.THETA_VARIANCE)
+        share = 1 / (1 + tasks[:, None, None] / min(arms, c.SHRINKAGE_TASKS))
+        return (1 - share) * (scatter + scatter.mT) / 2 + share * own[
+            :, None, None
+        ] * self.kernel, own
+
+
+def centred(covariance: Floats) -> Floats:
+    """Return the covariance of each arm's distance from the average arm: a level is no shape."""
+    covariance = covariance - covariance.mean(axis=-1, keepdims=True)
+    return covariance - covariance.mean(axis=-2, keepdims=True)
+
+
+def fit_history(
+    cells: Cells,
+    is_exact: bool,
+    kernel: Floats | None = None,
+    after_step: Callable[[], object] = tuple,
+) -> Fit:
+    """Return one model that is fitted to the compressed `cells` of some tasks, (T, K)."""
+    sizes = (cells.counts > 0).sum(axis=1)
+    cells = cells.evened() if is_exact and c.RANKS else cells
+    arms = cells.counts.shape[1]
+    fit = Fit.before_any_task(1, np.eye(arms) if kernel is None else kernel, is_exact)
+    is_complete = is_exact & (sizes == arms) & (arms > 1)
+    complete, others = cells.take(is_complete), cells.take((None, ~is_complete & (sizes > 1)))
+    if not (sizes > 1).any():
+        return fit
+    joint = int((c.JOINT_WORK / max(1, others.counts.shape[1])) ** (1 / 3))
+    room = min(joint, sizes[~is_complete].max(initial=0))
+    for _ in range(c.MOST_STEPS):
+        old, fit = fit.model, fit.improved(others, room, complete if is_complete.any() else None)
+        after_step()
+        moves = fit.model.theta - old.theta, fit.model.covariance - old.covariance
+        if max(np.abs(each).max() for each in moves) < c.SETTLED:
+            break
+    return fit
+
+
+def _expectations(
+    model: Model, cells: Cells, room: int, complete: Cells | None
+) -> Iterator[tuple[Sums, TaskUnits]]:
+    if complete is not None:
+        yield expect_complete(model, complete)
+    _, tasks, arms = cells.counts.shape
+    # With several models, the pieces must not depend on how many, or rounding would.
+    step = max(
+        1, FLOATS_AT_ONCE // (max(room, 1) * (arms + 2 * c.RATIO_POINTS)), arms // max(room, 1)
+    )
+    for first in range(0, tasks, step):
+        part = Cells(*(each[:, first : first + step].reshape(-1, arms) for each in cells.arrays))
+        yield expect(model, part, room)
+
+
+def _arm_noise(cells: Cells) -> Floats:
+    """Return each arm's noise variance over its task's, averaged over tasks and drawn towards 1."""
+    freedom = np.maximum(cells.counts - 1, 0)
+    pooled = cells.squares.sum(axis=2, keepdims=True) / np.maximum(
+        freedom.sum(axis=2, keepdims=True), 1
+    )
+    shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2
+    ratios = cells.squares / np.maximum(freedom, 1) / np.where(shows_noise, pooled, np.inf)
+    weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
+    lent = 2 * c.POOLED_FREEDOM
+    return (lent + (weights * ratios).sum(axis=1)) / (lent + weights.sum(axis=1))
+
+
+def _units(tasks: TaskUnits) -> Units:
+    """Return the prior on a new task's units, by least squares on the earlier tasks'."""
+    count = tasks.weight.sum(axis=1)
+    divisor = np.maximum(count, 1)
+
+    def average(values: Floats) -> Floats:
+        return np.where(tasks.weight > 0, values, 0).sum(axis=1) / divisor
+
+    log_ratio, log_scale = average(tasks.log_ratio), average(tasks.log_scale)
+    ratios, scales = tasks.log_ratio - log_ratio[:, None], tasks.log_scale - log_scale[:, None]
+    ratio_variance = (
+        average(ratios**2 + tasks.log_ratio_variance) + c.FIRST_RATIO_VARIANCE / divisor
+    )
+    covariance = average(ratios * scales + tasks.covariance)
+    slope = covariance / ratio_variance
+    scale_variance = average(scales**2 + tasks.log_scale_variance) - slope * covariance
+
+    # The level, from level/s = origin/s + constant. Scales that are alike leave the origin central.
+    inverse = np.exp(-np.where(tasks.weight > 0, scales, 0))  # 1/s, in units of the usual scale
+    centre = average(inverse**2 * tasks.level) / np.maximum(average(inverse**2), 1e-300)
+    heights = (tasks.level - centre[:, None]) * inverse / np.exp(log_scale)[:, None]
+    varying = inverse - average(inverse)[:, None]
+    spread = average(varying**2) + 0.01 * average(inverse) ** 2 / divisor
+    shift = average(varying * heights) / np.maximum(spread, 1e-300)
+    level = average(heights - shift[:, None] * inverse)
+    misfit = average(
+        (heights - shift[:, None] * inverse - level[:, None]) ** 2 + tasks.level_variance
+    )
+    fitted = Units(
+        are_known=np.ones(len(count)),
+        familiar_share=np.clip((count - 2) / (count + 2), 0, c.MOST_FAMILIAR),
+        log_ratio=log_ratio,
+        log_ratio_sd=np.maximum(np.sqrt(ratio_variance), c.LEAST_RATIO_SD),
+        log_scale=log_scale,
+        log_scale_slope=slope,
+        log_scale_variance=np.maximum(scale_variance, 0) + c.FIRST_SCALE_VARIANCE / divisor,
+        origin=centre + shift * np.exp(log_scale),
+        level=level,
+        level_variance=(count * misfit + c.FIRST_LEVEL_VARIANCE) / np.maximum(count - 2, 1),
+    )
+    return Units(*np.where(count > 0, fitted, unknown_units(len(count))))

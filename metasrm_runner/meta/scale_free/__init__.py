@@ -1,1 +1,0 @@
-"""Fitting the scale-free model to earlier tasks, for Auto-metaSRM."""
