@@ -4,14 +4,15 @@ import sys
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-from benchmarks import commands, kernels, reading, released
+from benchmarks import commands, kernels, reading, released, waiting_for_advice
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(kernels.normals, kernels.library, kernels.own_prior, kernels.algorithms, kernels.scaling),
-        *(commands.start_up, commands.workers, commands.memory, commands.figures),
-        *(reading.large_tables, released.waiting, released.nine_figures),
+        *(commands.start_up, commands.workers, commands.memory),
+        *(waiting_for_advice.advice, waiting_for_advice.long_search),
+        *(reading.large_tables, released.autometa, released.figures),
     )
 }
 

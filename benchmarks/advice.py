@@ -1,7 +1,7 @@
 """Are the advice's numbers honest, and are its batches good? python -m benchmarks.advice FOLDER
 
 The folder holds real tables, as for benchmarks/tables.py. Each task is held out in one of ten
-folds, and played through `Advisor`. Add `honesty` or `batches` to run one part.
+folds, and played through `Advisor`. Add `honesty`, `batches` or `verdicts` to run one part.
 """
 
 import copy
@@ -135,6 +135,20 @@ def batches(folder: str) -> None:
     print("Regret of 24 pulls, over that of an even split:", ratios.round(2), sep="\n")
 
 
+def names_a_winner(seed: int) -> bool:
+    """No task says anything of another, so with exact rewards all three methods that look tie."""
+    generator = np.random.default_rng(seed)
+    means = generator.standard_t(3, size=(generator.integers(5, 30), generator.integers(4, 12)))
+    table = pd.DataFrame(means).add_prefix("arm ").rename_axis("task")
+    return ", use " in ms.Advisor(table).backtest(3, batch=3).attrs["verdict"]
+
+
+def verdicts(folder: str) -> None:
+    winners = sum(Parallel(-1)(map(delayed(names_a_winner), range(200))))
+    print(f"Where the methods are equal, the backtest names a winner in {winners} of 200 tables")
+
+
 if __name__ == "__main__":
-    for part in sys.argv[2:] or ["honesty", "batches"]:
-        {"honesty": honesty, "batches": batches}[part](sys.argv[1])
+    parts = {part.__name__: part for part in (honesty, batches, verdicts)}
+    for name in sys.argv[2:] or parts:
+        parts[name](sys.argv[1])

@@ -2,21 +2,19 @@
 
 import os
 import tempfile
-from pathlib import Path
 
 from benchmarks.measure import command
 
 MAIN_JOB = "metasrm-run env=linear alg=bmeta"
-EXAMPLE = Path(__file__).parent.parent / "examples" / "digit_pairs.csv"
 
 
 def start_up() -> None:
     """The main job, with an empty kernel cache and then with a full one; and the quick answers."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for line in (MAIN_JOB, f"metasrm-suggest {EXAMPLE} --task new"):
-            first, later = (command(line, environment).seconds for _ in range(2))
-            print(f"{line.split()[0]}: first {first:.1f} s, later {later:.1f} s")
+        first, later = (command(MAIN_JOB, environment).seconds for _ in range(2))
+    floor = command("python -c 'import hydra, matplotlib.figure, numba, pyarrow.parquet'").seconds
+    print(f"first {first:.1f} s, later {later:.1f} s, {later / floor:.1f}× importing the libraries")
     for arguments, status in (("--help", 0), ("env.arms=0", 2)):
         print(f"{arguments}: {command(f'metasrm-run {arguments}', status=status).seconds:.2f} s")
 
@@ -38,10 +36,3 @@ def memory() -> None:
         "env=linear horizon.tasks=2 horizon.rounds=100000 env.arms=100",
     ):
         print(f"{settings}: {command(f'metasrm-run {settings}').megabytes:.0f} MB")
-
-
-def figures() -> None:
-    """All figures at full size, with an empty kernel cache."""
-    with tempfile.TemporaryDirectory() as cache:
-        usage = command("metasrm-figures", os.environ | {"NUMBA_CACHE_DIR": cache})
-        print(f"{usage.seconds:.0f} s (aim 180 s), {usage.megabytes:.0f} MB (aim 2,000 MB)")

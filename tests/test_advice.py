@@ -2,6 +2,8 @@
 
 import copy
 import json
+import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,8 @@ from pandas.testing import assert_frame_equal
 
 import metasrm_runner as ms
 from metasrm_runner.cli import suggest
-from tests.support import write
-from tests.test_scale_free import made_table
+from tests.support import TABLE, python, write
+from tests.test_advice_model import made_table
 
 NOISY, EXACT = made_table(40, 4), made_table(25, 1)
 
@@ -66,13 +68,13 @@ def test_losses_mirror_rewards_and_the_order_of_telling_does_not_matter():
     assert rewards.recommend() == losses.recommend() == rewards.arms.arm[0]
 
 
-@pytest.mark.parametrize("table", [NOISY, EXACT], ids=["noisy", "exact"])
-def test_a_batch_has_different_arms_and_starts_with_the_single_answer(table):
-    advisor = ms.Advisor(table)
+def test_an_exact_batch_has_different_arms_and_goes_on_from_those_that_are_pending():
+    advisor = ms.Advisor(EXACT)
     advisor.tell("a00", 0.0)
-    assert len(set(advisor.ask(5))) == 5
-    assert advisor.ask(5)[0] == advisor.ask()
-    assert len(advisor.ask(30)) == (11 if table is EXACT else 30)
+    batch = advisor.ask(30)
+    assert (len(batch), len(set(batch)), batch[0]) == (11, 11, advisor.ask())
+    assert advisor.ask(3, pending=batch[:2]) == batch[2:5]
+    assert advisor.ask(3, pending=batch) == []
 
 
 def test_a_task_with_a_single_pair_of_rows_still_counts():
@@ -123,7 +125,17 @@ def test_a_near_miss_of_a_name_gets_a_warning():
     ("mistake", "expected"),
     [
         (lambda: ms.Advisor(NOISY).tell("a00", np.nan), "must be a finite number"),
+        (lambda: ms.Advisor(NOISY).tell("a00", 10**400), "must be a finite number"),
         (lambda: ms.Advisor(NOISY).ask(0), "at least 1"),
+        (lambda: ms.Advisor(NOISY).ask(2.0), "count must be a whole number"),
+        (lambda: ms.Advisor(NOISY).ask(10**7), "at most 1,000,000"),
+        (lambda: (advisor := ms.Advisor(NOISY)).tell(advisor.ask(2), 1), "is a list of arms"),
+        (lambda: ms.Advisor(NOISY).tell("a00", 3, trials=40), "a share of successes"),
+        (lambda: ms.Advisor(NOISY).tell("a00", 1, se=-1), "se must be 0 or more"),
+        (lambda: ms.Advisor(NOISY).rule_out("a0"), "no arm 'a0' to rule out. Did you mean"),
+        (lambda: ms.Advisor(NOISY).settings("a00"), "have no settings"),
+        (lambda: ms.Advisor(NOISY, trials=10), "must be from 0 to 1"),
+        (lambda: ms.Advisor(NOISY[NOISY.task == 0]).backtest(3), "2 or more earlier tasks"),
         (lambda: ms.Advisor().ask(), r"arms=\[...\]"),
         (lambda: ms.Advisor(NOISY, reward_colum="x"), "Did you mean env.reward_column"),
         (lambda: ms.Advisor([1]), "a DataFrame, a path or None"),
@@ -151,6 +163,8 @@ def test_the_command_gives_the_advisors_answer_and_writes_nothing(capsys):
     assert_frame_equal(pd.DataFrame(answer["arms"]), advisor.arms)
     assert suggest.main(words) == 0
     printed = capsys.readouterr().out
+    assert answer["expected_regret"] == advisor.expected_regret
+    assert "Lower is better" in printed
     assert all(f"Measure next: {arm}" in printed for arm in answer["next"])
     assert max(map(len, printed.splitlines())) <= 80
     assert [file.name for file in Path().iterdir()] == ["t.csv"]
@@ -161,3 +175,62 @@ def test_the_command_starts_from_a_table_that_only_names_the_arms(capsys, text):
     assert suggest.main([str(write("t.csv", text)), "--task", "x", "--json"]) == 0
     answer = json.loads(capsys.readouterr().out)
     assert [(row["arm"], row["estimate"]) for row in answer["arms"]] == [("a", None), ("b", None)]
+
+
+def test_only_candidates_are_asked_for_recommended_and_listed():
+    advisor = ms.Advisor(NOISY, candidates=["a01", "a02", "fresh"])
+    for value in (9.0, 9.5):
+        advisor.tell("a11", value)
+    assert set(advisor.ask(50)) <= set(advisor.recommend(9)) == set(advisor.arms.arm)
+    assert set(advisor.arms.arm) == {"a01", "a02", "fresh"}
+    assert advisor.arms.chance_best.sum() == pytest.approx(1)
+
+
+def test_pending_pulls_count_towards_a_noisy_batch():
+    advisor = ms.Advisor(NOISY)
+    assert Counter(advisor.ask(40)) == Counter(advisor.ask(15) + advisor.ask(25, advisor.ask(15)))
+
+
+def test_python_warns_as_the_command_does(capsys):
+    both = pd.concat([EXACT.assign(metric="acc"), EXACT.assign(metric="time", reward=9.0)])
+    with pytest.warns(UserWarning, match="Columns not used: metric") as caught:
+        ms.Advisor(both)
+    both.to_csv("t.csv", index=False)
+    suggest.main(["t.csv", "--task", "new"])
+    assert capsys.readouterr().err.count(str(caught[0].message)) == 1
+
+
+def test_the_command_prints_a_batch_as_counts_and_draws_the_arms(capsys):
+    rows = "june,$a$,30,1000\njune,b,45,1000\njune,c,2,1000\njune,d,90,1000\n"
+    write("t.csv", "task,arm,wins,n\n" + rows)
+    write("offer.csv", "arm\n$a$\nb\nc\n")
+    words = "--count 1000 --top 2 --candidates offer.csv --output arms.svg --pending b b"
+    keys = "env.successes_column=wins", "env.trials=n"
+    assert suggest.main(["t.csv", "--task", "june", *words.split(), *keys]) == 0
+    printed = capsys.readouterr().out
+    counts = {arm: int(n) for arm, n in re.findall(r"Measure next: (\S+) × (\d+)", printed)}
+    assert counts == {"$a$": 501, "b": 499}
+    assert "The best 2: b, $a$" in printed
+    assert "More measuring could gain at most about" in printed
+    assert "<!-- $a$ -->" in Path("arms.svg").read_text()
+
+
+def test_the_picture_shows_each_arms_interval_and_chance():
+    advisor = ms.Advisor(NOISY)
+    advisor.tell("a11", 1.0)
+    left, right = advisor.plot().axes
+    arms = advisor.arms
+    assert [label.get_text() for label in left.get_yticklabels()] == arms.arm.tolist()
+    ends = np.array(left.collections[0].get_segments())[..., 0]
+    np.testing.assert_allclose(ends, arms[["low", "high"]])
+    assert [bar.get_width() for bar in right.patches] == pytest.approx(arms.chance_best.tolist())
+
+
+def test_advice_compiles_nothing():
+    script = f"""if True:
+        import sys, metasrm_runner as ms
+        advisor = ms.Advisor({str(TABLE)!r}, task="3 vs 8")
+        advisor.ask(), advisor.ask(5), advisor.arms, advisor.expected_regret
+        print("numba" in sys.modules)
+    """
+    assert python(script).strip() == "False"

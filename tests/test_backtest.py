@@ -1,13 +1,21 @@
 """env.history=true, the portfolio, and the measures that suit real tables."""
 
+import json
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import metasrm_runner as ms
+from metasrm_runner.advice.backtest import verdict
+from metasrm_runner.cli import suggest
+from metasrm_runner.meta import autometa
 from tests import textbook
-from tests.test_scale_free import made_table
+from tests.test_advice_model import made_table
 
 
 def compare(table, **keys):
@@ -90,7 +98,9 @@ def test_relative_and_rank_regret_are_what_they_say(sign):
     assert (summary.relative_regret, summary.rank_regret, summary.error_rate) == pytest.approx(
         expected
     )
-    assert all(f"{100 * each:#.3g} ±" in repr(results) for each in expected)
+    shown = re.findall(r"([\d.]+) ± ([\d.]+)", repr(results).split("In percent")[1])
+    for (mean, half), each in zip(shown, expected, strict=True):
+        assert float(mean) == pytest.approx(100 * each, abs=float(half) / 20 + 0.05)
 
 
 def test_averages_that_differ_only_by_rounding_tie():
@@ -109,3 +119,118 @@ def test_a_comparison_that_says_little_gets_a_warning(capsys):
     warnings = capsys.readouterr().err
     assert "one task, 3, carries 9" in warnings
     assert "12 pulls cover all 12 arms" in warnings
+
+
+@pytest.mark.parametrize("history", [False, True])
+def test_a_replays_intervals_are_over_its_tasks(history):
+    results = compare(
+        made_table(15, 1), alg=["random", "sh"], **{"horizon.rounds": 3, "env.history": history}
+    )
+    by_task = 15 * results.rows.pivot_table("simple_regret", "task_name", "alg")
+    best, worst = results.summary.itertuples()
+    alone = stats.ttest_1samp(by_task[best.alg], 0).confidence_interval()
+    paired = stats.ttest_rel(by_task[worst.alg], by_task[best.alg]).confidence_interval()
+    assert (best.ci_low, best.ci_high, best.seeds) == pytest.approx((*alone, 3))
+    assert (worst.difference_low, worst.difference_high) == pytest.approx(paired)
+    assert "over the table's tasks" in repr(results)
+    band = results.plot(scale="linear").axes[0].collections[0].get_paths()[0].vertices
+    expected = stats.ttest_1samp(by_task["random"], 0).confidence_interval()
+    assert band[band[:, 0] == 15, 1].max() == pytest.approx(expected.high)
+
+
+def test_playing_a_few_tasks_fits_only_their_histories_and_changes_no_row(monkeypatch):
+    table, fits, fit = made_table(30, 2), [], autometa.fit_history
+    every = compare(table, alg="autometa", base="ts", **{"horizon.rounds": 4}).rows
+    monkeypatch.setattr(autometa, "fit_history", lambda *a: fits.append(1) or fit(*a))
+    few = compare(
+        table, alg="autometa", base="ts", **{"horizon.rounds": 4, "horizon.tasks": 2}
+    ).rows
+    assert len(fits) <= 3 * 2 + 1
+    assert few.regret_proportional.tolist() == every[every.task <= 2].regret_proportional.tolist()
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize("history", [False, True])
+def test_counts_are_replayed_as_bernoulli_arms(minimize, history):
+    rows = [
+        (t, a, wins, 50_000)
+        for t in "xyz"
+        for a, wins in (("a", 9_000), ("a", 11_000), ("b", 35_000))
+    ]
+    table, seen = pd.DataFrame(rows, columns=["task", "arm", "wins", "n"]), []
+
+    class Watcher(ms.Baseline):
+        def identify(self, bandit, rng):
+            seen.append(bandit.pull(np.zeros((bandit.seeds, bandit.rounds_left), int)).rewards)
+            return np.zeros((bandit.seeds, 2))
+
+    keys = {"env.successes_column": "wins", "env.trials": "n", "env.minimize": minimize}
+    keys |= {"env.history": history, "horizon.rounds": 100, "seeds": 10, "base": "toptwo"}
+    rows = compare(table, alg=[Watcher(), "autometa", "bmeta", "ebmeta"], **keys).rows
+    rewards = np.concatenate(seen) * (-1 if minimize else 1)
+    assert set(rewards.ravel()) == {0, 1}
+    assert rewards.mean() == pytest.approx(0.2, abs=0.03)
+    assert set(rows[rows.alg != "Watcher"].recommended_arm_name) == {"a" if minimize else "b"}
+
+
+def test_the_advisors_backtest_is_the_advice_itself_on_each_tasks_own_arms():
+    table = made_table(12, 1).sample(frac=0.6, random_state=0)
+    result, by_hand = ms.Advisor(table).backtest(3), []
+    for task, rows in table.groupby("task"):
+        own = rows.set_index("arm").reward
+        advisor = ms.Advisor(table[table.task != task], candidates=list(own.index))
+        for _ in range(3):
+            advisor.tell(arm := advisor.ask(), own[arm])
+        by_hand.append(
+            (own.max() - own[[advisor.recommend(), *own.index]]).to_numpy() / np.ptp(own)
+        )
+    ours, at_random = np.array([(each[0], each[1:].mean()) for each in by_hand]).T
+    last = result[result.measurements == 3].set_index("method")
+    assert list(last.index) == ["advice", "portfolio", "even", "random"]
+    assert last.relative_regret["advice"] == pytest.approx(ours.mean())
+    assert last.high["advice"] == pytest.approx(
+        stats.ttest_1samp(ours, 0).confidence_interval().high
+    )
+    paired = stats.ttest_rel(at_random, ours).confidence_interval()
+    assert tuple(last.loc["random", ["difference_low", "difference_high"]]) == pytest.approx(paired)
+
+
+def test_the_backtests_portfolio_is_the_replays_on_a_complete_table():
+    table = made_table(20, 1)
+    replayed = compare(table, alg="portfolio", **{"horizon.rounds": 2}).summary.relative_regret[0]
+    result = ms.Advisor(table).backtest(2).set_index(["method", "measurements"])
+    assert result.relative_regret["portfolio", 2] == pytest.approx(replayed)
+
+
+def test_where_methods_are_equal_the_backtest_rarely_names_a_winner():
+    """The arms' means are independent in every task, so no order of trying them beats another."""
+    generator, winners = np.random.default_rng(0), 0
+    for _ in range(30):
+        table = pd.DataFrame(generator.normal(size=(12, 5)), columns=list("abcde")).rename_axis(
+            "task"
+        )
+        winners += ", use " in ms.Advisor(table).backtest(2, batch=2).attrs["verdict"]
+    assert winners <= 3
+
+
+def test_the_verdict_names_a_winner_only_if_it_beats_all_others():
+    noise = np.random.default_rng(0).normal(size=(40, 4)) / 20
+    assert "use the portfolio" in verdict(noise + np.array([0.3, 0.1, 0.3, 0.5]), 5)
+    close = verdict(noise - noise.mean(axis=0) + np.array([0.1, 0.101, 0.3, 0.5]), 5)
+    assert "cannot tell the advice and the portfolio apart, but the advice beats an even" in close
+    assert "only 3 tasks" in verdict(noise[:3] + np.array([0.1, 9, 9, 9]), 5)
+
+
+def test_the_command_backtests_a_random_search_and_draws_it(capsys):
+    from tests.test_features import search
+
+    search(6, 15).to_csv("t.csv", index=False)
+    words = ["t.csv", "--backtest", "5", "--count", "2", "env.features=[lr,depth,kind]"]
+    assert suggest.main([*words, "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["tasks"], [row["measurements"] for row in answer["rows"][:3]]) == (6, [2, 4, 5])
+    assert suggest.main([*words, "--output", "b.png"]) == 0
+    printed = capsys.readouterr().out
+    assert answer["verdict"] in " ".join(printed.split())
+    assert max(map(len, printed.splitlines())) <= 80
+    assert Path("b.png").stat().st_size

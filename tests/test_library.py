@@ -198,9 +198,7 @@ def test_where_rules_differ_the_figures_under_one_rule_are_given_too():
     row = summary.loc[worst]
     assert (row.common_difference_low, row.common_difference_high) == pytest.approx(paired)
     assert summary.common_rule.to_dict() == dict.fromkeys(totals, "posterior_mean") | {"SH": "own"}
-    shown = re.search(
-        r"one common rule.*^B-metaSRM +([\d.]+) ± ([\d.]+)", repr(results), re.S | re.M
-    )
+    shown = re.search(r"common\srule.*^B-metaSRM +([\d.]+) ± ([\d.]+)", repr(results), re.S | re.M)
     assert float(shown[1]) == pytest.approx(totals["B-metaSRM"].mean(), abs=float(shown[2]) / 20)
     level = compare(base=["kg", "toptwo"], alg=["bmeta", "sh"])
     assert "common" not in repr(level) + "".join(level.summary)

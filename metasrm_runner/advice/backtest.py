@@ -31,6 +31,9 @@ _MOST_FITS = 40  # with more tasks than this, a few are held out together
 _PLAYS = 200  # of noisy tasks by the advice, in all; one play of an exact task shows everything
 _RIVAL_PLAYS = 20  # of each task, since the simpler methods cost little
 _MOST_STEPS = 30  # numbers of measurements that are reported
+# Each task is in every other's history, so a pattern that chance put in the table counts twice, and
+# can double the variance that the tasks show. A verdict therefore widens the 95% interval by this.
+_MARGIN = 2**0.5
 _LEAST_TASKS = 5  # for a verdict: fewer can all agree by chance
 
 
@@ -92,7 +95,7 @@ def play_all(table: History, steps: Sequence[int], batch: int) -> Floats:
 def verdict(regrets: Floats, budget: int) -> str:
     """Return a sentence on which method to use, from the regrets as (tasks, methods).
 
-    A method wins only if its paired 95% interval over tasks puts it ahead of every other.
+    A method wins only if it is ahead of every other by more than the paired interval's margin.
     """
     names, tasks = list(METHODS.values()), len(regrets)
     start = f"With {budget:,} measurement{'s' * (budget > 1)}"
@@ -100,7 +103,7 @@ def verdict(regrets: Floats, budget: int) -> str:
         return f"{start}, this table cannot tell which method is best: it has only {tasks} tasks."
     order = np.argsort(np.round(regrets.mean(axis=0), 12), kind="stable")
     behind = Estimate.of(regrets - regrets[:, order[:1]])
-    is_beaten = behind.mean - behind.ci > 1e-12
+    is_beaten = behind.mean - _MARGIN * behind.ci > 1e-12
     level = [names[index] for index in order if not is_beaten[index]]
     if len(level) == 1:
         return f"{start}, use {level[0]}: it beats every other method over these {tasks:,} tasks."

@@ -143,7 +143,7 @@ class HeldOut:
         rows, table = self.others.rows, self.table
         ranks = np.full((len(np.unique(rows.tasks)), len(self.arms)), np.nan)
         for ranked, (arms, means) in zip(ranks, self.others.task_means, strict=True):
-            own = ranks_of(means) / max(len(arms) - 1, 1)
+            own = np.round(ranks_of(means) * (1e9 // max(len(arms) - 1, 1))) / 1e9
             if table.features:
                 ranked[:] = own[
                     squared_distances(table.points[self.arms], table.points[arms]).argmin(axis=1)
@@ -151,9 +151,11 @@ class HeldOut:
             is_shared = np.isin(self.arms, arms)
             ranked[is_shared] = own[np.searchsorted(arms, self.arms[is_shared])]
         usual = (np.nansum(ranks, axis=0) + 0.5) / ((~np.isnan(ranks)).sum(axis=0) + 1)
-        # Whole steps add up without rounding, and the jitter keeps names from breaking ties.
-        jitter = np.random.default_rng(self.task).permutation(len(self.arms)) / len(self.arms)
-        return np.round(1e6 * np.where(np.isnan(ranks), usual, ranks) + 8 * jitter)
+        # Whole steps add up without rounding. Arms that no task has are tried in a random order.
+        jitter = np.random.default_rng(self.task).permutation(len(self.arms)) * np.isnan(ranks).all(
+            axis=0
+        )
+        return np.round(1e9 * np.where(np.isnan(ranks), usual, ranks) + jitter)
 
 
 @dataclass(frozen=True, kw_only=True)

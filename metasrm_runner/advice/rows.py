@@ -24,13 +24,15 @@ class Rows:
     errors: Floats | None = None  # each reward's standard error
 
     def take(self, index: Any) -> Rows:
-        return Rows(*(None if each is None else each[index] for each in vars(self).values()))  # type: ignore[arg-type]
+        trials, errors = (
+            None if each is None else each[index] for each in (self.trials, self.errors)
+        )
+        return Rows(self.tasks[index], self.arms[index], self.rewards[index], trials, errors)
 
     def in_order(self) -> Rows:
         """Return the rows sorted, so that the order in which they came cannot change any sum."""
-        return self.take(
-            np.lexsort([each for each in vars(self).values() if each is not None][::-1])
-        )
+        keys = self.errors, self.trials, self.rewards, self.arms, self.tasks
+        return self.take(np.lexsort([each for each in keys if each is not None]))
 
     @property
     def states_noise(self) -> bool:

@@ -46,6 +46,10 @@ class Belief:
         cells = cells.as_rates() if self.is_binary else cells
         return Belief(self.model, cells, min(arms, self.room + pulls), self.is_binary)
 
+    def rounds_between_fits(self, pulls: int) -> int:
+        """Return for how many rounds Gaussian updates of these moments serve, after some pulls."""
+        return 1 if self.model.is_exact else min(1 + pulls // c.PULLS_PER_SKIP, c.MOST_SKIPPED)
+
     @cached_property
     def mean(self) -> Floats:
         expanded = self._knee.expand(self.posterior.centre + self.posterior.moments.mean)

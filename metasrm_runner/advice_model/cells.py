@@ -108,8 +108,8 @@ class Cells:
         means = np.where(depth > 0, median - width * np.log1p(depth), self.means)
         return Cells(self.counts, means, self.squares / (1 + depth) ** 2), Knee(median, width)
 
-    def evened(self) -> Cells:
-        """Return exact cells moved towards their ranks, with each task's mean and spread kept."""
+    def towards_ranks(self, share: float) -> Cells:
+        """Return the cells a `share` of the way to even spacing, with the same mean and spread."""
         is_measured = self.counts > 0
         size = np.maximum(is_measured.sum(axis=1, keepdims=True), 1)
 
@@ -127,10 +127,8 @@ class Cells:
                 for row in steps
             ]
         )
-        mixed = standardised(
-            shapes + c.RANKS * (standardised(ranks.reshape(shapes.shape))[0] - shapes)
-        )[0]
-        return replace(self, means=is_measured * (mean + sd * mixed))
+        mixed = shapes + share * (standardised(ranks.reshape(shapes.shape))[0] - shapes)
+        return replace(self, means=is_measured * (mean + sd * standardised(mixed)[0]))
 
     def relative_noise(self, usual: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each arm's noise variance over its task's, and that one's squares and freedom.
@@ -138,7 +136,14 @@ class Cells:
         `usual` is the history's ratio for each arm, which the arm's own repeats draw it away from.
         """
         freedom = np.maximum(self.counts - 1, 0)
-        squares, pooled_freedom = (self.squares / usual).sum(axis=1), freedom.sum(axis=1)
+        each, pooled_freedom = self.squares / usual, freedom.sum(axis=1)
+        # An arm that is noisier than chance explains must not make the others look noisy too.
+        others_freedom = np.maximum(pooled_freedom[:, None] - freedom, 1)
+        others = (each.sum(axis=1, keepdims=True) - each) / others_freedom
+        most = np.exp(c.NOISY_ARM * np.sqrt(2 / np.maximum(freedom, 1) + 2 / others_freedom))
+        squares = np.where(
+            others > 1e-9 * each, np.minimum(each, most * freedom * others), each
+        ).sum(axis=1)
         pooled = np.where(squares > 0, squares / np.maximum(pooled_freedom, 1), np.inf)[:, None]
         own = (c.POOLED_FREEDOM * usual + self.squares / pooled) / (c.POOLED_FREEDOM + freedom)
         return np.where(squares[:, None] > 0, own, usual), squares, pooled_freedom

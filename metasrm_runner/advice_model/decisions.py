@@ -120,9 +120,7 @@ class Decisions:
             else:
                 arm = _first_best(means, self.is_offered & ~self.belief.is_broken[0])
                 if not is_open[arm]:
-                    arm = _first_best(
-                        _log_improvement(means[arm] - means, c.EXPLORE * variances), is_open
-                    )
+                    arm = _first_best(_log_improvement(means[arm] - means, variances), is_open)
                 chosen.append(arm)
                 is_open[arm] = False
             if step + 1 < len(moves):

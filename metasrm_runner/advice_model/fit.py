@@ -26,8 +26,6 @@ class Fit:
     theta_covariance: Floats  # (M, K, K)
     kernel: Floats  # how alike the arms are beforehand, (K, K): I if they have no features
     own_variance: Floats  # of a task's shape around θ, for an average arm, (M,)
-    distances: Any = None
-    tasks: Any = 0
 
     @classmethod
     def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
@@ -41,13 +39,7 @@ class Fit:
     @cached_property
     def predictive(self) -> Model:
         """The model for a new task. As in B-metaSRM, θ's uncertainty adds to Σ."""
-        covariance = self.model.covariance + self.theta_covariance
-        if self.distances is not None and self.model.is_exact and c.KINSHIP:
-            kin = centred(np.exp(-np.sqrt(self.distances) / c.KIN_LENGTH))
-            size = np.trace(covariance, axis1=1, axis2=2) / np.trace(kin, axis1=1, axis2=2)
-            w = c.KINSHIP / (1 + self.tasks / c.KIN_TASKS)
-            covariance = (1 - w) * covariance + w * size[:, None, None] * kin
-        return replace(self.model, covariance=covariance)
+        return replace(self.model, covariance=self.model.covariance + self.theta_covariance)
 
     def __deepcopy__(self, memo: Any) -> Fit:
         return self  # it never changes
@@ -83,16 +75,7 @@ class Fit:
             model.arm_noise if model.is_exact or cells.variances is not None else _arm_noise(cells)
         )
         model = Model(theta, covariance, arm_noise, _units(tasks), model.is_exact)
-        g = outer(theta, theta) + sums.scatter / max(1, tasks.weight.sum(axis=1).max())
-        d = np.diagonal(g, axis1=1, axis2=2)
-        return Fit(
-            model,
-            theta_covariance,
-            self.kernel,
-            own,
-            np.maximum(d[:, None] + d[:, :, None] - 2 * g, 0),
-            tasks.weight.sum(axis=1).max(),
-        )
+        return Fit(model, theta_covariance, self.kernel, own)
 
     def _covariance(
         self, model: Model, sums: Sums, tasks: Floats, is_fitted: Floats
@@ -129,7 +112,10 @@ def fit_history(
 ) -> Fit:
     """Return one model that is fitted to the compressed `cells` of some tasks, (T, K)."""
     sizes = (cells.counts > 0).sum(axis=1)
-    cells = cells.evened() if is_exact and c.RANKS else cells
+    if is_exact:  # where an arm has few values, one outlier would decide its θ
+        cells = cells.towards_ranks(
+            1 / (1 + sizes.sum() / cells.counts.shape[1] / c.SHRINKAGE_TASKS)
+        )
     arms = cells.counts.shape[1]
     fit = Fit.before_any_task(1, np.eye(arms) if kernel is None else kernel, is_exact)
     is_complete = is_exact & (sizes == arms) & (arms > 1)

@@ -20,7 +20,7 @@ from metasrm_runner.advice_model.cells import Cells
 from metasrm_runner.advice_model.model import Model, Units
 from metasrm_runner.numerics.arrays import Floats, Ints, apply, pick
 
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 2
 
 
 class Source(Protocol):
@@ -76,12 +76,13 @@ class Posterior:
         block = model.covariance[owners[:, None, None], rows, rows.mT]
         eigenvalues, vectors = np.linalg.eigh(roots * block * roots.mT)
         self.vectors = roots * vectors  # U
-        observed = np.stack([np.ones_like(values), values, pick(self.theta, self.arms)])
+        observed = np.array([np.ones_like(values), values, pick(self.theta, self.arms)])
         self.ones, self.values, self.thetas = apply(self.vectors.mT, observed)  # each Uᵀ times it
         log_ratios = self._grid()
-        inverses = 1 / (np.maximum(eigenvalues, 0)[:, None] + np.exp(2 * log_ratios)[..., None])
-        self.components = self._weigh_components(log_ratios, inverses)
-        self.inverses = np.concatenate([inverses, inverses], axis=1)  # D, (B, 2G, r)
+        # The components lie side by side in memory, which gives NumPy's inner loops some length.
+        inverses = 1 / (np.maximum(eigenvalues, 0)[..., None] + np.exp(2 * log_ratios)[:, None])
+        self.components = self._weigh_components(log_ratios, inverses.mT)
+        self.inverses = np.concatenate([inverses, inverses], axis=2).mT  # D, (B, 2G, r)
 
     def _weigh_cells(self, spread: Floats) -> None:
         """Set each cell's weight in pulls, and what the task shows of one pull's variance."""
@@ -130,9 +131,11 @@ class Posterior:
     def _weigh_components(self, log_ratios: Floats, inverses: Floats) -> Components:
         """Return the mixture. A component's log-likelihood is p log u − (a u² − 2 b u + d)/2."""
         units, ones, values, thetas = self.units, self.ones, self.values, self.thetas
-        pairs = np.stack([ones, ones, ones, values, values, thetas], axis=2)
-        pairs *= np.stack([ones, values, thetas, values, thetas, thetas], axis=2)
-        total, of_values, of_thetas, a, b, d = (inverses @ pairs).transpose(2, 0, 1)
+        pairs = np.array(
+            [ones**2, ones * values, ones * thetas, values**2, values * thetas, thetas**2]
+        )
+        forms = pairs.transpose(1, 0, 2) @ inverses.mT  # each pair's product through A⁻¹
+        total, of_values, of_thetas, a, b, d = forms.transpose(1, 0, 2).copy()
         total = total + 1e-100  # before any pull
         mean_value, mean_theta = of_values / total, of_thetas / total
         # Rewards that are all alike would make a scale of 0 infinitely likely, so they count once.
@@ -228,7 +231,7 @@ class Posterior:
         mixture, (of_values, of_thetas, lift) = self.components, self.loadings
         (tasks, count, room), scale = lift.shape, mixture.scale[..., None]
         # For each component: its mean, how that moves with log s, and how with the level.
-        vectors = np.zeros((3, tasks, count, room + 2))
+        vectors = np.zeros((3, tasks, room + 2, count)).mT
         means, by_scale, by_level = vectors
         by_scale[..., 0], by_scale[..., 1], by_scale[..., 2:] = mixture.level_slope, 1, of_thetas
         by_level[..., 0], by_level[..., 2:] = 1, -lift
@@ -237,7 +240,7 @@ class Posterior:
         mean = mixture.weight[:, None] @ means
         means -= mean
         signal = mixture.weight * mixture.scale**2
-        sizes = np.stack(
+        sizes = np.array(
             [mixture.weight, signal * mixture.log_scale_variance, signal * mixture.level_variance]
         )
         inner = ((sizes[..., None] * vectors).mT @ vectors).sum(axis=0)

@@ -19,8 +19,8 @@ from metasrm_runner.interface.problem import Need
 from metasrm_runner.interface.referee import updated
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.loop import Policy, play_one_round, play_out
-from metasrm_runner.rounds.snapshots import Draws, draws_of, moments_of
+from metasrm_runner.rounds.loop import Policy, play_out, play_some
+from metasrm_runner.rounds.snapshots import Draws, draws_of, low_rank, moments_of
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,21 @@ class CompiledAlgorithm(BaseAlgorithm):
         return play_out(self.policy(posterior, arms), posterior, bandit, rng)
 
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
+        posterior: Any
         policies: dict[type, Policy] = {}  # by the posterior's form, which a pull can change
         count = self.draws_per_round
         room = Draws(np.empty((bandit.seeds, count, bandit.problem.arms)), np.zeros(1, np.int64))
-        for _ in range(bandit.rounds_left):
+        budget = bandit.rounds_left
+        while left := bandit.rounds_left:
+            rounds = 1
             if count:
                 posterior = draws_of(belief, bandit, rng, room)
+            elif isinstance(belief, Belief):
+                rounds = min(left, belief.rounds_between_fits(budget - left))
+                posterior = low_rank(belief, bandit.seeds, rounds)
             else:
                 posterior = moments_of(belief, bandit, self.compares_arms)
             if (form := type(posterior)) not in policies:
                 policies[form] = self.policy(posterior, bandit.problem.arms)
-            belief = updated(belief, play_one_round(policies[form], posterior, bandit, rng))
+            belief = updated(belief, play_some(policies[form], posterior, bandit, rounds, rng))
         return belief.scores if isinstance(belief, Belief) else bandit.expected_rewards(belief)

@@ -40,7 +40,7 @@ def play_out(policy: Policy, posterior: RunningPosterior, bandit: Bandit, rng: R
     return posterior.final_means()
 
 
-def play_one_round(policy: Policy, posterior: Any, bandit: Bandit, rng: Random) -> Evidence:
-    """Let `policy` make the next pull, and return what it showed."""
-    _play(policy, posterior, turns := bandit.hand_over(1), rng.streams)
+def play_some(policy: Policy, posterior: Any, bandit: Bandit, rounds: int, rng: Random) -> Evidence:
+    """Let `policy` make the next few pulls, and return what they showed."""
+    _play(policy, posterior, turns := bandit.hand_over(rounds), rng.streams)
     return bandit.evidence_since(turns.first)

@@ -16,7 +16,7 @@ from metasrm_runner.interface.bandit import Bandit
 from metasrm_runner.interface.referee import prior_array, prior_covariance
 from metasrm_runner.numerics.arrays import Floats, Ints, apply, batch, for_kernel
 from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.linalg import combine, copy
+from metasrm_runner.numerics.linalg import add_scaled, combine, copy
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.numerics.stream import Stream
 
@@ -56,6 +56,8 @@ class LowRankArms(NamedTuple):
     noise: Any
     is_open: Floats  # 0 for an arm that is known, or broken, and else 1
     is_unopened: Floats  # 1 for an arm that is pulled as soon as it leads or challenges
+    offsets: Floats  # each arm's expected reward, less its entry in `mean`
+    free_row: Ints  # the first row of `left` and `right` that no pull has filled yet, (1,)
 
     def of(self, seed: int) -> LowRankArms:
         return LowRankArms(
@@ -68,13 +70,25 @@ class LowRankArms(NamedTuple):
             self.noise[seed],
             self.is_open[seed],
             self.is_unopened[seed],
+            self.offsets[seed],
+            self.free_row[seed],
         )
 
     def offer(self, t: int) -> None:
         pass
 
     def observe(self, arm: int, reward: float) -> None:
-        pass
+        """Update the moments as a Gaussian's, which serves until the model is asked again."""
+        row = self.free_row[0]
+        if row < len(self.right):
+            gain = self.right[row]
+            self.covariances(arm, gain)
+            precision = 1 / (gain[arm] + self.noise)
+            add_scaled(self.mean, precision * (reward - self.offsets[arm] - self.mean[arm]), gain)
+            add_scaled(self.left[row], -precision, gain)
+            for other in range(len(gain)):
+                self.variance[other] = max(self.variance[other] - precision * gain[other] ** 2, 0.0)
+            self.free_row[0] += 1
 
     def arms_are_independent(self) -> bool:
         return False
@@ -95,19 +109,26 @@ class LowRankArms(NamedTuple):
             out[other] = covariance * self.is_open[arm] * self.is_open[other]
 
 
-def _low_rank(belief: Belief, seeds: int) -> LowRankArms:
+def low_rank(belief: Belief, seeds: int, rounds: int) -> LowRankArms:
+    """Return the belief's moments, with room to be updated over so many rounds."""
+
     def per_seed(values: Any) -> Floats:
         return (
             for_kernel(values) if len(values) == seeds else batch(values, seeds, *values.shape[1:])
         )
 
     mean, signal, left, right, noise = map(per_seed, belief.moments)
+    free_row, offsets = np.full((seeds, 1), left.shape[1]), np.zeros_like(mean)
+    if rounds > 1:
+        room = np.zeros((seeds, rounds - 1, mean.shape[1]))
+        left, right = (np.concatenate([each, room], axis=1) for each in (left, right))
+        mean, offsets = mean.copy(), belief.mean - mean
     is_open = per_seed(~belief.is_settled)
     # A first pull compares nothing, and an exact arm must be measured before it can be named.
     is_unopened = is_open * (belief.model.is_exact or not belief.room)
-    prior = for_kernel(belief.model.covariance)
+    prior, variance = for_kernel(belief.model.covariance), per_seed(belief.variances).copy()
     return LowRankArms(
-        mean, per_seed(belief.variances), signal, prior, left, right, noise, is_open, is_unopened
+        mean, variance, signal, prior, left, right, noise, is_open, is_unopened, offsets, free_row
     )
 
 
@@ -126,8 +147,6 @@ def draws_of(belief: Prior, bandit: Bandit, rng: Random, room: Draws) -> Draws:
 
 def moments_of(belief: Prior, bandit: Bandit, needs_covariance: bool) -> Any:
     """Return the Gaussian with the belief's mean and covariance, in a form for kernels."""
-    if isinstance(belief, Belief):
-        return _low_rank(belief, bandit.seeds)
     shape = bandit.seeds, bandit.problem.dim
     mean = prior_array(belief, "mean", belief.mean, shape)
     is_needed = needs_covariance or bandit.problem.features is not None

@@ -1,13 +1,11 @@
 """The keys that say where a table is and how to read it. conf/env/table.yaml explains each."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from metasrm_runner.errors import ConfigError
 
@@ -60,7 +58,7 @@ class ReadingKeys:
             columns[self.trials] = "env.trials"
         return columns | ({self.se_column: "env.se_column"} if self.se_column else {})
 
-    def for_header(self, header: Sequence[str]) -> ReadingKeys:
+    def for_header(self, header: Sequence[str]) -> Self:
         """Return the keys with each pattern among the features, such as params_*, spelled out."""
         if not self.features:
             return self
