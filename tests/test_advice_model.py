@@ -57,8 +57,8 @@ def test_the_posterior_agrees_with_quadrature(kind):
 
     The tolerances are those of Laplace's method and of the grid.
     """
-    pulls, noise = [0, 3] * 6, 2 * np.random.default_rng(1).normal(size=6)
-    rewards = np.tile([27.0, 21.0], 6) + np.repeat(noise, 2)
+    pulls, noise = [0, 3] * 15, 2 * np.random.default_rng(1).normal(size=15)
+    rewards = np.tile([27.0, 21.0], 15) + np.repeat(noise, 2)
     posterior = belief(pulls, rewards, familiar_share=0 if kind == "foreign" else 1 - 1e-12)
     log_scales, scale_sd = np.linspace(-1.5, 4, 70), SCALE_SD + 7 * (kind == "foreign")
     nodes = [
@@ -72,7 +72,7 @@ def test_the_posterior_agrees_with_quadrature(kind):
         for s in log_scales
     ]
     if kind == "stated noise":
-        cells = replace(posterior.cells, variances=np.sign(posterior.cells.counts) * 4 / 6)
+        cells = replace(posterior.cells, variances=np.sign(posterior.cells.counts) * 4 / 15)
         wide = model().units._replace(
             log_scale_variance=np.array([0.5]), log_scale_slope=np.zeros(1)
         )

@@ -137,15 +137,15 @@ class Cells:
         """
         freedom = np.maximum(self.counts - 1, 0)
         each, pooled_freedom = self.squares / usual, freedom.sum(axis=1)
-        # An arm that is noisier than chance explains must not make the others look noisy too.
+        # An arm that is noisier than chance explains neither lends to the others nor leans on them.
         others_freedom = np.maximum(pooled_freedom[:, None] - freedom, 1)
         others = (each.sum(axis=1, keepdims=True) - each) / others_freedom
         most = np.exp(c.NOISY_ARM * np.sqrt(2 / np.maximum(freedom, 1) + 2 / others_freedom))
-        squares = np.where(
-            others > 1e-9 * each, np.minimum(each, most * freedom * others), each
-        ).sum(axis=1)
+        excess = np.where(others > 1e-9 * each, np.maximum(each - most * freedom * others, 0), 0)
+        squares = (each - excess).sum(axis=1)
         pooled = np.where(squares > 0, squares / np.maximum(pooled_freedom, 1), np.inf)[:, None]
         own = (c.POOLED_FREEDOM * usual + self.squares / pooled) / (c.POOLED_FREEDOM + freedom)
+        own = np.maximum(own, usual * excess / pooled / np.maximum(freedom - 2, 1))
         return np.where(squares[:, None] > 0, own, usual), squares, pooled_freedom
 
 
