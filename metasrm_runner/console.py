@@ -8,13 +8,16 @@ from typing import Any, TextIO
 
 
 def report(message: str) -> None:
-    """A note on standard error. A run outlives whoever was reading it."""
+    """Print a note on standard error, and go on if nobody is reading that any longer."""
     with suppress(OSError):
         print(message, file=sys.stderr, flush=True)
 
 
 def readable(text: str) -> str:
-    """Bytes that the locale could not decode, as UTF-8 where they are that, and else as U+FFFD."""
+    """Return the text with any bytes that the locale could not decode read as UTF-8.
+
+    Bytes that are no UTF-8 either become U+FFFD.
+    """
     return text.encode(errors="surrogateescape").decode(errors="replace")
 
 
@@ -42,7 +45,7 @@ class _Forgiving:
 
 
 def protect_streams() -> None:
-    """For a process of our own: no print, ours or a plug-in's, may end the run."""
+    """Keep any print, ours or a plug-in's, from ending a process of our own."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # closed before we started

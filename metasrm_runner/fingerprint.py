@@ -27,7 +27,7 @@ def file_digest(path: Path) -> str:
 
 
 def code_on_disk() -> str:
-    """A hash of every source file that can change a simulated number."""
+    """Return A hash of every source file that can change a simulated number."""
     files = [
         file
         for name in _SIMULATION

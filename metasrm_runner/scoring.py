@@ -21,7 +21,7 @@ _ROUNDING = 1e-14  # of a mean: averages of equal measurements can differ by thi
 
 
 def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Random) -> Columns:
-    """One task's result columns, each (S,). A rule that does not apply gets no column."""
+    """Return one task's result columns, each (S,). A rule that does not apply gets no column."""
     shortlists = task.shortlists(evidence, estimates)
     arm, means = shortlists["posterior_mean" if rule == OWN_RULE else rule].draw(rng)
     columns = judge(arm, means)
@@ -56,5 +56,5 @@ def _judge(
 
 
 def side_by_side(tasks: Sequence[Columns]) -> Columns:
-    """Each column as (S, m)."""
+    """Return the columns of m tasks, each joined into (S, m)."""
     return {name: np.stack([task[name] for task in tasks], axis=1) for name in tasks[0]}

@@ -35,7 +35,7 @@ class Experiment:
 
 
 def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
-    """The result columns, each (S, m), and the prior learned by the end, as `prior_*`."""
+    """Return the result columns, each (S, m), and the prior learned by the end as `prior_*`."""
     env, horizon, problem = experiment.env, experiment.horizon, experiment.env.problem()
     alg, base = copy.deepcopy((experiment.alg, experiment.base))
     referee = Referee(problem, horizon, len(seeds), experiment.has_plugins)

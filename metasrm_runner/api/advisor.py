@@ -1,4 +1,4 @@
-"""Which arm to measure next on a real task."""
+"""`Advisor`, which says which arm to measure next on a real task."""
 
 from __future__ import annotations
 

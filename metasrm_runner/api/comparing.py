@@ -73,7 +73,7 @@ def folder_for(plan: Plan) -> Path:
 def plan_keywords(
     settings: Mapping[str, Any] | None, keys: Mapping[str, Any]
 ) -> tuple[Plan, Request, bool]:
-    """The plan; the command that would make it; and whether any command could."""
+    """Return the plan, the command that would make it, and whether any command could."""
     if not isinstance(settings, Mapping | None):
         raise ConfigError("compare takes a mapping of keys to values. run takes command-line text.")
     if twice := sorted((settings or {}).keys() & keys.keys()):

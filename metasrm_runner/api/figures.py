@@ -30,7 +30,10 @@ REPORT = "report.html"
 
 
 def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list[Finding]]:
-    """The report covers every figure in the folder, also those of earlier commands."""
+    """Simulate, draw and judge the figures, and return their files and the claims' verdicts.
+
+    The report covers every figure in the folder, also those of earlier commands.
+    """
     folder = plans.options.output_dir or OUTPUTS / "figures"
     command = request.command("metasrm-figures", folder)
     for name, reason in plans.unmade.items():
@@ -78,7 +81,7 @@ def _simulate_and_draw(
 
 
 def _retire(folder: Folder, name: str, view: FigureView) -> None:
-    """No picture of ours may outlive its rows."""
+    """Remove a figure's old pictures, so that none of them outlives its rows."""
     old = (stem + suffix for stem in _stems(name, view) for suffix in PICTURE_SUFFIXES)
     folder.write({}, list(filter(folder.is_ours, old)))
 

@@ -161,7 +161,7 @@ class Results:
 
     @cached_property
     def series(self) -> list[Series]:
-        """Internal: the rows by configuration."""
+        """Internal: the rows, grouped by configuration."""
         return pool(self._runs)
 
     @cached_property
@@ -176,11 +176,11 @@ class Results:
 
     @property
     def command(self) -> str:
-        """Internal: the one that made the first run, if it is known."""
+        """Internal: the command that made the first run, if it is known."""
         return self._runs[0].rows.metadata.command
 
     def view(self, flags: dict[str, Any]) -> FigureView:
-        """Internal: how a figure drew these results, with the changes that `flags` ask for."""
+        """Internal: return how a figure drew these results, with the changes in `flags`."""
         changes = {name: value for name, value in flags.items() if value is not None}
         if "against" in changes and changes.setdefault("kind", "final") != "final":
             raise ConfigError("--against goes with --kind final")
@@ -242,7 +242,7 @@ class Results:
 
 
 def load_results(dir: Place) -> DataFrame:
-    """The rows that a run stored: short for `Results.load(dir).rows`.
+    """Return the rows that a run stored. This is short for `Results.load(dir).rows`.
 
     Args:
         dir: the run's folder, which is also put in the frame's `attrs["output_dir"]`.

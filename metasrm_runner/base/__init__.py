@@ -1,1 +1,1 @@
-"""Inside a task: which arm to pull."""
+"""Base algorithms, which choose the pulls inside one task from the prior that they are given."""

@@ -107,7 +107,10 @@ class CorrelatedGradient(NamedTuple):
 
 @helper
 def log_upper_bound(closeness: Floats, slopes: Floats, scale: float, leader: int) -> float:
-    """On `log_expected_rise` of scale × slopes: as if every breakpoint were the nearest one, c."""
+    """Return an upper bound on `log_expected_rise` of scale × slopes.
+
+    The bound treats every breakpoint as if it were the nearest one, c.
+    """
     size, lead = len(slopes), slopes[leader]
     nearness = high = low = load(slopes, 0, 0, 0.0)
     for i in range(0, size, LANES):
@@ -122,7 +125,9 @@ def log_upper_bound(closeness: Floats, slopes: Floats, scale: float, leader: int
 
 @helper
 def log_expected_rise(means: Floats, slopes: Floats, leader: int) -> float:
-    """log(E max_a (means_a + slopes_a Z) − means_leader) = log Σ (b_{i+1} − b_i) f(−|c_i|).
+    """Return the log of how much a pull is expected to raise the highest posterior mean.
+
+    That is log(E max_a (means_a + slopes_a Z) − means_leader) = log Σ (b_{i+1} − b_i) f(−|c_i|).
 
     The leader's line is on top at Z = 0. Walk the upper envelope from there to either side,
     always to the line that overtakes the current one first.

@@ -1,4 +1,4 @@
-"""Top-two sampling by expected improvement."""
+"""Top-two sampling, which pits the leading arm against its most promising challenger."""
 
 from __future__ import annotations
 

@@ -16,7 +16,10 @@ from metasrm_runner.numerics.random import Random
 
 @dataclass(frozen=True)
 class RoundRobin(BaseAlgorithm):
-    """Each task has its own order, or with fewer rounds than arms some would never be seen."""
+    """Pulls each arm in turn.
+
+    Each task has its own order, or with fewer rounds than arms some would never be seen.
+    """
 
     warmup: bool  # changes nothing: it starts with each arm once anyway
 

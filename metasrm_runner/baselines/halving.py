@@ -16,7 +16,7 @@ from metasrm_runner.rounds.stages import averages, every_arm, halve
 
 @dataclass(frozen=True)
 class SequentialHalving(Baseline):
-    """⌈log₂K⌉ stages of equal budget, each of which keeps the better half of the arms."""
+    """Plays ⌈log₂K⌉ stages of equal budget, each of which keeps the better half of the arms."""
 
     reads_noise_sd = False
 
@@ -36,7 +36,10 @@ class LinearSequentialHalving(SequentialHalving):
         return {Need.FIXED_ARMS, Need.GAUSSIAN}
 
     def estimate(self, evidence: Evidence, bandit: Bandit) -> Floats:
-        """Least squares on the stage's pulls. The shortest solution lies in the survivors' span."""
+        """Score the arms by least squares on the stage's pulls.
+
+        The shortest solution is taken, which lies in the span of the surviving arms.
+        """
         if (features := bandit.features) is None:
             return super().estimate(evidence, bandit)
         return apply(features, least_squares(evidence.gram, evidence.moment))

@@ -18,7 +18,9 @@ _LEAST_TOLERANCE, _OF_ROUNDING = 0.01, 0.25
 
 
 class OptimalDesignElimination(LinearSequentialHalving):
-    """⌈log₂d⌉ phases of equal budget. Phase r keeps the best ⌈d/2^r⌉ arms by least squares.
+    """Plays ⌈log₂d⌉ phases of equal budget.
+
+    Phase r keeps the best ⌈d/2^r⌉ arms by least squares.
 
     Its pulls follow the G-optimal design on the survivors. The paper rounds each arm's share up and
     holds pulls back to pay for that; we round to the budget. Without features this is halving.
@@ -42,7 +44,10 @@ class OptimalDesignElimination(LinearSequentialHalving):
 
 
 def _turns(weights: Floats, rounds: int) -> Ints:
-    """(S, rounds): each arm's share rounded down, and once more for the largest remainders."""
+    """Return the pulls that follow the weights, (S, rounds).
+
+    Each arm's share is rounded down, and the largest remainders get one more pull.
+    """
     shares = np.round(weights * rounds, 9)
     counts = shares.astype(np.int64)
     places = np.argsort(np.argsort(counts - shares, axis=1, kind="stable"), axis=1)

@@ -18,7 +18,11 @@ _PULLS_PER_ARM = 4  # where rewards are noisy
 
 
 class Portfolio(Baseline):
-    """With exact rewards it measures the first n arms. With noise it halves the first n/4."""
+    """Tries the arms that together did best in the other tasks.
+
+    With exact rewards it measures the first n arms of its list. With noise it runs sequential
+    halving on the first n/4.
+    """
 
     reads_noise_sd = False
     ranks: tuple[Floats, ...] = ()  # of the arms in each earlier task, in batches (T, K)
@@ -42,7 +46,10 @@ class Portfolio(Baseline):
 
 
 def greedy_cover(ranks: Floats, size: int) -> Ints:
-    """Each arm most lowers the mean, over tasks, of the best rank so far. Ties go by mean rank."""
+    """Return `size` arms, each of which most lowers the mean over tasks of the best rank so far.
+
+    Ties go to the arm with the better mean rank.
+    """
     best, totals = np.full((len(ranks), 1), np.inf), ranks.sum(axis=0)
     chosen: list[int] = []
     for _ in range(size):
@@ -54,5 +61,5 @@ def greedy_cover(ranks: Floats, size: int) -> Ints:
 
 
 def ranks_of(means: Floats) -> Floats:
-    """How many arms are strictly better, as in rank_regret."""
+    """Return for each arm how many others are strictly better, as rank_regret counts them."""
     return np.searchsorted(np.sort(-means), -means).astype(float)

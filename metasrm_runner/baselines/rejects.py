@@ -36,7 +36,10 @@ class SuccessiveRejects(Baseline):
 
 @lru_cache(16)
 def _phases(arms: int, rounds: int) -> list[tuple[int, int]]:
-    """Each one's pulls, and how many arms it keeps. One without new pulls joins the one before."""
+    """Return each phase's pulls, and how many arms it keeps.
+
+    A phase without new pulls is joined to the one before.
+    """
     if rounds <= arms or arms == 1:
         return [(rounds, 1)]
     survivors = np.arange(arms, 1, -1)

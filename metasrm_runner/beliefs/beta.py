@@ -28,7 +28,7 @@ class BetaMixture:
 
     @classmethod
     def product(cls, alpha: Floats, beta: Floats) -> BetaMixture:
-        """Beta(α_a, β_a) on each arm, for parameters (K,) or (S, K)."""
+        """Return the prior with Beta(α_a, β_a) on each arm, for parameters (K,) or (S, K)."""
         return cls(alpha[..., None, :], beta[..., None, :], np.zeros(1))
 
     @property
@@ -47,19 +47,19 @@ class BetaMixture:
         return np.sqrt(np.maximum(square - self.mean**2, 0))
 
     def component(self, rng: Random) -> BetaMixture:
-        """One product of Betas for each seed, drawn by weight."""
+        """Return one product of Betas for each seed, drawn by weight."""
         chosen = rng.choice(self.weights)
         shape = (len(rng), *self.alpha.shape[-2:])
         alpha, beta = (pick(np.broadcast_to(x, shape), chosen) for x in (self.alpha, self.beta))
         return BetaMixture.product(alpha, beta)
 
     def sample(self, rng: Random) -> Floats:
-        """The arms' means for each seed, (S, K)."""
+        """Return a draw of the arms' means for each seed, (S, K)."""
         drawn = self.component(rng)
         return rng.beta(drawn.alpha[:, 0], drawn.beta[:, 0])
 
     def given(self, evidence: Evidence) -> BetaMixture:
-        """The posterior of μ after some pulls of its task."""
+        """Return the posterior of μ after some pulls of its task."""
         from scipy.special import betaln
 
         alpha = self.alpha + evidence.reward_sums[:, None]
@@ -93,6 +93,9 @@ class BetaMetaPrior:
         return self.candidates.component(rng)
 
     def given(self, evidence: Evidence) -> BetaMetaPrior:
-        """The next task has new means, so only the weights carry over."""
+        """Return the belief after a task.
+
+        The next has new means, so only the weights carry over.
+        """
         log_weights = self.candidates.given(evidence).log_weights
         return BetaMetaPrior(BetaMixture(self.candidates.alpha, self.candidates.beta, log_weights))

@@ -1,4 +1,4 @@
-"""What some pulls of one task showed."""
+"""`Evidence`, the record of some pulls of one task, from which every belief is updated."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Evidence:
 
     @cached_property
     def pull_counts(self) -> Floats:
-        """N_a, (S, K)."""
+        """How often each arm was pulled, which is the paper's N_a, (S, K)."""
         return self._tallies[0]
 
     @cached_property
@@ -46,14 +46,17 @@ class Evidence:
 
     @cached_property
     def gram(self) -> Floats:
-        """V = Σ A_t A_tᵀ, (S, d, d). Arms without features are the standard basis."""
+        """The Gram matrix V = Σ A_t A_tᵀ, (S, d, d).
+
+        Arms without features are the standard basis.
+        """
         if self.features is None:
             return self.pull_counts[:, :, None] * np.eye(self.arms)
         return self.features.mT @ self.features
 
     @cached_property
     def moment(self) -> Floats:
-        """B = Σ A_t Y_t, (S, d)."""
+        """The sum of the pulled vectors weighted by their rewards, B = Σ A_t Y_t, (S, d)."""
         return self.reward_sums if self.features is None else apply(self.features.mT, self.rewards)
 
     @cached_property

@@ -22,7 +22,7 @@ _ROUNDING = 1e-6  # of a covariance's largest entry: how far it may be from a va
 
 @dataclass(frozen=True)
 class Gaussian:
-    """N(mean, diag(variance)) or N(mean, covariance): give one of the two. Either may be singular.
+    """A normal prior, given by its mean and either a variance or a covariance, perhaps singular.
 
     Args:
         mean: (d,), or (S, d) where seeds differ. For arms without features, d is K.
@@ -45,7 +45,7 @@ class Gaussian:
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
 
     def __add__(self, other: Gaussian) -> Gaussian:
-        """The law of the sum of independent draws."""
+        """Return the distribution of the sum of independent draws from the two."""
         if self.is_independent and other.is_independent:
             return Gaussian(self.mean + other.mean, variance=self.variance + other.variance)
         return Gaussian(self.mean + other.mean, covariance=self.matrix + other.matrix)
@@ -75,11 +75,11 @@ class Gaussian:
         return cholesky(self.matrix)
 
     def centred_at(self, mean: Floats) -> Gaussian:
-        """The same spread around another mean, (d,) or (S, d)."""
+        """Return a Gaussian with the same spread around another mean, (d,) or (S, d)."""
         return replace(self, mean=mean)
 
     def sample(self, rng: Random) -> Floats:
-        """One draw from `rng` for each seed, (S, d)."""
+        """Return one draw from `rng` for each seed, (S, d)."""
         noise = rng.normal(self._dim)
         return self.mean + (self.sd * noise if self.is_independent else apply(self.root.mT, noise))
 
@@ -135,7 +135,7 @@ class Gaussian:
         return self.given_likelihood(Likelihood.from_evidence(evidence))
 
     def given_likelihood(self, likelihood: Likelihood) -> Gaussian:
-        """Internal: the Kalman update in square-root form, on all the observations at once."""
+        """Internal: return the posterior, by one square-root Kalman update on all observations."""
         design, root = likelihood.design, self._any_root
         seeds, count, dim = design.shape
         rows = np.empty((seeds, dim, count + dim))
@@ -149,7 +149,7 @@ class Gaussian:
     def tracked(
         self, seeds: int, arms: int, rounds: int, noise_sd: float
     ) -> IndependentArms | CorrelatedArms:
-        """Internal: a copy that a kernel can update, for arms without features."""
+        """Internal: return a copy that a kernel can update, for arms without features."""
         mean = batch(self.mean, seeds, arms)
         if self.is_independent:
             return IndependentArms(mean, batch(self.sd, seeds, arms), noise_sd)
@@ -157,7 +157,7 @@ class Gaussian:
         return CorrelatedArms(mean, root, noise_sd, aligned(arms))
 
     def fault(self, seeds: int, dim: int) -> str | None:
-        """Internal: why this is no prior over `dim` coordinates for so many seeds."""
+        """Internal: return why this cannot be a prior of that size for those seeds, or None."""
         name = "variance" if self.is_independent else "covariance"
         spread = getattr(self, name)
         full = (seeds, dim) if self.is_independent else (seeds, dim, dim)
@@ -186,7 +186,10 @@ class Gaussian:
 
 
 class _Rooted(Gaussian):
-    """A posterior keeps its root, whose square would lose what exact rewards have pinned down."""
+    """A posterior that keeps a square root of its covariance.
+
+    Squaring that root would lose the digits that exact rewards have pinned down.
+    """
 
     is_independent = False
 
@@ -231,19 +234,19 @@ class GaussianMetaPrior:
     spread: Gaussian
 
     def marginal(self) -> Gaussian:
-        """The uncertainty-adjusted prior P_s = N(θ̂_s, Σ̂_s + Σ₀)."""
+        """Return the uncertainty-adjusted prior P_s = N(θ̂_s, Σ̂_s + Σ₀)."""
         return self.theta + self.spread
 
     def agnostic(self) -> Gaussian:
-        """The prior of a learner that ignores the other tasks."""
+        """Return the prior of a learner that ignores the other tasks."""
         return self.marginal()
 
     def sample(self, rng: Random) -> Gaussian:
-        """A prior N(θ, Σ₀) for each seed, drawn by `rng`."""
+        """Return A prior N(θ, Σ₀) for each seed, drawn by `rng`."""
         return self.spread.centred_at(self.theta.sample(rng))
 
     def given(self, evidence: Evidence) -> GaussianMetaPrior:
-        """Q_{s+1}, from Q_s and `evidence`, the pulls of task s."""
+        """Return Q_{s+1}, from this Q_s and `evidence`, which is the pulls of task s."""
         if self.theta.is_independent and self.spread.is_independent and evidence.features is None:
             theta = _given_averages(self.theta, evidence, self.spread.variance)
         else:
@@ -264,12 +267,12 @@ def is_plain_gaussian(prior: object) -> TypeGuard[Gaussian]:
 
 
 def centred(dim: int, sd: float) -> Gaussian:
-    """N(0, sd² I)."""
+    """Return the Gaussian N(0, sd² I)."""
     return Gaussian(np.zeros(dim), variance=sd**2)
 
 
 def _given_averages(belief: Gaussian, evidence: Evidence, extra_variance: Any) -> Gaussian:
-    """Arm by arm: its average reward has variance σ²/N_a + extra_variance."""
+    """Return the posterior arm by arm, where an average has variance σ²/N_a + extra_variance."""
     counts = evidence.pull_counts
     noise = evidence.noise_sd**2 + counts * extra_variance
     total = noise + counts * belief.variance

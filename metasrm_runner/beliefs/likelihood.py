@@ -30,7 +30,7 @@ class Likelihood:
 
     @classmethod
     def from_evidence(cls, evidence: Evidence) -> Likelihood:
-        """What a task's pulls say of its μ."""
+        """Return what a task's pulls say of its μ."""
         (seeds, rounds), features = evidence.pulls.shape, evidence.features
         dim = evidence.arms if features is None else features.shape[-1]
         rows = np.zeros((seeds, min(rounds, dim), dim + 1))
@@ -48,7 +48,7 @@ class Likelihood:
 
     @classmethod
     def stacked(cls, tasks: Sequence[Likelihood]) -> Likelihood:
-        """Several tasks' likelihoods side by side, (S, tasks, r, d + 1)."""
+        """Return several tasks' likelihoods side by side, (S, tasks, r, d + 1)."""
         size = max(task.rows.shape[1] for task in tasks)
         rows = np.zeros((len(tasks[0].rows), len(tasks), size, tasks[0].rows.shape[2]))
         for index, task in enumerate(tasks):
@@ -67,7 +67,7 @@ class Likelihood:
         return self.rows[..., -1]
 
     def through(self, root: Floats) -> Likelihood:
-        """What the same observations say of θ, when x ~ N(θ, Σ₀) with Σ₀ = rootᵀ root.
+        """Return what the same observations say of θ, when x ~ N(θ, Σ₀) with Σ₀ = rootᵀ root.
 
         Its precision is the paper's G − G(Σ₀⁻¹ + G)⁻¹G, and its shift b − G(Σ₀⁻¹ + G)⁻¹b.
         """
@@ -85,7 +85,10 @@ def _triangulate(
     rows: Floats,
     repeats: Floats,
 ) -> None:
-    """N pulls of one vector are one observation of √N times it, which leaves few rows to fold."""
+    """Reduce each seed's pulls to a triangle of at most d rows with the same likelihood.
+
+    N pulls of one vector are one observation of √N times it, which leaves few rows to fold.
+    """
     for seed in range(len(pulls)):
         count = 0
         for arm in range(len(latest_row)):

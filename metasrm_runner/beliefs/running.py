@@ -41,7 +41,7 @@ from metasrm_runner.numerics.stream import Stream
 
 @methods
 class IndependentArms(NamedTuple):
-    """A Gaussian for each arm: O(K) a round."""
+    """Keeps a separate Gaussian for each arm, which costs O(K) a round."""
 
     mean: Floats
     sd: Floats
@@ -90,7 +90,7 @@ class IndependentArms(NamedTuple):
 
 @methods
 class CorrelatedArms(NamedTuple):
-    """A joint Gaussian of rank d over K fixed arms, correlated or linear: O(Kd) a round.
+    """Keeps a joint Gaussian of rank d over K correlated or linear arms, at O(Kd) a round.
 
     The arms' means have covariance rootᵀ root. Features are folded into the root beforehand.
     """
@@ -132,7 +132,7 @@ class CorrelatedArms(NamedTuple):
         potter(self.mean, self.root, self.loading, surprise, self.noise_sd)
 
     def observe_along(self, vector: Floats, reward: float) -> None:
-        """A pull whose mean is vectorᵀ times this belief's coordinates."""
+        """Update the belief with a pull whose mean is vectorᵀ times its coordinates."""
         self.find_loading(vector)
         potter(
             self.mean, self.root, self.loading, reward - quick_dot(vector, self.mean), self.noise_sd
@@ -236,7 +236,10 @@ class ProjectedArms(NamedTuple):
 
 @methods
 class FreshArms(NamedTuple):
-    """A Gaussian over the d parameters, for arms that change every round: O(d² + Kd) a round."""
+    """Keeps a Gaussian over the d parameters, for arms that change every round.
+
+    It costs O(d² + Kd) a round.
+    """
 
     mean: Floats
     parameters: CorrelatedArms  # as if each parameter were an arm
@@ -294,7 +297,7 @@ class FreshArms(NamedTuple):
 
 @methods
 class BetaArms(NamedTuple):
-    """A mixture of L products of Betas: O(K + L) a round."""
+    """Keeps a mixture of L products of Betas, which costs O(K + L) a round."""
 
     alpha: Floats  # (L, K)
     beta: Floats

@@ -1,4 +1,4 @@
-"""The claims of Appendix F."""
+"""The claims of the paper's Appendix F, each with the criteria that it is judged by."""
 
 from __future__ import annotations
 

@@ -36,7 +36,7 @@ def ratios(
 
 
 def near(panels: Iterable[Measured], ones: Iterable[str], others: Iterable[str]) -> Iterator[Check]:
-    """On the figure's own scale, which runs from OracleTS to TS."""
+    """Yield checks that two algorithms are close on the figure's scale, from OracleTS to TS."""
     for panel, one, other in product(panels, ones, others):
         what = f"{panel.name}: {panel.label(one)} less {panel.label(other)}, over TS less OracleTS"
         yield Check(what, gap(one, other)(panel) / gap("agnostic", "oracle")(panel), -SMALL, SMALL)
@@ -53,7 +53,7 @@ def gap(top: str, bottom: str) -> Measure:
 def rises(
     pairs: Iterable[tuple[Measured, Measured]], what: str, measure: Measure
 ) -> Iterator[Check]:
-    """From the first panel of each pair to the second."""
+    """Yield checks that a measure rises from the first panel of each pair to the second."""
     for before, after in pairs:
         yield Check(
             f"{what}: {after.name} less {before.name}", measure(after) - measure(before), low=0
@@ -61,7 +61,7 @@ def rises(
 
 
 def widens(top: str, bottom: str, names: str, pairs: Pairs, where: str) -> Sequence[Reading]:
-    """A gap between two algorithms can fairly be taken as a difference or as a ratio."""
+    """Return two readings of a gap that is said to widen: as a difference, and as a ratio."""
     return [
         Reading(
             f"As a difference: {names.replace('/', 'less')} is larger {where}.",
@@ -79,7 +79,7 @@ def growing(panels: Iterable[Measured]) -> list[tuple[Measured, Measured]]:
 
 
 def arms_then_features(figure: Figures) -> list[tuple[Measured, Measured]]:
-    """Each Gaussian panel, with the linear one that has d = K."""
+    """Return each Gaussian panel, paired with the linear one that has d = K."""
     return [
         (a, b) for a, b in product(*figure.together("gaussian_mab", "linear")) if a.dim == b.dim
     ]

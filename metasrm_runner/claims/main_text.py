@@ -1,4 +1,4 @@
-"""The claims of Sections 1 and 7."""
+"""The claims of the paper's Sections 1 and 7, each with the criteria that it is judged by."""
 
 from __future__ import annotations
 

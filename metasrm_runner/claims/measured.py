@@ -26,7 +26,7 @@ class NotMeasuredError(LookupError):
 
 @dataclass(frozen=True)
 class Measured:
-    """One panel of a figure."""
+    """The numbers of one panel of a figure, on the seeds that all the figures share."""
 
     panel: Panel
     seeds: Ints  # that all the figures share
@@ -51,7 +51,7 @@ class Measured:
     def regret(
         self, alg: str, start: float = 0, stop: float = 1, rule: str = PAPERS_RULE
     ) -> Floats:
-        """Per task, in that share of the tasks: the rise of the cumulative curve that is drawn.
+        """Return the regret per task between two shares of the tasks, from the curve that is drawn.
 
         For f-metaSRM that curve is the lowest at each task over m₀. "fmeta@1" is m₀ = m alone.
         """
@@ -63,7 +63,7 @@ class Measured:
         return jackknifed((after - before) / (last - first))
 
     def prior_error(self, alg: str) -> Floats:
-        """How far the last prior's mean is from the true one, where a mean of 0 has 1."""
+        """Return how far the last prior's mean is from the true one, in lengths of the true one."""
         (oracle,) = self._members("oracle")
         best = min(
             self._members(alg), key=lambda each: self._cumulative(each, PAPERS_RULE)[:, -1].sum()
@@ -97,7 +97,7 @@ class Measured:
 
 
 class Figures:
-    """Call it with figures' names for their panels."""
+    """The results of all figures. Call it with a figure's name to get that figure's panels."""
 
     def __init__(self, results: Mapping[str, Sequence[Series]]) -> None:
         self._results = results
@@ -107,7 +107,10 @@ class Figures:
         return self.together(name)[0]
 
     def together(self, *names: str) -> list[list[Measured]]:
-        """On the seeds that they share, and only if their noise and tasks are as long."""
+        """Return several figures' panels on the seeds that they share.
+
+        The figures must have the same noise and the same number of rounds.
+        """
         for name in names:
             if name not in self._results:
                 raise NotMeasuredError(f"It needs the figure {name}.")

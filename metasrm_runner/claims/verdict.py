@@ -43,7 +43,7 @@ class Check:
 
     @property
     def seeds_needed(self) -> float:
-        """For its interval to clear the nearer bound, if the estimate stayed where it is."""
+        """How many seeds its interval needs to clear the nearer bound, if the estimate stays."""
         with np.errstate(all="ignore"):  # a ratio to no regret at all is infinite
             distance = min(abs(self.values[0] - bound) for bound in (self.low, self.high))
             needed = (len(self.values) - 1) * ((self.interval[1] - self.values[0]) / distance) ** 2
@@ -115,7 +115,7 @@ class Finding:
 
     @property
     def verdict(self) -> str:
-        """Undecided if any reading is, however the others come out."""
+        """The verdict of all readings together, which is undecided if any one of them is."""
         verdicts = {ruling.verdict for ruling in self.rulings}
         for open_verdict in (NOT_MEASURED, UNDECIDED):
             if open_verdict in verdicts:

@@ -1,4 +1,4 @@
-"""metasrm-figures"""
+"""metasrm-figures: rebuild the paper's figures, and test its claims."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""metasrm-plot"""
+"""metasrm-plot: draw stored results again, or print them as a table."""
 
 from __future__ import annotations
 
@@ -68,7 +68,10 @@ def _print_tables(results: Any, form: str, changes: dict[str, str]) -> None:
 
 
 def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any]:
-    """Each choice of flags has a file name of its own, so none overwrites another."""
+    """Draw the results, and return the files that were written.
+
+    Each choice of flags has a file name of its own, so none overwrites another.
+    """
     from metasrm_runner.plotting.canvas import save, save_as
     from metasrm_runner.results.places import REGRET_PLOT
 

@@ -19,7 +19,11 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
-    """0; 2 for bad settings or input; 1 for a run that failed; 130 for one that was stopped."""
+    """Run a command, and return its exit status.
+
+    That is 0 for success, 2 for bad settings or input, 1 for a run that failed, and 130 for one
+    that was stopped.
+    """
     if threading.current_thread() is threading.main_thread():
         for stop in (signal.SIGINT, signal.SIGTERM):  # batch systems send the second
             signal.signal(stop, signal.default_int_handler)
@@ -47,6 +51,6 @@ def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
 
 
 def listing(heading: str, names: Iterable[str]) -> str:
-    """For --help."""
+    """Return a heading and some names, wrapped for the text of --help."""
     indent = " " * (len(heading) + 2)
     return textwrap.fill(f"  {heading}{', '.join(names)}", 79, subsequent_indent=indent)

@@ -1,4 +1,4 @@
-"""metasrm-run"""
+"""metasrm-run: simulate one configuration or a sweep, and store the results."""
 
 from __future__ import annotations
 

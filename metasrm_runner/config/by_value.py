@@ -18,7 +18,10 @@ _NOT_USERS = Path(__file__).parent.parent, Path(sysconfig.get_path("stdlib"))
 
 @cache
 def is_users_file(name: str) -> bool:
-    """Neither ours, nor Python's, nor an installed library's. A notebook's cell counts."""
+    """Return whether a file is neither ours, nor Python's, nor an installed library's.
+
+    A notebook's cell counts as the user's.
+    """
     path = Path(name)
     is_installed = name.startswith("<frozen") or {"site-packages", "dist-packages"} & {*path.parts}
     return not is_installed and not any(path.is_relative_to(folder) for folder in _NOT_USERS)
@@ -32,7 +35,7 @@ def is_users_module(name: str | None) -> bool:
 
 
 def place_of(error: BaseException) -> str:
-    """The last line of the user's that an error passed through, or else where it was raised."""
+    """Return the last line of the user's that an error passed through, or where it was raised."""
     frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__)]
     code, line = ([each for each in frames if is_users_file(each[0].co_filename)] or frames)[-1]
     return f"{code.co_filename}, line {line}, in {code.co_name}"

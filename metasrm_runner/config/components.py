@@ -46,7 +46,10 @@ class Component:
 
 
 class Components:
-    """Each is built once, and a data file is read once for each way of reading it."""
+    """Builds the environments and algorithms of one command.
+
+    Each is built once, and a data file is read once for each way of reading it.
+    """
 
     def __init__(self, library: Library) -> None:
         self.importer = Importer(library)
@@ -56,7 +59,7 @@ class Components:
         self._owners: dict[str, tuple[int, str]] = {}  # by identity, the given object and its hash
 
     def node(self, group: str, passed: given.Given) -> dict[str, Any]:
-        """The settings that stand for an object."""
+        """Return the settings that stand for an object which the caller passed."""
         if not (passed.is_frame and group == "env") and not isinstance(passed.value, KINDS[group]):
             raise ConfigError(_not_a_part(group, passed.value))
         if not any(each is passed.value for each in self.given):
@@ -65,7 +68,7 @@ class Components:
         return {given.KEY: place} | ({"path": "DataFrame"} if passed.is_frame else {})
 
     def keys(self, group: str, name: str, node: Any) -> dict[str, int]:
-        """Those that it takes, each with how many lists deep its own value is."""
+        """Return the keys that an option takes, each with how many lists deep its own value is."""
         if (instance := self._instance(node)) is None:
             cls, values = self._target(group, name, node), node
         else:
@@ -177,7 +180,7 @@ def _arguments(node: dict[str, Any]) -> dict[str, Any]:
 
 
 def plugin_error(option: str, error: Exception) -> ConfigError:
-    """For what a plug-in raises before any seed runs."""
+    """Return the error to show when a plug-in raises before any seed has run."""
     return ConfigError(f"{option}: {type(error).__name__}: {error} ({place_of(error)})")
 
 
@@ -194,7 +197,7 @@ def _not_a_part(group: str, value: Any) -> str:
 
 
 def _data_digests(value: Any) -> list[str]:
-    """Any setting of a plug-in that names a file makes that file's content part of its identity."""
+    """Return a hash of each file that a plug-in's setting names, to be part of its identity."""
     if isinstance(value, dict | list):
         items = value.values() if isinstance(value, dict) else value
         return [each for item in items for each in _data_digests(item)]

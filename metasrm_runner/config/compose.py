@@ -27,7 +27,10 @@ _OUR_TOP_LEVEL = BUILT_IN / "config.yaml"
 
 
 class Composed(NamedTuple):
-    """Shared between the points of a sweep, so never changed."""
+    """The settings that Hydra composed for one choice of options.
+
+    The points of a sweep share it, so it is never changed.
+    """
 
     tree: Tree
     choices: dict[str, str]  # the option taken in each group
@@ -41,7 +44,10 @@ class Launcher(NamedTuple):
 
 
 class Composer:
-    """Composing is slow, so it is done once for each choice of groups; values are set later."""
+    """Asks Hydra to compose the settings.
+
+    Composing is slow, so it is done once for each choice of options, and values are set later.
+    """
 
     def __init__(self, request: Request, hydra_overrides: Sequence[str] = ()) -> None:
         refuse_sweepers(hydra_overrides)
@@ -73,7 +79,10 @@ class Composer:
         return self._load(self._name, [*self.hydra_overrides, *overrides])
 
     def compose(self, chosen: dict[str, str]) -> Composed:
-        """`chosen` has an option for some groups. One outside `GROUPS` keeps its +."""
+        """Return the settings for the option that `chosen` names in each of some groups.
+
+        A group outside `GROUPS` keeps the + before its name.
+        """
         others = sorted(
             f"{group}='{name}'" for group, name in chosen.items() if group not in GROUPS
         )
@@ -92,7 +101,7 @@ class Composer:
         return composed._replace(tree=composed.tree | nodes, choices=composed.choices | spelled)
 
     def option(self, group: str, name: str) -> Any:
-        """The settings of one option by itself."""
+        """Return the settings of one option by itself."""
         if (group, name) not in self._options:
             config = load_yaml(self.library.find(group, name))
             if "defaults" in config or group in config:
@@ -105,7 +114,7 @@ class Composer:
         return "config" if self.top_level == _OUR_TOP_LEVEL else f"{self.top_level.stem}_file"
 
     def _search_path(self) -> list[str]:
-        """The folders of hydra.searchpath, which only the top-level file or the command can set."""
+        """Return the folders of hydra.searchpath, from the top-level file or from the command."""
         entries: Any = []
         if self.top_level != _OUR_TOP_LEVEL:
             if not (top := load_yaml(self.top_level)):

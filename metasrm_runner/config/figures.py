@@ -1,4 +1,4 @@
-"""Figures as their YAML files define them."""
+"""Planning the runs behind each figure, from its YAML file and the command's overrides."""
 
 from __future__ import annotations
 
@@ -40,7 +40,10 @@ class FigurePlans:
 
 
 def plan_figures(request: Request) -> FigurePlans:
-    """An override applies wherever its key exists. Curves that it makes impossible are left out."""
+    """Return a plan for each figure that was asked for.
+
+    An override applies wherever its key exists. Curves that it makes impossible are left out.
+    """
     names = [word for word in request.arguments if "=" not in word]
     sweeper = Sweeper(replace(request, arguments=[w for w in request.arguments if "=" in w]))
     library = sweeper.library

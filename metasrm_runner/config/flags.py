@@ -41,7 +41,7 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--debug", action="store_true", help=debug)
 
     def read(self, argv: Sequence[str] | None) -> argparse.Namespace:
-        """Flags may stand anywhere among the other arguments."""
+        """Parse the arguments. Flags may stand anywhere among the others."""
         flags, unknown = self.parse_known_intermixed_args(argv)
         if unknown:
             flag = next((word for word in unknown if word.startswith("-")), unknown[0])
@@ -52,7 +52,7 @@ class Parser(argparse.ArgumentParser):
         return flags
 
     def answer_help(self, flags: argparse.Namespace, epilog: Any) -> None:
-        """`epilog` is called only if it is needed."""
+        """Print the help and exit, if that was asked for. `epilog` is called only then."""
         if flags.help:
             self.epilog = epilog()
             self.print_help()

@@ -31,7 +31,7 @@ class Given:
 
 
 def arguments_of(instance: Any) -> dict[str, Any]:
-    """Those of its constructor's arguments that it keeps under the same name."""
+    """Return those of its constructor's arguments that an object keeps under the same name."""
     names = parameters(instance.__class__)
     return {name: getattr(instance, name) for name in names if hasattr(instance, name)}
 
@@ -62,7 +62,7 @@ def hidden_state(instance: Any) -> dict[str, Any]:
 
 
 def as_settings(arguments: dict[str, Any]) -> dict[str, Any]:
-    """As JSON values. What JSON cannot hold stands as its name and a hash."""
+    """Return the arguments as JSON values. What JSON cannot hold stands as its name and a hash."""
 
     def stand_in(value: Any) -> Any:
         if isinstance(value, np.generic | PurePath):

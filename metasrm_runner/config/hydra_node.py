@@ -35,7 +35,10 @@ class HydraNode:
     def checked(
         cls, content: dict[str, Any], defaults: dict[str, Any], typed: Sequence[str]
     ) -> HydraNode:
-        """`typed` are the overrides for Hydra, and `defaults` its block when nothing is set."""
+        """Return the block, after refusing any setting in it that is not honoured.
+
+        `typed` are the overrides for Hydra, and `defaults` is its block when nothing is set.
+        """
         before = dict(_flattened(defaults, "hydra"))
         changed = {
             k: v for k, v in _flattened(content, "hydra") if k not in before or before[k] != v
@@ -71,13 +74,13 @@ class HydraNode:
 
     @property
     def sweep(self) -> list[str]:
-        """hydra.sweeper.params, as overrides."""
+        """The sweep in hydra.sweeper.params, written as overrides."""
         params = self.content["sweeper"].get("params") or {}
         return [f"{key}={value}" for key, value in _flattened(params, "")] if params else []
 
 
 def refuse_sweepers(typed: Sequence[str]) -> None:
-    """Before composing, where a plug-in that is not installed would get another message."""
+    """Refuse a sweeper plug-in before Hydra can complain that it is not installed."""
     for argument in typed:
         if argument.lstrip("+").startswith("hydra/sweeper=") and not argument.endswith("=basic"):
             raise ConfigError(f"{argument} is not supported: {_REASONS['hydra.sweeper']}")

@@ -17,7 +17,10 @@ from metasrm_runner.errors import ConfigError
 
 
 def overrides_of(settings: Mapping[str, Any], sweeper: Sweeper) -> list[Override]:
-    """A list sweeps, unless the key's own value is a list. That depends on the groups' options."""
+    """Return Python's keyword values as overrides.
+
+    A list sweeps, unless the key's own value is a list, which depends on the chosen options.
+    """
     values = {key: plain(value) for key, value in settings.items()}
     groups = {
         key: _group(key, value, sweeper)
@@ -34,7 +37,7 @@ def overrides_of(settings: Mapping[str, Any], sweeper: Sweeper) -> list[Override
 
 
 def plain(value: Any) -> Any:
-    """With NumPy's types, tuples, ranges and paths as YAML would give them."""
+    """Return the value with NumPy's types, tuples, ranges and paths as YAML would give them."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
@@ -45,7 +48,7 @@ def plain(value: Any) -> Any:
 
 
 def is_typable(value: Any) -> bool:
-    """Whether a command line could say it."""
+    """Return whether the value could be written on a command line."""
     if isinstance(value, list | tuple | dict):
         return all(map(is_typable, value.values() if isinstance(value, dict) else value))
     return value is None or isinstance(value, str | int | float)

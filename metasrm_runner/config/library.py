@@ -32,7 +32,7 @@ def read_text(file: Path) -> str:
 
 
 def user_path(text: str | Path) -> Path:
-    """A shell leaves the ~ in key=~/x alone, so it is expanded here."""
+    """Return a path that the user typed, with the ~ that a shell leaves in key=~/x expanded."""
     try:
         os.fsencode(text)
     except UnicodeEncodeError:  # the locale is ASCII, but names on disk are UTF-8 all the same
@@ -52,7 +52,10 @@ class Library:
     def with_folders(
         cls, added: Iterable[str | Path], leading: Iterable[str | Path] = ()
     ) -> Library:
-        """Hydra would ignore an added file that has the name of another, so that is refused."""
+        """Return the files on offer with the user's folders among them.
+
+        Hydra would ignore an added file that has the name of another, so that is refused.
+        """
         first = _folders(leading, "--config-path")
         library = cls(tuple(f for f in _folders(added, "--config-dir") if f not in first), first)
         for group in ("", *GROUPS, "figure"):
@@ -86,7 +89,7 @@ class Library:
         }
 
     def top_level(self, name: str) -> Path:
-        """The file that --config-name stands for: an option, or any file by its path."""
+        """Return the file that --config-name stands for: an option, or any file by its path."""
         stem = name.removesuffix(".yaml").removesuffix(".yml")
         if stem not in self.options(""):
             for place in (

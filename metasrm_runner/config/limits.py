@@ -18,7 +18,7 @@ _BYTES_PER_ROW = 30  # in results.parquet and the stored blocks together, at the
 
 
 def task_bytes(problem: Problem, horizon: Horizon) -> int:
-    """One seed's arrays, for the task being played and the one before it."""
+    """Return the bytes that one seed needs for the task being played and the one before it."""
     features = problem.features or 0
     per_round = 12 + 2 * features + (6 * problem.arms if problem.fresh_arms else 0)
     per_task = horizon.rounds * per_round + problem.arms * (20 + 5 * features) + 12 * features**2
@@ -52,7 +52,7 @@ def check_size(experiment: Experiment) -> None:
 
 
 def check_rows(seeds: int, tasks: int) -> None:
-    """`tasks` is summed over the configurations."""
+    """Refuse a run with too many rows. `tasks` is summed over the configurations."""
     if (rows := seeds * tasks) > MOST_ROWS:
         raise ConfigError(
             f"seeds={seeds:,} would give {rows:,} rows, over {_gigabytes(rows * _BYTES_PER_ROW)} "

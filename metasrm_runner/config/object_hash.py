@@ -103,7 +103,10 @@ def _names(code: types.CodeType) -> set[str]:
 
 
 def _written(members: Mapping[str, Any]) -> dict[str, Any]:
-    """Without Python's own bookkeeping, some of which appears only once a class has been copied."""
+    """Return the members that the user wrote, without Python's own bookkeeping.
+
+    Some of that appears only once a class has been copied, and would change the hash.
+    """
     return {
         name: member
         for name, member in members.items()

@@ -10,7 +10,7 @@ from metasrm_runner.keys import Between, Count, Index, Positive
 
 @dataclass(frozen=True)
 class Options:
-    """The same for every configuration of a sweep. None of them changes a seed's rows."""
+    """The keys that are the same throughout a sweep. None of them changes a seed's rows."""
 
     seeds: Count
     first_seed: Index

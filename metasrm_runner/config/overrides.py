@@ -35,7 +35,7 @@ class Override:
 
     @property
     def text(self) -> str:
-        """Its values, as they could be typed."""
+        """The override's values, as they could be typed."""
         return ",".join(map(str if self.is_group else as_text, self.values))
 
 
@@ -80,7 +80,10 @@ def _options(group: str, text: str, library: Library) -> tuple[str, ...]:
 
 
 def _texts(key: str, text: str) -> tuple[Any, ...]:
-    """A comma starts a sweep only between paths, and not if a file has that whole name."""
+    """Return the values of a key that holds a path or a name, just as they were typed.
+
+    A comma starts a sweep only between paths, and not if a file has that whole name.
+    """
     if text == "null":
         return (None,)
     if quoted := re.fullmatch(r"'([^']*)'|\"([^\"]*)\"", text):
@@ -141,7 +144,10 @@ def _mappings(text: str) -> tuple[Any, ...]:
 
 
 def _range(key: str, text: str) -> list[Any]:
-    """In decimal arithmetic. Hydra's drifts to 0.30000000000000004, and sorts ranges wrongly."""
+    """Return the values of range(start,stop,step), worked out in decimal arithmetic.
+
+    Hydra's own drifts to 0.30000000000000004, and sorts ranges wrongly.
+    """
     if (parsed := _parse(text)) is None:
         raise ConfigError(f"{key}={text}: expected range(start,stop,step)")
     ends = parsed._value.start, parsed._value.stop, parsed._value.step

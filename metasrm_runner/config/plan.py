@@ -57,7 +57,10 @@ def plan_sweep(sweeper: Sweeper, overrides: Sequence[Override]) -> Plan:
 
 
 def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = False) -> Plan:
-    """Points that differ only in keys that they ignore run once."""
+    """Check every point of a sweep, and return the plan of those that can run.
+
+    Points that differ only in keys that they ignore run once.
+    """
     options = options_of(points[0].tree)
     for key in parameters(Options):
         if len({repr(point.tree.get(key)) for point in points}) > 1:
@@ -90,7 +93,7 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
 
 
 def _told_apart(configurations: list[Configuration]) -> list[Configuration]:
-    """The arguments in which instances of one class differ get columns, like swept keys."""
+    """Give a column, as a swept key has, to each argument in which instances of a class differ."""
     values = defaultdict(set)
     for record in (each.record for each in configurations):
         for key, value in record.settings.items():

@@ -60,14 +60,17 @@ class Sweeper:
         return [parse_override(argument, self.library) for argument in arguments]
 
     def expand(self, given: Sequence[Override]) -> list[Point]:
-        """A key is set wherever it exists. The last mention wins, and the command over a file."""
+        """Return a point for each combination of the values.
+
+        A key is set wherever it exists. Its last mention wins, and the command wins over a file.
+        """
         overrides = list({each.key: each for each in given}.values())
         return list(self._points([], overrides, overrides))
 
     def _points(
         self, fixed: Choice, varied: list[Override], overrides: list[Override]
     ) -> Iterator[Point]:
-        """The files that a choice brings in may add to the sweep."""
+        """Yield the points, with any further sweep that the files of a chosen option bring in."""
         keys = {each.key for each in overrides}
         for choice in _combinations(varied, overrides):
             composed = self._compose(fixed + choice)
@@ -116,7 +119,7 @@ class Sweeper:
         return Point(resolved, tree, choices, overrides, keys, composed)
 
     def _bring_horizon(self, tree: Tree, choices: dict[str, str]) -> None:
-        """The environment's own, unless one was chosen."""
+        """Set the horizon to the environment's own, unless one was chosen."""
         if "horizon" not in choices and isinstance(tree.get("env"), dict):
             choices["horizon"] = str(tree["env"].get("default_horizon", "paper"))
             default, given = (
@@ -126,7 +129,10 @@ class Sweeper:
             tree["horizon"] = default | given if isinstance(given, dict) else given
 
     def _folder(self, composed: Composed, swept: list[str]) -> Any:
-        """hydra.run.dir or hydra.sweep.dir: whichever is set, or else the one that Hydra takes."""
+        """Return hydra.run.dir or hydra.sweep.dir.
+
+        If both are set, it is the one that Hydra takes.
+        """
         mode = self._mode or composed.hydra.mode
         if mode == "RUN" and swept:
             raise ConfigError(f"--run or hydra.mode=RUN forbids the sweep over {', '.join(swept)}")
@@ -136,7 +142,7 @@ class Sweeper:
 
 
 def check_keys(points: Sequence[Point], overrides: Sequence[Override] | None = None) -> None:
-    """A key that no point takes is a mistake, with or without a + before it."""
+    """Refuse a key that no point of the sweep takes, with or without a + before it."""
     known = {key for point in points for key in point.keys}
     if overrides is None:
         overrides = list({each.key: each for point in points for each in point.overrides}.values())
@@ -154,7 +160,7 @@ def check_keys(points: Sequence[Point], overrides: Sequence[Override] | None = N
 
 
 def repeated(overrides: Sequence[Override]) -> list[str]:
-    """A warning for each key that is given twice, as a shell's {a,b} does."""
+    """Return a warning for each key that is given twice, as happens with a shell's {a,b}."""
     last = {each.key: each for each in overrides}
     return [
         f"Warning: {key} is given more than once, and the last wins. To sweep, type {key}=a,b."

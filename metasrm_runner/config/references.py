@@ -19,7 +19,7 @@ _REWRITTEN = {"${now:": f"${{{_NOW}:", "${hydra:": "${hydra."}
 
 
 class References:
-    """One for a command, so that ${now:...} is one moment throughout."""
+    """Fills in ${...}. A command has just one, so that ${now:...} is one moment throughout."""
 
     def __init__(self, arguments: Sequence[str], config_name: str) -> None:
         self._arguments, self._config_name = list(arguments), config_name
@@ -42,7 +42,7 @@ class References:
             raise ConfigError(f"{key}: {str(error).splitlines()[0]}") from None
 
     def _hydra(self, hydra: HydraNode, choices: dict[str, str], tree: Tree) -> Tree:
-        """What references can ask of Hydra. It composed without the values, so they are added."""
+        """Return what ${hydra:...} can ask for, with the overrides that Hydra itself never saw."""
         job, runtime = hydra.content["job"], hydra.content["runtime"]
         naming = job["config"]["override_dirname"]
         items = sorted(

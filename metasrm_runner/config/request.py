@@ -23,7 +23,7 @@ class Request:
 
     @classmethod
     def from_flags(cls, flags: argparse.Namespace) -> Request:
-        """Those of `run_parser`."""
+        """Return the request that the flags of metasrm-run make."""
         if flags.cfg in ("hydra", "all"):
             raise ConfigError(
                 f"--cfg {flags.cfg} is not supported: --cfg job shows all that is used"

@@ -34,7 +34,7 @@ def parameters(cls: Any) -> dict[str, inspect.Parameter]:
 
 
 def checked(cls: type, settings: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    """All of the constructor's arguments, as values of the types that it asks for."""
+    """Return all of the constructor's arguments, as values of the types that it asks for."""
     known = parameters(cls)
     for name in settings.keys() - known.keys():
         hint = suggest(f"{prefix}{name}", [prefix + each for each in known])
@@ -51,7 +51,7 @@ def checked(cls: type, settings: Mapping[str, Any], prefix: str) -> dict[str, An
 
 
 def list_depth(kind: Any, value: Any = None) -> int:
-    """How many lists deep a key's own value is: by its annotation, or else by its present value."""
+    """Return how many lists deep a key's own value is, by its annotation or its present value."""
     inner = max(map(list_depth, typing.get_args(kind)), default=0)
     by_kind = inner + ((typing.get_origin(kind) or kind) in (list, tuple, Sequence))
     return max(by_kind, depth_of(value))
@@ -64,7 +64,7 @@ def depth_of(value: Any) -> int:
 
 
 def _from_text(text: str, kind: Any) -> Any:
-    """As Hydra's typed configs convert it: ${oc.env:...} gives text, whatever it holds."""
+    """Return text as a number or truth value, since ${oc.env:...} gives text whatever it holds."""
     if kind is bool:
         return _TRUTHS.get(text.strip().lower(), text)
     for number in (int, float) if kind in (int, float) else ():

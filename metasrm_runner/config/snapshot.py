@@ -20,7 +20,10 @@ from metasrm_runner.config.yaml_source import load_yaml
 
 
 def snapshot(plan: Plan) -> Tree:
-    """A group that keeps one option is spelled out. What varies goes to hydra.sweeper.params."""
+    """Return the plan's settings as the content of one YAML file.
+
+    A group that keeps one option is spelled out. What varies goes to hydra.sweeper.params.
+    """
     first = plan.points[0]
     swept = [each for each in first.overrides if len(each.values) > 1]
     if any(each.is_group and each.key not in GROUPS for each in swept):
@@ -57,7 +60,7 @@ def _spelled_out(points: Sequence[Point], group: str) -> Tree:
 
 
 def _departures(plan: Plan, group: str) -> dict[str, str]:
-    """The keys of a swept group that an override or another file has changed."""
+    """Return the keys of a swept group that an override or another file has changed."""
     changed: dict[str, None] = {}
     for point in plan.points:
         plain = plan.sweeper.composer.option(group, point.choices[group])
@@ -71,7 +74,7 @@ def _departures(plan: Plan, group: str) -> dict[str, str]:
 
 
 def _settled(points: Sequence[Point], *path: str) -> Any:
-    """The value, with its references filled in unless they lead to something that is swept."""
+    """Return a key's value, with its references filled in unless they lead to a swept key."""
 
     def at(node: Any) -> Any:
         for key in path:

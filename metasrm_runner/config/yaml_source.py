@@ -64,7 +64,7 @@ class YamlSource(ConfigSource):
 
 
 class YamlFile(YamlSource):
-    """One file under a name of our choice, as metasrm-file://NAME/PATH."""
+    """Offers Hydra one file under a name of our choice, as metasrm-file://NAME/PATH."""
 
     @staticmethod
     def scheme() -> str:

@@ -1,1 +1,1 @@
-"""Reading users' files into environments."""
+"""The settings of the environments that read a user's data: tables and images."""

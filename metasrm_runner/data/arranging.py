@@ -34,7 +34,10 @@ class Arranged:
 
     @cached_property
     def digest(self) -> str:
-        """With the arms in code-point order, which the first release's config_ids rest on."""
+        """A hash of the table's content.
+
+        It takes the arms in code-point order, because released config_ids rest on that.
+        """
         order = sorted(range(len(self.arms)), key=self.arms.__getitem__)
         table = self.measurements.take(np.arange(len(self.tasks)), np.array(order))
         names = repr((self.tasks, tuple(sorted(self.arms))))
@@ -87,7 +90,7 @@ def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
 
 
 def look_alikes(role: str, names: Sequence[str]) -> list[str]:
-    """A warning of names that differ only in case, in their letters' width or by a full stop."""
+    """Return a warning if some names differ only in case, in width or by a full stop."""
     alike = defaultdict(list)
     for name in names:
         alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
@@ -98,7 +101,7 @@ def look_alikes(role: str, names: Sequence[str]) -> list[str]:
 
 
 def completed(table: Arranged, missing: str, source: object, has_history: bool) -> Arranged:
-    """A replay needs every arm measured in every task."""
+    """Return the table with every arm measured in every task, as a replay needs."""
     present = table.measurements.counts > 0
     if not present.any():
         raise ConfigError(f"{source} has no measurements")

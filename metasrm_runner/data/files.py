@@ -21,7 +21,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
-    """The content, unpacked if it is gzipped, and refused if it is longer than `limit`."""
+    """Return a file's content, unpacked if it is gzipped. Refuse one longer than `limit`."""
     try:
         if (size := path.stat().st_size) > limit:
             raise _too_large(path, f"{size / MEGABYTE:,.0f} MB", limit, way_out)
@@ -38,7 +38,7 @@ def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
 
 
 def _read_up_to(file: Any, limit: int) -> bytes:
-    """In pieces: asking for `limit` at once would reserve that much, however short the file."""
+    """Read a file in pieces, since asking for `limit` at once would reserve that much memory."""
     content = io.BytesIO()
     while content.tell() < limit and (piece := file.read(8 * MEGABYTE)):
         content.write(piece)
@@ -57,7 +57,11 @@ def _too_large(path: Path, size: str, limit: int, way_out: str) -> ConfigError:
 
 
 def detect_encoding(content: bytes) -> str:
-    """By the byte-order mark, else by UTF-16's zeros, else UTF-8 if that fits, else cp1252."""
+    """Return the encoding of some text.
+
+    A byte-order mark decides, and then UTF-16's zeros. Otherwise it is UTF-8 if that fits, and else
+    cp1252.
+    """
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -74,7 +78,7 @@ def detect_encoding(content: bytes) -> str:
 
 
 def decode(content: bytes, encoding: str, path: Path, way_out: str) -> str:
-    """The text, without a byte-order mark, and with any line ending as a newline."""
+    """Return the text, without a byte-order mark, and with any line ending as a newline."""
     try:
         text = content.decode(encoding)
     except LookupError:

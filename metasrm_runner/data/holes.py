@@ -12,7 +12,10 @@ _MOST_STEPS = 1_000_000
 
 
 def largest_complete(present: Any) -> tuple[Any, Any]:
-    """Masks of the rows and the columns of `present`. Two of each, where there can be."""
+    """Return masks of the rows and columns of `present` that keep the most pairs and no hole.
+
+    At least two of each are kept, where that is possible.
+    """
     if present.shape[0] > present.shape[1]:
         return largest_complete(present.T)[::-1]
     packed = np.packbits(present, axis=1, bitorder="little")
@@ -23,7 +26,9 @@ def largest_complete(present: Any) -> tuple[Any, Any]:
 
 
 def _search(rows: Counter[int], least: int) -> int:
-    """Branch and bound. A row is the set of its columns, as bits, and so is the answer.
+    """Find the best set of columns by branch and bound.
+
+    A set of columns is the bits of a number.
 
     Each step either takes the row that keeps the most columns, or rules it out.
     """

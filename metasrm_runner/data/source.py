@@ -12,11 +12,14 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, frame: Any) -> Any:
-        """The content, which depends on the reading keys alone. `frame` may stand for the file."""
+        """Return the data, which depend on the reading keys alone.
+
+        `frame` may stand for the file.
+        """
 
     @abstractmethod
     def open(self, content: Any) -> Environment: ...
 
     def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
-        """The settings that enter `config_id`."""
+        """Return the settings that enter `config_id`."""
         return {key: value for key, value in settings.items() if key not in self.reading_keys}

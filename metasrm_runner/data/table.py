@@ -1,4 +1,4 @@
-"""env=table: a user's measurements, replayed."""
+"""The settings of env=table, which replays a user's measurements."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Table(ReadingKeys, Source):
-    """Keys that are newer than the first release have defaults, for users' copies of table.yaml."""
+    """Reads a table, and makes the environment that replays it.
+
+    Keys that are newer than the first release have defaults, for users' copies of table.yaml.
+    """
 
     missing: Literal["drop", "worst", "error"] = "drop"
     history: bool = False

@@ -20,7 +20,7 @@ from metasrm_runner.numerics.random import Random
 
 @dataclass(frozen=True)
 class CorrelatedBandits(Environment):
-    """μ_s ~ N(mean, covariance) for every seed. Bayesian learners start from N(0, σ_q² I)."""
+    """Draws μ_s ~ N(mean, covariance) for every seed. Bayesian learners start from N(0, σ_q² I)."""
 
     mean: list[Real]
     covariance: list[list[Real]]
@@ -65,7 +65,7 @@ class CorrelatedLinearBandits(CorrelatedBandits):
 
 
 def _is_covariance(matrix: list[list[float]]) -> bool:
-    """Whether it is symmetric and positive semi-definite, give or take rounding."""
+    """Return whether a matrix is symmetric and positive semi-definite, give or take rounding."""
     entries = np.array(matrix)
     slack = 1e-9 * np.abs(entries).max()
     if np.abs(entries - entries.T).max() > slack or np.diagonal(entries).min() < 0:

@@ -1,4 +1,4 @@
-"""The Gaussian bandit of Section 7.1."""
+"""env=gaussian: the bandit with independent Gaussian arms, of the paper's Section 7.1."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from metasrm_runner.numerics.random import Random
 
 @dataclass(frozen=True)
 class GaussianBandits(Environment):
-    """θ* ~ N(0, σ_q² I), μ_s ~ N(θ*, σ₀² I), and arm a pays N(μ_s(a), σ²)."""
+    """Draws θ* ~ N(0, σ_q² I), μ_s ~ N(θ*, σ₀² I), and arm a pays N(μ_s(a), σ²)."""
 
     arms: Count
     noise_sd: Scale

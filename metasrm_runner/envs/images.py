@@ -20,7 +20,7 @@ POSITIVE_MEAN, NEGATIVE_MEAN = 0.9, 0.1
 
 
 def pooled_features(images: Floats) -> Floats:
-    """Square images (P, side, side) as unit vectors of their 4 × 4 block averages."""
+    """Return square images, (P, side, side), as unit vectors of their 4 × 4 block averages."""
     count, side = len(images), images.shape[1] // POOLING
     blocks = images.reshape(count, side, POOLING, side, POOLING)
     pooled = blocks.mean(axis=(2, 4), dtype=float).reshape(count, -1)
@@ -52,7 +52,7 @@ class ImageBandits(Environment):
         return GaussianMetaPrior(centred(dim, self.meta_sd), centred(dim, self.task_sd))
 
     def true_prior(self, rng: Random) -> Gaussian:
-        """Centred on the ridge fit (λ = 1) of the mean reward on all images."""
+        """Return a prior centred on the ridge fit (λ = 1) of the mean reward on all images."""
         gram = self.pool.T @ self.pool + np.eye(self.pool.shape[1])
         return Gaussian(np.linalg.solve(gram, self.pool.T @ self.means), variance=self.task_sd**2)
 

@@ -1,4 +1,4 @@
-"""The linear Gaussian bandit of Section 7.2."""
+"""env=linear: the linear Gaussian bandit of the paper's Section 7.2."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from metasrm_runner.numerics.random import Random
 
 @dataclass(frozen=True)
 class LinearBandits(Environment):
-    """θ* ~ N(0, σ_q² I), μ_s ~ N(θ*, σ₀² I), and the unit vector a pays N(aᵀμ_s, σ²)."""
+    """Draws θ* ~ N(0, σ_q² I), μ_s ~ N(θ*, σ₀² I), and the unit vector a pays N(aᵀμ_s, σ²)."""
 
     dim: Count
     arms: Count | None

@@ -1,4 +1,4 @@
-"""Real measurements of some arms in some tasks."""
+"""A table's measurements, arranged by task and arm so that a replay can draw from them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Measurements:
 
     @classmethod
     def of(cls, pairs: Ints, rewards: Floats, shape: tuple[int, int]) -> Measurements:
-        """`pairs` has task × K + arm for each reward."""
+        """Sort the rewards into their pairs. `pairs` has task × K + arm for each reward."""
         ranks = np.empty(len(rewards), np.int64)
         ranks[order := np.argsort(rewards)] = np.arange(len(rewards))
         keys = np.sort(pairs * len(rewards) + ranks)  # several times as fast as a lexsort
@@ -47,7 +47,7 @@ class Measurements:
 
     @cached_property
     def means(self) -> Floats:
-        """Of a table without holes."""
+        """Each pair's average reward, (tasks, K), for a table without holes."""
         sums = np.add.reduceat(self.rewards, self.spans[..., 0].ravel())
         return sums.reshape(self.counts.shape) / self.counts
 
@@ -71,7 +71,7 @@ class Measurements:
         )
 
     def filled_with_worst(self) -> Measurements:
-        """Each pair without a measurement gets the lowest that its task has."""
+        """Return the table with each hole filled by the lowest reward that its task has."""
         worst = np.minimum.reduceat(self.rewards, self.spans[:, 0, 0])
         tasks, arms = np.nonzero(self.counts == 0)
         rewards = np.insert(self.rewards, self.spans[tasks, arms, 0], worst[tasks])

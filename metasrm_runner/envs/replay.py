@@ -64,7 +64,7 @@ class ReplayedBandits(Environment):
         return map(self.task, rng.permutation(len(self.measurements.counts)).T)
 
     def task(self, index: Ints) -> Task:
-        """Each seed's, by its place in the table."""
+        """Return the task that each seed plays, given its place in the table."""
         table, noise_sd = self.measurements, self.noise_sd if self.add_noise else 0.0
         return RecordedTask(
             table.means[index],

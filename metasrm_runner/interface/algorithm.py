@@ -22,14 +22,14 @@ class Algorithm:
     fits_each_history_afresh: ClassVar[bool] = False
 
     def needs(self) -> set[Need]:
-        """What the environment must have. In a sweep, one that lacks it is skipped and listed."""
+        """Return what the environment must have. In a sweep, one that lacks it is skipped."""
         return set()
 
     def check(self, problem: Problem, horizon: Horizon) -> None:
         """Raise ConfigError if its settings cannot work on this `problem` and `horizon`."""
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
-        """How many numbers it stores beyond one task's, so that blocks of seeds fit in memory."""
+        """Return how many numbers it stores beyond one task's, so that blocks fit in memory."""
         return 0
 
 

@@ -68,7 +68,7 @@ class Bandit:
         return self._task.features_in_round(min(self._round, self._pulls.shape[1] - 1))
 
     def expected_rewards(self, belief: Prior) -> Floats:
-        """The mean reward of each arm on offer under a `belief` about μ, (S, K)."""
+        """Return the mean reward of each arm on offer under a `belief` about μ, (S, K)."""
         mean = batch(belief.mean, self.seeds, self.problem.dim)
         return mean if (features := self.features) is None else apply(features, mean)
 
@@ -86,13 +86,13 @@ class Bandit:
         return self.evidence_since(turns.first)
 
     def evidence(self) -> Evidence:
-        """What all the pulls so far showed, whoever made them."""
+        """Return what all the pulls so far showed, whoever made them."""
         return self.evidence_since(0)
 
     def tracked(
         self, prior: Any, noise_sd: float | None = None, by_parameters: bool = False
     ) -> RunningPosterior:
-        """Internal: `prior`, in a form that a kernel can update."""
+        """Internal: return `prior` in a form that a kernel can update."""
         return self._task.tracked(
             prior, self.rounds_left, noise_sd or self._noise_sd, by_parameters
         )
@@ -112,7 +112,7 @@ class Bandit:
 
 
 def shape_fault(task: Task, problem: Problem, seeds: int, rounds: int) -> str | None:
-    """Kernels do not check their indices, and a plug-in's task could be any shape."""
+    """Return what is wrong with the shapes of a task, if anything, since kernels never check."""
     means = (seeds, rounds, problem.arms) if problem.fresh_arms else (seeds, problem.arms)
     features = (seeds, problem.arms, problem.features) if problem.features else ()
     for name, expected, found in (

@@ -44,14 +44,20 @@ class Environment(ABC):
 
     @abstractmethod
     def problem(self) -> Problem:
-        """Its shape. This is called before any memory is allocated, so keep it cheap."""
+        """Return the environment's shape.
+
+        Keep this cheap: it is called before sizes are checked.
+        """
 
     @abstractmethod
     def meta_prior(self) -> MetaPrior:
-        """Q, as Bayesian learners are told it."""
+        """Return the meta-prior Q, as Bayesian learners are told it."""
 
     def true_prior(self, rng: Random) -> Prior:
-        """P* for each seed, which only the oracle is told. By default a draw from Q, by `rng`."""
+        """Return P* for each seed, which only the oracle is told.
+
+        By default `rng` draws it from Q.
+        """
         return self.meta_prior().sample(rng)
 
     @abstractmethod
@@ -65,9 +71,9 @@ class Environment(ABC):
         """
 
     def floats_per_seed(self) -> int:
-        """How many numbers its priors need beyond O(K + d), so that blocks fit in memory."""
+        """Return how many numbers its priors need beyond O(K + d), so that blocks fit in memory."""
         return 0
 
     def data_provenance(self) -> Provenance:
-        """Internal: what the results keep of the data behind it."""
+        """Internal: return what the results keep of the data behind the environment."""
         return Provenance()

@@ -15,7 +15,7 @@ _LEAST_SHARE = 1e-11
 
 
 def assumed_noise_sd(problem: Problem, prior: Prior | None = None) -> float:
-    """`prior` is the meta-prior's marginal, which shows the units of the rewards."""
+    """Return the σ to tell learners. `prior`, the meta-prior's marginal, shows the units."""
     if problem.noise_sd is None:
         return _FAIR_COIN_SD
     spread = 0.0 if prior is None else float(np.max(prior.sd))

@@ -26,7 +26,7 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Problem:
-    """An environment's shape. Cheap to make, so that sizes are checked before they are allocated.
+    """The shape of an environment. It is cheap to make, so sizes are checked before any is used.
 
     Args:
         arms: K.
@@ -58,7 +58,7 @@ class Problem:
         return self.features or self.arms
 
     def meets(self, need: Need) -> bool:
-        """Whether the environment has `need`."""
+        """Return whether the environment has `need`."""
         return {
             Need.GAUSSIAN: self.noise_sd is not None,
             Need.FIXED_ARMS: not self.fresh_arms,

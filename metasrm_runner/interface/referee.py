@@ -32,7 +32,7 @@ ROLES: dict[type, str] = {
 
 
 def role_of(part: object) -> str | None:
-    """As in 'the meta-learner Forgetful'; None for any other object."""
+    """Return words such as 'the meta-learner Forgetful', or None for an object with no role."""
     roles = (ROLES[kind] for kind in type(part).__mro__ if kind in ROLES)
     return next((f"the {role} {type(part).__name__}" for role in roles), None)
 

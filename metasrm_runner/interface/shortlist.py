@@ -13,7 +13,7 @@ from metasrm_runner.numerics.ties import OF_REWARDS, lowest_tie
 
 @dataclass(frozen=True)
 class ArmShortlist:
-    """Arm a, with a chance in proportion to `weights[a]`."""
+    """Recommends arm a with a chance in proportion to `weights[a]`."""
 
     weights: Floats  # (S, K)
     means: Floats  # (S, K)
@@ -28,13 +28,13 @@ class ArmShortlist:
         return gaps
 
     def draw(self, rng: Random) -> tuple[Ints, Floats]:
-        """The recommended arm, (S,), and the means of the arms that it is judged among, (S, K)."""
+        """Return the recommended arm, (S,), and the means that it is judged among, (S, K)."""
         return rng.choice(self.weights), self.means
 
 
 @dataclass(frozen=True)
 class RoundShortlist:
-    """The pull of a random round, where each round offers other arms."""
+    """Recommends the pull of a random round, where each round offers other arms."""
 
     pulls: Ints  # (S, n)
     means: Floats  # (S, n, K)

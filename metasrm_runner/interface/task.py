@@ -59,7 +59,7 @@ class Task:
         return self.noise_sd * rng.normal(rounds) if self.noise_sd else np.zeros((len(rng), rounds))
 
     def payouts(self, rounds: int, rng: Random) -> Payouts:
-        """Internal: every reward that it could pay."""
+        """Internal: return every reward that the task could pay."""
         seeds, arms = len(rng), self.means.shape[-1]
         noise = for_kernel(self.noise(rounds, rng))
         if noise.shape not in ((seeds, rounds), (seeds, rounds, arms)):
@@ -73,17 +73,17 @@ class Task:
         )
 
     def features_in_round(self, t: int) -> Floats | None:
-        """Internal: the arms on offer in round t."""
+        """Internal: return the features of the arms on offer in round t."""
         return self.features
 
     def features_of(self, pulls: Ints, first_round: int) -> Floats | None:
-        """Internal: the vectors of the arms that were pulled."""
+        """Internal: return the vectors of the arms that were pulled."""
         return None if self.features is None else pick(self.features, pulls)
 
     def tracked(
         self, prior: Any, rounds: int, noise_sd: float, by_parameters: bool
     ) -> RunningPosterior:
-        """Internal: the cheapest form in which a kernel can update `prior` on these arms.
+        """Internal: return the cheapest form in which a kernel can update `prior` on these arms.
 
         `by_parameters` allows one that has no moments until `with_moments` is called.
         """
@@ -99,7 +99,7 @@ class Task:
         return CorrelatedArms(means, root, noise_sd, aligned(dim))
 
     def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
-        """Internal: what each rule that applies would recommend."""
+        """Internal: return what each rule that applies would recommend."""
         means = for_kernel(self.means)
         return {
             "proportional": ArmShortlist(evidence.pull_counts, means),  # ρ_s(a) = N_a / n
@@ -108,13 +108,13 @@ class Task:
         }
 
     def extra_columns(self) -> dict[str, Ints]:
-        """Internal: what the results keep of which task this is."""
+        """Internal: return the columns that tell the results which task this is."""
         return {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class FreshArmsTask(Task):
-    """Each round offers other arms from one pool, so `means` is (S, n, K)."""
+    """A task in which each round offers other arms from one pool, so `means` is (S, n, K)."""
 
     pool: Floats  # (P, d)
     offered: Ints  # (S, n, K), rows of the pool
@@ -161,7 +161,7 @@ class RecordedTask(Task):
 
 
 def _mean_and_root(prior: Any, seeds: int, dim: int) -> tuple[Floats, Floats]:
-    """Of a prior on arms with features, which is always a Gaussian."""
+    """Return the mean of a Gaussian prior and the root of its covariance, for each seed."""
     root = aligned(seeds, dim, dim)
     root[:] = prior.root
     return batch(prior.mean, seeds, dim), root

@@ -21,7 +21,7 @@ _TASKS_AT_ONCE = 16  # in an EM step: more would leave the cache
 
 @dataclass
 class EBMeta(MetaLearner):
-    """Σ₀ is refitted by EM, with θ* and every task's μ integrated out.
+    """Learns Σ₀ as well as θ*, by EM with θ* and every task's μ integrated out.
 
     Of the Σ₀ that it is told it keeps only the average variance v. It starts from v(I + 11ᵀ), which
     allows a shift shared by all arms (from vI where arms have features), and that start keeps the
@@ -55,7 +55,9 @@ class EBMeta(MetaLearner):
             self._em_step()
 
     def _em_step(self) -> None:
-        """A task that adds Λ and η to θ's precision and shift has, with u = η − Λθ̂,
+        """Refit Σ₀ by one step of EM.
+
+        A task that adds Λ and η to θ's precision and shift has, with u = η − Λθ̂,
 
         E[(μ − θ)(μ − θ)ᵀ] = Σ₀ + Σ₀ (uuᵀ − Λ + ΛΣ̂Λ) Σ₀.
 

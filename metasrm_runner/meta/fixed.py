@@ -29,14 +29,14 @@ class Oracle(FixedPrior):
 
 
 class Agnostic(FixedPrior):
-    """TS: N(ψ_q, Σ_q + Σ₀), or Beta(1, 1)."""
+    """The paper's TS: every task starts from N(ψ_q, Σ_q + Σ₀), or from Beta(1, 1)."""
 
     def start(self, briefing: Briefing) -> None:
         self.fixed = briefing.meta_prior.agnostic()
 
 
 class Misspecified(FixedPrior):
-    """MisTS: N(0, I)."""
+    """The paper's MisTS: every task starts from N(0, I), whatever the environment."""
 
     def needs(self) -> set[Need]:
         return {Need.GAUSSIAN}

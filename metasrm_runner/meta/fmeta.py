@@ -31,7 +31,7 @@ class FMeta(MetaLearner):
     fit_covariance: bool
 
     def needs(self) -> set[Need]:
-        """It learns only from the pulls that it chose itself, so a history would go unused."""
+        """Refuse a history, since it learns only from the pulls that it chose itself."""
         return {Need.NO_HISTORY, Need.GAUSSIAN} if self.fit_covariance else {Need.NO_HISTORY}
 
     def start(self, briefing: Briefing) -> None:

@@ -14,7 +14,7 @@ from metasrm_runner.rounds.basis import pull_basis
 
 
 class LeastSquares:
-    """θ̂ = (Σ V_s)⁻¹ Σ B_s, over the pulls of a basis in each task."""
+    """Estimates θ̂ = (Σ V_s)⁻¹ Σ B_s from the pulls of a basis in each task."""
 
     def __init__(self, spread: Gaussian, pulls: int, fit: CovarianceFit | None) -> None:
         self.spread, self.pulls, self.fit = spread, pulls, fit
@@ -38,7 +38,8 @@ class LeastSquares:
 
 
 class CovarianceFit:
-    """Σ₀ as the covariance of the tasks' own estimates V_s⁻¹B_s, less their noise σ²V_s⁻¹.
+    """Estimates Σ₀ as the covariance of the tasks' own estimates V_s⁻¹B_s, less their noise
+    σ²V_s⁻¹.
 
     Where bases differ between tasks, one nearly singular V_s would swamp that average. So each
     task's equation is multiplied by V_s on both sides, which with u_s = B_s − V_s θ̂ gives

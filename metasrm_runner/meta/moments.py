@@ -10,7 +10,10 @@ from metasrm_runner.numerics.arrays import Floats
 
 
 class MethodOfMoments:
-    """The exploring tasks fall into K batches, and batch a opens with t₀ pulls of arm a."""
+    """Fits a Beta to each arm from the successes of its exploring tasks.
+
+    The exploring tasks fall into K batches, and batch a opens with t₀ pulls of arm a.
+    """
 
     def __init__(self, shape: tuple[int, int], tasks: int, pulls: int) -> None:
         self.tasks, self.pulls = tasks, pulls
@@ -27,7 +30,7 @@ class MethodOfMoments:
 
 
 def fit_beta(count: Floats, total: Floats, squares: Floats, trials: int) -> tuple[Floats, Floats]:
-    """α and β from the sums of X and X² over `count` Beta-Binomial draws X of `trials` trials.
+    """Return α and β from the sums of X and X² over `count` Beta-Binomial draws X of `trials`.
 
     Where the moments fit no Beta, fall back on Beta(1, 1) updated with one average draw.
     """

@@ -11,20 +11,23 @@ Ints = NDArray[np.int64]
 
 
 def batch(values: Any, *shape: int) -> Floats:
-    """A fresh, contiguous copy of `values`, broadcast to `shape`: what a kernel may write to."""
+    """Return a fresh, contiguous copy of `values` with this shape, which a kernel may write to."""
     copy = np.empty(shape)
     copy[...] = values
     return copy
 
 
 def for_kernel(values: Floats) -> Floats:
-    """As the one type of array that kernels are compiled for; a copy only if it must be."""
+    """Return the values as the one type of array that kernels are compiled for.
+
+    They are copied only if they must be.
+    """
     values = np.ascontiguousarray(values, float)
     return values if values.flags.writeable else values.copy()
 
 
 def aligned(*shape: int) -> Floats:
-    """An empty array that starts on a cache line, which saves the inner loops about a fifth."""
+    """Return an empty array that starts on a cache line, which saves inner loops about a fifth."""
     size = math.prod(shape)
     room = np.empty(size + 8)
     start = -room.__array_interface__["data"][0] % 64 // 8
@@ -32,7 +35,7 @@ def aligned(*shape: int) -> Floats:
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
-    """Each seed's matrix times its vector.
+    """Return each seed's matrix times its vector.
 
     One product for the whole block would round differently for each block size.
     """
@@ -44,7 +47,7 @@ def outer(left: Floats, right: Floats) -> Floats:
 
 
 def pick(values: NDArray[Any], indices: Ints) -> NDArray[Any]:
-    """values[s, indices[s]] for each seed s."""
+    """Return values[s, indices[s]] for each seed s."""
     seeds, count, *rest = values.shape
     starts = np.arange(0, seeds * count, count)
     rows = indices + (starts if indices.ndim == 1 else starts[:, None])

@@ -26,7 +26,10 @@ _UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be usi
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """Raises RuntimeError, as Numba's does, where no folder is writable."""
+    """Stores and loads one compiled kernel.
+
+    Like Numba's own, it raises RuntimeError where no folder is writable.
+    """
 
     def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
         super().__init__(function)
@@ -34,7 +37,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first imports all that it could compile, which our kernels do not call."""
+        """Load a stored kernel, without first importing all that Numba could compile."""
         try:
             content = self._file(signature, context.codegen()).read_bytes()
             checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]

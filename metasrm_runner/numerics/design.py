@@ -16,7 +16,7 @@ _IN_THE_SPAN = 1e-9  # of the largest entry
 
 
 def g_optimal(vectors: Floats, tolerance: float) -> Floats:
-    """Weights (S, K) that sum to 1, on the vectors (S, K, d). They need not span all of R^d.
+    """Return the G-optimal weights, (S, K), on some vectors, (S, K, d), which need not span R^d.
 
     max aᵀV⁻¹a is at least the dimension of their span, and exceeds it by at most `tolerance` of it.
     """
@@ -54,7 +54,10 @@ def _design(
 
 @helper
 def _start_on_a_basis(columns: Floats, weights: Floats) -> int:
-    """Gauss-Jordan elimination, which projects on the span: its rows become V^(−1/2) a."""
+    """Put equal weights on a basis of the vectors, and return its size.
+
+    Gauss-Jordan elimination finds it, and turns each column a into V^(−1/2) a.
+    """
     rank, first_pivot = 0, 0.0
     while rank < len(columns):
         row, arm, pivot = rank, 0, 0.0
@@ -88,7 +91,10 @@ def _improve(
     variances: Floats,
     products: Floats,
 ) -> None:
-    """Frank-Wolfe with away steps (Wolfe and Atwood). A column's squared length is its aᵀV⁻¹a."""
+    """Improve the weights by Frank-Wolfe with away steps (Wolfe and Atwood).
+
+    A column's squared length is its aᵀV⁻¹a.
+    """
     rank = len(whitened)
     fill(variances, 0.0)
     for j in range(rank):

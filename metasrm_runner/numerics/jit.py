@@ -43,7 +43,10 @@ def subroutine(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def methods(cls: type[T]) -> type[T]:
-    """Numba looks attributes up by name, so no method may share one with another class's field."""
+    """Let kernels call the methods of a NamedTuple.
+
+    Numba looks attributes up by name, so no method may share one with another class's field.
+    """
     for name, member in vars(cls).items():
         if inspect.isfunction(member) and not name.startswith("_"):
             _methods.setdefault(name, {})[cls] = member
@@ -68,7 +71,7 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def seconds_compiling() -> float:
-    """How long this thread has waited for kernels so far, which says nothing of their speed."""
+    """Return how long this thread has waited for kernels, which says nothing of their speed."""
     return getattr(_waiting, "seconds", 0.0)
 
 

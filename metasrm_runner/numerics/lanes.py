@@ -16,7 +16,7 @@ Lanes = Any
 
 
 def load(values: Floats, start: int, stop: int, filler: float) -> Lanes:
-    """values[start:stop], cut or filled to eight. The array must be contiguous."""
+    """Return values[start:stop], cut or filled to eight. The array must be contiguous."""
     part = values[start : min(stop, start + LANES)]
     return np.append(part, np.full(LANES - len(part), filler))
 

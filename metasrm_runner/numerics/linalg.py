@@ -29,7 +29,7 @@ def dot(left: Floats, right: Floats) -> float:
 
 @helper
 def quick_dot(left: Floats, right: Floats) -> float:
-    """Of contiguous vectors. It adds in another order than `dot`, and so rounds differently."""
+    """Return the dot product of contiguous vectors. It adds in another order than `dot` does."""
     size, products = len(left), load(left, 0, 0, 0.0)
     for i in range(0, size, LANES):
         products = products + load(left, i, size, 0.0) * load(right, i, size, 0.0)
@@ -67,7 +67,7 @@ def _four_rows(weights: Floats, rows: Floats, first: int, i: int, stop: int) -> 
 
 @helper
 def weighted_rows(total: Lanes, weights: Floats, rows: Floats, i: int, stop: int) -> Lanes:
-    """total + weights @ rows[:, i : i + 8]. Four rows at a time, so that sums need not wait."""
+    """Return total + weights @ rows[:, i : i + 8], four rows at a time so that no sum waits."""
     grouped = len(rows) - len(rows) % 4
     for j in range(0, grouped, 4):
         total = total + _four_rows(weights, rows, j, i, stop)
@@ -78,7 +78,7 @@ def weighted_rows(total: Lanes, weights: Floats, rows: Floats, i: int, stop: int
 
 @helper
 def add_rows(out: Floats, start: Floats, weights: Floats, rows: Floats) -> None:
-    """out = start + weights @ rows."""
+    """Set `out` to start + weights @ rows."""
     size = len(out)
     for i in range(0, size, LANES):
         store(out, i, size, weighted_rows(load(start, i, size, 0.0), weights, rows, i, size))
@@ -86,7 +86,7 @@ def add_rows(out: Floats, start: Floats, weights: Floats, rows: Floats) -> None:
 
 @helper
 def combine(out: Floats, weights: Floats, rows: Floats) -> None:
-    """out = weights @ rows."""
+    """Set `out` to weights @ rows."""
     size, zero = len(out), load(out, 0, 0, 0.0)
     paired = size - size % (2 * LANES)
     for i in range(0, paired, 2 * LANES):  # whole lanes, whose loads need not ask how many are left
@@ -142,7 +142,10 @@ def _factor(matrices: Floats, roots: Floats) -> None:
 
 
 def cholesky(matrices: Floats) -> Floats:
-    """Upper triangular R with RᵀR = each of (..., d, d). A lost rank leaves a row of zeros."""
+    """Return the upper triangular R with RᵀR equal to each of the matrices, (..., d, d).
+
+    A lost rank leaves a row of zeros.
+    """
     size = matrices.shape[-1]
     roots = batch(matrices, *matrices.shape).reshape(-1, size, size)
     _factor(roots.copy(), roots)
@@ -184,7 +187,7 @@ def _absorb(triangles: Floats, rows: Floats, column: Floats) -> None:
 
 
 def absorb(triangles: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """`reflect` on copies of (..., r, c) and (..., k, c): the new triangles, and what is left."""
+    """Apply `reflect` to copies of (..., r, c) and (..., k, c), and return both copies."""
     leading = max(triangles.shape[:-2], rows.shape[:-2], key=lambda shape: (len(shape), shape))
     triangles, rows = (batch(each, *leading, *each.shape[-2:]) for each in (triangles, rows))
     _absorb(_in_a_row(triangles), _in_a_row(rows), np.empty(rows.shape[-2]))
@@ -205,7 +208,7 @@ def _substitute(roots: Floats, sides: Floats) -> None:
 
 
 def whiten(roots: Floats, sides: Floats) -> Floats:
-    """X with RᵀX = sides (..., d, c), for triangles R; zero where R lost a rank."""
+    """Return X with RᵀX = sides, (..., d, c), for triangles R. It is zero where R lost a rank."""
     solved = batch(sides, *sides.shape)
     _substitute(_in_a_row(roots), _in_a_row(solved))
     return solved
@@ -216,7 +219,7 @@ def _in_a_row(matrices: Floats) -> Floats:
 
 
 def least_squares(gram: Floats, moment: Floats) -> Floats:
-    """The shortest θ with gram @ θ = moment, as the limit of ridge regression. (S, d)."""
+    """Return the shortest θ with gram @ θ = moment, (S, d), as the limit of ridge regression."""
     size = gram.shape[-1]
     scale = np.diagonal(gram, axis1=-2, axis2=-1).max(axis=-1)[:, None, None]
     ridge = _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0) * np.eye(size)
@@ -227,7 +230,7 @@ def least_squares(gram: Floats, moment: Floats) -> Floats:
 
 @kernel
 def _solve(roots: Floats, sides: Floats) -> None:
-    """RᵀR x = side, in place, for R of full rank."""
+    """Solve RᵀR x = side in place, for R of full rank."""
     for s in range(len(roots)):
         root, side = roots[s], sides[s]
         for j in range(len(side)):
@@ -239,6 +242,6 @@ def _solve(roots: Floats, sides: Floats) -> None:
 
 
 def nearest_covariance(matrices: Floats) -> Floats:
-    """The projection of symmetric matrices on the positive semi-definite ones."""
+    """Return the projection of symmetric matrices on the positive semi-definite ones."""
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * np.maximum(values, 0)[..., None, :]) @ vectors.mT

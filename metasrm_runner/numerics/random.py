@@ -34,36 +34,36 @@ class Random:
         return len(self.streams.state)
 
     def normal(self, *shape: int) -> Floats:
-        """Standard normals, (S, *shape)."""
+        """Return standard normals, (S, *shape)."""
         out = np.empty((len(self), *shape))
         stream.fill_normal(self.streams, out.reshape(len(self), -1))
         return out
 
     def uniform(self, *shape: int) -> Floats:
-        """Uniforms on [0, 1), (S, *shape)."""
+        """Return uniforms on [0, 1), (S, *shape)."""
         out = np.empty((len(self), *shape))
         stream.fill_uniform(self.streams, out.reshape(len(self), -1))
         return out
 
     def integers(self, count: int, *shape: int) -> Ints:
-        """Uniforms on 0, ..., count - 1, (S, *shape)."""
+        """Return whole numbers that are uniform on 0, ..., count - 1, (S, *shape)."""
         return (self.uniform(*shape) * count).astype(np.int64)
 
     def choice(self, weights: Any) -> Ints:
-        """One index for each seed, in proportion to `weights` (S, K)."""
+        """Return one index for each seed, in proportion to `weights` (S, K)."""
         out = np.empty(len(self), np.int64)
         stream.fill_choice(self.streams, batch(weights, len(self), np.shape(weights)[-1]), out)
         return out
 
     def beta(self, alpha: Floats, beta: Floats) -> Floats:
-        """Beta draws, (S, K), for parameters `alpha` and `beta`, (K,) or (S, K)."""
+        """Return Beta draws, (S, K), for parameters `alpha` and `beta`, (K,) or (S, K)."""
         shape = len(self), alpha.shape[-1]
         out = np.empty(shape)
         stream.fill_beta(self.streams, batch(alpha, *shape), batch(beta, *shape), out)
         return out
 
     def permutation(self, count: int) -> Ints:
-        """0, ..., count - 1 in random order, (S, count)."""
+        """Return 0, ..., count - 1 in random order, (S, count)."""
         rows = np.tile(np.arange(count), (len(self), 1))
         stream.shuffle_rows(self.streams, rows)
         return rows
@@ -81,7 +81,7 @@ class Random:
 
 
 def spawn(seeds: Sequence[int], count: int) -> list[Random]:
-    """`count` independent sources for the same block of seeds."""
+    """Return `count` independent sources for the same block of seeds."""
     words = np.array(
         [np.random.SeedSequence(seed).generate_state(4 * count, np.uint64) for seed in seeds]
     )

@@ -1,4 +1,4 @@
-"""One seed's random numbers, inside a kernel.
+"""One seed's stream of random numbers, which a kernel draws from as it goes.
 
 The bits are SFC64's and the normals come from a 256-layer ziggurat, so `uniform` and `normal`
 follow `numpy.random.Generator(SFC64)` draw for draw, and the tests hold them to that. Inlined, they
@@ -18,7 +18,7 @@ _TAIL = 3.6541528853610088  # where the ziggurat's bottom layer meets the tail
 
 
 def _ziggurat() -> tuple[Floats, Floats, Ints]:
-    """Each layer's width per mantissa unit, its height, and the mantissas surely accepted."""
+    """Return each layer's width per mantissa unit, its height, and the mantissas sure to pass."""
     height = math.exp(-(_TAIL**2) / 2)
     area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     edges = [_TAIL]
@@ -111,7 +111,7 @@ class Stream(NamedTuple):
         self.advance(words)
 
     def log_gamma(self, shape: float) -> float:
-        """The log of a Gamma(shape) draw (Marsaglia and Tsang), which itself may underflow."""
+        """Return the log of a Gamma(shape) draw (Marsaglia and Tsang), which cannot underflow."""
         boost = 0.0
         if shape < 1:
             boost = math.log1p(-self.uniform()) / shape

@@ -28,7 +28,7 @@ register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, k
 
 
 def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Any], None]:
-    """An array among `kinds` stands for any contiguous one of one axis."""
+    """Declare `function` to Numba. An array among `kinds` stands for any contiguous vector."""
 
     def fits(given: Any, kind: Any) -> bool:
         if kind is types.Array:
@@ -58,7 +58,7 @@ def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Any], None]:
 
 
 def _plain(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """An array as its address, an index as 64 bits, and a number in every lane."""
+    """Return an array as its address, an index as 64 bits, and a number repeated in every lane."""
     if isinstance(kind, types.Array):
         return context.make_array(kind)(context, builder, value).data
     if isinstance(kind, types.Integer):
@@ -72,7 +72,7 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _by_count(builder: Any, data: Any, start: Any, stop: Any) -> Iterator[tuple[int, Any, Any]]:
-    """A branch each for eight, four and any other count: the width, the address and the mask.
+    """Yield the width, address and mask of a branch for eight lanes, for four, and for any other.
 
     A processor hands a plain store straight to the next load, which must wait for a masked one.
     """

@@ -25,7 +25,7 @@ _KEYS = {
 
 
 def log_ticks(axis: Any, low: float, high: float) -> None:
-    """As plain numbers, where Matplotlib would write powers of ten as math."""
+    """Label a log axis with plain numbers, where Matplotlib would write powers of ten as math."""
     steps = (1,) if high > 200 * low else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
     axis.set_minor_locator(NullLocator())

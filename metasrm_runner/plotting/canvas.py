@@ -43,7 +43,7 @@ def _styled() -> Iterator[None]:
 
 
 class Canvas(Figure):
-    """Ticks are made as it is drawn, so it keeps our settings whenever that is."""
+    """A figure that keeps our settings whenever it is drawn, since ticks are made only then."""
 
     def draw(self, renderer: Any) -> None:
         with _styled():
@@ -54,7 +54,7 @@ class Canvas(Figure):
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
-        """A notebook shows it without pyplot."""
+        """Return the figure as a PNG, so that a notebook shows it without pyplot."""
         self.savefig(file := io.BytesIO(), format="png", dpi=100)
         return file.getvalue()
 
@@ -75,7 +75,7 @@ def save(figure: Figure, stem: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES)
 
 
 def save_as(figure: Figure, path: Path, is_folder: bool = False) -> list[Path]:
-    """In the format of its suffix. With none, or one of the usual two, in both of those."""
+    """Save a figure in the format of its suffix. Without one, or with .png or .pdf, save both."""
     if is_folder or path.is_dir():
         return save(figure, path / REGRET_PLOT)
     if path.suffix.lower() in PICTURE_SUFFIXES:

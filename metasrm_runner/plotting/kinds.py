@@ -1,4 +1,4 @@
-"""Which drawing a view asks for."""
+"""Choosing the function that draws the kind of plot which was asked for."""
 
 from collections.abc import Sequence
 

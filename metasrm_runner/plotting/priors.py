@@ -33,7 +33,7 @@ Problem = tuple[str, list[_Learned]]
 
 
 def priors_figure(series: Sequence[Series], view: View) -> Figure | None:
-    """None where θ has neither names nor the shape of an image."""
+    """Draw the learned priors, or return None if θ has neither names nor an image's shape."""
     tables = _problems(
         [each for each in series if each.record.arm_names and not each.record.features],
         view.best_of,
@@ -87,7 +87,10 @@ def _tables(problems: list[Problem], view: View, cut: str) -> Figure:
 
 
 def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None]) -> None:
-    """Every panel has the same order of arms, best first, and the means share one axis."""
+    """Draw the priors learned on one table.
+
+    Every panel has the same order of arms, best first, and the means share one axis.
+    """
     record = learned[0].series.record
     ranks = sum(each.mean.mean(axis=0).argsort().argsort() for each in learned)
     order = np.argsort(ranks if record.settings.get("env.minimize") else -ranks, kind="stable")[
@@ -127,7 +130,10 @@ def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None
 
 
 def _correlations(series: Series) -> Floats | None:
-    """Without the level that all of a task's arms share, which would make each of them near 1."""
+    """Return the learned correlations without the level that all of a task's arms share.
+
+    With it, each of them would be near 1.
+    """
     if (covariances := series.learned_covariance()) is None:
         return None
     centred = covariances.mean(axis=0)
@@ -137,7 +143,7 @@ def _correlations(series: Series) -> Floats | None:
 
 
 def _images(problems: list[Problem], view: View, cut: str) -> Figure:
-    """A row for each learner and a column for each problem: a sweep over m shows progress."""
+    """Draw priors as images, with a row for each learner and a column for each problem."""
     names = list(dict.fromkeys(each.name for _, learned in problems for each in learned))
     sizes = [
         np.quantile(np.abs(each.mean[0]), _IMAGE_QUANTILE) for _, row in problems for each in row
@@ -187,7 +193,7 @@ def _images(problems: list[Problem], view: View, cut: str) -> Figure:
 
 
 def _headings(problems: list[Problem]) -> list[str]:
-    """The settings in which the problems' titles differ."""
+    """Return the settings in which the problems' titles differ."""
     parts = [title.partition(": ")[2].split(", ") for title, _ in problems]
     return [
         ", ".join(part for part in own if any(part not in other for other in parts))

@@ -120,7 +120,9 @@ def _y_label(view: View) -> str:
 
 
 def _scales(view: View, panels: list[list[Line]]) -> list[str]:
-    """Curves near the oracle merge on a linear axis, so a wide range gets a log axis too.
+    """Return the scales of the y axis that each panel is drawn with.
+
+    Curves near the oracle merge on a linear axis, so a wide range gets a log axis too.
 
     Where a width is given, room is short, and the log axis stands alone.
     """
@@ -135,7 +137,7 @@ def _scales(view: View, panels: list[list[Line]]) -> list[str]:
 def _draw(
     axes: Axes, line: Line, style: dict[str, Any], view: View, has_bars: bool, turn: float
 ) -> Any:
-    """`turn`, from 0 to 1, staggers the bars and markers of a panel's curves."""
+    """Draw one curve with its band or bars. `turn`, from 0 to 1, staggers them among the curves."""
     low, high = np.maximum(line.mean - line.half_band, 0), line.mean + line.half_band
     shade = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
     if not line.x:

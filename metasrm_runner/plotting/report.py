@@ -100,7 +100,7 @@ def _badge(verdict: str) -> str:
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Cells are HTML: escape text first."""
+    """Return an HTML table. Its cells are HTML too, so any text must be escaped first."""
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
     head = "".join(f"<th>{cell}</th>" for cell in header)
     return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'

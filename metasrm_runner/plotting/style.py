@@ -87,7 +87,10 @@ def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
 def _assigned(
     known: Mapping[str, Any], names: Iterable[str], spare: Sequence[Any] = ()
 ) -> dict[str, Any]:
-    """A plug-in gets a spare one, and then one that no built-in of this figure has."""
+    """Return a colour or a dash for each name.
+
+    A plug-in gets a spare one, and then one that no built-in of this figure has.
+    """
     present = dict.fromkeys(names)
     free = [*spare, *(look for name, look in known.items() if name not in present)]
     supply = itertools.cycle(free or known.values())

@@ -1,1 +1,1 @@
-"""The stored results, and their statistics."""
+"""The store: the files of a run, and how they are written safely and read again."""

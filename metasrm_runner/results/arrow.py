@@ -20,7 +20,7 @@ def as_arrow(values: Any, kind: Any) -> Any:
 
 
 def repeated(values: Sequence[Any], places: Any, kind: Any) -> Any:
-    """values[places]. None is null, and the rest become `kind` from their text."""
+    """Return values[places] as an Arrow array of this kind, in which None is null."""
     encoded = [b"" if value is None else str(value).encode() for value in values]
     is_valid = np.packbits([value is not None for value in values], bitorder="little")
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
@@ -30,7 +30,7 @@ def repeated(values: Sequence[Any], places: Any, kind: Any) -> Any:
 
 
 def as_numpy(column: Any) -> Any:
-    """Nulls among floats are NaN."""
+    """Return an Arrow column as a NumPy array, in which a null among floats is NaN."""
     array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     if array.type not in _NUMBERS or not len(array) or 0 < array.null_count < len(array):
         return array.to_numpy(zero_copy_only=False)

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writing a file so that it appears whole or not at all, whatever happens to the process."""
 
 import os
 import re
@@ -29,7 +29,7 @@ def writable(path: Path) -> Iterator[None]:
 
 @contextmanager
 def staged(path: Path, write: Writer) -> Iterator[Path]:
-    """A file beside `path`, written to its last byte. It is removed unless it is renamed."""
+    """Write a file beside `path` to its last byte, and remove it unless the caller renames it."""
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with writable(path):
@@ -45,7 +45,7 @@ def staged(path: Path, write: Writer) -> Iterator[Path]:
 
 
 def replace(path: Path, write: Writer) -> None:
-    """Only for a name that no user would choose. `Folder.write` guards all the others."""
+    """Write a file whose name no user would choose. `Folder.write` guards all the others."""
     with staged(path, write) as partial, writable(path):
         partial.replace(path)
 

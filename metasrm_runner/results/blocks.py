@@ -48,7 +48,7 @@ class Blocks(ABC):
         return [each for each in blocks if each.start < wanted.stop and each.stop > wanted.start]
 
     def cover(self, wanted: range) -> Iterator[tuple[range, range | None]]:
-        """The wanted seeds in order, in parts, each with the block that holds it, if any does."""
+        """Yield the wanted seeds in consecutive parts, each with the block that holds it, if any."""
         start = wanted.start
         for block in self.stored(wanted):
             if block.start > start:
@@ -79,7 +79,7 @@ class BlocksInMemory(Blocks):
 
 
 class BlocksOnDisk(Blocks):
-    """blocks/<id>-<code>/<first>-<stop>.npz"""
+    """Keeps each block as blocks/<config_id>-<code>/<first seed>-<stop>.npz."""
 
     def __init__(self, output_dir: Path, record: Record) -> None:
         self.folder = output_dir / BLOCKS / f"{record.config_id}-{record.code}"
@@ -89,7 +89,10 @@ class BlocksOnDisk(Blocks):
         replace(self._path(seeds), lambda file: np.savez(file, **arrays, stamp=stamp))
 
     def load(self, seeds: range) -> Arrays:
-        """Each array is read to its end, where zip checks its CRC: np.load would stop short."""
+        """Read a block.
+
+        Each array is read to its end, where zip checks its CRC, unlike in np.load.
+        """
         with zipfile.ZipFile(self._path(seeds)) as archive:
             members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
         arrays = {name.removesuffix(".npy"): np.load(each) for name, each in members.items()}

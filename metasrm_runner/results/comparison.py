@@ -42,7 +42,7 @@ class Panel:
 
 
 def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
-    """Configurations that differ only in the key `free` share a curve."""
+    """Return a panel for each problem. Configurations that differ only in `free` share a curve."""
 
     def problem(each: Series) -> Hashable:
         if free is not None and _is_of_problem(free):
@@ -73,7 +73,7 @@ def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
 
 
 def show(value: Any) -> str:
-    """A setting as it would be typed."""
+    """Return A setting as it would be typed."""
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

@@ -1,4 +1,4 @@
-"""The numbers behind each line of a plot."""
+"""The numbers behind each line of a plot: a mean and a band for each task or swept value."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list
 
 
 def task_edges(tasks: int, view: View) -> Any:
-    """Each point covers the tasks after one edge, up to the next."""
+    """Return the edges between a curve's points, each of which covers the tasks up to the next."""
     is_binned = view.kind == "per_task" and tasks > _MOST_SINGLE_TASKS
     return np.linspace(0, tasks, (_BINS if is_binned else tasks) + 1).round().astype(int)
 

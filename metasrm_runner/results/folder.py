@@ -54,7 +54,7 @@ class Folder:
                 replace(self.path / LEDGER, text(json.dumps(ledger, indent=1)))
 
     def is_ours(self, name: str) -> bool:
-        """Whether the file is there, just as we wrote it."""
+        """Return whether the file is there, just as we wrote it."""
         with suppress(OSError, ValueError):
             return self._is_ours(name, self._read_ledger())
         return False

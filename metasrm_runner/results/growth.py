@@ -46,7 +46,7 @@ class Growth:
 
     @property
     def slope(self) -> tuple[float, float, float]:
-        """Least squares on the logs of the means, and the ends of its paired 95% interval."""
+        """The least-squares slope of the log means, and the ends of its paired 95% interval."""
         x = np.log(self.x) - np.log(self.x).mean()
         with np.errstate(all="ignore"):  # no regret at all has no slope
             slopes = x @ np.log([jackknifed(column) for column in self.values.T]) / (x @ x)
@@ -59,7 +59,7 @@ class Growth:
 
 
 def growths(series: Sequence[Series], rule: str | None) -> list[Growth]:
-    """Of each algorithm's regret, along each size that was swept while all else stayed.
+    """Return how each algorithm's regret grows with each size that was swept while all else stayed.
 
     For f-metaSRM that explores in every task, beside an oracle, it is of the prior's error instead.
     """

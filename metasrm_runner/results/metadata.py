@@ -30,7 +30,7 @@ class Metadata:
     command: str = ""  # that made them, if one did
 
     def encode(self) -> dict[bytes, str]:
-        """Each table's arm names are stored once, under the hash of its data."""
+        """Return the JSON. Each table's arm names stand once in it, under the hash of its data."""
         content = {
             "format_version": FORMAT_VERSION,
             "versions": _versions(),

@@ -30,7 +30,10 @@ METRICS = {
 
 
 def measure(series: Series, metric: str = "regret", rule: str | None = None) -> tuple[Ints, Floats]:
-    """The seeds, and the metric as (seeds, tasks). Under a `rule`, a baseline keeps its own."""
+    """Return the seeds, and the metric as (seeds, tasks).
+
+    Under a `rule`, a baseline keeps its own.
+    """
     column = METRICS[metric].column
     if rule and series.record.base is not None:
         if metric != "regret":

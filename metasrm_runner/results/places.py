@@ -16,7 +16,7 @@ PICTURE_SUFFIXES = (".png", ".pdf")
 
 
 def new_folder(parent: Path, pattern: str) -> Path:
-    """A folder named for the present moment that no other command has."""
+    """Make and return a folder named for the present moment, which no other command uses."""
     stem = parent / datetime.now().strftime(pattern)
     with writable(stem):
         stem.parent.mkdir(parents=True, exist_ok=True)

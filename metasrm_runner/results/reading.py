@@ -51,11 +51,14 @@ class Series:
     runs: tuple[Run, ...]
 
     def matrices(self, *columns: str) -> tuple[Ints, list[Floats]]:
-        """The seeds in order, and each column as (seeds, tasks). Nulls are NaN."""
+        """Return the seeds in order, and each column as (seeds, tasks). Nulls are NaN."""
         return self._by_seed([run.rows for run in self.runs], columns, self.record.tasks)
 
     def regret(self, column: str = "simple_regret") -> tuple[Ints, Floats]:
-        """A column that format version 1 lacks is NaN."""
+        """Return the seeds, and one column as (seeds, tasks).
+
+        It is NaN if format version 1 lacks it.
+        """
         if not all(column in run.rows.columns for run in self.runs):
             seeds, values = self.regret()
             return seeds, values * np.nan
@@ -80,18 +83,20 @@ class Series:
         return None
 
     def tables(self, *columns: str) -> list[Any]:
-        """As they are stored."""
+        """Return some columns of the configuration's rows as Arrow tables, as they are stored."""
         return [
             table for run in self.runs for table in run.rows.read(self.record.config_id, columns)
         ]
 
     def learned_prior(self) -> tuple[Ints, Floats, Floats] | None:
-        """The seeds, and the mean and sd, each (seeds, d); None if there is no prior."""
+        """Return the seeds and the prior's mean and sd, each (seeds, d), or None without one."""
         seeds, (mean, sd) = self._by_seed(self._prior_files, ("mean", "sd"), self.record.dim)
         return (seeds, mean, sd) if len(seeds) else None
 
     def prior_error(self, oracle: Series) -> tuple[Ints, Floats] | None:
-        """The seeds that both have, and how far the learned prior's mean is from the true one."""
+        """Return the seeds shared with an oracle, and how far the learned mean is from the true
+        one.
+        """
         own, true = self.learned_prior(), oracle.learned_prior()
         if own is None or true is None:
             return None
@@ -99,7 +104,7 @@ class Series:
         return seeds, np.linalg.norm(own[1][ours] - true[1][theirs], axis=1)
 
     def learned_covariance(self) -> Floats | None:
-        """(seeds, d, d), where a full one was kept."""
+        """Return the prior's covariance, (seeds, d, d), or None if no full one was kept."""
         parts = [part["covariance"] for part in self.prior_parts()]
         if not parts or any(part.null_count for part in parts):
             return None
@@ -107,7 +112,7 @@ class Series:
         return np.concatenate(entries).reshape(-1, self.record.dim, self.record.dim)
 
     def under(self, rule: str) -> Series:
-        """The same rows, described as judged by another rule. A baseline keeps its own."""
+        """Return the same rows, described as judged by another rule. A baseline keeps its own."""
         if self.record.base is None:
             return self
         settings = self.record.settings | {"recommend": rule}
@@ -151,7 +156,7 @@ class Series:
 
 
 def pool(runs: Sequence[Run]) -> list[Series]:
-    """Seeds of one configuration are pooled only if the same code made them."""
+    """Return each configuration's rows. Its seeds are pooled only if the same code made them."""
     found: dict[tuple[str, str], Series] = {}
     for run in runs:
         for record in run.rows.metadata.records:

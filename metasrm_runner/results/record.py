@@ -9,7 +9,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Record:
-    """Stored as JSON, field for field: a change here is a change of format."""
+    """Describes one configuration. It is stored as JSON, so a change here is a change of format."""
 
     config_id: str  # a hash of the settings and data that affect results
     problem_id: str  # the same for the environment and horizon alone
@@ -60,7 +60,7 @@ class Record:
 
     @property
     def shortfall(self) -> str:
-        """Empty if every seed that was asked for has finished."""
+        """Words for how many seeds are missing, or nothing if all that were asked for finished."""
         asked = sum(stop - first for first, stop in self.asked)
         return "" if self.seeds == asked else f"incomplete: {self.seeds} of {asked} seeds"
 
@@ -69,7 +69,7 @@ class Record:
         return replace(self, swept={key: self.settings.get(key) for key in keys} | self.swept)
 
     def columns(self) -> dict[str, Any]:
-        """What every row of this configuration repeats."""
+        """Return the columns that every row of this configuration repeats."""
         names = ("config_id", "label", "env", "alg", "base", "arms", "dim", "rounds")
         return {name: getattr(self, name) for name in names} | {"recommend": self.rule}
 

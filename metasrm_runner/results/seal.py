@@ -1,4 +1,4 @@
-"""A checksum of a whole parquet file.
+"""A checksum of a whole parquet file, called its seal, which shows any damage or edit.
 
 Parquet's own checksums cover the data in its pages, but neither their headers nor the footer,
 which holds our settings. The seal lies between the last page and the footer, where other readers
@@ -22,7 +22,7 @@ def seal(file: BinaryIO) -> None:
 
 
 def is_sealed(file: BinaryIO) -> bool:
-    """Raises ValueError if the seal does not match."""
+    """Return whether the file has a seal. Raises ValueError if it has one that does not match."""
     start, footer = _footer(file)
     start = file.seek(max(0, start - len(_MARK) - _WORD))
     mark, checksum = file.read(len(_MARK)), file.read(_WORD)

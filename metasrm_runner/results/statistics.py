@@ -43,13 +43,13 @@ def t_quantile(freedom: int) -> float:
 
 
 def paired_difference(left: tuple[Ints, Floats], right: tuple[Ints, Floats]) -> Estimate:
-    """left − right over the seeds that both have. A seed gives both the same tasks."""
+    """Return the estimate of left − right over the seeds, or the tasks, that both have."""
     _, ours, theirs = np.intersect1d(left[0], right[0], True, return_indices=True)
     return Estimate.of(left[1][ours] - right[1][theirs])
 
 
 def jackknifed(values: Floats) -> Floats:
-    """The mean over all seeds, and then without each.
+    """Return the mean over all seeds, followed by the mean without each seed in turn.
 
     Any formula of such arrays, element by element, is such an array again. A seed gives all
     algorithms the same tasks and is left out of all at once, so `jackknife_interval` is paired. For

@@ -25,7 +25,10 @@ _LARGEST_FOOTER = 2**31 - 1  # pyarrow's default is less than the largest sweep 
 
 
 class StoredFile:
-    """It keeps its content, or a large file open, so that a later run in the folder is harmless."""
+    """An open results file.
+
+    It keeps its content, or a large file open, so that a later run in the folder is harmless.
+    """
 
     def __init__(self, source: Path | bytes) -> None:
         self.name = source if isinstance(source, Path) else "the results"
@@ -51,12 +54,12 @@ class StoredFile:
         return self._schema.names
 
     def frame(self) -> Any:
-        """All of it, as a DataFrame."""
+        """Return the whole file as a DataFrame."""
         with self._reading():
             return self._parquet.read().to_pandas()
 
     def read(self, config_id: str, columns: Sequence[str]) -> list[Any]:
-        """That configuration's rows, as Arrow tables."""
+        """Return some columns of one configuration's rows, as Arrow tables."""
         with self._reading():
             places = self._places.get(config_id, [])
             return [self._group(group, tuple(columns))[rows] for group, rows in places]

@@ -46,7 +46,7 @@ class Standing:
 
 
 def summarise(series: Sequence[Series]) -> list[Standing]:
-    """By problem, the best first."""
+    """Return a standing for each configuration, by problem and with the best first."""
     standings = []
     for panel in panels_of(series):
         own = scores(panel.curves)

@@ -1,4 +1,4 @@
-"""How results are to be drawn."""
+"""The choices of how results are drawn, which are the flags of metasrm-plot."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal

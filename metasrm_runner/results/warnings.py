@@ -1,4 +1,4 @@
-"""What would make a table's summary mislead."""
+"""Warnings of what would make the summary of a replayed table mislead."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,7 @@ _LEAST_TASKS = 3  # of two, one always carries most
 
 
 def dominant_tasks(series: Sequence[Series]) -> Iterator[str]:
-    """A warning for each problem in which one task carries most of some algorithm's regret."""
+    """Yield a warning for each problem in which one task carries most of an algorithm's regret."""
     for panel in panels_of(
         [each for each in series if each.record.arm_names and each.record.seeds]
     ):

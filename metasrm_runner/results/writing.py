@@ -91,7 +91,7 @@ def retire(folder: Folder, blocks: Sequence[str]) -> None:
 
 
 def held_run(folder: Folder) -> Run | None:
-    """What the folder holds; None if it has no results that can be read."""
+    """Return the run that the folder holds, or None if it has no results that can be read."""
     try:
         run = Run.open(folder.path)
         return run if run.rows.metadata.records else None
@@ -102,7 +102,7 @@ def held_run(folder: Folder) -> Run | None:
 
 
 def keeps_every_row(folder: Folder, records: Sequence[Record]) -> bool:
-    """Whether the new results will hold every row of the old."""
+    """Return whether the new results will hold every row of the old."""
     held = held_run(folder)
     if held is None:
         return not (folder.path / RESULTS).exists()

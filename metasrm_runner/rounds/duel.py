@@ -40,7 +40,9 @@ class Duel(NamedTuple):
         return argmax(self.scores, OF_SCORES, stream)
 
     def settle(self, posterior: GaussianArms, challenger: int, stream: Stream) -> int:
-        """The arm whose pull most reduces the variance of the leader's lead over the challenger."""
+        """Return the arm whose pull most reduces the variance of the leader's lead over the
+        challenger.
+        """
         scores, noise = self.scores, posterior.noise_variance()
         posterior.covariances(challenger, scores)
         for arm in range(len(scores)):

@@ -12,7 +12,10 @@ _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 @helper
 def log_improvement(gap: float, sd: float) -> float:
-    """log E[max(0, sd·Z − gap)] = log(sd · f(−gap/sd)) for gap ≥ 0, with f(z) = zΦ(z) + φ(z)."""
+    """Return log E[max(0, sd·Z − gap)] for gap ≥ 0.
+
+    That is log(sd · f(−gap/sd)), with f(z) = zΦ(z) + φ(z).
+    """
     if sd <= 0:
         return -math.inf
     z = gap / sd

@@ -14,7 +14,7 @@ from metasrm_runner.numerics.stream import Stream
 
 
 class Policy(Protocol):
-    """A NamedTuple, marked with `jit.methods`, of settings and scratch arrays."""
+    """Chooses each pull. It is a NamedTuple of settings and scratch arrays, under `jit.methods`."""
 
     def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int: ...
 

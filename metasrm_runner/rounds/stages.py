@@ -14,7 +14,7 @@ from metasrm_runner.numerics.ties import descending
 def halve(
     bandit: Bandit, survivors: Ints, estimate: Callable[[Evidence], Floats], rng: Random
 ) -> Floats:
-    """⌈log₂C⌉ stages of equal budget on the arms (S, C), each of which keeps the better half.
+    """Play ⌈log₂C⌉ stages of equal budget on some arms, (S, C), keeping the better half each time.
 
     `estimate` scores all K arms from one stage's pulls. Those are known when the stage starts, so
     one call to the bandit's kernel plays them all. Returns 1 for the last survivor, and else 0.
@@ -26,7 +26,7 @@ def halve(
 
 
 def pull_in_turn(bandit: Bandit, arms: Ints, rounds: int, rng: Random) -> Evidence:
-    """In a random order, so that the pulls left over fall at random."""
+    """Pull the arms in turn, in a random order so that the pulls left over fall at random."""
     turns = np.arange(rounds) % arms.shape[1]
     return bandit.pull(pick(arms, rng.permutation(arms.shape[1]))[:, turns])
 
@@ -45,6 +45,6 @@ def as_scores(winners: Ints, bandit: Bandit) -> Floats:
 
 
 def averages(evidence: Evidence) -> Floats:
-    """Each arm's average reward. One that was not pulled ranks last."""
+    """Return each arm's average reward, or −∞ for one that was not pulled."""
     counts = evidence.pull_counts
     return np.where(counts > 0, evidence.reward_sums / np.maximum(counts, 1), -np.inf)

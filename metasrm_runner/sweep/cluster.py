@@ -1,4 +1,4 @@
-"""Running blocks on a Dask cluster."""
+"""Running blocks of seeds on the workers of a Dask cluster, which may come and go."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ class DaskWorkers(Workers):
                 raise self._lost()
 
     def _count_workers(self) -> None:
-        """Workers come and go. Two blocks for each keep it busy, and let a cluster see demand."""
+        """Count the workers, and allow two blocks for each, so that a cluster sees the demand."""
         with suppress(Exception):  # a scheduler that does not answer has no workers either
             ask = self._client.scheduler.ncores
             if threads := self._client.sync(ask, callback_timeout=self._worker_timeout):

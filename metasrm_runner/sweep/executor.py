@@ -14,7 +14,10 @@ from metasrm_runner.sweep.work import Block, Outcome, Parcel, UnsendableError
 
 class Executor(Protocol):
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
-        """Outcomes as they arrive. A configuration's blocks stop once one of them has failed."""
+        """Yield outcomes as they arrive.
+
+        A configuration's blocks stop once one of them has failed.
+        """
         ...
 
 
@@ -26,7 +29,7 @@ class Workers(ABC):
 
     @abstractmethod
     def submit(self, block: Block, schedule: Schedule) -> None:
-        """Raises UnsendableError if the block's configuration cannot be sent."""
+        """Start a block. Raises UnsendableError if its configuration cannot be sent to a worker."""
 
     @abstractmethod
     def wait(self) -> Outcome: ...

@@ -22,7 +22,9 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException) -> Failure:
-        """The part that was running, its error, and the last line of the user's that it reached."""
+        """Describe an error by the part that was running, and the last line of the user's it
+        reached.
+        """
         if isinstance(error, RuleError):
             return cls(str(error), error)
         frames = traceback.walk_tb(error.__traceback__)

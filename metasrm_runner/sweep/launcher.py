@@ -30,7 +30,10 @@ _QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_su
 
 
 class LauncherExecutor:
-    """A launcher returns nothing until all its jobs end, so this watches the folder."""
+    """Runs blocks as a launcher's jobs.
+
+    It watches their folder, as a launcher is silent till done.
+    """
 
     def __init__(self, launcher: Launcher, output_dir: Path, options: Options) -> None:
         self._launcher, output_dir = launcher, output_dir.resolve()
@@ -68,7 +71,9 @@ class LauncherExecutor:
                     del waiting[index]
 
     def _see_through(self, jobs: list[int]) -> None:
-        """A launcher raises as soon as it finds one job dead, whatever becomes of the others."""
+        """Launch the jobs, and wait for every one, although a launcher raises at the first that
+        dies.
+        """
         while jobs:
             try:
                 self._launch(jobs)
@@ -113,7 +118,11 @@ class LauncherExecutor:
 
 
 def _handles(error: Exception, count: int) -> list[Any]:
-    """Submitit's handles on its jobs, which Hydra's interface gives no other way to reach."""
+    """Return submitit's handles on its jobs, from the frame in which its launcher raised.
+
+    Hydra's interface gives no other way to them. Without them, one dead job would end the wait for
+    all the others, or have them submitted twice.
+    """
     for frame, _ in traceback.walk_tb(error.__traceback__):
         jobs = frame.f_locals.get("jobs")
         if isinstance(jobs, list) and len(jobs) == count and hasattr(jobs[0], "results"):

@@ -1,4 +1,4 @@
-"""Running blocks on this machine's cores."""
+"""Running blocks of seeds on this machine's cores, in threads or in processes."""
 
 from __future__ import annotations
 
@@ -42,7 +42,10 @@ class _Ended(NamedTuple):
 
 
 class LocalWorkers(Workers):
-    """Each process is a pool of its own, so one that dies takes only its block with it."""
+    """Runs blocks here.
+
+    Each process is a pool of its own, so one that dies costs just its block.
+    """
 
     def __init__(self, jobs: int | None, always_in_processes: bool = False) -> None:
         self.count = worker_count(jobs)

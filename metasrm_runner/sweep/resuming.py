@@ -91,7 +91,7 @@ def _stale_stores(plan: Plan, stores: Sequence[BlocksOnDisk], runner: Runner) ->
 
 
 def _reuse(series: Series, configuration: Configuration, blocks: Blocks, seeds: range) -> bool:
-    """A sealed file is just as we wrote it."""
+    """Rebuild missing blocks from stored rows, if checksums show that the files are unchanged."""
     (run,) = series.runs
     with suppress(ConfigError):
         if run.rows.is_sealed and run.priors and run.priors.is_sealed:

@@ -17,7 +17,7 @@ from metasrm_runner.results.record import join_spans
 
 
 class Finished:
-    """Whatever the blocks hold of the wanted seeds."""
+    """The rows and priors of those wanted seeds that a configuration's blocks hold."""
 
     def __init__(self, configuration: Configuration, blocks: Blocks, wanted: range) -> None:
         self._parts = [(part, block) for part, block in blocks.cover(wanted) if block is not None]

@@ -20,7 +20,7 @@ _MOST_GROWTH = 16  # from the largest block timed so far to the next
 
 
 def guess_seconds(configuration: Configuration) -> float:
-    """For one seed: what Thompson sampling takes, and a pass over the learner's own matrices."""
+    """Guess one seed's time, as that of Thompson sampling and a pass over the learner's arrays."""
     record, experiment = configuration.record, configuration.experiment
     per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))
     own = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon) * record.dim
@@ -29,7 +29,7 @@ def guess_seconds(configuration: Configuration) -> float:
 
 
 class Pace:
-    """A block's time as overhead + slope × seeds, in multiples of the guess for one seed.
+    """Models a block's time as overhead + slope × seeds, in multiples of the guess for one seed.
 
     A plug-in's Python loop over rounds costs the same for one seed as for a hundred. Time per seed
     alone would keep its blocks small, and so make it a hundred times slower.
@@ -51,7 +51,7 @@ class Pace:
         self.slope = max(time - self.overhead, time / _MOST_GROWTH) / seeds
 
     def seeds_within(self, time: float) -> int:
-        """More than `time` allows, if the overhead would otherwise be most of the work."""
+        """Return how many seeds fit in `time`, or more if overhead would be most of the work."""
         fitting = max(time - self.overhead, 2 * self.overhead) / self.slope
         least = 1
         if not self.is_fitted:  # a second size shows the overhead: a smaller one, or else a larger
@@ -81,7 +81,7 @@ class Schedule:
             self._count(block, +1)
 
     def seconds_left(self) -> float:
-        """For one worker, of the blocks not handed out yet."""
+        """Return how long one worker would need for the blocks that are not handed out yet."""
         slopes = {kind: pace.slope for kind, pace in self._paces.items()}
         return sum(guess * slopes.get(kind, 1.0) for kind, guess in self._guessed_left.items())
 

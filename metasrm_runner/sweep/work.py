@@ -69,7 +69,10 @@ class Parcel:
         return cls(SIMULATION_CODE, list(folders), str(Path.cwd()), pickled)
 
     def open(self) -> Any:
-        """Unpickling imports modules, so the files are hashed both before and after it."""
+        """Return the content.
+
+        The sources are hashed before and after, as unpickling imports modules.
+        """
         sys.path.extend(folder for folder in self.folders if folder not in sys.path)
         sys.dont_write_bytecode |= bool(self.folders)  # it could hide a quick edit of a plug-in
         if self.code == SIMULATION_CODE:
@@ -95,7 +98,7 @@ def run_block(block: Block, experiment: Experiment) -> Outcome:
 
 
 def run_parcel(block: Block, parcel: Parcel) -> Outcome:
-    """`run_block`, in a worker process."""
+    """Unpack a configuration in a worker process, and run one block of it."""
     with suppress(OSError):  # for a plug-in's relative paths, if this machine has the folder
         os.chdir(parcel.working_folder)
     try:

@@ -52,7 +52,7 @@ def footnote(standings: Sequence[Standing]) -> str:
 
 
 def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:
-    """A table for each problem, of one metric."""
+    """Yield a table of one metric for each problem."""
     for panel in panels_of([each.under(rule) for each in series] if rule else series):
         lines = [
             (

@@ -30,7 +30,7 @@ _LATEX |= {chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(_GREEK.spl
 
 
 def number(value: float) -> str:
-    """Three significant digits, but never an exponent for a few thousand."""
+    """Return a number with three significant digits, and no exponent for a few thousand."""
     if not math.isfinite(value):
         return "n/a"
     return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
@@ -51,7 +51,7 @@ def with_interval(estimate: Estimate | None, factor: float = 1) -> str:
 
 
 def fill(text: str) -> str:
-    """Within the terminal's width, and never broken inside 'K = 8'."""
+    """Return the text wrapped to the terminal's width, and never broken inside 'K = 8'."""
     whole = _one_line(text).replace(" = ", "\0=\0")
     return textwrap.fill(whole, WIDTH, break_on_hyphens=False).replace("\0", " ")
 
@@ -64,7 +64,7 @@ class Table:
     text_columns: int = 1  # the first ones; the rest hold numbers
 
     def plain(self) -> str:
-        """In 80 columns. A name that does not fit beside its numbers gets lines of its own."""
+        """Return the table in 80 columns. A name too long for its column gets lines of its own."""
         rows = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         widths[0] = max(1, min(widths[0], WIDTH - sum(len(_GAP) + each for each in widths[1:])))

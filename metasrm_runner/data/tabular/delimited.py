@@ -1,4 +1,4 @@
-"""CSV, TSV and ARFF."""
+"""Reading text files whose cells are split by a delimiter: CSV, TSV and ARFF."""
 
 from __future__ import annotations
 
@@ -28,14 +28,17 @@ _QUOTED = rb"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""  # as ARFF quotes tex
 
 @dataclass(frozen=True)
 class _Text:
-    """UTF-8, with newlines. Python's csv reads the top and finds lines; pyarrow reads the rest."""
+    """A file's text, as UTF-8 with newlines.
+
+    Python's csv module reads the top and finds line numbers, and pyarrow reads the rest.
+    """
 
     content: bytes
     name: str
     delimiter: str
 
     def records(self, skipped_lines: int = 0) -> Iterator[tuple[int, int, list[str]]]:
-        """Each one's first and last line, and its cells."""
+        """Yield each record's first line, its last line and its cells."""
         lines = islice(
             io.TextIOWrapper(io.BytesIO(self.content), "utf-8", "replace"), skipped_lines, None
         )
@@ -62,7 +65,10 @@ class _Text:
         return below_header(Grid(self.name, header, columns, rows, place, self.delimiter))
 
     def _regular(self, skipped_lines: int) -> list[Column] | None:
-        """None unless all rows are equally long, and no space stands before a quote."""
+        """Return the columns as pyarrow reads them, or None if the file is too irregular for that.
+
+        All rows must be equally long, and no space may stand before a quote.
+        """
         first = next(self.records(skipped_lines), None)
         if first is None:
             return None

@@ -121,5 +121,5 @@ def _first_few(names: list[str]) -> str:
 
 
 def in_order(arms: Sequence[str]) -> list[str]:
-    """The order in which arms are numbered."""
+    """Return the arms' names in the order in which they are numbered."""
     return sorted(arms, key=lambda name: (name.casefold(), name))

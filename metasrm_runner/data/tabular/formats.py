@@ -1,4 +1,4 @@
-"""Telling a table's format from its content."""
+"""Opening a table's file, whose format is told from its content and not from its name."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ TABLE_SUFFIX = re.compile(
 
 
 def is_table_name(name: str) -> bool:
-    """Not what a system, an open spreadsheet or a publisher leaves beside the tables."""
+    """Return whether a file in a folder is a table, and not a README, a lock file or the like."""
     is_other = re.match(r"(?i)[.~]|readme|licen[cs]e", name)
     return not is_other and TABLE_SUFFIX.search(name) is not None
 

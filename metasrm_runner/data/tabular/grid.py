@@ -16,14 +16,14 @@ from metasrm_runner.numerics.arrays import Floats, Ints
 
 
 class Labels(NamedTuple):
-    """A name for each row."""
+    """A name for each row of a table, stored as its place in a list of the distinct names."""
 
     codes: Ints  # places in `names`
     names: list[str]  # each once
 
     @classmethod
     def of(cls, codes: Any, names: Iterable[str]) -> Labels:
-        """`names` may repeat."""
+        """Return the labels for places in a list of `names` that may repeat."""
         places: dict[str, int] = {}
         merged = np.array([places.setdefault(name, len(places)) for name in names], np.int32)
         return cls(merged[codes], list(places))
@@ -77,7 +77,7 @@ class Column:
         )
 
     def holds(self, text: str) -> Any:
-        """For each row, whether its cell is just that text."""
+        """Return a mask of the rows whose cell is just this text."""
         same = pc.equal(self.text, text).to_numpy(zero_copy_only=False)
         return same if self.numbers is None else same & np.isnan(self.numbers)
 
@@ -109,7 +109,7 @@ class Grid:
         )
 
     def error(self, row: int | None, problem: str) -> ConfigError:
-        """About a row, or else about the header."""
+        """Return an error that names the place of a row, or of the header if `row` is None."""
         place = self.place(-1 if row is None else int(self.rows[row]))
         return ConfigError(f"{self.name}{place and ', '}{place}: {problem}")
 

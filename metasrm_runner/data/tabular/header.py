@@ -15,7 +15,7 @@ HEADER_WITHIN = 50  # rows that are not blank
 
 
 def trimmed(cells: Sequence[Cell]) -> list[Cell]:
-    """Without the empty ones at the end."""
+    """Return the cells without the empty ones at the end."""
     kept = list(cells)
     while kept and kept[-1] == "":
         kept.pop()
@@ -65,7 +65,7 @@ def _lacks_a_corner(rows: list[list[Cell]], width: int) -> bool:
 
 
 def below_header(grid: Grid) -> Grid:
-    """Without blank rows, the header's repeats in files that were joined, and columns past it."""
+    """Return the grid without blank rows, repeats of the header, and columns beyond the header."""
     blank = _rows_like(grid.columns, [""] * len(grid.columns))
     skipped = np.union1d(blank, _rows_like(grid.columns, grid.header))
     grid = grid.take(np.delete(np.arange(len(grid.rows)), skipped))

@@ -47,7 +47,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def is_numeric(grid: Grid, column: int) -> bool:
-    """Whether most of what the column holds is numbers, by a sample of it."""
+    """Return whether most cells in a sample of the column are numbers."""
     rows = np.unique(np.linspace(0, len(grid.rows) - 1, min(len(grid.rows), 200)).astype(int))
     cells = grid.columns[column].take(rows).text.to_pylist()
     words = [cell for cell in cells if cell.lower() not in NO_NUMBER and not is_number(cell)]
@@ -102,7 +102,10 @@ class _Cells:
         return _mask(pc.is_in(self._lower_case, pa.array(words)))
 
     def detect_mark(self) -> str:
-        """From the first number that can be read one way only, else from the delimiter's custom."""
+        """Return the decimal mark, from the first number that can be read in one way only.
+
+        If there is none, the delimiter's custom decides.
+        """
         for text in (self.text[:_FIRST_LOOK], self.text):
             with_point, with_comma = (_fits(_plain(text), mark) for mark in ".,")
             if len(telling := np.flatnonzero(with_point != with_comma)):

@@ -20,7 +20,10 @@ from metasrm_runner.errors import ConfigError
 
 
 def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
-    """`frame`, a DataFrame, stands for the file. A table may have a header and no rows."""
+    """Read the table that the keys describe, or the DataFrame `frame` in its place.
+
+    A table may have a header and no rows.
+    """
     layout = Layout(keys)
 
     def in_use(header: Sequence[str]) -> list[bool]:
@@ -86,7 +89,7 @@ def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries
 
 
 def _names(files: list[Path]) -> list[str]:
-    """Each file's own, or where those are alike, the parts of its path that differ."""
+    """Return each file's name, or where those are alike, the parts of its path that differ."""
     paths = [(*file.parent.parts, TABLE_SUFFIX.sub("", file.name) or file.name) for file in files]
     names = [path[-1] for path in paths]
     if len(set(names)) < len(names):

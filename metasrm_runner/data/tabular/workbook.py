@@ -1,4 +1,4 @@
-"""xlsx."""
+"""Reading one sheet of an xlsx workbook as it looks in a spreadsheet program."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def _holds_a_table(sheet: Any) -> bool:
 
 
 def _shown(cell: Any) -> Cell:
-    """A cell's value, but 007 where its format shows 7 that way."""
+    """Return A cell's value, but 007 where its format shows 7 that way."""
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     return as_cell(cell.value)
