@@ -6,7 +6,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parent
 _SIMULATION = (
     *("numerics", "beliefs", "interface", "rounds", "envs", "data", "meta", "base", "baselines"),
-    *("advice_model", "simulate", "scoring", "backtest"),
+    *("advice_model", "reading", "simulate", "scoring", "with_history"),
 )
 
 
@@ -27,7 +27,7 @@ def file_digest(path: Path) -> str:
 
 
 def code_on_disk() -> str:
-    """Return A hash of every source file that can change a simulated number."""
+    """Return a hash of every source file that can change a simulated number."""
     files = [
         file
         for name in _SIMULATION

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from metasrm_runner.backtest import backtest
 from metasrm_runner.beliefs import Evidence
 from metasrm_runner.interface.algorithm import BaseAlgorithm
 from metasrm_runner.interface.bandit import Bandit
@@ -20,6 +19,7 @@ from metasrm_runner.interface.task import Task
 from metasrm_runner.numerics.arrays import Floats, batch
 from metasrm_runner.numerics.random import Random, spawn
 from metasrm_runner.scoring import Columns, score, side_by_side
+from metasrm_runner.with_history import play_with_history
 
 LARGEST_KEPT_COVARIANCE = 100
 
@@ -73,7 +73,7 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
 
     if problem.history:
         order = task_rng.permutation(problem.tasks or 0)[:, : horizon.tasks]
-        results = backtest(env, alg, play_held_out, order, noise_sd, shared=[meta_rng])
+        results = play_with_history(env, alg, play_held_out, order, noise_sd, shared=[meta_rng])
     else:
         played = []
         for task in referee.tasks(env, env.tasks(true_prior, horizon.rounds, task_rng)):  # μ_s ~ P*

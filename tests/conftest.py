@@ -4,6 +4,13 @@ import pytest
 
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
+from metasrm_runner.numerics.random import spawn
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _after_the_first_compilation():
+    """Its notice would otherwise land in the output of whichever test came first."""
+    spawn(range(1), 1)[0].normal(1)
 
 
 @pytest.fixture(autouse=True)

@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, settings
 from pandas.testing import assert_frame_equal
 
 from metasrm_runner import Bandit, Problem, Task
+from metasrm_runner.config.expand import Sweeper
 from metasrm_runner.config.plan import plan_sweep
-from metasrm_runner.config.points import Sweeper
 from metasrm_runner.config.request import Request
 from metasrm_runner.numerics.random import spawn
 from metasrm_runner.simulate import simulate

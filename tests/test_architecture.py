@@ -18,10 +18,10 @@ LAYERS = [
     {"errors", "keys", "version", "fingerprint", "console"},
     {"progress"},
     {"numerics"},
-    {"beliefs", "results"},
-    {"interface", "advice_model", "claims", "tables"},
-    {"envs", "rounds", "scoring"},
-    {"meta", "baselines", "backtest", "data", "plotting"},
+    {"beliefs", "store", "reading"},
+    {"interface", "advice_model", "analysis"},
+    {"envs", "rounds", "scoring", "plotting", "paper"},
+    {"meta", "baselines", "with_history", "data"},
     {"base"},
     {"simulate", "advice"},
     {"config"},
@@ -31,7 +31,7 @@ LAYERS = [
     {"__init__"},
 ]
 MATHEMATICS = {"numerics", "beliefs", "interface", "envs", "rounds", "scoring", "simulate"}
-MATHEMATICS |= {"meta", "base", "baselines", "backtest", "advice_model"}
+MATHEMATICS |= {"meta", "base", "baselines", "with_history", "advice_model"}
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 
@@ -49,9 +49,9 @@ def test_imports_point_one_way():
     level = {part: index for index, layer in enumerate(LAYERS) for part in layer}
     ours = {(part, name[1]) for part, name in imports() if name[0] == "metasrm_runner"}
     assert [(a, b) for a, b in ours if a != b and level[b] >= level[a]] == []
-    about_results = {b for a, b in ours if a in ("plotting", "claims", "results")}
+    about_results = {b for a, b in ours if a in ("plotting", "paper", "analysis", "store")}
     assert about_results & MATHEMATICS == {"numerics"}
-    assert not {b for a, b in ours if a in MATHEMATICS} & {"results", "data"}
+    assert not {b for a, b in ours if a in MATHEMATICS} & {"store", "analysis", "data", "reading"}
 
 
 def test_no_module_uses_anothers_underscore_name():
@@ -173,7 +173,7 @@ def test_the_wheel_runs_from_another_folder(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
     script = """if True:
         import metasrm_runner
-        from metasrm_runner.config.library import BUILT_IN
+        from metasrm_runner.config.search_path import BUILT_IN
         rows = metasrm_runner.run("horizon=tiny alg=sh seeds=2 plot=false")
         print(len(rows), BUILT_IN)
     """

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import metasrm_runner as ms
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.search_path import SearchPath
 from tests.support import PLUGINS, TABLE, command, plan, write
 from tests.test_library import Bayesian, Constant, compare
 
@@ -17,7 +17,7 @@ ELSEWHERE = {"portfolio": {"env": "table", "env.path": TABLE, "env.history": Tru
 
 @pytest.mark.parametrize(
     ("group", "option"),
-    [(group, option) for group in ("env", "alg", "base") for option in Library().options(group)],
+    [(group, option) for group in ("env", "alg", "base") for option in SearchPath().options(group)],
 )
 def test_every_built_in_passes(group, option):
     where = {"env.path": TABLE} if option == "table" else ELSEWHERE.get(option, {})

@@ -8,13 +8,13 @@ import pytest
 from scipy import stats
 
 from metasrm_runner import Results
-from metasrm_runner.claims.measured import Figures
-from metasrm_runner.claims.paper import CLAIMS
-from metasrm_runner.claims.verdict import Check, Reading, claim, judge
-from metasrm_runner.plotting.report import render_report
-from metasrm_runner.results.reading import pool
-from metasrm_runner.results.record import Record
-from metasrm_runner.results.writing import store
+from metasrm_runner.paper.claims import CLAIMS
+from metasrm_runner.paper.measured import Figures
+from metasrm_runner.paper.report import render_report
+from metasrm_runner.paper.verdict import Check, Reading, claim, judge
+from metasrm_runner.store.reading import pool
+from metasrm_runner.store.record import Record
+from metasrm_runner.store.writing import store
 
 SEEDS, TASKS = 8, 20
 MAB, LINEAR, SHORT, LINEAR_SHORT = "gaussian_mab", "linear", "gaussian_mab_short", "linear_short"

@@ -9,9 +9,9 @@ import pytest
 from nbclient import NotebookClient
 
 from metasrm_runner import ConfigError
-from metasrm_runner.claims.paper import CLAIMS
 from metasrm_runner.cli import figures, plot, run, suggest
-from metasrm_runner.config.library import GROUPS, Library
+from metasrm_runner.config.search_path import GROUPS, SearchPath
+from metasrm_runner.paper.claims import CLAIMS
 from tests.support import ROOT, TABLE, command, plan, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -102,7 +102,7 @@ def test_the_table_of_what_works_with_what_is_true_and_complete():
     section = read("docs/algorithms.md").split("## What works with what")[1]
     lines = [line for line in section.splitlines() if line.startswith("| ")]
     (_, *envs), *rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
-    assert set(envs) == set(Library().options("env"))
+    assert set(envs) == set(SearchPath().options("env"))
     listed = {"alg=ts"}
     for options, *cells in rows:
         key, values = options.split("=")
@@ -119,11 +119,13 @@ def test_the_table_of_what_works_with_what_is_true_and_complete():
                         plan(arguments)
             if cells[envs.index("linear")] == "yes":
                 assert plan(["env=mnist", "env.fresh_arms=false", option]).configurations
-    assert {f"{g}={option}" for g in ("alg", "base") for option in Library().options(g)} <= listed
+    assert {
+        f"{g}={option}" for g in ("alg", "base") for option in SearchPath().options(g)
+    } <= listed
 
 
 def test_every_option_and_claim_is_in_the_manual():
-    options = [option for group in GROUPS for option in Library().options(group)]
+    options = [option for group in GROUPS for option in SearchPath().options(group)]
     assert [each for each in options if f"`{each}`" not in read("docs/configuration.md")] == []
     assert [c.statement for c in CLAIMS if c.statement not in read("docs/reproduction.md")] == []
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from metasrm_runner import Evidence, Gaussian, GaussianMetaPrior
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.search_path import SearchPath
 from tests.support import SEEDED, simulated
 
 ENVIRONMENTS = ["gaussian", "linear", "correlated_gaussian", "correlated_linear"]
-LEARNERS = [f"alg={alg}" for alg in Library().options("alg") if alg not in ("ts", "portfolio")]
+LEARNERS = [f"alg={alg}" for alg in SearchPath().options("alg") if alg not in ("ts", "portfolio")]
 LEARNERS.append("alg=fmeta alg.fit_covariance=true")
 PAIRS = [(e, a) for e in ENVIRONMENTS for a in LEARNERS if not ("linear" in e and "autometa" in a)]
 A_LITTLE = 1e-3

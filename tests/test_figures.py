@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from metasrm_runner.claims.paper import CLAIMS
 from metasrm_runner.cli import figures
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.paper.claims import CLAIMS
 from tests.support import write
 
 SMALL = ["seeds=3", "horizon.tasks=4", "output_dir=out", "jobs=1"]
@@ -15,7 +15,7 @@ SMALL = ["seeds=3", "horizon.tasks=4", "output_dir=out", "jobs=1"]
 
 def test_every_figure_is_built_and_every_claim_measured():
     assert figures.main([*SMALL, "horizon.rounds=50"]) == 0
-    names = Library().options("figure")
+    names = SearchPath().options("figure")
     for name in names:
         assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert Path(f"out/{name}.pdf").read_bytes().startswith(b"%PDF")

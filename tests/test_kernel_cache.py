@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -66,3 +68,17 @@ def test_processors_share_no_file():
     assert solve(NUMBA_CPU_NAME="generic") == "0.0 compiled"
     assert {file: file.read_bytes() for file in native} == native
     assert len(cached()) == 2 * len(native)
+
+
+def test_of_two_first_runs_at_once_one_says_so_and_one_compiles():
+    settings = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONPATH": str(ROOT)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    runs = [
+        subprocess.Popen([sys.executable, "-c", SCRIPT], env=settings, **pipes) for _ in range(2)
+    ]
+    printed = "".join(run.communicate()[0] for run in runs)
+    assert [printed.count(word) for word in ("Compiling.", "0.0 compiled", "0.0 loaded")] == [
+        1,
+        1,
+        1,
+    ]

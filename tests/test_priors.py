@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
 from tests.support import PLUGINS, assert_mean_is, experiment, random_covariance, source
 from tests.test_checking import with_prior
 from tests.test_library import compare
 
 Mixture = runpy.run_path(PLUGINS / "mixture.py")["Mixture"]
-BASES = list(Library().options("base"))
+BASES = list(SearchPath().options("base"))
 
 
 @dataclass

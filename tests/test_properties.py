@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metasrm_runner import ConfigError
-from metasrm_runner.config.configuration import UnworkableError
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.check import UnworkableError
+from metasrm_runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
 from tests.support import SEEDED, TABLE, plan
 
@@ -32,8 +32,8 @@ def test_regret_is_finite_and_not_negative(env, data):
     keys = {f"env.{key}": values for key, values in ENVIRONMENTS[env].items()}
     keys |= {"horizon.tasks": SIZES, "horizon.rounds": st.integers(1, 30)}
     algorithms = ["alg=fmeta alg.fit_covariance=true"]
-    algorithms += [f"alg={alg}" for alg in Library().options("alg")]
-    algorithms += [f"base={base}" for base in Library().options("base")]
+    algorithms += [f"alg={alg}" for alg in SearchPath().options("alg")]
+    algorithms += [f"base={base}" for base in SearchPath().options("base")]
     arguments = [f"env={env}", *data.draw(st.sampled_from(algorithms)).split()]
     keys |= {"base.warmup": st.booleans()} if "base=bayeselim" not in arguments else {}
     chosen = data.draw(st.fixed_dictionaries(keys))

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from metasrm_runner.config.library import Library
+from metasrm_runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
 from tests.support import TABLE, assert_same_rows, plan
 
 
-@pytest.mark.parametrize("env", Library().options("env"))
+@pytest.mark.parametrize("env", SearchPath().options("env"))
 def test_every_algorithm_meets_the_same_tasks_and_ignores_other_seeds(env):
     """Picks up every option in conf/ by itself."""
     common = [f"env={env}", "horizon.tasks=4", "horizon.rounds=50"]

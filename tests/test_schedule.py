@@ -27,3 +27,16 @@ def test_a_slow_algorithm_soon_stores_every_few_seconds(per_seed):
 
 def test_a_loop_that_costs_the_same_for_any_number_of_seeds_gets_large_blocks():
     assert len(blocks(1000, 8.0, 0.001)) < 8
+
+
+def test_a_second_worker_starts_on_another_kernel_while_the_first_compiles():
+    configurations = plan("horizon=paper alg=bmeta,oracle,sh").configurations
+    schedule = Schedule(configurations, [[range(2)]] * 3, 1)
+    first, second = schedule.take(2), schedule.take(2)
+    assert [configurations[each.configuration].record.alg for each in (first, second)] == [
+        "bmeta",
+        "sh",
+    ]
+    schedule.learn(Outcome(first, {}, seconds=0.1))
+    assert schedule.take(2) == (0, range(1, 2))
+    assert len(list(iter(lambda: schedule.take(2), None))) == 3

@@ -16,11 +16,11 @@ from metasrm_runner.advice_model.features import Kernel, extended, fit_lengths, 
 from metasrm_runner.advice_model.fit import Fit, fit_history
 from metasrm_runner.advice_model.model import Model
 from metasrm_runner.data.encoding import Encoding
-from metasrm_runner.data.tabular.entries import Entries, in_order
-from metasrm_runner.data.tabular.settings import Settings
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.progress import progress
+from metasrm_runner.reading.entries import Entries, in_order
+from metasrm_runner.reading.settings import Settings
 
 MOST_ARMS = 3000  # the model keeps several K × K matrices, and inverts one
 

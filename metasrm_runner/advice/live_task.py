@@ -14,9 +14,9 @@ from metasrm_runner.advice.rows import Rows
 from metasrm_runner.advice_model.belief import Belief
 from metasrm_runner.advice_model.decisions import Decisions
 from metasrm_runner.advice_model.model import Model
-from metasrm_runner.data.tabular.entries import in_order
-from metasrm_runner.data.tabular.settings import Settings
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.reading.entries import in_order
+from metasrm_runner.reading.settings import Settings
 
 
 class Told(NamedTuple):

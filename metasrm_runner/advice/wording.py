@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from metasrm_runner.tables.table import Table, fill
+from metasrm_runner.analysis.text_table import Table, fill
 
 _MOST_ROWS = 20
 _BUDGETS_SHOWN = 4

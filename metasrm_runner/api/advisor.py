@@ -15,18 +15,18 @@ import numpy as np
 from metasrm_runner.advice.arm_table import arm_table, expected_regret
 from metasrm_runner.advice.history import History, Metric
 from metasrm_runner.advice.live_task import LiveTask, Told, told_in
-from metasrm_runner.config.given import Given
-from metasrm_runner.config.keywords import plain
-from metasrm_runner.config.library import user_path
+from metasrm_runner.config.plugins.instances import Instance
+from metasrm_runner.config.python_values import plain
 from metasrm_runner.config.schema import checked, converted
+from metasrm_runner.config.search_path import user_path
 from metasrm_runner.data.arranging import look_alikes
-from metasrm_runner.data.tabular.entries import Entries
-from metasrm_runner.data.tabular.keys import ReadingKeys
-from metasrm_runner.data.tabular.names import find_name, listed
-from metasrm_runner.data.tabular.reading import read_candidates, read_entries
-from metasrm_runner.data.tabular.settings import Settings, name_of
 from metasrm_runner.errors import ConfigError, near_miss, suggest
 from metasrm_runner.keys import LARGEST, Scale
+from metasrm_runner.reading.entries import Entries
+from metasrm_runner.reading.keys import ReadingKeys
+from metasrm_runner.reading.names import find_name, listed
+from metasrm_runner.reading.settings import Settings, name_of
+from metasrm_runner.reading.sources import read_candidates, read_entries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,7 @@ class Advisor:
     ) -> None:
         keys, noise_sd = _keys(minimize, reading)
         entries = Entries.none()
-        if history is not None and not (Given(history).is_frame and not len(history.columns)):  # type: ignore[union-attr]
+        if history is not None and not (Instance(history).is_frame and not len(history.columns)):  # type: ignore[union-attr]
             entries = read_entries(*_source("history", history, keys))
         listed_arms = Entries.none()
         if _is_table(candidates):
@@ -364,7 +364,7 @@ def _whole(value: Any, name: str, most: float = math.inf) -> int:
 
 
 def _is_table(source: Any) -> bool:
-    return Given(source).is_frame or isinstance(source, str | os.PathLike)
+    return Instance(source).is_frame or isinstance(source, str | os.PathLike)
 
 
 def _keys(minimize: bool, reading: dict[str, Any]) -> tuple[ReadingKeys, float | None]:
@@ -388,6 +388,6 @@ def _source(
             f"{role} must be a DataFrame, a path or None, got {type(source).__name__}"
         )
     keys = replace(keys, features=list(features)) if features else keys
-    if Given(source).is_frame:
+    if Instance(source).is_frame:
         return keys, source
     return replace(keys, path=user_path(os.fspath(source))), None

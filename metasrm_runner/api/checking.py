@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from metasrm_runner.api.auditing import Auditor
 from metasrm_runner.api.comparing import plan_keywords
 from metasrm_runner.beliefs import Prior
+from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.components import KINDS
-from metasrm_runner.config.configuration import Configuration
 from metasrm_runner.errors import ConfigError, RunError
 from metasrm_runner.interface.learner import Briefing, MetaLearner
 from metasrm_runner.interface.referee import (
@@ -21,7 +21,7 @@ from metasrm_runner.interface.referee import (
     lacking_members,
     role_of,
 )
-from metasrm_runner.results.blocks import differing_column
+from metasrm_runner.store.blocks import differing_column
 from metasrm_runner.sweep.work import Block, run_block
 
 _SEEDS = range(7)  # unlike any other size below, so that swapped axes show

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from metasrm_runner.api.execution import Executed, execute, raise_failures
 from metasrm_runner.api.results import Results
+from metasrm_runner.config.expand import Sweeper
 from metasrm_runner.config.flags import run_parser
-from metasrm_runner.config.keywords import is_typable, overrides_of, plain
 from metasrm_runner.config.overrides import as_text, is_for_hydra
 from metasrm_runner.config.plan import Plan, plan_run, plan_sweep
-from metasrm_runner.config.points import Sweeper
+from metasrm_runner.config.python_values import is_typable, overrides_of, plain
 from metasrm_runner.config.request import Request
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.results.places import OUTPUTS, new_folder
+from metasrm_runner.store.paths import OUTPUTS, new_folder
 
 if TYPE_CHECKING:
     from pandas import DataFrame

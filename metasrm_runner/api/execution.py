@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from metasrm_runner.analysis.view import View
+from metasrm_runner.analysis.warnings import dominant_tasks
 from metasrm_runner.api.results import Results
 from metasrm_runner.config.plan import Plan
 from metasrm_runner.config.request import Request
@@ -14,14 +16,12 @@ from metasrm_runner.config.snapshot import snapshot, to_yaml
 from metasrm_runner.console import readable, report
 from metasrm_runner.errors import RunError
 from metasrm_runner.fingerprint import SIMULATION_CODE, code_on_disk
-from metasrm_runner.results.atomic import text
-from metasrm_runner.results.blocks import Blocks, BlocksInMemory
-from metasrm_runner.results.folder import Folder
-from metasrm_runner.results.lock import claim
-from metasrm_runner.results.places import COMMAND, OVERRIDES, SNAPSHOT
-from metasrm_runner.results.view import View
-from metasrm_runner.results.warnings import dominant_tasks
-from metasrm_runner.results.writing import descriptions, store
+from metasrm_runner.store.atomic import text
+from metasrm_runner.store.blocks import Blocks, BlocksInMemory
+from metasrm_runner.store.folder import Folder
+from metasrm_runner.store.lock import claim
+from metasrm_runner.store.paths import COMMAND, OVERRIDES, SNAPSHOT
+from metasrm_runner.store.writing import descriptions, store
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.resuming import open_blocks
 from metasrm_runner.sweep.rows import Finished
@@ -52,7 +52,7 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
             folder, request.command("metasrm-run", folder), _snapshot(plan, request)
         )
     with resumable(destination), runner_for(plan, request) as runner:
-        executed = produce(runner, plan, destination)
+        executed = simulate(runner, plan, destination)()
     for warning in dominant_tasks(executed.results.series) if executed.results else ():
         report(warning)
     return executed
@@ -68,22 +68,24 @@ def runner_for(plan: Plan, request: Request) -> Runner:
     return Runner(here, request.wants_full_errors)
 
 
-def produce(runner: Runner, plan: Plan, destination: Destination | None) -> Executed:
+def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Callable[[], Executed]:
+    """Simulate a plan, and return the function that writes its results and frees their folder.
+
+    That function needs no worker, so another thread can call it while the next plan is simulated.
+    """
     for note in plan.notes:
         report(note)
     if destination is None:
         stores: list[Blocks] = [BlocksInMemory() for _ in plan.configurations]
         failures = runner.simulate(plan, stores, None)
-        return Executed(_collect(plan, stores, None), [], failures)
+        return lambda: Executed(_collect(plan, stores, None), [], failures)
     folder = Folder(destination.folder)
-    with claim(folder.path):
+    with ExitStack() as stack:
+        stack.enter_context(claim(folder.path))
         stores = open_blocks(plan, folder, runner)
-        notes = (
-            {COMMAND: destination.command + "\n", **destination.notes}
-            if destination.command
-            else {}
-        )
-        folder.write({name: text(note) for name, note in notes.items()}, descriptions(folder))
+        notes = {COMMAND: destination.command + "\n", **destination.notes}
+        writers = {name: text(note) for name, note in notes.items() if destination.command}
+        folder.write(writers, descriptions(folder))
         try:
             failures = runner.simulate(plan, stores, folder.path)
         except (KeyboardInterrupt, RunError):
@@ -91,13 +93,16 @@ def produce(runner: Runner, plan: Plan, destination: Destination | None) -> Exec
                 if results := _collect(plan, stores, destination):
                     results.write_beside(folder, plot=False)
             raise
-        results = _collect(plan, stores, destination)
-        files = (
-            results.write_beside(folder, plan.options.plot and not destination.is_figure)
-            if results
-            else []
-        )
-    return Executed(results, files, failures)
+        lock = stack.pop_all()
+
+    def write_results() -> Executed:
+        with lock:
+            results = _collect(plan, stores, destination)
+            is_drawn = plan.options.plot and not destination.is_figure
+            files = results.write_beside(folder, is_drawn) if results else []
+        return Executed(results, files, failures)
+
+    return write_results
 
 
 def raise_failures(

@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
-from metasrm_runner.api.execution import Destination, produce, raise_failures, resumable, runner_for
+from metasrm_runner.analysis.growth import growths
+from metasrm_runner.analysis.view import FigureView
+from metasrm_runner.api.execution import (
+    Destination,
+    Executed,
+    raise_failures,
+    resumable,
+    runner_for,
+    simulate,
+)
 from metasrm_runner.api.results import Results
-from metasrm_runner.claims.measured import Figures
-from metasrm_runner.claims.paper import CLAIMS
-from metasrm_runner.claims.verdict import Finding, judge
 from metasrm_runner.config.figures import FigurePlans
 from metasrm_runner.config.request import Request
 from metasrm_runner.console import report
 from metasrm_runner.errors import ConfigError, RunError
-from metasrm_runner.plotting.report import Exhibit, render_report
-from metasrm_runner.results.atomic import text
-from metasrm_runner.results.folder import Folder
-from metasrm_runner.results.growth import growths
-from metasrm_runner.results.lock import claim
-from metasrm_runner.results.places import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
-from metasrm_runner.results.reading import Run
-from metasrm_runner.results.view import FigureView
+from metasrm_runner.paper.claims import CLAIMS
+from metasrm_runner.paper.measured import Figures
+from metasrm_runner.paper.report import Exhibit, render_report
+from metasrm_runner.paper.verdict import Finding, judge
+from metasrm_runner.store.atomic import text
+from metasrm_runner.store.folder import Folder
+from metasrm_runner.store.lock import claim
+from metasrm_runner.store.paths import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
+from metasrm_runner.store.reading import Run
 from metasrm_runner.sweep.failure import Failure
 
 REPORT = "report.html"
@@ -59,24 +65,32 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
 def _simulate_and_draw(
     request: Request, plans: FigurePlans, folder: Path, command: str
 ) -> tuple[dict[str, Results], dict[str, Failure]]:
-    """One figure is drawn while the workers simulate the next."""
-    made = {}
-    drawings: list[Future[Any]] = []
-    failures: dict[str, Failure] = {}
+    """Return the figures' results and the failures.
+
+    A second thread stores and draws each figure while the workers simulate the next.
+    """
+
+    def store_and_draw(write_results: Callable[[], Executed], data: Path) -> Executed:
+        executed = write_results()
+        if executed.results and plans.options.plot:
+            executed.results.draw(data, data)
+        return executed
+
+    pending = {}
     with runner_for(plans.figures[0].plan, request) as runner, ThreadPoolExecutor(1) as artist:
         for figure in plans.figures:
             data = folder / figure.name
-            drawings.append(artist.submit(_retire, Folder(folder), figure.name, figure.view))
-            executed = produce(
-                runner, figure.plan, Destination(data, command, {}, figure.view, True)
-            )
-            failures |= executed.failures
-            if executed.results:
-                made[figure.name] = executed.results
-                if plans.options.plot:
-                    drawings.append(artist.submit(executed.results.draw, data, data))
-    for drawing in drawings:
-        drawing.result()
+            retired = artist.submit(_retire, Folder(folder), figure.name, figure.view)
+            destination = Destination(data, command, view=figure.view, is_figure=True)
+            write_results = simulate(runner, figure.plan, destination)
+            pending[figure.name] = retired, artist.submit(store_and_draw, write_results, data)
+    made = {}
+    failures: dict[str, Failure] = {}
+    for name, (retired, drawn) in pending.items():
+        retired.result()
+        failures |= drawn.result().failures
+        if results := drawn.result().results:
+            made[name] = results
     return made, failures
 
 

@@ -11,19 +11,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from metasrm_runner.config.library import user_path
+from metasrm_runner.analysis.summary import Standing, summarise, summary_csv, summary_rows
+from metasrm_runner.analysis.summary_tables import (
+    footnote,
+    for_a_paper,
+    metric_tables,
+    standings_tables,
+)
+from metasrm_runner.analysis.text_table import fill
+from metasrm_runner.analysis.view import FigureView, View
 from metasrm_runner.config.schema import checked
+from metasrm_runner.config.search_path import user_path
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.results.atomic import text
-from metasrm_runner.results.folder import Folder
-from metasrm_runner.results.lock import claim
-from metasrm_runner.results.places import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
-from metasrm_runner.results.reading import Run, Series, pool
-from metasrm_runner.results.summary import Standing, summarise, summary_csv, summary_rows
-from metasrm_runner.results.view import FigureView, View
-from metasrm_runner.results.writing import descriptions, held_run, store
-from metasrm_runner.tables.standings import footnote, for_a_paper, metric_tables, standings_tables
-from metasrm_runner.tables.table import fill
+from metasrm_runner.store.atomic import text
+from metasrm_runner.store.folder import Folder
+from metasrm_runner.store.lock import claim
+from metasrm_runner.store.paths import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
+from metasrm_runner.store.reading import Run, Series, pool
+from metasrm_runner.store.writing import descriptions, held_run, store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,7 +16,7 @@ from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Share
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import helper, methods
-from metasrm_runner.numerics.lanes import LANES, larger, largest, load
+from metasrm_runner.numerics.simd import LANES, larger, largest, load
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax, lowest_tie
 from metasrm_runner.rounds.improvement import log_add, log_improvement, rank_improvements

@@ -26,7 +26,6 @@ import numpy as np
 
 from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply
 from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.lanes import LANES, load, store
 from metasrm_runner.numerics.linalg import (
     add_rows,
     add_scaled,
@@ -36,6 +35,7 @@ from metasrm_runner.numerics.linalg import (
     potter,
     quick_dot,
 )
+from metasrm_runner.numerics.simd import LANES, load, store
 from metasrm_runner.numerics.stream import Stream
 
 

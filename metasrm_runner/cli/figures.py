@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from metasrm_runner.cli.program import exit_status, listing
 from metasrm_runner.config.flags import Parser
-from metasrm_runner.config.library import Library
 from metasrm_runner.config.request import Request
+from metasrm_runner.config.search_path import SearchPath
 
 _HELP = """\
 figures:
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         parser.add_plugin_flags()
         flags = parser.read(argv)
-        figures = Library.with_folders(flags.config_dir).options("figure")
+        figures = SearchPath.with_folders(flags.config_dir).options("figure")
         parser.answer_help(flags, lambda: _HELP.format(figures=listing("", figures)))
         from metasrm_runner.config.figures import plan_figures
 
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             request := Request(flags.arguments, flags.config_dir, debug=flags.debug)
         )
         from metasrm_runner.api.figures import make_figures
-        from metasrm_runner.plotting.report import tally
+        from metasrm_runner.paper.report import tally
 
         files, findings = make_figures(request, plans)
         print(tally(findings), *files, sep="\n")

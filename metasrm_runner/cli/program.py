@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import gc
-import os
 import signal
 import sys
 import textwrap
@@ -12,6 +11,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 
+from metasrm_runner.config.request import wants_tracebacks
 from metasrm_runner.console import protect_streams, report
 from metasrm_runner.errors import ConfigError, RunError
 
@@ -35,7 +35,7 @@ def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
         command()
     except ConfigError as error:
         is_debugged = "--debug" in (sys.argv if argv is None else argv)
-        if is_debugged or os.environ.get("HYDRA_FULL_ERROR") == "1":
+        if is_debugged or wants_tracebacks():
             traceback.print_exception(error.__cause__ or error)
         report(f"error: {error}")
         return 2

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from metasrm_runner.cli.program import exit_status, listing
 from metasrm_runner.config.flags import run_parser
-from metasrm_runner.config.library import GROUPS, Library
 from metasrm_runner.config.request import Request
+from metasrm_runner.config.search_path import GROUPS, SearchPath
 from metasrm_runner.console import report
 from metasrm_runner.errors import ConfigError, suggest
 
@@ -43,10 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _epilog(flags: argparse.Namespace) -> str:
-    library = Library.with_folders(flags.config_dir, filter(None, [flags.config_path]))
-    own = (each.name for folder in library.user_folders for each in sorted(folder.iterdir()))
-    groups = dict.fromkeys([*GROUPS, *filter(library.is_group, own)])
-    lines = (listing(f"{group:<8} ", library.options(group)) for group in groups)
+    search_path = SearchPath.with_folders(flags.config_dir, filter(None, [flags.config_path]))
+    own = (each.name for folder in search_path.user_folders for each in sorted(folder.iterdir()))
+    groups = dict.fromkeys([*GROUPS, *filter(search_path.is_group, own)])
+    lines = (listing(f"{group:<8} ", search_path.options(group)) for group in groups)
     return _HELP.format(groups="\n".join(lines))
 
 

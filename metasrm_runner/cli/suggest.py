@@ -11,7 +11,7 @@ from typing import Any
 
 from metasrm_runner.cli.program import exit_status
 from metasrm_runner.config.flags import Parser
-from metasrm_runner.config.library import Library, user_path
+from metasrm_runner.config.search_path import SearchPath, user_path
 from metasrm_runner.console import readable, report
 from metasrm_runner.errors import ConfigError
 
@@ -89,7 +89,7 @@ def _values(arguments: list[str]) -> dict[str, Any]:
         return {}
     from metasrm_runner.config.overrides import parse_override
 
-    overrides = [parse_override(argument, Library()) for argument in arguments]
+    overrides = [parse_override(argument, SearchPath()) for argument in arguments]
     for each in overrides:
         if len(each.values) > 1 or each.key == "env.path":
             raise ConfigError(f"{each.key}: advice is for one table, read in one way")

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.config import given
-from metasrm_runner.config.by_value import place_of
-from metasrm_runner.config.library import Library
-from metasrm_runner.config.object_hash import object_hash
-from metasrm_runner.config.plugins import Importer, importing_from, is_built_in
+from metasrm_runner.config.plugins import instances
+from metasrm_runner.config.plugins.hashing import object_hash
+from metasrm_runner.config.plugins.importing import Importer, importing_from, is_built_in
+from metasrm_runner.config.plugins.pickling import place_of
 from metasrm_runner.config.schema import checked, converted, list_depth, parameters
+from metasrm_runner.config.search_path import SearchPath
 from metasrm_runner.console import readable
 from metasrm_runner.data.source import Source
 from metasrm_runner.errors import ConfigError
@@ -22,7 +22,7 @@ from metasrm_runner.interface.environment import Environment
 from metasrm_runner.interface.learner import MetaLearner
 
 # Keys that describe a component and are not passed to its constructor.
-_DESCRIPTIVE = ("_target_", "label", "alias", "default_horizon", given.KEY)
+_DESCRIPTIVE = ("_target_", "label", "alias", "default_horizon", instances.KEY)
 # A class that has moved keeps its first name in the hash, and so its configurations their ids.
 _FIRST_NAMES = {
     f"metasrm_runner.baselines.{name}": f"metasrm_runner.base.{name}"
@@ -51,28 +51,28 @@ class Components:
     Each is built once, and a data file is read once for each way of reading it.
     """
 
-    def __init__(self, library: Library) -> None:
-        self.importer = Importer(library)
+    def __init__(self, search_path: SearchPath) -> None:
+        self.importer = Importer(search_path)
         self.given: list[Any] = []
         self._built: dict[str, Component] = {}
         self._contents: dict[str, Any] = {}
         self._owners: dict[str, tuple[int, str]] = {}  # by identity, the given object and its hash
 
-    def node(self, group: str, passed: given.Given) -> dict[str, Any]:
+    def node(self, group: str, passed: instances.Instance) -> dict[str, Any]:
         """Return the settings that stand for an object which the caller passed."""
         if not (passed.is_frame and group == "env") and not isinstance(passed.value, KINDS[group]):
             raise ConfigError(_not_a_part(group, passed.value))
         if not any(each is passed.value for each in self.given):
             self.given.append(passed.value)
         place = next(i for i, each in enumerate(self.given) if each is passed.value)
-        return {given.KEY: place} | ({"path": "DataFrame"} if passed.is_frame else {})
+        return {instances.KEY: place} | ({"path": "DataFrame"} if passed.is_frame else {})
 
     def keys(self, group: str, name: str, node: Any) -> dict[str, int]:
         """Return the keys that an option takes, each with how many lists deep its own value is."""
         if (instance := self._instance(node)) is None:
             cls, values = self._target(group, name, node), node
         else:
-            cls, values = type(instance), given.arguments_of(instance)
+            cls, values = type(instance), instances.arguments_of(instance)
         depths = {k: list_depth(p.annotation, values.get(k)) for k, p in parameters(cls).items()}
         return {"label": 0} | depths
 
@@ -84,8 +84,8 @@ class Components:
         return self._built[key]
 
     def _instance(self, node: Any) -> Any:
-        is_given = isinstance(node, dict) and given.KEY in node and "_target_" not in node
-        return self.given[node[given.KEY]] if is_given else None
+        is_given = isinstance(node, dict) and instances.KEY in node and "_target_" not in node
+        return self.given[node[instances.KEY]] if is_given else None
 
     def _target(self, group: str, name: str, node: Any) -> type:
         if node is None:
@@ -113,7 +113,7 @@ class Components:
         relevant, data = settings, []
         if isinstance(instance, Source):
             relevant = instance.identifying(settings)
-            instance = self._open(instance, settings, node.get(given.KEY))
+            instance = self._open(instance, settings, node.get(instances.KEY))
             data = [instance.data_provenance().digest]
         elif is_plugin:
             data = _data_digests(json.loads(json.dumps(arguments, default=str)))
@@ -138,9 +138,9 @@ class Components:
 
     def _from_instance(self, group: str, name: str, node: Any) -> Component:
         instance = self._instance(node)
-        cls, arguments = instance.__class__, given.arguments_of(instance)
+        cls, arguments = instance.__class__, instances.arguments_of(instance)
         if changes := _arguments(node):
-            if not given.is_rebuildable(instance):
+            if not instances.is_rebuildable(instance):
                 raise ConfigError(
                     f"{group}.{next(iter(changes))} cannot be set on this {name}: calling {name} "
                     "with the values that it keeps under its arguments' names would not make the "
@@ -150,15 +150,15 @@ class Components:
                 arguments[key] = converted(value, parameters(cls)[key].annotation, f"{group}.{key}")
             instance = self._construct(cls, arguments, f"{group}={name}")
         # Rows are ranked together if their environments' settings agree, so those must be whole.
-        settings = given.as_settings(
-            arguments | (given.hidden_state(instance) if group == "env" else {})
+        settings = instances.as_settings(
+            arguments | (instances.hidden_state(instance) if group == "env" else {})
         )
         data, state = _data_digests(settings), object_hash(instance)
         own = getattr(instance, "label", None)
         label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
         identity, copies = digest(name, json.dumps(settings, sort_keys=True), *data), 1
-        while (owner := self._owners.setdefault(identity, (node[given.KEY], state)))[0] != node[
-            given.KEY
+        while (owner := self._owners.setdefault(identity, (node[instances.KEY], state)))[0] != node[
+            instances.KEY
         ]:
             identity, copies = digest(identity, state), copies + (owner[1] == state)
         if copies > 1:  # two objects are never merged, since they may differ where no hash can see

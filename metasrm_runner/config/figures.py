@@ -10,14 +10,14 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from metasrm_runner.config.options import Options
+from metasrm_runner.analysis.view import FigureView, View
+from metasrm_runner.config.expand import Point, Sweeper, check_keys
+from metasrm_runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.config.plan import Plan, options_of, plan_points
-from metasrm_runner.config.points import Point, Sweeper, check_keys
 from metasrm_runner.config.request import Request
 from metasrm_runner.config.schema import checked
-from metasrm_runner.config.yaml_source import load_yaml
+from metasrm_runner.config.top_level_keys import Options
 from metasrm_runner.errors import ConfigError, MissingDataError
-from metasrm_runner.results.view import FigureView, View
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +46,9 @@ def plan_figures(request: Request) -> FigurePlans:
     """
     names = [word for word in request.arguments if "=" not in word]
     sweeper = Sweeper(replace(request, arguments=[w for w in request.arguments if "=" in w]))
-    library = sweeper.library
-    chosen = dict.fromkeys(names or library.options("figure"))
-    defined = {name: _define(library.find("figure", name), sweeper) for name in chosen}
+    search_path = sweeper.search_path
+    chosen = dict.fromkeys(names or search_path.options("figure"))
+    defined = {name: _define(search_path.find("figure", name), sweeper) for name in chosen}
     everywhere = [point for *_, points in defined.values() for point in points]
     check_keys(everywhere, sweeper.overrides)
     figures, unmade = [], {}

@@ -13,8 +13,8 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
 
-from metasrm_runner.config.library import Library, user_path
 from metasrm_runner.config.limits import MOST_CONFIGURATIONS
+from metasrm_runner.config.search_path import SearchPath, user_path
 from metasrm_runner.console import readable
 from metasrm_runner.errors import ConfigError
 
@@ -57,7 +57,7 @@ def is_for_hydra(argument: str) -> bool:
     return re.match(r"[+~]*hydra[./]", argument) is not None
 
 
-def parse_override(argument: str, library: Library) -> Override:
+def parse_override(argument: str, search_path: SearchPath) -> Override:
     match = re.fullmatch(r"(\+{0,2})([^\W\d][\w./-]*)=(.*)", argument, re.DOTALL)
     if not match:
         raise ConfigError(f"expected key=value, as in env=linear or seeds=10, got {argument!r}")
@@ -65,18 +65,18 @@ def parse_override(argument: str, library: Library) -> Override:
     if not text.strip() or "\0" in text:
         raise ConfigError(f"{key}= needs a value")
     text = text if _TEXT_KEY.fullmatch(key) else readable(text)
-    if library.is_group(key):
-        return Override(key, _options(key, text, library), True, prefix)
+    if search_path.is_group(key):
+        return Override(key, _options(key, text, search_path), True, prefix)
     return Override(key, _texts(key, text) if _TEXT_KEY.fullmatch(key) else _values(key, text))
 
 
-def _options(group: str, text: str, library: Library) -> tuple[str, ...]:
+def _options(group: str, text: str, search_path: SearchPath) -> tuple[str, ...]:
     if text.startswith("glob(") and (parsed := _parse(text)) and isinstance(parsed._value, Glob):
-        if not (options := parsed._value.filter(list(library.options(group)))):
+        if not (options := parsed._value.filter(list(search_path.options(group)))):
             raise ConfigError(f"{group}={text} matches no option")
     else:
         options = list(map(str, _values(group, text)) if "(" in text else _split(text))
-    return tuple(library.find(group, option).stem for option in options)
+    return tuple(search_path.find(group, option).stem for option in options)
 
 
 def _texts(key: str, text: str) -> tuple[Any, ...]:

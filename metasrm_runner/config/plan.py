@@ -8,19 +8,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from metasrm_runner.config.compose import Launcher, Tree
-from metasrm_runner.config.configuration import (
+from metasrm_runner.config.check import (
     Configuration,
     MismatchError,
     UnworkableError,
     configure,
 )
+from metasrm_runner.config.expand import Point, Sweeper, check_keys, repeated
+from metasrm_runner.config.hydra_adapter.compose import Launcher, Tree
 from metasrm_runner.config.limits import check_rows
-from metasrm_runner.config.options import Options
 from metasrm_runner.config.overrides import Override
-from metasrm_runner.config.points import Point, Sweeper, check_keys, repeated
 from metasrm_runner.config.request import Request
 from metasrm_runner.config.schema import checked, parameters
+from metasrm_runner.config.top_level_keys import Options
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.interface.problem import Need
 from metasrm_runner.scoring import RULES
@@ -125,7 +125,7 @@ def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
 
 
 def _working_options(sweeper: Sweeper, error: MismatchError) -> Iterator[str]:
-    for option in sweeper.library.options(error.group):
+    for option in sweeper.search_path.options(error.group):
         with suppress(ConfigError):
             node = sweeper.composer.option(error.group, option)
             part = sweeper.components.build(error.group, option, node)

@@ -12,8 +12,20 @@ from pathlib import Path
 from metasrm_runner.errors import ConfigError
 
 
+def key_of(argument: str) -> str:
+    """Return the key of a key=value argument, without any + before it."""
+    return argument.lstrip("+").partition("=")[0]
+
+
+def wants_tracebacks() -> bool:
+    """Return whether the user has asked for whole tracebacks in Hydra's way."""
+    return os.environ.get("HYDRA_FULL_ERROR") == "1"
+
+
 @dataclass(frozen=True)
 class Request:
+    """A command's arguments and flags, before any of them is parsed."""
+
     arguments: Sequence[str] = ()  # key=value, and for figures their names
     config_dirs: Sequence[str] = ()
     config_name: str = "config"
@@ -41,11 +53,11 @@ class Request:
 
     @property
     def wants_full_errors(self) -> bool:
-        return self.debug or os.environ.get("HYDRA_FULL_ERROR") == "1"
+        return self.debug or wants_tracebacks()
 
     @property
     def without_output_dir(self) -> list[str]:
-        return [each for each in self.arguments if not each.lstrip("+").startswith("output_dir=")]
+        return [each for each in self.arguments if key_of(each) != "output_dir"]
 
     def command(self, program: str, folder: Path) -> str:
         flags = [word for each in self.config_dirs for word in ("--config-dir", each)]

@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from metasrm_runner.config.library import user_path
+from metasrm_runner.config.search_path import user_path
 from metasrm_runner.console import readable
 from metasrm_runner.errors import ConfigError, suggest
 from metasrm_runner.keys import Between

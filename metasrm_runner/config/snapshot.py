@@ -9,14 +9,14 @@ from typing import Any
 import yaml
 from omegaconf import OmegaConf
 
-from metasrm_runner.config.compose import Tree
-from metasrm_runner.config.library import GROUPS
-from metasrm_runner.config.options import Options
+from metasrm_runner.config.expand import Point
+from metasrm_runner.config.hydra_adapter.compose import Tree
+from metasrm_runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.config.overrides import as_text
 from metasrm_runner.config.plan import Plan
-from metasrm_runner.config.points import Point
 from metasrm_runner.config.schema import parameters
-from metasrm_runner.config.yaml_source import load_yaml
+from metasrm_runner.config.search_path import GROUPS
+from metasrm_runner.config.top_level_keys import Options
 
 
 def snapshot(plan: Plan) -> Tree:
@@ -44,7 +44,7 @@ def snapshot(plan: Plan) -> Tree:
     if params:
         in_order = {each.key: None for each in swept if each.key in params} | params
         hydra |= {"mode": "MULTIRUN", "sweeper": {"params": in_order}}
-    if folders := plan.sweeper.library.user_folders:  # for plug-ins, and the options swept over
+    if folders := plan.sweeper.search_path.user_folders:  # for plug-ins, and the options swept over
         hydra["searchpath"] = [f"file://{folder}" for folder in folders]
     return content | ({"hydra": hydra} if hydra else {})
 

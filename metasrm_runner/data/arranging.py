@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.data.holes import largest_complete
-from metasrm_runner.data.tabular import limits
-from metasrm_runner.data.tabular.entries import Entries, in_order
-from metasrm_runner.data.tabular.names import listed
-from metasrm_runner.data.tabular.settings import Settings, name_of
 from metasrm_runner.envs.measurements import Measurements
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import digest
 from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.reading import limits
+from metasrm_runner.reading.entries import Entries, in_order
+from metasrm_runner.reading.names import listed
+from metasrm_runner.reading.settings import Settings, name_of
 
 _BACKTEST = "metasrm-suggest --backtest plays each task on the arms that it has."
 

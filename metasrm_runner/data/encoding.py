@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.data.tabular.settings import Settings, name_of
 from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.reading.settings import Settings, name_of
 
 _APART = 0.5**0.5  # two indicators of this size put two kinds of value a distance of 1 apart
 

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.data.files import MEGABYTE, check_archive, read_bytes
 from metasrm_runner.data.source import Source
 from metasrm_runner.envs.images import (
     NEGATIVE_MEAN,
@@ -26,6 +25,7 @@ from metasrm_runner.errors import ConfigError, MissingDataError
 from metasrm_runner.fingerprint import digest
 from metasrm_runner.interface.environment import Provenance
 from metasrm_runner.keys import Count, Index, Scale
+from metasrm_runner.reading.files import MEGABYTE, check_archive, read_bytes
 
 LARGEST_FILE = 1000 * MEGABYTE
 _SHRINK = "Keep fewer images."

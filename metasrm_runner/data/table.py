@@ -7,11 +7,11 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 from metasrm_runner.data.source import Source
-from metasrm_runner.data.tabular.keys import ReadingKeys
 from metasrm_runner.envs.replay import ReplayedBandits
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.interface.environment import Provenance
 from metasrm_runner.keys import Scale
+from metasrm_runner.reading.keys import ReadingKeys
 
 if TYPE_CHECKING:
     from metasrm_runner.data.arranging import Arranged
@@ -39,7 +39,7 @@ class Table(ReadingKeys, Source):
 
     def read(self, frame: Any) -> Arranged:
         from metasrm_runner.data.arranging import arrange, completed
-        from metasrm_runner.data.tabular.reading import read_entries
+        from metasrm_runner.reading.sources import read_entries
 
         table = arrange(read_entries(self, frame), self.minimize, self.missing != "drop")
         return completed(table, self.missing, self.path, self.history)

@@ -31,7 +31,8 @@ class CorrelatedBandits(Environment):
         size = len(self.mean)
         if len(self.covariance) != size or any(len(row) != size for row in self.covariance):
             raise ConfigError(f"env.covariance must be {size} × {size}, to match env.mean")
-        if not _is_covariance(self.covariance):
+        prior = Gaussian(np.array(self.mean), covariance=self.covariance)
+        if prior.fault(1, size) or np.diagonal(self.covariance).min() < 0:
             raise ConfigError("env.covariance must be symmetric and positive semi-definite")
 
     def problem(self) -> Problem:
@@ -62,12 +63,3 @@ class CorrelatedLinearBandits(CorrelatedBandits):
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
         return tasks_on_the_sphere(prior, self.problem(), self.redraw_arms, rng)
-
-
-def _is_covariance(matrix: list[list[float]]) -> bool:
-    """Return whether a matrix is symmetric and positive semi-definite, give or take rounding."""
-    entries = np.array(matrix)
-    slack = 1e-9 * np.abs(entries).max()
-    if np.abs(entries - entries.T).max() > slack or np.diagonal(entries).min() < 0:
-        return False
-    return bool(np.linalg.eigvalsh(entries).min() >= -slack)

@@ -11,41 +11,68 @@ import time
 import uuid
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, serialize
 
+from metasrm_runner.console import report
 from metasrm_runner.fingerprint import SIMULATION_CODE, digest
 
-_SUFFIX = ".nbc"
+_SUFFIX, _MARK_SUFFIX = ".nbc", ".mark"  # of kernels, and of empty files such as their locks
+_PATIENCE_SECONDS = 60  # with another process that compiles a kernel: it may have been suspended
 _CHECKSUM_BYTES = 4
 _UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be using an old version
 
 
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """Stores and loads one compiled kernel.
+class KernelCache(caching.FunctionCache, ExitStack):  # type: ignore[misc]
+    """Stores and loads one compiled kernel. Compile it inside a `with` block of this object.
 
     Like Numba's own, it raises RuntimeError where no folder is writable.
     """
 
     def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
-        super().__init__(function)
+        caching.FunctionCache.__init__(self, function)
+        ExitStack.__init__(self)
         self._stem = f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored kernel, or None if this process is to compile it."""
+        file = self._file(signature, context.codegen())
+        if kernel := self._load(file, context):
+            return kernel
+        with suppress(OSError):
+            _announce_the_first_compilation()
+        with suppress(OSError):
+            self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
+        return self._load(file, context)
+
+    def _load(self, file: Path, context: Any) -> Any:
         """Load a stored kernel, without first importing all that Numba could compile."""
         try:
-            content = self._file(signature, context.codegen()).read_bytes()
+            content = file.read_bytes()
             checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if checksum == _checksum(pickled):
                 return self._impl.rebuild(context, pickle.loads(pickled))
         except Exception:  # missing, unreadable or of other libraries: compile it again
             pass
         return None
+
+    def _wait_for_other_compilers(self, lock: Path) -> None:
+        """Take the kernel's lock until the `with` block ends, so that it is compiled just once."""
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        file, deadline = self.enter_context(lock.open("ab")), time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return
+            time.sleep(0.05)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not self._impl.check_cachable(compiled):
@@ -68,11 +95,19 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         return Path(self.cache_path, f"{self._stem}-{SIMULATION_CODE}-{variant}{_SUFFIX}")
 
     def _prune(self) -> None:
-        for file in Path(self.cache_path).glob("*.nb[ci]"):  # the folder holds only our kernels
+        folder = Path(self.cache_path)  # whose only kernels are ours
+        for file in (*folder.glob("*.nb[ci]"), *folder.glob(f"*{_MARK_SUFFIX}")):
             with suppress(OSError):
                 is_old = time.time() - file.stat().st_mtime > _UNUSED_SECONDS
                 if is_old and SIMULATION_CODE not in file.name:
                     file.unlink()
+
+
+def _announce_the_first_compilation() -> None:
+    """Say why the first run is slow. Once that has been said, this raises FileExistsError."""
+    folder = Path(caching.FunctionCache(_checksum).cache_path)
+    (folder / f"announced-{SIMULATION_CODE}{_MARK_SUFFIX}").touch(exist_ok=False)
+    report("Compiling. The first use of each algorithm takes some seconds more than later ones.")
 
 
 def _checksum(content: bytes) -> bytes:

@@ -36,12 +36,6 @@ def helper(function: Callable[P, T]) -> Callable[P, T]:
     return function
 
 
-def subroutine(function: Callable[P, T]) -> Callable[P, T]:
-    """A helper too long to be worth compiling again wherever it is called."""
-    _new_helpers.append((function, _OPTIONS))
-    return function
-
-
 def methods(cls: type[T]) -> type[T]:
     """Let kernels call the methods of a NamedTuple.
 
@@ -86,16 +80,17 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
     dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
-    with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
-        dispatcher._cache = KernelCache(function, kinds)
-    dispatcher.compile(tuple(map(numba.typeof, args)))
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
+            dispatcher._cache = stack.enter_context(KernelCache(function, kinds))
+        dispatcher.compile(tuple(map(numba.typeof, args)))
     return dispatcher
 
 
 def _declare_callees() -> None:
     from numba.extending import register_jitable
 
-    importlib.import_module("metasrm_runner.numerics.vectors")
+    importlib.import_module("metasrm_runner.numerics.simd_llvm")
     while _new_helpers:
         function, options = _new_helpers.pop()
         register_jitable(**options)(function)

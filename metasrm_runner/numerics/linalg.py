@@ -11,7 +11,7 @@ import numpy as np
 
 from metasrm_runner.numerics.arrays import Floats, batch
 from metasrm_runner.numerics.jit import helper, kernel
-from metasrm_runner.numerics.lanes import LANES, Lanes, larger, largest, load, store, total_of
+from metasrm_runner.numerics.simd import LANES, Lanes, larger, largest, load, store, total_of
 
 _NEGLIGIBLE_PIVOT = 1e-14  # of its diagonal entry: what rounding leaves of a zero
 _NEGLIGIBLE_REMAINDER = 1e-13  # of a column's length, likewise

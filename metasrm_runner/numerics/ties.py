@@ -10,8 +10,8 @@ import numpy as np
 
 from metasrm_runner.numerics.arrays import Floats, Ints
 from metasrm_runner.numerics.jit import helper
-from metasrm_runner.numerics.lanes import LANES, load, reaches
 from metasrm_runner.numerics.linalg import maximum
+from metasrm_runner.numerics.simd import LANES, load, reaches
 from metasrm_runner.numerics.stream import Stream
 
 # Two numbers tie if they differ by less than this share of their size. Rewards may lie close

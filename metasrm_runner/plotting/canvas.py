@@ -15,8 +15,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.results.folder import Folder
-from metasrm_runner.results.places import PICTURE_SUFFIXES, REGRET_PLOT
+from metasrm_runner.store.folder import Folder
+from metasrm_runner.store.paths import PICTURE_SUFFIXES, REGRET_PLOT
 
 GREY = "#555555"
 _DPI = 150

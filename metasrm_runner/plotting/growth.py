@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
+from metasrm_runner.analysis.growth import Growth, growths
+from metasrm_runner.analysis.view import View
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.plotting.axes import log_ticks, wrapped
 from metasrm_runner.plotting.canvas import GREY, drawing
 from metasrm_runner.plotting.style import looks
-from metasrm_runner.results.growth import Growth, growths
-from metasrm_runner.results.reading import Series
-from metasrm_runner.results.view import View
+from metasrm_runner.store.reading import Series
 
 _PANEL_INCHES = 3.6
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from metasrm_runner.analysis.view import View
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.plotting.growth import growth_figure
 from metasrm_runner.plotting.priors import priors_figure
 from metasrm_runner.plotting.regret import regret_figure
-from metasrm_runner.results.reading import Series
-from metasrm_runner.results.view import View
+from metasrm_runner.store.reading import Series
 
 _DRAWINGS = {"growth": growth_figure, "priors": priors_figure}
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from metasrm_runner.analysis.comparison import panels_of
+from metasrm_runner.analysis.view import View
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.plotting.axes import shortened, wrapped
 from metasrm_runner.plotting.canvas import GREY, drawing
 from metasrm_runner.plotting.style import looks
-from metasrm_runner.results.comparison import panels_of
-from metasrm_runner.results.reading import Series
-from metasrm_runner.results.view import View
+from metasrm_runner.store.reading import Series
 
 _MOST_COLUMNS, _MOST_PROBLEMS, _MOST_ARMS = 6, 4, 40
 _LONGEST_NAME = 30
@@ -56,7 +56,7 @@ def _problems(series: Sequence[Series], best_of: str | None) -> list[Problem]:
             best = min(finished, key=lambda each: each.regret()[1].mean(), default=None)
             # A prior that is the same for every arm, as TS's is, would be a blank panel.
             if best and (prior := best.learned_prior()) and np.ptp(prior[1], axis=1).any():
-                name = curve.algorithm + f" ({best.record.shortfall})" * bool(best.record.shortfall)
+                name = curve.algorithm + best.record.remark
                 learned.append(_Learned(name, best, *prior[1:]))
         # Runs that differ only in their rule learned the same.
         problems += [(panel.title, list({each.name: each for each in learned}.values()))] * bool(

@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from metasrm_runner.analysis.curves import Line, is_number, lines_by_panel, settle
+from metasrm_runner.analysis.metrics import METRICS
+from metasrm_runner.analysis.view import View
 from metasrm_runner.plotting.axes import key_in_words, log_ticks, percent_ticks, wrapped
 from metasrm_runner.plotting.canvas import GREY, drawing
 from metasrm_runner.plotting.style import looks
-from metasrm_runner.results.curves import Line, is_number, lines_by_panel, settle
-from metasrm_runner.results.metrics import METRICS
-from metasrm_runner.results.reading import Series
-from metasrm_runner.results.view import View
+from metasrm_runner.store.reading import Series
 
 _MOST_PANELS, _MOST_LEGEND_ENTRIES, _MOST_POINTS = 24, 40, 1000
 _MOST_BANDS = 6  # more would hide the lines, so each curve gets a few bars instead

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from metasrm_runner.results.record import Record
+from metasrm_runner.store.record import Record
 
 # Mostly from the palettes of Okabe and Ito and of Paul Tol, made for colour-blind readers.
 _COLOURS = {

@@ -12,7 +12,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster
 
-from metasrm_runner.config.options import Options
+from metasrm_runner.config.top_level_keys import Options
 from metasrm_runner.errors import RunError
 from metasrm_runner.sweep.executor import Workers
 from metasrm_runner.sweep.failure import Failure

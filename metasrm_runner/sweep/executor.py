@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Protocol
 
-from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.check import Configuration
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.schedule import Schedule
 from metasrm_runner.sweep.work import Block, Outcome, Parcel, UnsendableError

@@ -9,7 +9,7 @@ import types
 from dataclasses import dataclass
 from typing import Any
 
-from metasrm_runner.config.by_value import dumps, place_of
+from metasrm_runner.config.plugins.pickling import dumps, place_of
 from metasrm_runner.interface.referee import RuleError, role_of
 
 Frame = tuple[str, int, str]  # file, line and function

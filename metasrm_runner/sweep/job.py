@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.check import Configuration
 from metasrm_runner.console import report
-from metasrm_runner.results.atomic import replace
-from metasrm_runner.results.blocks import BlocksOnDisk
+from metasrm_runner.store.atomic import replace
+from metasrm_runner.store.blocks import BlocksOnDisk
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.local import LocalWorkers
 from metasrm_runner.sweep.schedule import Schedule

@@ -15,9 +15,9 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import read_write
 
-from metasrm_runner.config.compose import Launcher
-from metasrm_runner.config.options import Options
-from metasrm_runner.results.blocks import BlocksOnDisk
+from metasrm_runner.config.hydra_adapter.compose import Launcher
+from metasrm_runner.config.top_level_keys import Options
+from metasrm_runner.store.blocks import BlocksOnDisk
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.job import Jobs
 from metasrm_runner.sweep.local import worker_count

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.config.plugins import importing_from
+from metasrm_runner.config.check import Configuration
+from metasrm_runner.config.plugins.importing import importing_from
 from metasrm_runner.console import protect_streams
 from metasrm_runner.sweep.executor import Workers
 from metasrm_runner.sweep.failure import Failure

@@ -9,15 +9,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.plan import Plan
 from metasrm_runner.console import report
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.results.blocks import Blocks, BlocksOnDisk, differing_column
-from metasrm_runner.results.folder import Folder
-from metasrm_runner.results.places import BLOCKS, RESULTS
-from metasrm_runner.results.reading import Series, pool
-from metasrm_runner.results.writing import descriptions, held_run, keeps_every_row, retire
+from metasrm_runner.store.blocks import Blocks, BlocksOnDisk, differing_column
+from metasrm_runner.store.folder import Folder
+from metasrm_runner.store.paths import BLOCKS, RESULTS
+from metasrm_runner.store.reading import Series, pool
+from metasrm_runner.store.writing import descriptions, held_run, keeps_every_row, retire
 from metasrm_runner.sweep.rows import restore
 from metasrm_runner.sweep.runner import Runner
 
@@ -94,7 +94,7 @@ def _reuse(series: Series, configuration: Configuration, blocks: Blocks, seeds: 
     """Rebuild missing blocks from stored rows, if checksums show that the files are unchanged."""
     (run,) = series.runs
     with suppress(ConfigError):
-        if run.rows.is_sealed and run.priors and run.priors.is_sealed:
+        if run.rows.has_checksum and run.priors and run.priors.has_checksum:
             is_one_run = run.priors.metadata == run.rows.metadata
             return is_one_run and restore(series, configuration, blocks, seeds)
     return False

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from metasrm_runner.config.configuration import Configuration
-from metasrm_runner.results.arrow import as_arrow, repeated
-from metasrm_runner.results.blocks import Arrays, Blocks
-from metasrm_runner.results.columns import OUTCOMES, REAL, TEXT, Columns
-from metasrm_runner.results.reading import Series
-from metasrm_runner.results.record import join_spans
+from metasrm_runner.config.check import Configuration
+from metasrm_runner.store.arrow import as_arrow, repeated
+from metasrm_runner.store.blocks import Arrays, Blocks
+from metasrm_runner.store.columns import OUTCOMES, REAL, TEXT, Columns
+from metasrm_runner.store.reading import Series
+from metasrm_runner.store.record import join_spans
 
 
 class Finished:

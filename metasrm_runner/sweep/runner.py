@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.plan import Plan
 from metasrm_runner.console import report
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.progress import progress
-from metasrm_runner.results.blocks import Blocks
+from metasrm_runner.store.blocks import Blocks
 from metasrm_runner.sweep.executor import Executor
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.local import LocalWorkers

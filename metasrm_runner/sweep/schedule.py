@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Hashable, Sequence
 
-from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.limits import bytes_per_seed
 from metasrm_runner.sweep.work import Block, Outcome
 
@@ -77,6 +77,7 @@ class Schedule:
         self._guessed_left: dict[Hashable, float] = {}
         self._paces: dict[Hashable, Pace] = {}
         self._failed: set[int] = set()
+        self._has_returned: dict[Hashable, bool] = {}  # for each kernel that was handed out
         for block in self._left:
             self._count(block, +1)
 
@@ -90,7 +91,7 @@ class Schedule:
             self._count(self._left.popleft(), -1)
         if not self._left:
             return None
-        index, seeds = self._left.popleft()
+        index, seeds = self._pop()
         size = self.block_size
         if size is None:  # even parts, so that no sliver is left
             size = math.ceil(len(seeds) / math.ceil(len(seeds) / self._size(index, workers)))
@@ -101,6 +102,7 @@ class Schedule:
 
     def learn(self, outcome: Outcome) -> None:
         index, seeds = outcome.block
+        self._has_returned[self._kernel(index)] = True
         if outcome.failure:
             self._failed.add(index)
             return
@@ -109,6 +111,22 @@ class Schedule:
             (len(seeds), max(outcome.seconds, 1e-6) / self._guesses[index]),
         )
         self._paces.setdefault(kind, Pace(*timing)).add(*timing)
+
+    def _pop(self) -> Block:
+        """Remove the next seeds, passing over any whose kernel a worker may still be compiling."""
+        ready = (
+            block
+            for block in self._left
+            if self._has_returned.get(self._kernel(block.configuration), True)
+            and block.configuration not in self._failed
+        )
+        self._left.remove(block := next(ready, self._left[0]))
+        self._has_returned.setdefault(self._kernel(block.configuration), False)
+        return block
+
+    def _kernel(self, index: int) -> Hashable:
+        record = self.configurations[index].record
+        return record.env, record.base or record.alg
 
     def _size(self, index: int, workers: int) -> int:
         experiment, guess = self.configurations[index].experiment, self._guesses[index]

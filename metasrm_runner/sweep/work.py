@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from metasrm_runner.config.by_value import dumps
-from metasrm_runner.config.configuration import Configuration
+from metasrm_runner.config.check import Configuration
+from metasrm_runner.config.plugins.pickling import dumps
 from metasrm_runner.errors import RunError
 from metasrm_runner.fingerprint import SIMULATION_CODE, code_on_disk
 from metasrm_runner.numerics.jit import seconds_compiling

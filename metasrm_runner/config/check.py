@@ -1,0 +1,178 @@
+"""One point of a sweep: checked, ready to simulate, and described for the results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from metasrm_runner.config.components import Component, Components, plugin_error
+from metasrm_runner.config.limits import check_size
+from metasrm_runner.config.plugins.hashing import object_hash
+from metasrm_runner.config.schema import checked
+from metasrm_runner.config.top_level_keys import HorizonSettings, Recommendation
+from metasrm_runner.errors import ConfigError
+from metasrm_runner.fingerprint import SIMULATION_CODE, digest
+from metasrm_runner.interface.algorithm import Baseline
+from metasrm_runner.interface.problem import Horizon, Need, Problem
+from metasrm_runner.scoring import OWN_RULE, RULES
+from metasrm_runner.simulate import Experiment
+from metasrm_runner.store.record import Record
+
+PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
+
+
+class MismatchError(ConfigError):
+    """The environment lacks what an algorithm or a rule needs."""
+
+    def __init__(self, env: str, group: str, name: str, need: Need, problem: Problem) -> None:
+        super().__init__(f"{group}={name} needs {need.value}, which env={env} does not have.")
+        self.group, self.need, self.problem = group, need, problem
+
+
+class UnworkableError(ConfigError):
+    """Settings that are each valid cannot work together."""
+
+
+@dataclass(frozen=True)
+class Configuration:
+    experiment: Experiment
+    record: Record
+    plugin_folders: tuple[Path, ...]  # empty if every part is built in
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self.experiment.env.data_provenance().notes)
+        base, rule = self.experiment.base, self.experiment.rule
+        if base and base.recommend == "posterior_mean" != rule:
+            notes.append(
+                f"base={self.record.base} pulls arms to learn about them, not because they are "
+                f"good, so recommend={rule} does it no justice."
+            )
+        problem, rounds = self.experiment.env.problem(), self.experiment.horizon.rounds
+        if problem.exact and rounds >= problem.arms:
+            notes.append(
+                f"Warning: {rounds} pulls cover all {problem.arms} arms, whose values are exact. "
+                "Any sensible method then finds the best, so the comparison is empty. Lower "
+                "horizon.rounds."
+            )
+        return notes
+
+    def __str__(self) -> str:
+        record = self.record
+        names = {"env": record.env, "alg": record.alg, "base": record.base} | record.swept
+        return " ".join(f"{key}={value}" for key, value in names.items() if value is not None)
+
+
+def configure(
+    tree: dict[str, Any], choices: dict[str, str], swept: list[str], components: Components
+) -> Configuration:
+    parts = {g: components.build(g, choices.get(g, g), tree.get(g)) for g in ("env", "alg", "base")}
+    env, alg = parts["env"], parts["alg"]
+    base = None if isinstance(alg.instance, Baseline) else parts["base"]
+    if base is None:
+        del parts["base"]
+    problem = _problem(env)
+    horizon = _horizon(tree.get("horizon"), problem)
+    rule = checked(Recommendation, {"recommend": tree.get("recommend")}, "")["recommend"]
+    if base is None:
+        rule = OWN_RULE
+    elif rule == "auto":
+        rule = base.instance.recommend
+        if rule not in RULES:
+            raise ConfigError(
+                f"base={base.name}: its recommend must be one of {', '.join(RULES)}, got {rule!r}"
+            )
+
+    algorithms = {group: part for group, part in parts.items() if group != "env"}
+    _check_needs(env.name, problem, algorithms, rule)
+    experiment = Experiment(
+        env.instance,
+        alg.instance,
+        base.instance if base else None,
+        horizon,
+        rule,
+        any(part.code for part in parts.values()),
+    )
+    check_size(experiment)
+    provenance = env.instance.data_provenance()
+    if provenance.unknown_noise and alg.instance.reads_noise_sd:
+        raise UnworkableError(
+            f"{provenance.unknown_noise}, which alg={alg.name} needs; or use alg=autometa."
+        )
+    for group, part in algorithms.items():
+        try:
+            part.instance.check(problem, horizon)
+        except ConfigError as error:
+            raise UnworkableError(str(error)) from None
+        except Exception as error:
+            raise plugin_error(f"{group}={part.name}", error) from error
+
+    settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
+    settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
+    settings |= {
+        "horizon.tasks": horizon.tasks,
+        "horizon.rounds": horizon.rounds,
+        "recommend": rule,
+    }
+    problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
+    plugin_code = [part.code for part in parts.values() if part.code]
+    record = Record(
+        config_id=digest(problem_id, rule, *(part.identity for part in algorithms.values())),
+        # Two versions of a user's environment are two problems, and are never ranked together.
+        problem_id=digest(problem_id, object_hash(type(env.instance))) if env.code else problem_id,
+        code=digest(SIMULATION_CODE, *plugin_code),
+        label=_label(alg, base),
+        env_label=env.label,
+        settings=settings,
+        swept={key: (choices | {"base": None} | settings).get(key) for key in swept},
+        arms=problem.arms,
+        features=problem.features,
+        data=provenance.digest,
+        arm_names=provenance.arm_names,
+        image_side=provenance.image_side,
+    )
+    folders = tuple(components.importer.folders) if plugin_code else ()
+    return Configuration(experiment, record, folders)
+
+
+def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:
+    for group, part in algorithms.items():
+        for need in sorted(part.instance.needs(), key=str):
+            if not problem.meets(need):
+                raise MismatchError(env, group, part.name, need, problem)
+    if rule == "most_pulled" and problem.fresh_arms:
+        raise MismatchError(env, "recommend", rule, Need.FIXED_ARMS, problem)
+
+
+def _problem(env: Component) -> Problem:
+    try:
+        problem = env.instance.problem()
+    except Exception as error:
+        raise plugin_error(f"env={env.name}", error) from error
+    if not isinstance(problem, Problem) or problem.arms < 1:
+        raise ConfigError(f"env={env.name}: problem() must return a Problem with env.arms >= 1")
+    return problem
+
+
+def _horizon(node: Any, problem: Problem) -> Horizon:
+    if not isinstance(node, dict):
+        raise ConfigError("horizon must hold tasks and rounds; choose an option under 'defaults:'")
+    given = checked(HorizonSettings, node, "horizon.")
+    tasks = given["tasks"] or problem.tasks
+    if tasks is None:
+        raise ConfigError("horizon.tasks must be given, as this environment never runs out of them")
+    if problem.tasks is not None and tasks > problem.tasks:
+        raise ConfigError(
+            f"horizon.tasks is {tasks}, but there are only {problem.tasks} tasks to play. "
+            "horizon.tasks=null plays them all."
+        )
+    return Horizon(tasks, given["rounds"])
+
+
+def _label(alg: Component, base: Component | None) -> str:
+    if base is None:
+        return alg.label
+    if "{base}" in alg.label:
+        return alg.label.replace("{base}", base.label)
+    return alg.label if base.label == PAPERS_BASE else f"{alg.label} ({base.label})"

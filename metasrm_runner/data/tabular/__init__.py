@@ -1,1 +1,0 @@
-"""Reading a table of measurements, however it was saved and laid out."""

@@ -1,0 +1,42 @@
+"""Eight numbers at a time. In a kernel these are vector instructions; see numerics/simd_llvm.py.
+
+The compiler vectorises a loop only from 32 elements on, and most of ours are shorter. `Lanes` take
++, − and *, with each other or with a number, and round just as the plain loop would. The
+functions below define the rest, and serve where a helper is called from Python.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.numerics.arrays import Floats
+
+LANES = 8
+Lanes = Any
+
+
+def load(values: Floats, start: int, stop: int, filler: float) -> Lanes:
+    """Return values[start:stop], cut or filled to eight. The array must be contiguous."""
+    part = values[start : min(stop, start + LANES)]
+    return np.append(part, np.full(LANES - len(part), filler))
+
+
+def store(values: Floats, start: int, stop: int, lanes: Lanes) -> None:
+    values[start : min(stop, start + LANES)] = lanes[: stop - start]
+
+
+def larger(left: Lanes, right: Lanes) -> Lanes:
+    return np.where(right > left, right, left)
+
+
+def largest(lanes: Lanes) -> float:
+    return lanes.max()
+
+
+def total_of(lanes: Lanes) -> float:
+    return lanes.sum()
+
+
+def reaches(lanes: Lanes, value: float) -> int:
+    """Bit i is set where lane i is at least the value."""
+    return sum(1 << int(i) for i in np.flatnonzero(lanes >= value))

@@ -1,0 +1,1 @@
+"""The paper's empirical claims, the verdicts that our results give them, and the report."""

@@ -1,0 +1,89 @@
+"""The measures that stand for the paper's words, which are qualitative. The thresholds are ours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise, product
+
+from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.paper.measured import PAPERS_RULE, Figures, Measured
+from metasrm_runner.paper.verdict import Check, Reading
+
+SAME = 1.25  # "matches", "similarly": within this factor either way
+MUCH = 1.5  # "much higher": by more than this factor. Within it is "close", as a ratio
+SMALL = 0.25  # "close" on a figure's scale, "negligible", "learned": at most this share
+LINEAR = 0.8  # "linear regret": late tasks still cost this share of earlier ones
+
+Pairs = Callable[[Figures], Iterable[tuple[Measured, Measured]]]
+Measure = Callable[[Measured], Floats]
+
+
+def ratios(
+    panels: Iterable[Measured],
+    tops: Iterable[str],
+    bottoms: Iterable[str],
+    low: float = -math.inf,
+    high: float = math.inf,
+    tasks: tuple[float, float] = (0, 1),
+    rule: str = PAPERS_RULE,
+) -> Iterator[Check]:
+    for panel, top, bottom in product(panels, tops, bottoms):
+        what = f"{panel.name}: {panel.label(top)} / {panel.label(bottom)}"
+        yield Check(
+            what, panel.regret(top, *tasks, rule) / panel.regret(bottom, *tasks, rule), low, high
+        )
+
+
+def near(panels: Iterable[Measured], ones: Iterable[str], others: Iterable[str]) -> Iterator[Check]:
+    """Yield checks that two algorithms are close on the figure's scale, from OracleTS to TS."""
+    for panel, one, other in product(panels, ones, others):
+        what = f"{panel.name}: {panel.label(one)} less {panel.label(other)}, over TS less OracleTS"
+        yield Check(what, gap(one, other)(panel) / gap("agnostic", "oracle")(panel), -SMALL, SMALL)
+
+
+def ratio(top: str, bottom: str) -> Measure:
+    return lambda panel: panel.regret(top) / panel.regret(bottom)
+
+
+def gap(top: str, bottom: str) -> Measure:
+    return lambda panel: panel.regret(top) - panel.regret(bottom)
+
+
+def rises(
+    pairs: Iterable[tuple[Measured, Measured]], what: str, measure: Measure
+) -> Iterator[Check]:
+    """Yield checks that a measure rises from the first panel of each pair to the second."""
+    for before, after in pairs:
+        yield Check(
+            f"{what}: {after.name} less {before.name}", measure(after) - measure(before), low=0
+        )
+
+
+def widens(top: str, bottom: str, names: str, pairs: Pairs, where: str) -> Sequence[Reading]:
+    """Return two readings of a gap that is said to widen: as a difference, and as a ratio."""
+    return [
+        Reading(
+            f"As a difference: {names.replace('/', 'less')} is larger {where}.",
+            lambda figure: rises(pairs(figure), "difference per task", gap(top, bottom)),
+        ),
+        Reading(
+            f"As a ratio: {names} is larger {where}.",
+            lambda figure: rises(pairs(figure), "ratio", ratio(top, bottom)),
+        ),
+    ]
+
+
+def growing(panels: Iterable[Measured]) -> list[tuple[Measured, Measured]]:
+    return [(a, b) for a, b in pairwise(sorted(panels, key=lambda p: p.dim)) if a.dim < b.dim]
+
+
+def arms_then_features(figure: Figures) -> list[tuple[Measured, Measured]]:
+    """Return each Gaussian panel, paired with the linear one that has d = K."""
+    return [
+        (a, b) for a, b in product(*figure.together("gaussian_mab", "linear")) if a.dim == b.dim
+    ]
+
+
+def features_then_arms(figure: Figures) -> list[tuple[Measured, Measured]]:
+    return [(b, a) for a, b in arms_then_features(figure)]

@@ -1,0 +1,252 @@
+"""The claims of the paper's Sections 1 and 7, each with the criteria that it is judged by."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+from metasrm_runner.paper.criteria import (
+    MUCH,
+    SAME,
+    SMALL,
+    arms_then_features,
+    features_then_arms,
+    gap,
+    growing,
+    near,
+    ratio,
+    ratios,
+    rises,
+    widens,
+)
+from metasrm_runner.paper.measured import Figures, Measured
+from metasrm_runner.paper.verdict import Check, Reading, claim
+
+META = ("bmeta", "fmeta")
+LINEAR_BAI = ("linsh", "lingape")
+_LEARNERS = ("agnostic", "misbmeta", *META)
+_ON_SCALE = f"On the figure's scale: they differ by less than {SMALL} of OracleTS's lead over TS."
+_ON_LINEAR_ARMS = "with d features than with K = d arms"
+
+
+def _with_four_arms(figure: Figures) -> list[Measured]:
+    return [panel for panel in figure("gaussian_mab") if panel.dim == 4]
+
+
+def _with_more_arms(figure: Figures) -> list[Measured]:
+    return [panel for panel in figure("gaussian_mab") if panel.dim > 4]
+
+
+def _oracle_is_best(figure: Figures) -> Iterator[Check]:
+    yield from ratios(figure("gaussian_mab"), ["oracle"], [*_LEARNERS, "sh"], high=1)
+    yield from ratios(figure("linear"), ["oracle"], [*_LEARNERS, *LINEAR_BAI], high=1)
+
+
+def _cost_fades(figure: Figures) -> Iterator[Check]:
+    for panel, alg in product(figure("gaussian_mab"), META):
+        early, late = (
+            panel.regret(alg, *span) - panel.regret("oracle", *span)
+            for span in ((0, 0.25), (0.75, 1))
+        )
+        yield Check(
+            f"{panel.name}: {panel.label(alg)}, last quarter / first", late / early, high=SMALL
+        )
+
+
+def _sh_falls_behind(figure: Figures) -> Iterator[Check]:
+    for alg in META:
+        pairs = product(_with_four_arms(figure), _with_more_arms(figure))
+        yield from rises(pairs, f"SH / {figure('gaussian_mab')[0].label(alg)}", ratio("sh", alg))
+
+
+def _grows_with_d(figure: Figures) -> Iterator[Check]:
+    for (small, large), alg in product(
+        growing(figure("linear")), ("oracle", *_LEARNERS, *LINEAR_BAI)
+    ):
+        what = f"{small.label(alg)}: d = {large.dim} / d = {small.dim}"
+        yield Check(what, large.regret(alg) / small.regret(alg), low=1)
+
+
+def _between(figure: Figures) -> Iterator[Check]:
+    yield from ratios(figure("linear"), ["fmeta"], ["agnostic"], high=1)
+    yield from ratios(figure("linear"), ["fmeta"], ["bmeta"], low=MUCH)
+
+
+def _nearer_to_ts(figure: Figures, is_relative: bool) -> Iterator[Check]:
+    for (mab, linear), alg in product(arms_then_features(figure), LINEAR_BAI):
+        own, theirs = (
+            abs(gap(each, "agnostic")(panel)) / (panel.regret("agnostic") if is_relative else 1)
+            for each, panel in ((alg, linear), ("sh", mab))
+        )
+        yield Check(
+            f"{linear.name}: {linear.label(alg)}'s distance less SH's", own - theirs, high=0
+        )
+
+
+CLAIMS = [
+    claim(
+        "7",
+        "OracleTS does best.",
+        Reading("Its regret is below that of every other algorithm.", _oracle_is_best),
+    ),
+    claim(
+        "1",
+        "The Bayesian learner beats the frequentist one.",
+        Reading(
+            "B-metaSRM / f-metaSRM is below 1.",
+            lambda figure: ratios(
+                figure("gaussian_mab") + figure("linear"), ["bmeta"], ["fmeta"], high=1
+            ),
+        ),
+    ),
+    claim(
+        "7.1",
+        "Both meta-learners beat TS on Gaussian arms.",
+        Reading(
+            "Each one's regret / TS's is below 1.",
+            lambda figure: ratios(figure("gaussian_mab"), META, ["agnostic"], high=1),
+        ),
+    ),
+    claim(
+        "7.1",
+        "The two meta-learners perform similarly on Gaussian arms.",
+        Reading(_ON_SCALE, lambda figure: near(figure("gaussian_mab"), ["fmeta"], ["bmeta"])),
+        Reading(
+            f"As a ratio: within a factor of {SAME}.",
+            lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["bmeta"], 1 / SAME, SAME),
+        ),
+    ),
+    claim(
+        "7.1",
+        "Both meta-learners come close to OracleTS.",
+        Reading(
+            f"{_ON_SCALE} That is lenient where TS is nearly guessing, as at σ = 10.",
+            lambda figure: near(figure("gaussian_mab"), META, ["oracle"]),
+        ),
+        Reading(
+            f"As a ratio: below {MUCH} times its regret.",
+            lambda figure: ratios(figure("gaussian_mab"), META, ["oracle"], high=MUCH),
+        ),
+    ),
+    claim(
+        "7.1",
+        "Learning the prior costs a negligible amount.",
+        Reading(
+            f"In all: each learner's regret above OracleTS's is less than {SMALL} of OracleTS's "
+            "own.",
+            lambda figure: ratios(figure("gaussian_mab"), META, ["oracle"], high=1 + SMALL),
+        ),
+        Reading(
+            f"In the end: that excess is, in the last quarter of the tasks, below {SMALL} of the "
+            "first's.",
+            _cost_fades,
+        ),
+    ),
+    claim(
+        "7.1",
+        "f-metaSRM beats MisB-metaSRM on Gaussian arms.",
+        Reading(
+            "Their ratio is below 1.",
+            lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["misbmeta"], high=1),
+        ),
+    ),
+    claim(
+        "7.1",
+        "With 4 arms, SH matches the meta-learners.",
+        Reading(_ON_SCALE, lambda figure: near(_with_four_arms(figure), ["sh"], META)),
+        Reading(
+            f"As a ratio: within a factor of {SAME} of each.",
+            lambda figure: ratios(_with_four_arms(figure), ["sh"], META, 1 / SAME, SAME),
+        ),
+    ),
+    claim(
+        "7.1",
+        "As arms are added, SH falls clearly behind them.",
+        Reading(
+            f"As a level: with K > 4 it has more than {SAME} times the regret of each.",
+            lambda figure: ratios(_with_more_arms(figure), ["sh"], META, SAME),
+        ),
+        Reading(
+            "As a trend: its ratio to each is larger with K > 4 than with K = 4.", _sh_falls_behind
+        ),
+    ),
+    claim(
+        "7.1",
+        "Meta-learning gains less with fewer arms.",
+        *widens(
+            "agnostic",
+            "bmeta",
+            "TS / B-metaSRM",
+            lambda figure: growing(figure("gaussian_mab")),
+            "with each larger K",
+        ),
+    ),
+    claim(
+        "7.2",
+        "Every algorithm's regret grows with d.",
+        Reading("It rises from each d to the next.", _grows_with_d),
+    ),
+    claim(
+        "7.2",
+        "B-metaSRM trails OracleTS by more on linear arms than on independent ones.",
+        *widens("bmeta", "oracle", "B-metaSRM / OracleTS", arms_then_features, _ON_LINEAR_ARMS),
+    ),
+    claim(
+        "7.2",
+        "On linear arms f-metaSRM beats TS, but is far behind B-metaSRM.",
+        Reading(f"f-metaSRM / TS is below 1, and f-metaSRM / B-metaSRM above {MUCH}.", _between),
+    ),
+    claim(
+        "7.2",
+        "MisB-metaSRM is nearer to B-metaSRM on linear arms than on independent ones.",
+        *widens(
+            "misbmeta",
+            "bmeta",
+            "MisB-metaSRM / B-metaSRM",
+            features_then_arms,
+            "with K arms than with d = K features",
+        ),
+    ),
+    claim(
+        "7.2",
+        "On linear arms B-metaSRM is robust to a wrong meta-prior.",
+        Reading(_ON_SCALE, lambda figure: near(figure("linear"), ["misbmeta"], ["bmeta"])),
+        Reading(
+            f"As a ratio: MisB-metaSRM / B-metaSRM is below {MUCH}.",
+            lambda figure: ratios(figure("linear"), ["misbmeta"], ["bmeta"], high=MUCH),
+        ),
+    ),
+    claim(
+        "7.2",
+        "Lin-SH and LinGapE lose to both meta-learners.",
+        Reading(
+            "Each of the ratios is above 1.",
+            lambda figure: ratios(figure("linear"), LINEAR_BAI, META, low=1),
+        ),
+    ),
+    claim(
+        "7.2",
+        "Lin-SH and LinGapE are nearer to TS than SH is on independent arms.",
+        Reading(
+            f"As a difference: their distance from TS is smaller {_ON_LINEAR_ARMS}.",
+            lambda figure: _nearer_to_ts(figure, is_relative=False),
+        ),
+        Reading(
+            f"As a ratio: theirs to TS is nearer to 1 {_ON_LINEAR_ARMS}.",
+            lambda figure: _nearer_to_ts(figure, is_relative=True),
+        ),
+    ),
+    claim(
+        "7.2",
+        "Transfer is worth more on linear arms than on independent ones.",
+        *widens("agnostic", "bmeta", "TS / B-metaSRM", arms_then_features, _ON_LINEAR_ARMS),
+    ),
+    claim(
+        "7",
+        "LinGapE beats Lin-SH.",
+        Reading(
+            "Their ratio is below 1.",
+            lambda figure: ratios(figure("linear"), ["lingape"], ["linsh"], high=1),
+        ),
+    ),
+]

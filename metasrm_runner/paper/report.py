@@ -1,0 +1,182 @@
+"""report.html: the figures, their settings and the verdicts, in one file that needs no network."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+from metasrm_runner.analysis.comparison import show
+from metasrm_runner.analysis.growth import Growth
+from metasrm_runner.analysis.summary import Standing
+from metasrm_runner.analysis.text_table import number, with_interval
+from metasrm_runner.analysis.view import FigureView
+from metasrm_runner.paper.verdict import (
+    FAILS,
+    HOLDS,
+    NOT_MEASURED,
+    SPLIT,
+    UNDECIDED,
+    Check,
+    Finding,
+    Ruling,
+)
+from metasrm_runner.version import __version__
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd; }
+img { max-width: 100%; max-height: 48rem; display: block; margin: 1rem 0; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; margin: .5rem 0; font-size: 14px; }
+th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #eee; }
+td { font-variant-numeric: tabular-nums; }
+summary { cursor: pointer; padding: .3rem 0; }
+details > :not(summary) { margin-left: 1.2rem; }
+code { overflow-wrap: anywhere; }
+small { color: #555; }
+.verdict { display: inline-block; width: 15em; text-align: center; border-radius: 4px;
+           font-size: 13px; font-weight: 600; background: #e8e8e8; }
+.holds { background: #d3e9f7; color: #004a73; }
+.depends-on-the-reading { background: #f6efc8; color: #5c4d00; }
+.does-not-hold { background: #fbdfcb; color: #8a3400; }
+"""
+_METHOD = """
+The claims are the paper's, in our words; the criteria are ours. Each quantity has a 95% interval
+from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A reading
+<b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if any
+lies wholly outside, and is <b>undecided</b> otherwise. Where a sentence has several fair readings,
+each is judged. Intervals are not corrected for their number. The numbers are those of the curves
+below: the learners' expected regret under the paper's rule, the baselines' under their own, and
+f-metaSRM at its point-wise best m₀ on these seeds. Open a claim to see them.
+"""
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    name: str
+    view: FigureView
+    command: str  # that made it
+    pictures: list[Path]
+    standings: list[Standing]
+    slopes: list[Growth]
+    skipped: Sequence[str]
+
+
+def render_report(
+    exhibits: Sequence[Exhibit], findings: Sequence[Finding], unmade: Mapping[str, str]
+) -> str:
+    links = " · ".join(f'<a href="#f{i}">{escape(e.name)}</a>' for i, e in enumerate(exhibits))
+    missing = (f"<p>Not made: {escape(name)}. {escape(why)}</p>" for name, why in unmade.items())
+    is_mixed = len({each.command for each in exhibits}) > 1
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Meta-learning for simple regret: a reproduction</title><style>{_STYLE}</style></head><body>
+<h1>Meta-learning for simple regret: a reproduction</h1>
+<p>Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888, by metasrm-runner {__version__}.
+{"Several commands made these figures, and each says which." * is_mixed}</p>
+<p>Figures: {links}</p>{"".join(missing)}
+<h2>Claims</h2><p><b>{tally(findings)}</b> {_METHOD}</p>
+{"".join(map(_finding, findings))}
+{"".join(_exhibit(index, exhibit) for index, exhibit in enumerate(exhibits))}
+</body></html>
+"""
+
+
+def tally(findings: Sequence[Finding]) -> str:
+    counts = Counter(each.verdict for each in findings)
+    order = (each for each in (HOLDS, SPLIT, FAILS, UNDECIDED, NOT_MEASURED) if counts[each])
+    return f"Of {len(findings)} claims: " + ", ".join(f"{v}: {counts[v]}" for v in order) + "."
+
+
+def _badge(verdict: str) -> str:
+    return f'<span class="verdict {verdict.replace(" ", "-")}">{verdict}</span>'
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return an HTML table. Its cells are HTML too, so any text must be escaped first."""
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    head = "".join(f"<th>{cell}</th>" for cell in header)
+    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+
+
+def _finding(finding: Finding) -> str:
+    claim, rulings = finding.claim, "".join(map(_ruling, finding.rulings))
+    return (
+        f"<details><summary>{_badge(finding.verdict)} {escape(claim.statement)} "
+        f"<small>§{claim.section}</small></summary>{rulings}</details>\n"
+    )
+
+
+def _ruling(ruling: Ruling) -> str:
+    header = "Quantity", "Measured", "95% interval", "Needs", ""
+    return (
+        f"<p>{_badge(ruling.verdict)} Criterion: {escape(ruling.reading.criterion)} "
+        f"<b>{escape(ruling.outlook)}</b></p>"
+    ) + (_table(header, map(_check, ruling.checks)) if ruling.checks else "")
+
+
+def _check(check: Check) -> list[str]:
+    bounds = [f"above {check.low:g}"] * math.isfinite(check.low)
+    bounds += [f"below {check.high:g}"] * math.isfinite(check.high)
+    interval = " to ".join(map(number, check.interval))
+    cells = [check.what, number(check.values[0]), interval, ", ".join(bounds)]
+    return [*map(escape, cells), _badge(check.verdict)]
+
+
+def _exhibit(index: int, exhibit: Exhibit) -> str:
+    title = escape(exhibit.view.title or exhibit.name)
+    images = "".join(
+        f'<img alt="{title}: {escape(picture.stem)}" '
+        f'src="data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}">'
+        for picture in exhibit.pictures
+    )
+    values: dict[str, dict[str, None]] = {}
+    for standing in exhibit.standings:
+        for key, value in {**standing.record.settings, "seeds": standing.record.seeds}.items():
+            values.setdefault(key, {})[show(value)] = None
+    settings = ([escape(key), escape(", ".join(values[key]))] for key in sorted(values))
+    totals = (
+        [
+            escape(text)
+            for text in (
+                s.problem,
+                s.curve.name + s.record.remark,
+                *map(with_interval, (s.own.total, s.own.behind)),
+            )
+        ]
+        for s in exhibit.standings
+    )
+    header = (
+        "Problem",
+        "Algorithm",
+        "Meta simple regret of the picks made, 95% interval",
+        "Behind the best, paired",
+    )
+    return (
+        f'<h2 id="f{index}">{title} <small>{escape(exhibit.name)}</small></h2>'
+        + f"<p>{escape(exhibit.view.caption or '')} "
+        f"<small><code>{escape(exhibit.command)}</code></small></p>"
+        + "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
+        + images
+        + _slopes(exhibit.slopes)
+        + f"<details><summary>Settings</summary>{_table(('Key', 'Values'), settings)}"
+        f"</details><details><summary>Totals</summary>{_table(header, totals)}</details>\n"
+    )
+
+
+def _slopes(slopes: Sequence[Growth]) -> str:
+    header = "Quantity", "Against", "Of", "Slope", "95% interval", "The paper's rate"
+    rows = []
+    for each in slopes:
+        slope, low, high = each.slope
+        against = f"{each.axis.name}, {each.x[0]:,} to {each.x[-1]:,}"
+        cells = each.axis.quantity, against, each.name, f"{slope:.2f}", f"{low:.2f} to {high:.2f}"
+        rows.append([*map(escape, cells), f"{each.axis.rate:g}"])
+    return _table(header, rows) if rows else ""

@@ -1,0 +1,140 @@
+"""From a claim's criteria and stored results to a verdict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from metasrm_runner.analysis.statistics import jackknife_interval
+from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.paper.measured import Figures, NotMeasuredError
+
+HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
+SPLIT, NOT_MEASURED = "depends on the reading", "not measured"
+_MOST_SEEDS = 100_000
+
+
+@dataclass(frozen=True)
+class Check:
+    """The claim needs this quantity to lie strictly between `low` and `high`."""
+
+    what: str
+    values: Floats  # a formula of `jackknifed` arrays
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return jackknife_interval(self.values)
+
+    @property
+    def verdict(self) -> str:
+        low, high = self.interval
+        if self.low < low and high < self.high:
+            return HOLDS
+        return FAILS if high <= self.low or low >= self.high else UNDECIDED
+
+    @property
+    def is_inside(self) -> bool:
+        return bool(self.low < self.values[0] < self.high)
+
+    @property
+    def seeds_needed(self) -> float:
+        """How many seeds its interval needs to clear the nearer bound, if the estimate stays."""
+        with np.errstate(all="ignore"):  # a ratio to no regret at all is infinite
+            distance = min(abs(self.values[0] - bound) for bound in (self.low, self.high))
+            needed = (len(self.values) - 1) * ((self.interval[1] - self.values[0]) / distance) ** 2
+        return needed if math.isfinite(needed) else math.inf
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One fair way to take a sentence."""
+
+    criterion: str
+    checks: Callable[[Figures], Iterable[Check]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    section: str
+    statement: str
+    readings: Sequence[Reading]
+
+
+def claim(section: str, statement: str, *readings: Reading) -> Claim:
+    return Claim(section, statement, readings)
+
+
+@dataclass(frozen=True)
+class Ruling:
+    reading: Reading
+    checks: list[Check]
+    obstacle: str = ""  # why it was not measured
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {check.verdict for check in self.checks}
+        if not verdicts:
+            return NOT_MEASURED
+        return FAILS if FAILS in verdicts else HOLDS if verdicts == {HOLDS} else UNDECIDED
+
+    @property
+    def outlook(self) -> str:
+        """Why it is undecided, and whether more seeds would settle it."""
+        if self.verdict != UNDECIDED:
+            return self.obstacle
+        open_checks = [check for check in self.checks if check.verdict == UNDECIDED]
+        # One quantity outside its range is enough to fail, but all must be inside to hold.
+        outside = [check for check in open_checks if not check.is_inside]
+        check = (min if outside else max)(
+            outside or open_checks, key=lambda each: each.seeds_needed
+        )
+        why = f"{check.what} is {check.values[0]:.3g}, and its interval crosses the bound."
+        if not np.isfinite(check.interval).all():
+            return f"{check.what} has no interval: it needs more seeds, or regret that is not 0."
+        if check.seeds_needed > _MOST_SEEDS:
+            return (
+                f"{why} It lies on the bound itself: even {_MOST_SEEDS:,} seeds may not settle it."
+            )
+        seeds = (
+            math.ceil(check.seeds_needed / (step := 10 ** (len(str(int(check.seeds_needed))) - 1)))
+            * step
+        )
+        end = FAILS if outside else HOLDS
+        return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {end}."
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: Claim
+    rulings: list[Ruling]
+
+    @property
+    def verdict(self) -> str:
+        """The verdict of all readings together, which is undecided if any one of them is."""
+        verdicts = {ruling.verdict for ruling in self.rulings}
+        for open_verdict in (NOT_MEASURED, UNDECIDED):
+            if open_verdict in verdicts:
+                return open_verdict
+        return verdicts.pop() if len(verdicts) == 1 else SPLIT
+
+
+def judge(claims: Iterable[Claim], figures: Figures) -> list[Finding]:
+    return [
+        Finding(each, [_rule(reading, figures) for reading in each.readings]) for each in claims
+    ]
+
+
+def _rule(reading: Reading, figures: Figures) -> Ruling:
+    try:
+        with np.errstate(all="ignore"):  # one seed, or no regret at all: undecided
+            checks = list(reading.checks(figures))
+    except NotMeasuredError as error:
+        return Ruling(reading, [], str(error))
+    return Ruling(
+        reading, checks, "" if checks else "The figures lack the panels that it is about."
+    )

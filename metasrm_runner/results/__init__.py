@@ -1,1 +1,0 @@
-"""The store: the files of a run, and how they are written safely and read again."""

@@ -1,0 +1,1 @@
+"""The files of a run, and how they are written safely and read again."""

@@ -1,0 +1,89 @@
+"""What a results file says of each configuration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Record:
+    """Describes one configuration. It is stored as JSON, so a change here is a change of format."""
+
+    config_id: str  # a hash of the settings and data that affect results
+    problem_id: str  # the same for the environment and horizon alone
+    code: str  # a hash of the simulation's sources and the plug-ins'
+    label: str
+    env_label: str
+    settings: dict[str, Any]  # by dotted key
+    swept: dict[str, Any]  # None where a swept key does not apply
+    arms: int
+    features: int | None
+    data: str  # a hash of the data file's content
+    arm_names: Sequence[str]
+    image_side: int | None
+    asked: list[list[int]] = field(default_factory=list)  # seeds, as spans [first, stop)
+    finished: list[list[int]] = field(default_factory=list)  # those of them that have rows
+
+    @property
+    def env(self) -> str:
+        return self.settings["env"]
+
+    @property
+    def alg(self) -> str:
+        return self.settings["alg"]
+
+    @property
+    def base(self) -> str | None:
+        return self.settings.get("base")
+
+    @property
+    def rule(self) -> str:
+        return self.settings["recommend"]
+
+    @property
+    def tasks(self) -> int:
+        return self.settings["horizon.tasks"]
+
+    @property
+    def rounds(self) -> int:
+        return self.settings["horizon.rounds"]
+
+    @property
+    def dim(self) -> int:
+        return self.features or self.arms
+
+    @property
+    def seeds(self) -> int:
+        return sum(stop - first for first, stop in self.finished)
+
+    @property
+    def shortfall(self) -> str:
+        """Words for how many seeds are missing, or nothing if all that were asked for finished."""
+        asked = sum(stop - first for first, stop in self.asked)
+        return "" if self.seeds == asked else f"incomplete: {self.seeds} of {asked} seeds"
+
+    @property
+    def remark(self) -> str:
+        """The shortfall in brackets, to follow the configuration's name."""
+        return f" ({self.shortfall})" if self.shortfall else ""
+
+    def with_columns(self, keys: Iterable[str]) -> Record:
+        """Return the record as if these keys had been swept too."""
+        return replace(self, swept={key: self.settings.get(key) for key in keys} | self.swept)
+
+    def columns(self) -> dict[str, Any]:
+        """Return the columns that every row of this configuration repeats."""
+        names = ("config_id", "label", "env", "alg", "base", "arms", "dim", "rounds")
+        return {name: getattr(self, name) for name in names} | {"recommend": self.rule}
+
+
+def join_spans(spans: Sequence[Sequence[int]]) -> list[list[int]]:
+    joined: list[list[int]] = []
+    for first, stop in sorted(map(tuple, spans)):
+        if joined and first <= joined[-1][1]:
+            joined[-1][1] = max(joined[-1][1], stop)
+        else:
+            joined.append([first, stop])
+    return joined

@@ -1,1 +1,0 @@
-"""From stored results to tables: for a terminal, a notebook or a paper."""
