@@ -140,7 +140,8 @@ class Cells:
         # An arm that is noisier than chance explains neither lends to the others nor leans on them.
         others_freedom = np.maximum(pooled_freedom[:, None] - freedom, 1)
         others = (each.sum(axis=1, keepdims=True) - each) / others_freedom
-        most = np.exp(c.NOISY_ARM * np.sqrt(2 / np.maximum(freedom, 1) + 2 / others_freedom))
+        log_variance = 2 / np.maximum(freedom, 1) + 2 / others_freedom
+        most = np.exp(c.NOISY_ARM * np.sqrt(log_variance) + c.FEW_REPEATS / others_freedom)
         excess = np.where(others > 1e-9 * each, np.maximum(each - most * freedom * others, 0), 0)
         squares = (each - excess).sum(axis=1)
         pooled = np.where(squares > 0, squares / np.maximum(pooled_freedom, 1), np.inf)[:, None]

@@ -4,6 +4,7 @@
 ALIKE = 1e-13  # of their size: rewards that are this close differ only by rounding
 POOLED_FREEDOM = 4.0  # an arm's noise leans on its task's as if that rested on this many repeats
 NOISY_ARM = 3.0  # standard errors of a log variance, beyond which an arm is noisier than the rest
+FEW_REPEATS = 8.0  # a variance from few repeats comes out tiny far more often than a log-normal
 POOLED_SUCCESSES = 2.0  # likewise a rate leans on its task's, so that 0 of 3 is not certain
 KNEE_WIDTH = 2.0  # times the distance from the median to the best: where compression sets in
 KNEE_NOISE = 4.0  # noise sds that the width is at least, so that noise is not compressed
