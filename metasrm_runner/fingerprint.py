@@ -11,6 +11,7 @@ _SIMULATION = (
 
 
 def digest(*parts: bytes | str) -> str:
+    """Return a short hash of some pieces of text or bytes."""
     total = hashlib.sha256()
     for part in parts:
         total.update(

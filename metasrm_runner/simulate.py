@@ -26,6 +26,8 @@ LARGEST_KEPT_COVARIANCE = 100
 
 @dataclass(frozen=True)
 class Experiment:
+    """An environment and an algorithm, with the horizon and the rule that they run under."""
+
     env: Environment
     alg: Any  # a MetaLearner; or a Baseline, if there is no base
     base: BaseAlgorithm | None

@@ -199,7 +199,8 @@ def test_verdicts_follow_the_paired_interval_of_the_expected_regret(run):
 
     centre, third = (low + high) / 2, (high - low) / 6  # a third of the way needs 9 times the seeds
     outlooks = [
-        finding(reading((centre + step, 99))).rulings[0].outlook for step in (-third, third, 1e-9)
+        finding(reading((centre + step, 99))).rulings[0].why_undecided
+        for step in (-third, third, 1e-9)
     ]
     assert "about 300 seeds would show that it holds" in outlooks[0]
     assert "about 300 seeds would show that it does not hold" in outlooks[1]
@@ -230,4 +231,4 @@ def test_figures_made_with_different_noise_are_not_compared():
         )
     ]
     (finding,) = judge([each for each in CLAIMS if "Transfer" in each.statement], Figures(results))
-    assert "different σ" in finding.rulings[0].outlook
+    assert "different σ" in finding.rulings[0].why_undecided

@@ -56,6 +56,12 @@ def test_the_printed_examples_are_what_is_printed(capsys):
     assert advice.removesuffix("...\n") in capsys.readouterr().out
 
 
+def test_the_models_page_has_a_section_for_each_of_its_modules():
+    modules = {file.name for file in (ROOT / "metasrm_runner" / "advice_model").glob("[a-z]*.py")}
+    sections = re.findall(r"^## .*\(`(.*)`\)", read("docs/advice-model.md"), re.MULTILINE)
+    assert set(sections) == modules - {"constants.py"}
+
+
 def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):
     cells = [nbformat.v4.new_code_cell(code) for _, code in blocks(TUTORIAL, "python")]
     notebook = nbformat.v4.new_notebook(cells=cells)

@@ -13,6 +13,7 @@ _BUDGETS_SHOWN = 4
 
 
 def advice_in_words(answer: dict[str, Any]) -> str:
+    """Return the sentences and the table of arms for an answer that --json would print."""
     arms, pick = answer["arms"], answer["pick"]
     pulls = Counter(answer["next"]).most_common()
     named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
@@ -57,6 +58,7 @@ def advice_in_words(answer: dict[str, Any]) -> str:
 
 
 def backtest_in_words(answer: dict[str, Any]) -> str:
+    """Return a backtest's table at a few budgets, and then its verdict."""
     budgets = sorted({row["measurements"] for row in answer["rows"]})
     shown = budgets[:: -math.ceil(len(budgets) / _BUDGETS_SHOWN)]
     rows = [

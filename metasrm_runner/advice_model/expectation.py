@@ -46,13 +46,13 @@ def expect(model: Model, cells: Cells, room: int) -> tuple[Sums, TaskUnits]:
     owners = np.repeat(np.arange(models), len(cells.counts) // models)
     joint = _at_most(cells, room)
     posterior = Posterior(model, owners, joint, room)
-    mixture, (of_values, of_thetas, lift) = posterior.components, posterior.loadings
+    mixture, (of_values, of_thetas, of_ones) = posterior.components, posterior.loadings
     weight, theta, rows = mixture.weight, posterior.theta, posterior.rows
 
     # In the eigenbasis, a task expects z = θ + α C, and adds Λ to the curvature in θ.
     by_scale = of_values / mixture.scale[..., None]
     alpha = (weight[:, None] @ (by_scale + of_thetas))[:, 0]
-    precision = -_outer_sum(weight * mixture.level_variance, lift)
+    precision = -_outer_sum(weight * mixture.level_variance, of_ones)
     precision[:, np.arange(room), np.arange(room)] += (weight[:, None] @ posterior.inverses)[:, 0]
     unsure = 1 - posterior.size / arms * model.is_exact  # all arms measured leave no doubt of units
     explained = precision - _outer_sum(weight, by_scale + of_thetas - alpha[:, None])

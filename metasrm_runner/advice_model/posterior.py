@@ -220,21 +220,21 @@ class Posterior:
 
         Each unit by which level/s exceeds its expectation lowers that by l C.
         """
-        mixture, lift = self.components, self.inverses * self.ones[:, None]
-        of_values = self.inverses * self.values[:, None] - lift * mixture.level[..., None]
-        of_thetas = -self.inverses * self.thetas[:, None] - lift * mixture.level_slope[..., None]
-        return of_values, of_thetas, lift
+        mixture, of_ones = self.components, self.inverses * self.ones[:, None]
+        of_values = self.inverses * self.values[:, None] - of_ones * mixture.level[..., None]
+        of_thetas = -self.inverses * self.thetas[:, None] - of_ones * mixture.level_slope[..., None]
+        return of_values, of_thetas, of_ones
 
     @cached_property
     def moments(self) -> Moments:
         """The mixture's mean and covariance, in the basis of 1, θ and the rows of C."""
-        mixture, (of_values, of_thetas, lift) = self.components, self.loadings
-        (tasks, count, room), scale = lift.shape, mixture.scale[..., None]
+        mixture, (of_values, of_thetas, of_ones) = self.components, self.loadings
+        (tasks, count, room), scale = of_ones.shape, mixture.scale[..., None]
         # For each component: its mean, how that moves with log s, and how with the level.
         vectors = np.zeros((3, tasks, room + 2, count)).mT
         means, by_scale, by_level = vectors
         by_scale[..., 0], by_scale[..., 1], by_scale[..., 2:] = mixture.level_slope, 1, of_thetas
-        by_level[..., 0], by_level[..., 2:] = 1, -lift
+        by_level[..., 0], by_level[..., 2:] = 1, -of_ones
         means[..., 0], means[..., 2:] = mixture.level, of_values
         means += scale * by_scale
         mean = mixture.weight[:, None] @ means
@@ -262,7 +262,7 @@ class Posterior:
             axis=2
         )
         mixture = Components(*(pick(each, chosen)[..., None] for each in self.components))
-        of_values, of_thetas, lift = (pick(each, chosen) for each in self.loadings)
+        of_values, of_thetas, of_ones = (pick(each, chosen) for each in self.loadings)
         scale = mixture.scale * np.exp(
             np.sqrt(mixture.log_scale_variance) * source.normal(count, 1)
         )
@@ -271,7 +271,9 @@ class Posterior:
         noise = np.exp(mixture.log_ratio) * source.normal(count, self.arms.shape[1])
         seen = np.take_along_axis(own, self.arms[:, None], axis=2)
         seen += noise / np.sqrt(np.where(self.weights, self.weights, 1))[:, None]
-        correction = of_thetas - shift * lift - pick(self.inverses, chosen) * (seen @ self.vectors)
+        correction = (
+            of_thetas - shift * of_ones - pick(self.inverses, chosen) * (seen @ self.vectors)
+        )
         shape = self.theta[:, None] + own + mixture.level_slope + shift
         return mixture.level + scale * shape + (of_values + scale * correction) @ self.rows
 

@@ -20,6 +20,8 @@ _LONGEST_VALUE = 60
 
 @dataclass(frozen=True)
 class Curve:
+    """One algorithm in one panel. It has several members if it is drawn against a swept key."""
+
     algorithm: str  # its label, and the settings in which its namesakes differ
     rule: str  # empty unless rules differ
     members: list[Series]  # several only if a key was left free

@@ -24,6 +24,8 @@ _MOST_SINGLE_TASKS, _BINS = 1000, 50  # more tasks than that would be a smear, s
 
 @dataclass(frozen=True)
 class Line:
+    """The points of one curve, and half the width of the band around each."""
+
     name: str
     record: Record
     x: list[Any]  # empty for a level line, which the swept key does not affect
@@ -65,6 +67,7 @@ def is_number(value: Any) -> bool:
 
 
 def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list[Line]]]:
+    """Return each panel's title and lines, as the view asks for them."""
     if view.rule:  # the same pulls under one rule: runs that differ only in theirs are one curve
         series = [each.under(view.rule) for each in series]
     draw = _against_key if view.kind == "final" else _against_tasks

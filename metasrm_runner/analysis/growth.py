@@ -18,6 +18,8 @@ from metasrm_runner.store.record import Record
 
 @dataclass(frozen=True)
 class Axis:
+    """A size of the problem, and the power of it by which the paper bounds the regret."""
+
     key: str
     name: str
     rate: float  # the paper's exponent, an upper bound
@@ -35,6 +37,8 @@ ESTIMATE = Axis("horizon.tasks", "Exploring tasks, m₀", -0.75, "Error of the e
 
 @dataclass(frozen=True)
 class Growth:
+    """One algorithm's results at several values of one size."""
+
     axis: Axis
     record: Record
     x: list[int]

@@ -11,11 +11,13 @@ from metasrm_runner.store.reading import Series
 
 
 class VersionError(ConfigError):
-    pass
+    """The stored results are of an older format, which lacks the metric that was asked for."""
 
 
 @dataclass(frozen=True)
 class Metric:
+    """A measure of a recommendation: its column in the results, and its names in a plot."""
+
     column: str
     name: str  # of one task's
     total: str  # of the sum over tasks

@@ -37,6 +37,7 @@ class Estimate:
 
 @cache
 def t_quantile(freedom: int) -> float:
+    """Return the number of standard errors on each side of a 95% interval, by Student's t."""
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 0.975))
@@ -60,6 +61,7 @@ def jackknifed(values: Floats) -> Floats:
 
 
 def jackknife_interval(values: Floats) -> tuple[float, float]:
+    """Return a 95% interval, given an estimate and then its values with each seed left out."""
     with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
         left_out = Estimate.of(values[1:])
         half = left_out.ci * (left_out.count - 1)

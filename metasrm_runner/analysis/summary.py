@@ -22,6 +22,8 @@ _SHARES = {"relative": "relative_regret", "rank": "rank_regret", "error": "error
 
 @dataclass(frozen=True)
 class Score:
+    """An algorithm's total, and how far it lies behind the best on the same problem."""
+
     total: Estimate  # summed over the tasks
     best: str
     behind: Estimate | None  # paired difference from the best; None for the best itself
@@ -30,6 +32,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Standing:
+    """One row of the summary: an algorithm's scores by its own rule and by a common one."""
+
     problem: str
     curve: Curve
     own: Score  # under the rule that it ran with
@@ -57,10 +61,12 @@ def summarise(series: Sequence[Series]) -> list[Standing]:
 
 
 def merit(total: Estimate) -> float:
+    """Return a key that sorts totals from best to worst, with missing ones last."""
     return math.inf if math.isnan(total.mean) else total.mean
 
 
 def scores(curves: Sequence[Curve], metric: str = "regret", rule: str | None = None) -> list[Score]:
+    """Return the score of each of the curves on one problem."""
     measured = (sample_of(curve.members[0], metric, rule) for curve in curves)
     totals = [(seeds, values.sum(axis=1)) for seeds, values in measured]
     estimates = [Estimate.of(values) for _, values in totals]

@@ -16,6 +16,7 @@ _ONE_RULE = "The same pulls are judged here under one common rule, the posterior
 
 
 def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
+    """Yield the summary's tables, problem by problem."""
     seeds_differ = len({standing.record.seeds for standing in standings}) > 1
     for problem, group in groupby(standings, key=lambda standing: standing.problem):
         rows = list(group)

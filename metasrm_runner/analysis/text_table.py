@@ -58,6 +58,8 @@ def fill(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text under a header. The first `text_columns` align left, and the rest right."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]

@@ -11,6 +11,8 @@ Rule = Literal["proportional", "most_pulled", "posterior_mean"]
 
 @dataclass(frozen=True)
 class View:
+    """The flags of metasrm-plot, with their defaults."""
+
     kind: Kind | None = None  # None: whichever suits the results
     against: str | None = None  # the swept key on the x axis of kind=final
     metric: Literal["regret", "relative", "rank", "error"] = "regret"

@@ -67,6 +67,7 @@ def run(overrides: Sequence[str] = ()) -> DataFrame:
 
 
 def folder_for(plan: Plan) -> Path:
+    """Return the plan's output_dir, or else a new folder under outputs/."""
     return plan.options.output_dir or new_folder(OUTPUTS, "%Y-%m-%d/%H-%M-%S")
 
 

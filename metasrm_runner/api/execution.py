@@ -30,6 +30,8 @@ from metasrm_runner.sweep.runner import Runner
 
 @dataclass(frozen=True)
 class Destination:
+    """The folder that a run is stored in, and what is written there beside its rows."""
+
     folder: Path
     command: str = ""  # that resumes the run; none can if it was given objects
     notes: Mapping[str, str] = field(default_factory=dict)  # more files on how it was asked for
@@ -39,6 +41,8 @@ class Destination:
 
 @dataclass(frozen=True)
 class Executed:
+    """What running a plan gave: its results, the files written, and any failures."""
+
     results: Results | None  # None if nothing finished
     files: list[Path]
     failures: dict[str, Failure]
@@ -59,6 +63,7 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
 
 
 def runner_for(plan: Plan, request: Request) -> Runner:
+    """Return a runner with workers, or one that runs in this process for debugging."""
     if code_on_disk() != SIMULATION_CODE:
         raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")
     # HYDRA_FULL_ERROR is often set for good, so it does not override a choice of workers.
@@ -108,6 +113,7 @@ def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Cal
 def raise_failures(
     failures: Mapping[str, Failure], results: Results | None, command: str = ""
 ) -> None:
+    """Raise one RunError that names the failed configurations, if there are any."""
     if not failures:
         return
     count = "1 configuration" if len(failures) == 1 else f"{len(failures)} configurations"
@@ -123,6 +129,7 @@ def raise_failures(
 
 @contextmanager
 def resumable(destination: Destination | None) -> Iterator[None]:
+    """If the run inside is stopped or fails, tell the user which command resumes it."""
     way = f"Resume with:\n  {destination.command}" if destination and destination.command else ""
     try:
         yield

@@ -29,18 +29,20 @@ class TopTwo(CompiledAlgorithm):
 
 @methods
 class ImprovementDuel(NamedTuple):
+    """The compiled policy: the challenger is the arm with the highest expected improvement."""
+
     duel: Duel
     gap_sds: Floats
 
     def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
         leader = self.duel.find_leader(posterior, stream)
-        if posterior.is_worth_opening(leader):
+        if posterior.leader_goes_first(leader):
             return leader
         for arm in range(len(posterior.mean)):
             self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
             self.gap_sds[arm] = self.duel.gap_sd(leader, arm) if arm != leader else 0.0
         rank_improvements(self.duel.scores, self.gap_sds)
         challenger = self.duel.find_challenger(stream)
-        if posterior.is_worth_opening(challenger):
+        if posterior.leader_goes_first(challenger):
             return challenger
         return self.duel.settle(posterior, challenger, stream)

@@ -33,6 +33,8 @@ class ThompsonSampling(CompiledAlgorithm):
 
 @methods
 class Sampler(NamedTuple):
+    """The compiled policy: pull the arm that is highest in any of `shots` posterior samples."""
+
     shots: int
     highest: Floats
     another: Floats

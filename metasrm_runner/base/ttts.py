@@ -36,6 +36,8 @@ class TopTwoThompson(CompiledAlgorithm):
 
 @methods
 class Resampler(NamedTuple):
+    """The compiled policy: pull a sample's best arm, or that of a sample which disagrees."""
+
     leader_share: float
     resamples: int
     sample: Floats

@@ -43,6 +43,8 @@ class BayesUCB(CompiledAlgorithm):
 
 @methods
 class UpperBound(NamedTuple):
+    """The compiled policy: pull the arm with the highest upper bound."""
+
     width: float
     bounds: Floats
 

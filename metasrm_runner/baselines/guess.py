@@ -9,6 +9,8 @@ from metasrm_runner.numerics.random import Random
 
 
 class Guess(Baseline):
+    """Names an arm at random, whatever its pulls show."""
+
     reads_noise_sd = False
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:

@@ -32,6 +32,8 @@ class SequentialHalving(Baseline):
 
 @dataclass(frozen=True)
 class LinearSequentialHalving(SequentialHalving):
+    """Lin-SH, which is sequential halving with estimates from the arms' features."""
+
     def needs(self) -> set[Need]:
         return {Need.FIXED_ARMS, Need.GAUSSIAN}
 

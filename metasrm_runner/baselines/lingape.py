@@ -63,6 +63,8 @@ class LinGapE(Baseline):
 
 @methods
 class ConfidenceDuel(NamedTuple):
+    """The compiled policy: the challenger is the arm with the highest bound on its gap."""
+
     duel: Duel
     confidence: Floats  # log(det A / λ^d) − 2 log δ, for each seed
     noise_sd: float

@@ -14,7 +14,7 @@ The Gaussian ones also have:
     variances(out)          of each arm's mean
     covariances(arm, out)   of that arm's mean with each arm's
     noise_variance()        σ²
-    is_worth_opening(arm)   whether to pull that arm without asking which pull teaches most
+    leader_goes_first(arm)   whether to pull that arm without asking which pull teaches most
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ class IndependentArms(NamedTuple):
     def noise_variance(self) -> float:
         return self.noise_sd**2
 
-    def is_worth_opening(self, leader: int) -> bool:
+    def leader_goes_first(self, leader: int) -> bool:
         return False
 
     def arms_are_independent(self) -> bool:
@@ -109,7 +109,7 @@ class CorrelatedArms(NamedTuple):
     def noise_variance(self) -> float:
         return self.noise_sd**2
 
-    def is_worth_opening(self, leader: int) -> bool:
+    def leader_goes_first(self, leader: int) -> bool:
         return False
 
     def arms_are_independent(self) -> bool:

@@ -36,6 +36,8 @@ class UnworkableError(ConfigError):
 
 @dataclass(frozen=True)
 class Configuration:
+    """An experiment that is ready to simulate, and the record that describes it in the results."""
+
     experiment: Experiment
     record: Record
     plugin_folders: tuple[Path, ...]  # empty if every part is built in
@@ -67,6 +69,7 @@ class Configuration:
 def configure(
     tree: dict[str, Any], choices: dict[str, str], swept: list[str], components: Components
 ) -> Configuration:
+    """Build and check the configuration at one point of a sweep."""
     parts = {g: components.build(g, choices.get(g, g), tree.get(g)) for g in ("env", "alg", "base")}
     env, alg = parts["env"], parts["alg"]
     base = None if isinstance(alg.instance, Baseline) else parts["base"]

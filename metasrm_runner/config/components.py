@@ -37,6 +37,8 @@ KINDS: dict[str, tuple[type, ...]] = {
 
 @dataclass(frozen=True)
 class Component:
+    """An environment or an algorithm, with the settings and hashes that identify it."""
+
     instance: Any
     name: str
     label: str

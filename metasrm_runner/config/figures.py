@@ -27,6 +27,8 @@ class _Definition(FigureView):
 
 @dataclass(frozen=True)
 class FigurePlan:
+    """One figure: how it is drawn, and the runs that it needs."""
+
     name: str
     view: FigureView
     plan: Plan
@@ -34,6 +36,8 @@ class FigurePlan:
 
 @dataclass(frozen=True)
 class FigurePlans:
+    """All the figures of one command."""
+
     figures: list[FigurePlan]
     unmade: dict[str, str]  # why a figure cannot be made
     options: Options

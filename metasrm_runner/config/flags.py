@@ -18,6 +18,8 @@ _HYDRAS_OTHER_FLAGS = {
 
 
 class Parser(argparse.ArgumentParser):
+    """An argument parser whose errors are ConfigErrors that suggest the nearest flag."""
+
     def __init__(self, program: str, description: str) -> None:
         def formatter(prog: str) -> argparse.HelpFormatter:
             return argparse.RawDescriptionHelpFormatter(prog, width=_HELP_WIDTH)
@@ -63,6 +65,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def run_parser() -> Parser:
+    """Return the parser of metasrm-run's flags."""
     parser = Parser("metasrm-run", "Simulate meta-learning for simple regret, and plot it.")
     add = parser.add_argument
     add("overrides", nargs="*", metavar="key=value", help="key=a,b sweeps")

@@ -26,12 +26,14 @@ def task_bytes(problem: Problem, horizon: Horizon) -> int:
 
 
 def bytes_per_seed(experiment: Experiment) -> int:
+    """Return an estimate of the memory that simulating one seed takes."""
     problem, horizon = experiment.env.problem(), experiment.horizon
     floats = experiment.env.floats_per_seed() + experiment.alg.floats_per_seed(problem, horizon)
     return task_bytes(problem, horizon) + 8 * floats
 
 
 def check_size(experiment: Experiment) -> None:
+    """Refuse an experiment that is over a limit, and say which key to lower."""
     problem, horizon = experiment.env.problem(), experiment.horizon
     needed = bytes_per_seed(experiment)
     estimate = f"One seed would need about {_gigabytes(needed)} of memory"

@@ -28,6 +28,8 @@ _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")
 
 @dataclass(frozen=True)
 class Override:
+    """One key=value argument, parsed."""
+
     key: str
     values: tuple[Any, ...]  # several in a sweep
     is_group: bool = False
@@ -40,6 +42,7 @@ class Override:
 
 
 def as_text(value: Any) -> str:
+    """Return a value as it would be typed on a command line."""
     if isinstance(value, list):
         return f"[{','.join(map(as_text, value))}]"
     if isinstance(value, dict):
@@ -54,10 +57,12 @@ def _as_key(key: Any) -> str:
 
 
 def is_for_hydra(argument: str) -> bool:
+    """Return whether an argument sets one of Hydra's own keys, such as hydra.run.dir."""
     return re.match(r"[+~]*hydra[./]", argument) is not None
 
 
 def parse_override(argument: str, search_path: SearchPath) -> Override:
+    """Parse one key=value argument. A key that names a group must be given its options."""
     match = re.fullmatch(r"(\+{0,2})([^\W\d][\w./-]*)=(.*)", argument, re.DOTALL)
     if not match:
         raise ConfigError(f"expected key=value, as in env=linear or seeds=10, got {argument!r}")

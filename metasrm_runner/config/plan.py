@@ -28,6 +28,8 @@ from metasrm_runner.scoring import RULES
 
 @dataclass(frozen=True)
 class Plan:
+    """The checked configurations of one command, and the options that they share."""
+
     configurations: list[Configuration]
     options: Options
     skipped: list[str]  # why some points of the sweep do not run
@@ -47,11 +49,13 @@ class Plan:
 
 
 def plan_run(request: Request) -> Plan:
+    """Return the plan for the arguments of metasrm-run."""
     sweeper = Sweeper(request)
     return plan_sweep(sweeper, sweeper.overrides)
 
 
 def plan_sweep(sweeper: Sweeper, overrides: Sequence[Override]) -> Plan:
+    """Expand some overrides into points, check them, and return their plan."""
     check_keys(points := sweeper.expand(overrides))
     return plan_points(sweeper, points)
 
@@ -104,6 +108,7 @@ def _told_apart(configurations: list[Configuration]) -> list[Configuration]:
 
 
 def options_of(tree: Tree) -> Options:
+    """Return the checked top-level keys of a point's settings."""
     return Options(**checked(Options, {k: tree[k] for k in parameters(Options) if k in tree}, ""))
 
 

@@ -25,6 +25,7 @@ _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
 
 @lru_cache(256)
 def parameters(cls: Any) -> dict[str, inspect.Parameter]:
+    """Return the named arguments of a class's constructor, which are the keys that it takes."""
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     try:
         signature = inspect.signature(cls, eval_str=True)
@@ -58,6 +59,7 @@ def list_depth(kind: Any, value: Any = None) -> int:
 
 
 def depth_of(value: Any) -> int:
+    """Return how many lists deep a value is: 0 for a number, and 2 for a matrix."""
     if isinstance(value, list | tuple):
         return 1 + max(map(depth_of, value), default=0)
     return getattr(value, "ndim", 0)
@@ -74,6 +76,8 @@ def _from_text(text: str, kind: Any) -> Any:
 
 
 def converted(value: Any, kind: Any, key: str) -> Any:
+    """Return the value as the annotated type `kind`, or raise a ConfigError that names `key`."""
+
     def refuse(wanted: str, hint: str = "") -> ConfigError:
         shown = "null" if value is None else repr(value)
         return ConfigError(f"{key} must be {wanted}, got {shown[:60]}{hint and '. '}{hint}")

@@ -26,6 +26,8 @@ _BACKTEST = "metasrm-suggest --backtest plays each task on the arms that it has.
 
 @dataclass(frozen=True)
 class Arranged:
+    """A table whose tasks and arms are numbered in sorted order."""
+
     tasks: tuple[str, ...]
     arms: tuple[str, ...]
     measurements: Measurements  # higher is better

@@ -34,6 +34,8 @@ _ARRAY_NAMES = (("images", "labels"), ("x_train", "y_train"), ("x", "y"), ("X", 
 
 @dataclass(frozen=True)
 class Mnist(Source):
+    """Reads images, and makes the environment whose arms they are."""
+
     path: Path | None
     labels: Path | None
     digit: Index

@@ -7,6 +7,8 @@ from metasrm_runner.interface.environment import Environment
 
 
 class Source(ABC):
+    """Makes an environment in two steps, so that a sweep reads each file only once."""
+
     # Keys that only say where the data are and how they were saved. The content identifies them.
     reading_keys: ClassVar[tuple[str, ...]]
 

@@ -55,6 +55,8 @@ class CorrelatedBandits(Environment):
 
 @dataclass(frozen=True)
 class CorrelatedLinearBandits(CorrelatedBandits):
+    """Linear bandits whose parameters come from a fixed Gaussian with a full covariance."""
+
     arms: Count
     redraw_arms: bool
 

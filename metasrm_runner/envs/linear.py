@@ -42,6 +42,7 @@ class LinearBandits(Environment):
 def tasks_on_the_sphere(
     prior: Prior, problem: Problem, redraw_arms: bool, rng: Random
 ) -> Iterator[Task]:
+    """Yield linear tasks whose arms are uniform on the unit sphere."""
     features = None
     while True:
         if features is None or redraw_arms:

@@ -14,6 +14,8 @@ from metasrm_runner.numerics.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Measurements:
+    """All the rewards of a table, sorted by task and arm, and how many each pair has."""
+
     rewards: Floats  # in order of task, then arm, then size
     counts: Ints  # (tasks, K)
     trials: Floats | None = None  # (tasks, K); each pair then has one reward, its pooled rate

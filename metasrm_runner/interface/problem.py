@@ -20,6 +20,8 @@ class Need(Enum):
 
 @dataclass(frozen=True)
 class Horizon:
+    """The paper's m tasks, of n rounds each."""
+
     tasks: int  # m
     rounds: int  # n
 

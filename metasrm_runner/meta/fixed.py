@@ -9,6 +9,8 @@ from metasrm_runner.interface.problem import Need
 
 
 class FixedPrior(MetaLearner):
+    """A learner that learns nothing, and starts every task from the same prior."""
+
     fixed: Prior
 
     def prior(self) -> Prior:

@@ -32,6 +32,7 @@ _declared_methods: set[str] = set()
 
 
 def helper(function: Callable[P, T]) -> Callable[P, T]:
+    """Let kernels call this function, which is compiled into each of them."""
     _new_helpers.append((function, _INLINED))
     return function
 
@@ -48,6 +49,7 @@ def methods(cls: type[T]) -> type[T]:
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile this function, or load it from the cache, when Python first calls it."""
     compiled: dict[tuple[type, ...], Callable[P, T]] = {}
 
     @functools.wraps(function)

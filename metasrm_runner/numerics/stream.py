@@ -80,6 +80,8 @@ def _normal(words: Words) -> tuple[Words, float]:
 
 @methods
 class Stream(NamedTuple):
+    """The state of one seed's generator, or of a block's before `of` selects a seed."""
+
     state: Any  # four 64-bit words; (S, 4) for a block, until `of` picks a seed
 
     def of(self, seed: int) -> "Stream":
@@ -145,6 +147,7 @@ def fill_normal(streams: Stream, out: Floats) -> None:
 
 @kernel
 def fill_choice(streams: Stream, weights: Floats, out: Ints) -> None:
+    """Draw an index for each seed, with chances in proportion to its weights."""
     for seed in range(len(out)):
         total = running = 0.0
         for weight in weights[seed]:

@@ -28,6 +28,7 @@ def ratios(
     tasks: tuple[float, float] = (0, 1),
     rule: str = PAPERS_RULE,
 ) -> Iterator[Check]:
+    """Yield a check that each ratio of regrets lies between `low` and `high`, in each panel."""
     for panel, top, bottom in product(panels, tops, bottoms):
         what = f"{panel.name}: {panel.label(top)} / {panel.label(bottom)}"
         yield Check(
@@ -43,10 +44,12 @@ def near(panels: Iterable[Measured], ones: Iterable[str], others: Iterable[str])
 
 
 def ratio(top: str, bottom: str) -> Measure:
+    """Return the measure that divides one algorithm's regret by another's."""
     return lambda panel: panel.regret(top) / panel.regret(bottom)
 
 
 def gap(top: str, bottom: str) -> Measure:
+    """Return the measure that subtracts one algorithm's regret from another's."""
     return lambda panel: panel.regret(top) - panel.regret(bottom)
 
 
@@ -75,6 +78,7 @@ def widens(top: str, bottom: str, names: str, pairs: Pairs, where: str) -> Seque
 
 
 def growing(panels: Iterable[Measured]) -> list[tuple[Measured, Measured]]:
+    """Return each panel paired with the next larger one."""
     return [(a, b) for a, b in pairwise(sorted(panels, key=lambda p: p.dim)) if a.dim < b.dim]
 
 
@@ -86,4 +90,5 @@ def arms_then_features(figure: Figures) -> list[tuple[Measured, Measured]]:
 
 
 def features_then_arms(figure: Figures) -> list[tuple[Measured, Measured]]:
+    """Return each linear panel paired with the Gaussian one that has K = d."""
     return [(b, a) for a, b in arms_then_features(figure)]

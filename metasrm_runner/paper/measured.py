@@ -21,7 +21,7 @@ PAPERS_RULE = "proportional"  # in expectation: the mean of simple_regret, with 
 
 
 class NotMeasuredError(LookupError):
-    pass
+    """The results lack a curve that a claim is about."""
 
 
 @dataclass(frozen=True)

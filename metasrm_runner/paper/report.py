@@ -59,6 +59,8 @@ f-metaSRM at its point-wise best m₀ on these seeds. Open a claim to see them.
 
 @dataclass(frozen=True)
 class Exhibit:
+    """All that the report shows of one figure."""
+
     name: str
     view: FigureView
     command: str  # that made it
@@ -71,6 +73,7 @@ class Exhibit:
 def render_report(
     exhibits: Sequence[Exhibit], findings: Sequence[Finding], unmade: Mapping[str, str]
 ) -> str:
+    """Return the report as one HTML page, with its pictures inside it."""
     links = " · ".join(f'<a href="#f{i}">{escape(e.name)}</a>' for i, e in enumerate(exhibits))
     missing = (f"<p>Not made: {escape(name)}. {escape(why)}</p>" for name, why in unmade.items())
     is_mixed = len({each.command for each in exhibits}) > 1
@@ -90,6 +93,7 @@ def render_report(
 
 
 def tally(findings: Sequence[Finding]) -> str:
+    """Return a sentence that counts the claims by their verdicts."""
     counts = Counter(each.verdict for each in findings)
     order = (each for each in (HOLDS, SPLIT, FAILS, UNDECIDED, NOT_MEASURED) if counts[each])
     return f"Of {len(findings)} claims: " + ", ".join(f"{v}: {counts[v]}" for v in order) + "."
@@ -118,7 +122,7 @@ def _ruling(ruling: Ruling) -> str:
     header = "Quantity", "Measured", "95% interval", "Needs", ""
     return (
         f"<p>{_badge(ruling.verdict)} Criterion: {escape(ruling.reading.criterion)} "
-        f"<b>{escape(ruling.outlook)}</b></p>"
+        f"<b>{escape(ruling.why_undecided)}</b></p>"
     ) + (_table(header, map(_check, ruling.checks)) if ruling.checks else "")
 
 

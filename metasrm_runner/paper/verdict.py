@@ -60,6 +60,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Claim:
+    """One statement of the paper, and each fair way to read it."""
+
     section: str
     statement: str
     readings: Sequence[Reading]
@@ -71,6 +73,8 @@ def claim(section: str, statement: str, *readings: Reading) -> Claim:
 
 @dataclass(frozen=True)
 class Ruling:
+    """How the checks of one reading of a claim came out."""
+
     reading: Reading
     checks: list[Check]
     obstacle: str = ""  # why it was not measured
@@ -83,7 +87,7 @@ class Ruling:
         return FAILS if FAILS in verdicts else HOLDS if verdicts == {HOLDS} else UNDECIDED
 
     @property
-    def outlook(self) -> str:
+    def why_undecided(self) -> str:
         """Why it is undecided, and whether more seeds would settle it."""
         if self.verdict != UNDECIDED:
             return self.obstacle
@@ -110,6 +114,8 @@ class Ruling:
 
 @dataclass(frozen=True)
 class Finding:
+    """A claim, and the ruling on each of its readings."""
+
     claim: Claim
     rulings: list[Ruling]
 
@@ -124,6 +130,7 @@ class Finding:
 
 
 def judge(claims: Iterable[Claim], figures: Figures) -> list[Finding]:
+    """Return what the figures' results show of each claim."""
     return [
         Finding(each, [_rule(reading, figures) for reading in each.readings]) for each in claims
     ]

@@ -61,11 +61,14 @@ class Canvas(Figure):
 
 @contextmanager
 def drawing(width: float, height: float) -> Iterator[Figure]:
+    """Give a new figure of this size in inches, to be drawn on in our own style."""
     with _styled():
         yield Canvas(figsize=(width, height), layout="constrained")
 
 
 def save(figure: Figure, stem: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES) -> list[Path]:
+    """Save a figure once for each suffix, and return the files."""
+
     def write(suffix: str, file: Any) -> None:
         figure.savefig(file, format=suffix[1:].lower(), dpi=_DPI)
         figure.set_layout_engine("none")  # laying out costs as much as drawing

@@ -23,6 +23,7 @@ _PANEL_INCHES = 3.6
 
 
 def growth_figure(series: Sequence[Series], view: View) -> Figure:
+    """Draw regret against each swept size, on log-log axes."""
     if view.metric != "regret":
         raise ConfigError("--kind growth is of simple regret, whose rates the paper gives")
     found = growths(series, view.rule)

@@ -15,6 +15,7 @@ _DRAWINGS = {"growth": growth_figure, "priors": priors_figure}
 
 
 def figure_of(series: Sequence[Series], view: View) -> Figure:
+    """Draw the kind of plot that the view names."""
     if (figure := _DRAWINGS.get(str(view.kind), regret_figure)(series, view)) is None:
         raise ConfigError("--kind priors needs a learner's results on a table or on images")
     return figure

@@ -35,6 +35,7 @@ _BANDS = {
 
 
 def regret_figure(series: Sequence[Series], view: View) -> Figure:
+    """Draw a panel of regret curves for each problem."""
     view = settle(view, series)
     every_panel = lines_by_panel(series, view)
     panels = every_panel[:_MOST_PANELS]

@@ -104,6 +104,7 @@ class _Text:
 
 
 def delimited_grid(content: bytes, name: str, wanted: Collection[str]) -> Grid:
+    """Return the cells of CSV or TSV text. The `wanted` columns help to find its header."""
     declared = re.match(rb'"?sep=(.)"?\n', content)  # Excel's hint
     text = _Text(
         content, name, declared[1].decode() if declared else _detect_delimiter(content, wanted)
@@ -127,6 +128,7 @@ def is_arff(content: bytes) -> bool:
 
 
 def arff_grid(content: bytes, name: str) -> Grid:
+    """Return the cells of an ARFF file, whose attributes are the header."""
     data = re.search(rb"(?im)^[ \t]*@data[ \t]*$", content)
     if data is None:
         raise ConfigError(f"{name} starts like an ARFF file, but has no @data line")

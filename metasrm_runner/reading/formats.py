@@ -31,6 +31,8 @@ def is_table_name(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Opener:
+    """Opens files of any supported format as grids, with the same keys for each."""
+
     sheet: str | None
     encoding: str | None
     wanted: Collection[str]  # names that mark the header

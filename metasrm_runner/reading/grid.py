@@ -45,6 +45,8 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True)
 class Column:
+    """One column's cells as text, and as numbers too if the file stored them as such."""
+
     text: Any  # Arrow strings, stripped; "" where a cell is empty, or is only a number
     numbers: Floats | None = None  # those that the file stores as such; NaN elsewhere
     is_typed_text: bool = False  # whether the source says that these are text, though like numbers
@@ -93,6 +95,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
+    """A header and its columns, and a way to name the place of a row in an error message."""
+
     name: str
     header: list[str]  # "" for a column without a name
     columns: list[Column]

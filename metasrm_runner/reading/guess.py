@@ -32,10 +32,12 @@ _FAR = 3  # times the largest value beside it: a whole number that large is an i
 
 
 def sounds_like(role: str, header: str) -> bool:
+    """Return whether a header is a usual word for the role, such as "dataset" for a task."""
     return _place(role, header) is not None
 
 
 def is_counter(header: str) -> bool:
+    """Return whether a header names a count of repeats, such as a fold or a seed."""
     return as_key(header) != "cv" and re.fullmatch(f"{_COUNTER}|id", as_key(header)) is not None
 
 
@@ -60,6 +62,7 @@ def are_counted(headers: Sequence[str]) -> bool:
 
 
 def has_a_naming_header(header: str) -> bool:
+    """Return whether a header suggests that its column names the rows."""
     named_by = {"id", "name", "no", "number", "index", "idx", "key", "code"}
     return sounds_like("task", header) or bool(named_by & {*_words(header)})
 

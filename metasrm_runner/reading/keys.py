@@ -12,6 +12,8 @@ from metasrm_runner.errors import ConfigError
 
 @dataclass(frozen=True, kw_only=True)
 class ReadingKeys:
+    """The keys that `env=table`, `Advisor` and metasrm-suggest share."""
+
     path: Path
     minimize: bool = False
     layout: Literal["auto", "long", "wide"] = "auto"

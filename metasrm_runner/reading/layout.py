@@ -27,6 +27,8 @@ _OTHER = {"task": "arm", "arm": "task"}
 
 @dataclass(frozen=True)
 class Layout:
+    """Finds the tasks, arms and rewards in a grid, as the reading keys describe it."""
+
     keys: ReadingKeys
     arms_are_settings: bool = False  # whether the features name the arms, as no column does
 

@@ -46,6 +46,7 @@ def as_cell(value: Any) -> Cell:
 
 
 def as_name(cell: Cell) -> str:
+    """Return a cell as a name: whole numbers lose their ".0", and runs of spaces become one."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return " ".join(unicodedata.normalize("NFC", str(cell)).split())  # any kind of space is one
@@ -83,6 +84,7 @@ def spelling_of(name: str, names: Collection[str]) -> str | None:
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
+    """Return the first few names for a message, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 

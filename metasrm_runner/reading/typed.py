@@ -43,6 +43,7 @@ def frame_grid(frame: Any, in_use: InUse, name: str = "the DataFrame") -> Grid:
 
 
 def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
+    """Return the cells of a parquet file, of which only the columns in use are converted."""
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(pa.BufferReader(content))

@@ -29,6 +29,7 @@ _NO_VALUE = (
 
 
 def workbook_grid(content: bytes, name: str, sheet: str | None, wanted: Collection[str]) -> Grid:
+    """Return the cells of one sheet. The `wanted` columns help to find its header."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

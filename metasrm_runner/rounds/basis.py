@@ -20,6 +20,7 @@ _IN_THE_SPAN = 1e-12
 
 
 def basis_size(problem: Problem) -> int:
+    """Return how many pulls it takes to explore one basis of the arms."""
     return problem.dim if problem.fresh_arms else min(problem.arms, problem.dim)
 
 

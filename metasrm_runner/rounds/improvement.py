@@ -51,5 +51,6 @@ def rank_improvements(gaps: Floats, sds: Floats) -> None:
 
 @helper
 def log_add(a: float, b: float) -> float:
+    """Return log(exp(a) + exp(b)), without leaving the logarithms."""
     high, low = max(a, b), min(a, b)
     return high if low == -math.inf else high + math.log1p(math.exp(low - high))

@@ -96,7 +96,7 @@ class LowRankArms(NamedTuple):
     def noise_variance(self) -> float:
         return self.noise
 
-    def is_worth_opening(self, leader: int) -> bool:
+    def leader_goes_first(self, leader: int) -> bool:
         return self.is_unopened[leader] > 0
 
     def variances(self, out: Floats) -> None:

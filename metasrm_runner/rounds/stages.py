@@ -32,6 +32,7 @@ def pull_in_turn(bandit: Bandit, arms: Ints, rounds: int, rng: Random) -> Eviden
 
 
 def best_of(arms: Ints, scores: Floats, count: int, rng: Random) -> Ints:
+    """Return each seed's `count` highest-scoring arms among `arms`, with ties broken at random."""
     arms = pick(arms, rng.permutation(arms.shape[1]))  # so that ties fall at random
     return pick(arms, descending(pick(scores, arms))[:, :count])
 
@@ -41,6 +42,7 @@ def every_arm(bandit: Bandit) -> Ints:
 
 
 def as_scores(winners: Ints, bandit: Bandit) -> Floats:
+    """Return scores of 1 for each seed's winner, and of 0 for every other arm."""
     return (winners == np.arange(bandit.problem.arms)).astype(float)
 
 

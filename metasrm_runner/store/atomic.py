@@ -51,4 +51,5 @@ def replace(path: Path, write: Writer) -> None:
 
 
 def text(content: str) -> Writer:
+    """Return a writer that puts this text into a file as UTF-8."""
     return lambda file: file.write(content.encode(errors="surrogateescape"))

@@ -65,6 +65,8 @@ class Blocks(ABC):
 
 
 class BlocksInMemory(Blocks):
+    """The blocks of a run that has no output folder."""
+
     def __init__(self) -> None:
         self._blocks: dict[range, Arrays] = {}
 

@@ -15,6 +15,7 @@ _CHUNK = 2**22
 
 
 def add_checksum(file: BinaryIO) -> None:
+    """Put our checksum into a parquet file that has just been written."""
     start, footer = _footer(file)
     checksum = _checksum(file, start, footer)
     file.seek(start)

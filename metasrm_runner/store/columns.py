@@ -33,6 +33,7 @@ PRIOR_COLUMNS = {"config_id": TEXT, "label": TEXT} | OWN_PRIOR_COLUMNS
 
 
 def result_columns(records: Sequence[Record]) -> dict[str, Any]:
+    """Return the names and Arrow types of the columns, with one for each swept key."""
     columns = _CONFIGURATION | _PLACE | OUTCOMES
     for key in dict.fromkeys(key for record in records for key in record.swept):
         kinds = {type(r.swept[key]) for r in records if r.swept.get(key) is not None}

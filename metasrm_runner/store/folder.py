@@ -19,6 +19,8 @@ _HELD = ".metasrm-held"
 
 
 class Folder:
+    """Writes files, and first moves aside any of the same name that are not as we left them."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._aside: Path | None = None

@@ -20,11 +20,13 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "joblib", "hydra-core")
 
 
 class NewerFormatError(ConfigError):
-    pass
+    """The results were written by a later release, in a format that this one cannot read."""
 
 
 @dataclass(frozen=True)
 class Metadata:
+    """What a results file says of itself: its configurations, how to draw it, and its command."""
+
     records: Sequence[Record]
     view: dict[str, Any]  # how a figure draws these results
     command: str = ""  # that made them, if one did

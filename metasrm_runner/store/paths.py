@@ -31,6 +31,7 @@ def new_folder(parent: Path, pattern: str) -> Path:
 
 
 def find_results(place: Path) -> Path:
+    """Return the results file at a place, or raise an error that says where else to look."""
     file = place if place.is_file() else place / RESULTS
     if file.is_file():
         return file
@@ -43,6 +44,7 @@ def find_results(place: Path) -> Path:
 
 
 def latest_results() -> Path:
+    """Return the folder under outputs/ whose results were written last."""
     files = [file for file in OUTPUTS.rglob(RESULTS) if EARLIER not in file.parts]
     if not files:
         raise ConfigError(f"there are no results under {OUTPUTS}/. Name a folder, or metasrm-run.")

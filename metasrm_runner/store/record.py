@@ -80,6 +80,7 @@ class Record:
 
 
 def join_spans(spans: Sequence[Sequence[int]]) -> list[list[int]]:
+    """Return ranges of seeds in order, with those that touch or overlap joined."""
     joined: list[list[int]] = []
     for first, stop in sorted(map(tuple, spans)):
         if joined and first <= joined[-1][1]:

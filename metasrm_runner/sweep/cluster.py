@@ -26,6 +26,7 @@ _CONNECT_SECONDS = 10
 
 @contextmanager
 def dask_workers(options: Options) -> Iterator[DaskWorkers]:
+    """Connect to the Dask scheduler, or start a local cluster if none is named."""
     with ExitStack() as stack:
         log = logging.getLogger("distributed")  # its tracebacks only repeat our own messages
         stack.callback(log.setLevel, log.level)
@@ -51,6 +52,8 @@ def dask_workers(options: Options) -> Iterator[DaskWorkers]:
 
 
 class DaskWorkers(Workers):
+    """Hands blocks to a Dask scheduler, and notices if it or all of its workers are lost."""
+
     def __init__(self, client: Any, worker_timeout: float) -> None:
         self._client, self._worker_timeout = client, worker_timeout
         self._ended: queue.SimpleQueue[tuple[Block, Any]] = queue.SimpleQueue()

@@ -13,6 +13,8 @@ from metasrm_runner.sweep.work import Block, Outcome, Parcel, UnsendableError
 
 
 class Executor(Protocol):
+    """Runs the blocks of a schedule somewhere."""
+
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
         """Yield outcomes as they arrive.
 

@@ -17,6 +17,8 @@ Frame = tuple[str, int, str]  # file, line and function
 
 @dataclass(frozen=True)
 class Failure:
+    """A message for the user, and the exception behind it if there is one."""
+
     message: str
     error: BaseException | None = None
 

@@ -28,6 +28,7 @@ _DIED = "its worker process died twice; it may have run out of memory"
 
 
 def worker_count(jobs: int | None) -> int:
+    """Return the number of workers that the key `jobs` stands for."""
     from joblib import cpu_count
 
     return cpu_count() if jobs is None or jobs == -1 else jobs

@@ -31,16 +31,20 @@ _GLOBAL_RANDOMNESS = (
 
 
 class UnsendableError(RunError):
-    pass
+    """A configuration cannot be pickled, so no worker process can run it."""
 
 
 class Block(NamedTuple):
+    """Some consecutive seeds of one configuration, which are simulated and stored together."""
+
     configuration: int  # its place in the plan
     seeds: range
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What running a block gave: its arrays or its failure, and the time that it took."""
+
     block: Block
     arrays: dict[str, Any] | None = None  # None after a failure, or if the worker stored them
     failure: Failure | None = None

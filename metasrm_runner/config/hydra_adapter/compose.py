@@ -39,6 +39,8 @@ class Composed(NamedTuple):
 
 
 class Launcher(NamedTuple):
+    """What is needed to compose the settings of a Hydra launcher again, when jobs start."""
+
     composer: Composer
     groups: tuple[str, ...]  # choices under which a launcher is set
 

@@ -29,6 +29,8 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class HydraNode:
+    """The whole `hydra:` block, and those of its keys that differ from Hydra's defaults."""
+
     content: dict[str, Any]  # as composed, with its ${...} unresolved
     changed: dict[str, Any]  # by dotted key, what differs from Hydra's defaults
 

@@ -17,6 +17,7 @@ from metasrm_runner.errors import ConfigError
 
 
 def load_yaml(file: Path) -> DictConfig:
+    """Return a YAML file's content, or raise a ConfigError that names the line at fault."""
     try:
         loaded = OmegaConf.load(io.StringIO(read_text(file)))
     except yaml.MarkedYAMLError as error:
@@ -31,6 +32,8 @@ def load_yaml(file: Path) -> DictConfig:
 
 
 class YamlSource(ConfigSource):
+    """The plug-in through which Hydra reads its YAML files with `load_yaml`."""
+
     @staticmethod
     def scheme() -> str:
         return "metasrm"

@@ -28,6 +28,7 @@ _WRAPPED = {
 
 
 def object_hash(value: object) -> str:
+    """Return a short hash of a value, which is the same in every process."""
     (walk := _Walk()).visit(value)
     return walk.total.hexdigest()[:12]
 

@@ -17,6 +17,8 @@ KEY = "_given_"  # in a group's settings: the object's place in `Components.give
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """The value of an override that is an object, and not the name of an option."""
+
     value: Any
 
     @property

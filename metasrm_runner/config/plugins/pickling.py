@@ -28,6 +28,7 @@ def is_users_file(name: str) -> bool:
 
 
 def is_users_module(name: str | None) -> bool:
+    """Return whether a module is the user's own, which a worker may be unable to import."""
     module = sys.modules.get(name or "")
     if file := getattr(module, "__file__", None):
         return name == "__main__" or (file.endswith(".py") and is_users_file(file))
