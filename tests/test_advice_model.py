@@ -184,3 +184,10 @@ def test_em_recovers_the_shape_from_a_history_with_holes():
 def test_told_nothing_it_does_no_worse_than_the_published_learner_told_the_truth():
     published = simulated("alg=bmeta", 400)["regret_proportional"].sum(axis=1).mean()
     assert simulated("alg=autometa base=toptwo", 40)["simple_regret"].sum(axis=1).mean() < published
+
+
+def test_thompson_sampling_stays_with_the_best_arm_once_it_has_measured_every_exact_one():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(3, 4)), columns=list("abcd"))
+    rows = ms.compare({"horizon.rounds": 100}, env=table, alg="autometa", seeds=2).rows
+    gaps = (table.max(axis=1) * 4 - table.sum(axis=1)).sum()  # of pulling each arm once
+    assert rows.regret_proportional.sum() / 2 == pytest.approx(gaps / 100)

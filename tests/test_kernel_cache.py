@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import llvmlite.binding as llvm
 import pytest
 
 from tests.support import ROOT, python
@@ -63,7 +64,7 @@ def test_a_full_disk_only_costs_the_compilation():
 
 
 def test_processors_share_no_file():
-    solve()
+    solve(NUMBA_CPU_NAME=llvm.get_host_cpu_name())  # also where the suite imitates another
     native = {file: file.read_bytes() for file in cached()}
     assert solve(NUMBA_CPU_NAME="generic") == "0.0 compiled"
     assert {file: file.read_bytes() for file in native} == native

@@ -164,10 +164,8 @@ def test_environments_that_hide_their_argument_are_different_problems():
     compare(env=Noisy(0.1), alg=["agnostic", "sh"], output_dir="b", plot=False)
     both = ms.Results.load("a", "b")
     assert both.rows.config_id.nunique() == 4
-    assert [line.split()[-1] for line in repr(both).splitlines() if "Noisy:" in line] == [
-        "10",
-        "0.1",
-    ]
+    titles = [line for line in repr(both).splitlines() if "Noisy:" in line]
+    assert [line.split()[-1] for line in titles if "The same pulls" not in line] == ["10", "0.1"]
 
 
 def test_a_run_loaded_beside_a_sweep_has_the_swept_column_and_its_own_seeds():

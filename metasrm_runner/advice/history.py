@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.advice_model import constants
@@ -126,7 +127,12 @@ class History:
             cells, kernel = self._layout.cells, self._layout.kernel
             matrix = kernel.among(kernel.points) if kernel else None
             title = "Learning from the history"
-            with progress(title, constants.MOST_STEPS, unit="steps", is_quiet=True) as advance:
+            with (
+                progress(title, constants.MOST_STEPS, unit="steps", is_quiet=True) as advance,
+                threadpool_limits(
+                    1
+                ),  # on a busy machine, BLAS's threads mostly wait for each other
+            ):
                 self._fits[is_exact] = fit_history(cells, is_exact, matrix, lambda: advance(1))
         return self._fits[is_exact]
 

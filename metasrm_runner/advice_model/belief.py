@@ -47,7 +47,7 @@ class Belief:
         return Belief(self.model, cells, min(arms, self.room + pulls), self.is_binary)
 
     def rounds_between_fits(self, pulls: int) -> int:
-        """Return for how many rounds Gaussian updates of these moments serve, after some pulls."""
+        """Return for how many rounds this inference serves a base algorithm, after some pulls."""
         return 1 if self.model.is_exact else min(1 + pulls // c.PULLS_PER_SKIP, c.MOST_SKIPPED)
 
     @cached_property

@@ -8,8 +8,6 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from metasrm_runner.advice_model.belief import Belief
 from metasrm_runner.beliefs import BetaMixture, Prior
 from metasrm_runner.beliefs.gaussian import is_plain_gaussian
@@ -20,7 +18,7 @@ from metasrm_runner.interface.referee import updated
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.rounds.loop import Policy, play_out, play_some
-from metasrm_runner.rounds.snapshots import Draws, draws_of, low_rank, moments_of
+from metasrm_runner.rounds.snapshots import draws_of, low_rank, moments_of
 
 
 @dataclass(frozen=True)
@@ -54,15 +52,14 @@ class CompiledAlgorithm(BaseAlgorithm):
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
         posterior: Any
         policies: dict[type, Policy] = {}  # by the posterior's form, which a pull can change
-        count = self.draws_per_round
-        room = Draws(np.empty((bandit.seeds, count, bandit.problem.arms)), np.zeros(1, np.int64))
         budget = bandit.rounds_left
         while left := bandit.rounds_left:
             rounds = 1
-            if count:
-                posterior = draws_of(belief, bandit, rng, room)
-            elif isinstance(belief, Belief):
+            if isinstance(belief, Belief):
                 rounds = min(left, belief.rounds_between_fits(budget - left))
+            if self.draws_per_round:
+                posterior = draws_of(belief, bandit, rng, rounds * self.draws_per_round)
+            elif isinstance(belief, Belief):
                 posterior = low_rank(belief, bandit.seeds, rounds)
             else:
                 posterior = moments_of(belief, bandit, self.compares_arms)

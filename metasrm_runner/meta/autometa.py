@@ -31,7 +31,7 @@ class AutoMeta(MetaLearner):
 
     def start(self, briefing: Briefing) -> None:
         problem = self.problem = briefing.problem
-        self.is_exact = problem.exact or problem.noise_sd == 0
+        self.is_exact = problem.exact
         self.room = min(problem.arms, briefing.horizon.rounds)
         self.tasks: list[Cells] = []
         self.schedule = EMSchedule(_EFFORT)

@@ -27,15 +27,15 @@ _CHECKSUM_BYTES = 4
 _UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be using an old version
 
 
-class KernelCache(caching.FunctionCache, ExitStack):  # type: ignore[misc]
-    """Stores and loads one compiled kernel. Compile it inside a `with` block of this object.
+class KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """Stores and loads one compiled kernel.
 
     Like Numba's own, it raises RuntimeError where no folder is writable.
     """
 
     def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
-        caching.FunctionCache.__init__(self, function)
-        ExitStack.__init__(self)
+        super().__init__(function)
+        self._lock = ExitStack()  # held from finding the kernel missing until it is stored
         self._stem = f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
@@ -48,7 +48,9 @@ class KernelCache(caching.FunctionCache, ExitStack):  # type: ignore[misc]
             _announce_the_first_compilation()
         with suppress(OSError):
             self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
-        return self._load(file, context)
+        if kernel := self._load(file, context):
+            self._lock.close()
+        return kernel
 
     def _load(self, file: Path, context: Any) -> Any:
         """Load a stored kernel, without first importing all that Numba could compile."""
@@ -62,12 +64,15 @@ class KernelCache(caching.FunctionCache, ExitStack):  # type: ignore[misc]
         return None
 
     def _wait_for_other_compilers(self, lock: Path) -> None:
-        """Take the kernel's lock until the `with` block ends, so that it is compiled just once."""
+        """Take the kernel's lock, so that of several workers only one compiles it."""
         if sys.platform == "win32":
             return
         import fcntl
 
-        file, deadline = self.enter_context(lock.open("ab")), time.monotonic() + _PATIENCE_SECONDS
+        file, deadline = (
+            self._lock.enter_context(lock.open("ab")),
+            time.monotonic() + _PATIENCE_SECONDS,
+        )
         while time.monotonic() < deadline:
             with suppress(BlockingIOError):
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -75,8 +80,11 @@ class KernelCache(caching.FunctionCache, ExitStack):  # type: ignore[misc]
             time.sleep(0.05)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not self._impl.check_cachable(compiled):
-            return
+        with self._lock:
+            if self._impl.check_cachable(compiled):
+                self._save(signature, compiled)
+
+    def _save(self, signature: Any, compiled: Any) -> None:
         file = self._file(signature, compiled.codegen)
         partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}{_SUFFIX}")
         pickled = serialize.dumps(self._impl.reduce(compiled))

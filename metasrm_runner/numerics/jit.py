@@ -82,10 +82,9 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
     dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
-            dispatcher._cache = stack.enter_context(KernelCache(function, kinds))
-        dispatcher.compile(tuple(map(numba.typeof, args)))
+    with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
+        dispatcher._cache = KernelCache(function, kinds)
+    dispatcher.compile(tuple(map(numba.typeof, args)))
     return dispatcher
 
 

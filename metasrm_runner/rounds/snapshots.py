@@ -55,7 +55,7 @@ class LowRankArms(NamedTuple):
     right: Floats
     noise: Any
     is_open: Floats  # 0 for an arm that is known, or broken, and else 1
-    is_unopened: Floats  # 1 for an arm that is pulled as soon as it leads or challenges
+    is_pulled_at_once: Floats  # 1 for an arm that is pulled as soon as it leads or challenges
     offsets: Floats  # each arm's expected reward, less its entry in `mean`
     free_row: Ints  # the first row of `left` and `right` that no pull has filled yet, (1,)
 
@@ -69,7 +69,7 @@ class LowRankArms(NamedTuple):
             self.right[seed],
             self.noise[seed],
             self.is_open[seed],
-            self.is_unopened[seed],
+            self.is_pulled_at_once[seed],
             self.offsets[seed],
             self.free_row[seed],
         )
@@ -97,7 +97,7 @@ class LowRankArms(NamedTuple):
         return self.noise
 
     def leader_goes_first(self, leader: int) -> bool:
-        return self.is_unopened[leader] > 0
+        return self.is_pulled_at_once[leader] > 0
 
     def variances(self, out: Floats) -> None:
         copy(out, self.variance)
@@ -125,24 +125,36 @@ def low_rank(belief: Belief, seeds: int, rounds: int) -> LowRankArms:
         mean, offsets = mean.copy(), belief.mean - mean
     is_open = per_seed(~belief.is_settled)
     # A first pull compares nothing, and an exact arm must be measured before it can be named.
-    is_unopened = is_open * (belief.model.is_exact or not belief.room)
+    is_pulled_at_once = is_open * (belief.model.is_exact or not belief.room)
     prior, variance = for_kernel(belief.model.covariance), per_seed(belief.variances).copy()
     return LowRankArms(
-        mean, variance, signal, prior, left, right, noise, is_open, is_unopened, offsets, free_row
+        mean,
+        variance,
+        signal,
+        prior,
+        left,
+        right,
+        noise,
+        is_open,
+        is_pulled_at_once,
+        offsets,
+        free_row,
     )
 
 
-def draws_of(belief: Prior, bandit: Bandit, rng: Random, room: Draws) -> Draws:
-    """Fill `room` with as many samples for each seed as the policy could ask for in a round."""
+def draws_of(belief: Prior, bandit: Bandit, rng: Random, count: int) -> Draws:
+    """Return `count` samples of the arms' means for each seed, for a policy to take in turn."""
     shape, features = (bandit.seeds, bandit.problem.dim), bandit.features
-    if isinstance(belief, Belief) and belief.room:  # a settled arm is never worth another pull
-        samples = belief.samples(rng, room.samples.shape[1])
-        room.samples[:] = np.where(belief.is_settled[:, None], -np.inf, samples)
-        return room
-    for index in range(room.samples.shape[1]):
-        sample = prior_array(belief, "sample", belief.sample(rng), shape)
-        room.samples[:, index] = sample if features is None else apply(features, sample)
-    return room
+    samples = np.empty((bandit.seeds, count, bandit.problem.arms))
+    if isinstance(belief, Belief) and belief.room:
+        # A settled arm is not worth another pull, as long as any other arm is left.
+        is_spent = belief.is_settled & ~belief.is_settled.all(axis=1, keepdims=True)
+        samples[:] = np.where(is_spent[:, None], -np.inf, belief.samples(rng, count))
+    else:
+        for index in range(count):
+            sample = prior_array(belief, "sample", belief.sample(rng), shape)
+            samples[:, index] = sample if features is None else apply(features, sample)
+    return Draws(samples, np.zeros(1, np.int64))
 
 
 def moments_of(belief: Prior, bandit: Bandit, needs_covariance: bool) -> Any:

@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-_NOT_USERS = Path(__file__).parent.parent, Path(sysconfig.get_path("stdlib"))
+_NOT_USERS = Path(__file__).parents[2], Path(sysconfig.get_path("stdlib"))
 
 
 @cache
