@@ -1,8 +1,10 @@
 """Eight numbers at a time. In a kernel these are vector instructions; see numerics/simd_llvm.py.
 
-The compiler vectorises a loop only from 32 elements on, and most of ours are shorter. `Lanes` take
-+, − and *, with each other or with a number, and round just as the plain loop would. The
-functions below define the rest, and serve where a helper is called from Python.
+The compiler vectorises a loop only from 32 elements on, and most of ours are shorter. With plain
+loops, a run on linear arms with d = 8 takes 1.4 to 1.5 times as long.
+
+`Lanes` take +, − and *, with each other or with a number, and round just as the plain loop would.
+The functions below define the rest, and serve where a helper is called from Python.
 """
 
 from typing import Any

@@ -1,6 +1,6 @@
 """Between NumPy's arrays and Arrow's, by their buffers.
 
-pyarrow's own conversions import pandas, which would take a sixth of a short run's time.
+pyarrow's own conversions import pandas, which makes `metasrm-run plot=false` a sixth slower.
 """
 
 from collections.abc import Sequence

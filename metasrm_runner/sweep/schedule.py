@@ -32,7 +32,8 @@ class Pace:
     """Models a block's time as overhead + slope × seeds, in multiples of the guess for one seed.
 
     A plug-in's Python loop over rounds costs the same for one seed as for a hundred. Time per seed
-    alone would keep its blocks small, and so make it a hundred times slower.
+    alone would keep its blocks small, and made a run of examples/plugins/epsilon_greedy.py at least
+    four times as slow.
     """
 
     def __init__(self, seeds: int, time: float) -> None:
