@@ -145,16 +145,14 @@ class HeldOut:
         for ranked, (arms, means) in zip(ranks, self.others.task_means, strict=True):
             own = np.round(ranks_of(means) * (1e9 // max(len(arms) - 1, 1))) / 1e9
             if table.features:
-                ranked[:] = own[
-                    squared_distances(table.points[self.arms], table.points[arms]).argmin(axis=1)
-                ]
+                distances = squared_distances(table.points[self.arms], table.points[arms])
+                ranked[:] = own[distances.argmin(axis=1)]
             is_shared = np.isin(self.arms, arms)
             ranked[is_shared] = own[np.searchsorted(arms, self.arms[is_shared])]
         usual = (np.nansum(ranks, axis=0) + 0.5) / ((~np.isnan(ranks)).sum(axis=0) + 1)
         # Whole steps add up without rounding. Arms that no task has are tried in a random order.
-        jitter = np.random.default_rng(self.task).permutation(len(self.arms)) * np.isnan(ranks).all(
-            axis=0
-        )
+        is_new = np.isnan(ranks).all(axis=0)
+        jitter = np.random.default_rng(self.task).permutation(len(self.arms)) * is_new
         return np.round(1e9 * np.where(np.isnan(ranks), usual, ranks) + jitter)
 
 

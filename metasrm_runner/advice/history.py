@@ -129,9 +129,7 @@ class History:
             title = "Learning from the history"
             with (
                 progress(title, constants.MOST_STEPS, unit="steps", is_quiet=True) as advance,
-                threadpool_limits(
-                    1
-                ),  # on a busy machine, BLAS's threads mostly wait for each other
+                threadpool_limits(1),  # on a busy machine, BLAS's threads wait for each other
             ):
                 self._fits[is_exact] = fit_history(cells, is_exact, matrix, lambda: advance(1))
         return self._fits[is_exact]

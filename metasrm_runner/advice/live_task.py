@@ -46,9 +46,7 @@ class LiveTask:
 
     def __init__(self, history: History, offered: Mapping[str, Settings]) -> None:
         self.history = history
-        self.arms: dict[
-            str, Settings
-        ] = {}  # in order: those on offer, and any others that were told
+        self.arms: dict[str, Settings] = {}  # in order: those on offer, and any that were told
         self.offered: set[str] = set()
         self.ruled_out: set[str] = set()
         self.told: list[Told] = []

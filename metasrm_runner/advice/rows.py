@@ -70,9 +70,8 @@ class Rows:
         cells = Cells.of_rows(places, rewards, shape)
         if self.errors is None:
             return cells
-        errors = np.nan_to_num(
-            self.errors, nan=float(np.nanmax(self.errors, initial=0))
-        )  # of a failure
+        largest = float(np.nanmax(self.errors, initial=0))
+        errors = np.nan_to_num(self.errors, nan=largest)  # a failure has none of its own
         weighted = Cells.of_rows(places, rewards, shape, 1 / np.maximum(errors, 1e-60) ** 2)
         variances = np.sign(cells.counts) / np.where(cells.counts, weighted.counts, 1)
         return replace(cells, means=weighted.means, variances=variances)

@@ -94,9 +94,8 @@ class Cells:
         quartile, lower, upper, best = np.where(size < 3, 0.0, chosen).T[..., None]
         median = (lower + upper) / 2
         is_behind = ordered < best - c.ALIKE * np.abs(best)
-        runner_up = np.where(is_behind, ordered, np.minimum(ordered[:, :1], best)).max(
-            axis=1, keepdims=True
-        )
+        worst = np.minimum(ordered[:, :1], best)
+        runner_up = np.where(is_behind, ordered, worst).max(axis=1, keepdims=True)
         is_high = is_measured & (self.means >= median - c.ALIKE * np.abs(median))
         freedom = np.vecdot(is_high, self.counts - 1)[:, None]
         noise = np.sqrt(np.vecdot(is_high, self.squares)[:, None] / np.maximum(freedom, 1))

@@ -30,21 +30,16 @@ THETA_VARIANCE = 0.5  # beforehand, half of that spread is shared and half is th
 SHRINKAGE_TASKS = 20  # Σ leans on the kernel with the weight of this many tasks, or K if fewer
 LEAST_OWN_VARIANCE = 0.25  # in that target, or a few tasks that agree would end all exploring
 FIRST_LOG_RATIO, FIRST_RATIO_SD = -0.5, 2.0  # before any task, noise is about as large as spread
-FIRST_SCALE_VARIANCE, FIRST_LEVEL_VARIANCE, FIRST_RATIO_VARIANCE = (
-    0.25,
-    0.1,
-    1.0,
-)  # one task's worth
+# These count as one task's worth of variance, so that a few tasks that agree prove little.
+FIRST_SCALE_VARIANCE, FIRST_LEVEL_VARIANCE, FIRST_RATIO_VARIANCE = 0.25, 0.1, 1.0
 LEAST_RATIO_SD = 0.4  # a narrower prior would fall between the points of the grid
 MOST_FAMILIAR = 0.98  # however long the history, a new task may be in other units
 MOST_STEPS, SETTLED = 8, 0.02  # EM stops after so many steps, or once θ and Σ move by less
 JOINT_WORK = 3e8  # tasks × r³: a step conditions on at most r cells of each task jointly
 
 # Features, each scaled to run from 0 to 1
-FIRST_LENGTH, FIRST_NUGGET = (
-    0.5,
-    0.03,
-)  # the kernel's length, times √features, and an arm's own share
+FIRST_LENGTH = 0.5  # times √features: beforehand, about the distance between two random arms
+FIRST_NUGGET = 0.03  # the share of an arm's variance that its features do not explain
 LENGTH_SD = 1.4  # of the log of each of those, beforehand
 KERNEL_CELLS, KERNEL_GROUPS = 48, 40  # the lengths are fitted to so many groups of so many cells
 MOST_FITTED_ARMS = 800  # a longer search has its nearest arms pooled, so its cost stays linear

@@ -47,9 +47,8 @@ class Decisions:
         is_behind = (
             belief.is_broken[0] if belief.is_broken[0, offered].any() else np.zeros(len(means))
         )
-        return offered[
-            np.lexsort((-steps[offered], np.isinf(belief.scores[0, offered]), is_behind[offered]))
-        ]
+        keys = -steps[offered], np.isinf(belief.scores[0, offered]), is_behind[offered]
+        return offered[np.lexsort(keys)]
 
     @cached_property
     def chances(self) -> Floats:
@@ -137,9 +136,8 @@ class Decisions:
         if not shares.any():  # no sample doubts the leader, so go on testing its nearest rival
             means, leader = self.belief.moments.mean[0], _first_best(self.chances, is_open)
             promise = _log_improvement(means[leader] - means, self.belief.variances[0])
-            shares[[leader, _first_best(promise, is_open & (np.arange(len(means)) != leader))]] = (
-                is_open.any()
-            )
+            rival = _first_best(promise, is_open & (np.arange(len(means)) != leader))
+            shares[[leader, rival]] = 1
             shares *= is_open
         # Webster's method: pull j of arm a has the priority share_a / (j + ½).
         taken = np.bincount(pending, minlength=len(shares))

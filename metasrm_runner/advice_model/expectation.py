@@ -89,9 +89,8 @@ def expect(model: Model, cells: Cells, room: int) -> tuple[Sums, TaskUnits]:
         blocks = is_used[..., None] * posterior.vectors @ matrices @ posterior.vectors.mT
         starts = (owners[:, None] * arms + posterior.arms) * arms
         places = starts[..., None] + posterior.arms[:, None]
-        return np.bincount(places.ravel(), blocks.ravel(), models * arms**2).reshape(
-            models, arms, arms
-        )
+        sums = np.bincount(places.ravel(), blocks.ravel(), models * arms**2)
+        return sums.reshape(models, arms, arms)
 
     gradients = stretch * single_alpha
     np.put_along_axis(gradients, posterior.arms, gradient + pick(gradients, posterior.arms), axis=1)

@@ -66,10 +66,8 @@ class Fit:
         theta_covariance = np.linalg.solve(np.eye(len(prior)) + prior @ sums.curvature, prior)
         theta_covariance = (theta_covariance + theta_covariance.mT) / 2
         theta = apply(theta_covariance, sums.gradient + apply(sums.curvature, model.theta))
-        theta, theta_covariance = (
-            theta - theta.mean(axis=1, keepdims=True),
-            centred(theta_covariance),
-        )
+        theta = theta - theta.mean(axis=1, keepdims=True)
+        theta_covariance = centred(theta_covariance)
         covariance, own = self._covariance(model, sums, tasks.weight.sum(axis=1), is_fitted)
         arm_noise = (
             model.arm_noise if model.is_exact or cells.variances is not None else _arm_noise(cells)
@@ -93,9 +91,8 @@ class Fit:
         size = np.trace(scatter, axis1=1, axis2=2) / arms
         own = np.where(tasks > 0, np.maximum(size, c.LEAST_OWN_VARIANCE), 1 - c.THETA_VARIANCE)
         share = 1 / (1 + tasks[:, None, None] / min(arms, c.SHRINKAGE_TASKS))
-        return (1 - share) * (scatter + scatter.mT) / 2 + share * own[
-            :, None, None
-        ] * self.kernel, own
+        target = own[:, None, None] * self.kernel
+        return (1 - share) * (scatter + scatter.mT) / 2 + share * target, own
 
 
 def centred(covariance: Floats) -> Floats:

@@ -258,9 +258,8 @@ class Posterior:
         Each is a draw from the prior, corrected by how far it misses the measurements.
         """
         edges = self.components.weight.cumsum(axis=1)
-        chosen = (source.uniform(count)[..., None] * edges[:, None, -1:] >= edges[:, None]).sum(
-            axis=2
-        )
+        drawn = source.uniform(count)[..., None] * edges[:, None, -1:]
+        chosen = (drawn >= edges[:, None]).sum(axis=2)
         mixture = Components(*(pick(each, chosen)[..., None] for each in self.components))
         of_values, of_thetas, of_ones = (pick(each, chosen) for each in self.loadings)
         scale = mixture.scale * np.exp(

@@ -159,9 +159,8 @@ class Components:
         own = getattr(instance, "label", None)
         label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
         identity, copies = digest(name, json.dumps(settings, sort_keys=True), *data), 1
-        while (owner := self._owners.setdefault(identity, (node[instances.KEY], state)))[0] != node[
-            instances.KEY
-        ]:
+        place = node[instances.KEY]
+        while (owner := self._owners.setdefault(identity, (place, state)))[0] != place:
             identity, copies = digest(identity, state), copies + (owner[1] == state)
         if copies > 1:  # two objects are never merged, since they may differ where no hash can see
             label, state = f"{label} #{copies}", digest(state, identity)

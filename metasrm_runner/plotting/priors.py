@@ -93,9 +93,8 @@ def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None
     """
     record = learned[0].series.record
     ranks = sum(each.mean.mean(axis=0).argsort().argsort() for each in learned)
-    order = np.argsort(ranks if record.settings.get("env.minimize") else -ranks, kind="stable")[
-        :_MOST_ARMS
-    ]
+    best_first = ranks if record.settings.get("env.minimize") else -ranks
+    order = np.argsort(best_first, kind="stable")[:_MOST_ARMS]
     places, has_matrices = np.arange(len(order)), any(each is not None for each in matrices)
     grid = part.subplots(1 + has_matrices, len(learned), sharex="row", sharey=True, squeeze=False)
     styles = looks([(each.name, each.series.record) for each in learned])

@@ -67,9 +67,8 @@ def parse_numbers(
     rewards = np.full((len(columns), len(grid.rows)), np.nan)
     rewards.ravel()[cells.places] = cells.parse(mark, way_out)
     is_too_large = np.abs(rewards) > LARGEST
-    rewards.ravel()[
-        cells.holding([*_FAILED, *(w for w, v in _INFINITE.items() if v == failure)])
-    ] = failure
+    failed = [*_FAILED, *(word for word, value in _INFINITE.items() if value == failure)]
+    rewards.ravel()[cells.holding(failed)] = failure
     for row, too_large, column in zip(rewards, is_too_large, columns, strict=True):
         if (stored := grid.columns[column].numbers) is not None:
             np.copyto(row, stored, where=np.isfinite(stored) | (stored == failure))

@@ -30,10 +30,7 @@ _QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_su
 
 
 class LauncherExecutor:
-    """Runs blocks as a launcher's jobs.
-
-    It watches their folder, as a launcher is silent till done.
-    """
+    """Runs blocks as a launcher's jobs. It watches their folder, since a launcher says nothing."""
 
     def __init__(self, launcher: Launcher, output_dir: Path, options: Options) -> None:
         self._launcher, output_dir = launcher, output_dir.resolve()
@@ -71,9 +68,7 @@ class LauncherExecutor:
                     del waiting[index]
 
     def _see_through(self, jobs: list[int]) -> None:
-        """Launch the jobs, and wait for every one, although a launcher raises at the first that
-        dies.
-        """
+        """Launch the jobs and wait for them all, though a launcher raises at the first to die."""
         while jobs:
             try:
                 self._launch(jobs)
