@@ -22,18 +22,17 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 
 _lock = threading.Lock()
 _waiting = threading.local()
-_new_helpers: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_new_helpers: list[Callable[..., Any]] = []
 _methods: dict[str, dict[type, Callable[..., Any]]] = {}
 _declared_methods: set[str] = set()
 
 
 def helper(function: Callable[P, T]) -> Callable[P, T]:
     """Let kernels call this function, which is compiled into each of them."""
-    _new_helpers.append((function, _INLINED))
+    _new_helpers.append(function)
     return function
 
 
@@ -81,11 +80,19 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     # The machine code's symbol is made of this name, and two loaded kernels must not share one.
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
-    dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
+    dispatcher: Any = numba.njit(named, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
     with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
         dispatcher._cache = KernelCache(function, kinds)
     dispatcher.compile(tuple(map(numba.typeof, args)))
     return dispatcher
+
+
+def _inlined() -> dict[str, Any]:
+    """Return Numba's options for a helper or a method."""
+    from metasrm_runner.numerics.inlining import HelperCompiler
+
+    wrappers = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return _OPTIONS | wrappers | {"forceinline": True, "pipeline_class": HelperCompiler}
 
 
 def _declare_callees() -> None:
@@ -93,8 +100,7 @@ def _declare_callees() -> None:
 
     importlib.import_module("metasrm_runner.numerics.simd_llvm")
     while _new_helpers:
-        function, options = _new_helpers.pop()
-        register_jitable(**options)(function)
+        register_jitable(**_inlined())(_new_helpers.pop())
     for name in _methods.keys() - _declared_methods:
         _declare_method(name)
         _declared_methods.add(name)
@@ -108,4 +114,4 @@ def _declare_method(name: str) -> None:
     def select(self: Any, *args: Any) -> Callable[..., Any] | None:
         return _methods[name].get(self.instance_class)
 
-    overload_method(BaseNamedTuple, name, strict=False, jit_options=_INLINED)(select)
+    overload_method(BaseNamedTuple, name, strict=False, jit_options=_inlined())(select)

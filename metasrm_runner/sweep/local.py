@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import queue
 import signal
@@ -121,5 +122,6 @@ def _prepare(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     protect_streams()
+    gc.set_threshold(50_000)  # Numba makes many objects that last, and they are slow to go through
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

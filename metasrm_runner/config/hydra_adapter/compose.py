@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -91,12 +91,11 @@ class Composer:
             f"{group}='{name}'" for group, name in chosen.items() if group not in GROUPS
         )
         own = {group: name for group, name in chosen.items() if group in GROUPS}
-        # A top-level file that spells a group out, as a snapshot does, has it replaced whole.
-        listed = (
-            GROUPS
-            if self.top_level == _OUR_TOP_LEVEL
-            else self._once(tuple(others)).hydra.content["runtime"]["choices"]
-        )
+        listed: Collection[str] = GROUPS  # the groups that Hydra fills in; we fill in the rest
+        if self._is_all_ours:  # our options do not touch one another, so one composition serves
+            listed = ()
+        elif self.top_level != _OUR_TOP_LEVEL:  # it may spell a group out, as a snapshot does
+            listed = self._once(tuple(others)).hydra.content["runtime"]["choices"]
         composed = self._once(
             (*others, *sorted(f"{g}='{name}'" for g, name in own.items() if g in listed))
         )
@@ -112,6 +111,12 @@ class Composer:
                 config = self._load(None, [f"+{group}='{name}'"]).get(group)
             self._options[group, name] = _container(config)
         return self._options[group, name]
+
+    @property
+    def _is_all_ours(self) -> bool:
+        """Whether the user has brought no file of their own, and has set no key of Hydra's."""
+        is_changed = self.hydra_overrides or self.search_path.user_folders
+        return self.top_level == _OUR_TOP_LEVEL and not is_changed
 
     @property
     def _name(self) -> str:
@@ -141,11 +146,7 @@ class Composer:
             tree = _container(self.config(groups))
             hydra = tree.pop("hydra")
             node = HydraNode(hydra, {})
-            if (
-                self.hydra_overrides
-                or self.search_path.user_folders
-                or self.top_level != _OUR_TOP_LEVEL
-            ):
+            if not self._is_all_ours:
                 node = HydraNode.checked(hydra, _hydras_defaults(), self.hydra_overrides)
             choices = {k: v for k, v in hydra["runtime"]["choices"].items() if v is not None}
             self._composed[groups] = Composed(tree, choices, node, groups)
