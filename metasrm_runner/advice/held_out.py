@@ -40,10 +40,7 @@ class HeldOut:
 
     @cached_property
     def means(self) -> Floats:
-        rows = Rows(
-            0 * self._places, self._places, self._rows.rewards, self._rows.trials, self._rows.errors
-        )
-        return rows.cells(1, len(self.arms), self.table.metric.bounds(self._is_binary)).means[0]
+        return self.table.means_of(self._rows)[1]
 
     def advice(self, steps: Sequence[int], batch: int, rng: Random) -> Ints:
         """Return the advice's pick after each number of measurements, (seeds, steps)."""

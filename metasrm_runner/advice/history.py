@@ -87,15 +87,15 @@ class History:
     @cached_property
     def task_means(self) -> list[tuple[Ints, Floats]]:
         """For each task that has rows, the numbers of its arms and their mean rewards."""
-        found = []
-        for index in _by_task(self.rows.tasks):
-            own = self.noisy_rows.take(index)
-            arms, places = np.unique(own.arms, return_inverse=True)
-            cells = replace(own, tasks=0 * places, arms=places).cells(
-                1, len(arms), self.metric.bounds(own.trials is not None)
-            )
-            found.append((arms, cells.means[0]))
-        return found
+        return [self.means_of(self.noisy_rows.take(index)) for index in _by_task(self.rows.tasks)]
+
+    def means_of(self, task: Rows) -> tuple[Ints, Floats]:
+        """Return the numbers of the arms in one task's rows, and their mean rewards."""
+        arms, places = np.unique(task.arms, return_inverse=True)
+        bounds = self.metric.bounds(task.trials is not None)
+        return arms, replace(task, tasks=0 * places, arms=places).cells(1, len(arms), bounds).means[
+            0
+        ]
 
     @cached_property
     def points(self) -> Floats:

@@ -44,10 +44,7 @@ class Decisions:
         belief, offered = self.belief, np.flatnonzero(self.is_offered)
         means = belief.moments.mean[0]
         steps = np.round(means / (1e-9 * np.sqrt(belief.moments.signal[0])))  # so rounding ties
-        is_behind = (
-            belief.is_broken[0] if belief.is_broken[0, offered].any() else np.zeros(len(means))
-        )
-        keys = -steps[offered], np.isinf(belief.scores[0, offered]), is_behind[offered]
+        keys = -steps[offered], np.isinf(belief.scores[0, offered]), belief.is_broken[0, offered]
         return offered[np.lexsort(keys)]
 
     @cached_property

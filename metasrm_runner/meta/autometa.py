@@ -31,12 +31,11 @@ class AutoMeta(MetaLearner):
 
     def start(self, briefing: Briefing) -> None:
         problem = self.problem = briefing.problem
-        self.is_exact = problem.exact
         self.room = min(problem.arms, briefing.horizon.rounds)
         self.tasks: list[Cells] = []
         self.schedule = EMSchedule(_EFFORT)
         models = 1 if problem.history else len(briefing.rng)
-        self.fit: Fit | None = Fit.before_any_task(models, np.eye(problem.arms), self.is_exact)
+        self.fit: Fit | None = Fit.before_any_task(models, np.eye(problem.arms), problem.exact)
 
     def study(self, history: Sequence[Evidence]) -> None:
         self.tasks.append(Cells.joined([self._cells(task, 1) for task in history]).compressed()[0])
@@ -44,7 +43,7 @@ class AutoMeta(MetaLearner):
 
     def prior(self) -> Belief:
         if self.fit is None:
-            self.fit = fit_history(Cells.joined(self.tasks), self.is_exact)
+            self.fit = fit_history(Cells.joined(self.tasks), self.problem.exact)
         return Belief.before_any_pull(self.fit.predictive, self.problem.binary)
 
     def update(self, evidence: Evidence) -> None:

@@ -5,6 +5,7 @@ one image. Their last digits depend on the processor, so those digits must never
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +26,9 @@ _FIRST_BIT = np.array([(bits ^ (bits - 1)).bit_length() - 1 for bits in range(2*
 
 
 @helper
-def lowest_tie(top: float, tolerance: float) -> float:
-    """Return the lowest number that still ties with `top`."""
-    return top * (1 - math.copysign(tolerance, top))
+def lowest_tie(top: Any, tolerance: float) -> Any:
+    """Return the lowest number that still ties with `top`, or with each entry of an array."""
+    return top * (1 - np.copysign(tolerance, top))
 
 
 @helper
@@ -50,7 +51,7 @@ def argmax(values: Floats, tolerance: float, stream: Stream) -> int:
 def highest(values: Floats, tolerance: float) -> Floats:
     """Return, for each row of (S, K), a mask of the values that tie for the highest."""
     top = values.max(axis=-1, keepdims=True)
-    return values >= top * (1 - np.copysign(tolerance, top))
+    return values >= lowest_tie(top, tolerance)
 
 
 def descending(values: Floats) -> Ints:
@@ -58,7 +59,7 @@ def descending(values: Floats) -> Ints:
     order = np.argsort(-values, axis=1, kind="stable")
     ranked = np.take_along_axis(values, order, axis=1)
     higher, lower = ranked[:, :-1], ranked[:, 1:]
-    drops = lower < higher * (1 - np.copysign(OF_REWARDS, higher))
+    drops = lower < lowest_tie(higher, OF_REWARDS)
     if (drops | (lower == higher)).all():
         return order
     places = np.pad(drops.cumsum(axis=1), ((0, 0), (1, 0)))

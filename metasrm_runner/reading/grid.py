@@ -130,6 +130,13 @@ class Grid:
     def has(self, column: str) -> bool:
         return as_key(column) in map(as_key, self.header)
 
+    def usable_labels(self, column: int) -> Labels:
+        """Return a column's labels, after refusing any cell that cannot be used."""
+        codes, names = labels = self.columns[column].labels()
+        for code in (code for code, name in enumerate(names) if name.startswith(UNUSABLE)):
+            self.check_usable(int((codes == code).argmax()), names[code])
+        return labels
+
     def check_usable(self, row: int, text: str) -> None:
         if text.startswith(UNUSABLE):
             raise self.error(row, text.removeprefix(UNUSABLE))

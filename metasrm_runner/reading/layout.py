@@ -17,7 +17,7 @@ from metasrm_runner.reading import doubts, guess
 from metasrm_runner.reading.entries import Entries
 from metasrm_runner.reading.grid import Grid, Labels
 from metasrm_runner.reading.keys import ReadingKeys
-from metasrm_runner.reading.names import JOINT, UNUSABLE, as_key, as_name, joined, listed
+from metasrm_runner.reading.names import JOINT, as_key, as_name, joined, listed
 from metasrm_runner.reading.rewards import read_rewards
 from metasrm_runner.reading.settings import name_of, read_settings, settings_by_arm
 from metasrm_runner.reading.where import filtered
@@ -220,10 +220,7 @@ class Layout:
 
 def row_names(grid: Grid, columns: Sequence[int], role: str) -> Labels:
     """Return each row's name, made of its cells in these columns. Some of them may be empty."""
-    parts = [grid.columns[column].labels() for column in columns]
-    for codes, names in parts:
-        for code in (code for code, name in enumerate(names) if name.startswith(UNUSABLE)):
-            grid.check_usable(int((codes == code).argmax()), names[code])
+    parts = [grid.usable_labels(column) for column in columns]
     labels = parts[0]
     if len(parts) > 1:
         codes = labels.codes

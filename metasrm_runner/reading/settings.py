@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.reading.grid import Column, Grid, Labels
+from metasrm_runner.reading.grid import Grid, Labels
 from metasrm_runner.reading.names import NOT_APPLICABLE, as_cell, as_name, joined
 
 Settings = tuple[Any, ...]  # an arm's value of each feature, with None for "does not apply"
@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASC
 
 def read_settings(grid: Grid, features: Sequence[str]) -> list[Settings]:
     """Return each row's settings."""
-    columns = [_values(grid, grid.columns[grid.find(name, "env.features")]) for name in features]
+    columns = [_values(grid, grid.find(name, "env.features")) for name in features]
     return list(zip(*columns, strict=True))
 
 
@@ -46,10 +46,9 @@ def settings_by_arm(grid: Grid, arms: Labels, rows: Sequence[Settings]) -> dict[
     return found
 
 
-def _values(grid: Grid, column: Column) -> list[Any]:
-    codes, names = column.labels()
-    for code, name in enumerate(names):
-        grid.check_usable(int((codes == code).argmax()) if name.startswith("\0") else 0, name)
+def _values(grid: Grid, place: int) -> list[Any]:
+    column = grid.columns[place]
+    codes, names = grid.usable_labels(place)
     values = [name or None if column.is_typed_text else _value(name) for name in names]
     numbers: list[Any] = [each for each in values if type(each) in (int, float)]
     are_whole = all(float(each).is_integer() for each in numbers)
