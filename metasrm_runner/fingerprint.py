@@ -14,11 +14,8 @@ def digest(*parts: bytes | str) -> str:
     """Return a short hash of some pieces of text or bytes."""
     total = hashlib.sha256()
     for part in parts:
-        total.update(
-            hashlib.sha256(
-                part.encode(errors="replace") if isinstance(part, str) else part
-            ).digest()
-        )
+        content = part.encode(errors="replace") if isinstance(part, str) else part
+        total.update(hashlib.sha256(content).digest())
     return total.hexdigest()[:12]
 
 

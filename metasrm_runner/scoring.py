@@ -34,15 +34,15 @@ def judge(arms: Ints, means: Floats) -> Columns:
     """Return the columns that compare the recommended `arms`, (S,), with the true means, (S, K)."""
     best_arm, regrets = np.empty(len(arms), np.int64), np.empty((len(_REGRETS), len(arms)))
     _judge(arms, means, best_arm, *regrets)
-    return {"best_arm": best_arm, "recommended_arm": arms} | dict(
-        zip(_REGRETS, regrets, strict=True)
-    )
+    named = dict(zip(_REGRETS, regrets, strict=True))
+    return {"best_arm": best_arm, "recommended_arm": arms, **named}
 
 
 @kernel
 def _judge(
     arms: Ints, means: Floats, best_arms: Ints, simple: Floats, relative: Floats, rank: Floats
 ) -> None:
+    """Fill in each seed's best arm, the first of any that tie, and its three regrets."""
     for seed in range(len(arms)):
         row, own = means[seed], means[seed, arms[seed]]
         best, worst, better = maximum(row), own, 0

@@ -67,7 +67,8 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
         return evidence, score(task, evidence, estimates, experiment.rule, rule_rng)
 
     def play_held_out(student: Any, task: Task) -> Columns | None:
-        rngs = [rng.fork() if alg.fits_each_history_afresh else rng for rng in (base_rng, rule_rng)]
+        """Play a task with a learner that has studied all the others, or skip it without one."""
+        rngs = [rng.fork() if alg.skips_unplayed_tasks else rng for rng in (base_rng, rule_rng)]
         if student is None:
             task.payouts(horizon.rounds, reward_rng)  # so that later tasks keep their noise
             return None
@@ -90,10 +91,10 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
 
 
 def _describe(prior: Any, seeds: int, dim: int) -> dict[str, Floats]:
+    """Return the learned prior as the arrays that priors.parquet keeps."""
     summary = {"prior_mean": batch(prior.mean, seeds, dim), "prior_sd": batch(prior.sd, seeds, dim)}
-    if (
-        dim <= LARGEST_KEPT_COVARIANCE
-        and (covariance := getattr(prior, "covariance", None)) is not None
-    ):
+    if dim > LARGEST_KEPT_COVARIANCE:
+        return summary
+    if (covariance := getattr(prior, "covariance", None)) is not None:
         summary["prior_covariance"] = batch(covariance, seeds, dim, dim)
     return summary

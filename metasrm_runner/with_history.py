@@ -31,7 +31,7 @@ def play_with_history(
     seeds, count = len(order), table.problem().tasks
     history = [table.evidence(task, seeds, noise_sd) for task in range(count)]
     # A learner that draws from one stream throughout must play them all, to keep its seeds' rows.
-    is_needed = np.isin(np.arange(count), order) | (not alg.fits_each_history_afresh)
+    is_needed = np.isin(np.arange(count), order) | (not alg.skips_unplayed_tasks)
     students = enumerate(leaving_one_out(alg, history, is_needed, shared))
     played = [play(student, table.task(np.full(seeds, task))) for task, student in students]
     results = side_by_side([each for each in played if each is not None])

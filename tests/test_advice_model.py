@@ -14,8 +14,8 @@ from metasrm_runner.advice_model.cells import Cells
 from metasrm_runner.advice_model.expectation import expect, expect_complete
 from metasrm_runner.advice_model.fit import fit_history
 from metasrm_runner.advice_model.model import Model, Units
+from metasrm_runner.rounds.advice_snapshots import low_rank
 from metasrm_runner.rounds.loop import play_some
-from metasrm_runner.rounds.snapshots import low_rank
 from tests.support import bandit, experiment, random_covariance, simulated, source
 
 ARMS = 5

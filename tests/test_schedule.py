@@ -40,3 +40,9 @@ def test_a_second_worker_starts_on_another_kernel_while_the_first_compiles():
     schedule.learn(Outcome(first, {}, seconds=0.1))
     assert schedule.take(2) == (0, range(1, 2))
     assert len(list(iter(lambda: schedule.take(2), None))) == 3
+
+
+def test_many_short_tasks_are_not_cut_into_small_blocks():
+    """The loop over 2,000 tasks costs a block as much as some forty seeds do."""
+    configurations = plan("env=correlated_gaussian alg=bmeta,oracle,mists,metats").configurations
+    assert Schedule(configurations, [[range(100)]] * 4, None).take(workers=2).seeds == range(100)

@@ -36,9 +36,8 @@ class Belief:
         units = model.units._replace(
             log_scale_slope=0 * certain, log_scale_variance=certain, level_variance=certain
         )
-        return _Unopened(
-            replace(model, units=units), Cells.empty(*model.theta.shape), 0, is_binary, model
-        )
+        cells = Cells.empty(*model.theta.shape)
+        return _BeforeAnyPull(replace(model, units=units), cells, 0, is_binary, model)
 
     def given(self, evidence: Evidence) -> Belief:
         pulls, arms = evidence.pulls.shape[1], evidence.arms
@@ -47,7 +46,7 @@ class Belief:
         return Belief(self.model, cells, min(arms, self.room + pulls), self.is_binary)
 
     def rounds_between_fits(self, pulls: int) -> int:
-        """Return for how many rounds this inference serves a base algorithm, after some pulls."""
+        """Return how many rounds a base algorithm may play on this inference, after so many."""
         return 1 if self.model.is_exact else min(1 + pulls // c.PULLS_PER_SKIP, c.MOST_SKIPPED)
 
     @cached_property
@@ -62,39 +61,44 @@ class Belief:
     @property
     def covariance(self) -> Floats:
         moments, is_open = self.moments, ~self.is_settled
-        matrix = (
-            moments.signal[:, None, None] * self.model.covariance + moments.left.mT @ moments.right
-        )
+        prior = moments.signal[:, None, None] * self.model.covariance
+        matrix = prior + moments.left.mT @ moments.right
         return matrix * (is_open[:, None] & is_open[:, :, None])
 
     def sample(self, rng: Any) -> Floats:
         return self.samples(rng, 1)[:, 0]
 
-    def samples(self, source: Source, count: int, compressed: bool = False) -> Floats:
+    def samples(self, source: Source, count: int) -> Floats:
         """Return draws of the arms' means, (B, count, K)."""
-        draws = self.posterior.centre[..., None] + self.posterior.samples(source, count)
-        draws = draws if compressed else self._knee.expand(draws)
+        return self.expanded(self.compressed_samples(source, count))
+
+    def compressed_samples(self, source: Source, count: int) -> Floats:
+        """Return draws in which the means below the task's median are still compressed."""
+        return self.posterior.centre[..., None] + self.posterior.samples(source, count)
+
+    def expanded(self, draws: Floats) -> Floats:
+        """Return compressed draws in the rewards' own units, with each settled arm at its value."""
+        draws = self._knee.expand(draws)
         return np.where(self.is_settled[:, None], self.cells.means[:, None], draws)
 
     @cached_property
     def moments(self) -> Moments:
         """The compressed moments, less the task's centre, with each settled arm at its value."""
-        values = (
-            np.where(self.is_broken, self.cells.means, self._compressed[0].means)
-            - self.posterior.centre
-        )
+        values = np.where(self.is_broken, self.cells.means, self._compressed[0].means)
+        values = values - self.posterior.centre
         moments = self.posterior.moments
         return moments._replace(mean=np.where(self.is_settled, values, moments.mean))
 
     @cached_property
     def variances(self) -> Floats:
+        """The variance of each arm's compressed mean, (B, K). It is 0 for a settled arm."""
         moments, prior = self.moments, np.diagonal(self.model.covariance, axis1=1, axis2=2)
         variances = moments.signal[:, None] * prior + (moments.left * moments.right).sum(axis=1)
         return np.maximum(variances, 0) * ~self.is_settled
 
     @cached_property
     def scores(self) -> Floats:
-        """What the pick is the highest of. With exact rewards, only a measured arm is picked."""
+        """The numbers whose highest is the pick. With exact rewards it must be a measured arm."""
         is_measured = self.cells.counts > 0
         is_usable = (is_measured & ~self.is_broken).any(axis=1, keepdims=True)
         return np.where(self.model.is_exact & is_usable & ~is_measured, -np.inf, self.mean)
@@ -122,6 +126,7 @@ class Belief:
 
     @cached_property
     def posterior(self) -> Posterior:
+        """The posterior given the compressed cells of all arms that are not broken."""
         tasks = len(self.cells.counts)
         owners = np.arange(tasks) % len(self.model.theta)
         return Posterior(self.model, owners, self._compressed[0], self.room)
@@ -136,8 +141,8 @@ class Belief:
 
 
 @dataclass(frozen=True)
-class _Unopened(Belief):
-    """Before the first pull it describes a typical task, and from then on any task."""
+class _BeforeAnyPull(Belief):
+    """The belief before the first pull. It describes a typical task, and its posterior any."""
 
     full_model: Any = None
 
@@ -148,6 +153,5 @@ class _Unopened(Belief):
 
     def sample(self, rng: Any) -> Floats:
         scale = np.exp(self.model.units.log_scale)[:, None]
-        return (
-            self.mean + scale * (rng.normal(1, self.model.theta.shape[1]) @ self.model.root)[:, 0]
-        )
+        shapes = rng.normal(1, self.model.theta.shape[1]) @ self.model.root
+        return self.mean + scale * shapes[:, 0]

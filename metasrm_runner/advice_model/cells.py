@@ -67,6 +67,7 @@ class Cells:
         return Cells(*(each * is_kept for each in self.arrays))
 
     def __add__(self, other: Cells) -> Cells:
+        """Return the cells of both sets of measurements together."""
         counts = self.counts + other.counts
         share, step = other.counts / np.maximum(counts, 1), other.means - self.means
         squares = self.squares + other.squares + self.counts * share * step**2
@@ -83,7 +84,10 @@ class Cells:
         return replace(self, variances=variances)
 
     def compressed(self) -> tuple[Cells, Knee]:
-        """Draw in the arms below each task's median, so that one diverged run sets no scale."""
+        """Return the cells with the arms below each task's median drawn in, and how to undo that.
+
+        Otherwise one run that diverged would set the scale of its whole task.
+        """
         is_measured = self.counts > 0
         size = is_measured.sum(axis=1, keepdims=True)
         if self.variances is not None or size.max(initial=0) < 3:
@@ -99,9 +103,8 @@ class Cells:
         is_high = is_measured & (self.means >= median - c.ALIKE * np.abs(median))
         freedom = np.vecdot(is_high, self.counts - 1)[:, None]
         noise = np.sqrt(np.vecdot(is_high, self.squares)[:, None] / np.maximum(freedom, 1))
-        width = np.maximum(
-            c.KNEE_WIDTH * (best - np.minimum(median, runner_up)), c.KNEE_NOISE * noise
-        )
+        lead = best - np.minimum(median, runner_up)
+        width = np.maximum(c.KNEE_WIDTH * lead, c.KNEE_NOISE * noise)
         width = np.maximum(width, c.KNEE_QUARTILE * (best - quartile)) * (size >= 3)
         depth = is_measured * np.maximum(median - self.means, 0) / np.where(width, width, np.inf)
         means = np.where(depth > 0, median - width * np.log1p(depth), self.means)
@@ -120,19 +123,15 @@ class Cells:
 
         shapes, mean, sd = standardised(self.means)
         steps = np.where(is_measured, np.round(shapes, 9), np.inf)  # so that rounding breaks no tie
-        ranks = np.array(
-            [
-                sum(np.searchsorted(np.sort(row), row, side) for side in ("left", "right"))
-                for row in steps
-            ]
-        )
+        ranks = np.array([_doubled_ranks(row) for row in steps], float)
         mixed = shapes + share * (standardised(ranks.reshape(shapes.shape))[0] - shapes)
         return replace(self, means=is_measured * (mean + sd * standardised(mixed)[0]))
 
     def relative_noise(self, usual: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each arm's noise variance over its task's, and that one's squares and freedom.
+        """Return each arm's noise variance over its task's, and what shows the task's own.
 
-        `usual` is the history's ratio for each arm, which the arm's own repeats draw it away from.
+        That is a sum of squares, and its degrees of freedom. `usual` is the history's ratio for
+        each arm, which the arm's own repeats draw it away from.
         """
         freedom = np.maximum(self.counts - 1, 0)
         each, pooled_freedom = self.squares / usual, freedom.sum(axis=1)
@@ -158,8 +157,13 @@ class Knee:
 
     def expand(self, values: Floats) -> Floats:
         """Return compressed values, (tasks, ..., K), in the rewards' own units again."""
-        median, width = (
-            each.reshape(-1, *[1] * (values.ndim - 1)) for each in (self.median, self.width)
-        )
+        shape = -1, *[1] * (values.ndim - 1)
+        median, width = self.median.reshape(shape), self.width.reshape(shape)
         depth = np.maximum(median - values, 0) / np.where(width, width, np.inf)
         return np.where(depth > 0, median - width * np.expm1(np.minimum(depth, 200)), values)
+
+
+def _doubled_ranks(values: Floats) -> Ints:
+    """Return twice the rank of each value, where equal values share their average rank."""
+    ordered = np.sort(values)
+    return np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")

@@ -62,11 +62,8 @@ class Decisions:
         """
         tails = (1 - INTERVAL) / 2, (1 + INTERVAL) / 2
         low, high = np.quantile(self._samples, tails, axis=0)
-        compressed = self.belief.samples(_FixedSource(), len(self._samples), compressed=True)[0]
-        is_measured = self.belief.cells.counts[0] > 0
-        return np.array(
-            [low, np.where(is_measured, high, np.quantile(compressed, tails[1], axis=0))]
-        )
+        compressed_high = np.quantile(self._compressed_samples[0], tails[1], axis=0)
+        return np.array([low, np.where(self.belief.cells.counts[0] > 0, high, compressed_high)])
 
     def expected_regret(self, arm: int, bounds: tuple[float, float]) -> float:
         """Return how far `arm` is expected to fall short of the best, for means within `bounds`."""
@@ -96,19 +93,18 @@ class Decisions:
         promise = _log_improvement(means[leader] - means, gap_variances)
         challenger = _first_best(promise, is_open & (np.arange(len(means)) != leader))
         noise = belief.moments.noise[0] * belief.posterior.relative_noise[0]
-        return _first_best(
-            (with_leader - self._covariances(challenger)) ** 2 / (variances + noise), is_open
-        )
+        with_gap = with_leader - self._covariances(challenger)
+        return _first_best(with_gap**2 / (variances + noise), is_open)
 
     def _distinct_arms(self, count: int, pending: Ints, is_open: Any) -> Ints:
         """Return exact arms in turn, each chosen as if those before it had come out as expected."""
         means, variances = self.belief.moments.mean[0], self.belief.variances[0].copy()
-        waiting = [
-            arm for arm in dict.fromkeys(pending.tolist()) if not self.belief.is_settled[0, arm]
-        ]
+        is_settled, noise = self.belief.is_settled[0], self.belief.moments.noise[0]
+        waiting = [arm for arm in dict.fromkeys(pending.tolist()) if not is_settled[arm]]
         is_open, chosen = is_open.copy(), []
         is_open[waiting] = False
         count = min(count, is_open.sum())
+        # Row i is how far each mean moves for one standard deviation of surprise in pull i.
         moves = np.zeros((len(waiting) + count, len(means)))
         for step in range(len(moves)):
             if step < len(waiting):
@@ -121,9 +117,7 @@ class Decisions:
                 is_open[arm] = False
             if step + 1 < len(moves):
                 covariances = self._covariances(arm) - moves[:step, arm] @ moves[:step]
-                moves[step] = covariances / np.sqrt(
-                    max(covariances[arm], 0) + self.belief.moments.noise[0]
-                )
+                moves[step] = covariances / np.sqrt(max(covariances[arm], 0) + noise)
                 variances -= moves[step] ** 2
         return np.array(chosen, np.int64)
 
@@ -144,14 +138,19 @@ class Decisions:
         return arms[np.argsort(np.round((turns + 0.5) / shares[arms], 6), kind="stable")[:count]]
 
     def _covariances(self, arm: int) -> Floats:
+        """Return the covariance of one arm's mean with each arm's."""
         moments = self.belief.moments
         prior = moments.signal[0] * self.belief.model.covariance[0, arm]
         return (prior + moments.left[0, :, arm] @ moments.right[0]) * ~self.belief.is_settled[0]
 
     @cached_property
-    def _samples(self) -> Floats:
+    def _compressed_samples(self) -> Floats:
         count = np.clip(_SAMPLING_WORK // len(self.is_offered) ** 2, _SAMPLES[0], _SAMPLES[-1])
-        return self.belief.samples(_FixedSource(), count)[0]
+        return self.belief.compressed_samples(_FixedSource(), count)
+
+    @cached_property
+    def _samples(self) -> Floats:
+        return self.belief.expanded(self._compressed_samples)[0]
 
 
 def _first_best(scores: Floats, is_allowed: Any) -> int:
@@ -161,7 +160,10 @@ def _first_best(scores: Floats, is_allowed: Any) -> int:
 
 
 def _log_improvement(gaps: Floats, variances: Floats) -> Floats:
-    """Return log E[max(0, sd · Z − gap)], which far from the lead would underflow without logs."""
+    """Return log E[max(0, sd · Z − gap)], which far from the lead would underflow without logs.
+
+    rounds/improvement.py has the same for kernels, but advice must not wait for a compiler.
+    """
     from scipy.special import erfcx
 
     sds = np.sqrt(np.maximum(variances, 1e-200))

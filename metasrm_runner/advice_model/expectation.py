@@ -67,6 +67,7 @@ def expect(model: Model, cells: Cells, room: int) -> tuple[Sums, TaskUnits]:
     log_scales = np.log(mixture.scale)
     log_scale, log_ratio = average(log_scales), average(mixture.log_ratio)
     level = posterior.centre + average(mixture.level + mixture.scale * mixture.level_slope)
+    # A cell beyond the joint ones updates its own arm, and no other.
     is_single = cells.counts > joint.counts
     noise = _noise_of_means(cells, posterior.relative_noise, log_scale, log_ratio, model.is_exact)
     single_precision = is_single / (variances + noise)
@@ -95,23 +96,23 @@ def expect(model: Model, cells: Cells, room: int) -> tuple[Sums, TaskUnits]:
     gradients = stretch * single_alpha
     np.put_along_axis(gradients, posterior.arms, gradient + pick(gradients, posterior.arms), axis=1)
     sums = Sums(
-        per_model(gradients),
-        on_all_arms(precision) + per_model(single_precision)[..., None] * np.eye(arms),
-        deviations.mT @ deviations,
-        on_all_arms(explained),
-        per_model(stretch**2 * variances),
-        per_model((cells.counts > 0) * np.maximum(1 - variances / prior, 0) ** 2),
+        gradient=per_model(gradients),
+        curvature=on_all_arms(precision) + per_model(single_precision)[..., None] * np.eye(arms),
+        scatter=deviations.mT @ deviations,
+        explained=on_all_arms(explained),
+        variances=per_model(stretch**2 * variances),
+        shown=per_model((cells.counts > 0) * np.maximum(1 - variances / prior, 0) ** 2),
     )
     log_scales, log_ratios = log_scales - log_scale, mixture.log_ratio - log_ratio
-    units = (
-        is_used,
-        level + np.exp(log_scale) * middle,
-        unsure * average(mixture.level_variance),
-        log_scale - np.log(stretch),
-        unsure * average(log_scales**2 + mixture.log_scale_variance),
-        log_ratio + np.log(stretch) * (not model.is_exact),
-        average(log_ratios**2),
-        average(log_scales * log_ratios),
+    units = TaskUnits(
+        weight=is_used,
+        level=level + np.exp(log_scale) * middle,
+        level_variance=unsure * average(mixture.level_variance),
+        log_scale=log_scale - np.log(stretch),
+        log_scale_variance=unsure * average(log_scales**2 + mixture.log_scale_variance),
+        log_ratio=log_ratio + np.log(stretch) * (not model.is_exact),
+        log_ratio_variance=average(log_ratios**2),
+        covariance=average(log_scales * log_ratios),
     )
     return sums, TaskUnits(*(each.reshape(models, -1) for each in units))
 
@@ -128,25 +129,17 @@ def expect_complete(model: Model, cells: Cells) -> tuple[Sums, TaskUnits]:
     precision = np.linalg.inv(model.covariance[0])
     of_level = precision.sum(axis=0)
     precision_without_level = precision - np.outer(of_level, of_level) / of_level.sum()
-    sums = (
-        precision_without_level @ deviations.sum(axis=0),
-        count * precision_without_level,
-        deviations.T @ deviations,
-        count * precision,
-        np.zeros(len(precision)),
-        np.full(len(precision), float(count)),
+    sums = Sums(
+        gradient=precision_without_level @ deviations.sum(axis=0),
+        curvature=count * precision_without_level,
+        scatter=deviations.T @ deviations,
+        explained=count * precision,
+        variances=np.zeros(len(precision)),
+        shown=np.full(len(precision), float(count)),
     )
     zeros = np.zeros(count)
-    units = (
-        zeros + 1,
-        levels,
-        zeros,
-        np.log(scales),
-        zeros,
-        zeros + np.log(c.EXACT_RATIO),
-        zeros,
-        zeros,
-    )
+    log_ratios = zeros + np.log(c.EXACT_RATIO)
+    units = TaskUnits(zeros + 1, levels, zeros, np.log(scales), zeros, log_ratios, zeros, zeros)
     return Sums(*(each[None] for each in sums)), TaskUnits(*(each[None] for each in units))
 
 

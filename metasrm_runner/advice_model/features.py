@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,6 +29,7 @@ class Kernel:
     nugget: float
 
     def among(self, points: Floats) -> Floats:
+        """Return the covariance matrix of the arms at these points."""
         return self.between(points, points) + self.nugget / self._size * np.eye(len(points))
 
     def between(self, left: Floats, right: Floats) -> Floats:
@@ -63,20 +65,16 @@ def fit_lengths(tasks: list[tuple[Floats, Floats]], owners: Ints) -> tuple[Float
 
     count = owners.max() + 1
     first = np.log([*[c.FIRST_LENGTH * np.sqrt(count)] * count, c.FIRST_NUGGET])
-    groups = [
-        (
-            ((points[:, None] - points) ** 2) @ np.eye(count)[owners],
-            (values - values.mean()) / values.std(),
-        )
-        for points, values in _groups(tasks)
-    ]
+    groups = []  # the squared distances along each feature, and the standardised values
+    for points, values in _groups(tasks):
+        distances = ((points[:, None] - points) ** 2) @ np.eye(count)[owners]
+        groups.append((distances, (values - values.mean()) / values.std()))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
+        """Return minus the log posterior of the logs of the lengths and nugget, and its slope."""
         weights, nugget = np.exp(-2 * logs[:-1]), np.exp(logs[-1])
-        total, gradient = (
-            ((logs - first) ** 2).sum() / 2 / c.LENGTH_SD**2,
-            (logs - first) / c.LENGTH_SD**2,
-        )
+        total = ((logs - first) ** 2).sum() / 2 / c.LENGTH_SD**2
+        gradient = (logs - first) / c.LENGTH_SD**2
         for distances, values in groups:
             kernel, slope = _matern(distances @ weights)
             kernel += _LEVEL_VARIANCE + nugget * np.eye(len(values))
@@ -89,9 +87,8 @@ def fit_lengths(tasks: list[tuple[Floats, Floats]], owners: Ints) -> tuple[Float
         return total, gradient
 
     bounds = [(-4, 5)] * count + [(-7, 3)]
-    logs = minimize(
-        loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 40}
-    ).x
+    options = {"maxiter": 40}
+    logs = minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     return np.exp(logs[owners]), float(np.exp(logs[-1]))
 
 
@@ -123,9 +120,8 @@ def extended(fit: Fit, places: Ints, kernel: Kernel | None, new_points: Floats) 
         rest = kernel.among(new_points) - weights @ ties
     cross = weights @ sigma
     among_new = cross @ weights.T + (fit.own_variance[0] + c.THETA_VARIANCE) * rest
-    covariance = np.block(
-        [[sigma[np.ix_(known, known)], cross[:, known].T], [cross[:, known], among_new]]
-    )
+    among_known, between = sigma[np.ix_(known, known)], cross[:, known]
+    covariance = np.block([[among_known, between.T], [between, among_new]])
     order = np.argsort(np.argsort(is_new, kind="stable"))
     return Model(
         np.concatenate([theta[known], weights @ theta])[None, order],
@@ -148,9 +144,8 @@ def _groups(tasks: list[tuple[Floats, Floats]]) -> list[tuple[Floats, Floats]]:
     """Return small random groups of each task's cells, taken from the tasks in turn."""
     generator, groups = np.random.default_rng(0), []
     for points, values in tasks:
-        parts = np.array_split(
-            generator.permutation(len(values)), -(-len(values) // c.KERNEL_CELLS) or 1
-        )
+        count = max(1, math.ceil(len(values) / c.KERNEL_CELLS))
+        parts = np.array_split(generator.permutation(len(values)), count)
         for turn, part in enumerate(parts):
             if len(part) > 3 and np.ptp(values[part]) > c.ALIKE * np.abs(values[part]).max():
                 groups.append((turn, points[part], values[part]))

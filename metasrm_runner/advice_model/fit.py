@@ -29,12 +29,11 @@ class Fit:
 
     @classmethod
     def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
+        """Return so many copies of the model that is believed without any history."""
         shared = np.tile(c.THETA_VARIANCE * kernel, (models, 1, 1))
-        shape, own = shared.shape[:2], 1 - c.THETA_VARIANCE
-        model = Model(
-            np.zeros(shape), kernel - shared, np.ones(shape), unknown_units(models), is_exact
-        )
-        return cls(model, shared, kernel, np.full(models, own))
+        shape, units = shared.shape[:2], unknown_units(models)
+        model = Model(np.zeros(shape), kernel - shared, np.ones(shape), units, is_exact)
+        return cls(model, shared, kernel, np.full(models, 1 - c.THETA_VARIANCE))
 
     @cached_property
     def predictive(self) -> Model:
@@ -51,9 +50,8 @@ class Fit:
         """
         # Until θ has been fitted, the tasks must be free to differ from it by its uncertainty too.
         is_fitted = self.model.units.are_known[:, None, None]
-        model = replace(
-            self.model, covariance=self.model.covariance + (1 - is_fitted) * self.theta_covariance
-        )
+        widened = self.model.covariance + (1 - is_fitted) * self.theta_covariance
+        model = replace(self.model, covariance=widened)
         parts = _expectations(model, cells, room, complete)
         sums, first = next(parts)
         units = [first]
@@ -62,6 +60,7 @@ class Fit:
             units.append(its_units)
         tasks = TaskUnits(*(np.concatenate(each, axis=1) for each in zip(*units, strict=True)))
 
+        # θ has a Gaussian prior, and takes one Newton step on the log-likelihood.
         prior = c.THETA_VARIANCE * self.kernel
         theta_covariance = np.linalg.solve(np.eye(len(prior)) + prior @ sums.curvature, prior)
         theta_covariance = (theta_covariance + theta_covariance.mT) / 2
@@ -69,9 +68,8 @@ class Fit:
         theta = theta - theta.mean(axis=1, keepdims=True)
         theta_covariance = centred(theta_covariance)
         covariance, own = self._covariance(model, sums, tasks.weight.sum(axis=1), is_fitted)
-        arm_noise = (
-            model.arm_noise if model.is_exact or cells.variances is not None else _arm_noise(cells)
-        )
+        infers_noise = not model.is_exact and cells.variances is None
+        arm_noise = _arm_noise(cells) if infers_noise else model.arm_noise
         model = Model(theta, covariance, arm_noise, _units(tasks), model.is_exact)
         return Fit(model, theta_covariance, self.kernel, own)
 
@@ -110,9 +108,8 @@ def fit_history(
     """Return one model that is fitted to the compressed `cells` of some tasks, (T, K)."""
     sizes = (cells.counts > 0).sum(axis=1)
     if is_exact:  # where an arm has few values, one outlier would decide its θ
-        cells = cells.towards_ranks(
-            1 / (1 + sizes.sum() / cells.counts.shape[1] / c.SHRINKAGE_TASKS)
-        )
+        values_per_arm = sizes.sum() / cells.counts.shape[1]
+        cells = cells.towards_ranks(1 / (1 + values_per_arm / c.SHRINKAGE_TASKS))
     arms = cells.counts.shape[1]
     fit = Fit.before_any_task(1, np.eye(arms) if kernel is None else kernel, is_exact)
     is_complete = is_exact & (sizes == arms) & (arms > 1)
@@ -133,13 +130,13 @@ def fit_history(
 def _expectations(
     model: Model, cells: Cells, room: int, complete: Cells | None
 ) -> Iterator[tuple[Sums, TaskUnits]]:
+    """Yield what the tasks show, a few at a time so that the arrays stay small."""
     if complete is not None:
         yield expect_complete(model, complete)
     _, tasks, arms = cells.counts.shape
     # With several models, the pieces must not depend on how many, or rounding would.
-    step = max(
-        1, FLOATS_AT_ONCE // (max(room, 1) * (arms + 2 * c.RATIO_POINTS)), arms // max(room, 1)
-    )
+    size = max(room, 1)
+    step = max(1, FLOATS_AT_ONCE // (size * (arms + 2 * c.RATIO_POINTS)), arms // size)
     for first in range(0, tasks, step):
         part = Cells(*(each[:, first : first + step].reshape(-1, arms) for each in cells.arrays))
         yield expect(model, part, room)
@@ -148,9 +145,8 @@ def _expectations(
 def _arm_noise(cells: Cells) -> Floats:
     """Return each arm's noise variance over its task's, averaged over tasks and drawn towards 1."""
     freedom = np.maximum(cells.counts - 1, 0)
-    pooled = cells.squares.sum(axis=2, keepdims=True) / np.maximum(
-        freedom.sum(axis=2, keepdims=True), 1
-    )
+    task_freedom = np.maximum(freedom.sum(axis=2, keepdims=True), 1)
+    pooled = cells.squares.sum(axis=2, keepdims=True) / task_freedom
     shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2
     ratios = cells.squares / np.maximum(freedom, 1) / np.where(shows_noise, pooled, np.inf)
     weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
@@ -168,9 +164,8 @@ def _units(tasks: TaskUnits) -> Units:
 
     log_ratio, log_scale = average(tasks.log_ratio), average(tasks.log_scale)
     ratios, scales = tasks.log_ratio - log_ratio[:, None], tasks.log_scale - log_scale[:, None]
-    ratio_variance = (
-        average(ratios**2 + tasks.log_ratio_variance) + c.FIRST_RATIO_VARIANCE / divisor
-    )
+    ratio_variance = average(ratios**2 + tasks.log_ratio_variance)
+    ratio_variance += c.FIRST_RATIO_VARIANCE / divisor
     covariance = average(ratios * scales + tasks.covariance)
     slope = covariance / ratio_variance
     scale_variance = average(scales**2 + tasks.log_scale_variance) - slope * covariance
@@ -183,9 +178,8 @@ def _units(tasks: TaskUnits) -> Units:
     spread = average(varying**2) + 0.01 * average(inverse) ** 2 / divisor
     shift = average(varying * heights) / np.maximum(spread, 1e-300)
     level = average(heights - shift[:, None] * inverse)
-    misfit = average(
-        (heights - shift[:, None] * inverse - level[:, None]) ** 2 + tasks.level_variance
-    )
+    residuals = heights - shift[:, None] * inverse - level[:, None]
+    misfit = average(residuals**2 + tasks.level_variance)
     fitted = Units(
         are_known=np.ones(len(count)),
         familiar_share=np.clip((count - 2) / (count + 2), 0, c.MOST_FAMILIAR),

@@ -89,7 +89,7 @@ class Posterior:
         cells, least = self.cells, c.EXACT_RATIO**2 * spread
         self.freedom = self.squares = np.zeros_like(spread)
         self.relative_noise = self.model.arm_noise[self.owners]
-        self.stated: Floats | None = None
+        self.stated: Floats | None = None  # one pull's variance, where the user has stated it
         if self.model.is_exact:
             self.precisions = np.sign(cells.counts)
         elif cells.variances is None:
@@ -101,9 +101,8 @@ class Posterior:
         else:
             floor = 1e-8 * spread + (c.ALIKE * self.centre) ** 2 + 1e-100
             per_pull = cells.counts * np.maximum(cells.variances, floor)
-            self.stated = np.where(self.size, per_pull.sum(axis=1, keepdims=True), 1) / np.maximum(
-                self.size, 1
-            )
+            total = np.where(self.size, per_pull.sum(axis=1, keepdims=True), 1)
+            self.stated = total / np.maximum(self.size, 1)
             self.relative_noise = np.where(cells.counts > 0, per_pull / self.stated, 1.0)
             self.precisions = cells.counts / self.relative_noise
         self.spread = spread
@@ -118,9 +117,8 @@ class Posterior:
         noise: Floats = self.squares / np.maximum(self.freedom, 1)
         if self.stated is not None:
             noise = self.stated
-            expected = np.where(
-                self.units.are_known, np.log(noise) / 2 - self.units.log_scale, expected
-            )
+            by_scale = np.log(noise) / 2 - self.units.log_scale
+            expected = np.where(self.units.are_known, by_scale, expected)
         pulls = self.weights.sum(axis=1, keepdims=True) / np.maximum(self.size, 1)
         is_shown = self.shows_scale & (noise > 0) & (self.size > 1)
         with np.errstate(all="ignore"):
@@ -131,18 +129,15 @@ class Posterior:
     def _weigh_components(self, log_ratios: Floats, inverses: Floats) -> Components:
         """Return the mixture. A component's log-likelihood is p log u − (a u² − 2 b u + d)/2."""
         units, ones, values, thetas = self.units, self.ones, self.values, self.thetas
-        pairs = np.array(
-            [ones**2, ones * values, ones * thetas, values**2, values * thetas, thetas**2]
-        )
-        forms = pairs.transpose(1, 0, 2) @ inverses.mT  # each pair's product through A⁻¹
+        pairs = [ones**2, ones * values, ones * thetas, values**2, values * thetas, thetas**2]
+        forms = np.array(pairs).transpose(1, 0, 2) @ inverses.mT  # each one's product through A⁻¹
         total, of_values, of_thetas, a, b, d = forms.transpose(1, 0, 2).copy()
         total = total + 1e-100  # before any pull
         mean_value, mean_theta = of_values / total, of_thetas / total
         # Rewards that are all alike would make a scale of 0 infinitely likely, so they count once.
         shows = self.shows_scale
-        a = shows * (
-            np.maximum(a - of_values * mean_value, 0) + self.squares * np.exp(-2 * log_ratios)
-        )
+        of_repeats = self.squares * np.exp(-2 * log_ratios)
+        a = shows * (np.maximum(a - of_values * mean_value, 0) + of_repeats)
         b, d = shows * (b - of_values * mean_theta), shows * (d - of_thetas * mean_theta)
         power = shows * (self.size + self.freedom - 1)
         empty_room = self.arms.shape[1] - self.size
@@ -159,6 +154,7 @@ class Posterior:
         foreign = np.log((1 - units.familiar_share) / reach)
 
         def kinds(if_familiar: Floats | float, if_foreign: Floats | float) -> Floats:
+            """Return the values for the two kinds of task side by side, (B, 2G)."""
             both = np.empty((len(total), 2, total.shape[1]))
             both[:, 0], both[:, 1] = if_familiar, if_foreign
             return both.reshape(len(total), -1)
@@ -184,13 +180,13 @@ class Posterior:
         precision = kinds(1 / units.level_variance, 0.0)
         level_variance = 1 / (kinds(total, total) + precision)
         return Components(
-            weight / weight.sum(axis=1, keepdims=True),
-            log_ratios,
-            np.exp(-log_u),
-            np.minimum(variance, c.WIDEST_SCALE_VARIANCE),
-            level_variance * (kinds(of_values, of_values) - precision * offset),
-            level_variance * (precision * units.level - kinds(of_thetas, of_thetas)),
-            level_variance,
+            weight=weight / weight.sum(axis=1, keepdims=True),
+            log_ratio=log_ratios,
+            scale=np.exp(-log_u),
+            log_scale_variance=np.minimum(variance, c.WIDEST_SCALE_VARIANCE),
+            level=level_variance * (kinds(of_values, of_values) - precision * offset),
+            level_slope=level_variance * (precision * units.level - kinds(of_thetas, of_thetas)),
+            level_variance=level_variance,
         )
 
     def _prior_of_ratio_and_scale(self, log_ratios: Floats) -> tuple[Floats, Floats, Floats]:
@@ -203,11 +199,8 @@ class Posterior:
             return log_prior * (1 - units.are_known), units.log_scale, units.log_scale_sd
         if self.model.is_exact:
             return log_prior, units.log_scale, units.log_scale_sd
-        return (
-            log_prior,
-            units.log_scale + units.log_scale_slope * distance,
-            np.sqrt(units.log_scale_variance),
-        )
+        log_scale = units.log_scale + units.log_scale_slope * distance
+        return log_prior, log_scale, np.sqrt(units.log_scale_variance)
 
     @cached_property
     def rows(self) -> Floats:
@@ -216,7 +209,7 @@ class Posterior:
 
     @cached_property
     def loadings(self) -> tuple[Floats, Floats, Floats]:
-        """(p, q, l), each (B, 2G, r). A component expects z = θ + (p/s + q) C.
+        """Three arrays p, q and l, (B, 2G, r). A component expects z = θ + (p/s + q) C.
 
         Each unit by which level/s exceeds its expectation lowers that by l C.
         """
@@ -240,15 +233,13 @@ class Posterior:
         mean = mixture.weight[:, None] @ means
         means -= mean
         signal = mixture.weight * mixture.scale**2
-        sizes = np.array(
-            [mixture.weight, signal * mixture.log_scale_variance, signal * mixture.level_variance]
-        )
+        of_scale, of_level = signal * mixture.log_scale_variance, signal * mixture.level_variance
+        sizes = np.array([mixture.weight, of_scale, of_level])
         inner = ((sizes[..., None] * vectors).mT @ vectors).sum(axis=0)
         measured = np.arange(2, room + 2)
         inner[:, measured, measured] -= (signal[:, None] @ self.inverses)[:, 0]
-        basis = np.concatenate(
-            [np.ones_like(self.theta)[:, None], self.theta[:, None], self.rows], axis=1
-        )
+        theta = self.theta[:, None]
+        basis = np.concatenate([np.ones_like(theta), theta, self.rows], axis=1)
         noise = np.vecdot(signal, np.exp(2 * mixture.log_ratio))
         return Moments((mean @ basis)[:, 0], signal.sum(axis=1), inner @ basis, basis, noise)
 
@@ -262,17 +253,15 @@ class Posterior:
         chosen = (drawn >= edges[:, None]).sum(axis=2)
         mixture = Components(*(pick(each, chosen)[..., None] for each in self.components))
         of_values, of_thetas, of_ones = (pick(each, chosen) for each in self.loadings)
-        scale = mixture.scale * np.exp(
-            np.sqrt(mixture.log_scale_variance) * source.normal(count, 1)
-        )
+        log_stretch = np.sqrt(mixture.log_scale_variance) * source.normal(count, 1)
+        scale = mixture.scale * np.exp(log_stretch)
         shift = np.sqrt(mixture.level_variance) * source.normal(count, 1)
         own = source.normal(count, self.theta.shape[1]) @ self.model.root
         noise = np.exp(mixture.log_ratio) * source.normal(count, self.arms.shape[1])
         seen = np.take_along_axis(own, self.arms[:, None], axis=2)
         seen += noise / np.sqrt(np.where(self.weights, self.weights, 1))[:, None]
-        correction = (
-            of_thetas - shift * of_ones - pick(self.inverses, chosen) * (seen @ self.vectors)
-        )
+        misses = pick(self.inverses, chosen) * (seen @ self.vectors)
+        correction = of_thetas - shift * of_ones - misses
         shape = self.theta[:, None] + own + mixture.level_slope + shift
         return mixture.level + scale * shape + (of_values + scale * correction) @ self.rows
 

@@ -17,8 +17,9 @@ from metasrm_runner.interface.problem import Need
 from metasrm_runner.interface.referee import updated
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.random import Random
+from metasrm_runner.rounds.advice_snapshots import low_rank, open_draws
 from metasrm_runner.rounds.loop import Policy, play_out, play_some
-from metasrm_runner.rounds.snapshots import draws_of, low_rank, moments_of
+from metasrm_runner.rounds.snapshots import draws_of, moments_of
 
 
 @dataclass(frozen=True)
@@ -35,35 +36,48 @@ class CompiledAlgorithm(BaseAlgorithm):
         return 0
 
     @abstractmethod
-    def policy(self, posterior: Any, arms: int) -> Policy: ...
+    def policy(self, posterior: Any, arms: int) -> Policy:
+        """Return the compiled policy for this form of posterior, with its scratch arrays."""
 
     def needs(self) -> set[Need]:
         return {Need.FIXED_ARMS} if self.warmup else set()
 
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
+        """Play the task in one kernel if the prior allows it, and else from Python."""
         arms = bandit.problem.arms
         if self.warmup:
             prior = updated(prior, bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
+        if isinstance(prior, Belief):
+            return self._play_advice_model(bandit, prior, rng)
         if not (is_plain_gaussian(prior) or type(prior) is BetaMixture):
             return self._play_round_by_round(bandit, prior, rng)
-        posterior = bandit.tracked(prior, by_parameters=self.draws_per_round > 0)
+        posterior = bandit.tracked(prior, only_samples=self.draws_per_round > 0)
         return play_out(self.policy(posterior, arms), posterior, bandit, rng)
 
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
+        """Play from a prior of any class, by calling its `given` after each round."""
         posterior: Any
         policies: dict[type, Policy] = {}  # by the posterior's form, which a pull can change
-        budget = bandit.rounds_left
-        while left := bandit.rounds_left:
-            rounds = 1
-            if isinstance(belief, Belief):
-                rounds = min(left, belief.rounds_between_fits(budget - left))
+        while bandit.rounds_left:
             if self.draws_per_round:
-                posterior = draws_of(belief, bandit, rng, rounds * self.draws_per_round)
-            elif isinstance(belief, Belief):
-                posterior = low_rank(belief, bandit.seeds, rounds)
+                posterior = draws_of(belief, bandit, rng, self.draws_per_round)
             else:
                 posterior = moments_of(belief, bandit, self.compares_arms)
             if (form := type(posterior)) not in policies:
                 policies[form] = self.policy(posterior, bandit.problem.arms)
-            belief = updated(belief, play_some(policies[form], posterior, bandit, rounds, rng))
-        return belief.scores if isinstance(belief, Belief) else bandit.expected_rewards(belief)
+            belief = updated(belief, play_some(policies[form], posterior, bandit, 1, rng))
+        return bandit.expected_rewards(belief)
+
+    def _play_advice_model(self, bandit: Bandit, belief: Belief, rng: Random) -> Floats:
+        """Play from Auto-metaSRM's prior, which is inferred afresh every few rounds."""
+        posterior: Any
+        budget = bandit.rounds_left
+        while left := bandit.rounds_left:
+            rounds = min(left, belief.rounds_between_fits(budget - left))
+            if self.draws_per_round:
+                posterior = open_draws(belief, bandit, rng, rounds * self.draws_per_round)
+            else:
+                posterior = low_rank(belief, bandit.seeds, rounds)
+            policy = self.policy(posterior, bandit.problem.arms)
+            belief = belief.given(play_some(policy, posterior, bandit, rounds, rng))
+        return belief.scores

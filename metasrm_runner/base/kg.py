@@ -7,11 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.beliefs.running import (
-    CorrelatedArms,
-    GaussianArms,
-    IndependentArms,
-)
+from metasrm_runner.beliefs.running import CorrelatedArms, GaussianArms, IndependentArms
 from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Share
 from metasrm_runner.numerics.arrays import Floats, aligned
@@ -41,14 +37,12 @@ class KnowledgeGradient(CompiledAlgorithm):
     def policy(self, posterior: IndependentArms | CorrelatedArms, arms: int) -> Policy:
         if posterior.arms_are_independent():
             return IndependentGradient(self.lookahead, aligned(arms), aligned(arms))
-        return CorrelatedGradient(
-            self.lookahead, aligned(arms), aligned(arms), aligned(arms), aligned(arms)
-        )
+        return CorrelatedGradient(self.lookahead, *(aligned(arms) for _ in range(4)))
 
 
 @methods
 class IndependentGradient(NamedTuple):
-    """A pull moves one mean only, which must cross the best of the others."""
+    """The compiled policy for independent arms: a pull moves only its own arm's mean."""
 
     lookahead: float
     values: Floats
@@ -71,7 +65,11 @@ class IndependentGradient(NamedTuple):
 
 @methods
 class CorrelatedGradient(NamedTuple):
-    """A pull moves every mean. Its exact value is worked out only if a bound leaves it a chance."""
+    """The compiled policy for correlated arms, where a pull moves every mean.
+
+    A pull's exact value is worked out only if a cheap upper bound leaves it a chance to be the
+    best.
+    """
 
     lookahead: float
     values: Floats
@@ -92,7 +90,7 @@ class CorrelatedGradient(NamedTuple):
             scale = 1 / math.sqrt(slopes[arm] + noise)
             self.bounds[arm] = log_upper_bound(self.closeness, slopes, scale, leader)
             promising = arm if self.bounds[arm] > self.bounds[promising] else promising
-        best = -math.inf
+        best = -math.inf  # the most promising arm goes first, so that its value rules others out
         for turn in range(len(means)):
             arm = promising if turn == 0 else turn - (turn <= promising)
             if self.bounds[arm] >= lowest_tie(best, OF_SCORES):

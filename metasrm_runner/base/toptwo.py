@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from metasrm_runner.base.compiled import CompiledAlgorithm
 from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.problem import Need
-from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.rounds.duel import Duel
@@ -24,7 +23,7 @@ class TopTwo(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        return ImprovementDuel(Duel.on(arms), aligned(arms))
+        return ImprovementDuel(Duel.on(arms))
 
 
 @methods
@@ -32,7 +31,6 @@ class ImprovementDuel(NamedTuple):
     """The compiled policy: the challenger is the arm with the highest expected improvement."""
 
     duel: Duel
-    gap_sds: Floats
 
     def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
         leader = self.duel.find_leader(posterior, stream)
@@ -40,8 +38,7 @@ class ImprovementDuel(NamedTuple):
             return leader
         for arm in range(len(posterior.mean)):
             self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
-            self.gap_sds[arm] = self.duel.gap_sd(leader, arm) if arm != leader else 0.0
-        rank_improvements(self.duel.scores, self.gap_sds)
+        rank_improvements(self.duel.scores, self.duel.gap_sds)
         challenger = self.duel.find_challenger(stream)
         if posterior.leader_goes_first(challenger):
             return challenger

@@ -18,7 +18,8 @@ from metasrm_runner.numerics.random import Random
 class RoundRobin(BaseAlgorithm):
     """Pulls each arm in turn.
 
-    Each task has its own order, or with fewer rounds than arms some would never be seen.
+    Each task has an order of its own. Otherwise, with fewer rounds than arms, some would never be
+    seen.
     """
 
     warmup: bool  # changes nothing: it starts with each arm once anyway

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from metasrm_runner.interface.problem import Need
 from metasrm_runner.keys import Between, Probability, Scale
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.numerics.jit import methods
+from metasrm_runner.numerics.linalg import add_scaled, copy
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.rounds.basis import pull_basis
@@ -57,8 +58,7 @@ class LinGapE(Baseline):
             bias=math.sqrt(self.ridge) * self.norm_bound,
         )
         estimate = centred(problem.dim, self.ridge**-0.5).given(opening)
-        posterior: Any = bandit.tracked(estimate, 1.0, by_parameters=True)
-        return play_out(policy, posterior.with_moments(), bandit, rng)
+        return play_out(policy, bandit.tracked(estimate, noise_sd=1.0), bandit, rng)
 
 
 @methods
@@ -73,8 +73,8 @@ class ConfidenceDuel(NamedTuple):
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
         width = self.noise_sd * math.sqrt(self.confidence[seed]) + self.bias
         leader = self.duel.find_leader(posterior, stream)
-        for arm in range(len(posterior.mean)):
-            self.duel.scores[arm] = posterior.mean[arm] + width * self.duel.gap_sd(leader, arm)
+        copy(self.duel.scores, posterior.mean)
+        add_scaled(self.duel.scores, width, self.duel.gap_sds)
         self.duel.scores[leader] = -math.inf
         arm = self.duel.settle(posterior, self.duel.find_challenger(stream), stream)
         self.confidence[seed] += math.log1p(self.duel.variance[arm])  # the determinant lemma

@@ -18,9 +18,7 @@ _LEAST_TOLERANCE, _OF_ROUNDING = 0.01, 0.25
 
 
 class OptimalDesignElimination(LinearSequentialHalving):
-    """Plays ⌈log₂d⌉ phases of equal budget.
-
-    Phase r keeps the best ⌈d/2^r⌉ arms by least squares.
+    """Plays ⌈log₂d⌉ phases of equal budget. Phase r keeps the best ⌈d/2^r⌉ arms by least squares.
 
     Its pulls follow the G-optimal design on the survivors. The paper rounds each arm's share up and
     holds pulls back to pay for that; we round to the budget. Without features this is halving.
@@ -35,9 +33,8 @@ class OptimalDesignElimination(LinearSequentialHalving):
             survivors = pick(survivors, rng.permutation(survivors.shape[1]))  # for ties in rounding
             rounds = bandit.rounds_left // (phases + 1 - phase)
             tolerance = max(_LEAST_TOLERANCE, dim / max(rounds, 1) * _OF_ROUNDING)
-            evidence = bandit.pull(
-                pick(survivors, _turns(g_optimal(pick(features, survivors), tolerance), rounds))
-            )
+            design = g_optimal(pick(features, survivors), tolerance)
+            evidence = bandit.pull(pick(survivors, _turns(design, rounds)))
             kept = math.ceil(dim / 2**phase)
             survivors = best_of(survivors, self.estimate(evidence, bandit), kept, rng)
         return as_scores(survivors, bandit)

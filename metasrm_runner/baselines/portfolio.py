@@ -36,10 +36,8 @@ class Portfolio(Baseline):
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         rounds, problem = bandit.rounds_left, bandit.problem
         size = rounds if problem.exact else max(2, rounds // _PULLS_PER_ARM)
-        chosen = np.tile(
-            greedy_cover(np.concatenate(self.ranks), min(size, rounds, problem.arms)),
-            (bandit.seeds, 1),
-        )
+        listed = greedy_cover(np.concatenate(self.ranks), min(size, rounds, problem.arms))
+        chosen = np.tile(listed, (bandit.seeds, 1))
         if problem.exact:
             return averages(bandit.pull(chosen[:, np.arange(rounds) % chosen.shape[1]]))
         return halve(bandit, chosen, lambda _: averages(bandit.evidence()), rng)

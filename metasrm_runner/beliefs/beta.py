@@ -16,8 +16,8 @@ from metasrm_runner.numerics.random import Random
 class BetaMixture:
     """A mixture of L products of Betas over the K arms' means.
 
-    alpha, beta: (L, K) or (S, L, K).
-    log_weights: (L,) or (S, L), up to a constant.
+    `alpha` and `beta` are (L, K) or (S, L, K). `log_weights` is (L,) or (S, L), and need not be
+    normalised.
     """
 
     alpha: Floats
@@ -67,7 +67,8 @@ class BetaMixture:
         log_likelihood = (betaln(alpha, beta) - betaln(self.alpha, self.beta)).sum(axis=-1)
         return BetaMixture(alpha, beta, self.log_weights + log_likelihood)
 
-    def tracked(self, seeds: int, arms: int, rounds: int, noise_sd: float) -> BetaArms:
+    def tracked(self, seeds: int, arms: int, noise_sd: float) -> BetaArms:
+        """Return a copy that a kernel can update."""
         shape = seeds, self.alpha.shape[-2], arms
         weights = batch(self.weights, *shape[:2])
         return BetaArms(batch(self.alpha, *shape), batch(self.beta, *shape), weights)
@@ -93,9 +94,6 @@ class BetaMetaPrior:
         return self.candidates.component(rng)
 
     def given(self, evidence: Evidence) -> BetaMetaPrior:
-        """Return the belief after a task.
-
-        The next has new means, so only the weights carry over.
-        """
+        """Return the belief after a task. The next has new means, so only the weights change."""
         log_weights = self.candidates.given(evidence).log_weights
         return BetaMetaPrior(BetaMixture(self.candidates.alpha, self.candidates.beta, log_weights))

@@ -46,10 +46,7 @@ class Evidence:
 
     @cached_property
     def gram(self) -> Floats:
-        """The Gram matrix V = Σ A_t A_tᵀ, (S, d, d).
-
-        Arms without features are the standard basis.
-        """
+        """The Gram matrix V = Σ A_t A_tᵀ, (S, d, d). Arms without features are unit vectors."""
         if self.features is None:
             return self.pull_counts[:, :, None] * np.eye(self.arms)
         return self.features.mT @ self.features
@@ -68,6 +65,7 @@ class Evidence:
 
 @kernel
 def _tally(pulls: Ints, rewards: Floats, counts: Floats, sums: Floats) -> None:
+    """Count each arm's pulls, and add up its rewards."""
     for t in range(pulls.shape[1]):  # outermost: a seed keeps to one arm, and its sums would queue
         for seed in range(len(pulls)):
             counts[seed, pulls[seed, t]] += 1

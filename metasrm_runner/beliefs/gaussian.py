@@ -92,16 +92,11 @@ class Gaussian:
         if type(self) in (Gaussian, _Rooted):
             return posterior
         like = copy.copy(self)
-        cached = (
-            name
-            for name in vars(self)
-            if isinstance(getattr(type(self), name, None), cached_property)
-        )
-        for name in cached:
-            del vars(like)[name]
-        vars(like).update(
-            mean=posterior.mean, variance=posterior.variance, covariance=posterior.covariance
-        )
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(like)[name]
+        for name in ("mean", "variance", "covariance"):
+            vars(like)[name] = getattr(posterior, name)
         return like
 
     def log_likelihood(self, evidence: Evidence) -> Floats:
@@ -124,9 +119,8 @@ class Gaussian:
             return evidence.rewards - expected
 
         # With C the rewards' covariance, C⁻¹(y − prior mean) is (y − posterior mean)/σ².
-        distance = (
-            np.vecdot(surprises(self.mean), surprises(self._posterior(evidence).mean)) / noise
-        )
+        before, after = surprises(self.mean), surprises(self._posterior(evidence).mean)
+        distance = np.vecdot(before, after) / noise
         return -(pulls * np.log(2 * np.pi * noise) + log_det + distance) / 2
 
     def _posterior(self, evidence: Evidence) -> Gaussian:
@@ -146,9 +140,7 @@ class Gaussian:
         shift = (top[..., count:].mT @ weights)[..., 0]
         return _Rooted(self.mean + shift, rest[..., count:].copy(), is_triangular=False)
 
-    def tracked(
-        self, seeds: int, arms: int, rounds: int, noise_sd: float
-    ) -> IndependentArms | CorrelatedArms:
+    def tracked(self, seeds: int, arms: int, noise_sd: float) -> IndependentArms | CorrelatedArms:
         """Internal: return a copy that a kernel can update, for arms without features."""
         mean = batch(self.mean, seeds, arms)
         if self.is_independent:
@@ -182,6 +174,7 @@ class Gaussian:
 
     @property
     def _any_root(self) -> Floats:
+        """Some R with RᵀR = `matrix`, which need not be triangular."""
         return self.root
 
 
@@ -242,7 +235,7 @@ class GaussianMetaPrior:
         return self.marginal()
 
     def sample(self, rng: Random) -> Gaussian:
-        """Return A prior N(θ, Σ₀) for each seed, drawn by `rng`."""
+        """Return a prior N(θ, Σ₀) for each seed, whose θ is drawn by `rng`."""
         return self.spread.centred_at(self.theta.sample(rng))
 
     def given(self, evidence: Evidence) -> GaussianMetaPrior:
@@ -259,9 +252,8 @@ def is_plain_gaussian(prior: object) -> TypeGuard[Gaussian]:
     """Return whether it is a Gaussian, or of a subclass that changes nothing that a prior does."""
     if type(prior) in (Gaussian, _Rooted):
         return True
-    kind = type(prior)
     return isinstance(prior, Gaussian) and all(
-        getattr(kind, name, None) is getattr(Gaussian, name, None)
+        getattr(type(prior), name, None) is getattr(Gaussian, name, None)
         for name in (*MEMBERS, "covariance")
     )
 
@@ -277,6 +269,5 @@ def _given_averages(belief: Gaussian, evidence: Evidence, extra_variance: Any) -
     noise = evidence.noise_sd**2 + counts * extra_variance
     total = noise + counts * belief.variance
     surprise = evidence.reward_sums - counts * belief.mean
-    return Gaussian(
-        belief.mean + belief.variance / total * surprise, variance=belief.variance * (noise / total)
-    )
+    mean = belief.mean + belief.variance / total * surprise
+    return Gaussian(mean, variance=belief.variance * (noise / total))

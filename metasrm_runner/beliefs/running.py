@@ -2,33 +2,30 @@
 
 Each class holds a block of seeds until `of` picks one, and then has:
 
-    offer(t)                get ready for round t; after the last one, for reading `mean`
+    offer(t)                get ready for round t
     draw(stream, out)       a sample of the arms' means
     observe(arm, reward)    the conjugate update
 
 After the kernel, `final_means()` gives the whole block's posterior means, (S, K).
 
-The Gaussian ones also have:
+The Gaussian ones, but for `SampledArms`, also have:
 
     mean                    the arms' posterior means, (K,)
-    variances(out)          of each arm's mean
-    covariances(arm, out)   of that arm's mean with each arm's
+    variances(out)          the variance of each arm's mean
+    covariances(arm, out)   the covariance of that arm's mean with each arm's
     noise_variance()        σ²
-    leader_goes_first(arm)   whether to pull that arm without asking which pull teaches most
+    leader_goes_first(arm)  whether to pull that arm without asking which pull teaches most
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-import numpy as np
-
-from metasrm_runner.numerics.arrays import Floats, Ints, aligned, apply
+from metasrm_runner.numerics.arrays import Floats, Ints, apply
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.linalg import (
     add_rows,
-    add_scaled,
     combine,
     copy,
     fill,
@@ -49,9 +46,6 @@ class IndependentArms(NamedTuple):
 
     def final_means(self) -> Floats:
         return self.mean
-
-    def with_moments(self) -> Self:
-        return self
 
     def noise_variance(self) -> float:
         return self.noise_sd**2
@@ -103,9 +97,6 @@ class CorrelatedArms(NamedTuple):
     def final_means(self) -> Floats:
         return self.mean
 
-    def with_moments(self) -> Self:
-        return self
-
     def noise_variance(self) -> float:
         return self.noise_sd**2
 
@@ -134,11 +125,11 @@ class CorrelatedArms(NamedTuple):
     def observe_along(self, vector: Floats, reward: float) -> None:
         """Update the belief with a pull whose mean is vectorᵀ times its coordinates."""
         self.find_loading(vector)
-        potter(
-            self.mean, self.root, self.loading, reward - quick_dot(vector, self.mean), self.noise_sd
-        )
+        surprise = reward - quick_dot(vector, self.mean)
+        potter(self.mean, self.root, self.loading, surprise, self.noise_sd)
 
     def find_loading(self, vector: Floats) -> None:
+        """Set `loading` to root @ vector, whose squared length is the variance along the vector."""
         for j in range(len(self.root)):
             self.loading[j] = quick_dot(self.root[j], vector)
 
@@ -169,12 +160,6 @@ class SampledArms(NamedTuple):
     def final_means(self) -> Floats:
         return apply(self.features, self.parameters.mean)
 
-    def with_moments(self) -> ProjectedArms:
-        variance = ((self.features @ self.parameters.root.mT.copy()) ** 2) @ np.ones(
-            len(self.vector)
-        )
-        return ProjectedArms(self.final_means(), variance, self, aligned(self.features.shape[1]))
-
     def of(self, seed: int) -> SampledArms:
         features = self.features[seed]
         for j in range(len(self.columns)):
@@ -193,104 +178,49 @@ class SampledArms(NamedTuple):
 
 
 @methods
-class ProjectedArms(NamedTuple):
-    """`SampledArms`, with each arm's mean and variance kept up to date in one pass a round.
-
-    Subtracting from a variance loses digits that a root keeps, so this is not for exact rewards.
-    """
-
-    mean: Floats
-    variance: Floats
-    sampled: SampledArms
-    gain: Floats  # scratch, (K,)
-
-    def final_means(self) -> Floats:
-        return self.mean
-
-    def noise_variance(self) -> float:
-        return self.sampled.parameters.noise_variance()
-
-    def of(self, seed: int) -> ProjectedArms:
-        return ProjectedArms(self.mean[seed], self.variance[seed], self.sampled.of(seed), self.gain)
-
-    def offer(self, t: int) -> None:
-        pass
-
-    def observe(self, arm: int, reward: float) -> None:
-        self.covariances(arm, self.gain)
-        precision = 1 / (self.gain[arm] + self.noise_variance())
-        add_scaled(self.mean, precision * (reward - self.mean[arm]), self.gain)
-        for other in range(len(self.gain)):
-            self.variance[other] -= precision * self.gain[other] ** 2
-        self.sampled.observe(arm, reward)
-
-    def variances(self, out: Floats) -> None:
-        copy(out, self.variance)
-
-    def covariances(self, arm: int, out: Floats) -> None:
-        parameters, features, columns, vector = self.sampled
-        parameters.find_loading(features[arm])
-        combine(vector, parameters.loading, parameters.root)
-        combine(out, vector, columns)
-
-
-@methods
 class FreshArms(NamedTuple):
-    """Keeps a Gaussian over the d parameters, for arms that change every round.
-
-    It costs O(d² + Kd) a round.
-    """
+    """Keeps a Gaussian over the d parameters of arms that change, at O(d² + Kd) a round."""
 
     mean: Floats
     parameters: CorrelatedArms  # as if each parameter were an arm
-    noise_sd: float
     pool: Floats  # (P, d)
     offered: Ints  # (n, K), rows of the pool
-    columns: Floats  # this round's arms, (d, K)
+    on_offer: Ints  # this round's row of `offered`
     vector: Floats  # scratch, (d,)
-    row: Floats  # scratch, (K,)
 
     def final_means(self) -> Floats:
-        return self.mean
-
-    def with_moments(self) -> Self:
-        return self
+        return apply(self.pool[self.offered[:, -1]], self.parameters.mean)
 
     def noise_variance(self) -> float:
-        return self.noise_sd**2
+        return self.parameters.noise_variance()
 
     def of(self, seed: int) -> FreshArms:
         mean, parameters, offered = self.mean[seed], self.parameters.of(seed), self.offered[seed]
-        return FreshArms(
-            mean, parameters, self.noise_sd, self.pool, offered, self.columns, self.vector, self.row
-        )
+        return FreshArms(mean, parameters, self.pool, offered, self.on_offer, self.vector)
 
     def offer(self, t: int) -> None:
-        for arm in range(len(self.mean)):
-            copy(self.columns[:, arm], self.pool[self.offered[min(t, len(self.offered) - 1), arm]])
+        copy(self.on_offer, self.offered[t])
         self.project(self.parameters.mean, self.mean)
 
     def project(self, vector: Floats, out: Floats) -> None:
-        combine(out, vector, self.columns)
+        """Set `out` to the product of each arm on offer with the vector."""
+        for arm in range(len(out)):
+            out[arm] = quick_dot(self.pool[self.on_offer[arm]], vector)
 
     def draw(self, stream: Stream, out: Floats) -> None:
         self.parameters.draw(stream, self.vector)
         self.project(self.vector, out)
 
     def observe(self, arm: int, reward: float) -> None:
-        copy(self.vector, self.columns[:, arm])
-        self.parameters.observe_along(self.vector, reward)
+        self.parameters.observe_along(self.pool[self.on_offer[arm]], reward)
 
     def variances(self, out: Floats) -> None:
-        fill(out, 0.0)
-        for j in range(len(self.vector)):
-            self.project(self.parameters.root[j], self.row)
-            for arm in range(len(out)):
-                out[arm] += self.row[arm] ** 2
+        for arm in range(len(out)):
+            self.parameters.find_loading(self.pool[self.on_offer[arm]])
+            out[arm] = quick_dot(self.parameters.loading, self.parameters.loading)
 
     def covariances(self, arm: int, out: Floats) -> None:
-        copy(self.vector, self.columns[:, arm])
-        self.parameters.find_loading(self.vector)
+        self.parameters.find_loading(self.pool[self.on_offer[arm]])
         combine(self.vector, self.parameters.loading, self.parameters.root)
         self.project(self.vector, out)
 
@@ -332,5 +262,5 @@ class BetaArms(NamedTuple):
             self.weights[j] /= total
 
 
-GaussianArms = IndependentArms | CorrelatedArms | ProjectedArms | FreshArms
+GaussianArms = IndependentArms | CorrelatedArms | FreshArms
 RunningPosterior = GaussianArms | SampledArms | BetaArms

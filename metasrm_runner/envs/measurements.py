@@ -63,25 +63,20 @@ class Measurements:
         return float(np.sqrt((residuals**2).sum() / freedom)) if freedom else None
 
     def take(self, tasks: Ints, arms: Ints) -> Measurements:
+        """Return the table of only these tasks and arms, in this order."""
         starts, counts = np.moveaxis(self.spans[np.ix_(tasks, arms)], -1, 0)
         shifts = starts.ravel() - (counts.cumsum() - counts.ravel())
         places = np.repeat(shifts, counts.ravel()) + np.arange(counts.sum())
-        return Measurements(
-            self.rewards[places],
-            counts.copy(),
-            None if self.trials is None else self.trials[np.ix_(tasks, arms)],
-        )
+        trials = None if self.trials is None else self.trials[np.ix_(tasks, arms)]
+        return Measurements(self.rewards[places], counts.copy(), trials)
 
     def filled_with_worst(self) -> Measurements:
         """Return the table with each hole filled by the lowest reward that its task has."""
         worst = np.minimum.reduceat(self.rewards, self.spans[:, 0, 0])
         tasks, arms = np.nonzero(self.counts == 0)
         rewards = np.insert(self.rewards, self.spans[tasks, arms, 0], worst[tasks])
-        return Measurements(
-            rewards,
-            np.maximum(self.counts, 1),
-            None if self.trials is None else np.maximum(self.trials, 1),
-        )
+        trials = None if self.trials is None else np.maximum(self.trials, 1)
+        return Measurements(rewards, np.maximum(self.counts, 1), trials)
 
     def evidence(self, task: int, seeds: int, noise_sd: float, features: Floats | None) -> Evidence:
         """Return every row of one task, as if each seed had pulled it."""
@@ -91,9 +86,8 @@ class Measurements:
             return _Trials(self.trials[task], rewards, seeds, features, noise_sd)
         pulls = np.repeat(np.arange(len(counts)), counts)
         vectors = None if features is None else _for_seeds(features[pulls], seeds)
-        return Evidence(
-            _for_seeds(pulls, seeds), _for_seeds(rewards, seeds), vectors, len(counts), noise_sd
-        )
+        pulls, rewards = _for_seeds(pulls, seeds), _for_seeds(rewards, seeds)
+        return Evidence(pulls, rewards, vectors, len(counts), noise_sd)
 
 
 class _Trials(Evidence):

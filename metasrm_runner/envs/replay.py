@@ -43,6 +43,7 @@ class ReplayedBandits(Environment):
         )
 
     def meta_prior(self) -> GaussianMetaPrior:
+        """Return a meta-prior that expects every arm at the table's average."""
         means, dim = self.measurements.means, self.problem().dim
         level = np.ones(dim) if self.features is None else np.eye(dim)[0]
         theta = Gaussian(means.mean() * level, variance=self.meta_sd**2)

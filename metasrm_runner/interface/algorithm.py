@@ -17,9 +17,11 @@ class Algorithm:
     """What meta-learners, base algorithms and baselines share: they say where they can run."""
 
     reads_noise_sd: ClassVar[bool] = True  # False lets it run where σ is not known
-    # Internal: True for a learner whose time goes on NumPy calls that serve all seeds at once, and
-    # on a fit for each history. It gets large blocks, and a backtest skips what is not asked for.
-    fits_each_history_afresh: ClassVar[bool] = False
+    # Internal: with env.history=true, each task gets random numbers of its own, so that tasks which
+    # no seed is to play can be skipped. A released learner's rows rest on one stream for them all.
+    skips_unplayed_tasks: ClassVar[bool] = False
+    # Internal: each round makes NumPy calls that serve all seeds at once, so large blocks pay.
+    wants_large_blocks: ClassVar[bool] = False
 
     def needs(self) -> set[Need]:
         """Return what the environment must have. In a sweep, one that lacks it is skipped."""

@@ -50,7 +50,7 @@ class Bandit:
         self.problem, self.seeds = problem, len(rng)
         if fault := shape_fault(task, problem, self.seeds, rounds):
             raise ValueError(fault)
-        self._noise_sd = noise_sd or assumed_noise_sd(problem)
+        self._noise_sd = float(noise_sd or assumed_noise_sd(problem))
         self._task = task
         self._payouts = task.payouts(rounds, rng)
         self._pulls = np.empty((self.seeds, rounds), np.int64)
@@ -90,12 +90,10 @@ class Bandit:
         return self.evidence_since(0)
 
     def tracked(
-        self, prior: Any, noise_sd: float | None = None, by_parameters: bool = False
+        self, prior: Any, noise_sd: float | None = None, only_samples: bool = False
     ) -> RunningPosterior:
         """Internal: return `prior` in a form that a kernel can update."""
-        return self._task.tracked(
-            prior, self.rounds_left, noise_sd or self._noise_sd, by_parameters
-        )
+        return self._task.tracked(prior, noise_sd or self._noise_sd, only_samples)
 
     def hand_over(self, rounds: int) -> Turns:
         """Internal: count so many rounds as spent, for a kernel to play."""

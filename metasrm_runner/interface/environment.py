@@ -44,19 +44,16 @@ class Environment(ABC):
 
     @abstractmethod
     def problem(self) -> Problem:
-        """Return the environment's shape.
-
-        Keep this cheap: it is called before sizes are checked.
-        """
+        """Return the environment's shape. Keep this cheap: it runs before sizes are checked."""
 
     @abstractmethod
     def meta_prior(self) -> MetaPrior:
         """Return the meta-prior Q, as Bayesian learners are told it."""
 
     def true_prior(self, rng: Random) -> Prior:
-        """Return P* for each seed, which only the oracle is told.
+        """Return P* for each seed, which only the oracle is told. By default it is drawn from Q.
 
-        By default `rng` draws it from Q.
+        Any random numbers come from `rng`.
         """
         return self.meta_prior().sample(rng)
 

@@ -51,6 +51,7 @@ class Referee:
     is_strict: bool  # checking a prior can cost more than using it, so built-ins are trusted
 
     def tasks(self, env: Environment, tasks: Any) -> Iterator[Task]:
+        """Yield the environment's first m tasks, each once it has been checked."""
         supply = iter(tasks)
         for played in range(self.horizon.tasks):
             if not isinstance(task := next(supply, None), Task):
@@ -68,6 +69,7 @@ class Referee:
             yield task
 
     def prior(self, prior: Prior, method: Callable[..., Any]) -> Prior:
+        """Return the prior that `method` gave, once it is known to be a valid one."""
         if self.is_strict:
             if lack := lacking_members(prior):
                 raise _blame(method, f"must return a prior, but {lack}")
@@ -84,6 +86,7 @@ class Referee:
             raise _blame(prior.given, "changed the prior itself, and must return a new one instead")
 
     def finish(self, env: Environment, bandit: Bandit, estimates: Floats, method: Any) -> Floats:
+        """Return the estimates that `method` gave for a task, if it has kept the rules."""
         if bandit.rounds_left:
             raise _blame(method, f"left {bandit.rounds_left} rounds unplayed, of its budget")
         if self.is_strict and not np.isfinite(bandit.evidence().rewards).all():
@@ -91,9 +94,8 @@ class Referee:
         shape = self.seeds, self.problem.arms
         if np.shape(estimates) != shape or np.isnan(estimates).any():
             found = "NaN" if np.shape(estimates) == shape else f"the shape {np.shape(estimates)}"
-            raise _blame(
-                method, f"must return a number for each seed and arm, {shape}, not {found}"
-            )
+            wanted = f"a number for each seed and arm, {shape}"
+            raise _blame(method, f"must return {wanted}, not {found}")
         return np.asarray(estimates)
 
 
@@ -115,9 +117,8 @@ def prior_array(belief: Prior, member: str, values: Any, shape: tuple[int, ...])
     """Return the `values` that a member of the prior gave, once they are known to fit `shape`."""
     values = np.asarray(values, float)
     may_be_shared = member != "sample"  # by all seeds
-    if values.shape != shape and not (
-        may_be_shared and values.shape in (shape[1:], (1, *shape[1:]))
-    ):
+    is_shared = may_be_shared and values.shape in (shape[1:], (1, *shape[1:]))
+    if values.shape != shape and not is_shared:
         needed = f"{shape[1:]} or {shape}" if may_be_shared else shape
         fault = f"has the shape {values.shape}, where {needed} is needed"
     elif not math.isfinite(np.vdot(values, values)):  # the quickest test, as it runs every round
@@ -142,6 +143,7 @@ def prior_covariance(belief: Any, shape: tuple[int, int]) -> Floats | None:
 
 
 def _fault(prior: Prior, seeds: int, dim: int) -> str | None:
+    """Return why an object with a prior's members is no valid prior, if it is none."""
     if is_plain_gaussian(prior):
         return prior.fault(seeds, dim)
     mean = prior_array(prior, "mean", prior.mean, (seeds, dim))
@@ -151,6 +153,7 @@ def _fault(prior: Prior, seeds: int, dim: int) -> str | None:
 
 
 def _blame(method: Any, fault: str) -> RuleError:
+    """Return the error that names a method's owner, its fault, and where it is written."""
     owner = getattr(method, "__self__", None)
     who = role_of(owner) or ("a plug-in" if owner is None else f"the prior {type(owner).__name__}")
     code = getattr(method, "__code__", None)

@@ -20,10 +20,12 @@ class ArmShortlist:
 
     @classmethod
     def of_highest(cls, values: Floats, means: Floats) -> "ArmShortlist":
+        """Return the shortlist of the arms that tie for the highest of `values`."""
         _mark_highest(for_kernel(values), weights := np.empty(means.shape))
         return cls(weights, means)
 
     def expected_gap(self) -> Floats:
+        """Return each seed's simple regret in expectation over the rule's choice, (S,)."""
         _average_gaps(self.weights, self.means, gaps := np.empty(len(self.means)))
         return gaps
 

@@ -26,6 +26,7 @@ class Payouts(NamedTuple):
     spans: Ints  # (S, K, 2): where each arm's records start, and how many there are
 
     def pay(self, seed: int, t: int, arm: int) -> float:
+        """Return the reward of pulling an arm in round t."""
         outcome = self.means[seed, min(t, self.means.shape[1] - 1), arm]
         if len(self.records):
             first, count = self.spans[seed, arm, 0], self.spans[seed, arm, 1]
@@ -80,18 +81,16 @@ class Task:
         """Internal: return the vectors of the arms that were pulled."""
         return None if self.features is None else pick(self.features, pulls)
 
-    def tracked(
-        self, prior: Any, rounds: int, noise_sd: float, by_parameters: bool
-    ) -> RunningPosterior:
+    def tracked(self, prior: Any, noise_sd: float, only_samples: bool) -> RunningPosterior:
         """Internal: return the cheapest form in which a kernel can update `prior` on these arms.
 
-        `by_parameters` allows one that has no moments until `with_moments` is called.
+        With `only_samples` it may be a form that can be drawn from, but has no means or variances.
         """
         if self.features is None:
-            return prior.tracked(len(self.means), np.shape(self.means)[1], rounds, noise_sd)
+            return prior.tracked(len(self.means), np.shape(self.means)[1], noise_sd)
         seeds, arms, dim = self.features.shape
         mean, root = _mean_and_root(prior, seeds, dim)
-        if by_parameters and arms > 2 * dim:
+        if only_samples and arms > 2 * dim:
             theta = CorrelatedArms(mean, root, noise_sd, aligned(dim))
             return SampledArms(theta, for_kernel(self.features), aligned(dim, arms), aligned(dim))
         root = np.matmul(root, self.features.mT.copy(), out=aligned(seeds, dim, arms))
@@ -126,12 +125,11 @@ class FreshArmsTask(Task):
         offered = self.offered[:, first_round : first_round + pulls.shape[1]]
         return self.pool[np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]]
 
-    def tracked(self, prior: Prior, rounds: int, noise_sd: float, by_parameters: bool) -> FreshArms:
+    def tracked(self, prior: Prior, noise_sd: float, only_samples: bool) -> FreshArms:
         (seeds, _, arms), dim = self.offered.shape, self.pool.shape[1]
         theta = CorrelatedArms(*_mean_and_root(prior, seeds, dim), noise_sd, aligned(dim))
         means, pool = np.empty((seeds, arms)), for_kernel(self.pool)
-        scratch = np.empty((dim, arms)), aligned(dim), aligned(arms)
-        return FreshArms(means, theta, noise_sd, pool, self.offered, *scratch)
+        return FreshArms(means, theta, pool, self.offered, np.empty(arms, np.int64), aligned(dim))
 
     def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
         return {

@@ -24,7 +24,8 @@ class AutoMeta(MetaLearner):
     """
 
     reads_noise_sd = False
-    fits_each_history_afresh = True
+    skips_unplayed_tasks = True
+    wants_large_blocks = True
 
     def needs(self) -> set[Need]:
         return {Need.GAUSSIAN, Need.NO_FEATURES}
@@ -51,18 +52,14 @@ class AutoMeta(MetaLearner):
         self.tasks.append(self._cells(evidence, len(evidence.pulls)).compressed()[0])
         for _ in range(self.schedule.steps_after_a_task()):
             arrays = zip(*(task.arrays for task in self.tasks), strict=True)
-            self.fit = self.fit.improved(
-                Cells(*(np.stack(each, axis=1) for each in arrays)), self.room
-            )
+            cells = Cells(*(np.stack(each, axis=1) for each in arrays))  # (S, tasks, K)
+            self.fit = self.fit.improved(cells, self.room)
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         if problem.history:
             return 8 * problem.arms * (2 + min(problem.arms, horizon.rounds))
-        return (
-            6 * horizon.tasks * problem.arms
-            + 16 * problem.arms**2
-            + 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
-        )
+        in_a_step = 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
+        return 6 * horizon.tasks * problem.arms + 16 * problem.arms**2 + in_a_step
 
     def _cells(self, evidence: Evidence, seeds: int) -> Cells:
         """Return the cells of the first `seeds` seeds."""

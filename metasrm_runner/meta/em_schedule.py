@@ -12,6 +12,7 @@ class EMSchedule:
     visits_saved: int = 0
 
     def steps_after_a_task(self) -> int:
+        """Count one more task, and return how many steps of EM are due now."""
         self.tasks += 1
         steps, self.visits_saved = divmod(self.visits_saved + self.effort, self.tasks)
         return steps

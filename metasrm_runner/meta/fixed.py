@@ -13,6 +13,9 @@ class FixedPrior(MetaLearner):
 
     fixed: Prior
 
+    def start(self, briefing: Briefing) -> None:
+        """Choose `fixed`, unless the constructor has."""
+
     def prior(self) -> Prior:
         return self.fixed
 

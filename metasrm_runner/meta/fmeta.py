@@ -78,9 +78,11 @@ class FMeta(MetaLearner):
             )
 
     def _tasks(self, horizon: Horizon) -> int:
+        """Return m₀, the number of tasks that open by exploring."""
         return self.explore_tasks or max(1, round(self.explore_share * horizon.tasks))
 
     def _pulls(self, problem: Problem, horizon: Horizon) -> int:
+        """Return how often an exploring task pulls each arm that it explores."""
         default = 1 if problem.meets(Need.GAUSSIAN) else max(2, horizon.rounds // 10)
         return self.explore_pulls or default
 

@@ -22,6 +22,7 @@ class LeastSquares:
         self.moment: Any = 0.0
 
     def explore(self, bandit: Bandit) -> Gaussian:
+        """Pull a basis of this task, and return the prior estimated from all tasks so far."""
         for _ in range(self.pulls):
             pull_basis(bandit)
         evidence = bandit.evidence()
@@ -38,8 +39,7 @@ class LeastSquares:
 
 
 class CovarianceFit:
-    """Estimates Σ₀ as the covariance of the tasks' own estimates V_s⁻¹B_s, less their noise
-    σ²V_s⁻¹.
+    """Estimates Σ₀ as the covariance of the tasks' estimates V_s⁻¹B_s, less their noise σ²V_s⁻¹.
 
     Where bases differ between tasks, one nearly singular V_s would swamp that average. So each
     task's equation is multiplied by V_s on both sides, which with u_s = B_s − V_s θ̂ gives
@@ -57,6 +57,7 @@ class CovarianceFit:
         self.weights: Any = 0.0  # Σ V ⊗ V, likewise
 
     def update(self, evidence: Evidence, theta: Floats) -> Floats:
+        """Add the explored pulls of one more task, and return the estimate of Σ₀."""
         gram, moment, noise = evidence.gram, evidence.moment, evidence.noise_sd**2
         seeds, dim = theta.shape
         self.tasks += 1

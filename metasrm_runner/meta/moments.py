@@ -21,6 +21,7 @@ class MethodOfMoments:
         self.sums, self.squares = np.zeros((2, *shape))
 
     def explore(self, bandit: Bandit) -> BetaMixture:
+        """Pull this batch's arm, and return the prior estimated from all tasks so far."""
         arm = int(self.counts.sum()) * len(self.counts) // self.tasks
         successes = bandit.pull(np.full((len(self.sums), self.pulls), arm)).rewards.sum(axis=1)
         self.counts[arm] += 1

@@ -69,10 +69,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             return
         import fcntl
 
-        file, deadline = (
-            self._lock.enter_context(lock.open("ab")),
-            time.monotonic() + _PATIENCE_SECONDS,
-        )
+        file = self._lock.enter_context(lock.open("ab"))
+        deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
             with suppress(BlockingIOError):
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -80,6 +78,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             time.sleep(0.05)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store a kernel that has just been compiled, and release its lock."""
         with self._lock:
             if self._impl.check_cachable(compiled):
                 self._save(signature, compiled)
@@ -98,11 +97,13 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
                 partial.unlink(missing_ok=True)
 
     def _file(self, signature: Any, codegen: Any) -> Path:
+        """Return the file of the kernel for these argument types, on this processor."""
         machine = codegen.magic_tuple(), numba.__version__, sys.version
         variant = digest(repr((signature, self._kinds, machine)))
         return Path(self.cache_path, f"{self._stem}-{SIMULATION_CODE}-{variant}{_SUFFIX}")
 
     def _prune(self) -> None:
+        """Remove the kernels of other versions of the sources that are more than a day old."""
         folder = Path(self.cache_path)  # whose only kernels are ours
         for file in (*folder.glob("*.nb[ci]"), *folder.glob(f"*{_MARK_SUFFIX}")):
             with suppress(OSError):

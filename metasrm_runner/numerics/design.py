@@ -22,14 +22,8 @@ def g_optimal(vectors: Floats, tolerance: float) -> Floats:
     """
     seeds, count, dim = vectors.shape
     weights = np.zeros((seeds, count))
-    _design(
-        batch(vectors.mT, seeds, dim, count),
-        tolerance,
-        weights,
-        aligned(dim),
-        aligned(count),
-        aligned(count),
-    )
+    scratch = aligned(dim), aligned(count), aligned(count)
+    _design(batch(vectors.mT, seeds, dim, count), tolerance, weights, *scratch)
     return weights
 
 
@@ -42,12 +36,12 @@ def _design(
     variances: Floats,
     products: Floats,
 ) -> None:
+    """Fill in each seed's weights. The last three arrays are scratch."""
     for seed in range(len(columns)):
         rank = _start_on_a_basis(columns[seed], weights[seed])
         if rank:
-            _improve(
-                columns[seed, :rank], tolerance, weights[seed], chosen[:rank], variances, products
-            )
+            whitened = columns[seed, :rank]
+            _improve(whitened, tolerance, weights[seed], chosen[:rank], variances, products)
         else:
             fill(weights[seed], 1 / weights.shape[1])
 
@@ -121,8 +115,7 @@ def _improve(
             add_scaled(whitened[j], -shrink * chosen[j], products)
             add_scaled(whitened[j], stretch - 1, whitened[j])
         for a in range(len(weights)):
-            variances[a] = (variances[a] - products[a] ** 2 * (1 - 1 / growth) / variance) / (
-                1 - step
-            )
+            explained = products[a] ** 2 * (1 - 1 / growth) / variance
+            variances[a] = (variances[a] - explained) / (1 - step)
             weights[a] *= 1 - step
         weights[arm] = weights[arm] + step if step > emptying else 0.0

@@ -21,7 +21,7 @@ from metasrm_runner.fingerprint import digest
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 _lock = threading.Lock()
 _waiting = threading.local()
@@ -71,16 +71,18 @@ def seconds_compiling() -> float:
 
 
 def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    """Return the function compiled for the types of these arguments, or loaded from the cache."""
     import numba
 
     from metasrm_runner.numerics.cache import KernelCache
+    from metasrm_runner.numerics.compilers import KernelCompiler
 
     _declare_callees()
     kinds = tuple(map(type, args))
     # The machine code's symbol is made of this name, and two loaded kernels must not share one.
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
-    dispatcher: Any = numba.njit(named, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher: Any = numba.njit(named, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
     with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
         dispatcher._cache = KernelCache(function, kinds)
     dispatcher.compile(tuple(map(numba.typeof, args)))
@@ -89,13 +91,17 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
 
 def _inlined() -> dict[str, Any]:
     """Return Numba's options for a helper or a method."""
-    from metasrm_runner.numerics.inlining import HelperCompiler
+    from metasrm_runner.numerics.compilers import HelperCompiler
 
-    wrappers = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    return _OPTIONS | wrappers | {"forceinline": True, "pipeline_class": HelperCompiler}
+    return _OPTIONS | {
+        "no_cpython_wrapper": True,
+        "forceinline": True,
+        "pipeline_class": HelperCompiler,
+    }
 
 
 def _declare_callees() -> None:
+    """Tell Numba of the helpers and methods that have been defined since the last kernel."""
     from numba.extending import register_jitable
 
     importlib.import_module("metasrm_runner.numerics.simd_llvm")
@@ -107,6 +113,7 @@ def _declare_callees() -> None:
 
 
 def _declare_method(name: str) -> None:
+    """Tell Numba to look a method up on the class of whichever NamedTuple it is called on."""
     from numba.core.types.containers import BaseNamedTuple
     from numba.extending import overload_method
 

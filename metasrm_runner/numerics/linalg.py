@@ -6,8 +6,10 @@ Square roots are Cholesky factors, which unlike an SVD's are the same on every p
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metasrm_runner.numerics.arrays import Floats, batch
 from metasrm_runner.numerics.jit import helper, kernel
@@ -43,36 +45,32 @@ def fill(out: Floats, value: float) -> None:
 
 
 @helper
-def copy(out: Floats, values: Floats) -> None:
+def copy(out: NDArray[Any], values: NDArray[Any]) -> None:
     for i in range(len(out)):
         out[i] = values[i]
 
 
 @helper
 def add_scaled(out: Floats, weight: float, values: Floats) -> None:
+    """Add weight × values to `out`."""
     size = len(out)
     for i in range(0, size, LANES):
         store(out, i, size, load(out, i, size, 0.0) + weight * load(values, i, size, 0.0))
 
 
 @helper
-def _four_rows(weights: Floats, rows: Floats, first: int, i: int, stop: int) -> Lanes:
-    j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
-    a, b = load(rows[j], i, stop, 0.0), load(rows[j + _ONE], i, stop, 0.0)
-    c, d = load(rows[j + _TWO], i, stop, 0.0), load(rows[j + _THREE], i, stop, 0.0)
-    return (weights[j] * a + weights[j + _ONE] * b) + (
-        weights[j + _TWO] * c + weights[j + _THREE] * d
-    )
-
-
-@helper
 def weighted_rows(total: Lanes, weights: Floats, rows: Floats, i: int, stop: int) -> Lanes:
     """Return total + weights @ rows[:, i : i + 8], four rows at a time so that no sum waits."""
     grouped = len(rows) - len(rows) % 4
-    for j in range(0, grouped, 4):
-        total = total + _four_rows(weights, rows, j, i, stop)
-    for j in range(grouped, len(rows)):
-        total = total + weights[j] * load(rows[j], i, stop, 0.0)
+    for first in range(0, grouped, 4):
+        j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
+        a = weights[j] * load(rows[j], i, stop, 0.0)
+        b = weights[j + _ONE] * load(rows[j + _ONE], i, stop, 0.0)
+        c = weights[j + _TWO] * load(rows[j + _TWO], i, stop, 0.0)
+        d = weights[j + _THREE] * load(rows[j + _THREE], i, stop, 0.0)
+        total = total + ((a + b) + (c + d))
+    for last in range(grouped, len(rows)):
+        total = total + weights[last] * load(rows[last], i, stop, 0.0)
     return total
 
 
@@ -88,18 +86,7 @@ def add_rows(out: Floats, start: Floats, weights: Floats, rows: Floats) -> None:
 def combine(out: Floats, weights: Floats, rows: Floats) -> None:
     """Set `out` to weights @ rows."""
     size, zero = len(out), load(out, 0, 0, 0.0)
-    paired = size - size % (2 * LANES)
-    for i in range(0, paired, 2 * LANES):  # whole lanes, whose loads need not ask how many are left
-        first, second, k = zero, zero, i + LANES
-        for j in range(0, len(rows) - len(rows) % 4, 4):
-            first = first + _four_rows(weights, rows, j, i, k)
-            second = second + _four_rows(weights, rows, j, k, k + LANES)
-        for j in range(len(rows) - len(rows) % 4, len(rows)):
-            first = first + weights[j] * load(rows[j], i, k, 0.0)
-            second = second + weights[j] * load(rows[j], k, k + LANES, 0.0)
-        store(out, i, k, first)
-        store(out, k, k + LANES, second)
-    for i in range(paired, size, LANES):
+    for i in range(0, size, LANES):
         store(out, i, size, weighted_rows(zero, weights, rows, i, size))
 
 
@@ -128,15 +115,18 @@ def potter(mean: Floats, root: Floats, loading: Floats, surprise: float, noise_s
 
 
 @kernel
-def _factor(matrices: Floats, roots: Floats) -> None:
-    for s in range(len(matrices)):
-        matrix, root = matrices[s], roots[s]
+def _factor(roots: Floats) -> None:
+    """Replace each matrix by its upper triangular Cholesky factor."""
+    for s in range(len(roots)):
+        root = roots[s]
         for j in range(len(root)):
-            row = root[j]
-            for k in range(j):
-                add_scaled(row, -root[k, j], root[k])
-            pivot = row[j]
-            scale = 1 / math.sqrt(pivot) if pivot > _NEGLIGIBLE_PIVOT * abs(matrix[j, j]) else 0.0
+            row, diagonal = root[j], root[j, j]
+            for i in range(j - j % LANES, len(row), LANES):
+                rest = load(row, i, len(row), 0.0)
+                for k in range(j):
+                    rest = rest - root[k, j] * load(root[k], i, len(row), 0.0)
+                store(row, i, len(row), rest)
+            scale = 1 / math.sqrt(row[j]) if row[j] > _NEGLIGIBLE_PIVOT * abs(diagonal) else 0.0
             for i in range(len(row)):
                 row[i] = row[i] * scale if i >= j else 0.0
 
@@ -146,10 +136,9 @@ def cholesky(matrices: Floats) -> Floats:
 
     A lost rank leaves a row of zeros.
     """
-    size = matrices.shape[-1]
-    roots = batch(matrices, *matrices.shape).reshape(-1, size, size)
-    _factor(roots.copy(), roots)
-    return roots.reshape(matrices.shape)
+    roots = batch(matrices, *matrices.shape)
+    _factor(_in_a_row(roots))
+    return roots
 
 
 @helper
@@ -196,6 +185,7 @@ def absorb(triangles: Floats, rows: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _substitute(roots: Floats, sides: Floats) -> None:
+    """Solve RᵀX = side in place, by forward substitution."""
     for s in range(len(roots)):
         root, side = roots[s], sides[s]
         for j in range(len(root)):
@@ -215,16 +205,18 @@ def whiten(roots: Floats, sides: Floats) -> Floats:
 
 
 def _in_a_row(matrices: Floats) -> Floats:
+    """Return a view of the matrices with just one leading axis."""
     return matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
 
 
 def least_squares(gram: Floats, moment: Floats) -> Floats:
     """Return the shortest θ with gram @ θ = moment, (S, d), as the limit of ridge regression."""
-    size = gram.shape[-1]
-    scale = np.diagonal(gram, axis1=-2, axis2=-1).max(axis=-1)[:, None, None]
-    ridge = _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0) * np.eye(size)
-    solutions = batch(moment, *moment.shape)
-    _solve(cholesky(gram + ridge), solutions)
+    roots, solutions = batch(gram, *gram.shape), batch(moment, *moment.shape)
+    diagonals = np.einsum("sii->si", roots)
+    scale = diagonals.max(axis=1, keepdims=True)
+    diagonals += _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0)
+    _factor(roots)
+    _solve(roots, solutions)
     return solutions
 
 
@@ -235,13 +227,18 @@ def _solve(roots: Floats, sides: Floats) -> None:
         root, side = roots[s], sides[s]
         for j in range(len(side)):
             side[j] /= root[j, j]
-            for i in range(j + 1, len(side)):
-                side[i] -= side[j] * root[j, i]
+            add_scaled(side[j + 1 :], -side[j], root[j, j + 1 :])
         for j in range(len(side) - 1, -1, -1):
             side[j] = (side[j] - dot(root[j, j + 1 :], side[j + 1 :])) / root[j, j]
 
 
 def nearest_covariance(matrices: Floats) -> Floats:
-    """Return the projection of symmetric matrices on the positive semi-definite ones."""
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.maximum(values, 0)[..., None, :]) @ vectors.mT
+    """Return the positive semi-definite matrix nearest to each symmetric one, (S, d, d).
+
+    Most have a Cholesky factor of full rank, and are their own answer.
+    """
+    nearest = matrices.copy()
+    is_doubtful = ~np.diagonal(cholesky(matrices), axis1=1, axis2=2).all(axis=1)
+    values, vectors = np.linalg.eigh(matrices[is_doubtful])
+    nearest[is_doubtful] = (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT
+    return nearest

@@ -15,6 +15,7 @@ from metasrm_runner.numerics import simd
 from metasrm_runner.numerics.simd import LANES
 
 _WORD, _LANE = ir.IntType(64), ir.IntType(32)
+_MASKED = f"llvm.masked.{{}}.v{LANES}f64.p0v{LANES}f64"
 _HALF, _ALIGNMENT = LANES // 2, 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -46,11 +47,8 @@ def _define(function: Any, result: Any, *kinds: Any) -> Callable[[Any], None]:
         infer_global(function)(Template)
 
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            values = (
-                _plain(context, builder, *each)
-                for each in zip(signature.args, arguments, strict=True)
-            )
-            return emit(builder, *values)
+            plain = partial(_plain, context, builder)
+            return emit(builder, *map(plain, signature.args, arguments))
 
         lower_builtin(function, *kinds)(lower)
 
@@ -67,6 +65,7 @@ def _plain(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """Return a vector with the value in every lane."""
     first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_LANE, LANES)(None))
 
@@ -81,10 +80,8 @@ def _by_count(builder: Any, data: Any, start: Any, stop: Any) -> Iterator[tuple[
     def address(width: int) -> Any:
         return builder.bitcast(first, ir.VectorType(_VECTOR.element, width).as_pointer())
 
-    with builder.if_else(builder.icmp_signed(">=", count, _WORD(LANES)), likely=True) as (
-        full,
-        rest,
-    ):
+    is_full = builder.icmp_signed(">=", count, _WORD(LANES))
+    with builder.if_else(is_full, likely=True) as (full, rest):
         with full:
             yield LANES, address(LANES), None
         with rest, builder.if_else(builder.icmp_signed("==", count, _WORD(_HALF))) as (half, odd):
@@ -92,20 +89,18 @@ def _by_count(builder: Any, data: Any, start: Any, stop: Any) -> Iterator[tuple[
                 yield _HALF, address(_HALF), None
             with odd:
                 steps = ir.VectorType(_WORD, LANES)(list(range(LANES)))
-                yield (
-                    LANES,
-                    address(LANES),
-                    builder.icmp_signed("<", steps, _spread(builder, count)),
-                )
+                mask = builder.icmp_signed("<", steps, _spread(builder, count))
+                yield LANES, address(LANES), mask
 
 
-def _masked(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [each.type for each in arguments])
-    name = f"llvm.masked.{name}.v{LANES}f64.p0v{LANES}f64"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _first(builder: Any, count: int, left: Any, right: Any) -> Any:
+    """Return the first `count` lanes of two vectors that are laid end to end."""
     return builder.shuffle_vector(left, right, ir.VectorType(_LANE, count)(list(range(count))))
 
 
@@ -114,7 +109,9 @@ def _load(builder: Any, data: Any, start: Any, stop: Any, filler: Any) -> Any:
     result = cgutils.alloca_once(builder, _VECTOR)
     for width, address, mask in _by_count(builder, data, start, stop):
         if mask is not None:
-            vector = _masked(builder, "load", _VECTOR, address, _LANE(_ALIGNMENT), mask, filler)
+            vector = _call(
+                builder, _MASKED.format("load"), _VECTOR, address, _LANE(_ALIGNMENT), mask, filler
+            )
         else:
             vector = builder.load(address, align=_ALIGNMENT)
         if width == _HALF:
@@ -127,7 +124,15 @@ def _load(builder: Any, data: Any, start: Any, stop: Any, filler: Any) -> Any:
 def _store(builder: Any, data: Any, start: Any, stop: Any, vector: Any) -> Any:
     for width, address, mask in _by_count(builder, data, start, stop):
         if mask is not None:
-            _masked(builder, "store", ir.VoidType(), vector, address, _LANE(_ALIGNMENT), mask)
+            _call(
+                builder,
+                _MASKED.format("store"),
+                ir.VoidType(),
+                vector,
+                address,
+                _LANE(_ALIGNMENT),
+                mask,
+            )
         else:
             builder.store(_first(builder, width, vector, vector), address, align=_ALIGNMENT)
 
@@ -137,10 +142,17 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
 
 
 def _reduced(combine: Any, builder: Any, vector: Any) -> Any:
+    """Combine all the lanes into one number, by halves."""
     for distance in (4, 2, 1):
         partners = ir.VectorType(_LANE, LANES)([lane ^ distance for lane in range(LANES)])
         vector = combine(builder, vector, builder.shuffle_vector(vector, vector, partners))
     return builder.extract_element(vector, _LANE(0))
+
+
+@_define(simd.root_if_above, _LANES, LanesType, LanesType)
+def _root_if_above(builder: Any, vector: Any, floors: Any) -> Any:
+    kept = builder.select(builder.fcmp_ordered(">", vector, floors), vector, _VECTOR(None))
+    return _call(builder, f"llvm.sqrt.v{LANES}f64", _VECTOR, kept)
 
 
 @_define(simd.reaches, types.int64, LanesType, types.Float)
@@ -152,6 +164,6 @@ def _reaches(builder: Any, vector: Any, value: Any) -> Any:
 _define(simd.largest, types.float64, LanesType)(partial(_reduced, _larger))
 _define(simd.total_of, types.float64, LanesType)(partial(_reduced, ir.IRBuilder.fadd))
 _define(simd.larger, _LANES, LanesType, LanesType)(_larger)
-for _sign, _name in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _kinds in ((LanesType, LanesType), (types.Float, LanesType), (LanesType, types.Float)):
-        _define(_sign, _LANES, *_kinds)(getattr(ir.IRBuilder, _name))
+        _define(getattr(operator, _name), _LANES, *_kinds)(getattr(ir.IRBuilder, _instruction))

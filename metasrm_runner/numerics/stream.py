@@ -39,15 +39,12 @@ Words = tuple[Any, Any, Any, Any]  # the state, passed by value so that it stays
 
 @helper
 def _bits(words: Words) -> tuple[Words, Any]:
+    """Return SFC64's next state, and its next 64 random bits."""
     a, b, c, counter = words
     result = a + b + counter
     rotated = (c << uint64(24)) | (c >> uint64(40))
-    return (
-        b ^ (b >> uint64(11)),
-        c + (c << uint64(3)),
-        rotated + result,
-        counter + uint64(1),
-    ), result
+    words = b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + result, counter + uint64(1)
+    return words, result
 
 
 @helper
@@ -58,6 +55,7 @@ def _uniform(words: Words) -> tuple[Words, float]:
 
 @helper
 def _normal(words: Words) -> tuple[Words, float]:
+    """Return the next state and a standard normal, by the ziggurat method."""
     while True:
         words, bits = _bits(words)
         layer = bits & uint64(255)
@@ -99,6 +97,7 @@ class Stream(NamedTuple):
         return value
 
     def below(self, count: int) -> int:
+        """Return a whole number that is uniform on 0, ..., count − 1."""
         return int(self.uniform() * count)
 
     def normal(self) -> float:
@@ -112,11 +111,14 @@ class Stream(NamedTuple):
             words, out[i] = _normal(words)
         self.advance(words)
 
-    def log_gamma(self, shape: float) -> float:
-        """Return the log of a Gamma(shape) draw (Marsaglia and Tsang), which cannot underflow."""
-        boost = 0.0
+    def gamma_variate(self, shape: float) -> tuple[float, float]:
+        """Return x and e, where x · exp(e) is a Gamma(shape) draw (Marsaglia and Tsang).
+
+        Only a shape below 1 has an exponent e, without which its draws could underflow.
+        """
+        exponent = 0.0
         if shape < 1:
-            boost = math.log1p(-self.uniform()) / shape
+            exponent = math.log1p(-self.uniform()) / shape
             shape += 1
         d = shape - 1 / 3
         while True:
@@ -125,10 +127,14 @@ class Stream(NamedTuple):
             if v > 0:
                 u = 1 - self.uniform()
                 if u < 1 - 0.0331 * z**4 or math.log(u) < z * z / 2 + d * (1 - v + math.log(v)):
-                    return math.log(d * v) + boost
+                    return d * v, exponent
 
     def beta_variate(self, alpha: float, beta: float) -> float:
-        return 1 / (1 + math.exp(self.log_gamma(beta) - self.log_gamma(alpha)))
+        y, y_exponent = self.gamma_variate(beta)
+        x, x_exponent = self.gamma_variate(alpha)
+        if x_exponent != y_exponent:
+            y *= math.exp(y_exponent - x_exponent)
+        return x / (x + y)
 
 
 @kernel
@@ -169,6 +175,7 @@ def fill_beta(streams: Stream, alpha: Floats, beta: Floats, out: Floats) -> None
 
 @kernel
 def shuffle_rows(streams: Stream, rows: Ints) -> None:
+    """Shuffle each seed's row in place (Fisher and Yates)."""
     for seed in range(len(rows)):
         stream, row = streams.of(seed), rows[seed]
         for i in range(len(row) - 1, 0, -1):

@@ -40,6 +40,7 @@ def pull_basis(bandit: Bandit) -> None:
 
 
 def _pull_from_each_offer(bandit: Bandit, size: int) -> None:
+    """Pull `size` arms where each round offers others, by Gram-Schmidt on those pulled."""
     preference = 1 - _PREFERENCE * np.arange(bandit.problem.arms)
     span = np.zeros((bandit.seeds, size, bandit.problem.dim))
     for step in range(size):
@@ -64,6 +65,7 @@ def _squared_norms(vectors: Floats) -> Floats:
 def _choose(
     features: Floats, pulls: Ints, span: Floats, columns: Floats, distances: Floats, along: Floats
 ) -> None:
+    """Fill in each seed's pulls by Gram-Schmidt on its arms. The last four arrays are scratch."""
     for seed in range(len(pulls)):
         arms = features[seed]
         for arm in range(len(arms)):
@@ -80,6 +82,7 @@ def _choose(
 
 @helper
 def _farthest(distances: Floats, slack: float) -> int:
+    """Return the arm that lies farthest from the span, or the first if all lie within it."""
     best, most = 0, slack
     for arm in range(len(distances)):
         distance = distances[arm] * (1 - _PREFERENCE * arm)

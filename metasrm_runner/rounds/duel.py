@@ -2,49 +2,52 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 from metasrm_runner.beliefs.running import GaussianArms
 from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
+from metasrm_runner.numerics.simd import LANES, load, root_if_above, store
 from metasrm_runner.numerics.stream import Stream
 from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax
 
 
 @methods
 class Duel(NamedTuple):
-    """Call `find_leader`, put each arm's merit as a challenger in `scores`, and settle."""
+    """Scratch arrays for a round: call `find_leader`, score the challengers, and then `settle`."""
 
-    scores: Floats
+    scores: Floats  # each arm's merit as a challenger, which the policy fills in
     variance: Floats  # of each arm's mean
     with_leader: Floats  # each arm's covariance with the leader
+    gap_sds: Floats  # of each arm's gap to the leader; 0 for the leader and for a copy of it
 
     @classmethod
     def on(cls, arms: int) -> Duel:
-        return cls(aligned(arms), aligned(arms), aligned(arms))
+        """Return the scratch arrays for so many arms."""
+        return cls(aligned(arms), aligned(arms), aligned(arms), aligned(arms))
 
     def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
-        leader = argmax(posterior.mean, OF_REWARDS, stream)
+        """Return the arm with the highest mean, and work out how each arm relates to it."""
+        leader, size = argmax(posterior.mean, OF_REWARDS, stream), len(self.scores)
         posterior.variances(self.variance)
         posterior.covariances(leader, self.with_leader)
+        for i in range(0, size, LANES):
+            both = self.variance[leader] + load(self.variance, i, size, 0.0)
+            gap_variance = both - 2.0 * load(self.with_leader, i, size, 0.0)
+            store(self.gap_sds, i, size, root_if_above(gap_variance, OF_REWARDS * both))
+        self.gap_sds[leader] = 0.0
         return leader
 
-    def gap_sd(self, leader: int, arm: int) -> float:
-        """Return the sd of the difference of two arms' means, which is 0 for two copies of one."""
-        both = self.variance[leader] + self.variance[arm]
-        variance = both - 2 * self.with_leader[arm]
-        return math.sqrt(variance) if variance > OF_REWARDS * abs(both) else 0.0
-
     def find_challenger(self, stream: Stream) -> int:
+        """Return the arm with the highest score."""
         return argmax(self.scores, OF_SCORES, stream)
 
     def settle(self, posterior: GaussianArms, challenger: int, stream: Stream) -> int:
-        """Return the arm whose pull most reduces the variance of the leader's lead over the
-        challenger.
-        """
-        scores, noise = self.scores, posterior.noise_variance()
+        """Return the arm whose pull best tells the leader from the challenger."""
+        scores, size, noise = self.scores, len(self.scores), posterior.noise_variance()
         posterior.covariances(challenger, scores)
-        for arm in range(len(scores)):
-            scores[arm] = (self.with_leader[arm] - scores[arm]) ** 2 / (self.variance[arm] + noise)
+        for i in range(0, size, LANES):
+            with_gap = load(self.with_leader, i, size, 0.0) - load(scores, i, size, 0.0)
+            of_reward = load(self.variance, i, size, 0.0) + noise
+            store(scores, i, size, with_gap * with_gap / of_reward)  # the variance that it removes
         return argmax(scores, OF_SCORES, stream)

@@ -16,18 +16,18 @@ from metasrm_runner.numerics.stream import Stream
 class Policy(Protocol):
     """Chooses each pull. It is a NamedTuple of settings and scratch arrays, under `jit.methods`."""
 
-    def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int: ...
+    def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
+        """Return the arm that one seed pulls next."""
 
 
 @kernel
 def _play(policy: Policy, posteriors: Any, turns: Turns, streams: Stream) -> None:
+    """Play the turns of each seed: choose an arm, pay its reward, and update the posterior."""
     payouts, pulls, rewards, first, stop = turns
     for seed in range(len(pulls)):
         posterior, stream = posteriors.of(seed), streams.of(seed)
-        for t in range(first, stop + 1):
-            posterior.offer(t)  # once more after the last round, to bring `mean` up to date
-            if t == stop:
-                break
+        for t in range(first, stop):
+            posterior.offer(t)
             arm = policy.choose(posterior, seed, pulls.shape[1] - t, stream)
             reward = payouts.pay(seed, t, arm)
             posterior.observe(arm, reward)

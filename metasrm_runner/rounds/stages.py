@@ -38,6 +38,7 @@ def best_of(arms: Ints, scores: Floats, count: int, rng: Random) -> Ints:
 
 
 def every_arm(bandit: Bandit) -> Ints:
+    """Return the numbers of all the arms for each seed, (S, K)."""
     return np.tile(np.arange(bandit.problem.arms), (bandit.seeds, 1))
 
 

@@ -8,56 +8,15 @@ from collections.abc import Hashable, Sequence
 
 from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.limits import bytes_per_seed
+from metasrm_runner.sweep.pace import Pace, guess_seconds
 from metasrm_runner.sweep.work import Block, Outcome
 
 _BLOCK_BYTES = 100 * 10**6
 _BLOCK_SECONDS = 3.0  # about as much as a crash can lose on each worker
 _TRIAL_SECONDS = 0.2  # by the guess, for a built-in's first block: it may be twenty times slower
 _LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
+_LEAST_SECONDS_PER_TASK = 5e-4  # likewise, so that a block of many short tasks is not cut finely
 _MOST_SEEDS = 250
-_NUMPY_NANOSECONDS = 15_000  # for each seed's round, where NumPy works out the posterior
-_MOST_GROWTH = 16  # from the largest block timed so far to the next
-
-
-def guess_seconds(configuration: Configuration) -> float:
-    """Guess one seed's time, as that of Thompson sampling and a pass over the learner's arrays."""
-    record, experiment = configuration.record, configuration.experiment
-    per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))
-    own = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon) * record.dim
-    per_round += _NUMPY_NANOSECONDS * experiment.alg.fits_each_history_afresh
-    return 1e-9 * (record.tasks * (record.rounds * per_round + 2000) + own)
-
-
-class Pace:
-    """Models a block's time as overhead + slope × seeds, in multiples of the guess for one seed.
-
-    A plug-in's Python loop over rounds costs the same for one seed as for a hundred. Time per seed
-    alone would keep its blocks small, and made a run of examples/plugins/epsilon_greedy.py at least
-    four times as slow.
-    """
-
-    def __init__(self, seeds: int, time: float) -> None:
-        self.smallest = self.largest = seeds, time
-        self.overhead, self.slope, self.is_fitted = 0.0, time / seeds, False
-
-    def add(self, seeds: int, time: float) -> None:
-        self.smallest, self.largest = (
-            min(self.smallest, (seeds, time)),
-            max(self.largest, (seeds, time)),
-        )
-        (few, least), (many, most) = self.smallest, self.largest
-        if many >= 2 * few:
-            slope = max((most - least) / (many - few), most / many / _MOST_GROWTH)
-            self.overhead, self.is_fitted = max(0.0, most - slope * many), True
-        self.slope = max(time - self.overhead, time / _MOST_GROWTH) / seeds
-
-    def seeds_within(self, time: float) -> int:
-        """Return how many seeds fit in `time`, or more if overhead would be most of the work."""
-        fitting = max(time - self.overhead, 2 * self.overhead) / self.slope
-        least = 1
-        if not self.is_fitted:  # a second size shows the overhead: a smaller one, or else a larger
-            least = 1 if 2 * fitting <= self.largest[0] > 1 else 2 * self.smallest[0]
-        return max(least, math.ceil(min(fitting, _MOST_GROWTH * self.largest[0])))
 
 
 class Schedule:
@@ -88,6 +47,7 @@ class Schedule:
         return sum(guess * slopes.get(kind, 1.0) for kind, guess in self._guessed_left.items())
 
     def take(self, workers: int) -> Block | None:
+        """Return the next block to run, or None if all have been handed out."""
         while self._left and self._left[0].configuration in self._failed:
             self._count(self._left.popleft(), -1)
         if not self._left:
@@ -102,16 +62,14 @@ class Schedule:
         return block
 
     def learn(self, outcome: Outcome) -> None:
+        """Note how long a block took, or that its configuration has failed."""
         index, seeds = outcome.block
         self._has_returned[self._kernel(index)] = True
         if outcome.failure:
             self._failed.add(index)
             return
-        kind, timing = (
-            self._kind(index),
-            (len(seeds), max(outcome.seconds, 1e-6) / self._guesses[index]),
-        )
-        self._paces.setdefault(kind, Pace(*timing)).add(*timing)
+        timing = len(seeds), max(outcome.seconds, 1e-6) / self._guesses[index]
+        self._paces.setdefault(self._kind(index), Pace(*timing)).add(*timing)
 
     def _pop(self) -> Block:
         """Remove the next seeds, passing over any whose kernel a worker may still be compiling."""
@@ -126,27 +84,32 @@ class Schedule:
         return block
 
     def _kernel(self, index: int) -> Hashable:
+        """Return a key that configurations share if they compile the same kernel."""
         record = self.configurations[index].record
         return record.env, record.base or record.alg
 
     def _size(self, index: int, workers: int) -> int:
+        """Return how many seeds a configuration's next block should have."""
         experiment, guess = self.configurations[index].experiment, self._guesses[index]
         # Towards the end blocks shrink, so that the workers finish together.
         seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _BLOCK_SECONDS)
-        if experiment.alg.fits_each_history_afresh:  # each block costs much, whatever its size
+        if experiment.alg.wants_large_blocks:  # each block costs much, whatever its size
             by_time = math.ceil(sum(map(len, self.missing[index])) / workers)
         elif pace := self._paces.get(self._kind(index)):
             by_time = pace.seeds_within(seconds / guess)
+        elif experiment.has_plugins:  # nothing is known of its speed
+            by_time = 1
         else:
-            by_time = (
-                1 if experiment.has_plugins else math.ceil(min(seconds, _TRIAL_SECONDS) / guess)
-            )
+            trial = max(_TRIAL_SECONDS, _LEAST_SECONDS_PER_TASK * experiment.horizon.tasks)
+            by_time = math.ceil(min(seconds, trial) / guess)
         return max(1, min(by_time, _BLOCK_BYTES // bytes_per_seed(experiment), _MOST_SEEDS))
 
     def _kind(self, index: int) -> Hashable:
+        """Return a key that configurations share if their times differ only by their sizes."""
         record = self.configurations[index].record
         return record.env, record.alg, record.base
 
     def _count(self, block: Block, sign: int) -> None:
+        """Add a block's guessed time to the work that is left, or with `sign` −1 take it off."""
         kind, guess = self._kind(block.configuration), self._guesses[block.configuration]
         self._guessed_left[kind] = self._guessed_left.get(kind, 0) + sign * guess * len(block.seeds)
