@@ -11,7 +11,7 @@ from metasrm_runner import Results
 from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import render_report
-from metasrm_runner.paper.verdict import Check, Reading, claim, judge
+from metasrm_runner.paper.verdict import Check, Claim, Reading, judge
 from metasrm_runner.store.reading import pool
 from metasrm_runner.store.record import Record
 from metasrm_runner.store.writing import store
@@ -184,7 +184,7 @@ def test_verdicts_follow_the_paired_interval_of_the_expected_regret(run):
         return Reading("", checks)
 
     def finding(*readings):
-        return judge([claim("", "", *readings)], Figures({"figure": Results.load("out").series}))[0]
+        return judge([Claim("", "", *readings)], Figures({"figure": Results.load("out").series}))[0]
 
     inside, across, outside = (low - 0.01, high + 0.01), (low + 0.01, 99), (high + 0.01, 99)
     assert finding(reading(inside)).rulings[0].checks[0].interval == pytest.approx((low, high))

@@ -49,9 +49,7 @@ def expected_regret(task: LiveTask) -> float:
 
 
 def _shows_units(task: LiveTask) -> bool:
+    """Return whether the history or the task itself shows the scale of the metric."""
     belief = task.decisions(task.is_surely_exact).belief
-    return bool(
-        belief.model.units.are_known[0]
-        or belief.posterior.shows_scale[0, 0]
-        or belief.is_settled.all()
-    )
+    shows_scale = belief.model.units.are_known[0] or belief.posterior.shows_scale[0, 0]
+    return bool(shows_scale or belief.is_settled.all())

@@ -46,10 +46,8 @@ def backtest(table: History, budget: int, batch: int) -> DataFrame:
     relative, rank = regrets[..., 0], regrets[..., 1]
     frames = []
     for index, method in enumerate(METHODS):
-        own, behind = (
-            Estimate.of(relative[:, index]),
-            Estimate.of(relative[:, index] - relative[:, 0]),
-        )
+        own = Estimate.of(relative[:, index])
+        behind = Estimate.of(relative[:, index] - relative[:, 0])
         columns = {
             "method": method,
             "measurements": steps,
@@ -69,12 +67,7 @@ def backtest(table: History, budget: int, batch: int) -> DataFrame:
 
 def play_all(table: History, steps: Sequence[int], batch: int) -> Floats:
     """Return the relative and the rank regret, as (tasks, methods, steps, 2)."""
-    numbers = np.unique(table.rows.tasks)
-    playable = [
-        n
-        for n, (arms, _) in zip(numbers, table.task_means if len(numbers) else [], strict=True)
-        if len(arms) > 1
-    ]
+    playable = [task for task, (arms, _) in table.task_means.items() if len(arms) > 1]
     if len(playable) < 2:
         raise ConfigError(
             f"a backtest needs 2 or more earlier tasks with 2 measured arms, got {len(playable)}"
@@ -85,9 +78,8 @@ def play_all(table: History, steps: Sequence[int], batch: int) -> Floats:
         threadpool_limits(1),
     ):
         for task in _held_out(table, playable):
-            found.append(
-                _play(task, steps, batch, 1 if task.is_exact else math.ceil(_PLAYS / len(playable)))
-            )
+            plays = 1 if task.is_exact else math.ceil(_PLAYS / len(playable))
+            found.append(_play(task, steps, batch, plays))
             advance(1)
     return np.array(found)
 
@@ -98,7 +90,7 @@ def verdict(regrets: Floats, budget: int) -> str:
     A method wins only if it is ahead of every other by more than the paired interval's margin.
     """
     names, tasks = list(METHODS.values()), len(regrets)
-    start = f"With {budget:,} measurement{'s' * (budget > 1)}"
+    start = f"With {budget:,} measurement{'s' if budget > 1 else ''}"
     if tasks < _LEAST_TASKS:
         return f"{start}, this table cannot tell which method is best: it has only {tasks} tasks."
     order = np.argsort(np.round(regrets.mean(axis=0), 12), kind="stable")
@@ -108,22 +100,26 @@ def verdict(regrets: Floats, budget: int) -> str:
     if len(level) == 1:
         return f"{start}, use {level[0]}: it beats every other method over these {tasks:,} tasks."
     rest = [names[index] for index in order if is_beaten[index]]
-    worse = f", but {level[0]} beats {_in_words(rest)}" * bool(rest)
+    worse = f", but {level[0]} beats {_in_words(rest)}" if rest else ""
     return f"{start}, these {tasks:,} tasks cannot tell {_in_words(level)} apart{worse}."
 
 
 def _steps(budget: int, batch: int) -> list[int]:
+    """Return the numbers of measurements to report, each of which ends a batch."""
     ends = np.minimum(np.arange(batch, budget + batch, batch), budget)
     return np.unique(ends[np.linspace(0, len(ends) - 1, _MOST_STEPS).round().astype(int)]).tolist()
 
 
 def _held_out(table: History, tasks: Sequence[int]) -> Iterator[HeldOut]:
+    """Yield each task, with a history that lacks it and any others that share its fit."""
     for first in range(min(len(tasks), _MOST_FITS)):
         others = table.without(fold := tasks[first::_MOST_FITS])
         yield from (HeldOut(table, task, others) for task in fold)
 
 
 def _play(task: HeldOut, steps: Sequence[int], batch: int, plays: int) -> Floats:
+    """Return one task's regrets, (methods, steps, 2). The advice plays it `plays` times."""
+
     def regrets(picks: Ints) -> Floats:
         columns = judge(np.ascontiguousarray(picks), np.tile(task.means, (len(picks), 1)))
         return np.array([columns["relative_regret"].mean(), columns["rank_regret"].mean()])
@@ -132,14 +128,10 @@ def _play(task: HeldOut, steps: Sequence[int], batch: int, plays: int) -> Floats
         return spawn(range(task.task * _PLAYS, task.task * _PLAYS + count), 1)[0]
 
     rng, at_random = source(_RIVAL_PLAYS), regrets(np.arange(len(task.arms)))
-    return np.array(
-        [
-            [regrets(picks) for picks in task.advice(steps, batch, source(plays)).T],
-            [regrets(task.portfolio(rounds, rng)) for rounds in steps],
-            [regrets(task.even(rounds, rng)) for rounds in steps],
-            [at_random] * len(steps),
-        ]
-    )
+    advice = [regrets(picks) for picks in task.advice(steps, batch, source(plays)).T]
+    portfolio = [regrets(task.portfolio(rounds, rng)) for rounds in steps]
+    even = [regrets(task.even(rounds, rng)) for rounds in steps]
+    return np.array([advice, portfolio, even, [at_random] * len(steps)])
 
 
 def _in_words(names: Sequence[str]) -> str:

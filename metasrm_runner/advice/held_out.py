@@ -24,23 +24,25 @@ from metasrm_runner.rounds.stages import averages, best_of, every_arm, pull_in_t
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A pull draws one of the task's rows for that arm, or one trial at its rate.
+    """One task of a table, with the history that is left when it is taken out.
 
-    Where the noise is stated and an arm has a single row, a pull adds that noise to the row.
+    A pull draws one of the task's rows for that arm, or one trial at its rate. Where the noise is
+    stated and an arm has a single row, a pull adds that noise to the row.
     """
 
     table: History
     task: int
     others: History  # what is left to learn from
 
-    @cached_property
+    @property
     def arms(self) -> Ints:
         """The table's numbers of the arms that this task has."""
-        return np.unique(self._rows.arms)
+        return self.table.task_means[self.task][0]
 
-    @cached_property
+    @property
     def means(self) -> Floats:
-        return self.table.means_of(self._rows)[1]
+        """The mean reward of each of those arms, which counts as the truth."""
+        return self.table.task_means[self.task][1]
 
     def advice(self, steps: Sequence[int], batch: int, rng: Random) -> Ints:
         """Return the advice's pick after each number of measurements, (seeds, steps)."""
@@ -51,10 +53,8 @@ class HeldOut:
             task, made, found = fresh.restarted(), 0, []
             while made < steps[-1]:
                 size = min(batch, steps[-1] - made)
-                asked, counts = np.unique(
-                    [places[name] for name in task.ask(size)], return_counts=True
-                )
-                for arm, count in zip(asked, counts, strict=True):
+                asked = [places[name] for name in task.ask(size)]
+                for arm, count in zip(*np.unique(asked, return_counts=True), strict=True):
                     task.tell(self._measure(names[arm], arm, count, generator))
                 if (made := made + size) in steps:
                     found.append(places[task.ranking()[0]])
@@ -94,12 +94,11 @@ class HeldOut:
 
     @cached_property
     def _added_noise(self) -> Floats:
-        errors, (starts, counts) = self._rows.errors, self._spans.T
-        return (
-            np.zeros(len(counts))
-            if errors is None
-            else np.nan_to_num(errors[starts]) * (counts == 1)
-        )
+        """The sd of the noise that a pull adds to each arm's row."""
+        starts, counts = self._spans.T
+        if self._rows.errors is None:
+            return np.zeros(len(counts))
+        return np.nan_to_num(self._rows.errors[starts]) * (counts == 1)
 
     @property
     def _is_binary(self) -> bool:
@@ -108,6 +107,7 @@ class HeldOut:
     def _measure(
         self, name: str, arm: int, count: int, generator: np.random.Generator
     ) -> list[Told]:
+        """Return what `count` pulls of one arm show, in the form that the advice is told."""
         if self._is_binary:
             rate = generator.binomial(count, abs(self.means[arm])) / count
             return [Told(name, self.table.metric.sign * rate, trials=count)]
@@ -119,6 +119,7 @@ class HeldOut:
         ]
 
     def _bandit(self, rounds: int, rng: Random) -> Bandit:
+        """Return the task as a bandit, which the advice's rivals can play."""
         seeds = len(rng)
         task = _Replayed(
             np.tile(self.means, (seeds, 1)),
@@ -137,9 +138,9 @@ class HeldOut:
         An arm that a task lacks takes the rank of the nearest one by its features. Without
         features it takes its own average rank, drawn towards the middle.
         """
-        rows, table = self.others.rows, self.table
-        ranks = np.full((len(np.unique(rows.tasks)), len(self.arms)), np.nan)
-        for ranked, (arms, means) in zip(ranks, self.others.task_means, strict=True):
+        table = self.table
+        ranks = np.full((len(self.others.task_means), len(self.arms)), np.nan)
+        for ranked, (arms, means) in zip(ranks, self.others.task_means.values(), strict=True):
             own = np.round(ranks_of(means) * (1e9 // max(len(arms) - 1, 1))) / 1e9
             if table.features:
                 distances = squared_distances(table.points[self.arms], table.points[arms])
@@ -155,6 +156,8 @@ class HeldOut:
 
 @dataclass(frozen=True, kw_only=True)
 class _Replayed(RecordedTask):
+    """A recorded task in which each arm may have noise of its own added."""
+
     noise_sds: Floats
 
     def noise(self, rounds: int, rng: Random) -> Floats:

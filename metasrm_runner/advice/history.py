@@ -16,6 +16,7 @@ from metasrm_runner.advice_model.cells import Cells
 from metasrm_runner.advice_model.features import Kernel, extended, fit_lengths, measured, pooled
 from metasrm_runner.advice_model.fit import Fit, fit_history
 from metasrm_runner.advice_model.model import Model
+from metasrm_runner.data.arranging import rate_bounds
 from metasrm_runner.data.encoding import Encoding
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.numerics.arrays import Floats, Ints
@@ -36,7 +37,7 @@ class Metric:
 
     def bounds(self, are_rates: bool) -> tuple[float, float]:
         """Return the range of a reward, once its sign makes higher better."""
-        return (min(0, self.sign), max(0, self.sign)) if are_rates else (-np.inf, np.inf)
+        return rate_bounds(self.sign < 0) if are_rates else (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class History:
 
     @classmethod
     def of(cls, entries: Entries, metric: Metric, features: Sequence[str]) -> History:
+        """Return a table's entries as sorted rows, in which higher is better."""
         tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
         places = entries.tasks.places_in(tasks), entries.arms.places_in(arms)
         rows = Rows(*places, metric.sign * entries.rewards + 0.0, entries.trials, entries.errors)
@@ -59,7 +61,11 @@ class History:
         return cls(tasks, arms, rows, metric, features, entries.settings)
 
     def __deepcopy__(self, memo: Any) -> History:
-        return self
+        return self  # it never changes
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.rows.rewards)
 
     def without(self, tasks: Sequence[int]) -> History:
         return replace(self, rows=self.rows.take(~np.isin(self.rows.tasks, tasks)))
@@ -67,13 +73,8 @@ class History:
     @cached_property
     def is_binary(self) -> bool:
         """Whether its rewards are plain 0s and 1s, and so outcomes of single trials."""
-        rows = self.rows
-        return (
-            bool(len(rows.rewards))
-            and self.metric.noise_sd is None
-            and not rows.states_noise
-            and rows.are_binary
-        )
+        is_stated = self.metric.noise_sd is not None or self.rows.states_noise
+        return not (self.is_empty or is_stated) and self.rows.are_binary
 
     @cached_property
     def noisy_rows(self) -> Rows:
@@ -85,17 +86,18 @@ class History:
         return self.noisy_rows.states_noise or self.rows.repeats.shows_noise
 
     @cached_property
-    def task_means(self) -> list[tuple[Ints, Floats]]:
+    def task_means(self) -> dict[int, tuple[Ints, Floats]]:
         """For each task that has rows, the numbers of its arms and their mean rewards."""
-        return [self.means_of(self.noisy_rows.take(index)) for index in _by_task(self.rows.tasks)]
+        tasks, starts = np.unique(self.rows.tasks, return_index=True)
+        parts = np.split(np.arange(len(self.rows.tasks)), starts[1:])
+        means = (self._means_of(self.noisy_rows.take(part)) for part in parts)
+        return dict(zip(tasks.tolist(), means, strict=False))
 
-    def means_of(self, task: Rows) -> tuple[Ints, Floats]:
-        """Return the numbers of the arms in one task's rows, and their mean rewards."""
+    def _means_of(self, task: Rows) -> tuple[Ints, Floats]:
         arms, places = np.unique(task.arms, return_inverse=True)
         bounds = self.metric.bounds(task.trials is not None)
-        return arms, replace(task, tasks=0 * places, arms=places).cells(1, len(arms), bounds).means[
-            0
-        ]
+        cells = replace(task, tasks=0 * places, arms=places).cells(1, len(arms), bounds)
+        return arms, cells.means[0]
 
     @cached_property
     def points(self) -> Floats:
@@ -108,7 +110,7 @@ class History:
 
         With features and no history, the task's `own` cells show which features matter.
         """
-        if not len(self.rows.rewards):
+        if self.is_empty:
             kernel: Floats = np.eye(len(arms))
             if self.features:
                 encoding = Encoding.of(list(arms.values()))
@@ -116,15 +118,16 @@ class History:
                 lengths = fit_lengths(measured(own.compressed()[0], points), encoding.owners)
                 kernel = Kernel(points, *lengths).among(points)
             return Fit.before_any_task(1, kernel, is_exact).predictive
-        layout = self._layout
-        places = np.array([layout.places.get(name, -1) for name in arms])
+        fitted = self._fitted_arms
+        places = np.array([fitted.places.get(name, -1) for name in arms])
         new = [settings for settings, place in zip(arms.values(), places, strict=True) if place < 0]
-        points = layout.encoding.points(new) if layout.encoding else np.empty(0)
-        return extended(self._fit(is_exact), places, layout.kernel, points)
+        points = fitted.encoding.points(new) if fitted.encoding else np.empty(0)
+        return extended(self._fit(is_exact), places, fitted.kernel, points)
 
     def _fit(self, is_exact: bool) -> Fit:
+        """Return the model fitted to all the tasks, which is worked out on the first call."""
         if is_exact not in self._fits:
-            cells, kernel = self._layout.cells, self._layout.kernel
+            cells, kernel = self._fitted_arms.cells, self._fitted_arms.kernel
             matrix = kernel.among(kernel.points) if kernel else None
             title = "Learning from the history"
             with (
@@ -139,7 +142,8 @@ class History:
         return {}
 
     @cached_property
-    def _layout(self) -> _Layout:
+    def _fitted_arms(self) -> _FittedArms:
+        """The cells to fit, on the arms that were measured, and the kernel among those arms."""
         rows = self.noisy_rows
         used, arms = np.unique(rows.arms, return_inverse=True)
         tasks = np.unique(rows.tasks, return_inverse=True)[1]
@@ -151,36 +155,33 @@ class History:
                     f"the history has {len(names):,} arms, and without features the limit is "
                     f"{MOST_ARMS:,}. If they are settings, name their columns in env.features."
                 )
-            return _Layout(self._cells(rows), places)
+            return _FittedArms(self._cells(rows), places)
         encoding = Encoding.of([self.settings[name] for name in names])
         points = encoding.points([self.settings[name] for name in names])
         lengths, nugget = fit_lengths(self._each_task(used, points), encoding.owners)
         if len(names) > constants.MOST_FITTED_ARMS:
             pools, centres = pooled(points / lengths)
             rows, points, places = replace(rows, arms=pools[arms]), centres * lengths, {}
-        return _Layout(self._cells(rows), places, encoding, Kernel(points, lengths, nugget))
+        return _FittedArms(self._cells(rows), places, encoding, Kernel(points, lengths, nugget))
 
     def _cells(self, rows: Rows) -> Cells:
         bounds = self.metric.bounds(rows.trials is not None)
         return rows.cells(rows.tasks.max() + 1, rows.arms.max() + 1, bounds).compressed()[0]
 
     def _each_task(self, used: Ints, points: Floats) -> list[tuple[Floats, Floats]]:
+        """Return the first tasks as `fit_lengths` takes them. `points` are those of `used`."""
         found = []
-        for arms, means in self.task_means[: constants.KERNEL_GROUPS]:
+        for arms, means in list(self.task_means.values())[: constants.KERNEL_GROUPS]:
             cells = Cells(np.ones((1, len(arms))), means[None], np.zeros((1, len(arms))))
             found += measured(cells.compressed()[0], points[np.searchsorted(used, arms)])
         return found
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _FittedArms:
     """The arms that the fit has: those that were measured, or pools of them in a long search."""
 
     cells: Cells
     places: Mapping[str, int]
     encoding: Encoding | None = None
     kernel: Kernel | None = None
-
-
-def _by_task(tasks: Ints) -> list[Ints]:
-    return np.split(np.arange(len(tasks)), np.flatnonzero(np.diff(tasks)) + 1)

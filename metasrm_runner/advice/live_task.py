@@ -31,14 +31,9 @@ class Told(NamedTuple):
 def told_in(history: History, tasks: Sequence[int]) -> list[Told]:
     """Return the rows that these tasks have in the table."""
     rows = history.rows.take(np.isin(history.rows.tasks, tasks))
-    noise = (
-        np.full(len(rows.arms), np.nan) if each is None else each
-        for each in (rows.trials, rows.errors)
-    )
-    return [
-        Told(history.arms[arm], *rest)
-        for arm, *rest in zip(rows.arms, rows.rewards, *noise, strict=True)
-    ]
+    unknown = np.full(len(rows.arms), np.nan)
+    noise = (unknown if each is None else each for each in (rows.trials, rows.errors))
+    return list(map(Told, (history.arms[arm] for arm in rows.arms), rows.rewards, *noise))
 
 
 class LiveTask:
@@ -61,6 +56,7 @@ class LiveTask:
         return task
 
     def add_arms(self, arms: Mapping[str, Settings], is_offered: bool) -> None:
+        """Add some arms. One that is not offered only teaches about the others."""
         known = {**arms, **self.arms}
         self.arms = {name: known[name] for name in in_order(list(known))}
         self.offered |= set(arms) if is_offered else set()
@@ -70,7 +66,7 @@ class LiveTask:
     def tell(self, measurements: Iterable[Told]) -> None:
         self.told += measurements
         self._cache = {}
-        if self.history.features and not len(self.history.rows.rewards):
+        if self.history.features and self.history.is_empty:
             self._models = {}  # the kernel is fitted to this task
 
     def rule_out(self, arm: str) -> None:
@@ -78,6 +74,7 @@ class LiveTask:
         self.tell([])
 
     def ask(self, count: int, pending: Sequence[str] = ()) -> list[str]:
+        """Return the names of `count` pulls to make next, besides those that are `pending`."""
         waiting = np.array([self.places[name] for name in pending], np.int64)
         arms = self.decisions(self.is_exact).next_arms(count, waiting)
         return np.array(list(self.arms), object)[arms].tolist()
@@ -90,20 +87,21 @@ class LiveTask:
     @property
     def is_exact(self) -> bool:
         """Whether measurements are taken to be exact, as they are until something shows noise."""
-        if self.history.metric.noise_sd == 0:
-            return True
-        return not (
-            self.history.shows_noise or self.rows.states_noise or self.rows.repeats.shows_noise
-        )
+        has_own_noise = self.rows.states_noise or self.rows.repeats.shows_noise
+        return self.history.metric.noise_sd == 0 or not (self.history.shows_noise or has_own_noise)
 
     @property
     def is_surely_exact(self) -> bool:
-        """Without a history or a repeat, that no noise has shown is no sign that there is none."""
-        has_signs = len(self.history.rows.rewards) or (self.rows.repeats.counts > 1).any()
+        """Whether something shows that measurements are exact, so that intervals may say so.
+
+        Without a history or a repeat, the lack of any sign of noise proves nothing.
+        """
+        has_signs = not self.history.is_empty or (self.rows.repeats.counts > 1).any()
         return self.is_exact and bool(has_signs or self.history.metric.noise_sd == 0)
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """The range that a mean reward can lie in."""
         are_rates = (self.rows if self.told else self.history.noisy_rows).trials is not None
         return self.history.metric.bounds(are_rates)
 
@@ -125,6 +123,7 @@ class LiveTask:
         return self._cache["rows"]
 
     def decisions(self, is_exact: bool) -> Decisions:
+        """Return what follows from the measurements so far, if they are taken as exact or not."""
         if is_exact not in self._cache:
             usable = self.usable
             if not usable or len(self.arms) > MOST_ARMS:
@@ -133,12 +132,12 @@ class LiveTask:
             if is_exact not in self._models:
                 self._models[is_exact] = self.history.model(self.arms, is_exact, cells)
             belief = Belief(self._models[is_exact], cells, int(np.count_nonzero(cells.counts)))
-            self._cache[is_exact] = Decisions(
-                belief, np.array([name in usable for name in self.arms])
-            )
+            is_usable = np.array([name in usable for name in self.arms])
+            self._cache[is_exact] = Decisions(belief, is_usable)
         return self._cache[is_exact]
 
     def _with_noise(self, rows: Rows, trials: Any, errors: Any) -> Rows:
+        """Return the rows with their trials or standard errors, from `tell` or the history."""
         history, noise_sd = self.history, self.history.metric.noise_sd
         if noise_sd == 0 or not len(rows.rewards):
             return rows
@@ -149,15 +148,13 @@ class LiveTask:
             stated = history.rows.errors[~np.isnan(history.rows.errors)]
         if len(stated):  # a measurement that lacks its standard error gets a typical one
             return replace(rows, errors=np.nan_to_num(errors, nan=noise_sd or np.median(stated)))
-        could_be_trials = history.is_binary or not len(history.rows.rewards)
+        could_be_trials = history.is_binary or history.is_empty
         return rows.with_noise(noise_sd, could_be_trials and rows.are_binary)
 
     def _why_no_advice(self) -> str:
         if self.offered and not self.usable:
             return "every arm on offer has failed or been ruled out"
-        hint = (
-            "Offer fewer, as candidates."
-            if self.arms
-            else "Name them in the table, or as arms=[...]."
-        )
+        hint = "Name them in the table, or as arms=[...]."
+        if self.arms:
+            hint = "Offer fewer, as candidates."
         return f"advice needs from 1 to {MOST_ARMS:,} arms, got {len(self.arms):,}. {hint}"

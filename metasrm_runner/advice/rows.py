@@ -15,7 +15,7 @@ from metasrm_runner.numerics.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Rows:
-    """Higher rewards are better, and a failed run is −∞."""
+    """Measurements, one in each row. Higher rewards are better, and a failed run is −∞."""
 
     tasks: Ints
     arms: Ints
@@ -24,9 +24,8 @@ class Rows:
     errors: Floats | None = None  # each reward's standard error
 
     def take(self, index: Any) -> Rows:
-        trials, errors = (
-            None if each is None else each[index] for each in (self.trials, self.errors)
-        )
+        trials = None if self.trials is None else self.trials[index]
+        errors = None if self.errors is None else self.errors[index]
         return Rows(self.tasks[index], self.arms[index], self.rewards[index], trials, errors)
 
     def in_order(self) -> Rows:
@@ -47,9 +46,8 @@ class Rows:
     def repeats(self) -> Cells:
         """The runs that did not fail, in a single row of cells with one for each pair."""
         rows = self.take(np.isfinite(self.rewards))
-        pairs, places = np.unique(
-            rows.tasks * (rows.arms.max(initial=0) + 1) + rows.arms, return_inverse=True
-        )
+        numbers = rows.tasks * (rows.arms.max(initial=0) + 1) + rows.arms
+        pairs, places = np.unique(numbers, return_inverse=True)
         return Cells.of_rows(places, rows.rewards, (1, len(pairs)))
 
     def with_noise(self, noise_sd: float | None, as_trials: bool) -> Rows:
@@ -64,9 +62,8 @@ class Rows:
         rewards = np.clip(with_failures(self.rewards, self.tasks, tasks), *bounds)
         places, shape = self.tasks * arms + self.arms, (tasks, arms)
         if self.trials is not None:
-            return Cells.of_rows(
-                places, rewards, shape, np.nan_to_num(self.trials, nan=1.0)
-            ).as_rates()
+            trials = np.nan_to_num(self.trials, nan=1.0)
+            return Cells.of_rows(places, rewards, shape, trials).as_rates()
         cells = Cells.of_rows(places, rewards, shape)
         if self.errors is None:
             return cells

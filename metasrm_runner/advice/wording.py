@@ -7,6 +7,7 @@ from collections import Counter
 from typing import Any
 
 from metasrm_runner.analysis.text_table import Table, fill
+from metasrm_runner.reading.names import JOINT
 
 _MOST_ROWS = 20
 _BUDGETS_SHOWN = 4
@@ -32,29 +33,26 @@ def advice_in_words(answer: dict[str, Any]) -> str:
     def described(arm: str) -> str:
         settings = answer.get("settings", {}).get(arm, {}).items()
         values = ", ".join(f"{key}={value}" for key, value in settings if value is not None)
-        return values if values and " / " in arm else arm + f" ({values})" * bool(values)
+        if not values:
+            return arm
+        return values if JOINT in arm else f"{arm} ({values})"  # such a name only repeats them
 
     measured = sum(row["measurements"] for row in arms)
+    so_far = "1 measurement" if measured == 1 else f"{measured:,} measurements"
+    better = "Lower" if answer["minimize"] else "Higher"
+    sentences = [f"Task {answer['task']}, with {so_far} so far. {better} is better."]
+    for arm, count in pulls:
+        sentences.append(f"Measure next: {described(arm)}" + (f" × {count:,}" if count > 1 else ""))
     chance = next(_chance(row) for row in arms if row["arm"] == pick)
-    rest = f" --json lists the other {len(arms) - len(shown):,} arms." * (len(shown) < len(arms))
-    sentences = [
-        f"Task {answer['task']}, with {measured:,} measurement{'s' * (measured != 1)} so far. "
-        f"{'Lower' if answer['minimize'] else 'Higher'} is better.",
-        *(
-            f"Measure next: {described(arm)}" + f" × {count:,}" * (count > 1)
-            for arm, count in pulls
-        ),
-        f"Best so far: {described(pick)} (chance of being the best: {chance})",
-        *(
-            [f"The best {len(answer['top'])}: {', '.join(answer['top'])}"]
-            if "top" in answer
-            else []
-        ),
-        _gain(answer["expected_regret"]),
-    ]
+    sentences.append(f"Best so far: {described(pick)} (chance of being the best: {chance})")
+    if "top" in answer:
+        sentences.append(f"The best {len(answer['top'])}: {', '.join(answer['top'])}")
+    sentences.append(_gain(answer["expected_regret"]))
     table = Table("", ("Arm", "Measured", "Estimate", "Low", "High", "Chance best"), rows)
-    ending = fill(f"Low and high bound a 95% interval for the arm's true mean.{rest}")
-    return "\n".join(["", *map(fill, sentences), "", table.plain(), "", ending])
+    note = "Low and high bound a 95% interval for the arm's true mean."
+    if len(shown) < len(arms):
+        note += f" --json lists the other {len(arms) - len(shown):,} arms."
+    return "\n".join(["", *map(fill, sentences), "", table.plain(), "", fill(note)])
 
 
 def backtest_in_words(answer: dict[str, Any]) -> str:
@@ -65,10 +63,9 @@ def backtest_in_words(answer: dict[str, Any]) -> str:
         [
             row["method"],
             f"{row['measurements']:,}",
-            _with_ends(row["relative_regret"], row["low"], row["high"]),
+            _with_ends(row, "relative_regret", ""),
             f"{100 * row['rank_regret']:.1f}",
-            _with_ends(row["difference"], row["difference_low"], row["difference_high"])
-            * (row["method"] != "advice"),
+            "" if row["method"] == "advice" else _with_ends(row, "difference", "difference_"),
         ]
         for row in sorted(answer["rows"], key=lambda row: row["measurements"])
         if row["measurements"] in shown
@@ -79,12 +76,12 @@ def backtest_in_words(answer: dict[str, Any]) -> str:
         "percent, where 0 is a task's best arm and 100 its worst. The brackets hold 95% intervals "
         f"over the {answer['tasks']:,} tasks."
     )
-    return "\n".join(
-        ["", Table("", header, rows).plain(), "", fill(note), "", fill(answer["verdict"])]
-    )
+    table = Table("", header, rows)
+    return "\n".join(["", table.plain(), "", fill(note), "", fill(answer["verdict"])])
 
 
 def _gain(regret: float) -> str:
+    """Return a sentence on the pick's expected regret."""
     if math.isnan(regret):
         return "Nothing shows yet how much more measuring could gain."
     if not regret:
@@ -99,8 +96,10 @@ def _chance(row: dict[str, Any]) -> str:
     return ">99%" if row["chance_best"] >= 0.995 and not is_sure else f"{row['chance_best']:.0%}"
 
 
-def _with_ends(*shares: float) -> str:
-    return "{:.1f} ({:.1f} to {:.1f})".format(*(100 * each for each in shares))
+def _with_ends(row: dict[str, Any], column: str, prefix: str) -> str:
+    """Return a share in percent, with the ends that the columns prefix + low and high give it."""
+    value, low, high = (100 * row[name] for name in (column, f"{prefix}low", f"{prefix}high"))
+    return f"{value:.1f} ({low:.1f} to {high:.1f})"
 
 
 def _number(value: float, digits: int) -> str:

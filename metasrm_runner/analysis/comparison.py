@@ -75,7 +75,7 @@ def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
 
 
 def show(value: Any) -> str:
-    """Return A setting as it would be typed."""
+    """Return a setting as it would be typed."""
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
@@ -87,10 +87,12 @@ def _brief(value: Any) -> str:
 
 
 def _is_of_problem(key: str) -> bool:
+    """Return whether a key describes the problem, and not the algorithm."""
     return key.partition(".")[0] in ("env", "horizon")
 
 
 def _settings(record: Record, of_problem: bool, free: str | None) -> dict[str, Any]:
+    """Return the problem's settings or else the algorithm's, without the key `free`."""
     items = record.settings.items()
     return {key: value for key, value in items if _is_of_problem(key) == of_problem and key != free}
 
@@ -107,12 +109,14 @@ def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> dict[Hashable,
 
 
 def _varying(records: Iterable[Record]) -> set[str]:
+    """Return the keys in which some of the records differ."""
     first: dict[str, Any] = {}
     items = (item for record in records for item in record.settings.items())
     return {key for key, value in items if first.setdefault(key, value) != value}
 
 
 def _told_apart(curves: list[Curve]) -> list[Curve]:
+    """Return the curves with the hash of their code added, where two have the same name."""
     counts = Counter(curve.name for curve in curves)
     return [
         replace(each, algorithm=f"{each.algorithm}, code {each.record.code[:6]}")
@@ -123,6 +127,7 @@ def _told_apart(curves: list[Curve]) -> list[Curve]:
 
 
 def _titles(problems: list[list[Series]], free: str | None) -> list[str]:
+    """Return each problem's title, with the hash of its data added where two would be alike."""
     firsts = [members[0].record for members in problems]
     kin = _grouped(firsts, lambda record: record.env_label)
     telling = {label: _varying(records) for label, records in kin.items()}
@@ -138,6 +143,7 @@ def _titles(problems: list[list[Series]], free: str | None) -> list[str]:
 
 
 def _title(records: list[Record], telling: set[str], free: str | None) -> str:
+    """Return a title with the sizes of a problem, and its values of the `telling` keys."""
     first = records[0]
     settings = _settings(first, True, free)
     shown: dict[str, Any] = {}

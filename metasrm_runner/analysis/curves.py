@@ -11,7 +11,7 @@ import numpy as np
 from metasrm_runner.analysis.comparison import Curve, panels_of, show
 from metasrm_runner.analysis.metrics import measure, sample_of
 from metasrm_runner.analysis.statistics import Estimate
-from metasrm_runner.analysis.view import View
+from metasrm_runner.analysis.view import Kind, View
 from metasrm_runner.errors import ConfigError, suggest
 from metasrm_runner.numerics.arrays import Floats
 from metasrm_runner.store.reading import Series
@@ -42,15 +42,12 @@ def settle(view: View, series: Sequence[Series]) -> View:
             values.setdefault(name, {})[show(value)] = value
     varying = [key for key in values if "." in key and len(values[key]) > 1]
     if view.kind is None:
-        numbers = [
-            k for k in varying if k != view.best_of and all(map(is_number, values[k].values()))
-        ]
+        numbers = [key for key in varying if all(map(is_number, values[key].values()))]
         longest = max(numbers, key=lambda key: len(values[key]), default=None)
         if longest and len(values[longest]) >= _MANY_VALUES and not view.best_of:
             return replace(view, kind="final", against=longest)
-        return replace(
-            view, kind="cumulative" if view.metric == "regret" else "average", against=None
-        )
+        kind: Kind = "cumulative" if view.metric == "regret" else "average"
+        return replace(view, kind=kind, against=None)
     if view.kind != "final":
         return replace(view, against=None)
     key = _SHORT_KEYS.get(view.against or "", view.against)
@@ -82,6 +79,7 @@ def task_edges(tasks: int, view: View) -> Any:
 
 
 def _estimate(series: Series, view: View) -> Estimate:
+    """Return the estimate at each point of one configuration's curve."""
     _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)
     if view.kind == "final":
         return Estimate.of(values.sum(axis=1) / (1 if view.metric == "regret" else values.shape[1]))
@@ -94,16 +92,16 @@ def _estimate(series: Series, view: View) -> Estimate:
     return Estimate.of(values)
 
 
-def _measure(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:
+def _means_and_bands(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:
     estimates = [_estimate(member, view) for member in members]
-    bands = [
-        each.mean * np.nan if view.band == "none" else getattr(each, view.band)
-        for each in estimates
-    ]
-    return np.array([each.mean for each in estimates]), np.array(bands)
+    means = np.array([each.mean for each in estimates])
+    if view.band == "none":
+        return means, means * np.nan
+    return means, np.array([getattr(each, view.band) for each in estimates])
 
 
 def _name(curve: Curve, mean: Floats) -> str:
+    """Return a curve's name, with a remark if seeds are missing or its rule does not apply."""
     remarks = [each.record.shortfall for each in curve.members if each.record.shortfall][:1]
     if not remarks and np.isnan(mean).all():
         remarks = ["the rule does not apply"]
@@ -111,7 +109,8 @@ def _name(curve: Curve, mean: Floats) -> str:
 
 
 def _against_tasks(curve: Curve, view: View) -> Line:
-    means, bands = _measure(curve.members, view)
+    """Return the curve over tasks. Of several members, each point shows the lowest."""
+    means, bands = _means_and_bands(curve.members, view)
     best = np.nan_to_num(means, nan=np.inf).argmin(axis=0), np.arange(means.shape[1])
     tasks = task_edges(curve.record.tasks, view)[1:].tolist()
     tried = {show(each.record.settings.get(view.best_of or "")) for each in curve.members}
@@ -119,6 +118,7 @@ def _against_tasks(curve: Curve, view: View) -> Line:
 
 
 def _against_key(curve: Curve, view: View) -> Line:
+    """Return the curve over a swept key's values, with a point for each member."""
     key = view.against or ""
     by_value = {show(each.record.settings.get(key)): each for each in curve.members}
     x = [each.record.settings.get(key) for each in by_value.values()]
@@ -128,5 +128,5 @@ def _against_key(curve: Curve, view: View) -> Line:
     else:
         members = list(by_value.values())
         x = list(by_value) if key in members[0].record.settings else []
-    means, bands = _measure(members, view)
+    means, bands = _means_and_bands(members, view)
     return Line(_name(curve, means), members[0].record, x, means, bands)

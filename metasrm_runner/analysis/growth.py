@@ -89,21 +89,20 @@ def growths(series: Sequence[Series], rule: str | None) -> list[Growth]:
 
 
 def _sweeps(series: Sequence[Series], key: str) -> Iterator[list[Series]]:
+    """Yield each group of configurations that differ in `key` alone, in order of its value."""
     groups: dict[str, list[Series]] = {}
     for each in series:
         if each.record.settings.get(key):
-            rest = json.dumps(
-                [each.record.code, each.record.settings | {key: None}], sort_keys=True
-            )
-            groups.setdefault(rest, []).append(each)
+            rest = each.record.code, each.record.settings | {key: None}
+            groups.setdefault(json.dumps(rest, sort_keys=True), []).append(each)
     for members in groups.values():
         if len(members) > 1:
             yield sorted(members, key=lambda each: each.record.settings[key])
 
 
 def _growth(axis: Axis, members: list[Series], measured: list[tuple[Ints, Floats]]) -> Growth:
+    """Return the growth of what was `measured` for each member, on the seeds that all have."""
     shared = reduce(np.intersect1d, (seeds for seeds, _ in measured))
     values = np.stack([values[np.isin(seeds, shared)] for seeds, values in measured], axis=1)
-    return Growth(
-        axis, members[0].record, [each.record.settings[axis.key] for each in members], values
-    )
+    sizes = [each.record.settings[axis.key] for each in members]
+    return Growth(axis, members[0].record, sizes, values)

@@ -67,7 +67,6 @@ def sample_of(
         return seeds, values
     names, codes = series.tasks_played
     places = codes * values.shape[1] + np.arange(values.shape[1])
-    sums = np.bincount(
-        places.ravel(), (values - values.mean()).ravel(), len(names) * values.shape[1]
-    )
+    deviations = values - values.mean()
+    sums = np.bincount(places.ravel(), deviations.ravel(), len(names) * values.shape[1])
     return names, values.mean() + sums.reshape(len(names), -1) * len(names) / len(seeds)

@@ -21,6 +21,7 @@ class Estimate:
 
     @classmethod
     def of(cls, values: Floats) -> Estimate:
+        """Return the estimate from a sample that lies along the first axis."""
         unknown = np.full(values.shape[1:], np.nan)[()]
         mean = values.mean(axis=0) if len(values) else unknown
         return cls(mean, values.std(axis=0, ddof=1) if len(values) > 1 else unknown, len(values))

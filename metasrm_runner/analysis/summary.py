@@ -27,7 +27,6 @@ class Score:
     total: Estimate  # summed over the tasks
     best: str
     behind: Estimate | None  # paired difference from the best; None for the best itself
-    seeds: int
 
 
 @dataclass(frozen=True)
@@ -73,17 +72,13 @@ def scores(curves: Sequence[Curve], metric: str = "regret", rule: str | None = N
     best = min(range(len(curves)), key=lambda i: merit(estimates[i]))
     name = curves[best].algorithm if rule else curves[best].name
     return [
-        Score(
-            estimate,
-            name,
-            None if i == best else paired_difference(totals[i], totals[best]),
-            curves[i].record.seeds,
-        )
+        Score(estimate, name, None if i == best else paired_difference(totals[i], totals[best]))
         for i, estimate in enumerate(estimates)
     ]
 
 
 def _shares(series: Series) -> dict[str, Estimate]:
+    """Return the mean per task of each metric that is a share, where the rows have it."""
     shares = {}
     for name in _SHARES:
         with suppress(VersionError):
@@ -96,6 +91,7 @@ def summary_rows(standings: Sequence[Standing]) -> list[dict[str, Any]]:
 
 
 def summary_csv(standings: Sequence[Standing]) -> str:
+    """Return the text of summary.csv."""
     rows, text = summary_rows(standings), io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
@@ -104,7 +100,11 @@ def summary_csv(standings: Sequence[Standing]) -> str:
 
 
 def _row(standing: Standing) -> dict[str, Any]:
+    """Return a standing as the columns of summary.csv."""
     record, regret, columns = standing.record, standing.own.total, standing.record.columns()
+    sd = regret.sd
+    if record.arm_names:  # a replay's intervals are over tasks, but this column is over seeds
+        sd = Estimate.of(measure(standing.curve.members[0])[1].sum(axis=1)).sd
     row = {
         **columns,
         **{key: value for key, value in record.swept.items() if key not in columns},
@@ -112,9 +112,7 @@ def _row(standing: Standing) -> dict[str, Any]:
         "seeds": record.seeds,
         "complete": not record.shortfall,
         "mean": regret.mean,
-        "sd": Estimate.of(measure(standing.curve.members[0])[1].sum(axis=1)).sd
-        if record.arm_names
-        else regret.sd,
+        "sd": sd,
         "se": regret.se,
         **_interval("ci", regret),
         "mean_per_task": regret.mean / record.tasks,
@@ -143,6 +141,7 @@ def _against_best(prefix: str, score: Score) -> dict[str, Any]:
 
 
 def _cell(value: Any) -> Any:
+    """Return a value as a spreadsheet should get it."""
     if value is None or value != value:
         return ""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
-from metasrm_runner.analysis.comparison import panels_of
+from metasrm_runner.analysis.comparison import Curve, panels_of
 from metasrm_runner.analysis.metrics import METRICS
 from metasrm_runner.analysis.summary import Score, Standing, merit, scores
 from metasrm_runner.analysis.text_table import Table, number, with_interval
@@ -20,18 +21,14 @@ def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
     seeds_differ = len({standing.record.seeds for standing in standings}) > 1
     for problem, group in groupby(standings, key=lambda standing: standing.problem):
         rows = list(group)
-        named = [(row.curve.algorithm + row.record.remark, row) for row in rows]
-        lines = [(name, row.record.rule, row.own, row.record.tasks) for name, row in named]
-        yield _ranking(problem, "regret", lines, seeds_differ)
-        # Runs that differ only in their rule made the same pulls.
-        common = {
-            name: (name, "", row.common, row.record.tasks) for name, row in named if row.common
-        }
+        yield _ranking(problem, "regret", [(row.curve, row.own) for row in rows], seeds_differ)
+        # Runs that differ only in their rule made the same pulls, and are listed once.
+        common = {row.curve.algorithm: (row.curve, row.common) for row in rows if row.common}
         if common:
-            own = "; baselines keep their own" * any(row.record.base is None for row in rows)
-            yield _ranking(
-                f"{problem}. {_ONE_RULE}{own}", "regret", list(common.values()), seeds_differ
-            )
+            title = f"{problem}. {_ONE_RULE}"
+            if any(row.record.base is None for row in rows):
+                title += "; baselines keep their own"
+            yield _ranking(title, "regret", common.values(), seeds_differ).without("Rule")
         if rows[0].record.arm_names:
             yield _shares(problem, rows)
 
@@ -48,77 +45,60 @@ def footnote(standings: Sequence[Standing]) -> str:
         over, unit = f"the table's tasks, each averaged over {seeds}", "task"
     elif True in are_tables:
         over, unit = f"{seeds}, or for a table over its tasks", "seed or task"
-    paired = f"; differences are paired by {unit}" * any(each.own.behind for each in standings)
-    return f"± is the 95% interval over {over}{paired}."
+    if any(each.own.behind for each in standings):
+        return f"± is the 95% interval over {over}; differences are paired by {unit}."
+    return f"± is the 95% interval over {over}."
 
 
 def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:
     """Yield a table of one metric for each problem."""
+    seeds_differ = len({each.record.seeds for each in series}) > 1
     for panel in panels_of([each.under(rule) for each in series] if rule else series):
-        lines = [
-            (
-                c.algorithm + c.record.remark,
-                c.record.rule,
-                score,
-                c.record.tasks,
-            )
-            for c, score in zip(panel.curves, scores(panel.curves, metric, rule), strict=True)
-        ]
-        yield _ranking(panel.title, metric, lines, len({each.record.seeds for each in series}) > 1)
+        scored = zip(panel.curves, scores(panel.curves, metric, rule), strict=True)
+        yield _ranking(panel.title, metric, scored, seeds_differ)
 
 
 def _ranking(
-    title: str, metric: str, lines: list[tuple[str, str, Score, int]], with_seeds: bool
+    title: str, metric: str, scored: Iterable[tuple[Curve, Score]], seeds_differ: bool
 ) -> Table:
-    header = [
-        "Algorithm",
-        "Rule",
-        METRICS[metric].total.capitalize(),
-        "Per task",
-        "Behind best",
-        "Seeds",
-    ]
+    """Return the algorithms on one problem, best first, without the columns that say nothing."""
+    total = METRICS[metric].total.capitalize()
+    header = "Algorithm", "Rule", total, "Per task", "Behind best", "Seeds"
     rows = [
         [
-            name,
-            rule.replace("_", " "),
-            with_interval(s.total),
-            number(s.total.mean / tasks),
-            with_interval(s.behind),
-            f"{s.seeds:,}",
+            curve.algorithm + curve.record.remark,
+            curve.record.rule.replace("_", " "),
+            with_interval(score.total),
+            number(score.total.mean / curve.record.tasks),
+            with_interval(score.behind),
+            f"{curve.record.seeds:,}",
         ]
-        for name, rule, s, tasks in sorted(lines, key=lambda line: merit(line[2].total))
+        for curve, score in sorted(scored, key=lambda pair: merit(pair[1].total))
     ]
-    has_rules = bool(rows[0][1])
-    kept = [
-        i
-        for i, is_kept in enumerate([True, has_rules, True, True, len(rows) > 1, with_seeds])
-        if is_kept
-    ]
-    header, *rows = ([row[i] for i in kept] for row in (header, *rows))
-    return Table(title, header, rows, 1 + has_rules)
+    table = Table(title, header, rows, text_columns=2)
+    table = table if len(rows) > 1 else table.without("Behind best")
+    return table if seeds_differ else table.without("Seeds")
 
 
 def _shares(problem: str, standings: list[Standing]) -> Table:
+    """Return the table of the metrics that are shares, which suit a replay's unlike tasks."""
     names = [name for name in _SHARE_HEADERS if all(name in each.shares for each in standings)]
     rows = [
         [each.curve.name, *(with_interval(each.shares[name], 100) for name in names)]
         for each in standings
     ]
     header = ["Algorithm", *(_SHARE_HEADERS[name] for name in names)]
-    return Table(
-        f"{problem}. In percent, with every task counting alike whatever its units", header, rows
-    )
+    title = f"{problem}. In percent, with every task counting alike whatever its units"
+    return Table(title, header, rows)
 
 
 def for_a_paper(table: Table) -> Table:
     """Return the table narrow enough for one column: a rule that all rows share joins the title."""
-    header, rows, title = list(table.header), [list(row) for row in table.rows], table.title
-    dropped = {"Per task"} if header[table.text_columns] == "Meta simple regret" else set()
-    if "Rule" in header and len(rules := {row[1] for row in rows} - {"own"}) < 2:
-        own = "; baselines use their own" * any(row[1] == "own" for row in rows)
-        title += "".join(f". Rule: {rule}{own}" for rule in rules)
-        dropped.add("Rule")
-    kept = [i for i, name in enumerate(header) if name not in dropped]
-    header, *rows = ([row[i] for i in kept] for row in (header, *rows))
-    return Table(title, header, rows, table.text_columns - ("Rule" in dropped))
+    if "Meta simple regret" in table.header:
+        table = table.without("Per task")
+    rules = {row[1] for row in table.rows}
+    if "Rule" not in table.header or len(rules - {"own"}) > 1:
+        return table
+    own = "; baselines use their own" if "own" in rules else ""
+    title = table.title + "".join(f". Rule: {rule}{own}" for rule in rules - {"own"})
+    return replace(table.without("Rule"), title=title)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import html
 import math
+import operator
 import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from metasrm_runner.analysis.statistics import Estimate
 
@@ -42,7 +44,7 @@ def with_interval(estimate: Estimate | None, factor: float = 1) -> str:
         return "best"
     mean, half = factor * estimate.mean, factor * estimate.ci if estimate.count > 1 else math.nan
     if not half > 1e-9 * abs(mean):  # one seed has no interval, and rounding alone makes none
-        return number(mean) + " ± 0" * bool(half >= 0)
+        return f"{number(mean)} ± 0" if half >= 0 else number(mean)
     decimals = 1 - int(f"{half:.1e}".partition("e")[2])
     exponent = 0 if -6 < decimals < 7 else int(f"{max(abs(mean), half):e}".partition("e")[2])
     mean, half = (round(each, decimals) / 10.0**exponent + 0.0 for each in (mean, half))
@@ -63,7 +65,13 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    text_columns: int = 1  # the first ones; the rest hold numbers
+    text_columns: int = 1
+
+    def without(self, *names: str) -> Table:
+        """Return the table without the columns that have these headers."""
+        kept = [i for i, name in enumerate(self.header) if name not in names]
+        header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
+        return Table(self.title, header, rows, sum(i < self.text_columns for i in kept))
 
     def plain(self) -> str:
         """Return the table in 80 columns. A name too long for its column gets lines of its own."""
@@ -84,7 +92,7 @@ class Table:
         return "\n".join(lines)
 
     def markdown(self) -> str:
-        rule = self._aligned("---", "---:")
+        rule = self._by_column("---", "---:")
         head, *body = ([_markdown(cell) for cell in row] for row in (self.header, *self.rows))
         lines = (f"| {' | '.join(row)} |" for row in (head, rule, *body))
         return "\n".join([f"**{_markdown(self.title)}**", "", *lines])
@@ -92,15 +100,8 @@ class Table:
     def latex(self, note: str = "") -> str:
         """Return a floating table for booktabs, with the title and the `note` as its caption."""
         head = " & ".join(map(_latex, self.header))
-        body = [
-            " & ".join(
-                [
-                    *map(_latex, row[: self.text_columns]),
-                    *map(_latex_number, row[self.text_columns :]),
-                ]
-            )
-            for row in self.rows
-        ]
+        writers = self._by_column(_latex, _latex_number)
+        body = [" & ".join(map(operator.call, writers, row)) for row in self.rows]
         width = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
         kind = "table" if width <= _LETTERS_IN_A_COLUMN else "table*"
         caption = f"{_latex(self.title)}. {_latex(note)}".strip()
@@ -109,7 +110,7 @@ class Table:
                 rf"\begin{{{kind}}}",
                 r"\centering\small\setlength{\tabcolsep}{4pt}",
                 rf"\caption{{{caption}}}\smallskip",
-                rf"\begin{{tabular}}{{@{{}}{''.join(self._aligned('l', 'r'))}@{{}}}}",
+                rf"\begin{{tabular}}{{@{{}}{''.join(self._by_column('l', 'r'))}@{{}}}}",
                 *(r"\toprule", rf"{head} \\", r"\midrule", *(rf"{row} \\" for row in body)),
                 *(r"\bottomrule", r"\end{tabular}", rf"\end{{{kind}}}"),
             ]
@@ -117,18 +118,15 @@ class Table:
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
-            sides = zip(self._aligned("left", "right"), map(_html, cells), strict=True)
-            return (
-                "<tr>"
-                + "".join(f'<{tag} style="text-align:{s}">{c}</{tag}>' for s, c in sides)
-                + "</tr>"
-            )
+            sides = zip(self._by_column("left", "right"), map(_html, cells), strict=True)
+            tagged = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in sides)
+            return f"<tr>{''.join(tagged)}</tr>"
 
         body = "".join(row(cells, "td") for cells in self.rows)
         return f"<p><b>{_html(self.title)}</b></p><table>{row(self.header, 'th')}{body}</table>"
 
-    def _aligned(self, text: str, numbers: str) -> list[str]:
-        return [text if i < self.text_columns else numbers for i in range(len(self.header))]
+    def _by_column(self, for_text: Any, for_numbers: Any) -> list[Any]:
+        return [for_text if i < self.text_columns else for_numbers for i in range(len(self.header))]
 
 
 def _one_line(text: str) -> str:

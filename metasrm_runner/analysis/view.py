@@ -32,5 +32,6 @@ class FigureView(View):
     caption: str | None = None
     also: dict[str, Any] | None = None  # more pictures of the same results: a name, and changes
 
-    def others(self) -> dict[str, dict[str, Any]]:
-        return self.also or {}
+    def pictures(self, stem: str) -> dict[str, dict[str, Any]]:
+        """Return the stem of each picture's file name, and how that picture changes the view."""
+        return {stem: {}} | {f"{stem}-{name}": each for name, each in (self.also or {}).items()}

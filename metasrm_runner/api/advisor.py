@@ -10,22 +10,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
-
 from metasrm_runner.advice.arm_table import arm_table, expected_regret
 from metasrm_runner.advice.history import History, Metric
+from metasrm_runner.advice.known_arms import KnownArms, checked_name
 from metasrm_runner.advice.live_task import LiveTask, Told, told_in
-from metasrm_runner.config.plugins.instances import Instance
+from metasrm_runner.config.plugins.instances import is_frame
 from metasrm_runner.config.python_values import plain
 from metasrm_runner.config.schema import checked, converted
 from metasrm_runner.config.search_path import user_path
 from metasrm_runner.data.arranging import look_alikes
-from metasrm_runner.errors import ConfigError, near_miss, suggest
+from metasrm_runner.errors import ConfigError, near_miss
 from metasrm_runner.keys import LARGEST, Scale
 from metasrm_runner.reading.entries import Entries
 from metasrm_runner.reading.keys import ReadingKeys
-from metasrm_runner.reading.names import find_name, listed
-from metasrm_runner.reading.settings import Settings, name_of
 from metasrm_runner.reading.sources import read_candidates, read_entries
 
 if TYPE_CHECKING:
@@ -72,36 +69,32 @@ class Advisor:
         **reading: Any,
     ) -> None:
         keys, noise_sd = _keys(minimize, reading)
-        entries = Entries.none()
-        if history is not None and not (Instance(history).is_frame and not len(history.columns)):  # type: ignore[union-attr]
+        entries = table_of_candidates = Entries.none()
+        if not _is_empty(history):
             entries = read_entries(*_source("history", history, keys))
-        listed_arms = Entries.none()
         if _is_table(candidates):
-            listed_arms = read_candidates(
-                *_source("candidates", candidates, keys, entries.features)
-            )
-        self._features = entries.features or listed_arms.features or tuple(keys.features or ())
+            source = _source("candidates", candidates, keys, entries.features)
+            table_of_candidates = read_candidates(*source)
+        features = entries.features or table_of_candidates.features or tuple(keys.features or ())
         metric = Metric(-1 if keys.minimize else 1, noise_sd, keys.fixed_trials)
-        self._table = History.of(entries, metric, self._features)
-        self._known = {name: entries.settings.get(name, ()) for name in self._table.arms}
-        self._by_settings = {name_of(each): name for name, each in entries.settings.items()}
+        table = History.of(entries, metric, features)
+        self._known = KnownArms(features, {arm: table.settings.get(arm, ()) for arm in table.arms})
         self._are_rates, self._has_candidates = keys.trials is not None, candidates is not None
-        self._notes = [
-            *entries.notes,
-            *look_alikes("tasks", self._table.tasks),
-            *look_alikes("arms", self._table.arms),
-        ]
-        own = self._own_task(task)
+        self._notes = [*entries.notes, *look_alikes(table.tasks, table.arms)]
 
-        offered = self._listed(listed_arms) if self._has_candidates else dict(self._known)
-        if not _is_table(candidates) and self._has_candidates:
-            offered |= dict(map(self._arm, candidates))
-        offered |= dict(map(self._arm, [arms] if isinstance(arms, str | Mapping) else arms))
-        self._known |= offered
-        self._by_settings |= {name_of(each): name for name, each in offered.items() if each}
-        self._task = LiveTask(self._table.without(own), offered)
-        told = told_in(self._table, own)
-        self._task.add_arms({each.arm: self._known[each.arm] for each in told}, is_offered=False)
+        if candidates is None:
+            offered = dict(self._known.settings)
+        elif _is_table(candidates):
+            offered = self._known.in_table(table_of_candidates)
+        else:
+            offered = dict(map(self._known.find, candidates))
+        offered |= dict(map(self._known.find, _one_or_more(arms)))
+        self._known.add(offered)
+
+        own = self._own_task(task, table.tasks)
+        told = told_in(table, own)
+        self._task = LiveTask(table.without(own), offered)
+        self._task.add_arms(dict(self._known.find(each.arm) for each in told), is_offered=False)
         self._task.tell(told)
         for note in self._notes:
             if note.startswith("Warning: "):
@@ -125,12 +118,7 @@ class Advisor:
             pending: pulls that are being measured, and that the batch is to add to.
         """
         size = 1 if count is None else _whole(count, "count", LARGEST_BATCH)
-        pending = [pending] if isinstance(pending, str | Mapping) else pending
-        names = [
-            each if isinstance(each, str) and each in self._task.arms else self._admit(each)
-            for each in pending
-        ]
-        chosen = self._task.ask(size, names)
+        chosen = self._task.ask(size, [self._admit(arm) for arm in _one_or_more(pending)])
         if count is None:
             return chosen[0] if chosen else self.recommend()
         return chosen
@@ -154,17 +142,17 @@ class Advisor:
             )
         if se is not None and (trials is not None or not 0 <= _number(se) <= LARGEST):
             raise ConfigError(f"se must be 0 or more, and cannot go with trials, got {se!r}")
-        count = self._trials(reward, trials, se)
+        count, sign = self._trials(reward, trials, se), self._task.history.metric.sign
         error = math.nan if se is None else _number(se)
-        self._task.tell([Told(self._admit(arm), self._table.metric.sign * reward, count, error)])
+        self._task.tell([Told(self._admit(arm), sign * reward, count, error)])
 
     def rule_out(self, arm: object) -> None:
         """Never ask for or recommend `arm` again, and forget what it measured.
 
         Use this for an arm that crashed, or that cannot be had.
         """
-        if (name := self._arm(arm)[0]) not in self._known:
-            raise ConfigError(f"there is no arm {name!r} to rule out. {self._hint(name)}")
+        if (name := self._known.find(arm)[0]) not in self._known:
+            raise ConfigError(f"there is no arm {name!r} to rule out. {self._known.hint(name)}")
         self._task.rule_out(name)
 
     @overload
@@ -183,9 +171,9 @@ class Advisor:
 
     def settings(self, arm: object) -> dict[str, Any]:
         """Return the features of `arm` in the table's own types, with None where none applies."""
-        if not self._features:
+        if not self.features:
             raise ConfigError("these arms have no settings. Name their columns as features=[...].")
-        return dict(zip(self._features, self._arm(arm)[1], strict=True))
+        return dict(zip(self.features, self._known.find(arm)[1], strict=True))
 
     @property
     def arms(self) -> DataFrame:
@@ -218,9 +206,8 @@ class Advisor:
         """
         from metasrm_runner.advice.backtest import backtest
 
-        return backtest(
-            self._task.history, _whole(budget, "budget", LARGEST_BATCH), _whole(batch, "batch")
-        )
+        budget, batch = _whole(budget, "budget", LARGEST_BATCH), _whole(batch, "batch")
+        return backtest(self._task.history, budget, batch)
 
     def plot(self, backtest: DataFrame | None = None) -> Figure:
         """Draw the arms' estimates, intervals and chances; or else the result of a `backtest`."""
@@ -234,9 +221,9 @@ class Advisor:
     def notes(self) -> list[str]:
         """Internal: how the table was read, and what is assumed."""
         notes, task = list(self._notes), self._task
-        if not len(task.history.rows.rewards):
+        if task.history.is_empty:
             notes.append("There is no history of other tasks, so all arms start alike.")
-        if task.is_exact and (len(task.history.rows.rewards) or task.told):
+        if task.is_exact and (not task.history.is_empty or task.told):
             notes.append(
                 "Measurements are taken to be exact, so no arm is asked for twice. If they are "
                 "noisy, repeat some to show it, or set env.noise_sd."
@@ -246,72 +233,36 @@ class Advisor:
     @property
     def minimize(self) -> bool:
         """Internal: whether lower values are better."""
-        return self._table.metric.sign < 0
+        return self._task.history.metric.sign < 0
 
     @property
     def features(self) -> tuple[str, ...]:
         """Internal: the names of the arms' features."""
-        return self._features
+        return tuple(self._known.features)
 
-    def _own_task(self, task: object) -> list[int]:
-        """Return the place of `task` in the table, if it has one."""
+    def _own_task(self, task: object, tasks: Sequence[str]) -> list[int]:
+        """Return the place of `task` among the table's `tasks` as a list, which may be empty."""
         if task is None:
             return []
-        tasks = self._table.tasks
-        if (name := _name(task, tasks)) in tasks:
+        if (name := checked_name(task, tasks)) in tasks:
             return [tasks.index(name)]
         if near := near_miss(name, tasks):
-            self._notes.append(
-                f"Warning: task {name!r} has no rows, and is taken as new. Did you mean {near!r}?"
-            )
+            warning = f"Warning: task {name!r} has no rows, and is taken as new."
+            self._notes.append(f"{warning} Did you mean {near!r}?")
         return []
 
-    def _listed(self, arms: Entries) -> dict[str, Settings]:
-        """Return the arms of a table of candidates, under the history's names where it has them."""
-        found = {}
-        for name in arms.arms.names:
-            settings = arms.settings.get(name, ())
-            if name not in self._known and self._features and name == name_of(settings):
-                name = self._by_settings.get(name, name)
-            found[name] = self._known.get(name, settings)
-        return found
-
-    def _arm(self, arm: object) -> tuple[str, Settings]:
-        """Return the name and the settings of an arm as a caller gave it, which may be new."""
-        if isinstance(arm, Mapping):
-            for key in arm.keys() - set(self._features):
-                raise ConfigError(f"{key!r} is not a feature. {suggest(str(key), self._features)}")
-            values = (arm.get(feature) for feature in self._features)
-            settings = tuple(None if name_of((each,)) == "-" else _native(each) for each in values)
-            name = self._by_settings.get(name_of(settings), name_of(settings))
-            return name, self._known.get(name, settings)
-        name = _name(arm, self._known)
-        if (
-            name not in self._known
-            and isinstance(arm, list | tuple)
-            and all(find_name(each, self._known) in self._known for each in arm)
-        ):
-            raise ConfigError(f"{arm!r} is a list of arms, where one is needed. Give each in turn.")
-        if name not in self._known and self._features:
-            raise ConfigError(
-                f"there is no arm {name!r}. Give a new one as a dict of its settings. "
-                + self._hint(name)
-            )
-        return name, self._known.get(name, ())
-
     def _admit(self, arm: object) -> str:
-        """Return the arm's name, once it is one of this task's."""
-        name, settings = self._arm(arm)
-        if name not in self._known and not settings and (near := near_miss(name, self._known)):
+        """Return the arm's name, after adding it to this task if it is new to that."""
+        if isinstance(arm, str) and arm in self._task.arms:
+            return arm
+        name, settings = self._known.find(arm)
+        is_new = name not in self._known and not settings
+        if is_new and (near := near_miss(name, self._known.settings)):
             warnings.warn(f"{name!r} is taken as a new arm. Did you mean {near!r}?", stacklevel=3)
         if name not in self._task.arms:
-            self._known[name] = settings
+            self._known.add({name: settings})
             self._task.add_arms({name: settings}, is_offered=not self._has_candidates)
         return name
-
-    def _hint(self, name: str) -> str:
-        near = near_miss(name, self._known)
-        return f"Did you mean {near!r}?" if near else f"There are: {listed(list(self._known))}."
 
     def _trials(self, value: float, trials: int | None, se: float | None) -> float:
         """Return the trials behind a measurement, or NaN if it is no rate."""
@@ -319,18 +270,10 @@ class Advisor:
         are_rates = self._are_rates or any(each.trials > 0 for each in told)
         if trials is None and not are_rates:
             return math.nan
-        count = self._table.metric.trials if trials is None else _whole(trials, "trials")
-        others = (
-            each
-            for each in told
-            if not each.trials > 0 and abs(each.reward) not in (0, 1, math.inf)
-        )
-        if (
-            se is not None
-            or not 0 <= value <= 1
-            or (count is None and value not in (0, 1))
-            or any(others)
-        ):
+        count = self._task.history.metric.trials if trials is None else _whole(trials, "trials")
+        is_rate = se is None and 0 <= value <= 1 and (count is not None or value in (0, 1))
+        were_rates = all(each.trials > 0 or abs(each.reward) in (0, 1, math.inf) for each in told)
+        if not (is_rate and were_rates):
             raise ConfigError(
                 "with trials, every value of a task is a share of successes from 0 to 1, and needs "
                 f"its trials, as in tell(arm, 3 / 40, trials=40). This one is {value:g}."
@@ -338,17 +281,8 @@ class Advisor:
         return count or 1
 
 
-def _name(value: object, known: Any) -> str:
-    if not (name := find_name(value, known)):
-        raise ConfigError(f"{value!r} is no name for a task or an arm")
-    return name
-
-
-def _native(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
-
-
 def _number(value: Any) -> float:
+    """Return the value as a float, or NaN if it is none."""
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError):
@@ -356,6 +290,7 @@ def _number(value: Any) -> float:
 
 
 def _whole(value: Any, name: str, most: float = math.inf) -> int:
+    """Return the argument `name` as a whole number from 1 to `most`, or raise ConfigError."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < 1:
         raise ConfigError(f"{name} must be a whole number of at least 1, got {value!r}")
     if value > most:
@@ -363,8 +298,16 @@ def _whole(value: Any, name: str, most: float = math.inf) -> int:
     return operator.index(value)
 
 
+def _one_or_more(arms: Iterable[object]) -> Iterable[object]:
+    return [arms] if isinstance(arms, str | Mapping) else arms
+
+
+def _is_empty(history: Any) -> bool:
+    return history is None or (is_frame(history) and not len(history.columns))
+
+
 def _is_table(source: Any) -> bool:
-    return Instance(source).is_frame or isinstance(source, str | os.PathLike)
+    return is_frame(source) or isinstance(source, str | os.PathLike)
 
 
 def _keys(minimize: bool, reading: dict[str, Any]) -> tuple[ReadingKeys, float | None]:
@@ -388,6 +331,6 @@ def _source(
             f"{role} must be a DataFrame, a path or None, got {type(source).__name__}"
         )
     keys = replace(keys, features=list(features)) if features else keys
-    if Instance(source).is_frame:
+    if is_frame(source):
         return keys, source
     return replace(keys, path=user_path(os.fspath(source))), None

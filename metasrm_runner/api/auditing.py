@@ -29,6 +29,7 @@ class Auditor(BaseAlgorithm):
 
 
 def _disagreement(belief: Prior, shape: tuple[int, int], rng: Random) -> str | None:
+    """Return how the belief's samples or covariance contradict its mean and sd, if they do."""
     mean, sd = (prior_array(belief, name, getattr(belief, name), shape) for name in ("mean", "sd"))
     draws = (prior_array(belief, "sample", belief.sample(rng), shape) for _ in range(_DRAWS))
     offsets = np.array(list(draws)) - mean
@@ -39,8 +40,6 @@ def _disagreement(belief: Prior, shape: tuple[int, int], rng: Random) -> str | N
         return "its samples do not have its sd"
     covariance = getattr(belief, "covariance", None)
     variances = sd**2 if covariance is None else np.diagonal(covariance, axis1=-2, axis2=-1)
-    return (
-        None
-        if np.allclose(variances, sd**2, 1e-3, slack**2)
-        else "its covariance does not have its sd"
-    )
+    if not np.allclose(variances, sd**2, 1e-3, slack**2):
+        return "its covariance does not have its sd"
+    return None

@@ -15,14 +15,11 @@ from metasrm_runner.beliefs import Prior
 from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.components import KINDS
 from metasrm_runner.errors import ConfigError, RunError
-from metasrm_runner.interface.learner import Briefing, MetaLearner
-from metasrm_runner.interface.referee import (
-    RuleError,
-    lacking_members,
-    role_of,
-)
+from metasrm_runner.interface.referee import RuleError, lacking_members, role_of
+from metasrm_runner.meta.fixed import FixedPrior
+from metasrm_runner.simulate import Experiment
 from metasrm_runner.store.blocks import differing_column
-from metasrm_runner.sweep.work import Block, run_block
+from metasrm_runner.sweep.work import Block, Outcome, run_block
 
 _SEEDS = range(7)  # unlike any other size below, so that swapped axes show
 _PARTS = range(3, 4), range(5, 7)
@@ -32,6 +29,8 @@ _TRIALS: dict[str, dict[str, Any]] = {
     "alg": {"env": "gaussian", "env.arms": 5, "env.noise_sd": 1.0, "horizon.rounds": 24},
 }
 _TRIALS["base"] = _TRIALS["alg"]
+_SIGNS_OF_A_PRIOR = ("given", "sample", "sd")
+_SIZE_KEYS = {"gaussian": "env.arms", "bernoulli": "env.arms", "linear": "env.dim"}
 
 
 def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, **keys: Any) -> None:
@@ -52,40 +51,30 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
     """
     group = next((group for group, kinds in KINDS.items() if isinstance(plugin, kinds)), None)
     chosen = {**(settings or {}), **keys}
-    if group is None:
-        if isinstance(plugin, type) or not any(
-            hasattr(plugin, name) for name in ("given", "sample", "sd")
-        ):
-            hint = f": write {plugin.__name__}()" if isinstance(plugin, type) else ""
-            raise ConfigError(
-                "check_plugin takes an instance of a MetaLearner, BaseAlgorithm, Baseline, "
-                f"Environment or Prior{hint}"
-            )
-        _check_prior(plugin, chosen)
-        return
-    trial = {"horizon.rounds": 50} if "env" in chosen else _TRIALS[group]
-    plan, *_ = plan_keywords(
-        {"horizon.tasks": _tasks(plugin, group)} | trial | chosen | {group: plugin}, {}
-    )
-    for configuration in plan.configurations:
-        with threadpool_limits(1):
+    if group is not None:
+        trial = {"horizon.rounds": 50} if "env" in chosen else _TRIALS[group]
+        trial = {"horizon.tasks": _tasks(plugin, group)} | trial | chosen | {group: plugin}
+        for configuration in plan_keywords(trial, {})[0].configurations:
             _check(configuration, f"{role_of(plugin)}, in {configuration},")
+    elif not isinstance(plugin, type) and any(hasattr(plugin, name) for name in _SIGNS_OF_A_PRIOR):
+        _check_prior(plugin, chosen)
+    else:
+        hint = f": write {plugin.__name__}()" if isinstance(plugin, type) else ""
+        raise ConfigError(
+            "check_plugin takes an instance of a MetaLearner, BaseAlgorithm, Baseline, "
+            f"Environment or Prior{hint}"
+        )
 
 
 @dataclass
-class _Handing(MetaLearner):
-    """A learner that starts every task from one prior."""
+class _Handing(FixedPrior):
+    """A learner that starts every task from the prior which is being checked."""
 
     fixed: Prior
 
-    def start(self, briefing: Briefing) -> None:
-        pass
-
-    def prior(self) -> Prior:
-        return self.fixed
-
 
 def _check_prior(prior: Any, chosen: dict[str, Any]) -> None:
+    """Check a prior under each base algorithm that it has the members for."""
     who = f"the prior {type(prior).__name__}"
     if lack := lacking_members(prior):
         raise RunError(f"{who} broke the rule 'the members of a prior': {lack}")
@@ -95,23 +84,15 @@ def _check_prior(prior: Any, chosen: dict[str, Any]) -> None:
             "(d,), which serves any number of seeds, or check the meta-learner that makes it."
         )
     dim, envs = np.size(prior.mean), chosen.pop("env", "gaussian")
-    bases = [
-        "ts",
-        "ttts",
-        "uniform",
-        "bayeselim",
-        *["ucb", "kg", "toptwo"] * hasattr(prior, "covariance"),
-    ]
+    bases = ["ts", "ttts", "uniform", "bayeselim"]
+    if hasattr(prior, "covariance"):
+        bases += ["ucb", "kg", "toptwo"]
     for env in envs if isinstance(envs, list) else [envs]:
-        size = {"gaussian": "env.arms", "bernoulli": "env.arms", "linear": "env.dim"}.get(str(env))
         trial = {"env": env, "base": bases, "horizon.tasks": 2, "horizon.rounds": 12}
-        plan, *_ = plan_keywords(
-            trial | ({size: dim} if size else {}) | chosen, {"alg": _Handing(prior)}
-        )
-        for configuration in plan.configurations:
-            where = f"env={configuration.record.env} base={configuration.record.base}"
-            with threadpool_limits(1):
-                _check(configuration, f"{who}, in {where},")
+        if size_key := _SIZE_KEYS.get(str(env)):
+            trial[size_key] = dim
+        for each in plan_keywords(trial | chosen, {"alg": _Handing(prior)})[0].configurations:
+            _check(each, f"{who}, in env={each.record.env} base={each.record.base},")
 
 
 def _tasks(plugin: Any, group: str) -> int:
@@ -119,18 +100,15 @@ def _tasks(plugin: Any, group: str) -> int:
 
 
 def _check(configuration: Configuration, who: str) -> None:
+    """Raise a RunError if the configuration breaks a rule. `who` starts its message."""
     experiment = configuration.experiment
 
     def rows(seeds: range) -> dict[str, Any]:
-        outcome = run_block(Block(0, seeds), experiment)
-        if outcome.failure:
-            rule = (
-                "shapes and budget" if isinstance(outcome.failure.error, RunError) else "no errors"
-            )
-            message = (
-                f"{who} broke the rule '{rule}' with {len(seeds)} seeds: {outcome.failure.message}"
-            )
-            raise RunError(message) from outcome.failure.error
+        outcome = _run(experiment, seeds)
+        if failure := outcome.failure:
+            rule = "shapes and budget" if isinstance(failure.error, RunError) else "no errors"
+            message = f"{who} broke the rule '{rule}' with {len(seeds)} seeds: {failure.message}"
+            raise RunError(message) from failure.error
         if outcome.warning:
             raise RunError(f"{who} broke the rule 'the same rows twice': {outcome.warning}")
         assert outcome.arrays is not None
@@ -151,12 +129,12 @@ def _check(configuration: Configuration, who: str) -> None:
                 "index, and let no seed decide how much another draws."
             )
     if experiment.base is not None:
-        audited = replace(
-            experiment,
-            base=Auditor(),
-            horizon=replace(experiment.horizon, tasks=min(2, experiment.horizon.tasks)),
-        )
-        if (failure := run_block(Block(0, _SEEDS), audited).failure) and isinstance(
-            failure.error, RuleError
-        ):
+        horizon = replace(experiment.horizon, tasks=min(2, experiment.horizon.tasks))
+        failure = _run(replace(experiment, base=Auditor(), horizon=horizon), _SEEDS).failure
+        if failure and isinstance(failure.error, RuleError):
             raise RunError(f"{who} broke the rule 'a prior agrees with itself': {failure.message}")
+
+
+def _run(experiment: Experiment, seeds: range) -> Outcome:
+    with threadpool_limits(1):
+        return run_block(Block(0, seeds), experiment)

@@ -52,9 +52,8 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
     """Run a plan, in memory if there is no folder. Raises only if the whole run had to stop."""
     destination = Destination(folder) if folder else None
     if folder and is_typable:
-        destination = Destination(
-            folder, request.command("metasrm-run", folder), _snapshot(plan, request)
-        )
+        command = request.command("metasrm-run", folder)
+        destination = Destination(folder, command, _snapshot(plan, request))
     with resumable(destination), runner_for(plan, request) as runner:
         executed = simulate(runner, plan, destination)()
     for warning in dominant_tasks(executed.results.series) if executed.results else ():
@@ -142,11 +141,9 @@ def resumable(destination: Destination | None) -> Iterator[None]:
 
 
 def _collect(plan: Plan, stores: list[Blocks], destination: Destination | None) -> Results | None:
-    seeds = plan.options.seed_range
-    finished = [
-        Finished(each, blocks, seeds)
-        for each, blocks in zip(plan.configurations, stores, strict=True)
-    ]
+    """Join the finished blocks into results, in the destination's folder or else in memory."""
+    pairs = zip(plan.configurations, stores, strict=True)
+    finished = [Finished(each, blocks, plan.options.seed_range) for each, blocks in pairs]
     if not any(each.record.finished for each in finished):
         return None
     if destination is None:
@@ -156,6 +153,7 @@ def _collect(plan: Plan, stores: list[Blocks], destination: Destination | None) 
 
 
 def _snapshot(plan: Plan, request: Request) -> dict[str, str]:
+    """Return the text of the files in .hydra/, by their names."""
     if not (subdir := plan.points[0].composed.hydra.content["output_subdir"]):
         return {}
     return {

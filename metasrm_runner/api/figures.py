@@ -96,15 +96,12 @@ def _simulate_and_draw(
 
 def _retire(folder: Folder, name: str, view: FigureView) -> None:
     """Remove a figure's old pictures, so that none of them outlives its rows."""
-    old = (stem + suffix for stem in _stems(name, view) for suffix in PICTURE_SUFFIXES)
+    old = (stem + suffix for stem in view.pictures(name) for suffix in PICTURE_SUFFIXES)
     folder.write({}, list(filter(folder.is_ours, old)))
 
 
-def _stems(name: str, view: FigureView) -> list[str]:
-    return [name, *(f"{name}-{other}" for other in view.others())]
-
-
 def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results]]:
+    """Yield the figures that were just made, and then any others that the folder holds."""
     yield from made.items()
     for file in folder.glob(f"*/{RESULTS}"):
         if file.parent.name not in made:
@@ -119,8 +116,9 @@ def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results
 def _exhibit(
     folder: Path, name: str, results: Results, plot: bool, skipped: Sequence[str]
 ) -> Exhibit:
+    """Return a figure's part of the report, after drawing any of its pictures that are missing."""
     view = results.view({})
-    pictures = [folder / f"{stem}.png" for stem in _stems(name, view)]
+    pictures = [folder / f"{stem}.png" for stem in view.pictures(name)]
     if plot and not all(Folder(folder).is_ours(each.name) for each in pictures):
         results.draw(folder / name, folder / name)  # they are gone, or may show something else
     if any(each.record.arm_names and not each.record.features for each in results.series):

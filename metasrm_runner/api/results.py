@@ -139,14 +139,10 @@ class Results:
         tables = standings_tables(self.standings)
         if view.rule or view.metric != "regret":
             tables = metric_tables(self.series, view.metric, view.rule)
-        if format == "latex":
-            parts = [
-                r"% Needs \usepackage{booktabs}.",
-                *(for_a_paper(t).latex(note) for t in tables),
-            ]
-        else:
-            parts = [*(table.markdown() for table in tables), note]
-        return "\n\n".join(parts)
+        if format == "markdown":
+            return "\n\n".join([*(table.markdown() for table in tables), note])
+        floats = (for_a_paper(table).latex(note) for table in tables)
+        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *floats])
 
     def save(self, dir: Place) -> None:
         """Write the rows, priors, summary and plots to the folder `dir`, as a run does.
@@ -189,9 +185,9 @@ class Results:
         changes = {name: value for name, value in flags.items() if value is not None}
         if "against" in changes and changes.setdefault("kind", "final") != "final":
             raise ConfigError("--against goes with --kind final")
-        stored = self._stored_view | (
-            {"rule": None} if changes.get("metric", "regret") != "regret" else {}
-        )
+        stored = dict(self._stored_view)
+        if changes.get("metric", "regret") != "regret":  # only regret is stored under each rule
+            stored["rule"] = None
         checked(View, changes, "--")
         return FigureView(**checked(FigureView, stored | changes, "--"))
 
@@ -206,24 +202,20 @@ class Results:
         from metasrm_runner.plotting.canvas import save
         from metasrm_runner.plotting.priors import priors_figure
 
-        files, view = save(self.plot(), picture), self.view({})
-        for name, changes in view.others().items():
-            files += save(self.plot(**changes), picture.with_name(f"{picture.name}-{name}"))
+        files, view = [], self.view({})
+        for stem, changes in view.pictures(picture.name).items():
+            files += save(self.plot(**changes), picture.with_name(stem))
         if view.kind != "priors" and (priors := priors_figure(self.series, view)):
             files += save(priors, folder / PRIOR_PLOT)
         return files
 
     def __repr__(self) -> str:
         tables = [table.plain() for table in standings_tables(self.standings)]
-        return "\n\n".join([*tables, *map(fill, self._notes)])
+        return "\n\n".join([*tables, fill(footnote(self.standings))])
 
     def _repr_html_(self) -> str:
         tables = "".join(table.html() for table in standings_tables(self.standings))
-        return tables + "".join(f"<p>{html.escape(note)}</p>" for note in self._notes)
-
-    @property
-    def _notes(self) -> list[str]:
-        return [footnote(self.standings)]
+        return f"{tables}<p>{html.escape(footnote(self.standings))}</p>"
 
     @property
     def _stored_view(self) -> dict[str, Any]:
@@ -232,6 +224,7 @@ class Results:
 
     @property
     def _distinct_series(self) -> list[Series]:
+        """The series, after refusing two versions of one configuration."""
         counts = Counter(each.record.config_id for each in self.series)
         for each in self.series:
             if counts[each.record.config_id] > 1:
@@ -243,6 +236,7 @@ class Results:
 
     @cached_property
     def _as_one_run(self) -> Run:
+        """The only run, or else all of them pooled into one in memory."""
         return self._runs[0] if len(self._runs) == 1 else store(self._distinct_series, {}, "", None)
 
 

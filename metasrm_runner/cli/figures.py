@@ -21,6 +21,8 @@ examples:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run metasrm-figures, and return its exit status."""
+
     def command() -> None:
         description = "Run and draw the paper's figures, and test its claims. Resumes if stopped."
         parser = Parser("metasrm-figures", description)
@@ -33,9 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.answer_help(flags, lambda: _HELP.format(figures=listing("", figures)))
         from metasrm_runner.config.figures import plan_figures
 
-        plans = plan_figures(
-            request := Request(flags.arguments, flags.config_dir, debug=flags.debug)
-        )
+        request = Request(flags.arguments, flags.config_dir, debug=flags.debug)
+        plans = plan_figures(request)
         from metasrm_runner.api.figures import make_figures
         from metasrm_runner.paper.report import tally
 

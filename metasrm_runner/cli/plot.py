@@ -32,6 +32,8 @@ _FLAGS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run metasrm-plot, and return its exit status."""
+
     def command() -> None:
         parser = Parser("metasrm-plot", "Redraw stored results. Never simulates.")
         parser.add_argument("folders", nargs="*", metavar="DIR", help="default: the latest run")
@@ -53,6 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _open(folders: list[str]) -> Any:
+    """Return the folders' results, without the warnings of `Results.load`: a plot has its own."""
     from metasrm_runner.api.results import Results
     from metasrm_runner.store.paths import latest_results
     from metasrm_runner.store.reading import Run
@@ -80,6 +83,6 @@ def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any
     folders = results.folders
     if len(folders) == 1 and not changes:
         return results.draw(folders[0] / REGRET_PLOT, folders[0])
-    final = ["final"] * ("against" in changes and "kind" not in changes)
+    final = ["final"] if "against" in changes and "kind" not in changes else []
     words = [REGRET_PLOT if len(folders) == 1 else "comparison", *changes.values(), *final]
     return save(results.plot(**changes), folders[0] / re.sub(r"[^\w.-]", "_", "-".join(words)))

@@ -30,6 +30,8 @@ examples:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run metasrm-run, and return its exit status."""
+
     def command() -> None:
         flags = (parser := run_parser()).read(argv)
         parser.answer_help(flags, lambda: _epilog(flags))
@@ -51,6 +53,7 @@ def _epilog(flags: argparse.Namespace) -> str:
 
 
 def _print_settings(request: Request, package: str | None) -> None:
+    """Print the settings as YAML for --cfg, or only those of the group `package`."""
     from metasrm_runner.config.plan import plan_run
     from metasrm_runner.config.snapshot import snapshot, to_yaml
 

@@ -30,6 +30,8 @@ examples:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run metasrm-suggest, and return its exit status."""
+
     def command() -> None:
         flags = (parser := _parser()).read(argv)
         parser.answer_help(flags, lambda: _EXAMPLES)
@@ -46,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            advisor = _advisor(tables[0], flags, _values(keys))
+            advisor = _advisor(tables[0], flags, _reading_keys(keys))
             for note in advisor.notes:
                 report(note)
             caught.clear()  # those are among the notes
@@ -66,14 +68,8 @@ def _parser() -> Parser:
     add("--count", type=int, default=1, metavar="N", help="pulls to ask for at once")
     add("--top", type=int, metavar="N", help="also name the best N arms")
     add("--candidates", metavar="FILE", help="a table of the only arms to offer")
-    add(
-        "--pending",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="ARM",
-        help="being measured now",
-    )
+    pending = "arms that are being measured now"
+    add("--pending", nargs="+", action="extend", default=[], metavar="ARM", help=pending)
     add("--backtest", type=int, metavar="BUDGET", help="try the advice on each earlier task")
     add("--output", "-o", metavar="FILE", help="draw a picture, as .png, .pdf or .svg")
     add("--json", action="store_true", help="for programs, with every arm")
@@ -84,7 +80,8 @@ def _is_key(word: str) -> bool:
     return word.startswith("env.") and "=" in word
 
 
-def _values(arguments: list[str]) -> dict[str, Any]:
+def _reading_keys(arguments: list[str]) -> dict[str, Any]:
+    """Return the env.key=value arguments as keywords of `Advisor`."""
     if not arguments:
         return {}
     from metasrm_runner.config.overrides import parse_override
@@ -105,6 +102,7 @@ def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any
 
 
 def _advise(advisor: Any, flags: argparse.Namespace) -> None:
+    """Print the advice on one task, and draw it if that was asked for."""
     from metasrm_runner.advice.wording import advice_in_words
 
     pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
@@ -126,6 +124,7 @@ def _advise(advisor: Any, flags: argparse.Namespace) -> None:
 
 
 def _backtest(advisor: Any, flags: argparse.Namespace) -> None:
+    """Print a backtest, and draw it if that was asked for."""
     from metasrm_runner.advice.wording import backtest_in_words
 
     result = advisor.backtest(flags.backtest, flags.count)
@@ -143,6 +142,8 @@ def _draw(advisor: Any, output: str | None, backtest: Any = None) -> None:
 
 
 def _as_json(answer: Any) -> str:
+    """Return the answer as strict JSON, in which NaN and infinity are null."""
+
     def finite(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: finite(each) for key, each in value.items()}

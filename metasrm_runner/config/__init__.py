@@ -6,6 +6,6 @@
 3. Expand. expand.py makes a point for each combination of the swept values.
 4. Check. check.py builds each point's environment and algorithms, and sees that they fit together.
 
-plan.py takes the steps in turn, and plugins/ loads a user's own classes. Nothing here imports a
-numerical library before the last step, so that --help and most errors come at once.
+plan.py takes the steps in turn, and plugins/ loads a user's own classes. flags.py imports no
+numerical library, and the rest only NumPy, so that --help and errors in settings come at once.
 """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ class Configuration:
 
     @property
     def notes(self) -> list[str]:
+        """How its data were read, and warnings of settings that would mislead."""
         notes = list(self.experiment.env.data_provenance().notes)
         base, rule = self.experiment.base, self.experiment.rule
         if base and base.recommend == "posterior_mean" != rule:
@@ -77,25 +78,12 @@ def configure(
         del parts["base"]
     problem = _problem(env)
     horizon = _horizon(tree.get("horizon"), problem)
-    rule = checked(Recommendation, {"recommend": tree.get("recommend")}, "")["recommend"]
-    if base is None:
-        rule = OWN_RULE
-    elif rule == "auto":
-        rule = base.instance.recommend
-        if rule not in RULES:
-            raise ConfigError(
-                f"base={base.name}: its recommend must be one of {', '.join(RULES)}, got {rule!r}"
-            )
-
+    rule = _rule(tree.get("recommend"), base)
     algorithms = {group: part for group, part in parts.items() if group != "env"}
     _check_needs(env.name, problem, algorithms, rule)
+    has_plugins = any(part.code for part in parts.values())
     experiment = Experiment(
-        env.instance,
-        alg.instance,
-        base.instance if base else None,
-        horizon,
-        rule,
-        any(part.code for part in parts.values()),
+        env.instance, alg.instance, base.instance if base else None, horizon, rule, has_plugins
     )
     check_size(experiment)
     provenance = env.instance.data_provenance()
@@ -111,35 +99,50 @@ def configure(
         except Exception as error:
             raise plugin_error(f"{group}={part.name}", error) from error
 
+    record = _record(parts, horizon, rule)
+    swept_values = {key: (choices | {"base": None} | record.settings).get(key) for key in swept}
+    folders = tuple(components.importer.folders) if has_plugins else ()
+    return Configuration(experiment, replace(record, swept=swept_values), folders)
+
+
+def _record(parts: dict[str, Component], horizon: Horizon, rule: str) -> Record:
+    """Return what the results say of a configuration, with the hashes that identify it."""
+    env, *algorithms = parts.values()
+    problem, provenance = env.instance.problem(), env.instance.data_provenance()
     settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
     settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
-    settings |= {
-        "horizon.tasks": horizon.tasks,
-        "horizon.rounds": horizon.rounds,
-        "recommend": rule,
-    }
+    settings |= {"horizon.tasks": horizon.tasks, "horizon.rounds": horizon.rounds}
     problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
-    plugin_code = [part.code for part in parts.values() if part.code]
-    record = Record(
-        config_id=digest(problem_id, rule, *(part.identity for part in algorithms.values())),
+    return Record(
+        config_id=digest(problem_id, rule, *(part.identity for part in algorithms)),
         # Two versions of a user's environment are two problems, and are never ranked together.
         problem_id=digest(problem_id, object_hash(type(env.instance))) if env.code else problem_id,
-        code=digest(SIMULATION_CODE, *plugin_code),
-        label=_label(alg, base),
+        code=digest(SIMULATION_CODE, *(part.code for part in parts.values() if part.code)),
+        label=_label(*algorithms),
         env_label=env.label,
-        settings=settings,
-        swept={key: (choices | {"base": None} | settings).get(key) for key in swept},
+        settings=settings | {"recommend": rule},
+        swept={},
         arms=problem.arms,
         features=problem.features,
         data=provenance.digest,
         arm_names=provenance.arm_names,
         image_side=provenance.image_side,
     )
-    folders = tuple(components.importer.folders) if plugin_code else ()
-    return Configuration(experiment, record, folders)
+
+
+def _rule(chosen: Any, base: Component | None) -> str:
+    """Return the rule that the key `recommend` stands for. A baseline always has its own."""
+    rule = checked(Recommendation, {"recommend": chosen}, "")["recommend"]
+    if base is None:
+        return OWN_RULE
+    if rule == "auto" and (rule := base.instance.recommend) not in RULES:
+        wanted = f"must be one of {', '.join(RULES)}"
+        raise ConfigError(f"base={base.name}: its recommend {wanted}, got {rule!r}")
+    return rule
 
 
 def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:
+    """Raise MismatchError if the environment lacks what an algorithm or the rule needs."""
     for group, part in algorithms.items():
         for need in sorted(part.instance.needs(), key=str):
             if not problem.meets(need):
@@ -159,6 +162,7 @@ def _problem(env: Component) -> Problem:
 
 
 def _horizon(node: Any, problem: Problem) -> Horizon:
+    """Return the checked horizon. Without `tasks`, it has all of a table's tasks."""
     if not isinstance(node, dict):
         raise ConfigError("horizon must hold tasks and rounds; choose an option under 'defaults:'")
     given = checked(HorizonSettings, node, "horizon.")
@@ -173,7 +177,8 @@ def _horizon(node: Any, problem: Problem) -> Horizon:
     return Horizon(tasks, given["rounds"])
 
 
-def _label(alg: Component, base: Component | None) -> str:
+def _label(alg: Component, base: Component | None = None) -> str:
+    """Return the algorithm's name in tables and plots, such as 'B-metaSRM (KG)'."""
     if base is None:
         return alg.label
     if "{base}" in alg.label:

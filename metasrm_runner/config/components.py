@@ -79,6 +79,7 @@ class Components:
         return {"label": 0} | depths
 
     def build(self, group: str, name: str, node: Any) -> Component:
+        """Return the component that a group's settings, `node`, describe."""
         key = repr((group, name, node))
         if key not in self._built:
             make = self._from_target if self._instance(node) is None else self._from_instance
@@ -86,10 +87,12 @@ class Components:
         return self._built[key]
 
     def _instance(self, node: Any) -> Any:
+        """Return the object that the caller passed for these settings, if there is one."""
         is_given = isinstance(node, dict) and instances.KEY in node and "_target_" not in node
         return self.given[node[instances.KEY]] if is_given else None
 
     def _target(self, group: str, name: str, node: Any) -> type:
+        """Return the class that an option's `_target_` names, which must suit its group."""
         if node is None:
             raise ConfigError(
                 f"no {group} is chosen. Start the top-level file with 'defaults: [config, _self_]'."
@@ -100,13 +103,14 @@ class Components:
                 "another option with 'defaults: [option, _self_]'"
             )
         target = self.importer.load(str(node["_target_"]), group)
-        if not issubclass(target, (*KINDS[group], *[Source] * (group == "env"))):
+        if not issubclass(target, (Environment, Source) if group == "env" else KINDS[group]):
             raise ConfigError(
                 f"{group}._target_: {node['_target_']} must be a subclass of {_kinds(group)}"
             )
         return target
 
     def _from_target(self, group: str, name: str, node: Any) -> Component:
+        """Return the component for an option from a YAML file."""
         cls, is_plugin = self._target(group, name, node), not is_built_in(str(node["_target_"]))
         arguments = checked(cls, _arguments(node), f"{group}.")
         code = object_hash(cls) if is_plugin else ""
@@ -126,21 +130,17 @@ class Components:
         return Component(instance, name, label, settings, identity, code)
 
     def _open(self, source: Source, settings: dict[str, Any], frame: int | None) -> Environment:
-        key = repr(
-            (
-                type(source),
-                frame,
-                [settings[name] for name in source.reading_keys],
-                settings.get("history"),
-            )
-        )
+        """Return the environment of a table or of images, whose file is read only once."""
+        reading = [settings.get(name) for name in (*source.reading_keys, "history")]
+        key = repr((type(source), frame, reading))
         if key not in self._contents:
             self._contents[key] = source.read(None if frame is None else self.given[frame])
         return source.open(self._contents[key])
 
     def _from_instance(self, group: str, name: str, node: Any) -> Component:
+        """Return the component for an object that the caller passed, with any keys set on it."""
         instance = self._instance(node)
-        cls, arguments = instance.__class__, instances.arguments_of(instance)
+        arguments = instances.arguments_of(instance)
         if changes := _arguments(node):
             if not instances.is_rebuildable(instance):
                 raise ConfigError(
@@ -148,25 +148,34 @@ class Components:
                     "with the values that it keeps under its arguments' names would not make the "
                     f"same object. Pass instances instead, as in {group}=[{name}(...), ...]."
                 )
+            cls = instance.__class__
             for key, value in changes.items():
                 arguments[key] = converted(value, parameters(cls)[key].annotation, f"{group}.{key}")
             instance = self._construct(cls, arguments, f"{group}={name}")
-        # Rows are ranked together if their environments' settings agree, so those must be whole.
-        settings = instances.as_settings(
-            arguments | (instances.hidden_state(instance) if group == "env" else {})
-        )
+        if group == "env":  # rows are ranked together if these agree, so they must be whole
+            arguments |= instances.hidden_state(instance)
+        settings = instances.as_settings(arguments)
         data, state = _data_digests(settings), object_hash(instance)
         own = getattr(instance, "label", None)
         label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
-        identity, copies = digest(name, json.dumps(settings, sort_keys=True), *data), 1
-        place = node[instances.KEY]
-        while (owner := self._owners.setdefault(identity, (place, state)))[0] != place:
-            identity, copies = digest(identity, state), copies + (owner[1] == state)
-        if copies > 1:  # two objects are never merged, since they may differ where no hash can see
+        identity = digest(name, json.dumps(settings, sort_keys=True), *data)
+        identity, copies = self._claim(identity, node[instances.KEY], state)
+        if copies > 1:
             label, state = f"{label} #{copies}", digest(state, identity)
         return Component(instance, name, label, settings, identity, digest(state, *data))
 
+    def _claim(self, identity: str, place: int, state: str) -> tuple[str, int]:
+        """Return an identity that no other object has, and how many objects so far hash alike.
+
+        Two objects are never merged, since they may differ where no hash can see.
+        """
+        copies = 1
+        while (owner := self._owners.setdefault(identity, (place, state)))[0] != place:
+            identity, copies = digest(identity, state), copies + (owner[1] == state)
+        return identity, copies
+
     def _construct(self, cls: type, arguments: dict[str, Any], option: str) -> Any:
+        """Call a plug-in's constructor, and turn what it raises into a ConfigError."""
         try:
             with importing_from(self.importer.folders):
                 return cls(**arguments)

@@ -5,6 +5,7 @@ The values are those that were typed, and those that a YAML file lists in hydra.
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -87,6 +88,7 @@ class Sweeper:
                 yield self._point(fixed + choice, overrides, composed)
 
     def _compose(self, choice: Choice) -> Composed:
+        """Return the settings of the options in a choice, before any of its keys is set."""
         chosen: dict[str, str] = {}
         for each, value in choice:
             if isinstance(value, Instance):
@@ -96,11 +98,9 @@ class Sweeper:
         return self.composer.compose(chosen)
 
     def _point(self, choice: Choice, overrides: list[Override], composed: Composed) -> Point:
+        """Return the composed settings with the choice's objects and values put in."""
         _refuse_strays(composed)
-        tree: Tree = {
-            key: dict(node) if isinstance(node, dict) else node
-            for key, node in composed.tree.items()
-        }
+        tree: Tree = {key: copy.copy(node) for key, node in composed.tree.items()}
         choices = dict(composed.choices)
         for each, value in choice:
             if isinstance(value, Instance):
@@ -127,17 +127,12 @@ class Sweeper:
         """Set the horizon to the environment's own, unless one was chosen."""
         if "horizon" not in choices and isinstance(tree.get("env"), dict):
             choices["horizon"] = str(tree["env"].get("default_horizon", "paper"))
-            default, given = (
-                self.composer.option("horizon", choices["horizon"]),
-                tree.get("horizon") or {},
-            )
+            default = self.composer.option("horizon", choices["horizon"])
+            given = tree.get("horizon") or {}
             tree["horizon"] = default | given if isinstance(given, dict) else given
 
     def _folder(self, composed: Composed, swept: list[str]) -> Any:
-        """Return hydra.run.dir or hydra.sweep.dir.
-
-        If both are set, it is the one that Hydra takes.
-        """
+        """Return hydra.run.dir or hydra.sweep.dir: of the two, the one that Hydra would take."""
         mode = self._mode or composed.hydra.mode
         if mode == "RUN" and swept:
             raise ConfigError(f"--run or hydra.mode=RUN forbids the sweep over {', '.join(swept)}")
@@ -164,7 +159,7 @@ def check_keys(points: Sequence[Point], overrides: Sequence[Override] | None = N
             raise ConfigError(f"{override.key} is not a key{where}. {hint}")
 
 
-def repeated(overrides: Sequence[Override]) -> list[str]:
+def warnings_of_repeats(overrides: Sequence[Override]) -> list[str]:
     """Return a warning for each key that is given twice, as happens with a shell's {a,b}."""
     last = {each.key: each for each in overrides}
     return [
@@ -174,10 +169,12 @@ def repeated(overrides: Sequence[Override]) -> list[str]:
 
 
 def _swept(overrides: Sequence[Override]) -> list[str]:
+    """Return the keys that have more than one value."""
     return [each.key for each in overrides if len(each.values) > 1]
 
 
 def _combinations(varied: list[Override], everything: list[Override]) -> Iterator[Choice]:
+    """Yield each choice of one value from every varied override, unless there are too many."""
     swept = _swept(everything)
     if fixed := [key for key in swept if key in parameters(Options)]:
         raise ConfigError(f"{fixed[0]} cannot be swept: give one value")
@@ -191,6 +188,7 @@ def _combinations(varied: list[Override], everything: list[Override]) -> Iterato
 
 
 def _refuse_strays(composed: Composed) -> None:
+    """Refuse a top-level key in a YAML file that is none of ours."""
     for key in composed.tree.keys() - _TOP_LEVEL - {*GROUPS}:
         hint = suggest(str(key), _TOP_LEVEL | {*GROUPS})
         if key in composed.choices:

@@ -72,12 +72,13 @@ def plan_figures(request: Request) -> FigurePlans:
 
 
 def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:
+    """Return how a figure's file says to draw it, and the points of its sweeps."""
     content: Any = OmegaConf.to_container(load_yaml(file))
     try:
         given = checked(_Definition, content, "")
         sweeps = given.pop("sweeps")
         view = FigureView(**given)
-        for name, changes in view.others().items():
+        for name, changes in (view.also or {}).items():
             if not (re.fullmatch(r"\w+", str(name)) and isinstance(changes, dict)):
                 raise ConfigError(
                     "also must map plain names to changes, as in {late: {kind: per_task}}"

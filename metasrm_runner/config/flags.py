@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from metasrm_runner.errors import ConfigError, suggest
@@ -21,23 +22,18 @@ class Parser(argparse.ArgumentParser):
     """An argument parser whose errors are ConfigErrors that suggest the nearest flag."""
 
     def __init__(self, program: str, description: str) -> None:
-        def formatter(prog: str) -> argparse.HelpFormatter:
-            return argparse.RawDescriptionHelpFormatter(prog, width=_HELP_WIDTH)
-
-        super().__init__(
-            program, None, description, None, [], formatter, add_help=False, allow_abbrev=False
-        )
+        formatter = partial(argparse.RawDescriptionHelpFormatter, width=_HELP_WIDTH)
+        super().__init__(program, formatter_class=formatter, add_help=False, allow_abbrev=False)
+        self.description = description
         # Not argparse's own, which would answer before it had seen a --config-dir.
         self.add_argument("--help", "-h", action="store_true", help="show this, and exit")
         self.add_argument("--version", action="version", version=f"metasrm-runner {__version__}")
 
     def add_plugin_flags(self) -> None:
+        """Add the flags for a user's own code, which two commands share."""
+        folder = "a folder of your own YAML files and plug-ins"
         self.add_argument(
-            *("--config-dir", "-cd"),
-            action="append",
-            default=[],
-            metavar="DIR",
-            help="a folder of your own YAML files and plug-ins",
+            "--config-dir", "-cd", action="append", default=[], metavar="DIR", help=folder
         )
         debug = "in this process: full tracebacks, breakpoint() works"
         self.add_argument("--debug", action="store_true", help=debug)
@@ -72,24 +68,12 @@ def run_parser() -> Parser:
     add("--multirun", "-m", action="store_true", help="optional: commas suffice")
     add("--run", "-r", action="store_true", help="refuse to sweep")
     parser.add_plugin_flags()
-    add(
-        "--config-path", "-cp", metavar="DIR", help="a folder whose files replace the built-in ones"
-    )
-    add(
-        "--config-name",
-        "-cn",
-        default="config",
-        metavar="NAME",
-        help="your own top-level YAML file",
-    )
-    add(
-        "--cfg",
-        "-c",
-        nargs="?",
-        const="job",
-        metavar="job",
-        help="print the settings as YAML, and run nothing",
-    )
+    replacing = "a folder whose files replace the built-in ones"
+    add("--config-path", "-cp", metavar="DIR", help=replacing)
+    top_level = "your own top-level YAML file"
+    add("--config-name", "-cn", default="config", metavar="NAME", help=top_level)
+    printing = "print the settings as YAML, and run nothing"
+    add("--cfg", "-c", nargs="?", const="job", metavar="job", help=printing)
     add("--package", "-p", metavar="GROUP", help="with --cfg: only this group's")
     add("--resolve", action="store_true", help="with --cfg: as it does anyway")
     return parser

@@ -76,6 +76,7 @@ def parse_override(argument: str, search_path: SearchPath) -> Override:
 
 
 def _options(group: str, text: str, search_path: SearchPath) -> tuple[str, ...]:
+    """Return the options that a group's text names: one, a list, or those that match a glob."""
     if text.startswith("glob(") and (parsed := _parse(text)) and isinstance(parsed._value, Glob):
         if not (options := parsed._value.filter(list(search_path.options(group)))):
             raise ConfigError(f"{group}={text} matches no option")
@@ -98,7 +99,7 @@ def _texts(key: str, text: str) -> tuple[Any, ...]:
     if key.endswith(("task_column", "arm_column")) and re.fullmatch(r"\[.*\]", text):
         return tuple(list(_split(each)) for each in re.split(r"\]\s*,\s*\[", text[1:-1]))
     parts = _split(text)
-    if key.endswith("_column") or key.endswith(".sheet"):
+    if key.endswith(("_column", ".sheet")):
         return parts
     if "." in key and not _exists(text) and any(_exists(part) for part in parts):
         return parts
@@ -113,6 +114,7 @@ def _exists(text: str) -> bool:
 
 
 def _values(key: str, text: str) -> tuple[Any, ...]:
+    """Return the values of an ordinary key, by Hydra's grammar where that accepts the text."""
     if _RANGE.fullmatch(text):
         return tuple(_range(key, text))
     spelled = _RANGE.sub(
@@ -165,6 +167,7 @@ def _range(key: str, text: str) -> list[Any]:
 
 
 def _parse(text: str) -> Any:
+    """Return the text as Hydra parses it, or None if Hydra cannot."""
     try:
         return OverridesParser.create().parse_override(f"key={text}")
     except Exception:  # its lexer, parser and functions each raise their own
@@ -172,5 +175,6 @@ def _parse(text: str) -> Any:
 
 
 def _split(text: str) -> tuple[str, ...]:
+    """Return the items between commas, without their quotes."""
     items = ("".join(match.groups("")) for match in _ITEM.finditer(text))
     return tuple(item for item in items if item) or (text,)

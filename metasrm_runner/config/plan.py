@@ -8,13 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from metasrm_runner.config.check import (
-    Configuration,
-    MismatchError,
-    UnworkableError,
-    configure,
-)
-from metasrm_runner.config.expand import Point, Sweeper, check_keys, repeated
+from metasrm_runner.config.check import Configuration, MismatchError, UnworkableError, configure
+from metasrm_runner.config.expand import Point, Sweeper, check_keys, warnings_of_repeats
 from metasrm_runner.config.hydra_adapter.compose import Launcher, Tree
 from metasrm_runner.config.limits import check_rows
 from metasrm_runner.config.overrides import Override
@@ -38,13 +33,16 @@ class Plan:
 
     @property
     def launcher(self) -> Launcher | None:
+        """The Hydra launcher that any of its points chose, if one did."""
         chosen = (point.composed for point in self.points if point.composed.hydra.has_launcher)
         return next((Launcher(self.sweeper.composer, each.groups) for each in chosen), None)
 
     @property
     def notes(self) -> list[str]:
         """What the user should know before the results."""
-        notes = repeated(self.sweeper.overrides) + [f"Skipped: {each}" for each in self.skipped]
+        notes = warnings_of_repeats(self.sweeper.overrides) + [
+            f"Skipped: {each}" for each in self.skipped
+        ]
         return list(dict.fromkeys(notes + [n for each in self.configurations for n in each.notes]))
 
 
@@ -113,6 +111,7 @@ def options_of(tree: Tree) -> Options:
 
 
 def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
+    """Return a sentence on what would work where an algorithm or a rule does not."""
     if error.group == "recommend":
         working = [rule for rule in RULES if rule != "most_pulled"]
     else:
@@ -130,6 +129,7 @@ def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
 
 
 def _working_options(sweeper: Sweeper, error: MismatchError) -> Iterator[str]:
+    """Yield the group's options whose needs the environment meets."""
     for option in sweeper.search_path.options(error.group):
         with suppress(ConfigError):
             node = sweeper.composer.option(error.group, option)

@@ -55,6 +55,7 @@ def is_typable(value: Any) -> bool:
 
 
 def _group(key: str, value: Any, sweeper: Sweeper) -> Override:
+    """Return a group's value as an override: options' names, objects, or a list of either."""
     group = key.lstrip("+")
     options: list[Any] = []
     for each in _sweep(group, value) if isinstance(value, list) else [value]:
@@ -68,6 +69,7 @@ def _group(key: str, value: Any, sweeper: Sweeper) -> Override:
 
 
 def _key(key: str, value: Any, depths: dict[str, int]) -> Override:
+    """Return a key's value as an override. A list that is deeper than the key's own is a sweep."""
     is_sweep = isinstance(value, list) and depth_of(value) > depths.get(key, 0)
     return Override(key, tuple(_sweep(key, value)) if is_sweep else (value,))
 

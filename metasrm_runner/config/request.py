@@ -44,8 +44,9 @@ class Request:
             raise ConfigError(f"{'--package' if flags.package else '--resolve'} goes with --cfg")
         if flags.run and flags.multirun:
             raise ConfigError("--run and --multirun exclude each other")
-        # A bare --cfg takes the override after it for its value.
-        arguments = flags.overrides + [flags.cfg] * (flags.cfg not in (None, "job"))
+        arguments = list(flags.overrides)
+        if flags.cfg not in (None, "job"):  # a bare --cfg has taken the override after it
+            arguments.append(flags.cfg)
         mode = "MULTIRUN" if flags.multirun else "RUN" if flags.run else None
         return cls(
             arguments, flags.config_dir, flags.config_name, flags.config_path, mode, flags.debug
@@ -55,12 +56,10 @@ class Request:
     def wants_full_errors(self) -> bool:
         return self.debug or wants_tracebacks()
 
-    @property
-    def without_output_dir(self) -> list[str]:
-        return [each for each in self.arguments if key_of(each) != "output_dir"]
-
     def command(self, program: str, folder: Path) -> str:
+        """Return the command line that repeats this request, and so resumes it, in `folder`."""
         flags = [word for each in self.config_dirs for word in ("--config-dir", each)]
         flags += ["--config-path", self.config_path] if self.config_path else []
-        flags += ["--config-name", self.config_name] * (self.config_name != "config")
-        return shlex.join([program, *flags, *self.without_output_dir, f"output_dir={folder}"])
+        flags += ["--config-name", self.config_name] if self.config_name != "config" else []
+        others = (each for each in self.arguments if key_of(each) != "output_dir")
+        return shlex.join([program, *flags, *others, f"output_dir={folder}"])

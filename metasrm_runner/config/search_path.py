@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from metasrm_runner.errors import ConfigError, suggest
@@ -17,6 +18,7 @@ SUFFIXES = (".yaml", ".yml")
 
 
 def yaml_files(folder: Path) -> list[Path]:
+    """Return a folder's YAML files in order, without hidden ones."""
     if not folder.is_dir():
         return []
     return sorted(
@@ -59,9 +61,8 @@ class SearchPath:
         Hydra would ignore an added file that has the name of another, so that is refused.
         """
         first = _folders(leading, "--config-path")
-        search_path = cls(
-            tuple(f for f in _folders(added, "--config-dir") if f not in first), first
-        )
+        last = tuple(folder for folder in _folders(added, "--config-dir") if folder not in first)
+        search_path = cls(last, first)
         for group in ("", *GROUPS, "figure"):
             search_path.options(group)
         return search_path
@@ -78,34 +79,31 @@ class SearchPath:
         return name != "figure" and any(yaml_files(folder / name) for folder in self.folders)
 
     def options(self, group: str) -> dict[str, Path]:
+        """Return the file of each of a group's options, by name."""
         options: dict[str, Path] = {}
-        for file in (
-            file for folder in (BUILT_IN, *self.added) for file in yaml_files(folder / group)
-        ):
+        files = (file for folder in (BUILT_IN, *self.added) for file in yaml_files(folder / group))
+        for file in files:
             if (other := options.setdefault(file.stem, file)) != file:
                 taken = f"the built-in {file.stem}" if other.is_relative_to(BUILT_IN) else other
                 raise ConfigError(
                     f"{file} has the same name as {taken}, and would be ignored. Rename it. "
                     f"To build on the other, start with 'defaults: [{file.stem}, _self_]'."
                 )
-        return options | {
-            f.stem: f for folder in self.leading[::-1] for f in yaml_files(folder / group)
-        }
+        for folder in reversed(self.leading):
+            options |= {file.stem: file for file in yaml_files(folder / group)}
+        return options
 
     def top_level(self, name: str) -> Path:
         """Return the file that --config-name stands for: an option, or any file by its path."""
         stem = name.removesuffix(".yaml").removesuffix(".yml")
         if stem not in self.options(""):
-            for place in (
-                folder / user_path(stem + suffix)
-                for folder in (*self.user_folders, Path())
-                for suffix in SUFFIXES
-            ):
-                if place.is_file():
+            for folder, suffix in product((*self.user_folders, Path()), SUFFIXES):
+                if (place := folder / user_path(stem + suffix)).is_file():
                     return place.resolve()
         return self.find("", stem)
 
     def find(self, group: str, option: str) -> Path:
+        """Return an option's file, or raise an error that says where a misplaced one belongs."""
         options = self.options(group)
         if option in options:
             return options[option]
@@ -121,6 +119,7 @@ class SearchPath:
 
 
 def _folders(names: Iterable[str | Path], flag: str) -> tuple[Path, ...]:
+    """Return the folders that a flag names, each once and by its full path."""
     paths = [user_path(name) for name in names]
     for path in paths:
         if not path.is_dir():

@@ -54,6 +54,7 @@ def to_yaml(content: Any) -> str:
 
 
 def _spelled_out(points: Sequence[Point], group: str) -> Tree:
+    """Return all the settings of a group that keeps one option throughout the sweep."""
     name = points[0].choices.get(group)
     alias = {"alias": name} if name and group != "horizon" else {}
     return alias | {key: _settled(points, group, key) for key in points[0].tree[group]}
@@ -88,6 +89,8 @@ def _settled(points: Sequence[Point], *path: str) -> Any:
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes YAML that OmegaConf reads back as the same values."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 

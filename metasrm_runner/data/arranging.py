@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -34,6 +34,9 @@ class Arranged:
     notes: tuple[str, ...]
     settings: Mapping[str, Settings] = field(default_factory=dict)  # by arm, if there are features
 
+    def noting(self, note: str) -> Arranged:
+        return replace(self, notes=(*self.notes, note))
+
     @cached_property
     def digest(self) -> str:
         """A hash of the table's content.
@@ -49,7 +52,11 @@ class Arranged:
 
 
 def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False) -> Arranged:
-    """With `failures_leave_holes`, a pair whose every run failed is left for `completed`."""
+    """Return the entries sorted by task and arm, with signs turned so that higher is better.
+
+    With `failures_leave_holes`, a pair whose every run failed counts as not measured, and is left
+    for `completed` to deal with.
+    """
     tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
     if len(tasks) * len(arms) > limits.MOST_CELLS:
         raise ConfigError(
@@ -67,13 +74,16 @@ def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False
     if entries.trials is None:
         measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
     else:
-        rates, trials = (
-            np.clip(rewards, -minimize, 1 - minimize),
-            np.nan_to_num(entries.trials[measured], nan=1),
-        )
+        rates = np.clip(rewards, *rate_bounds(minimize))
+        trials = np.nan_to_num(entries.trials[measured], nan=1)
         measurements = Measurements.of_rates(pairs, rates, trials, (len(tasks), len(arms)))
-    notes = (*entries.notes, *look_alikes("tasks", tasks), *look_alikes("arms", arms))
+    notes = (*entries.notes, *look_alikes(tasks, arms))
     return Arranged(tuple(tasks), tuple(arms), measurements, notes, entries.settings)
+
+
+def rate_bounds(minimize: bool) -> tuple[float, float]:
+    """Return the range of a share of successes, once a loss has had its sign turned."""
+    return (-1, 0) if minimize else (0, 1)
 
 
 def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
@@ -91,15 +101,14 @@ def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
     return np.where(has_failed, (worst - gaps)[tasks], rewards)
 
 
-def look_alikes(role: str, names: Sequence[str]) -> list[str]:
-    """Return a warning if some names differ only in case, in width or by a full stop."""
-    alike = defaultdict(list)
-    for name in names:
-        alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
-    twins = [name for group in alike.values() if len(group) > 1 for name in group]
-    return [f"Warning: these look alike, but count as different {role}: {listed(twins)}"] * bool(
-        twins
-    )
+def look_alikes(tasks: Sequence[str], arms: Sequence[str]) -> Iterator[str]:
+    """Yield a warning if some names differ only in case, in width or by a full stop."""
+    for role, names in (("tasks", tasks), ("arms", arms)):
+        alike = defaultdict(list)
+        for name in names:
+            alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+        if twins := [name for group in alike.values() if len(group) > 1 for name in group]:
+            yield f"Warning: these look alike, but count as different {role}: {listed(twins)}"
 
 
 def completed(table: Arranged, missing: str, source: object, has_history: bool) -> Arranged:
@@ -119,11 +128,9 @@ def completed(table: Arranged, missing: str, source: object, has_history: bool) 
         )
     if missing == "worst":
         table = _kept(table, present.any(axis=1), np.ones(len(table.arms), bool))
-        note = f"  {lack}. Each got its task's worst value."
-        return replace(
-            table, measurements=table.measurements.filled_with_worst(), notes=(*table.notes, note)
-        )
-    table = replace(table, notes=(*table.notes, f"  {lack}."))
+        table = replace(table, measurements=table.measurements.filled_with_worst())
+        return table.noting(f"  {lack}. Each got its task's worst value.")
+    table = table.noting(f"  {lack}.")
     table = _kept(table, *largest_complete(present))
     if len(table.tasks) < 2 <= len(present) and (table.settings or has_history):
         raise ConfigError(
@@ -131,12 +138,13 @@ def completed(table: Arranged, missing: str, source: object, has_history: bool) 
             f"in {source} share two arms. {_BACKTEST}"
         )
     if has_history:
-        table = replace(table, notes=(*table.notes, f"  {_BACKTEST}"))
+        table = table.noting(f"  {_BACKTEST}")
     kept = f"  Kept {len(table.arms):,} arms in {len(table.tasks):,} tasks (see env.missing)."
-    return replace(table, notes=(*table.notes, kept))
+    return table.noting(kept)
 
 
 def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
+    """Return the table with only the tasks and arms in two masks, and notes on the rest."""
     notes, kept = list(table.notes), []
     for role, names, mask in (("tasks", table.tasks, tasks), ("arms", table.arms, arms)):
         kept.append(tuple(name for name, is_kept in zip(names, mask, strict=True) if is_kept))

@@ -27,14 +27,11 @@ class Encoding:
 
     @classmethod
     def of(cls, arms: Sequence[Settings]) -> Encoding:
+        """Return the encoding for the values that these arms have."""
         columns = list(zip(*arms, strict=True))
-        return cls(
-            [np.unique([float(each) for each in column if _is_number(each)]) for column in columns],
-            [
-                sorted({name_of((each,)) for each in column if not _is_number(each)})
-                for column in columns
-            ],
-        )
+        numbers = [[float(each) for each in column if _is_number(each)] for column in columns]
+        others = [{name_of((x,)) for x in column if not _is_number(x)} for column in columns]
+        return cls(list(map(np.unique, numbers)), list(map(sorted, others)))
 
     @property
     def owners(self) -> Ints:
@@ -47,16 +44,12 @@ class Encoding:
         for feature, (numbers, others) in enumerate(zip(self.numbers, self.others, strict=True)):
             values = [arm[feature] for arm in arms]
             plain = np.array([each if _is_number(each) else np.nan for each in values], float)
-            ranks = (
-                np.interp(plain, numbers, np.linspace(0, 1, len(numbers)))
-                if len(numbers) > 1
-                else np.nan * plain
-            )
+            ranks = np.full(len(plain), np.nan)
+            if len(numbers) > 1:
+                ranks = np.interp(plain, numbers, np.linspace(0, 1, len(numbers)))
             names = np.array(["" if _is_number(each) else name_of((each,)) for each in values])
-            columns += [
-                np.nan_to_num(ranks, nan=0.5),
-                *(_APART * (names == each) for each in others),
-            ]
+            columns.append(np.nan_to_num(ranks, nan=0.5))
+            columns += [_APART * (names == each) for each in others]
         return np.stack(columns, axis=1).reshape(len(arms), len(columns))
 
 

@@ -26,11 +26,10 @@ def largest_complete(present: Any) -> tuple[Any, Any]:
 
 
 def _search(rows: Counter[int], least: int) -> int:
-    """Find the best set of columns by branch and bound.
+    """Return the best set of columns, as the bits of a number, by branch and bound.
 
-    A set of columns is the bits of a number.
-
-    Each step either takes the row that keeps the most columns, or rules it out.
+    `rows` counts the rows that have each set of columns. Each step either takes the row that keeps
+    the most columns, or rules it out. A result has at least `least` rows and columns.
     """
     best, most, steps = 0, 0, 0
     stack = [(0, sorted(rows.items(), key=_by_size))]
@@ -44,11 +43,9 @@ def _search(rows: Counter[int], least: int) -> int:
         if bound <= most or (steps > 10 * _MOST_STEPS):
             continue
         (columns, copies), *others = options
-        if (
-            min(taken + copies, columns.bit_count()) >= least
-            and (taken + copies) * columns.bit_count() > most
-        ):
-            best, most = columns, (taken + copies) * columns.bit_count()
+        height, width = taken + copies, columns.bit_count()
+        if min(height, width) >= least and height * width > most:
+            best, most = columns, height * width
         narrowed: Counter[int] = Counter()
         for other, other_copies in others:
             if (other & columns).bit_count() >= least:

@@ -90,6 +90,7 @@ def _packaged() -> tuple[Any, Any]:
 
 
 def _read(path: Path, labels: Path | None) -> tuple[Any, Any]:
+    """Return the images and labels in a user's file or folder."""
     if path.is_dir():
         found = sorted([*path.glob("*images*idx3*"), *path.glob("*.npz")])
         training = [file for file in found if "train" in file.name]
@@ -111,6 +112,7 @@ def _read(path: Path, labels: Path | None) -> tuple[Any, Any]:
 
 
 def _idx(content: bytes, path: Path) -> Any:
+    """Return the array in an IDX file, the format in which MNIST is published."""
     if len(content) < 4 or content[:3] != b"\0\0\x08":
         raise ConfigError(f"{path} is neither an IDX file of unsigned bytes nor an .npz file")
     start = 4 + 4 * content[3]
@@ -121,6 +123,7 @@ def _idx(content: bytes, path: Path) -> Any:
 
 
 def _npz(content: bytes, path: Path) -> tuple[Any, Any]:
+    """Return the images and labels in an .npz file, under any of their usual names."""
     try:
         check_archive(content, path, LARGEST_FILE, _SHRINK)
         arrays = dict(np.load(io.BytesIO(content)))

@@ -14,13 +14,11 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, frame: Any) -> Any:
-        """Return the data, which depend on the reading keys alone.
-
-        `frame` may stand for the file.
-        """
+        """Return the data, which depend on the reading keys alone, from the file or `frame`."""
 
     @abstractmethod
-    def open(self, content: Any) -> Environment: ...
+    def open(self, content: Any) -> Environment:
+        """Return the environment that these settings make of what `read` returned."""
 
     def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
         """Return the settings that enter `config_id`."""

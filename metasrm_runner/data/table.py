@@ -49,12 +49,10 @@ class Table(ReadingKeys, Source):
         pooled_sd = measurements.pooled_sd
         noise_sd = pooled_sd if self.noise_sd is None else self.noise_sd
         if noise_sd is None:
-            noise_sd, unknown_noise = (
-                0.0,
-                (
-                    f"{self.path} has one row per task and arm, which does not show how noisy a "
-                    "measurement is. Give its standard deviation as env.noise_sd"
-                ),
+            noise_sd = 0.0
+            unknown_noise = (
+                f"{self.path} has one row per task and arm, which does not show how noisy a "
+                "measurement is. Give its standard deviation as env.noise_sd"
             )
             if self.add_noise:
                 raise ConfigError(f"env.add_noise: {unknown_noise}.")
@@ -65,6 +63,7 @@ class Table(ReadingKeys, Source):
             )
         if self.history and len(table.tasks) < 2:
             raise ConfigError(f"env.history needs at least 2 tasks, but {self.path} has 1")
+        # Unless they are given, σ₀ and σ_q each explain half of the variance of the means.
         half = float(measurements.means.std()) / math.sqrt(2)
         if noise_sd < 1e-9 * half:  # repeats that are all alike; take the scale from the table
             noise_sd = 1e-6 * half
@@ -77,13 +76,7 @@ class Table(ReadingKeys, Source):
             from metasrm_runner.data.encoding import linear_features
 
             features = linear_features([table.settings[arm] for arm in table.arms])
+        scales = noise_sd, task_sd, meta_sd
         return ReplayedBandits(
-            measurements,
-            noise_sd,
-            task_sd,
-            meta_sd,
-            self.add_noise,
-            self.history,
-            provenance,
-            features,
+            measurements, *scales, self.add_noise, self.history, provenance, features
         )

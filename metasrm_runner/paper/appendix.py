@@ -13,6 +13,7 @@ from metasrm_runner.paper.criteria import (
     SAME,
     SMALL,
     Measure,
+    excess,
     gap,
     growing,
     ratio,
@@ -20,7 +21,7 @@ from metasrm_runner.paper.criteria import (
     rises,
 )
 from metasrm_runner.paper.measured import Figures, Measured
-from metasrm_runner.paper.verdict import Check, Reading, claim
+from metasrm_runner.paper.verdict import Check, Claim, Reading
 
 _FIRST_QUARTER, _LAST_QUARTER, _LAST_TASK = (0, 0.25), (0.75, 1), (1, 1)
 _UPDATED = "fmeta@1"  # after every task, as the appendix describes it
@@ -34,6 +35,8 @@ def _tightens(figure: Figures) -> Iterator[Check]:
 
 
 def _wider_on_linear(measure: Measure) -> Callable[[Figures], Iterator[Check]]:
+    """Return a check that a measure is larger on linear arms than on independent ones."""
+
     def checks(figure: Figures) -> Iterator[Check]:
         both = figure.together("gaussian_mab_short", "linear_short")
         mab, linear = (np.mean([measure(panel) for panel in panels], axis=0) for panels in both)
@@ -60,15 +63,12 @@ def _pulls_ahead(figure: Figures) -> Iterator[Check]:
 def _with_each_fmeta(
     criterion: str, checks: Callable[[Figures, str], Iterator[Check]]
 ) -> list[Reading]:
+    """Return a reading for f-metaSRM that updates in every task, and one for it committing."""
+    updating = f"{criterion} f-metaSRM updates after every task."
+    committing = "The same, if f-metaSRM commits after a fifth of the tasks."
     return [
-        Reading(
-            f"{criterion} f-metaSRM updates after every task.",
-            lambda figure: checks(figure, _UPDATED),
-        ),
-        Reading(
-            "The same, if f-metaSRM commits after a fifth of the tasks.",
-            lambda figure: checks(figure, _FROZEN),
-        ),
+        Reading(updating, lambda figure: checks(figure, _UPDATED)),
+        Reading(committing, lambda figure: checks(figure, _FROZEN)),
     ]
 
 
@@ -79,19 +79,15 @@ def _priors_are_learned(figure: Figures) -> Iterator[Check]:
 
 def _stays_linear(figure: Figures) -> Iterator[Check]:
     for panel, alg in product(figure("mnist"), ("lingape", "fmeta")):
-        early, late = (
-            panel.regret(alg, *span) - panel.regret("oracle", *span)
-            for span in ((0.4, 0.7), (0.7, 1))
-        )
-        yield Check(f"{panel.label(alg)}: late excess", late, low=0)
-        yield Check(
-            f"{panel.label(alg)}: late excess less {LINEAR} of the earlier",
-            late - LINEAR * early,
-            low=0,
-        )
+        early, late = excess(panel, alg, 0.4, 0.7), excess(panel, alg, 0.7, 1)
+        what = f"{panel.label(alg)}: late excess"
+        yield Check(what, late, low=0)
+        yield Check(f"{what} less {LINEAR} of the earlier", late - LINEAR * early, low=0)
 
 
 def _only_bmeta(measure: Callable[[Measured, str], Floats]) -> Callable[[Figures], Iterator[Check]]:
+    """Return checks that a measure is small for B-metaSRM, and not for f-metaSRM."""
+
     def checks(figure: Figures) -> Iterator[Check]:
         for panel in figure("mnist"):
             yield Check(panel.label("bmeta"), measure(panel, "bmeta"), high=SMALL)
@@ -101,17 +97,17 @@ def _only_bmeta(measure: Callable[[Measured, str], Floats]) -> Callable[[Figures
 
 
 def _way_to_ts(panel: Measured, alg: str) -> Floats:
-    oracle = panel.regret("oracle", 0.5)
-    return (panel.regret(alg, 0.5) - oracle) / (panel.regret("agnostic", 0.5) - oracle)
+    """Return where an algorithm lies in the last half of the tasks, from OracleTS (0) to TS (1)."""
+    return excess(panel, alg, 0.5) / excess(panel, "agnostic", 0.5)
 
 
 CLAIMS = [
-    claim(
+    Claim(
         "F",
         "On short tasks, more arms bring TS nearer to OracleTS, in relative terms.",
         Reading("TS / OracleTS falls with each larger K.", _tightens),
     ),
-    claim(
+    Claim(
         "F",
         "On short tasks, TS trails OracleTS by more on linear arms than on independent ones.",
         Reading(
@@ -122,7 +118,7 @@ CLAIMS = [
             "As a ratio, averaged over each figure.", _wider_on_linear(ratio("agnostic", "oracle"))
         ),
     ),
-    claim(
+    Claim(
         "F",
         "On short linear tasks, f-metaSRM takes a while to beat TS.",
         Reading(
@@ -130,7 +126,7 @@ CLAIMS = [
         ),
         Reading("Its lead grows from the first quarter to the last, where it leads.", _pulls_ahead),
     ),
-    claim(
+    Claim(
         "F",
         "With a fixed prior, both meta-learners end with less regret than MisTS.",
         *_with_each_fmeta(
@@ -140,7 +136,7 @@ CLAIMS = [
             ),
         ),
     ),
-    claim(
+    Claim(
         "F",
         "With a fixed prior, both meta-learners learn it.",
         Reading(
@@ -148,7 +144,7 @@ CLAIMS = [
             _priors_are_learned,
         ),
     ),
-    claim(
+    Claim(
         "F",
         "With a fixed prior, f-metaSRM ends up level with metaTS-SRM.",
         *_with_each_fmeta(
@@ -158,7 +154,7 @@ CLAIMS = [
             ),
         ),
     ),
-    claim(
+    Claim(
         "F.1",
         "On MNIST, B-metaSRM beats the benchmarks.",
         Reading(
@@ -178,7 +174,7 @@ CLAIMS = [
             ),
         ),
     ),
-    claim(
+    Claim(
         "F.1",
         "On MNIST, f-metaSRM beats TS.",
         Reading(
@@ -192,7 +188,7 @@ CLAIMS = [
             ),
         ),
     ),
-    claim(
+    Claim(
         "F.1",
         "On MNIST, the regret of LinGapE and of f-metaSRM grows linearly.",
         Reading(
@@ -201,7 +197,7 @@ CLAIMS = [
             _stays_linear,
         ),
     ),
-    claim(
+    Claim(
         "F.1",
         "On MNIST, B-metaSRM soon finds the right prior, and f-metaSRM does not.",
         Reading(

@@ -31,9 +31,8 @@ def ratios(
     """Yield a check that each ratio of regrets lies between `low` and `high`, in each panel."""
     for panel, top, bottom in product(panels, tops, bottoms):
         what = f"{panel.name}: {panel.label(top)} / {panel.label(bottom)}"
-        yield Check(
-            what, panel.regret(top, *tasks, rule) / panel.regret(bottom, *tasks, rule), low, high
-        )
+        values = panel.regret(top, *tasks, rule) / panel.regret(bottom, *tasks, rule)
+        yield Check(what, values, low, high)
 
 
 def near(panels: Iterable[Measured], ones: Iterable[str], others: Iterable[str]) -> Iterator[Check]:
@@ -48,6 +47,11 @@ def ratio(top: str, bottom: str) -> Measure:
     return lambda panel: panel.regret(top) / panel.regret(bottom)
 
 
+def excess(panel: Measured, alg: str, start: float, stop: float = 1) -> Floats:
+    """Return an algorithm's regret per task above OracleTS's, between two shares of the tasks."""
+    return panel.regret(alg, start, stop) - panel.regret("oracle", start, stop)
+
+
 def gap(top: str, bottom: str) -> Measure:
     """Return the measure that subtracts one algorithm's regret from another's."""
     return lambda panel: panel.regret(top) - panel.regret(bottom)
@@ -58,9 +62,8 @@ def rises(
 ) -> Iterator[Check]:
     """Yield checks that a measure rises from the first panel of each pair to the second."""
     for before, after in pairs:
-        yield Check(
-            f"{what}: {after.name} less {before.name}", measure(after) - measure(before), low=0
-        )
+        rise = measure(after) - measure(before)
+        yield Check(f"{what}: {after.name} less {before.name}", rise, low=0)
 
 
 def widens(top: str, bottom: str, names: str, pairs: Pairs, where: str) -> Sequence[Reading]:
@@ -84,9 +87,8 @@ def growing(panels: Iterable[Measured]) -> list[tuple[Measured, Measured]]:
 
 def arms_then_features(figure: Figures) -> list[tuple[Measured, Measured]]:
     """Return each Gaussian panel, paired with the linear one that has d = K."""
-    return [
-        (a, b) for a, b in product(*figure.together("gaussian_mab", "linear")) if a.dim == b.dim
-    ]
+    pairs = product(*figure.together("gaussian_mab", "linear"))
+    return [(a, b) for a, b in pairs if a.dim == b.dim]
 
 
 def features_then_arms(figure: Figures) -> list[tuple[Measured, Measured]]:

@@ -10,6 +10,7 @@ from metasrm_runner.paper.criteria import (
     SAME,
     SMALL,
     arms_then_features,
+    excess,
     features_then_arms,
     gap,
     growing,
@@ -20,7 +21,7 @@ from metasrm_runner.paper.criteria import (
     widens,
 )
 from metasrm_runner.paper.measured import Figures, Measured
-from metasrm_runner.paper.verdict import Check, Reading, claim
+from metasrm_runner.paper.verdict import Check, Claim, Reading
 
 META = ("bmeta", "fmeta")
 LINEAR_BAI = ("linsh", "lingape")
@@ -44,13 +45,8 @@ def _oracle_is_best(figure: Figures) -> Iterator[Check]:
 
 def _cost_fades(figure: Figures) -> Iterator[Check]:
     for panel, alg in product(figure("gaussian_mab"), META):
-        early, late = (
-            panel.regret(alg, *span) - panel.regret("oracle", *span)
-            for span in ((0, 0.25), (0.75, 1))
-        )
-        yield Check(
-            f"{panel.name}: {panel.label(alg)}, last quarter / first", late / early, high=SMALL
-        )
+        share = excess(panel, alg, 0.75, 1) / excess(panel, alg, 0, 0.25)
+        yield Check(f"{panel.name}: {panel.label(alg)}, last quarter / first", share, high=SMALL)
 
 
 def _sh_falls_behind(figure: Figures) -> Iterator[Check]:
@@ -84,12 +80,12 @@ def _nearer_to_ts(figure: Figures, is_relative: bool) -> Iterator[Check]:
 
 
 CLAIMS = [
-    claim(
+    Claim(
         "7",
         "OracleTS does best.",
         Reading("Its regret is below that of every other algorithm.", _oracle_is_best),
     ),
-    claim(
+    Claim(
         "1",
         "The Bayesian learner beats the frequentist one.",
         Reading(
@@ -99,7 +95,7 @@ CLAIMS = [
             ),
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "Both meta-learners beat TS on Gaussian arms.",
         Reading(
@@ -107,7 +103,7 @@ CLAIMS = [
             lambda figure: ratios(figure("gaussian_mab"), META, ["agnostic"], high=1),
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "The two meta-learners perform similarly on Gaussian arms.",
         Reading(_ON_SCALE, lambda figure: near(figure("gaussian_mab"), ["fmeta"], ["bmeta"])),
@@ -116,7 +112,7 @@ CLAIMS = [
             lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["bmeta"], 1 / SAME, SAME),
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "Both meta-learners come close to OracleTS.",
         Reading(
@@ -128,7 +124,7 @@ CLAIMS = [
             lambda figure: ratios(figure("gaussian_mab"), META, ["oracle"], high=MUCH),
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "Learning the prior costs a negligible amount.",
         Reading(
@@ -142,7 +138,7 @@ CLAIMS = [
             _cost_fades,
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "f-metaSRM beats MisB-metaSRM on Gaussian arms.",
         Reading(
@@ -150,7 +146,7 @@ CLAIMS = [
             lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["misbmeta"], high=1),
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "With 4 arms, SH matches the meta-learners.",
         Reading(_ON_SCALE, lambda figure: near(_with_four_arms(figure), ["sh"], META)),
@@ -159,7 +155,7 @@ CLAIMS = [
             lambda figure: ratios(_with_four_arms(figure), ["sh"], META, 1 / SAME, SAME),
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "As arms are added, SH falls clearly behind them.",
         Reading(
@@ -170,7 +166,7 @@ CLAIMS = [
             "As a trend: its ratio to each is larger with K > 4 than with K = 4.", _sh_falls_behind
         ),
     ),
-    claim(
+    Claim(
         "7.1",
         "Meta-learning gains less with fewer arms.",
         *widens(
@@ -181,22 +177,22 @@ CLAIMS = [
             "with each larger K",
         ),
     ),
-    claim(
+    Claim(
         "7.2",
         "Every algorithm's regret grows with d.",
         Reading("It rises from each d to the next.", _grows_with_d),
     ),
-    claim(
+    Claim(
         "7.2",
         "B-metaSRM trails OracleTS by more on linear arms than on independent ones.",
         *widens("bmeta", "oracle", "B-metaSRM / OracleTS", arms_then_features, _ON_LINEAR_ARMS),
     ),
-    claim(
+    Claim(
         "7.2",
         "On linear arms f-metaSRM beats TS, but is far behind B-metaSRM.",
         Reading(f"f-metaSRM / TS is below 1, and f-metaSRM / B-metaSRM above {MUCH}.", _between),
     ),
-    claim(
+    Claim(
         "7.2",
         "MisB-metaSRM is nearer to B-metaSRM on linear arms than on independent ones.",
         *widens(
@@ -207,7 +203,7 @@ CLAIMS = [
             "with K arms than with d = K features",
         ),
     ),
-    claim(
+    Claim(
         "7.2",
         "On linear arms B-metaSRM is robust to a wrong meta-prior.",
         Reading(_ON_SCALE, lambda figure: near(figure("linear"), ["misbmeta"], ["bmeta"])),
@@ -216,7 +212,7 @@ CLAIMS = [
             lambda figure: ratios(figure("linear"), ["misbmeta"], ["bmeta"], high=MUCH),
         ),
     ),
-    claim(
+    Claim(
         "7.2",
         "Lin-SH and LinGapE lose to both meta-learners.",
         Reading(
@@ -224,7 +220,7 @@ CLAIMS = [
             lambda figure: ratios(figure("linear"), LINEAR_BAI, META, low=1),
         ),
     ),
-    claim(
+    Claim(
         "7.2",
         "Lin-SH and LinGapE are nearer to TS than SH is on independent arms.",
         Reading(
@@ -236,12 +232,12 @@ CLAIMS = [
             lambda figure: _nearer_to_ts(figure, is_relative=True),
         ),
     ),
-    claim(
+    Claim(
         "7.2",
         "Transfer is worth more on linear arms than on independent ones.",
         *widens("agnostic", "bmeta", "TS / B-metaSRM", arms_then_features, _ON_LINEAR_ARMS),
     ),
-    claim(
+    Claim(
         "7",
         "LinGapE beats Lin-SH.",
         Reading(

@@ -65,23 +65,23 @@ class Measured:
     def prior_error(self, alg: str) -> Floats:
         """Return how far the last prior's mean is from the true one, in lengths of the true one."""
         (oracle,) = self._members("oracle")
-        best = min(
-            self._members(alg), key=lambda each: self._cumulative(each, PAPERS_RULE)[:, -1].sum()
-        )
+        totals = [self._cumulative(each, PAPERS_RULE)[:, -1].sum() for each in self._members(alg)]
+        best = self._members(alg)[np.argmin(totals)]
         if (errors := best.prior_error(oracle)) is None or (true := oracle.learned_prior()) is None:
             raise NotMeasuredError("It needs the figure's priors.parquet.")
         lengths = np.linalg.norm(true[1], axis=1)[np.isin(true[0], self.seeds)]
         return jackknifed(errors[1][np.isin(errors[0], self.seeds)]) / jackknifed(lengths)
 
     def _cumulative(self, series: Series, rule: str) -> Floats:
+        """Return each seed's regret summed over the first 0, 1, ..., m tasks."""
         if (key := (series.record.config_id, rule)) not in self._sums:
             seeds, regret = measure(series, rule=rule)
-            self._sums[key] = np.pad(
-                regret[np.isin(seeds, self.seeds)].cumsum(axis=1), ((0, 0), (1, 0))
-            )
+            sums = regret[np.isin(seeds, self.seeds)].cumsum(axis=1)
+            self._sums[key] = np.pad(sums, ((0, 0), (1, 0)))
         return self._sums[key]
 
     def _members(self, name: str) -> list[Series]:
+        """Return the configurations behind the curve of an algorithm, such as "fmeta@1"."""
         alg, _, share = name.partition("@")
         curves = [curve for curve in self.panel.curves if curve.record.alg == alg]
         members = [
@@ -91,7 +91,7 @@ class Measured:
             if not share or each.record.settings[BEST_OF] == float(share)
         ]
         if len(curves) != 1 or not members or any(each.record.shortfall for each in members):
-            wanted = f"alg={alg}" + f" {BEST_OF}={share}" * bool(share)
+            wanted = f"alg={alg} {BEST_OF}={share}" if share else f"alg={alg}"
             raise NotMeasuredError(f"It needs one complete curve of {wanted} in each panel.")
         return members
 

@@ -77,13 +77,14 @@ def render_report(
     links = " · ".join(f'<a href="#f{i}">{escape(e.name)}</a>' for i, e in enumerate(exhibits))
     missing = (f"<p>Not made: {escape(name)}. {escape(why)}</p>" for name, why in unmade.items())
     is_mixed = len({each.command for each in exhibits}) > 1
+    remark = "Several commands made these figures, and each says which." if is_mixed else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Meta-learning for simple regret: a reproduction</title><style>{_STYLE}</style></head><body>
 <h1>Meta-learning for simple regret: a reproduction</h1>
 <p>Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888, by metasrm-runner {__version__}.
-{"Several commands made these figures, and each says which." * is_mixed}</p>
+{remark}</p>
 <p>Figures: {links}</p>{"".join(missing)}
 <h2>Claims</h2><p><b>{tally(findings)}</b> {_METHOD}</p>
 {"".join(map(_finding, findings))}
@@ -127,55 +128,53 @@ def _ruling(ruling: Ruling) -> str:
 
 
 def _check(check: Check) -> list[str]:
-    bounds = [f"above {check.low:g}"] * math.isfinite(check.low)
-    bounds += [f"below {check.high:g}"] * math.isfinite(check.high)
+    sides = {"above": check.low, "below": check.high}
+    bounds = [f"{side} {bound:g}" for side, bound in sides.items() if math.isfinite(bound)]
     interval = " to ".join(map(number, check.interval))
     cells = [check.what, number(check.values[0]), interval, ", ".join(bounds)]
     return [*map(escape, cells), _badge(check.verdict)]
 
 
 def _exhibit(index: int, exhibit: Exhibit) -> str:
+    """Return a figure's section: its pictures, and the tables behind them."""
     title = escape(exhibit.view.title or exhibit.name)
     images = "".join(
         f'<img alt="{title}: {escape(picture.stem)}" '
         f'src="data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}">'
         for picture in exhibit.pictures
     )
-    values: dict[str, dict[str, None]] = {}
-    for standing in exhibit.standings:
-        for key, value in {**standing.record.settings, "seeds": standing.record.seeds}.items():
-            values.setdefault(key, {})[show(value)] = None
-    settings = ([escape(key), escape(", ".join(values[key]))] for key in sorted(values))
-    totals = (
-        [
-            escape(text)
-            for text in (
-                s.problem,
-                s.curve.name + s.record.remark,
-                *map(with_interval, (s.own.total, s.own.behind)),
-            )
-        ]
-        for s in exhibit.standings
-    )
-    header = (
-        "Problem",
-        "Algorithm",
-        "Meta simple regret of the picks made, 95% interval",
-        "Behind the best, paired",
-    )
+    skipped = "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
     return (
         f'<h2 id="f{index}">{title} <small>{escape(exhibit.name)}</small></h2>'
-        + f"<p>{escape(exhibit.view.caption or '')} "
+        f"<p>{escape(exhibit.view.caption or '')} "
         f"<small><code>{escape(exhibit.command)}</code></small></p>"
-        + "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
-        + images
-        + _slopes(exhibit.slopes)
-        + f"<details><summary>Settings</summary>{_table(('Key', 'Values'), settings)}"
-        f"</details><details><summary>Totals</summary>{_table(header, totals)}</details>\n"
+        f"{skipped}{images}{_slopes(exhibit.slopes)}"
+        f"<details><summary>Settings</summary>{_settings(exhibit.standings)}</details>"
+        f"<details><summary>Totals</summary>{_totals(exhibit.standings)}</details>\n"
     )
+
+
+def _settings(standings: Sequence[Standing]) -> str:
+    """Return a table of each key, with all the values that it has in one figure."""
+    values: dict[str, dict[str, None]] = {}
+    for standing in standings:
+        for key, value in {**standing.record.settings, "seeds": standing.record.seeds}.items():
+            values.setdefault(key, {})[show(value)] = None
+    rows = ([escape(key), escape(", ".join(values[key]))] for key in sorted(values))
+    return _table(("Key", "Values"), rows)
+
+
+def _totals(standings: Sequence[Standing]) -> str:
+    total = "Meta simple regret of the picks made, 95% interval"
+    rows = []
+    for each in standings:
+        regrets = with_interval(each.own.total), with_interval(each.own.behind)
+        rows.append([*map(escape, (each.problem, each.curve.name + each.record.remark, *regrets))])
+    return _table(("Problem", "Algorithm", total, "Behind the best, paired"), rows)
 
 
 def _slopes(slopes: Sequence[Growth]) -> str:
+    """Return a table of the fitted slopes beside the paper's rates, if there are any."""
     header = "Quantity", "Against", "Of", "Slope", "95% interval", "The paper's rate"
     rows = []
     for each in slopes:

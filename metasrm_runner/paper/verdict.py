@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,7 @@ class Check:
 
     @property
     def verdict(self) -> str:
+        """It holds or fails only if its whole interval lies inside or outside the range."""
         low, high = self.interval
         if self.low < low and high < self.high:
             return HOLDS
@@ -39,6 +40,7 @@ class Check:
 
     @property
     def is_inside(self) -> bool:
+        """Whether the estimate itself lies in the range, whatever its interval."""
         return bool(self.low < self.values[0] < self.high)
 
     @property
@@ -58,17 +60,11 @@ class Reading:
     checks: Callable[[Figures], Iterable[Check]]
 
 
-@dataclass(frozen=True)
 class Claim:
     """One statement of the paper, and each fair way to read it."""
 
-    section: str
-    statement: str
-    readings: Sequence[Reading]
-
-
-def claim(section: str, statement: str, *readings: Reading) -> Claim:
-    return Claim(section, statement, readings)
+    def __init__(self, section: str, statement: str, *readings: Reading) -> None:
+        self.section, self.statement, self.readings = section, statement, readings
 
 
 @dataclass(frozen=True)
@@ -81,6 +77,7 @@ class Ruling:
 
     @property
     def verdict(self) -> str:
+        """A reading holds if all of its checks do, and fails if any of them does."""
         verdicts = {check.verdict for check in self.checks}
         if not verdicts:
             return NOT_MEASURED
@@ -94,20 +91,18 @@ class Ruling:
         open_checks = [check for check in self.checks if check.verdict == UNDECIDED]
         # One quantity outside its range is enough to fail, but all must be inside to hold.
         outside = [check for check in open_checks if not check.is_inside]
-        check = (min if outside else max)(
-            outside or open_checks, key=lambda each: each.seeds_needed
-        )
+        if outside:
+            check = min(outside, key=lambda each: each.seeds_needed)
+        else:
+            check = max(open_checks, key=lambda each: each.seeds_needed)
         why = f"{check.what} is {check.values[0]:.3g}, and its interval crosses the bound."
         if not np.isfinite(check.interval).all():
             return f"{check.what} has no interval: it needs more seeds, or regret that is not 0."
         if check.seeds_needed > _MOST_SEEDS:
-            return (
-                f"{why} It lies on the bound itself: even {_MOST_SEEDS:,} seeds may not settle it."
-            )
-        seeds = (
-            math.ceil(check.seeds_needed / (step := 10 ** (len(str(int(check.seeds_needed))) - 1)))
-            * step
-        )
+            why += " It lies on the bound itself:"
+            return f"{why} even {_MOST_SEEDS:,} seeds may not settle it."
+        step = 10 ** (len(str(int(check.seeds_needed))) - 1)  # to round up to one digit
+        seeds = math.ceil(check.seeds_needed / step) * step
         end = FAILS if outside else HOLDS
         return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {end}."
 
@@ -137,11 +132,11 @@ def judge(claims: Iterable[Claim], figures: Figures) -> list[Finding]:
 
 
 def _rule(reading: Reading, figures: Figures) -> Ruling:
+    """Make the checks of one reading, or say why the figures do not allow them."""
     try:
         with np.errstate(all="ignore"):  # one seed, or no regret at all: undecided
             checks = list(reading.checks(figures))
     except NotMeasuredError as error:
         return Ruling(reading, [], str(error))
-    return Ruling(
-        reading, checks, "" if checks else "The figures lack the panels that it is about."
-    )
+    obstacle = "" if checks else "The figures lack the panels that it is about."
+    return Ruling(reading, checks, obstacle)

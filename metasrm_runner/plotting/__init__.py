@@ -1,1 +1,1 @@
-"""From stored results to pictures and the report."""
+"""Pictures of stored results and of the advice. analysis/ computes what they show."""

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from metasrm_runner.plotting.axes import percent_ticks, shortened, wrapped
-from metasrm_runner.plotting.canvas import GREY, drawing
+from metasrm_runner.plotting.canvas import GREY, caption, drawing
 
 _MOST_ARMS, _WIDTH = 20, 6.5
 _PICK, _OTHER = "#D55E00", "#0072B2"
@@ -26,27 +26,25 @@ def arms_figure(arms: Any, pick: str, minimize: bool) -> Figure:
     shown = arms[(arms.index < _MOST_ARMS) | (arms.arm == pick)]
     rows, colours = np.arange(len(shown)), np.where(shown.arm == pick, _PICK, _OTHER)
     note = "Bars are 95% intervals. The pick is orange, and arms not yet measured are hollow."
-    note += f" These are the best {len(shown)} of {len(arms):,} arms." * (len(shown) < len(arms))
+    if len(shown) < len(arms):
+        note += f" These are the best {len(shown)} of {len(arms):,} arms."
     with drawing(_WIDTH, 1.3 + 0.24 * len(shown)) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1.2])
         left.hlines(rows, shown.low, shown.high, colors=colours, linewidth=1.5)
         faces = np.where(shown.measurements > 0, colours, "white")
         left.scatter(shown.estimate, rows, c=faces, edgecolors=colours, s=28, zorder=3)
         left.set_yticks(rows, [shortened(name) for name in shown.arm])
-        left.set(
-            ylim=(len(rows) - 0.4, -0.6),
-            xlabel=f"Estimate ({'lower' if minimize else 'higher'} is better)",
-        )
+        left.set_ylim(len(rows) - 0.4, -0.6)
+        left.set_xlabel(f"Estimate ({'lower' if minimize else 'higher'} is better)")
         left.xaxis.set_major_locator(MaxNLocator(5))
         left.grid(True, axis="x")
         bars = right.barh(rows, shown.chance_best, color=colours, height=0.6)
-        right.bar_label(
-            bars, [f"{chance:.0%}" for chance in shown.chance_best], padding=2, fontsize=8
-        )
+        chances = [f"{chance:.0%}" for chance in shown.chance_best]
+        right.bar_label(bars, chances, padding=2, fontsize=8)
         right.set(xlim=(0, 1.3 * shown.chance_best.max()), xticks=[], xlabel="Chance of being best")
         right.tick_params(left=False)
         right.spines["bottom"].set_visible(False)
-        figure.supxlabel(wrapped(note, _WIDTH, "note"), fontsize=8, color=GREY)
+        caption(figure, None, note)
     return figure
 
 

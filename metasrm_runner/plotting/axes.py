@@ -1,5 +1,6 @@
 """Ticks, titles and notes that every kind of plot sets alike."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -33,7 +34,7 @@ def log_ticks(axis: Any, low: float, high: float) -> None:
 
 
 def wrapped(text: str, inches: float, role: str, most_lines: int | None = None) -> str:
-    """Never broken inside 'K = 8'."""
+    """Return a title or a note wrapped to so many inches, and never broken inside 'K = 8'."""
     whole = text.replace(" = ", "\xa0=\xa0")
     return textwrap.fill(whole, int(CHARACTERS_PER_INCH[role] * inches), max_lines=most_lines)
 
@@ -50,3 +51,10 @@ def percent_ticks(axis: Any) -> None:
 def shortened(name: str) -> str:
     """Return an arm's name cut in the middle, if it is too long for a tick."""
     return name if len(name) <= 30 else f"{name[:18]}…{name[-11:]}"
+
+
+def without_shared_settings(titles: list[str]) -> tuple[list[str], str]:
+    """Return the problems' titles cut to what tells them apart, and the words that they all had."""
+    parts = [re.split(r"[:,] ", title) for title in titles]
+    shared = [part for part in parts[0] if all(part in other for other in parts)]
+    return [", ".join(p for p in own if p not in shared) for own in parts], ", ".join(shared)

@@ -15,6 +15,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from metasrm_runner.errors import ConfigError
+from metasrm_runner.plotting.axes import wrapped
 from metasrm_runner.store.folder import Folder
 from metasrm_runner.store.paths import PICTURE_SUFFIXES, REGRET_PLOT
 
@@ -25,6 +26,8 @@ _SETTINGS: Any = {
     "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "figure.autolayout": False,  # `drawing` chooses the layout, and `save` switches it off
+    "figure.constrained_layout.use": False,
     "grid.color": "#E8E8E8",
     "pdf.fonttype": 42,  # publishers refuse Type 3
     "ps.fonttype": 42,
@@ -66,14 +69,26 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
         yield Canvas(figsize=(width, height), layout="constrained")
 
 
+def caption(figure: Figure, title: str | None, note: str = "") -> None:
+    """Put a bold title above the figure and a grey note below it, where there is one."""
+    width = figure.get_figwidth()
+    if title:
+        figure.suptitle(wrapped(title, 0.75 * width, "title"), fontweight="bold")
+    if note:
+        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+
+
 def save(figure: Figure, stem: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES) -> list[Path]:
     """Save a figure once for each suffix, and return the files."""
-
-    def write(suffix: str, file: Any) -> None:
-        figure.savefig(file, format=suffix[1:].lower(), dpi=_DPI)
-        figure.set_layout_engine("none")  # laying out costs as much as drawing
-
-    Folder(stem.parent).write({stem.name + suffix: partial(write, suffix) for suffix in suffixes})
+    with _styled():  # once for all formats, since laying out costs as much as drawing
+        if figure.axes and (engine := figure.get_layout_engine()):
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+    writers = {
+        stem.name + suffix: partial(figure.savefig, format=suffix[1:].lower(), dpi=_DPI)
+        for suffix in suffixes
+    }
+    Folder(stem.parent).write(writers)
     return [stem.with_name(stem.name + suffix) for suffix in suffixes]
 
 

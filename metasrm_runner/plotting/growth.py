@@ -14,8 +14,8 @@ from matplotlib.ticker import FixedLocator
 from metasrm_runner.analysis.growth import Growth, growths
 from metasrm_runner.analysis.view import View
 from metasrm_runner.errors import ConfigError
-from metasrm_runner.plotting.axes import log_ticks, wrapped
-from metasrm_runner.plotting.canvas import GREY, drawing
+from metasrm_runner.plotting.axes import log_ticks
+from metasrm_runner.plotting.canvas import GREY, caption, drawing
 from metasrm_runner.plotting.style import looks
 from metasrm_runner.store.reading import Series
 
@@ -29,10 +29,8 @@ def growth_figure(series: Sequence[Series], view: View) -> Figure:
     found = growths(series, view.rule)
     axes_found = list(dict.fromkeys(each.axis for each in found))
     columns = max(1, min(3, len(axes_found), int(view.width // 3) if view.width else 3))
-    rows, width = (
-        math.ceil(len(axes_found) / columns),
-        view.width or _PANEL_INCHES * max(2, columns),
-    )
+    rows = math.ceil(len(axes_found) / columns)
+    width = view.width or _PANEL_INCHES * max(2, columns)
     styles = looks([(each.name, each.record) for each in found])
     note = (
         "Slopes are least squares on the logs, with 95% intervals paired by seed. The paper's "
@@ -42,17 +40,15 @@ def growth_figure(series: Sequence[Series], view: View) -> Figure:
     )
     with drawing(width, 3.6 * rows + 0.8) as figure:
         for index, axis in enumerate(axes_found):
-            panel = figure.add_subplot(
-                rows, columns, index + 1, xlabel=axis.name, ylabel=axis.quantity
-            )
+            panel = figure.add_subplot(rows, columns, index + 1)
+            panel.set(xlabel=axis.name, ylabel=axis.quantity)
             _draw(panel, [each for each in found if each.axis == axis], styles)
-        if view.title:
-            figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
-        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+        caption(figure, view.title, note)
     return figure
 
 
 def _draw(axes: Axes, curves: list[Growth], styles: dict[str, dict[str, object]]) -> None:
+    """Draw the curves of one size, each beside a line with the paper's rate."""
     for each in curves:
         estimate, (slope, low, high) = each.estimate, each.slope
         style: Any = styles[each.name] | {"marker": styles[each.name]["marker"] or "o"}

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from metasrm_runner.analysis.comparison import panels_of
 from metasrm_runner.analysis.view import View
 from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.plotting.axes import shortened, wrapped
-from metasrm_runner.plotting.canvas import GREY, drawing
+from metasrm_runner.plotting.axes import shortened, without_shared_settings, wrapped
+from metasrm_runner.plotting.canvas import GREY, caption, drawing
 from metasrm_runner.plotting.style import looks
 from metasrm_runner.store.reading import Series
 
@@ -34,38 +34,36 @@ Problem = tuple[str, list[_Learned]]
 
 def priors_figure(series: Sequence[Series], view: View) -> Figure | None:
     """Draw the learned priors, or return None if θ has neither names nor an image's shape."""
-    tables = _problems(
-        [each for each in series if each.record.arm_names and not each.record.features],
-        view.best_of,
-    )
+    named = [each for each in series if each.record.arm_names and not each.record.features]
+    tables = _problems(named, view.best_of)
     images = _problems([each for each in series if each.record.image_side], view.best_of)
     if not (problems := tables or images):
         return None
     shown = [(title, learned[:_MOST_COLUMNS]) for title, learned in problems[:_MOST_PROBLEMS]]
-    counts = [sum(len(learned) for _, learned in each) for each in (shown, problems)]
-    cut = f" The first {counts[0]} of {counts[1]} priors." * (counts[0] < counts[1])
+    drawn, total = (sum(len(learned) for _, learned in each) for each in (shown, problems))
+    cut = f" The first {drawn} of {total} priors." if drawn < total else ""
     return (_tables if tables else _images)(shown, view, cut)
 
 
 def _problems(series: Sequence[Series], best_of: str | None) -> list[Problem]:
+    """Return each problem's title and priors. Among the values of `best_of`, the best counts."""
     problems = []
     for panel in panels_of(series, best_of):
-        learned = []
+        learned = {}  # by name, since runs that differ only in their rule learned the same
         for curve in panel.curves:
             finished = [each for each in curve.members if each.record.seeds]
             best = min(finished, key=lambda each: each.regret()[1].mean(), default=None)
             # A prior that is the same for every arm, as TS's is, would be a blank panel.
             if best and (prior := best.learned_prior()) and np.ptp(prior[1], axis=1).any():
                 name = curve.algorithm + best.record.remark
-                learned.append(_Learned(name, best, *prior[1:]))
-        # Runs that differ only in their rule learned the same.
-        problems += [(panel.title, list({each.name: each for each in learned}.values()))] * bool(
-            learned
-        )
+                learned[name] = _Learned(name, best, *prior[1:])
+        if learned:
+            problems.append((panel.title, list(learned.values())))
     return problems
 
 
 def _tables(problems: list[Problem], view: View, cut: str) -> Figure:
+    """Draw the priors of each table under one another. `cut` says if some were left out."""
     columns = max(len(learned) for _, learned in problems)
     width = view.width or max(5.5, 1.6 + 2.6 * columns)
     correlations = [[_correlations(each.series) for each in learned] for _, learned in problems]
@@ -82,7 +80,7 @@ def _tables(problems: list[Problem], view: View, cut: str) -> Figure:
             "The prior after the last task, averaged over seeds. Correlations are of how far "
             f"each arm lies from its task's average.{cut}"
         )
-        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+        caption(figure, None, note)
     return figure
 
 
@@ -98,17 +96,11 @@ def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None
     places, has_matrices = np.arange(len(order)), any(each is not None for each in matrices)
     grid = part.subplots(1 + has_matrices, len(learned), sharex="row", sharey=True, squeeze=False)
     styles = looks([(each.name, each.series.record) for each in learned])
-    best = f", best {len(order)} arms" * (len(order) < record.arms)
+    best = f", best {len(order)} arms" if len(order) < record.arms else ""
     for column, (each, matrix) in enumerate(zip(learned, matrices, strict=True)):
         axes, mean, sd = grid[0, column], each.mean.mean(axis=0), each.sd.mean(axis=0)
-        axes.errorbar(
-            mean[order],
-            places,
-            xerr=sd[order],
-            fmt="o",
-            markersize=4,
-            color=styles[each.name]["color"],
-        )
+        colour = styles[each.name]["color"]
+        axes.errorbar(mean[order], places, xerr=sd[order], fmt="o", markersize=4, color=colour)
         axes.set(title=textwrap.fill(each.name, _LONGEST_NAME), xlabel=f"Mean ± 1 sd{best}")
         axes.grid(True, axis="x")
         if matrix is not None:
@@ -144,57 +136,40 @@ def _correlations(series: Series) -> Floats | None:
 def _images(problems: list[Problem], view: View, cut: str) -> Figure:
     """Draw priors as images, with a row for each learner and a column for each problem."""
     names = list(dict.fromkeys(each.name for _, learned in problems for each in learned))
-    sizes = [
-        np.quantile(np.abs(each.mean[0]), _IMAGE_QUANTILE) for _, row in problems for each in row
-    ]
-    reach, is_single = np.median(sizes) or 1.0, len(problems) == 1
+    first_seeds = [each.mean[0] for _, learned in problems for each in learned]
+    reach = np.median([np.quantile(np.abs(mean), _IMAGE_QUANTILE) for mean in first_seeds]) or 1.0
+    is_single = len(problems) == 1
     rows, columns = (1, len(names)) if is_single else (len(names), len(problems))
     width = view.width or max(4.0, 1.2 + 1.7 * columns)
     with drawing(width, 1.0 + rows * (0.25 + (width - 1.2) / max(2, columns))) as figure:
-        grid = figure.subplots(
-            rows, columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []}
-        )
+        grid = figure.subplots(rows, columns, squeeze=False)
         grid = grid.T if is_single else grid
-        headings = _headings(problems)
+        for axes in grid.flat:
+            axes.set(xticks=[], yticks=[])
+        headings = without_shared_settings([title for title, _ in problems])[0]
         for column, (_, learned) in enumerate(problems):
             oracle = next((each for each in learned if each.series.record.alg == "oracle"), None)
             for each in learned:
-                axes, side = (
-                    grid[names.index(each.name), column],
-                    each.series.record.image_side or 1,
-                )
-                image = axes.imshow(
-                    each.mean[0].reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach
-                )
-                axes.spines[:].set_visible(True)
-                if (
-                    oracle
-                    and each is not oracle
-                    and (errors := each.series.prior_error(oracle.series))
-                ):
-                    axes.set_xlabel(
-                        f"error {errors[1].mean() / np.linalg.norm(oracle.mean[0]):.3g}", fontsize=8
-                    )
+                image = _draw_image(grid[names.index(each.name), column], each, oracle, reach)
             grid[0, column].set_title(headings[column])
         for axes, name in zip(grid[:, 0], names, strict=True):
             (axes.set_title if is_single else axes.set_ylabel)(textwrap.fill(name, 22))
-        figure.colorbar(
-            image, ax=grid, shrink=0.8, extend="both", label="Weight of a block of pixels"
-        )
-        if view.title and view.kind == "priors":
-            figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
+        label = "Weight of a block of pixels"
+        figure.colorbar(image, ax=grid, shrink=0.8, extend="both", label=label)
         note = (
             "The prior's mean for the first seed. The error is its distance from the oracle's over "
             f"all seeds, where a mean of 0 has 1.{cut}"
         )
-        figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+        caption(figure, view.title if view.kind == "priors" else None, note)
     return figure
 
 
-def _headings(problems: list[Problem]) -> list[str]:
-    """Return the settings in which the problems' titles differ."""
-    parts = [title.partition(": ")[2].split(", ") for title, _ in problems]
-    return [
-        ", ".join(part for part in own if any(part not in other for other in parts))
-        for own in parts
-    ]
+def _draw_image(axes: Any, learned: _Learned, oracle: _Learned | None, reach: Any) -> Any:
+    """Draw the first seed's prior mean, above its error if there is an oracle to compare with."""
+    side = learned.series.record.image_side or 1
+    image = axes.imshow(learned.mean[0].reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach)
+    axes.spines[:].set_visible(True)
+    if oracle and learned is not oracle and (errors := learned.series.prior_error(oracle.series)):
+        error = errors[1].mean() / np.linalg.norm(oracle.mean[0])
+        axes.set_xlabel(f"error {error:.3g}", fontsize=8)
+    return image

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -16,8 +15,14 @@ from matplotlib.ticker import MaxNLocator
 from metasrm_runner.analysis.curves import Line, is_number, lines_by_panel, settle
 from metasrm_runner.analysis.metrics import METRICS
 from metasrm_runner.analysis.view import View
-from metasrm_runner.plotting.axes import key_in_words, log_ticks, percent_ticks, wrapped
-from metasrm_runner.plotting.canvas import GREY, drawing
+from metasrm_runner.plotting.axes import (
+    key_in_words,
+    log_ticks,
+    percent_ticks,
+    without_shared_settings,
+    wrapped,
+)
+from metasrm_runner.plotting.canvas import GREY, caption, drawing
 from metasrm_runner.plotting.style import looks
 from metasrm_runner.store.reading import Series
 
@@ -49,19 +54,14 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     columns = max(1, min(columns, int(width / _LEAST_PANEL_INCHES)))
     rows = math.ceil(len(panels) / columns)
     names = list(styles)[:_MOST_LEGEND_ENTRIES]
-    letters = min(70, int((width - _HANDLE_INCHES) / _LETTER_INCHES))
-    labels = [textwrap.fill(name, letters) for name in names]
-    per_row = max(
-        1, int(width / (_HANDLE_INCHES + _LETTER_INCHES * min(letters, max(map(len, names)))))
-    )
+    labels, legend_rows = _legend_labels(names, width)
     hidden = len(every_panel) - len(panels), len(styles) - len(names)
     note = _note(lines, view, has_bars, *hidden)
     titles = [title for title, _ in panels]
     if width / columns < _NARROW_INCHES and len(panels) > 1:
-        titles, shared = _without_shared_settings(titles)
+        titles, shared = without_shared_settings(titles)
         note = f"{shared}. {note}" if shared else note
     note = wrapped(note, width, "note")
-    legend_rows = math.ceil(len(names) / per_row)
     text_lines = legend_rows + note.count("\n") + sum(label.count("\n") for label in labels)
     height = min(2.9, 0.5 + 0.65 * width / columns) * rows * len(scales) + 0.19 * text_lines + 0.8
 
@@ -79,13 +79,11 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
                     percent_ticks(axes.yaxis)  # as in the run's table
                 if level == 0:
                     parts = title.rsplit(": ", 1)  # the environment, and its settings below it
-                    axes.set_title(
-                        "\n".join(wrapped(p, width / columns, "title", 3) for p in parts)
-                    )
+                    heading = (wrapped(part, width / columns, "title", 3) for part in parts)
+                    axes.set_title("\n".join(heading))
                 if column == 0:
-                    axes.set_ylabel(_y_label(view) + " (log)" * (scale == "log"))
-        if view.title:
-            figure.suptitle(wrapped(view.title, 0.75 * width, "title"), fontweight="bold")
+                    axes.set_ylabel(_y_label(view) + (" (log)" if scale == "log" else ""))
+        caption(figure, view.title)
         figure.legend(
             [handles[name] for name in names],
             labels,
@@ -101,11 +99,12 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     return figure
 
 
-def _without_shared_settings(titles: list[str]) -> tuple[list[str], str]:
-    """Return the titles cut to what tells them apart, and the words that they all had."""
-    parts = [re.split(r"[:,] ", title) for title in titles]
-    shared = [part for part in parts[0] if all(part in other for other in parts)]
-    return [", ".join(p for p in own if p not in shared) for own in parts], ", ".join(shared)
+def _legend_labels(names: list[str], width: float) -> tuple[list[str], int]:
+    """Return the names wrapped to fit a figure of this width, and the rows that they fill."""
+    letters = min(70, int((width - _HANDLE_INCHES) / _LETTER_INCHES))
+    entry_inches = _HANDLE_INCHES + _LETTER_INCHES * min(letters, max(map(len, names)))
+    per_row = max(1, int(width / entry_inches))
+    return [textwrap.fill(name, letters) for name in names], math.ceil(len(names) / per_row)
 
 
 def _y_label(view: View) -> str:
@@ -150,15 +149,11 @@ def _draw(
     x, low, high = [line.x[i] for i in shown], low[shown], high[shown]
     marked = np.unique(((np.arange(_BARS) + turn) / _BARS * (len(x) - 1)).round().astype(int))
     if view.kind == "final" or len(x) == 1:
-        style, marked, has_bars = (
-            style | {"marker": style["marker"] or "."},
-            np.arange(len(x)),
-            True,
-        )
+        style = style | {"marker": style["marker"] or "."}
+        marked, has_bars = np.arange(len(x)), True
     if has_bars:
-        axes.vlines(
-            [x[i] for i in marked], low[marked], high[marked], color=style["color"], linewidth=1
-        )
+        places = [x[i] for i in marked]
+        axes.vlines(places, low[marked], high[marked], color=style["color"], linewidth=1)
     else:
         axes.fill_between(x, low, high, **shade)
     layer = 2 if style["linestyle"] == "solid" else 3  # a solid line would hide one beneath it
@@ -167,6 +162,7 @@ def _draw(
 
 
 def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float) -> None:
+    """Set the grid, scales, ticks and limits of a panel that is so many inches wide."""
     axes.grid(True)
     axes.set_axisbelow(True)
     axes.set_xlabel(key_in_words(view.against) if view.against else "Tasks")
@@ -176,17 +172,15 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float)
         log_ticks(axes.xaxis, x[0], x[-1])
     elif x and all(type(each) is int for each in x):
         steps = 2 if inches < _NARROW_INCHES else 5
-        axes.xaxis.set_major_locator(
-            MaxNLocator(steps, integer=True, min_n_ticks=1, steps=[1, 2, 5])
-        )
+        locator = MaxNLocator(steps, integer=True, min_n_ticks=1, steps=[1, 2, 5])
+        axes.xaxis.set_major_locator(locator)
     positive = np.concatenate([line.mean[line.mean > 0] for line in panel])
     if scale == "linear" or not len(positive):
         axes.set_ylim(bottom=0)
         return
-    # The first few tasks of a sum would spend most of the axis.
-    late = np.concatenate(
-        [line.mean[len(line.mean) // 20 * (view.kind == "cumulative") :] for line in panel]
-    )
+    # The first twentieth of a sum would spend most of the axis, and may fall below it.
+    is_sum = view.kind == "cumulative"
+    late = np.concatenate([line.mean[len(line.mean) // 20 if is_sum else 0 :] for line in panel])
     low, high = min(late[late > 0], default=positive.min()) / 1.3, positive.max() * 1.3
     axes.set_ylim(low, high)
     axes.set_yscale("log")
@@ -196,18 +190,19 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float)
 def _note(
     lines: list[Line], view: View, has_bars: bool, hidden_panels: int, hidden_names: int
 ) -> str:
+    """Return the sentences under the plot, which say what its curves and bands are."""
     counts = sorted({line.record.seeds for line in lines if line.record.seeds} or {0})
     seeds = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     parts = ["One seed." if counts == [1] else f"Mean of {seeds} seeds."]
     if view.band != "none" and counts != [1]:
         is_over_tasks = view.band != "sd" and any(line.record.arm_names for line in lines)
-        over = ", over the table's tasks" * is_over_tasks
+        over = ", over the table's tasks" if is_over_tasks else ""
         parts.append(f"{'Bars' if has_bars else 'Bands'}: {_BANDS[view.band]}{over}.")
     if view.kind == "per_task" and any(len(line.x) < line.record.tasks for line in lines):
         parts.append("Each point averages the tasks since the one before.")
     rules = {line.record.rule for line in lines if line.record.base}
     if len(rules) == 1:
-        own = "; baselines use their own" * any(line.record.base is None for line in lines)
+        own = "; baselines use their own" if any(not line.record.base for line in lines) else ""
         parts.append(f"Rule: {rules.pop().replace('_', ' ')}{own}.")
     if best := dict.fromkeys(line.record.label for line in lines if line.is_best_of_several):
         key = key_in_words(view.best_of or "").rpartition(", ")[2].lower()

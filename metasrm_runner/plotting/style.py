@@ -67,12 +67,9 @@ def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
     seen: Counter[str] = Counter()
     result = {}
     for name, record in records.items():
-        earlier, is_varied = seen[record.alg], variants and counts[record.alg] > 2
-        colour = (
-            variants[(earlier - 1) % len(variants)]
-            if earlier and is_varied
-            else colours[record.alg]
-        )
+        earlier, colour = seen[record.alg], colours[record.alg]  # earlier curves of this learner
+        if earlier and variants and counts[record.alg] > 2:
+            colour = variants[(earlier - 1) % len(variants)]
         own_marker = "" if record.base else _BASELINE_MARKERS.get(record.alg, "d")
         result[name] = {
             "color": colour,

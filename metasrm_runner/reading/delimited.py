@@ -22,7 +22,7 @@ from metasrm_runner.reading.header import HEADER_WITHIN, below_header, find_head
 from metasrm_runner.reading.limits import check_cells
 from metasrm_runner.reading.names import as_key, as_name
 
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE, _BLOCK = 50_000, 8 * MEGABYTE
 _QUOTED = rb"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""  # as ARFF quotes text
 
 
@@ -39,9 +39,8 @@ class _Text:
 
     def records(self, skipped_lines: int = 0) -> Iterator[tuple[int, int, list[str]]]:
         """Yield each record's first line, its last line and its cells."""
-        lines = islice(
-            io.TextIOWrapper(io.BytesIO(self.content), "utf-8", "replace"), skipped_lines, None
-        )
+        file = io.TextIOWrapper(io.BytesIO(self.content), "utf-8", "replace")
+        lines = islice(file, skipped_lines, None)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         first = skipped_lines + 1
         try:
@@ -50,11 +49,12 @@ class _Text:
                     yield first, skipped_lines + reader.line_num, cells
                 first = skipped_lines + reader.line_num + 1
         except csv.Error as error:
-            raise ConfigError(
-                f"{self.name}, line {first}: {error}. Is a quote left open?"
-            ) from None
+            problem = f"{error}. Is a quote left open?"
+            raise ConfigError(f"{self.name}, line {first}: {problem}") from None
 
     def grid(self, header: list[str], header_line: int, skipped_lines: int) -> Grid:
+        """Return the grid of all that follows the first `skipped_lines` lines."""
+
         def place(row: int) -> str:
             below = islice(self.records(skipped_lines), max(row, 0), None)
             return f"line {header_line if row < 0 else next(below)[0]}"
@@ -76,12 +76,11 @@ class _Text:
         for _ in range(skipped_lines):
             start = self.content.index(b"\n", start) + 1
         names = list(map(str, range(len(first[2]))))
+        how = pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names)
         with suppress(pa.ArrowInvalid):
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(self.content)[start:],
-                pyarrow.csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=8 * MEGABYTE
-                ),
+                how,
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
@@ -91,6 +90,7 @@ class _Text:
         return None
 
     def _ragged(self, skipped_lines: int) -> list[Column]:
+        """Return the columns as Python's csv module reads them, with short rows filled up."""
         records, count = (cells for *_, cells in self.records(skipped_lines)), 0
         chunks: list[list[object]] = []
         while rows := list(islice(records, _ROWS_AT_ONCE)):
@@ -106,9 +106,8 @@ class _Text:
 def delimited_grid(content: bytes, name: str, wanted: Collection[str]) -> Grid:
     """Return the cells of CSV or TSV text. The `wanted` columns help to find its header."""
     declared = re.match(rb'"?sep=(.)"?\n', content)  # Excel's hint
-    text = _Text(
-        content, name, declared[1].decode() if declared else _detect_delimiter(content, wanted)
-    )
+    delimiter = declared[1].decode() if declared else _detect_delimiter(content, wanted)
+    text = _Text(content, name, delimiter)
     check_cells(content.count(text.delimiter.encode()) + content.count(b"\n"), name)
     rows = (
         (first, last, trimmed([c.strip() for c in cells]))
@@ -117,9 +116,8 @@ def delimited_grid(content: bytes, name: str, wanted: Collection[str]) -> Grid:
     top = list(islice((row for row in rows if row[2]), HEADER_WITHIN))
     if not top:
         raise ConfigError(f"{name} is empty")
-    header, names = find_header(
-        [row[2] for row in top], wanted, lambda i: f"{name}, line {top[i][0]}"
-    )
+    cells = [row[2] for row in top]
+    header, names = find_header(cells, wanted, lambda i: f"{name}, line {top[i][0]}")
     return text.grid(names, *top[header][:2])
 
 

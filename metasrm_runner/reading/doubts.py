@@ -69,18 +69,16 @@ def about_wide(grid: Grid, naming: int, entries: Entries, keys: ReadingKeys) -> 
 
 def refuse_text(grid: Grid, columns: Sequence[int], keys: ReadingKeys) -> None:
     """Refuse a column of names beside the tasks', which is likelier to name the arms."""
-    words = [
-        i
-        for i in columns
-        if not is_numeric(grid, i) and UNUSABLE not in grid.columns[i].text[0].as_py()
-    ]
-    hidden = [grid.find(name, "env.ignore_columns") for name in keys.ignore_columns or ()]
-    hidden = [
-        i
-        for i in hidden
-        if guess.sounds_like("arm", grid.header[i]) and len(grid.columns[i].labels().names) > 1
-    ]
-    if names := [grid.header[i] for i in words + hidden]:
+
+    def holds_words(i: int) -> bool:
+        return not is_numeric(grid, i) and UNUSABLE not in grid.columns[i].text[0].as_py()
+
+    def hides_arms(i: int) -> bool:
+        return guess.sounds_like("arm", grid.header[i]) and len(grid.columns[i].labels().names) > 1
+
+    ignored = [grid.find(name, "env.ignore_columns") for name in keys.ignore_columns or ()]
+    doubtful = [*filter(holds_words, columns), *filter(hides_arms, ignored)]
+    if names := [grid.header[i] for i in doubtful]:
         raise grid.error(
             None,
             f"column {names[0]!r} holds names, so each row may be one measurement. "
@@ -105,6 +103,7 @@ def refuse_measures(grid: Grid, columns: Sequence[int], keys: ReadingKeys) -> No
 
 
 def _strong_doubt(grid: Grid, entries: Entries, keys: ReadingKeys) -> str | None:
+    """Return why the table can hardly have a column for each arm, if there is a reason."""
     tasks, arms = entries.tasks.names, entries.arms.names
     rewards = entries.rewards.reshape(len(arms), -1)
     is_named = all(map(grid.has, keys.named["task"]))
@@ -112,9 +111,8 @@ def _strong_doubt(grid: Grid, entries: Entries, keys: ReadingKeys) -> str | None
         return "the first column should name the tasks, but holds measurements."
     if summaries := sorted(name for name in (*tasks, *arms) if as_key(name) in SUMMARIES):
         return f"{summaries[0]!r} looks like a summary of the others; remove it."
-    if guess.are_numbered_repeats(arms) or (
-        guess.are_counted(arms) and not is_named and grid.header[0]
-    ):
+    are_numbered = guess.are_counted(arms) and not is_named and grid.header[0]
+    if guess.are_numbered_repeats(arms) or are_numbered:
         return f"the columns {listed(arms)} look like repeats of one arm. {_IF_FOLDS}."
     if all(any(guess.sounds_like(role, arm) for arm in arms) for role in ("successes", "trials")):
         return (

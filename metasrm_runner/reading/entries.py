@@ -14,6 +14,7 @@ from metasrm_runner.reading.names import as_key, listed
 from metasrm_runner.reading.settings import Settings
 
 SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
+_NUMBERS = ("rewards", "trials", "errors")  # the fields with a number for each entry
 
 
 @dataclass(frozen=True)
@@ -31,26 +32,22 @@ class Entries:
 
     @classmethod
     def none(cls, arms: Sequence[str] = ()) -> Entries:
+        """Return a table without rows, which may still name some arms."""
         no_rows = np.empty(0, np.int64)
         return cls(Labels(no_rows, []), Labels(no_rows, list(arms)), np.empty(0))
 
     @classmethod
     def joined(cls, parts: Sequence[Entries]) -> Entries:
-        def labels(all_parts: list[Labels]) -> Labels:
-            starts = np.cumsum([0, *(len(each.names) for each in all_parts)])
-            codes = [each.codes + start for each, start in zip(all_parts, starts, strict=False)]
-            return Labels.of(
-                np.concatenate(codes), (name for each in all_parts for name in each.names)
-            )
+        """Return the entries of several files as those of one table."""
 
         def numbers(name: str) -> Any:
             columns = [getattr(part, name) for part in parts]
             return None if columns[0] is None else np.concatenate(columns)
 
         return cls(
-            labels([part.tasks for part in parts]),
-            labels([part.arms for part in parts]),
-            **{name: numbers(name) for name in ("rewards", "trials", "errors")},
+            Labels.joined([part.tasks for part in parts]),
+            Labels.joined([part.arms for part in parts]),
+            **{name: numbers(name) for name in _NUMBERS},
             notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
             features=parts[0].features,
             settings={arm: each for part in parts for arm, each in part.settings.items()},
@@ -58,20 +55,9 @@ class Entries:
 
     def where(self, is_kept: Any) -> Entries:
         """Return the entries that a mask keeps, without the names that none of them has."""
-        tasks, arms = (
-            Labels.used(each.codes[is_kept], each.names) for each in (self.tasks, self.arms)
-        )
-        trials, errors = (
-            None if each is None else each[is_kept] for each in (self.trials, self.errors)
-        )
-        return replace(
-            self,
-            tasks=tasks,
-            arms=arms,
-            rewards=self.rewards[is_kept],
-            trials=trials,
-            errors=errors,
-        )
+        numbers = {name: getattr(self, name) for name in _NUMBERS}
+        kept: Any = {name: each[is_kept] for name, each in numbers.items() if each is not None}
+        return replace(self, tasks=self.tasks.where(is_kept), arms=self.arms.where(is_kept), **kept)
 
     def noting(self, *notes: str) -> Entries:
         return replace(self, notes=self.notes + notes)
@@ -80,13 +66,9 @@ class Entries:
         """Return the entries without the row and the column that a pivot table sums up in."""
         for name in set(self.tasks.names) & set(self.arms.names):
             if as_key(name) in {"all", *SUMMARIES}:
-                tasks, arms = (
-                    each.codes != each.names.index(name) for each in (self.tasks, self.arms)
-                )
-                note = (
-                    f"Warning: dropped the task and the arm called {name}, which sum up the others."
-                )
-                return self.where(tasks & arms).noting(note)
+                is_kept = ~(self.tasks.are(name) | self.arms.are(name))
+                what = f"the task and the arm called {name}, which sum up the others"
+                return self.where(is_kept).noting(f"Warning: dropped {what}.")
         return self
 
     def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
@@ -100,17 +82,15 @@ class Entries:
             f"  Arms: {_first_few(in_order(self.arms.names))}",
         ]
         if is_empty.any():
-            lines.append(
-                f"  Dropped {is_empty.sum():,} cells with no number: {self._by_arm(is_empty)}"
-            )
+            dropped = f"Dropped {is_empty.sum():,} cells with no number"
+            lines.append(f"  {dropped}: {self._by_arm(is_empty)}")
         if has_failed.any():
-            lines.append(
-                f"Warning: {has_failed.sum():,} failed runs count against their arms: "
-                f"{self._by_arm(has_failed)}"
-            )
+            failed = f"{has_failed.sum():,} failed runs count against their arms"
+            lines.append(f"Warning: {failed}: {self._by_arm(has_failed)}")
         return *lines, *self.notes
 
     def _by_arm(self, mask: Any) -> str:
+        """Return words for how many of the entries in a mask each arm has, the most first."""
         counts = np.bincount(self.arms.codes[mask])
         most = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         return listed([f"{counts[arm]:,} of {self.arms.names[arm]}" for arm in most])

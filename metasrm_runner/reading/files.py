@@ -59,8 +59,8 @@ def _too_large(path: Path, size: str, limit: int, way_out: str) -> ConfigError:
 def detect_encoding(content: bytes) -> str:
     """Return the encoding of some text.
 
-    A byte-order mark decides, and then UTF-16's zeros. Otherwise it is UTF-8 if that fits, and else
-    cp1252.
+    A byte-order mark decides, or else the zero bytes of UTF-16. Any other text is UTF-8 if it fits
+    that, and otherwise cp1252.
     """
     for mark, encoding in _MARKS:
         if content.startswith(mark):

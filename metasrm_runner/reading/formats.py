@@ -42,10 +42,10 @@ class Opener:
         return self._grid(read_bytes(path, limits.LARGEST_FILE, limits.SHRINK), readable(str(path)))
 
     def _grid(self, content: bytes, name: str, may_be_packed: bool = True) -> Grid:
+        """Return the grid of a file's content, whose first bytes tell its format."""
         if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ConfigError(
-                f"{name} is an .xls or password-protected workbook. Save it as .xlsx."
-            )
+            old = "an .xls or password-protected workbook"
+            raise ConfigError(f"{name} is {old}. Save it as .xlsx.")
         if not content.startswith((b"PAR1", b"PK\x03\x04")):
             return self._text(content, name)
         try:
@@ -55,11 +55,11 @@ class Opener:
         except (ConfigError, MemoryError):
             raise
         except Exception as error:  # each library has many ways to say that a file is damaged
-            raise ConfigError(
-                f"{name} is not a readable xlsx, zip or parquet file: {error}"
-            ) from None
+            problem = f"is not a readable xlsx, zip or parquet file: {error}"
+            raise ConfigError(f"{name} {problem}") from None
 
     def _archive(self, content: bytes, name: str, may_be_packed: bool) -> Grid:
+        """Return the grid of a zip archive: a workbook, or the one table packed in it."""
         check_archive(content, Path(name), limits.LARGEST_FILE, limits.SHRINK)
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = [each for each in archive.namelist() if not each.endswith("/")]
@@ -78,11 +78,11 @@ class Opener:
         return self._grid(archive.read(tables[0]), f"{name} ({tables[0]})", may_be_packed=False)
 
     def _text(self, content: bytes, name: str) -> Grid:
+        """Return the grid of a text file in any encoding: ARFF, JSON, or else CSV."""
         encoding = self.encoding or detect_encoding(content)
         if encoding != "utf-8" or not content.isascii() or any(c in content for c in b"\0\r\x1a"):
-            content = decode(
-                content, encoding, Path(name), "Save it as UTF-8, or set env.encoding."
-            ).encode()
+            way_out = "Save it as UTF-8, or set env.encoding."
+            content = decode(content, encoding, Path(name), way_out).encode()
         if is_arff(content):
             grid = arff_grid(content, name)
         elif re.match(rb'\s*(\[\s*)?\{\s*"', content) or name.endswith((".jsonl", ".ndjson")):

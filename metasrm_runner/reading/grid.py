@@ -34,6 +34,20 @@ class Labels(NamedTuple):
         used = np.flatnonzero(np.bincount(codes, minlength=len(cells)))
         return cls.of(np.searchsorted(used, codes), (as_name(cells[i]) for i in used.tolist()))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Labels]) -> Labels:
+        """Return the labels of several tables' rows, one table after another."""
+        starts = np.cumsum([0, *(len(each.names) for each in parts)])
+        codes = [each.codes + start for each, start in zip(parts, starts, strict=False)]
+        return cls.of(np.concatenate(codes), (name for each in parts for name in each.names))
+
+    def are(self, name: str) -> Any:
+        """Return a mask of the rows that have this name."""
+        return self.codes == self.names.index(name)
+
+    def where(self, is_kept: Any) -> Labels:
+        return Labels.used(self.codes[is_kept], self.names)
+
     def places_in(self, ordered: Sequence[str]) -> Ints:
         """Return each row's place among the same names in another order."""
         place = {name: i for i, name in enumerate(ordered)}
@@ -58,6 +72,7 @@ class Column:
 
     @classmethod
     def of_cells(cls, values: Iterable[Any]) -> Column:
+        """Return the column of some Python values, which may mix text and numbers."""
         cells = [as_cell(value) for value in values]
         text = pa.array(["" if isinstance(c, float) else str(c) for c in cells], pa.string())
         numbers = [c if isinstance(c, float | bool) else np.nan for c in cells]
@@ -72,11 +87,8 @@ class Column:
         return cls(pa.repeat(text, rows))
 
     def take(self, rows: Ints) -> Column:
-        return replace(
-            self,
-            text=self.text.take(rows),
-            numbers=None if self.numbers is None else self.numbers[rows],
-        )
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return replace(self, text=self.text.take(rows), numbers=numbers)
 
     def holds(self, text: str) -> Any:
         """Return a mask of the rows whose cell is just this text."""
@@ -84,6 +96,7 @@ class Column:
         return same if self.numbers is None else same & np.isnan(self.numbers)
 
     def labels(self) -> Labels:
+        """Return the cells as names."""
         encoded = self.text.dictionary_encode()
         codes, names = encoded.indices.to_numpy().copy(), encoded.dictionary.to_pylist()
         if self.numbers is not None:
@@ -106,11 +119,11 @@ class Grid:
     notes: tuple[str, ...] = ()
 
     def take(self, rows: Ints) -> Grid:
+        """Return the grid with only these rows, which must be in order."""
         if len(rows) == len(self.rows):
             return self
-        return replace(
-            self, columns=[each.take(rows) for each in self.columns], rows=self.rows[rows]
-        )
+        columns = [each.take(rows) for each in self.columns]
+        return replace(self, columns=columns, rows=self.rows[rows])
 
     def error(self, row: int | None, problem: str) -> ConfigError:
         """Return an error that names the place of a row, or of the header if `row` is None."""
@@ -118,6 +131,7 @@ class Grid:
         return ConfigError(f"{self.name}{place and ', '}{place}: {problem}")
 
     def find(self, column: str, setting: str) -> int:
+        """Return a column's place, or raise an error that names the key `setting`."""
         places = [i for i, name in enumerate(self.header) if as_key(name) == as_key(column)]
         if not places:
             present = listed([name for name in self.header if name], 30)
@@ -132,11 +146,12 @@ class Grid:
 
     def usable_labels(self, column: int) -> Labels:
         """Return a column's labels, after refusing any cell that cannot be used."""
-        codes, names = labels = self.columns[column].labels()
-        for code in (code for code, name in enumerate(names) if name.startswith(UNUSABLE)):
-            self.check_usable(int((codes == code).argmax()), names[code])
+        labels = self.columns[column].labels()
+        for name in (name for name in labels.names if name.startswith(UNUSABLE)):
+            self.check_usable(int(labels.are(name).argmax()), name)
         return labels
 
     def check_usable(self, row: int, text: str) -> None:
+        """Raise the error that an unusable cell's text holds, if it is one."""
         if text.startswith(UNUSABLE):
             raise self.error(row, text.removeprefix(UNUSABLE))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def reward_keys(header: str, minimize: bool) -> str:
     keys, lower = shlex.quote(f"env.reward_column={header}"), is_loss(header)
     if lower is None:
         return f"{keys}, with env.minimize=true if lower is better and false if higher is"
-    return keys + f" env.minimize={str(lower).lower()}" * (lower != minimize)
+    return keys if lower == minimize else f"{keys} env.minimize={str(lower).lower()}"
 
 
 def proposal(grid: Grid, named: dict[str, Sequence[str]], minimize: bool) -> str:
@@ -106,7 +107,7 @@ def proposal(grid: Grid, named: dict[str, Sequence[str]], minimize: bool) -> str
         keys["reward"] = reward_keys(grid.header[chosen["reward"]], minimize)
     if "trials" in chosen:
         keys["trials"] = shlex.quote(f"env.trials={grid.header[chosen['trials']]}")
-        keys["trials"] += " env.minimize=false" * minimize
+        keys["trials"] += " env.minimize=false" if minimize else ""
     if "task" in chosen and is_numeric(grid, task := chosen["task"]):
         is_a_score = not has_a_naming_header(grid.header[task])
         if is_a_score and "trials" not in chosen:  # no column names the tasks: they are the columns
@@ -134,26 +135,23 @@ def _columns_for(grid: Grid, named: dict[str, Sequence[str]]) -> dict[str, int]:
         chosen = {role: columns[0] for role, columns in counts.items()}
         roles.remove("reward")
     metrics = [i for i in numeric if is_loss(grid.header[i]) is not None]
-    for is_by_word in (True, False):
-        for role in (role for role in roles if role not in chosen):
-            if is_by_word:
-                options = (
-                    by_word(role, numeric) + metrics if role == "reward" else by_word(role, free)
-                )
-            else:
-                options = (
-                    numeric[::-1] if role == "reward" else sorted(free, key=numeric.__contains__)
-                )
-            if options := [i for i in options if i not in chosen.values()]:
-                chosen[role] = options[0]
+    by_header = {role: by_word(role, free) for role in roles}
+    by_cells = dict.fromkeys(roles, sorted(free, key=numeric.__contains__))  # text first
+    by_header["reward"], by_cells["reward"] = by_word("reward", numeric) + metrics, numeric[::-1]
+    for options, role in product((by_header, by_cells), roles):
+        left = [i for i in options[role] if i not in chosen.values()]
+        if left and role not in chosen:
+            chosen[role] = left[0]
     return chosen if chosen.keys() >= set(roles) else {}
 
 
 def _words(header: str) -> list[str]:
+    """Return a header's words in lower case, also where it is written in camelCase."""
     return re.findall(r"[a-z]+\d?", re.sub("(?<=[a-z])(?=[A-Z])", " ", header).lower())
 
 
 def _place(role: str, header: str) -> int | None:
+    """Return the header's place among the usual words for a role, if it is one of them."""
     key = re.sub(r"(?<=.)(id|name|s)$", "", as_key(header))
     words = _WORDS[role].split()
     return next((words.index(each) for each in (as_key(header), key) if each in words), None)

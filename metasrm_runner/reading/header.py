@@ -82,6 +82,7 @@ def below_header(grid: Grid) -> Grid:
 
 
 def _rows_like(columns: list[Column], cells: list[str]) -> np.ndarray:
+    """Return the numbers of the rows that hold just these cells."""
     rows = np.flatnonzero(columns[0].holds(cells[0]))
     for column, cell in zip(columns[1:], cells[1:], strict=False):
         if len(rows):

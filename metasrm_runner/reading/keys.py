@@ -52,7 +52,7 @@ class ReadingKeys:
         return float(self.trials) if re.fullmatch(r"-?\d+(\.\d*)?", self.trials or "") else None  # type: ignore[arg-type]
 
     @property
-    def helping(self) -> dict[str, str]:
+    def other_columns(self) -> dict[str, str]:
         """The other columns that are in use, each with the key that names it."""
         columns = dict.fromkeys(map(str, self.where or ()), "env.where")
         columns |= dict.fromkeys(self.features or (), "env.features")
@@ -64,13 +64,12 @@ class ReadingKeys:
         """Return the keys with each pattern among the features, such as params_*, spelled out."""
         if not self.features:
             return self
-        found = (
-            [t for t in header if "*" in name and fnmatchcase(t, name)] or [name]
-            for name in self.features
-        )
-        return replace(
-            self, features=list(dict.fromkeys(title for each in found for title in each))
-        )
+        features: list[str] = []
+        for name in self.features:
+            matches = [title for title in header if "*" in name and fnmatchcase(title, name)]
+            features += matches or [name]
+        return replace(self, features=list(dict.fromkeys(features)))
 
     def key_of(self, role: str) -> str:
+        """Return the key that names the column of the task, of the arm or of the reward."""
         return f"env.{'successes' if role == 'reward' and self.successes_column else role}_column"

@@ -53,9 +53,11 @@ class Layout:
         """Return whether each column is needed. All are if a reading must be proposed from them."""
         titles = [as_key(title) for title in header]
         if self.keys.layout != "wide" and {*map(as_key, self.wanted)} <= {*titles}:
-            return [title in map(as_key, [*self.wanted, *self.keys.helping]) for title in titles]
+            return [
+                title in map(as_key, [*self.wanted, *self.keys.other_columns]) for title in titles
+            ]
         ignored = {as_key(name) for name in self.keys.ignore_columns or ()}
-        ignored -= {as_key(name) for name in (*self.wanted, *self.keys.helping)}
+        ignored -= {as_key(name) for name in (*self.wanted, *self.keys.other_columns)}
         return [title not in ignored or guess.sounds_like("arm", title) for title in titles]
 
     def read(self, grid: Grid) -> tuple[Entries, str]:
@@ -83,7 +85,7 @@ class Layout:
         if grid.has(self.keys.named["reward"][0]) or self.keys.named["reward"] != ["reward"]:
             columns = self._places(grid, "reward")
         else:
-            columns = self._others(grid, naming)
+            columns = self._unclaimed(grid, naming)
             doubts.refuse_measures(grid, columns, self.keys)
         labels = {
             role: Labels(np.zeros(len(grid.rows) * len(columns), np.int64), [as_name(name)]),
@@ -98,9 +100,10 @@ class Layout:
         key = "env.features" if self.arms_are_settings else "env.arm_column"
         arms = self._names(grid, [grid.find(name, key) for name in self.keys.named["arm"]], "arm")
         entries = Entries(Labels(0 * arms.codes, [""]), arms, np.full(len(arms.codes), np.nan))
-        return self._with_settings(grid, entries, True)
+        return self._with_settings(grid, entries, has_arm_rows=True)
 
     def _long(self, grid: Grid) -> Entries:
+        """Return the entries of a table with a row for each measurement."""
         for role, names in self.keys.named.items():
             for absent in (name for name in names if not grid.has(name)):
                 is_feature = role == "arm" and self.arms_are_settings
@@ -121,15 +124,15 @@ class Layout:
             self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )
-        unused = [grid.header[i] for i in self._others(grid, [*tasks, *arms, *reward])]
-        return self._with_settings(grid, entries, True).noting(
-            *notes, *doubts.about_long(entries, unused, self.keys)
-        )
+        unused = [grid.header[i] for i in self._unclaimed(grid, [*tasks, *arms, *reward])]
+        notes += tuple(doubts.about_long(entries, unused, self.keys))
+        return self._with_settings(grid, entries, has_arm_rows=True).noting(*notes)
 
     def _wide(self, grid: Grid, row_role: str) -> Entries:
+        """Return the entries of a table with a row for each task, or for each arm."""
         grid, notes = filtered(grid, self.keys.where)
         naming, column_role = self._naming_columns(grid, row_role), _OTHER[row_role]
-        columns = self._others(grid, naming)
+        columns = self._unclaimed(grid, naming)
         titles = [grid.header[i] for i in columns]
         if not len(grid.rows):
             return Entries.none(titles if column_role == "arm" else ())
@@ -137,7 +140,7 @@ class Layout:
             raise grid.error(None, "expected the columns task, arm, reward, or one for each arm")
         if len({*map(as_key, titles)}) < len(titles):
             for title in titles:
-                grid.find(title, "")
+                grid.find(title, "")  # which refuses the title that stands twice
         if self.keys.layout == "auto":
             doubts.refuse_text(grid, columns, self.keys)
         labels = {
@@ -150,12 +153,14 @@ class Layout:
         return self._with_settings(grid, entries, row_role == "arm")
 
     def _names(self, grid: Grid, columns: list[int], role: str) -> Labels:
+        """Return each row's task or arm. An arm that no column names is named by its settings."""
         if role == "arm" and self.arms_are_settings:
             rows = read_settings(grid, self.keys.features or ())
             return Labels.of(np.arange(len(rows)), map(name_of, rows))
         return row_names(grid, columns, role)
 
     def _with_settings(self, grid: Grid, entries: Entries, has_arm_rows: bool) -> Entries:
+        """Return the entries with each arm's settings, if there are features."""
         if not (features := self.keys.features):
             return entries
         if not has_arm_rows:
@@ -165,33 +170,32 @@ class Layout:
         return replace(entries, features=titles, settings=settings)
 
     def _places(self, grid: Grid, role: str) -> list[int]:
+        """Return the places of the columns that the keys name for a role."""
         return [grid.find(name, self.keys.key_of(role)) for name in self.keys.named[role]]
 
     def _naming_columns(self, grid: Grid, role: str) -> list[int]:
         """Return the columns that are named for the role, or else the first that holds names."""
         if self.keys.named[role] != [role] or grid.has(role):
             return self._places(grid, role)
-        skipped = self._helping(grid)
-        filled = [
-            i
-            for i, each in enumerate(grid.columns)
-            if i not in skipped and not each.holds("").all()
-        ]
+        skipped = self._other_places(grid)
+        places = (i for i in range(len(grid.columns)) if i not in skipped)
+        filled = [i for i in places if not grid.columns[i].holds("").all()]
         # Numbers in a column without a name only count the rows, if the next column names them.
         while len(filled) > 1 and not grid.header[filled[0]]:
             are_numbers = guess.whole_numbers(grid, filled[0]) is not None
-            is_offered = filled[1] in self._others(grid, []) or not grid.header[filled[1]]
+            is_offered = filled[1] in self._unclaimed(grid, []) or not grid.header[filled[1]]
             if not (are_numbers and is_offered and guess.holds_names(grid, filled[1], filled[2:])):
                 break
             del filled[0]
         return filled[:1] or [0]
 
-    def _helping(self, grid: Grid) -> set[int]:
-        return {grid.find(name, key) for name, key in self.keys.helping.items()}
+    def _other_places(self, grid: Grid) -> set[int]:
+        return {grid.find(name, key) for name, key in self.keys.other_columns.items()}
 
-    def _others(self, grid: Grid, used: list[int]) -> list[int]:
+    def _unclaimed(self, grid: Grid, used: list[int]) -> list[int]:
+        """Return the places of the named columns that neither `used` nor any key accounts for."""
         skipped = {grid.find(name, "env.ignore_columns") for name in self.keys.ignore_columns or ()}
-        skipped |= {*used, *self._helping(grid)}
+        skipped |= {*used, *self._other_places(grid)}
         return [i for i, name in enumerate(grid.header) if name and i not in skipped]
 
     def _beside(
@@ -206,16 +210,14 @@ class Layout:
         for i, name in enumerate(grid.header):  # a nameless column before the names is a row index
             grid.check_usable(0, name)
             if not name and i > naming[0] and not grid.columns[i].holds("").all():
-                raise grid.error(
-                    None, f"column {i + 1} has values but no name. Name its {each_is}."
-                )
+                problem = f"column {i + 1} has values but no name. Name its {each_is}."
+                raise grid.error(None, problem)
         way_out = (
             f"The table was read as one column per {each_is}: correct the cell, or list the column "
             "in env.ignore_columns."
         )
-        return Entries(
-            labels["task"], labels["arm"], *read_rewards(grid, columns, self.keys, way_out)
-        )
+        rewards = read_rewards(grid, columns, self.keys, way_out)
+        return Entries(labels["task"], labels["arm"], *rewards)
 
 
 def row_names(grid: Grid, columns: Sequence[int], role: str) -> Labels:
@@ -229,11 +231,10 @@ def row_names(grid: Grid, columns: Sequence[int], role: str) -> Labels:
             _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
         names = [joined([each.names[each.codes[row]] for each in parts]) for row in firsts]
         if len(set(names)) < len(names):
-            raise grid.error(
-                None, f"two {role}s get one name, as their parts hold {JOINT!r} or '-'"
-            )
+            problem = f"two {role}s get one name, as their parts hold {JOINT!r} or '-'"
+            raise grid.error(None, problem)
         labels = Labels(codes, names)
     if "" in labels.names:
-        row = int((labels.codes == labels.names.index("")).argmax())
+        row = int(labels.are("").argmax())
         raise grid.error(row, f"the {role} has no name. Fill it in, or remove the row.")
     return labels

@@ -90,6 +90,8 @@ def listed(names: Sequence[str], most: int = 4) -> str:
 
 
 def _meaning(name: str) -> list[Any]:
+    """Return the numbers, times or truth values that the parts of a name spell."""
+
     def of_part(text: str) -> Any:
         with suppress(InvalidOperation):
             if (number := Decimal(text)).is_finite() and "_" not in text:

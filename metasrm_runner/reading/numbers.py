@@ -34,12 +34,14 @@ _FIRST_LOOK = 1000  # cells, which nearly always settle the decimal mark
 
 
 def _pattern(mark: str) -> str:
+    """Return the pattern of a number with this decimal mark, and perhaps grouped thousands."""
     other = "," if mark == "." else "."
     whole = rf"(\d+|[1-9]\d{{0,2}}([{other} ]\d{{3}})+)"
     return rf"^[+-]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?$"
 
 
 def is_number(cell: Cell) -> bool:
+    """Return whether a cell is a number, under either decimal mark."""
     if not isinstance(cell, str):
         return True
     plain = re.sub(_SPACES, " ", cell).replace(_MINUS, "-")
@@ -123,6 +125,7 @@ class _Cells:
         return customary
 
     def parse(self, mark: str, way_out: str) -> Floats:
+        """Return the numbers, or raise an error that names the first cell which is none."""
         if mark == ".":
             with suppress(pa.ArrowInvalid):
                 return self.text.cast(pa.float64()).to_numpy()
@@ -142,11 +145,13 @@ class _Cells:
         return text.cast(pa.float64()).to_numpy()
 
     def _locate(self, index: int) -> tuple[int, str, str]:
+        """Return the row, the column's title and the text of one of these cells."""
         column, row = divmod(int(self.places[index]), len(self.grid.rows))
         return row, self.grid.header[self.columns[column]], self.text[index].as_py()
 
 
 def _plain(text: Any) -> Any:
+    """Return the text with ordinary spaces and minus signs."""
     return pc.replace_substring(pc.replace_substring_regex(text, _SPACES, " "), _MINUS, "-")
 
 

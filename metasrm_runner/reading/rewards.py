@@ -27,9 +27,8 @@ def read_rewards(
     def require(is_right: Any, values: Floats, problem: str) -> None:
         for column, row in np.argwhere(np.isfinite(rewards) & ~is_right)[:1]:
             found = values[column, row]
-            raise grid.error(
-                row, f"{problem}, got {'nothing' if np.isnan(found) else f'{found:g}'}"
-            )
+            shown = "nothing" if np.isnan(found) else f"{found:g}"
+            raise grid.error(row, f"{problem}, got {shown}")
 
     if keys.se_column:
         errors = beside(keys.se_column, "env.se_column")

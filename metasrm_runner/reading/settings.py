@@ -47,14 +47,14 @@ def settings_by_arm(grid: Grid, arms: Labels, rows: Sequence[Settings]) -> dict[
 
 
 def _values(grid: Grid, place: int) -> list[Any]:
+    """Return one feature's value in each row. A column of numbers has one type throughout."""
     column = grid.columns[place]
     codes, names = grid.usable_labels(place)
     values = [name or None if column.is_typed_text else _value(name) for name in names]
     numbers: list[Any] = [each for each in values if type(each) in (int, float)]
     are_whole = all(float(each).is_integer() for each in numbers)
-    has_floats = float in map(type, numbers) or (
-        column.numbers is not None and (~np.isnan(column.numbers)).any()
-    )
+    stores_floats = column.numbers is not None and not np.isnan(column.numbers).all()
+    has_floats = stores_floats or float in map(type, numbers)
     if len(numbers) == len(values) - values.count(None):
         # pandas turns whole numbers into floats to make room for an empty cell.
         kind = int if are_whole and (None in values or not has_floats) else float
@@ -63,6 +63,7 @@ def _values(grid: Grid, place: int) -> list[Any]:
 
 
 def _value(text: str) -> Any:
+    """Return the number, truth value, list or text that a cell spells, or None if it is empty."""
     if text in _EMPTY:
         return None
     if _NUMBER.fullmatch(text) and math.isfinite(float(text)):

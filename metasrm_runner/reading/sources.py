@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -48,19 +49,18 @@ def read_candidates(keys: ReadingKeys, frame: Any = None) -> Entries:
 
     wanted = [*keys.named["arm"], *(keys.features or ())]
     opener = Opener(None, keys.encoding, wanted, all_columns)
-    grid = (
-        opener.open(keys.path)
-        if frame is None
-        else frame_grid(frame, all_columns, "the candidates")
-    )
+    name = "the candidates"
+    grid = opener.open(keys.path) if frame is None else frame_grid(frame, all_columns, name)
     return Layout(keys).for_header(grid.header).arms_only(grid)
 
 
 def _is_many(path: Path) -> bool:
+    """Return whether a path is a folder, or a pattern such as runs/*.csv."""
     return path.is_dir() or (not path.exists() and glob.escape(str(path)) != str(path))
 
 
 def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries:
+    """Return the entries of several files, each of which is about one arm or one task."""
     path, others = keys.path, []
     if path.is_dir():
         inside = sorted(each for each in path.iterdir() if not each.name.startswith("."))
@@ -85,7 +85,7 @@ def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries
         parts.append(layout.for_header(grid.header).of_one(grid, keys.file_is, readable(name)))
         check_cells(cells := cells + len(parts[-1].rewards), path)
     entries = Entries.joined(parts)
-    return replace(entries, notes=entries.notes + (f"  Not read: {listed(others)}",) * bool(others))
+    return entries.noting(f"  Not read: {listed(others)}") if others else entries
 
 
 def _names(files: list[Path]) -> list[str]:
@@ -95,11 +95,7 @@ def _names(files: list[Path]) -> list[str]:
     if len(set(names)) < len(names):
         shared = set.intersection(*map(set, paths))
         names = ["/".join(part for part in path if part not in shared) for path in paths]
-    if len(set(names)) < len(names) or "" in names:
-        twice = [
-            str(file)
-            for file, name in zip(files, names, strict=True)
-            if names.count(name) > 1 or not name
-        ]
+    counts = Counter(names)
+    if twice := [str(files[i]) for i, name in enumerate(names) if counts[name] > 1 or not name]:
         raise ConfigError(f"{listed(twice)} would get one name. Keep one, or narrow env.path.")
     return names

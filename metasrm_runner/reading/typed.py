@@ -52,9 +52,9 @@ def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
         field.name
         for field, is_used in zip(file.schema_arrow, in_use(titles), strict=True)
         if is_used
-        and not (pa.types.is_nested(field.type) and _values(file, field.name) > 10 * rows)
+        and not (pa.types.is_nested(field.type) and _value_count(file, field.name) > 10 * rows)
     ]
-    limits.check_cells(sum(_values(file, title) for title in wanted), name)
+    limits.check_cells(sum(_value_count(file, title) for title in wanted), name)
     size = sum(chunk.total_uncompressed_size for title in wanted for chunk in _chunks(file, title))
     if size > limits.LARGEST_FILE:
         raise ConfigError(
@@ -102,6 +102,7 @@ def _is_as_written(column: Any) -> bool:
 
 
 def _records(content: bytes, name: str) -> Iterator[dict[str, Any]]:
+    """Yield each object of a JSON file, with nested keys joined by dots."""
     is_list = content.lstrip().startswith(b"[")
     for number, line in enumerate([content] if is_list else content.split(b"\n"), start=1):
         try:
@@ -132,23 +133,24 @@ def _chunks(file: Any, title: str) -> Iterator[Any]:
             yield from (file.metadata.row_group(group).column(i) for group in groups)
 
 
-def _values(file: Any, title: str) -> int:
+def _value_count(file: Any, title: str) -> int:
     return sum(chunk.num_values for chunk in _chunks(file, title))
 
 
 def _arrow_grid(table: Any, in_use: InUse, name: str) -> Grid:
+    """Return the cells of an Arrow table."""
     if table.schema.pandas_metadata:  # only pandas knows its index, and types such as periods
         return frame_grid(table.to_pandas(integer_object_nulls=True), in_use, name)
+    titles = table.column_names
     columns = [
         (title, column.to_pandas(integer_object_nulls=True) if is_used else None)
-        for title, column, is_used in zip(
-            table.column_names, table.columns, in_use(table.column_names), strict=True
-        )
+        for title, column, is_used in zip(titles, table.columns, in_use(titles), strict=True)
     ]
     return _grid(name, columns, len(table), in_use)
 
 
 def _title(title: Any) -> str:
+    """Return a DataFrame's label of a column or an index as text."""
     parts = title if isinstance(title, tuple) else [title]
     names = (as_name(as_cell(part)) for part in parts)
     # pandas.read_csv makes up such a name for a column that has none.
@@ -172,6 +174,7 @@ def _column(values: Any) -> Column:
 
 
 def _grid(name: str, columns: list[tuple[str, Any]], rows: int, in_use: InUse) -> Grid:
+    """Return the grid of some titled columns, of which only those in use are converted."""
     if not columns:
         raise ConfigError(f"{name} is empty")
     header = [as_name(title) for title, _ in columns]
@@ -182,5 +185,8 @@ def _grid(name: str, columns: list[tuple[str, Any]], rows: int, in_use: InUse) -
         _column(values) if is_used else unused
         for (_, values), is_used in zip(columns, used, strict=True)
     ]
-    grid = Grid(name, header, converted, np.arange(rows), lambda row: f"row {row + 1}" * (row >= 0))
-    return below_header(grid)
+    return below_header(Grid(name, header, converted, np.arange(rows), _row_in_words))
+
+
+def _row_in_words(row: int) -> str:
+    return f"row {row + 1}" if row >= 0 else ""  # the header has no row of its own

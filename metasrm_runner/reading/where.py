@@ -19,9 +19,8 @@ def filtered(grid: Grid, where: Mapping[str, Any] | None) -> tuple[Grid, tuple[s
             name = as_name(as_cell(value))
             if (found := name if name in names else spelling_of(name, names)) is None:
                 present = listed(sorted(names), 10)
-                raise grid.error(
-                    None, f"env.where: no row has {column} = {value}. There are: {present}"
-                )
+                problem = f"no row has {column} = {value}. There are: {present}"
+                raise grid.error(None, f"env.where: {problem}")
             kept.append(found)
         rows = np.flatnonzero(np.isin(codes, [names.index(name) for name in kept]))
         shown = " or ".join(name or "empty" for name in kept)

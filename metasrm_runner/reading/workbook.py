@@ -42,19 +42,18 @@ def workbook_grid(content: bytes, name: str, sheet: str | None, wanted: Collecti
     filled = [i for i, row in enumerate(rows) if row]  # formatting alone can add a million rows
     if not (top := filled[:HEADER_WITHIN]):
         raise ConfigError(f"{name} is empty")
-    found, names = find_header(
-        [rows[i] for i in top], wanted, lambda i: f"{name}, row {top[i] + 1}"
-    )
+    top_rows = [rows[i] for i in top]
+    found, names = find_header(top_rows, wanted, lambda i: f"{name}, row {top[i] + 1}")
     table: list[Any] = [names, *(rows[i] for i in filled[found + 1 :])]
     check_cells(len(table) * max(map(len, table)), name)
     columns = [Column.of_cells(column[1:]) for column in zip_longest(*table)]
+    places = filled[found:]  # of the header, and then of each row below it
     below = np.arange(len(table) - 1)
-    return below_header(
-        Grid(name, names, columns, below, lambda row: f"row {filled[found + 1 + row] + 1}")
-    )
+    return below_header(Grid(name, names, columns, below, lambda row: f"row {places[row + 1] + 1}"))
 
 
 def _choose(book: Any, name: str, sheet: str | None) -> Any:
+    """Return the sheet that env.sheet names, or else the only one that holds a table."""
     sheets = {each.title: each for each in book.worksheets}
     for each in sheets.values():
         each.reset_dimensions()  # some writers state a wrong size
@@ -71,13 +70,12 @@ def _choose(book: Any, name: str, sheet: str | None) -> Any:
 
 def _holds_a_table(sheet: Any) -> bool:
     rows = sheet.iter_rows(max_row=200, values_only=True)
-    return sheet.sheet_state == "visible" and (
-        sum(sum(value is not None for value in row) > 1 for row in rows) > 1
-    )
+    cells_in_rows = (sum(value is not None for value in row) for row in rows)
+    return sheet.sheet_state == "visible" and sum(count > 1 for count in cells_in_rows) > 1
 
 
 def _shown(cell: Any) -> Cell:
-    """Return A cell's value, but 007 where its format shows 7 that way."""
+    """Return a cell's value, but 007 where its format shows 7 that way."""
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     return as_cell(cell.value)
@@ -101,6 +99,7 @@ def _complete(rows: Rows, xml: bytes) -> None:
 
 
 def _spread(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
+    """Copy a merged range's value into all of its cells, unless it is a title above the table."""
     cells = rows[top - 1] if top <= len(rows) else []
     is_title = right > left and sum(cell != "" for cell in cells) == 1
     if len(cells) >= left and cells[left - 1] != "" and not is_title:
@@ -110,6 +109,7 @@ def _spread(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
 
 
 def _put(rows: Rows, row: int, column: int, cell: Cell) -> None:
+    """Set a cell by its row and column, which count from 1."""
     rows += [[] for _ in range(row - len(rows))]
     rows[row - 1] += [""] * (column - len(rows[row - 1]))
     rows[row - 1][column - 1] = cell

@@ -13,6 +13,7 @@ _NUMBERS = {pa.float64(): np.float64, pa.int64(): np.int64, pa.int32(): np.int32
 
 
 def as_arrow(values: Any, kind: Any) -> Any:
+    """Return a NumPy array as an Arrow array of this kind. An Arrow array stays as it is."""
     if not isinstance(values, np.ndarray):
         return values
     numbers = np.ascontiguousarray(values, _NUMBERS[kind])

@@ -35,15 +35,24 @@ class Blocks(ABC):
     """One configuration's blocks, under one version of the code."""
 
     @abstractmethod
-    def save(self, seeds: range, arrays: Arrays) -> None: ...
+    def save(self, seeds: range, arrays: Arrays) -> None:
+        """Keep the arrays of a block that has finished."""
 
     @abstractmethod
-    def load(self, seeds: range) -> Arrays: ...
+    def load(self, seeds: range) -> Arrays:
+        """Return the arrays of one of the listed blocks."""
 
     @abstractmethod
-    def listed(self) -> Iterable[range]: ...
+    def listed(self) -> Iterable[range]:
+        """Return the seeds of each block that is kept, in any order."""
+
+    def load_part(self, block: range, seeds: range) -> Arrays:
+        """Return a block's arrays for only some of its seeds."""
+        rows = slice(seeds.start - block.start, seeds.stop - block.start)
+        return {name: array[rows] for name, array in self.load(block).items()}
 
     def stored(self, wanted: range) -> list[range]:
+        """Return the blocks that have any of the wanted seeds, in order."""
         blocks = sorted(self.listed(), key=lambda block: (block.start, block.stop))
         return [each for each in blocks if each.start < wanted.stop and each.stop > wanted.start]
 
@@ -61,6 +70,7 @@ class Blocks(ABC):
             yield range(start, wanted.stop), None
 
     def missing(self, wanted: range) -> list[range]:
+        """Return the stretches of the wanted seeds that no block has."""
         return [part for part, block in self.cover(wanted) if block is None]
 
 
@@ -91,10 +101,7 @@ class BlocksOnDisk(Blocks):
         replace(self._path(seeds), lambda file: np.savez(file, **arrays, stamp=stamp))
 
     def load(self, seeds: range) -> Arrays:
-        """Read a block.
-
-        Each array is read to its end, where zip checks its CRC, unlike in np.load.
-        """
+        """Read each array to its end, where zip checks its CRC. np.load alone would not."""
         with zipfile.ZipFile(self._path(seeds)) as archive:
             members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
         arrays = {name.removesuffix(".npy"): np.load(each) for name, each in members.items()}
@@ -108,6 +115,7 @@ class BlocksOnDisk(Blocks):
         return [range(int(name[1]), int(name[2])) for name in names if name]
 
     def drop_damaged(self, wanted: range) -> None:
+        """Remove any block of the wanted seeds that cannot be read, and say so."""
         for seeds in self.stored(wanted):
             try:
                 self.load(seeds)
@@ -120,4 +128,5 @@ class BlocksOnDisk(Blocks):
         return self.folder / f"{seeds.start}-{seeds.stop}.npz"
 
     def _stamp(self, seeds: range, arrays: Arrays) -> str:
+        """Return the text inside a block that shows if its file was renamed or lost an array."""
         return f"{self.folder.name} {seeds.start} {seeds.stop} {' '.join(sorted(arrays))}"

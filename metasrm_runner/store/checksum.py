@@ -33,12 +33,14 @@ def has_checksum(file: BinaryIO) -> bool:
 
 
 def _footer(file: BinaryIO) -> tuple[int, bytes]:
+    """Return where a parquet file's footer starts, and its bytes to the end of the file."""
     end = file.seek(max(0, file.seek(0, os.SEEK_END) - 2 * _WORD))
     start = file.seek(max(0, end - int.from_bytes(file.read(_WORD), "little")))
     return start, file.read()
 
 
 def _checksum(file: BinaryIO, length: int, footer: bytes) -> bytes:
+    """Return the CRC-32 of a file's first `length` bytes, followed by its footer."""
     file.seek(0)
     total = 0
     for start in range(0, length, _CHUNK):

@@ -71,6 +71,7 @@ class Folder:
                 self._move(names, self.path / _HELD)
 
     def drop_held(self) -> None:
+        """Remove the files that are in hold, now that the run which they describe is replaced."""
         shutil.rmtree(self.path / _HELD, ignore_errors=True)
 
     def written(self) -> list[str]:
@@ -93,6 +94,7 @@ class Folder:
         return ledger
 
     def _ledger(self) -> dict[str, str]:
+        """Return the hashes of the files that we wrote. A damaged list of them is moved aside."""
         try:
             return self._read_ledger()
         except FileNotFoundError:
@@ -102,6 +104,7 @@ class Folder:
             return {}
 
     def _move_aside(self, names: list[str], reason: str) -> None:
+        """Move some files to a folder under earlier/, and tell the user why."""
         if not names:
             return
         if self._aside is None or any((self._aside / name).exists() for name in names):
@@ -116,5 +119,6 @@ class Folder:
             (self.path / name).rename(folder / name)
 
     def _release_held(self) -> None:
+        """Put the files that are in hold beside those that were just moved aside."""
         if self._aside and (self.path / _HELD).is_dir():
             shutil.copytree(self.path / _HELD, self._aside, dirs_exist_ok=True)

@@ -36,6 +36,7 @@ def claim(folder: Path) -> Iterator[None]:
 
 
 def _lock(descriptor: int, folder: Path) -> None:
+    """Take the lock, and wait for it if need be. Raises OSError where locks do not work."""
     if sys.platform == "win32":
         raise OSError(errno.ENOSYS, "Windows has no flock")
     import fcntl
@@ -48,6 +49,7 @@ def _lock(descriptor: int, folder: Path) -> None:
 
 
 def _remove_leftovers(folder: Path) -> None:
+    """Remove the half-written files of a command that was killed."""
     with writable(folder):
         for file in (*folder.glob(".*.partial"), *folder.glob(f"{BLOCKS}/*/.*.partial")):
             if PARTIAL.fullmatch(file.name):

@@ -48,6 +48,7 @@ class Metadata:
 
     @classmethod
     def decode(cls, stored: Mapping[bytes, bytes] | None, name: object) -> Metadata:
+        """Read the JSON of any format version up to ours. `name` is the file's, for errors."""
         try:
             content = json.loads((stored or {})[_KEY])
             if (found := content["format_version"]) <= FORMAT_VERSION:

@@ -74,6 +74,7 @@ class StoredFile:
         return file
 
     def _group(self, group: int, columns: tuple[str, ...]) -> Any:
+        """Read a row group. One that several configurations share is kept for the next of them."""
         if columns in self._latest and self._latest[columns][0] == group:
             return self._latest[columns][1]
         table = self._parquet.read_row_group(group, columns, use_threads=False)
@@ -82,11 +83,13 @@ class StoredFile:
         return table
 
     def _is_mixed(self, group: int) -> bool:
+        """Return whether a row group may hold the rows of more than one configuration."""
         ids = self._parquet.metadata.row_group(group).column(0).statistics
         return not ids or ids.min != ids.max
 
     @cached_property
     def _places(self) -> dict[str, list[tuple[int, slice]]]:
+        """For each config_id, the row groups that have its rows, and where in them those lie."""
         places = defaultdict(list)
         for group in range(self._parquet.num_row_groups):
             if not self._is_mixed(group):
@@ -103,6 +106,7 @@ class StoredFile:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn the errors of reading a file into ones that say what to do."""
         try:
             yield
         except ConfigError:

@@ -13,6 +13,8 @@ COMMAND, EARLIER, BLOCKS = "command.txt", "earlier", "blocks"
 SNAPSHOT, OVERRIDES = "config.yaml", "overrides.yaml"  # in .hydra/, or hydra.output_subdir
 REGRET_PLOT, PRIOR_PLOT = "regret", "learned_prior"
 PICTURE_SUFFIXES = (".png", ".pdf")
+# These are made from the rows, and so must not outlive them.
+DERIVED = [SUMMARY, *(name + s for name in (REGRET_PLOT, PRIOR_PLOT) for s in PICTURE_SUFFIXES)]
 
 
 def new_folder(parent: Path, pattern: str) -> Path:

@@ -31,6 +31,7 @@ class Run:
 
     @classmethod
     def open(cls, place: Path) -> Run:
+        """Open the results in a folder, or in a file."""
         file = find_results(place)
         priors = file.with_name(PRIORS)
         run = cls(StoredFile(file), priors if priors.is_file() else None, file.parent)
@@ -55,10 +56,7 @@ class Series:
         return self._by_seed([run.rows for run in self.runs], columns, self.record.tasks)
 
     def regret(self, column: str = "simple_regret") -> tuple[Ints, Floats]:
-        """Return the seeds, and one column as (seeds, tasks).
-
-        It is NaN if format version 1 lacks it.
-        """
+        """Return the seeds, and one column as (seeds, tasks): NaN if its format lacks it."""
         if not all(column in run.rows.columns for run in self.runs):
             seeds, values = self.regret()
             return seeds, values * np.nan
@@ -82,21 +80,13 @@ class Series:
                     return int(seed)
         return None
 
-    def tables(self, *columns: str) -> list[Any]:
-        """Return some columns of the configuration's rows as Arrow tables, as they are stored."""
-        return [
-            table for run in self.runs for table in run.rows.read(self.record.config_id, columns)
-        ]
-
     def learned_prior(self) -> tuple[Ints, Floats, Floats] | None:
         """Return the seeds and the prior's mean and sd, each (seeds, d), or None without one."""
         seeds, (mean, sd) = self._by_seed(self._prior_files, ("mean", "sd"), self.record.dim)
         return (seeds, mean, sd) if len(seeds) else None
 
     def prior_error(self, oracle: Series) -> tuple[Ints, Floats] | None:
-        """Return the seeds shared with an oracle, and how far the learned mean is from the true
-        one.
-        """
+        """Return the seeds shared with an oracle, and each one's error in the learned mean."""
         own, true = self.learned_prior(), oracle.learned_prior()
         if own is None or true is None:
             return None
@@ -129,6 +119,7 @@ class Series:
         return [run.priors for run in self.runs if run.priors]
 
     def _parts(self, files: list[StoredFile], wanted: Iterable[str]) -> Iterator[Columns]:
+        """Yield the configuration's rows from some files as one part, with each seed once."""
         tables: list[Any] = []
         for file in files:
             earlier = [as_numpy(table["seed"]) for table in tables]
@@ -144,6 +135,7 @@ class Series:
     def _by_seed(
         self, files: list[StoredFile], columns: Sequence[str], width: int
     ) -> tuple[Ints, list[Floats]]:
+        """Return the seeds in order, and columns with `width` rows for each seed as matrices."""
         names = ["seed", *columns]
         tables = [table for file in files for table in file.read(self.record.config_id, names)]
         if not tables:

@@ -20,24 +20,12 @@ from metasrm_runner.store.columns import PRIOR_COLUMNS, REAL, TEXT, Columns, res
 from metasrm_runner.store.folder import Folder
 from metasrm_runner.store.metadata import Metadata, NewerFormatError
 from metasrm_runner.store.parquet_file import StoredFile
-from metasrm_runner.store.paths import (
-    COMMAND,
-    OVERRIDES,
-    PICTURE_SUFFIXES,
-    PRIOR_PLOT,
-    PRIORS,
-    REGRET_PLOT,
-    RESULTS,
-    SNAPSHOT,
-    SUMMARY,
-)
+from metasrm_runner.store.paths import COMMAND, DERIVED, OVERRIDES, PRIORS, RESULTS, SNAPSHOT
 from metasrm_runner.store.reading import Run
 from metasrm_runner.store.record import Record
 
 _LEAST_GROUP_ROWS = 10_000  # the footer grows with each row group, so small parts share one
 _REPLACED = "held other settings, seeds, data or code"
-# Made from the rows, and so not to outlive them.
-_DERIVED = [SUMMARY, *(name + s for name in (REGRET_PLOT, PRIOR_PLOT) for s in PICTURE_SUFFIXES)]
 
 
 class Source(Protocol):
@@ -71,9 +59,8 @@ def store(
     if folder is None:
         rows, priors = map(_in_memory, writers.values())
         return Run(StoredFile(rows), priors)
-    folder.write(
-        writers, _DERIVED, _REPLACED if keep_old or not keeps_every_row(folder, records) else ""
-    )
+    is_lossless = not keep_old and keeps_every_row(folder, records)
+    folder.write(writers, DERIVED, "" if is_lossless else _REPLACED)
     folder.drop_held()
     return Run.open(folder.path)
 
@@ -86,7 +73,7 @@ def descriptions(folder: Folder) -> list[str]:
 
 def retire(folder: Folder, blocks: Sequence[str]) -> None:
     """Move the folder's results and some `blocks` to earlier/ now, and not once there are new."""
-    folder.write({}, [RESULTS, PRIORS, *_DERIVED, *blocks], _REPLACED)
+    folder.write({}, [RESULTS, PRIORS, *DERIVED, *blocks], _REPLACED)
     folder.drop_held()
 
 
@@ -125,6 +112,7 @@ def _writer(
     sources: Sequence[Source],
     parts_of: Callable[[Source], Iterator[Columns]],
 ) -> Writer:
+    """Return the function that writes one parquet file from the parts of all sources."""
     schema = pa.schema(columns, metadata)
     repetitive = [name for name, kind in columns.items() if kind != REAL or "." in name]
 
@@ -143,6 +131,7 @@ Part = tuple[Record, Columns]
 
 
 def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:
+    """Yield the parts in groups that are large enough to be a row group each."""
     group, rows = [], 0
     for part in parts:
         group.append(part)
@@ -154,27 +143,26 @@ def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:
 
 
 def _table(schema: Any, parts: list[Part]) -> Any:
+    """Return a row group. A column that no part has repeats a value from each part's record."""
     lengths = [len(part["seed"]) for _, part in parts]
     owners = np.repeat(np.arange(len(parts)), lengths)
     constants = [record.swept | record.columns() for record, _ in parts]
-    columns = []
-    for name, kind in zip(schema.names, schema.types, strict=True):
-        if any(name in part for _, part in parts):
-            pieces = zip((part.get(name) for _, part in parts), lengths, strict=True)
-            chunks = [
-                pa.nulls(length, kind) if piece is None else as_arrow(piece, kind)
-                for piece, length in pieces
-            ]
-            columns.append(pa.chunked_array(chunks, kind))
-        else:
-            values = [_plain(each.get(name), kind) for each in constants]
-            is_null = all(value is None for value in values)
-            columns.append(
-                pa.nulls(len(owners), kind) if is_null else repeated(values, owners, kind)
-            )
-    return pa.Table.from_arrays(columns, schema=schema)
+
+    def column(name: str, kind: Any) -> Any:
+        values = [_plain(each.get(name), kind) for each in constants]
+        pieces = [part.get(name) for _, part in parts]
+        if all(each is None for each in pieces) and any(each is not None for each in values):
+            return repeated(values, owners, kind)
+        chunks = [
+            pa.nulls(length, kind) if piece is None else as_arrow(piece, kind)
+            for piece, length in zip(pieces, lengths, strict=True)
+        ]
+        return pa.chunked_array(chunks, kind)
+
+    return pa.Table.from_arrays(list(map(column, schema.names, schema.types)), schema=schema)
 
 
 def _plain(value: Any, kind: Any) -> Any:
+    """Return a setting as its column holds it: in a column of text, anything else is JSON."""
     is_structured = kind == TEXT and value is not None and not isinstance(value, str)
     return json.dumps(value) if is_structured else value

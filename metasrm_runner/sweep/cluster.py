@@ -72,6 +72,7 @@ class DaskWorkers(Workers):
         future.add_done_callback(lambda _: self._ended.put((block, future)))
 
     def wait(self) -> Outcome:
+        """Wait for a block, but give up once no worker has been seen for too long."""
         while True:
             if time.monotonic() - self._last_asked > _POLL_SECONDS:
                 self._count_workers()
@@ -89,6 +90,7 @@ class DaskWorkers(Workers):
         self._last_asked = time.monotonic()
 
     def _outcome(self, block: Block, future: Any) -> Outcome:
+        """Return what a finished future holds, with Dask's own failures put in words."""
         self._futures.remove(future)
         try:
             return future.result()

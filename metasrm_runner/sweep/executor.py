@@ -16,17 +16,14 @@ class Executor(Protocol):
     """Runs the blocks of a schedule somewhere."""
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
-        """Yield outcomes as they arrive.
-
-        A configuration's blocks stop once one of them has failed.
-        """
+        """Yield outcomes as they arrive. A configuration stops once one of its blocks fails."""
         ...
 
 
 class Workers(ABC):
     """An executor that is handed one block at a time."""
 
-    count: int
+    count: int  # how many blocks may run at once
     _packed: tuple[Configuration, Parcel] | None = None
 
     @abstractmethod
@@ -34,9 +31,11 @@ class Workers(ABC):
         """Start a block. Raises UnsendableError if its configuration cannot be sent to a worker."""
 
     @abstractmethod
-    def wait(self) -> Outcome: ...
+    def wait(self) -> Outcome:
+        """Return the outcome of whichever running block ends next."""
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        """Keep every worker busy until the schedule is empty, and yield each outcome."""
         running = 0
         arrived: list[Outcome] = []
         while True:
@@ -54,6 +53,7 @@ class Workers(ABC):
             schedule.learn(arrived[0])
 
     def parcel(self, configuration: Configuration) -> Parcel:
+        """Return the configuration packed for a worker. The latest is kept for its next block."""
         if self._packed is None or self._packed[0] is not configuration:
             self._packed = configuration, Parcel.of(configuration.experiment, [configuration])
         return self._packed[1]

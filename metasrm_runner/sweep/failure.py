@@ -24,9 +24,7 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException) -> Failure:
-        """Describe an error by the part that was running, and the last line of the user's it
-        reached.
-        """
+        """Describe an error by the part that was running, and by the user's last line in it."""
         if isinstance(error, RuleError):
             return cls(str(error), error)
         frames = traceback.walk_tb(error.__traceback__)
@@ -47,6 +45,7 @@ class Failure:
 
 
 def _rebuild(message: str, pickled: bytes, frames: list[Frame]) -> Failure:
+    """Return the failure in the receiving process, with a traceback made of its `frames`."""
     try:
         error = pickle.loads(pickled)
     except Exception:  # as for a class whose constructor takes other arguments than it keeps

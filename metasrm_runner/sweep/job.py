@@ -30,9 +30,11 @@ class Jobs:
     block_size: int | None
 
     def hand_out(self, job: int, share: dict[int, Configuration]) -> None:
+        """Leave a job its configurations, by their places in the plan."""
         self._tell(f"{job}.share", Parcel.of(share, list(share.values())))
 
     def __call__(self, config: Any) -> None:
+        """Run one job. This is the task function that the launcher calls."""
         job = config.job
         self._tell(f"{job}.started", None)
         try:
@@ -48,10 +50,12 @@ class Jobs:
         return (self.logs / f"{job}.ended").exists()
 
     def failure(self, job: int, configuration: int) -> Failure | None:
+        """Return why a configuration or its whole job failed, if either has."""
         names = (f"{configuration}.failed", f"{job}.ended")
         return next((self._read(name) for name in names if (self.logs / name).exists()), None)
 
     def _work(self, share: dict[int, Configuration]) -> None:
+        """Simulate and store the seeds that these configurations still lack."""
         places: Sequence[int] = list(share)
         stores = [BlocksOnDisk(self.output_dir, each.record) for each in share.values()]
         missing = [store.missing(self.seeds) for store in stores]  # less, if it was requeued

@@ -40,6 +40,7 @@ class LauncherExecutor:
         self._errors: dict[int, BaseException] = {}
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        """Launch the jobs, and yield an outcome whenever more seeds or a failure are on disk."""
         waiting = {i: sum(map(len, parts)) for i, parts in enumerate(schedule.missing) if parts}
         shares = [list(waiting)[first::MOST_JOBS] for first in range(min(len(waiting), MOST_JOBS))]
         job_of = {index: job for job, share in enumerate(shares) for index in share}
@@ -94,6 +95,7 @@ class LauncherExecutor:
                 self._errors[job] = error
 
     def _launch(self, jobs: list[int]) -> None:
+        """Hand some jobs to Hydra's launcher, which returns when they have all ended."""
         folder = QuotedString(str(self._jobs.logs), Quote.single).with_quotes()
         own = [*_QUIET, f"hydra.sweep.dir={folder}", "hydra.job.chdir=false"]
         composer, groups = self._launcher
@@ -106,6 +108,7 @@ class LauncherExecutor:
         launcher.launch([[*groups, f"+job={job}"] for job in jobs], initial_job_idx=jobs[0])
 
     def _unfinished(self, job: int) -> Failure:
+        """Return the failure of a job that ended without a word, from the launcher's error."""
         error = self._errors.get(job)
         lines = str(error or "it stored nothing").strip().splitlines() or [repr(error)]
         cause = " ".join(lines if len(lines) < 4 else [*lines[:2], "…", lines[-1]])

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from metasrm_runner.config.check import Configuration
 from metasrm_runner.config.plugins.importing import importing_from
 from metasrm_runner.console import protect_streams
+from metasrm_runner.simulate import Experiment
 from metasrm_runner.sweep.executor import Workers
 from metasrm_runner.sweep.failure import Failure
 from metasrm_runner.sweep.schedule import Schedule
@@ -36,6 +37,8 @@ def worker_count(jobs: int | None) -> int:
 
 
 class _Ended(NamedTuple):
+    """A block that has come back from a process, with all that is needed to try it again."""
+
     future: Any
     process: Any
     block: Block
@@ -44,10 +47,7 @@ class _Ended(NamedTuple):
 
 
 class LocalWorkers(Workers):
-    """Runs blocks here.
-
-    Each process is a pool of its own, so one that dies costs just its block.
-    """
+    """Runs blocks here. Each process is a pool of its own, so its death costs just one block."""
 
     def __init__(self, jobs: int | None, always_in_processes: bool = False) -> None:
         self.count = worker_count(jobs)
@@ -62,6 +62,7 @@ class LocalWorkers(Workers):
             yield from super().run(schedule)
 
     def submit(self, block: Block, schedule: Schedule) -> None:
+        """Start a block in a process, in a thread if the run is short, or else in `wait`."""
         configuration = schedule.configurations[block.configuration]
         experiment = configuration.experiment
         is_long = schedule.seconds_left() > _WORTH_PROCESSES_SECONDS
@@ -69,13 +70,12 @@ class LocalWorkers(Workers):
         if self._uses_processes:
             self._to_process(block, self.parcel(configuration), is_retry=False)
         elif self.count > 1:
-            threading.Thread(
-                target=lambda: self._ended.put(run_block(block, experiment)), daemon=True
-            ).start()
+            threading.Thread(target=self._in_thread, args=(block, experiment), daemon=True).start()
         else:
             self._here = block, configuration
 
     def wait(self) -> Outcome:
+        """Return the next outcome. A block whose process has died is tried once more."""
         if self._here:  # in the caller's own thread, where Ctrl-C and breakpoint() work
             (block, configuration), self._here = self._here, None
             with importing_from(configuration.plugin_folders):
@@ -96,7 +96,11 @@ class LocalWorkers(Workers):
             with suppress(Exception):
                 process.shutdown(kill_workers=True)
 
+    def _in_thread(self, block: Block, experiment: Experiment) -> None:
+        self._ended.put(run_block(block, experiment))
+
     def _to_process(self, block: Block, parcel: Parcel, is_retry: bool) -> None:
+        """Give a block to an idle process, or to a new one."""
         from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
         if not self._idle:

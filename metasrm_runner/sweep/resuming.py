@@ -82,9 +82,7 @@ def _stale_stores(plan: Plan, stores: Sequence[BlocksOnDisk], runner: Runner) ->
     wanted = [[block[:_CHECKED_SEEDS] for block in blocks] for blocks in checked]
     for outcome in runner.simulate_again(plan, wanted):
         index, seeds = outcome.block
-        (block,) = checked[index]
-        rows = slice(seeds.start - block.start, seeds.stop - block.start)
-        stored = {name: values[rows] for name, values in stores[index].load(block).items()}
+        stored = stores[index].load_part(checked[index][0], seeds)
         if outcome.arrays is None or differing_column(stored, outcome.arrays):
             stale.add(index)
     return [stores[index] for index in sorted(stale)]

@@ -22,12 +22,12 @@ class Finished:
     def __init__(self, configuration: Configuration, blocks: Blocks, wanted: range) -> None:
         self._parts = [(part, block) for part, block in blocks.cover(wanted) if block is not None]
         spans = join_spans([(part.start, part.stop) for part, _ in self._parts])
-        self.record = replace(
-            configuration.record, asked=[[wanted.start, wanted.stop]], finished=spans
-        )
+        asked = [[wanted.start, wanted.stop]]
+        self.record = replace(configuration.record, asked=asked, finished=spans)
         self._blocks, self._provenance = blocks, configuration.experiment.env.data_provenance()
 
     def row_parts(self) -> Iterator[Columns]:
+        """Yield the columns of results.parquet, one block at a time."""
         tasks, names = self.record.tasks, self._provenance
         for seeds, arrays in self._read():
             rows = {name: array.ravel() for name, array in arrays.items() if name in OUTCOMES}
@@ -40,6 +40,7 @@ class Finished:
             yield rows
 
     def prior_parts(self) -> Iterator[Columns]:
+        """Yield the columns of priors.parquet, one block at a time. A baseline has none."""
         dim = self.record.dim
         for seeds, arrays in self._read() if self.record.base else ():
             rows = {
@@ -52,29 +53,22 @@ class Finished:
                 rows["arm_name"] = repeated(self.record.arm_names, rows["index"], TEXT)
             if "prior_covariance" in arrays:
                 entries = arrays["prior_covariance"].ravel()
-                starts = np.arange(0, len(entries) + 1, dim)
-                rows["covariance"] = pa.ListArray.from_arrays(
-                    as_arrow(starts, pa.int32()), as_arrow(entries, REAL)
-                )
+                starts = as_arrow(np.arange(0, len(entries) + 1, dim), pa.int32())
+                rows["covariance"] = pa.ListArray.from_arrays(starts, as_arrow(entries, REAL))
             yield rows
 
     def _read(self) -> Iterator[tuple[range, Arrays]]:
-        for seeds, block in self._parts:
-            rows = slice(seeds.start - block.start, seeds.stop - block.start)
-            yield seeds, {name: array[rows] for name, array in self._blocks.load(block).items()}
+        return ((seeds, self._blocks.load_part(block, seeds)) for seeds, block in self._parts)
 
 
 def restore(series: Series, configuration: Configuration, blocks: Blocks, wanted: range) -> bool:
-    """Make the missing blocks again from stored rows. False if their priors are gone."""
+    """Make the missing blocks again from stored rows. Return False if their priors are gone."""
     provenance, prior = configuration.experiment.env.data_provenance(), series.learned_prior()
     seeds, matrices = series.matrices(*OUTCOMES)
     if series.record.base and (prior is None or not np.array_equal(prior[0], seeds)):
         return False
-    arrays = {
-        name: values
-        for name, values in zip(OUTCOMES, matrices, strict=True)
-        if not np.isnan(values).any()
-    }
+    columns = zip(OUTCOMES, matrices, strict=True)
+    arrays = {name: values for name, values in columns if not np.isnan(values).any()}
     if provenance.task_names:
         index = {name: i for i, name in enumerate(provenance.task_names)}
         arrays["task_index"] = np.vectorize(index.get)(series.regret("task_name")[1])

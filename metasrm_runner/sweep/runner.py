@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -30,11 +30,13 @@ class Runner(ExitStack):
         super().__init__()
         self._in_this_process, self._full_errors = in_this_process, full_errors
         self._executor: Executor | None = None
+        self._earlier: dict[tuple[str, str], Blocks] = {}  # by config_id and code
 
     def simulate(
         self, plan: Plan, stores: Sequence[Blocks], folder: Path | None
     ) -> dict[str, Failure]:
-        """Save every missing block. Returns the configurations that failed."""
+        """Simulate and save every missing block, and return the failures by configuration."""
+        self._copy_from_earlier_plans(plan, stores)
         missing = [store.missing(plan.options.seed_range) for store in stores]
         if not any(missing):
             return {}
@@ -68,17 +70,23 @@ class Runner(ExitStack):
         else:
             yield from self._start(plan, None).run(schedule)
 
+    def _copy_from_earlier_plans(self, plan: Plan, stores: Sequence[Blocks]) -> None:
+        """Copy the blocks of configurations that have run already, as some do in two figures."""
+        for each, store in zip(plan.configurations, stores, strict=True):
+            earlier = self._earlier.setdefault((each.record.config_id, each.record.code), store)
+            for missing in store.missing(plan.options.seed_range):
+                for seeds in earlier.stored(missing):
+                    store.save(seeds, earlier.load(seeds))
+
     def _tell(self, configuration: Configuration, failure: Failure) -> None:
-        lines: Iterable[str] = ()
+        """Report a failure at once, while the other configurations run on."""
         if self._full_errors and failure.error:
-            lines = traceback.format_exception(failure.error)
-        settings = " ".join(
-            f"{key}={value}" for key, value in configuration.record.settings.items()
-        )
-        report(f"{''.join(lines)}Failed: {configuration}: {failure.message}")
-        report(f"  its settings: {settings}")
+            report("".join(traceback.format_exception(failure.error)).rstrip("\n"))
+        settings = (f"{key}={value}" for key, value in configuration.record.settings.items())
+        report(f"Failed: {configuration}: {failure.message}\n  its settings: {' '.join(settings)}")
 
     def _start(self, plan: Plan, folder: Path | None) -> Executor:
+        """Return the executor that the plan asks for. Local and Dask workers are started once."""
         if self._in_this_process:
             return LocalWorkers(1)
         if plan.launcher:

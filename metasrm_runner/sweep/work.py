@@ -63,6 +63,7 @@ class Parcel:
 
     @classmethod
     def of(cls, content: Any, configurations: Sequence[Configuration]) -> Parcel:
+        """Pack `content`, with the code of any plug-ins among these configurations."""
         folders = {str(folder): None for each in configurations for folder in each.plugin_folders}
         try:
             pickled = dumps(content) if folders else pickle.dumps(content)
@@ -73,9 +74,9 @@ class Parcel:
         return cls(SIMULATION_CODE, list(folders), str(Path.cwd()), pickled)
 
     def open(self) -> Any:
-        """Return the content.
+        """Return the content, unless this worker has other sources than the command had.
 
-        The sources are hashed before and after, as unpickling imports modules.
+        They are hashed again after unpickling, which may import more of them.
         """
         sys.path.extend(folder for folder in self.folders if folder not in sys.path)
         sys.dont_write_bytecode |= bool(self.folders)  # it could hide a quick edit of a plug-in
@@ -88,7 +89,10 @@ class Parcel:
 
 
 def run_block(block: Block, experiment: Experiment) -> Outcome:
-    """Hold BLAS to one thread around this: workers fill the cores, and it rounds by their count."""
+    """Simulate a block, and return its rows or whatever it raised.
+
+    The caller must hold BLAS to one thread, since its rounding depends on the number of threads.
+    """
     started = time.perf_counter() - seconds_compiling()
     before = experiment.has_plugins and _global_random_state()
     try:
@@ -96,9 +100,8 @@ def run_block(block: Block, experiment: Experiment) -> Outcome:
     except (Exception, SystemExit) as error:
         return Outcome(block, failure=Failure.of(error))
     warning = _GLOBAL_RANDOMNESS if before and before != _global_random_state() else ""
-    return Outcome(
-        block, arrays, None, time.perf_counter() - seconds_compiling() - started, warning
-    )
+    seconds = time.perf_counter() - seconds_compiling() - started
+    return Outcome(block, arrays, None, seconds, warning)
 
 
 def run_parcel(block: Block, parcel: Parcel) -> Outcome:

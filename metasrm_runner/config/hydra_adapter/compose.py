@@ -24,6 +24,7 @@ from metasrm_runner.errors import ConfigError
 
 Tree = dict[str, Any]
 _OUR_TOP_LEVEL = BUILT_IN / "config.yaml"
+_HYDRAS_ERRORS = HydraException, ValueError, TypeError, KeyError, AssertionError, RecursionError
 
 
 class Composed(NamedTuple):
@@ -54,18 +55,17 @@ class Composer:
     def __init__(self, request: Request, hydra_overrides: Sequence[str] = ()) -> None:
         refuse_sweepers(hydra_overrides)
         leading = [request.config_path] if request.config_path else []
-        self.top_level = SearchPath.with_folders(request.config_dirs, leading).top_level(
-            request.config_name
-        )
+        at_first = SearchPath.with_folders(request.config_dirs, leading)
+        self.top_level = at_first.top_level(request.config_name)
         self.hydra_overrides = list(hydra_overrides)
-        self.search_path = SearchPath.with_folders(
-            request.config_dirs, [*leading, *self._search_path()]
-        )
+        leading += self._search_path()
+        self.search_path = SearchPath.with_folders(request.config_dirs, leading)
         self._composed: dict[tuple[str, ...], Composed] = {}
         self._options: dict[tuple[str, str], Tree] = {}
 
     @cached_property
     def loader(self) -> ConfigLoaderImpl:
+        """Hydra's loader, which reads the files on our search path."""
         setup_globals()
         Plugins.instance().register(YamlSource)
         Plugins.instance().register(YamlFile)
@@ -80,6 +80,7 @@ class Composer:
         return ConfigLoaderImpl(search_path)
 
     def config(self, overrides: Sequence[str]) -> DictConfig:
+        """Return the top-level file as Hydra composes it under some overrides."""
         return self._load(self._name, [*self.hydra_overrides, *overrides])
 
     def compose(self, chosen: dict[str, str]) -> Composed:
@@ -87,18 +88,15 @@ class Composer:
 
         A group outside `GROUPS` keeps the + before its name.
         """
-        others = sorted(
-            f"{group}='{name}'" for group, name in chosen.items() if group not in GROUPS
-        )
+        others = sorted(f"{group}='{chosen[group]}'" for group in chosen.keys() - {*GROUPS})
         own = {group: name for group, name in chosen.items() if group in GROUPS}
         listed: Collection[str] = GROUPS  # the groups that Hydra fills in; we fill in the rest
         if self._is_all_ours:  # our options do not touch one another, so one composition serves
             listed = ()
         elif self.top_level != _OUR_TOP_LEVEL:  # it may spell a group out, as a snapshot does
             listed = self._once(tuple(others)).hydra.content["runtime"]["choices"]
-        composed = self._once(
-            (*others, *sorted(f"{g}='{name}'" for g, name in own.items() if g in listed))
-        )
+        for_hydra = sorted(f"{group}='{name}'" for group, name in own.items() if group in listed)
+        composed = self._once((*others, *for_hydra))
         spelled = {group: name for group, name in own.items() if group not in listed}
         nodes = {group: self.option(group, name) for group, name in spelled.items()}
         return composed._replace(tree=composed.tree | nodes, choices=composed.choices | spelled)
@@ -120,6 +118,7 @@ class Composer:
 
     @property
     def _name(self) -> str:
+        """The name under which Hydra is offered the top-level file."""
         return "config" if self.top_level == _OUR_TOP_LEVEL else f"{self.top_level.stem}_file"
 
     def _search_path(self) -> list[str]:
@@ -142,6 +141,7 @@ class Composer:
         return [each for each in folders if user_path(each).is_dir()]
 
     def _once(self, groups: tuple[str, ...]) -> Composed:
+        """Compose under these choices of options, unless that has been done already."""
         if groups not in self._composed:
             tree = _container(self.config(groups))
             hydra = tree.pop("hydra")
@@ -153,20 +153,14 @@ class Composer:
         return self._composed[groups]
 
     def _load(self, name: str | None, overrides: list[str]) -> DictConfig:
+        """Have Hydra compose a file, and turn whatever it raises into a ConfigError."""
         try:
             with warnings.catch_warnings():  # a snapshot names folders that it may no longer need
                 warnings.filterwarnings("ignore", "provider=hydra.searchpath in main")
                 return self.loader.load_configuration(name, overrides, RunMode.RUN)
         except ConfigError:
             raise
-        except (
-            HydraException,
-            ValueError,
-            TypeError,
-            KeyError,
-            AssertionError,
-            RecursionError,
-        ) as error:
+        except _HYDRAS_ERRORS as error:
             reason = str(error).split("Config search path")[0].strip() or str(error.__cause__)
             if "hydra/launcher" in reason:
                 reason += "\nLaunchers come with hydra-joblib-launcher and hydra-submitit-launcher."

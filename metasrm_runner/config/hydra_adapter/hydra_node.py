@@ -54,9 +54,8 @@ class HydraNode:
             if choices.get(f"hydra/{log}") in _SILENT_LOGGING
         )
         for key, value in changed.items():
-            is_honoured = _HONOURED.fullmatch(key) or (
-                node.has_launcher and _IN_JOBS.fullmatch(key)
-            )
+            is_in_jobs = node.has_launcher and _IN_JOBS.fullmatch(key)
+            is_honoured = _HONOURED.fullmatch(key) or is_in_jobs
             is_so_anyway = key.startswith(silent) or (key, value) == ("hydra.job.chdir", False)
             if not (is_honoured or is_so_anyway or _HYDRAS_OWN.fullmatch(key)):
                 raise _refusal(key)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -27,13 +26,13 @@ class Interpolator:
         self._started = datetime.now().isoformat()
 
     def resolve(self, tree: Tree, hydra: HydraNode, choices: dict[str, str]) -> Tree:
+        """Return a point's settings with every ${...} filled in."""
         if "${" not in repr(tree):
             return tree
         OmegaConf.register_new_resolver(_NOW, _now, replace=True)
         try:
-            whole = OmegaConf.create(
-                _rewritten(tree | {"hydra": self._hydra(hydra, choices, tree)})
-            )
+            with_hydra = tree | {"hydra": self._hydra(hydra, choices, tree)}
+            whole = OmegaConf.create(_rewritten(with_hydra))
             return {
                 key: _resolved(whole, key) if "${" in repr(value) else value
                 for key, value in tree.items()
@@ -46,10 +45,8 @@ class Interpolator:
         """Return what ${hydra:...} can ask for, with the overrides that Hydra itself never saw."""
         job, runtime = hydra.content["job"], hydra.content["runtime"]
         naming = job["config"]["override_dirname"]
-        items = sorted(
-            each for each in self._arguments if key_of(each) not in naming["exclude_keys"]
-        )
-        dirname = re.sub("=", lambda _: naming["kv_sep"], naming["item_sep"].join(items))
+        items = [each for each in self._arguments if key_of(each) not in naming["exclude_keys"]]
+        dirname = naming["item_sep"].join(sorted(items)).replace("=", naming["kv_sep"])
         name = job["name"] if "hydra.job.name" in hydra.changed else "metasrm-run"
         return {
             "started": self._started,
@@ -76,6 +73,7 @@ def _resolved(whole: Any, key: str) -> Any:
 
 
 def _rewritten(value: Any) -> Any:
+    """Return the value with Hydra's resolvers, which need its global state, replaced by ours."""
     if isinstance(value, dict):
         return {key: _rewritten(each) for key, each in value.items()}
     if isinstance(value, list):

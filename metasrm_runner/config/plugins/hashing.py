@@ -34,6 +34,8 @@ def object_hash(value: object) -> str:
 
 
 class _Walk:
+    """Feeds a value and everything that it refers to into one hash."""
+
     def __init__(self) -> None:
         self.total = hashlib.sha256()
         self._open: list[object] = []
@@ -56,6 +58,7 @@ class _Walk:
             self._open.pop()
 
     def _parts(self, value: Any) -> Iterator[Any]:
+        """Yield what a value is made of: by its type, or else as pickle would take it apart."""
         if isinstance(value, types.ModuleType | type | types.FunctionType):
             yield from self._definition(value)
         elif isinstance(value, types.CodeType):  # without its file and lines, which a cell changes
@@ -76,6 +79,7 @@ class _Walk:
             yield from (list(part) if isinstance(part, Iterator) else part for part in reduced)
 
     def _definition(self, value: Any) -> Iterator[Any]:
+        """Yield the name of a module, class or function, and its content if it is the user's."""
         is_module = isinstance(value, types.ModuleType)
         module = value.__name__ if is_module else value.__module__
         yield from (module, getattr(value, "__qualname__", ""))
@@ -99,6 +103,7 @@ def _only_wraps(value: Any) -> bool:
 
 
 def _names(code: types.CodeType) -> set[str]:
+    """Return the global names that some code uses, its inner functions included."""
     inner = (_names(each) for each in code.co_consts if isinstance(each, types.CodeType))
     return set(code.co_names).union(*inner)
 

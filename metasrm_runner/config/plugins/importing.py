@@ -47,6 +47,7 @@ class Importer:
         self._classes: dict[str, type] = {}
 
     def load(self, target: str, group: str) -> type:
+        """Return the class that `target` names as module.Class."""
         if target not in self._classes:
             module, _, name = target.rpartition(".")
             try:
@@ -61,6 +62,7 @@ class Importer:
         return self._classes[target]
 
     def _import(self, module: str) -> object:
+        """Import a module. With a run's first plug-in, those of earlier runs are forgotten."""
         if not module:
             raise ValueError("expected module.Class")
         if is_built_in(module) or module == "__main__":
@@ -84,12 +86,14 @@ class Importer:
 
 
 def _lies_in(name: str, folders: Sequence[Path]) -> bool:
+    """Return whether a loaded module is a user's file in one of the folders."""
     members = getattr(sys.modules[name], "__dict__", {})
     place = members.get("__file__") or next(iter(members.get("__path__", ())), "")
     return is_users_file(place) and any(Path(place).is_relative_to(each) for each in folders)
 
 
 def _explained(error: Exception) -> str:
+    """Return the error of an import, with the line that raised it or a way out."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [f for f in frames if f.name == "<module>" and Path(f.filename).is_file()]
     place = f" ({own[0].filename}, line {own[0].lineno})" if own else ""

@@ -23,13 +23,16 @@ class Instance:
 
     @property
     def is_frame(self) -> bool:
-        """Whether it is a DataFrame of pandas, or a table of polars or another Arrow library."""
-        kind = type(self.value)
-        return hasattr(kind, "__arrow_c_stream__") and hasattr(kind, "columns")
+        return is_frame(self.value)
 
     @property
     def name(self) -> str:
         return "table" if self.is_frame else type(self.value).__name__
+
+
+def is_frame(value: object) -> bool:
+    """Return whether it is a DataFrame of pandas, or a table of polars or another Arrow library."""
+    return hasattr(type(value), "__arrow_c_stream__") and hasattr(type(value), "columns")
 
 
 def arguments_of(instance: Any) -> dict[str, Any]:

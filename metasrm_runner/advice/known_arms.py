@@ -1,0 +1,79 @@
+"""Telling which arm a caller means, by a name or by a dict of its settings."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.errors import ConfigError, near_miss, suggest
+from metasrm_runner.reading.entries import Entries
+from metasrm_runner.reading.names import NOT_APPLICABLE, find_name, listed
+from metasrm_runner.reading.settings import Settings, name_of
+
+
+class KnownArms:
+    """The arms that the history or the caller has named so far."""
+
+    def __init__(self, features: Sequence[str], arms: Mapping[str, Settings]) -> None:
+        self.features = features
+        self.settings: dict[str, Settings] = {}  # by name; () where arms have no features
+        self._by_settings: dict[str, str] = {}
+        self.add(arms)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.settings
+
+    def add(self, arms: Mapping[str, Settings]) -> None:
+        self.settings |= arms
+        self._by_settings |= {name_of(each): name for name, each in arms.items() if each}
+
+    def find(self, arm: object) -> tuple[str, Settings]:
+        """Return the name and the settings of an arm as a caller gave it, which may be new."""
+        if isinstance(arm, Mapping):
+            return self._with_settings(arm)
+        if (name := checked_name(arm, self.settings)) in self:
+            return name, self.settings[name]
+        if isinstance(arm, list | tuple) and all(find_name(a, self.settings) in self for a in arm):
+            raise ConfigError(f"{arm!r} is a list of arms, where one is needed. Give each in turn.")
+        if self.features:
+            way_out = f"Give a new one as a dict of its settings. {self.hint(name)}"
+            raise ConfigError(f"there is no arm {name!r}. {way_out}")
+        return name, ()
+
+    def in_table(self, candidates: Entries) -> dict[str, Settings]:
+        """Return the arms of a table of candidates, under the history's names where it has them."""
+        found = {}
+        for name in candidates.arms.names:
+            settings = candidates.settings.get(name, ())
+            if name not in self and self.features and name == name_of(settings):
+                name = self._by_settings.get(name, name)
+            found[name] = self.settings.get(name, settings)
+        return found
+
+    def hint(self, name: str) -> str:
+        """Return a sentence that offers the known arm nearest to `name`, or else lists some."""
+        near = near_miss(name, self.settings)
+        return f"Did you mean {near!r}?" if near else f"There are: {listed(list(self.settings))}."
+
+    def _with_settings(self, arm: Mapping[str, Any]) -> tuple[str, Settings]:
+        for key in arm.keys() - set(self.features):
+            raise ConfigError(f"{key!r} is not a feature. {suggest(str(key), self.features)}")
+        settings = tuple(_setting(arm.get(feature)) for feature in self.features)
+        name = self._by_settings.get(name_of(settings), name_of(settings))
+        return name, self.settings.get(name, settings)
+
+
+def checked_name(value: object, known: Collection[str]) -> str:
+    """Return the name of the task or arm that `value` stands for, which must not be empty."""
+    if not (name := find_name(value, known)):
+        raise ConfigError(f"{value!r} is no name for a task or an arm")
+    return name
+
+
+def _setting(value: Any) -> Any:
+    """Return a feature's value in Python's own types, or None if it does not apply."""
+    if name_of((value,)) == NOT_APPLICABLE:
+        return None
+    return value.item() if isinstance(value, np.generic) else value
