@@ -39,6 +39,17 @@ def test_a_users_figure_is_built_escaped_and_resumed(capsys):
     assert "3 of 5 seeds are already stored" in capsys.readouterr().err
 
 
+def test_a_configuration_that_two_figures_share_is_simulated_once(capsys):
+    for name, algs in (("first", "bmeta"), ("second", "sh,bmeta")):
+        write(f"mine/figure/{name}.yaml", f"sweeps: ['alg={algs}']\n")
+    assert figures.main(["first", "second", "--config-dir", "mine", *SMALL, "plot=false"]) == 0
+    assert "second: 3 of 3 seeds" in capsys.readouterr().err
+    assert figures.main(["second", "--config-dir", "mine", *SMALL, "output_dir=alone"]) == 0
+    pd.testing.assert_frame_equal(
+        *(pd.read_parquet(f"{folder}/second/results.parquet") for folder in ("out", "alone"))
+    )
+
+
 def test_without_images_the_other_figures_are_still_made(capsys, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert figures.main(["mnist", "linear_short", *SMALL, "env.dim=2", "plot=false"]) == 1

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
+from metasrm_runner.numerics.linalg import least_squares
 from metasrm_runner.numerics.ties import descending
 from metasrm_runner.simulate import simulate
 from tests.support import plan
@@ -63,3 +64,15 @@ def test_the_last_digit_of_a_task_changes_no_pull(sweep):
 def test_values_that_tie_but_for_rounding_keep_their_order():
     values = np.array([[0.3, 0.1 + 0.2, -np.inf, 1.0, -np.inf], [1e9, 1e9 + 0.01, -0.3, 0, -1e30]])
     assert descending(values).tolist() == [[3, 0, 1, 2, 4], [1, 0, 3, 2, 4]]
+
+
+@pytest.mark.parametrize("pulls", [3, 12, 40])
+def test_least_squares_puts_no_rounding_errors_in_directions_that_were_never_pulled(pulls):
+    """Lin-SH ranks arms that it did not pull by these directions, so errors would choose."""
+    generator = np.random.default_rng(0)
+    vectors, rewards = generator.normal(size=(50, pulls, 16)), generator.normal(size=(50, pulls, 1))
+    gram, moment = vectors.mT @ vectors, (vectors.mT @ rewards)[..., 0]
+    solved = least_squares(gram, moment, for_ranking=True)[..., None]
+    in_the_span = np.linalg.pinv(vectors) @ vectors
+    assert_allclose(solved, in_the_span @ solved, atol=1e-10, rtol=0)
+    assert_allclose(solved, np.linalg.pinv(vectors) @ rewards, atol=1e-7, rtol=0)

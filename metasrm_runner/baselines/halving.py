@@ -44,4 +44,4 @@ class LinearSequentialHalving(SequentialHalving):
         """
         if (features := bandit.features) is None:
             return super().estimate(evidence, bandit)
-        return apply(features, least_squares(evidence.gram, evidence.moment))
+        return apply(features, least_squares(evidence.gram, evidence.moment, for_ranking=True))

@@ -209,15 +209,24 @@ def _in_a_row(matrices: Floats) -> Floats:
     return matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
 
 
-def least_squares(gram: Floats, moment: Floats) -> Floats:
-    """Return the shortest θ with gram @ θ = moment, (S, d), as the limit of ridge regression."""
-    roots, solutions = batch(gram, *gram.shape), batch(moment, *moment.shape)
-    diagonals = np.einsum("sii->si", roots)
+def least_squares(gram: Floats, moment: Floats, for_ranking: bool = False) -> Floats:
+    """Return the shortest θ with gram @ θ = moment, (S, d), as the limit of ridge regression.
+
+    Where `gram` is singular, dividing by the ridge λ leaves rounding errors of about 1e-6 in θ.
+    That is enough to reorder arms, so `for_ranking` takes them off: λ² (gram + λ)⁻² picks them out.
+    """
+    roots = batch(gram, *gram.shape)
+    diagonals = np.einsum("sii->si", roots)  # a view
     scale = diagonals.max(axis=1, keepdims=True)
-    diagonals += _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0)
+    diagonals += (ridge := _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0))
     _factor(roots)
-    _solve(roots, solutions)
-    return solutions
+
+    def solve(sides: Floats) -> Floats:
+        _solve(roots, solutions := batch(sides, *sides.shape))
+        return solutions
+
+    theta = solve(moment)
+    return theta - ridge * solve(ridge * solve(theta)) if for_ranking else theta
 
 
 @kernel
