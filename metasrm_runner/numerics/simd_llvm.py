@@ -74,6 +74,7 @@ def _by_count(builder: Any, data: Any, start: Any, stop: Any) -> Iterator[tuple[
     """Yield the width, address and mask of a branch for eight lanes, for four, and for any other.
 
     A processor hands a plain store straight to the next load, which must wait for a masked one.
+    Without the branch for four, the kernels take about a seventh longer with d = 4.
     """
     count, first = builder.sub(stop, start), builder.gep(data, [start])
 
