@@ -83,3 +83,24 @@ def test_of_two_first_runs_at_once_one_says_so_and_one_compiles():
         1,
         1,
     ]
+
+
+def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path):
+    """A notebook keeps the traceback of a Ctrl-C, and the next attempt must not wait for that."""
+    script = """if True:
+        import fcntl, pathlib, numba.core.compiler, numpy as np
+        from metasrm_runner.numerics.linalg import cholesky
+
+        def stop(*args, **kwargs):
+            raise KeyboardInterrupt
+
+        numba.core.compiler.compile_extra = stop
+        try:
+            cholesky(np.eye(2))
+        except KeyboardInterrupt as error:
+            (lock,) = pathlib.Path("kernels").rglob("*_factor*.mark")
+            fcntl.flock(lock.open("ab"), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            print("free")
+    """
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    assert python(script, env=variables).strip() == "free"

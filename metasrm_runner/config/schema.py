@@ -8,7 +8,7 @@ import types
 import typing
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -77,11 +77,7 @@ def _from_text(text: str, kind: Any) -> Any:
 
 def converted(value: Any, kind: Any, key: str) -> Any:
     """Return the value as the annotated type `kind`, or raise a ConfigError that names `key`."""
-
-    def refuse(wanted: str, hint: str = "") -> ConfigError:
-        shown = "null" if value is None else repr(value)
-        return ConfigError(f"{key} must be {wanted}, got {shown[:60]}{hint and '. '}{hint}")
-
+    refuse = partial(_refusal, key, value)
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (typing.Union, types.UnionType):
         kinds = [each for each in arguments if each is not types.NoneType]
@@ -109,7 +105,12 @@ def converted(value: Any, kind: Any, key: str) -> Any:
         if not isinstance(items, list) or not items:
             raise refuse("a list such as [1,2]")
         return [converted(item, arguments[0], f"{key}[{i}]") for i, item in enumerate(items)]
-    value = _from_text(value, kind) if isinstance(value, str) else value
+    return _scalar(_from_text(value, kind) if isinstance(value, str) else value, kind, key)
+
+
+def _scalar(value: Any, kind: Any, key: str) -> Any:
+    """Return a single value as a truth value, number, text or path. Any other `kind` takes all."""
+    refuse = partial(_refusal, key, value)
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(value, float) and not math.isfinite(value):
         raise refuse("finite")
@@ -128,3 +129,8 @@ def converted(value: Any, kind: Any, key: str) -> Any:
             raise refuse("text")
         return readable(str(value)) if kind is str else user_path(str(value))
     return value
+
+
+def _refusal(key: str, value: Any, wanted: str, hint: str = "") -> ConfigError:
+    shown = "null" if value is None else repr(value)
+    return ConfigError(f"{key} must be {wanted}, got {shown[:60]}{hint and '. '}{hint}")

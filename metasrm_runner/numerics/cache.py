@@ -35,7 +35,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
         super().__init__(function)
-        self._lock = ExitStack()  # held from finding the kernel missing until it is stored
+        self.lock = ExitStack()  # taken on finding the kernel missing; the caller releases it
         self._stem = f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
@@ -48,9 +48,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             _announce_the_first_compilation()
         with suppress(OSError):
             self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
-        if kernel := self._load(file, context):
-            self._lock.close()
-        return kernel
+        return self._load(file, context)
 
     def _load(self, file: Path, context: Any) -> Any:
         """Load a stored kernel, without first importing all that Numba could compile."""
@@ -69,7 +67,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             return
         import fcntl
 
-        file = self._lock.enter_context(lock.open("ab"))
+        file = self.lock.enter_context(lock.open("ab"))
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
             with suppress(BlockingIOError):
@@ -78,12 +76,9 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             time.sleep(0.05)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Store a kernel that has just been compiled, and release its lock."""
-        with self._lock:
-            if self._impl.check_cachable(compiled):
-                self._save(signature, compiled)
-
-    def _save(self, signature: Any, compiled: Any) -> None:
+        """Store a kernel that has just been compiled."""
+        if not self._impl.check_cachable(compiled):
+            return
         file = self._file(signature, compiled.codegen)
         partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}{_SUFFIX}")
         pickled = serialize.dumps(self._impl.reduce(compiled))

@@ -83,9 +83,11 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
     dispatcher: Any = numba.njit(named, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
-    with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
-        dispatcher._cache = KernelCache(function, kinds)
-    dispatcher.compile(tuple(map(numba.typeof, args)))
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
+            dispatcher._cache = KernelCache(function, kinds)
+            stack.enter_context(dispatcher._cache.lock)
+        dispatcher.compile(tuple(map(numba.typeof, args)))
     return dispatcher
 
 
