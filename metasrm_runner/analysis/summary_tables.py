@@ -23,7 +23,9 @@ def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
         rows = list(group)
         yield _ranking(problem, "regret", [(row.curve, row.own) for row in rows], seeds_differ)
         # Runs that differ only in their rule made the same pulls, and are listed once.
-        common = {row.curve.algorithm: (row.curve, row.common) for row in rows if row.common}
+        common = {
+            (r.curve.algorithm, r.record.remark): (r.curve, r.common) for r in rows if r.common
+        }
         if common:
             title = f"{problem}. {_ONE_RULE}"
             if any(row.record.base is None for row in rows):
