@@ -1,8 +1,8 @@
 """Numba's compiler, spared the work that our kernels gain nothing from.
 
 Numba would optimise each helper and turn it into machine code, though a helper is only ever inlined
-into a kernel. It would also unroll every loop, though ours are short. Leaving all that out halves
-the time to compile.
+into a kernel. It would also unroll every loop, though ours are short. Leaving all that out
+nearly halves the time to compile.
 """
 
 from typing import Any
