@@ -46,3 +46,10 @@ def test_many_short_tasks_are_not_cut_into_small_blocks():
     """The loop over 2,000 tasks costs a block as much as some forty seeds do."""
     configurations = plan("env=correlated_gaussian alg=bmeta,oracle,mists,metats").configurations
     assert Schedule(configurations, [[range(100)]] * 4, None).take(workers=2).seeds == range(100)
+
+
+def test_the_largest_problem_goes_first_so_that_the_workers_finish_together():
+    configurations = plan("env=linear env.dim=4,16,8").configurations
+    schedule = Schedule(configurations, [[range(1)]] * 3, None)
+    blocks = iter(lambda: schedule.take(2), None)
+    assert [configurations[each.configuration].record.dim for each in blocks] == [16, 8, 4]

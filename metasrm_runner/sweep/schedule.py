@@ -29,11 +29,10 @@ class Schedule:
         block_size: int | None,
     ) -> None:
         self.configurations, self.missing, self.block_size = configurations, missing, block_size
-        self._left = deque(Block(i, seeds) for i, parts in enumerate(missing) for seeds in parts)
-        self._guesses = {
-            block.configuration: guess_seconds(configurations[block.configuration])
-            for block in self._left
-        }
+        blocks = [Block(i, seeds) for i, parts in enumerate(missing) for seeds in parts]
+        self._guesses = {index: guess_seconds(configurations[index]) for index, _ in blocks}
+        # The slowest go first, so that no worker is left alone with a long block at the end.
+        self._left = deque(sorted(blocks, key=lambda block: -self._guesses[block.configuration]))
         self._guessed_left: dict[Hashable, float] = {}
         self._paces: dict[Hashable, Pace] = {}
         self._failed: set[int] = set()
