@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from metasrm_runner.beliefs import GaussianMetaPrior, Prior
 from metasrm_runner.beliefs.gaussian import centred
 from metasrm_runner.interface.environment import Environment
@@ -14,6 +12,7 @@ from metasrm_runner.interface.problem import Problem
 from metasrm_runner.interface.task import Task
 from metasrm_runner.keys import Count, Scale
 from metasrm_runner.numerics.arrays import apply
+from metasrm_runner.numerics.linalg import normalise_rows
 from metasrm_runner.numerics.random import Random
 
 
@@ -47,5 +46,5 @@ def tasks_on_the_sphere(
     while True:
         if features is None or redraw_arms:
             features = rng.normal(problem.arms, problem.dim)
-            features /= np.sqrt(np.einsum("skd,skd->sk", features, features))[..., None]
+            normalise_rows(features.reshape(-1, problem.dim))
         yield Task(apply(features, prior.sample(rng)), problem.noise_sd or 0.0, features)

@@ -75,14 +75,13 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     import numba
 
     from metasrm_runner.numerics.cache import KernelCache
-    from metasrm_runner.numerics.compilers import KernelCompiler
 
     _declare_callees()
     kinds = tuple(map(type, args))
     # The machine code's symbol is made of this name, and two loaded kernels must not share one.
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
-    dispatcher: Any = numba.njit(named, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)
+    dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
             dispatcher._cache = KernelCache(function, kinds)
@@ -93,7 +92,7 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
 
 def _inlined() -> dict[str, Any]:
     """Return Numba's options for a helper or a method."""
-    from metasrm_runner.numerics.compilers import HelperCompiler
+    from metasrm_runner.numerics.inlining import HelperCompiler
 
     return _OPTIONS | {
         "no_cpython_wrapper": True,

@@ -59,18 +59,23 @@ def add_scaled(out: Floats, weight: float, values: Floats) -> None:
 
 
 @helper
+def _four_rows(weights: Floats, rows: Floats, first: int, i: int, stop: int) -> Lanes:
+    j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
+    a, b = load(rows[j], i, stop, 0.0), load(rows[j + _ONE], i, stop, 0.0)
+    c, d = load(rows[j + _TWO], i, stop, 0.0), load(rows[j + _THREE], i, stop, 0.0)
+    return (weights[j] * a + weights[j + _ONE] * b) + (
+        weights[j + _TWO] * c + weights[j + _THREE] * d
+    )
+
+
+@helper
 def weighted_rows(total: Lanes, weights: Floats, rows: Floats, i: int, stop: int) -> Lanes:
     """Return total + weights @ rows[:, i : i + 8], four rows at a time so that no sum waits."""
     grouped = len(rows) - len(rows) % 4
-    for first in range(0, grouped, 4):
-        j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
-        a = weights[j] * load(rows[j], i, stop, 0.0)
-        b = weights[j + _ONE] * load(rows[j + _ONE], i, stop, 0.0)
-        c = weights[j + _TWO] * load(rows[j + _TWO], i, stop, 0.0)
-        d = weights[j + _THREE] * load(rows[j + _THREE], i, stop, 0.0)
-        total = total + ((a + b) + (c + d))
-    for last in range(grouped, len(rows)):
-        total = total + weights[last] * load(rows[last], i, stop, 0.0)
+    for j in range(0, grouped, 4):
+        total = total + _four_rows(weights, rows, j, i, stop)
+    for j in range(grouped, len(rows)):
+        total = total + weights[j] * load(rows[j], i, stop, 0.0)
     return total
 
 
@@ -84,9 +89,20 @@ def add_rows(out: Floats, start: Floats, weights: Floats, rows: Floats) -> None:
 
 @helper
 def combine(out: Floats, weights: Floats, rows: Floats) -> None:
-    """Set `out` to weights @ rows."""
+    """Set `out` to weights @ rows. Taking 16 columns at a time saves a tenth with 160 arms."""
     size, zero = len(out), load(out, 0, 0, 0.0)
-    for i in range(0, size, LANES):
+    paired = size - size % (2 * LANES)
+    for i in range(0, paired, 2 * LANES):  # whole lanes, whose loads need not ask how many are left
+        first, second, k = zero, zero, i + LANES
+        for j in range(0, len(rows) - len(rows) % 4, 4):
+            first = first + _four_rows(weights, rows, j, i, k)
+            second = second + _four_rows(weights, rows, j, k, k + LANES)
+        for j in range(len(rows) - len(rows) % 4, len(rows)):
+            first = first + weights[j] * load(rows[j], i, k, 0.0)
+            second = second + weights[j] * load(rows[j], k, k + LANES, 0.0)
+        store(out, i, k, first)
+        store(out, k, k + LANES, second)
+    for i in range(paired, size, LANES):
         store(out, i, size, weighted_rows(zero, weights, rows, i, size))
 
 
@@ -251,3 +267,12 @@ def nearest_covariance(matrices: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrices[is_doubtful])
     nearest[is_doubtful] = (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT
     return nearest
+
+
+@kernel
+def normalise_rows(rows: Floats) -> None:
+    """Scale each row of a matrix to length 1, in place. NumPy is slow on such short rows."""
+    for index in range(len(rows)):
+        row, length = rows[index], math.sqrt(quick_dot(rows[index], rows[index]))
+        for i in range(0, len(row), LANES):
+            store(row, i, len(row), load(row, i, len(row), 0.0) / length)
