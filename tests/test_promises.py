@@ -67,6 +67,13 @@ def test_a_released_configuration_keeps_its_id_rows_and_priors(sweep):
     assert_same(pd.read_parquet("out/priors.parquet"), PRIORS[PRIORS.sweep == sweep], "index")
 
 
+def test_lingape_keeps_its_released_picks_where_two_scores_are_close_but_not_tied():
+    """These are ef18981's picks. In the plane, arms are often all but parallel."""
+    sweep = "env=linear env.dim=2 env.arms=20 alg=lingape horizon.tasks=12 plot=false"
+    rows = metasrm_runner.run(f"{sweep} seeds=1 first_seed=47")
+    assert rows.recommended_arm.tolist() == [14, 8, 5, 1, 14, 12, 13, 12, 11, 3, 10, 19]
+
+
 @pytest.mark.parametrize("sweep", SECOND["autometa_ids"])
 def test_autometa_keeps_its_ids_though_not_its_rows(sweep):
     ids = metasrm_runner.run([*SIZE, *sweep.split()]).config_id

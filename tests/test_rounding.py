@@ -47,6 +47,7 @@ class Nudged(ms.Environment):
     [
         "env=linear alg=agnostic,fmeta,lingape,linsh,odlinbai base=ts,ucb,kg,toptwo,ttts",
         "env=linear env.dim=8 env.arms=5 env.redraw_arms=false alg=fmeta base=kg,toptwo",
+        "env=linear env.arms=2 alg=lingape",
         "env=correlated_gaussian alg=oracle,ebmeta base=ucb,kg,toptwo",
         "env=gaussian env.noise_sd=0,10 alg=ebmeta base=kg,toptwo,bayeselim",
         "env=mnist horizon.rounds=50 alg=fmeta,lingape",

@@ -10,6 +10,7 @@ from metasrm_runner.beliefs.running import RunningPosterior
 from metasrm_runner.interface.problem import Need
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.ties import OF_SCORES
 from metasrm_runner.rounds.duel import Duel
 from metasrm_runner.rounds.improvement import rank_improvements
 from metasrm_runner.rounds.loop import Policy
@@ -23,7 +24,7 @@ class TopTwo(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        return ImprovementDuel(Duel.on(arms))
+        return ImprovementDuel(Duel.on(arms, OF_SCORES))
 
 
 @methods

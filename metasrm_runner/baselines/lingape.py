@@ -19,6 +19,7 @@ from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.linalg import add_scaled, copy
 from metasrm_runner.numerics.random import Random
 from metasrm_runner.numerics.stream import Stream
+from metasrm_runner.numerics.ties import OF_REWARDS
 from metasrm_runner.rounds.basis import pull_basis
 from metasrm_runner.rounds.duel import Duel
 from metasrm_runner.rounds.loop import play_out
@@ -52,7 +53,7 @@ class LinGapE(Baseline):
         else:
             log_det = np.linalg.slogdet(np.eye(problem.dim) + opening.gram / self.ridge)[1]
         policy = ConfidenceDuel(
-            Duel.on(problem.arms),
+            Duel.on(problem.arms, OF_REWARDS),  # its noise is never small, so it loses no digits
             confidence=log_det - 2 * math.log(self.delta),
             noise_sd=problem.noise_sd or 0.0,
             bias=math.sqrt(self.ridge) * self.norm_bound,

@@ -18,7 +18,10 @@ _TAIL = 3.6541528853610088  # where the ziggurat's bottom layer meets the tail
 
 
 def _ziggurat() -> tuple[Floats, Floats, Ints]:
-    """Return each layer's width per mantissa unit, its height, and the mantissas sure to pass."""
+    """Return each layer's width per unit of mantissa, its height, and the mantissas sure to pass.
+
+    The widths stand twice, the second time with a minus sign.
+    """
     height = math.exp(-(_TAIL**2) / 2)
     area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     edges = [_TAIL]
@@ -28,7 +31,7 @@ def _ziggurat() -> tuple[Floats, Floats, Ints]:
     widths = np.array([area / height, *edges])
     heights = np.array([math.exp(-(edge**2) / 2) for edge in [0.0, *edges]])
     inside = np.array([_TAIL, 0.0, *edges[:-1]]) / widths
-    return widths / 2**52, heights, (inside * 2**52).astype(np.int64)
+    return np.append(widths, -widths) / 2**52, heights, (inside * 2**52).astype(np.int64)
 
 
 _WIDTHS, _HEIGHTS, _INSIDE = _ziggurat()
@@ -59,9 +62,8 @@ def _normal(words: Words) -> tuple[Words, float]:
     while True:
         words, bits = _bits(words)
         layer = bits & uint64(255)
-        sign = 1 - np.int64((bits >> uint64(7)) & uint64(2))
         mantissa = np.int64((bits >> uint64(9)) & uint64(2**52 - 1))
-        x = sign * mantissa * _WIDTHS[layer]
+        x = mantissa * _WIDTHS[bits & uint64(511)]  # the ninth bit gives the sign
         if mantissa < _INSIDE[layer]:
             return words, x
         while layer == 0:

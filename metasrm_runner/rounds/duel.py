@@ -9,7 +9,7 @@ from metasrm_runner.numerics.arrays import Floats, aligned
 from metasrm_runner.numerics.jit import methods
 from metasrm_runner.numerics.simd import LANES, load, root_if_above, store
 from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax
+from metasrm_runner.numerics.ties import OF_REWARDS, argmax
 
 
 @methods
@@ -20,11 +20,12 @@ class Duel(NamedTuple):
     variance: Floats  # of each arm's mean
     with_leader: Floats  # each arm's covariance with the leader
     gap_sds: Floats  # of each arm's gap to the leader; 0 for the leader and for a copy of it
+    tolerance: float  # the share of their size within which two scores tie
 
     @classmethod
-    def on(cls, arms: int) -> Duel:
+    def on(cls, arms: int, tolerance: float) -> Duel:
         """Return the scratch arrays for so many arms."""
-        return cls(aligned(arms), aligned(arms), aligned(arms), aligned(arms))
+        return cls(aligned(arms), aligned(arms), aligned(arms), aligned(arms), tolerance)
 
     def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
         """Return the arm with the highest mean, and work out how each arm relates to it."""
@@ -40,7 +41,7 @@ class Duel(NamedTuple):
 
     def find_challenger(self, stream: Stream) -> int:
         """Return the arm with the highest score."""
-        return argmax(self.scores, OF_SCORES, stream)
+        return argmax(self.scores, self.tolerance, stream)
 
     def settle(self, posterior: GaussianArms, challenger: int, stream: Stream) -> int:
         """Return the arm whose pull best tells the leader from the challenger."""
@@ -50,4 +51,4 @@ class Duel(NamedTuple):
             with_gap = load(self.with_leader, i, size, 0.0) - load(scores, i, size, 0.0)
             of_reward = load(self.variance, i, size, 0.0) + noise
             store(scores, i, size, with_gap * with_gap / of_reward)  # the variance that it removes
-        return argmax(scores, OF_SCORES, stream)
+        return argmax(scores, self.tolerance, stream)
