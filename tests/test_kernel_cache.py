@@ -104,3 +104,17 @@ def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path):
     """
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     assert python(script, env=variables).strip() == "free"
+
+
+def test_a_kernel_that_is_compiled_again_for_other_arrays_releases_its_lock_too():
+    script = """if True:
+        import fcntl, pathlib, numpy as np
+        from metasrm_runner.numerics.linalg import whiten
+
+        for root in (np.eye(2), np.eye(4)[::2, ::2]):  # the second is not contiguous
+            whiten(root, np.ones((2, 1)))
+        for lock in pathlib.Path("cache").rglob("*_substitute*.mark"):
+            fcntl.flock(lock.open("ab"), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            print("free")
+    """
+    assert python(script, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}).split() == ["free"] * 2

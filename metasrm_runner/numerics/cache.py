@@ -35,7 +35,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
         super().__init__(function)
-        self.lock = ExitStack()  # taken on finding the kernel missing; the caller releases it
+        self.lock = ExitStack()  # held from finding the kernel missing until it is stored
         self._stem = f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
@@ -48,7 +48,9 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             _announce_the_first_compilation()
         with suppress(OSError):
             self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
-        return self._load(file, context)
+        if kernel := self._load(file, context):
+            self.lock.close()
+        return kernel
 
     def _load(self, file: Path, context: Any) -> Any:
         """Load a stored kernel, without first importing all that Numba could compile."""
@@ -76,9 +78,12 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             time.sleep(0.05)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Store a kernel that has just been compiled."""
-        if not self._impl.check_cachable(compiled):
-            return
+        """Store a kernel that has just been compiled, and release its lock."""
+        with self.lock:
+            if self._impl.check_cachable(compiled):
+                self._save(signature, compiled)
+
+    def _save(self, signature: Any, compiled: Any) -> None:
         file = self._file(signature, compiled.codegen)
         partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}{_SUFFIX}")
         pickled = serialize.dumps(self._impl.reduce(compiled))

@@ -85,7 +85,7 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
             dispatcher._cache = KernelCache(function, kinds)
-            stack.enter_context(dispatcher._cache.lock)
+            stack.callback(dispatcher._cache.lock.close)  # in case compiling is stopped
         dispatcher.compile(tuple(map(numba.typeof, args)))
     return dispatcher
 
