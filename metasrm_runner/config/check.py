@@ -14,6 +14,7 @@ from metasrm_runner.config.top_level_keys import HorizonSettings, Recommendation
 from metasrm_runner.errors import ConfigError
 from metasrm_runner.fingerprint import SIMULATION_CODE, digest
 from metasrm_runner.interface.algorithm import Baseline
+from metasrm_runner.interface.environment import Provenance
 from metasrm_runner.interface.problem import Horizon, Need, Problem
 from metasrm_runner.scoring import OWN_RULE, RULES
 from metasrm_runner.simulate import Experiment
@@ -99,16 +100,21 @@ def configure(
         except Exception as error:
             raise plugin_error(f"{group}={part.name}", error) from error
 
-    record = _record(parts, horizon, rule)
+    record = _record(parts, problem, provenance, horizon, rule)
     swept_values = {key: (choices | {"base": None} | record.settings).get(key) for key in swept}
     folders = tuple(components.importer.folders) if has_plugins else ()
     return Configuration(experiment, replace(record, swept=swept_values), folders)
 
 
-def _record(parts: dict[str, Component], horizon: Horizon, rule: str) -> Record:
+def _record(
+    parts: dict[str, Component],
+    problem: Problem,
+    provenance: Provenance,
+    horizon: Horizon,
+    rule: str,
+) -> Record:
     """Return what the results say of a configuration, with the hashes that identify it."""
     env, *algorithms = parts.values()
-    problem, provenance = env.instance.problem(), env.instance.data_provenance()
     settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
     settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
     settings |= {"horizon.tasks": horizon.tasks, "horizon.rounds": horizon.rounds}

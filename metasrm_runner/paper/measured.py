@@ -65,8 +65,9 @@ class Measured:
     def prior_error(self, alg: str) -> Floats:
         """Return how far the last prior's mean is from the true one, in lengths of the true one."""
         (oracle,) = self._members("oracle")
-        totals = [self._cumulative(each, PAPERS_RULE)[:, -1].sum() for each in self._members(alg)]
-        best = self._members(alg)[np.argmin(totals)]
+        members = self._members(alg)
+        totals = [self._cumulative(each, PAPERS_RULE)[:, -1].sum() for each in members]
+        best = members[np.argmin(totals)]
         if (errors := best.prior_error(oracle)) is None or (true := oracle.learned_prior()) is None:
             raise NotMeasuredError("It needs the figure's priors.parquet.")
         lengths = np.linalg.norm(true[1], axis=1)[np.isin(true[0], self.seeds)]

@@ -52,12 +52,10 @@ class Layout:
     def in_use(self, header: Sequence[str]) -> list[bool]:
         """Return whether each column is needed. All are if a reading must be proposed from them."""
         titles = [as_key(title) for title in header]
+        named = {as_key(name) for name in (*self.wanted, *self.keys.other_columns)}
         if self.keys.layout != "wide" and {*map(as_key, self.wanted)} <= {*titles}:
-            return [
-                title in map(as_key, [*self.wanted, *self.keys.other_columns]) for title in titles
-            ]
-        ignored = {as_key(name) for name in self.keys.ignore_columns or ()}
-        ignored -= {as_key(name) for name in (*self.wanted, *self.keys.other_columns)}
+            return [title in named for title in titles]
+        ignored = {as_key(name) for name in self.keys.ignore_columns or ()} - named
         return [title not in ignored or guess.sounds_like("arm", title) for title in titles]
 
     def read(self, grid: Grid) -> tuple[Entries, str]:

@@ -74,6 +74,8 @@ class Runner(ExitStack):
         """Copy the blocks of configurations that have run already, as some do in two figures."""
         for each, store in zip(plan.configurations, stores, strict=True):
             earlier = self._earlier.setdefault((each.record.config_id, each.record.code), store)
+            if earlier is store:
+                continue
             for missing in store.missing(plan.options.seed_range):
                 for seeds in earlier.stored(missing):
                     store.save(seeds, earlier.load(seeds))
