@@ -1,14 +1,15 @@
 """What was released keeps working, and gives the same rows.
 
-Everything in tests/released/ was written by a71db79, or is a copy of its examples, and everything
-in tests/released_0_2/ by ef18981. They stand for what users have stored and written, so never
-regenerate or edit them.
+Everything in tests/released/ was written by a71db79, or is a copy of its examples. Likewise
+tests/released_0_2/ is ef18981's, and tests/released_0_3/ is 018bdb8's. They stand for what users
+have stored and written, so never regenerate or edit them.
 
 tests/corrected/ holds the rows of those configurations in which rounding had chosen some pulls, as
 the rule for ties gives them.
 """
 
 import functools
+import importlib
 import inspect
 import json
 import shutil
@@ -21,11 +22,16 @@ from pandas.testing import assert_frame_equal
 
 import metasrm_runner
 from metasrm_runner.cli import figures, plot, run, suggest
-from tests.released_0_2.objects import CALLS
+from tests.released_0_2 import objects as second_objects
+from tests.released_0_3 import objects as third_objects
 
 TESTS = Path(__file__).parent
 RELEASED = TESTS / "released"
-RELEASES = {"a71db79": RELEASED, "ef18981": TESTS / "released_0_2"}
+RELEASES = {
+    "a71db79": RELEASED,
+    "ef18981": TESTS / "released_0_2",
+    "018bdb8": TESTS / "released_0_3",
+}
 
 
 def promised(name):
@@ -40,13 +46,16 @@ SURFACES = {
     release: yaml.safe_load((folder / "surface.yaml").read_text(encoding="utf-8"))
     for release, folder in RELEASES.items()
 }
-SECOND = SURFACES["ef18981"]
+SECOND, THIRD = SURFACES["ef18981"], SURFACES["018bdb8"]
+CALLS = second_objects.CALLS | third_objects.CALLS
+AUTOMETA_IDS, OBJECT_IDS = (SECOND[key] | THIRD[key] for key in ("autometa_ids", "object_ids"))
 SIZE = ["seeds=3", "first_seed=11", "horizon.tasks=6", "horizon.rounds=24", "plot=false", "jobs=1"]
 
 
 @pytest.fixture(autouse=True)
 def _beside_the_released_files(tmp_path):
-    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    for folder in RELEASES.values():
+        shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     shutil.copytree(TESTS / "tables", tmp_path / "tables")
 
 
@@ -74,17 +83,17 @@ def test_lingape_keeps_its_released_picks_where_two_scores_are_close_but_not_tie
     assert rows.recommended_arm.tolist() == [14, 8, 5, 1, 14, 12, 13, 12, 11, 3, 10, 19]
 
 
-@pytest.mark.parametrize("sweep", SECOND["autometa_ids"])
+@pytest.mark.parametrize("sweep", AUTOMETA_IDS)
 def test_autometa_keeps_its_ids_though_not_its_rows(sweep):
     ids = metasrm_runner.run([*SIZE, *sweep.split()]).config_id
-    assert sorted(set(ids)) == SECOND["autometa_ids"][sweep]
+    assert sorted(set(ids)) == AUTOMETA_IDS[sweep]
 
 
 @pytest.mark.parametrize("call", CALLS)
 def test_a_configuration_with_a_users_object_keeps_its_id(call):
     size = {"seeds": 1, "horizon.tasks": 2, "horizon.rounds": 4, "jobs": 1}
     ids = metasrm_runner.compare(size | CALLS[call]()).rows.config_id
-    assert sorted(set(ids)) == SECOND["object_ids"][call]
+    assert sorted(set(ids)) == OBJECT_IDS[call]
 
 
 @pytest.mark.parametrize(
@@ -186,6 +195,33 @@ def test_the_second_releases_flags_and_columns_are_there(capsys):
     assert (answer["task"], len(answer["next"])) == ("new", 2)
     (pick,) = [arm for arm in answer["arms"] if arm["arm"] == answer["pick"]]
     assert {"arm", "measurements", "estimate", "low", "high", "chance_best"} <= pick.keys()
+
+
+def test_the_third_releases_flags_and_answers_are_there(capsys):
+    def answer(line):
+        assert suggest.main([*line.split(), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    Path("offer.csv").write_text("arm,lr,kind\na0,0.001,deep\na1,0.001,wide\nb,0.03,deep\n")
+    flags = "--task new --candidates offer.csv --top 2 --pending a0 --output arms.png"
+    advice = answer(f"settings.csv env.features=[lr,kind] env.se_column=se {flags}")
+    assert {"minimize", "next", "pick", "expected_regret", "top", "settings"} <= advice.keys()
+    assert {each["arm"] for each in advice["arms"]} == {"a0", "a1", "b"}
+    keys = "env.successes_column=buyers env.trials=visitors"
+    backtest = answer(f"counts.csv {keys} --backtest 40 --count 20 -o backtest.svg")
+    assert {"verdict", "tasks", "minimize", "rows"} <= backtest.keys()
+    assert {row["method"] for row in backtest["rows"]} == {"advice", "portfolio", "even", "random"}
+    columns = {"measurements", "relative_regret", "low", "high", "rank_regret", "difference"}
+    assert columns | {"difference_low", "difference_high"} <= backtest["rows"][0].keys()
+    assert {"arms.png", "backtest.svg"} <= {file.name for file in Path().iterdir()}
+
+
+@pytest.mark.parametrize("release", SURFACES)
+def test_a_released_target_can_be_imported_by_its_name(release):
+    for option in SURFACES[release]["options"].values():
+        if "_target_" in option:
+            module, _, name = option["_target_"].rpartition(".")
+            assert getattr(importlib.import_module(module), name).__name__ == name
 
 
 def test_format_version_1_opens_whole():
