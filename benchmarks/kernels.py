@@ -8,9 +8,9 @@ import numpy as np
 
 import metasrm_runner as ms
 from benchmarks.measure import fastest, simulation
-from metasrm_runner.config.plan import plan_run
-from metasrm_runner.config.request import Request
 from metasrm_runner.meta.bmeta import BMeta
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
 from metasrm_runner.simulate import simulate
 from tests import textbook
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import psutil
 
-from metasrm_runner.config.plan import plan_run
-from metasrm_runner.config.request import Request
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
 from metasrm_runner.simulate import simulate
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import command, fastest
-from metasrm_runner.config.plan import plan_run
-from metasrm_runner.config.request import Request
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
 
 
 def large_tables() -> None:

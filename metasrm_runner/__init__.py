@@ -5,24 +5,26 @@ members whose docstring starts with "Internal", are the package's own.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
-from metasrm_runner.errors import ConfigError, RunError
-from metasrm_runner.version import __version__
+from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.core.moved import OldTargets
+from metasrm_runner.core.version import __version__
 
 if TYPE_CHECKING:
-    from metasrm_runner.api.advisor import Advisor
-    from metasrm_runner.api.checking import check_plugin
-    from metasrm_runner.api.comparing import compare, run
-    from metasrm_runner.api.results import Results, load_results
-    from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
-    from metasrm_runner.interface.algorithm import BaseAlgorithm, Baseline
-    from metasrm_runner.interface.bandit import Bandit
-    from metasrm_runner.interface.environment import Environment
-    from metasrm_runner.interface.learner import Briefing, MetaLearner
-    from metasrm_runner.interface.problem import Need, Problem
-    from metasrm_runner.interface.task import Task
-    from metasrm_runner.numerics.random import Random
+    from metasrm_runner.advice.advisor import Advisor
+    from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
+    from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
+    from metasrm_runner.core.interface.bandit import Bandit
+    from metasrm_runner.core.interface.environment import Environment
+    from metasrm_runner.core.interface.learner import Briefing, MetaLearner
+    from metasrm_runner.core.interface.problem import Need, Problem
+    from metasrm_runner.core.interface.task import Task
+    from metasrm_runner.core.numerics.random import Random
+    from metasrm_runner.results.results import Results, load_results
+    from metasrm_runner.runner.checking import check_plugin
+    from metasrm_runner.runner.comparing import compare, run
 
 __all__ = [
     "Advisor",
@@ -52,19 +54,21 @@ __all__ = [
 
 # Each is imported on first use, so that --help does not wait for NumPy.
 _NAMES_BY_MODULE = {
-    "api.advisor": ("Advisor",),
-    "api.checking": ("check_plugin",),
-    "api.comparing": ("compare", "run"),
-    "api.results": ("Results", "load_results"),
-    "beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior", "Prior"),
-    "interface.algorithm": ("BaseAlgorithm", "Baseline"),
-    "interface.bandit": ("Bandit",),
-    "interface.environment": ("Environment",),
-    "interface.learner": ("Briefing", "MetaLearner"),
-    "interface.problem": ("Need", "Problem"),
-    "interface.task": ("Task",),
-    "numerics.random": ("Random",),
+    "advice.advisor": ("Advisor",),
+    "runner.checking": ("check_plugin",),
+    "runner.comparing": ("compare", "run"),
+    "results.results": ("Results", "load_results"),
+    "core.beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior", "Prior"),
+    "core.interface.algorithm": ("BaseAlgorithm", "Baseline"),
+    "core.interface.bandit": ("Bandit",),
+    "core.interface.environment": ("Environment",),
+    "core.interface.learner": ("Briefing", "MetaLearner"),
+    "core.interface.problem": ("Need", "Problem"),
+    "core.interface.task": ("Task",),
+    "core.numerics.random": ("Random",),
 }
+
+sys.meta_path.append(OldTargets())
 
 if not TYPE_CHECKING:
 

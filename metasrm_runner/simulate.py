@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from metasrm_runner.beliefs import Evidence
-from metasrm_runner.interface.algorithm import BaseAlgorithm
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.environment import Environment
-from metasrm_runner.interface.learner import Briefing
-from metasrm_runner.interface.noise import assumed_noise_sd
-from metasrm_runner.interface.problem import Horizon
-from metasrm_runner.interface.referee import Referee
-from metasrm_runner.interface.task import Task
-from metasrm_runner.numerics.arrays import Floats, batch
-from metasrm_runner.numerics.random import Random, spawn
-from metasrm_runner.scoring import Columns, score, side_by_side
-from metasrm_runner.with_history import play_with_history
+from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.interface.algorithm import BaseAlgorithm
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.environment import Environment
+from metasrm_runner.core.interface.learner import Briefing
+from metasrm_runner.core.interface.noise import assumed_noise_sd
+from metasrm_runner.core.interface.problem import Horizon
+from metasrm_runner.core.interface.referee import Referee
+from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.numerics.arrays import Floats, batch
+from metasrm_runner.core.numerics.random import Random, spawn
+from metasrm_runner.core.scoring import Columns, score, side_by_side
+from metasrm_runner.core.with_history import play_with_history
 
 LARGEST_KEPT_COVARIANCE = 100
 

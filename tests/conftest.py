@@ -4,7 +4,7 @@ import pytest
 
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
-from metasrm_runner.numerics.random import spawn
+from metasrm_runner.core.numerics.random import spawn
 
 
 @pytest.fixture(autouse=True, scope="session")

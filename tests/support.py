@@ -11,10 +11,10 @@ from hypothesis import HealthCheck, settings
 from pandas.testing import assert_frame_equal
 
 from metasrm_runner import Bandit, Problem, Task
-from metasrm_runner.config.expand import Sweeper
-from metasrm_runner.config.plan import plan_sweep
-from metasrm_runner.config.request import Request
-from metasrm_runner.numerics.random import spawn
+from metasrm_runner.core.numerics.random import spawn
+from metasrm_runner.runner.config.expand import Sweeper
+from metasrm_runner.runner.config.plan import plan_sweep
+from metasrm_runner.runner.config.request import Request
 from metasrm_runner.simulate import simulate
 
 ROOT = Path(__file__).parent.parent

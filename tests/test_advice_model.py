@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.advice_model.belief import Belief
-from metasrm_runner.advice_model.cells import Cells
-from metasrm_runner.advice_model.expectation import expect, expect_complete
-from metasrm_runner.advice_model.fit import fit_history
-from metasrm_runner.advice_model.model import Model, Units
-from metasrm_runner.rounds.advice_snapshots import low_rank
-from metasrm_runner.rounds.loop import play_some
+from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.expectation import expect, expect_complete
+from metasrm_runner.advice.model.fit import fit_history
+from metasrm_runner.advice.model.model import Model, Units
+from metasrm_runner.advice.model.snapshots import low_rank
+from metasrm_runner.core.rounds.loop import play_some
 from tests.support import bandit, experiment, random_covariance, simulated, source
 
 ARMS = 5

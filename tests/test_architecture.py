@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 import metasrm_runner
-from metasrm_runner.numerics import jit
+from metasrm_runner.core.numerics import jit
 from tests.support import ROOT, experiment, python, simulated
 
 PACKAGE = ROOT / "metasrm_runner"
@@ -173,7 +173,7 @@ def test_the_wheel_runs_from_another_folder(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
     script = """if True:
         import metasrm_runner
-        from metasrm_runner.config.search_path import BUILT_IN
+        from metasrm_runner.runner.config.search_path import BUILT_IN
         rows = metasrm_runner.run("horizon=tiny alg=sh seeds=2 plot=false")
         print(len(rows), BUILT_IN)
     """

@@ -14,10 +14,10 @@ from metasrm_runner.base.ts import ThompsonSampling
 from metasrm_runner.base.ucb import BayesUCB
 from metasrm_runner.base.uniform import RoundRobin
 from metasrm_runner.baselines.lingape import LinGapE
-from metasrm_runner.beliefs import BetaMixture
-from metasrm_runner.interface.task import FreshArmsTask
-from metasrm_runner.rounds.improvement import log_improvement, rank_improvements
-from metasrm_runner.rounds.loop import play_out
+from metasrm_runner.core.beliefs import BetaMixture
+from metasrm_runner.core.interface.task import FreshArmsTask
+from metasrm_runner.core.rounds.improvement import log_improvement, rank_improvements
+from metasrm_runner.core.rounds.loop import play_out
 from tests import textbook
 from tests.support import bandit, random_covariance, source, twin
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.numerics.design import g_optimal
+from metasrm_runner.core.numerics.design import g_optimal
 from tests import textbook
 from tests.support import (
     assert_mean_is,

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, stats
 
 from metasrm_runner import Evidence, Gaussian, GaussianMetaPrior
-from metasrm_runner.beliefs import BetaMetaPrior, BetaMixture
-from metasrm_runner.numerics.linalg import cholesky
+from metasrm_runner.core.beliefs import BetaMetaPrior, BetaMixture
+from metasrm_runner.core.numerics.linalg import cholesky
 from tests.support import random_covariance, source
 
 DIM, NOISE_SD = 4, 0.7

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import metasrm_runner as ms
-from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.search_path import SearchPath
 from tests.support import PLUGINS, TABLE, command, plan, write
 from tests.test_library import Bayesian, Constant, compare
 

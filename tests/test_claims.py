@@ -12,9 +12,9 @@ from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import render_report
 from metasrm_runner.paper.verdict import Check, Claim, Reading, judge
-from metasrm_runner.store.reading import pool
-from metasrm_runner.store.record import Record
-from metasrm_runner.store.writing import store
+from metasrm_runner.results.store.reading import pool
+from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.writing import store
 
 SEEDS, TASKS = 8, 20
 MAB, LINEAR, SHORT, LINEAR_SHORT = "gaussian_mab", "linear", "gaussian_mab_short", "linear_short"

@@ -17,7 +17,7 @@ from distributed import LocalCluster
 
 import metasrm_runner
 from metasrm_runner import RunError
-from metasrm_runner.sweep import launcher
+from metasrm_runner.runner.sweep import launcher
 from tests.support import BIN, ROOT, TABLE, assert_same_rows, command, python, write_saboteur
 
 
@@ -154,7 +154,7 @@ def test_a_job_refuses_code_that_was_edited_after_the_command_started():
     shutil.copytree(ROOT / "conf", "conf")
     script = """if True:
         import pathlib, metasrm_runner
-        from metasrm_runner.sweep.launcher import LauncherExecutor
+        from metasrm_runner.runner.sweep.launcher import LauncherExecutor
 
         launch, source = LauncherExecutor._launch, pathlib.Path("metasrm_runner/scoring.py")
 

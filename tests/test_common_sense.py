@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.advice_model import expectation
+from metasrm_runner.advice.model import expectation
 from tests.support import SEEDED, TABLE
 from tests.test_advice_model import made_table
 

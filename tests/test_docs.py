@@ -10,8 +10,8 @@ from nbclient import NotebookClient
 
 from metasrm_runner import ConfigError
 from metasrm_runner.cli import figures, plot, run, suggest
-from metasrm_runner.config.search_path import GROUPS, SearchPath
 from metasrm_runner.paper.claims import CLAIMS
+from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 from tests.support import ROOT, TABLE, command, plan, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -15,9 +15,9 @@ from PIL import Image
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.analysis.statistics import Estimate
-from metasrm_runner.analysis.text_table import with_interval
 from metasrm_runner.cli import plot
+from metasrm_runner.results.analysis.statistics import Estimate
+from metasrm_runner.results.analysis.text_table import with_interval
 from tests.support import TABLE
 
 SMALL = {"seeds": 6, "horizon.tasks": 5, "horizon.rounds": 12, "jobs": 1}

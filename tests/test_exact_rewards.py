@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from metasrm_runner import Evidence, Gaussian, GaussianMetaPrior
-from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.search_path import SearchPath
 from tests.support import SEEDED, simulated
 
 ENVIRONMENTS = ["gaussian", "linear", "correlated_gaussian", "correlated_linear"]

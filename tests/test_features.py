@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVC
 
 import metasrm_runner as ms
-from metasrm_runner.advice_model import constants
+from metasrm_runner.advice.model import constants
 from metasrm_runner.cli import suggest
 from tests.test_published_tables import opened
 

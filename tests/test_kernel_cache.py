@@ -14,7 +14,7 @@ from tests.support import ROOT, python
 
 SCRIPT = """if True:
     import numba.core.event, numpy as np
-    from metasrm_runner.numerics.linalg import whiten
+    from metasrm_runner.core.numerics.linalg import whiten
     with numba.core.event.install_recorder("numba:compile") as compiled:
         solution = whiten(np.array([[1.0, 1], [0, 1]]), np.ones((2, 1)))[1, 0]
     print(solution, "compiled" if compiled.buffer else "loaded")
@@ -37,7 +37,7 @@ def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
     old = cached()
     for file in old:
         os.utime(file, (0, time.time() - 30 * 24 * 3600))
-    source = Path("metasrm_runner/numerics/linalg.py")
+    source = Path("metasrm_runner/core/numerics/linalg.py")
     before, text = source.stat(), source.read_text(encoding="utf-8")
     source.write_text(
         text.replace("0.0) + weight * load(", "0.0) - weight * load("), encoding="utf-8"
@@ -89,7 +89,7 @@ def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path):
     """A notebook keeps the traceback of a Ctrl-C, and the next attempt must not wait for that."""
     script = """if True:
         import fcntl, pathlib, numba.core.compiler, numpy as np
-        from metasrm_runner.numerics.linalg import cholesky
+        from metasrm_runner.core.numerics.linalg import cholesky
 
         def stop(*args, **kwargs):
             raise KeyboardInterrupt
@@ -109,7 +109,7 @@ def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path):
 def test_a_kernel_that_is_compiled_again_for_other_arrays_releases_its_lock_too():
     script = """if True:
         import fcntl, pathlib, numpy as np
-        from metasrm_runner.numerics.linalg import whiten
+        from metasrm_runner.core.numerics.linalg import whiten
 
         for root in (np.eye(2), np.eye(4)[::2, ::2]):  # the second is not contiguous
             whiten(root, np.ones((2, 1)))

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 
 from metasrm_runner import Briefing, Evidence, Gaussian, GaussianMetaPrior, Problem
-from metasrm_runner.beliefs.likelihood import Likelihood
-from metasrm_runner.interface.problem import Horizon
+from metasrm_runner.core.beliefs.likelihood import Likelihood
+from metasrm_runner.core.interface.problem import Horizon
+from metasrm_runner.core.rounds.basis import pull_basis
 from metasrm_runner.meta.least_squares import CovarianceFit, LeastSquares
 from metasrm_runner.meta.moments import fit_beta
-from metasrm_runner.rounds.basis import pull_basis
 from metasrm_runner.simulate import simulate
 from tests import textbook
 from tests.support import assert_mean_is, bandit, experiment, simulated, source

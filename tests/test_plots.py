@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from metasrm_runner import Results, RunError
-from metasrm_runner.analysis.curves import lines_by_panel, settle
-from metasrm_runner.analysis.view import View
 from metasrm_runner.cli import plot
+from metasrm_runner.results.analysis.curves import lines_by_panel, settle
+from metasrm_runner.results.analysis.view import View
 from tests.support import write_saboteur
 
 

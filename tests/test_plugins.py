@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import Bandit, Problem, RunError, Task
-from metasrm_runner.config.plan import plan_run
-from metasrm_runner.config.request import Request
-from metasrm_runner.sweep.work import Parcel
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.sweep.work import Parcel
 from tests.support import PLUGINS, assert_same_rows, source, write
 
 CONSTANT = """
@@ -68,7 +68,7 @@ def test_a_packed_plug_in_runs_where_its_folder_is_not():
     Path("mine").rename("gone")
     script = """if True:
         import pickle, sys
-        from metasrm_runner.sweep.work import Block, run_parcel
+        from metasrm_runner.runner.sweep.work import Block, run_parcel
         outcome = run_parcel(Block(0, range(2)), pickle.load(sys.stdin.buffer))
         print(outcome.arrays["recommended_arm"].min())
     """

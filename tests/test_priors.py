@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
 from tests.support import PLUGINS, assert_mean_is, experiment, random_covariance, source
 from tests.test_checking import with_prior

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metasrm_runner import ConfigError
-from metasrm_runner.config.check import UnworkableError
-from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.check import UnworkableError
+from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
 from tests.support import SEEDED, TABLE, plan
 

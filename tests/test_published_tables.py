@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import ConfigError
-from metasrm_runner.data.holes import largest_complete
+from metasrm_runner.envs.holes import largest_complete
 from tests.support import ROOT, command, experiment, write
 
 CASES = ROOT / "tests" / "tables"

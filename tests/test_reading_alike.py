@@ -19,9 +19,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import metasrm_runner as ms
-from metasrm_runner.reading import limits
-from metasrm_runner.reading.keys import ReadingKeys
-from metasrm_runner.reading.sources import read_entries
+from metasrm_runner.tables import limits
+from metasrm_runner.tables.keys import ReadingKeys
+from metasrm_runner.tables.sources import read_entries
 from tests.support import SEEDED, write
 from tests.test_published_tables import notes, opened
 
@@ -263,8 +263,8 @@ def test_unused_lists_and_dates_take_no_memory():
     Path("t.jsonl").write_text("".join(line % i for i in range(rows)))
     script = """if True:
         import pandas, pathlib, pyarrow.json, pyarrow.parquet, tracemalloc
-        from metasrm_runner.reading.keys import ReadingKeys
-        from metasrm_runner.reading.sources import read_entries
+        from metasrm_runner.tables.keys import ReadingKeys
+        from metasrm_runner.tables.sources import read_entries
         for path in map(pathlib.Path, ("t.parquet", "t.jsonl")):
             tracemalloc.start()
             assert len(read_entries(ReadingKeys(path=path)).rewards) == 20_000

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
 from tests.support import TABLE, assert_same_rows, plan
 

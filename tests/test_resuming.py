@@ -15,7 +15,7 @@ import pytest
 import metasrm_runner
 from metasrm_runner import ConfigError, RunError
 from metasrm_runner.cli import run as run_command
-from metasrm_runner.store.paths import new_folder
+from metasrm_runner.results.store.paths import new_folder
 from tests.support import BIN, assert_same_rows, command, write, write_saboteur
 
 SMALL = ["horizon=tiny", "plot=false"]

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
-from metasrm_runner.numerics.linalg import least_squares
-from metasrm_runner.numerics.ties import descending
+from metasrm_runner.core.numerics.linalg import least_squares
+from metasrm_runner.core.numerics.ties import descending
 from metasrm_runner.simulate import simulate
 from tests.support import plan
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from metasrm_runner.sweep.schedule import Schedule
-from metasrm_runner.sweep.work import Outcome
+from metasrm_runner.runner.sweep.schedule import Schedule
+from metasrm_runner.runner.sweep.work import Outcome
 from tests.support import plan
 
 

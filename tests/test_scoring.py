@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 from metasrm_runner import Evidence, Task
 from metasrm_runner.base.ts import ThompsonSampling
-from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.interface.task import FreshArmsTask
-from metasrm_runner.scoring import RULES, score
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.interface.task import FreshArmsTask
+from metasrm_runner.core.scoring import RULES, score
 from tests.support import assert_mean_is, bandit, simulated, source
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import ConfigError
-from metasrm_runner.reading import limits
+from metasrm_runner.tables import limits
 from tests.support import experiment, write
 
 TASKS, ARMS = ["007", "NA", "café"], ["1.50", "a, b", "null"]

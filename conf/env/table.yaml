@@ -1,5 +1,5 @@
 # Replay your own measurements.
-_target_: metasrm_runner.data.table.Table
+_target_: metasrm_runner.data.table.Table  # the class is in envs/table.py
 label: Table
 default_horizon: table
 path: ???             # CSV, TSV, xlsx, parquet, ARFF or JSON Lines; or a folder or pattern

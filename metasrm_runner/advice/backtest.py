@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from metasrm_runner.advice.held_out import HeldOut
 from metasrm_runner.advice.history import History
-from metasrm_runner.analysis.statistics import Estimate
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.numerics.random import Random, spawn
-from metasrm_runner.progress import progress
-from metasrm_runner.scoring import judge
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.random import Random, spawn
+from metasrm_runner.core.progress import progress
+from metasrm_runner.core.scoring import judge
+from metasrm_runner.results.analysis.statistics import Estimate
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,16 +10,16 @@ import numpy as np
 
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.live_task import LiveTask, Told
+from metasrm_runner.advice.model.features import squared_distances
 from metasrm_runner.advice.rows import Rows
-from metasrm_runner.advice_model.features import squared_distances
 from metasrm_runner.baselines.portfolio import Portfolio, ranks_of
-from metasrm_runner.data.arranging import with_failures
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Problem
-from metasrm_runner.interface.task import RecordedTask
-from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.stages import averages, best_of, every_arm, pull_in_turn
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import RecordedTask
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.stages import averages, best_of, every_arm, pull_in_turn
+from metasrm_runner.tables.arranging import with_failures
 
 
 @dataclass(frozen=True)

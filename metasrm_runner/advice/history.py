@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from metasrm_runner.advice.model import constants
+from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.features import Kernel, extended, fit_lengths, measured, pooled
+from metasrm_runner.advice.model.fit import Fit, fit_history
+from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.rows import Rows
-from metasrm_runner.advice_model import constants
-from metasrm_runner.advice_model.cells import Cells
-from metasrm_runner.advice_model.features import Kernel, extended, fit_lengths, measured, pooled
-from metasrm_runner.advice_model.fit import Fit, fit_history
-from metasrm_runner.advice_model.model import Model
-from metasrm_runner.data.arranging import rate_bounds
-from metasrm_runner.data.encoding import Encoding
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.progress import progress
-from metasrm_runner.reading.entries import Entries, in_order
-from metasrm_runner.reading.settings import Settings
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.progress import progress
+from metasrm_runner.tables.arranging import rate_bounds
+from metasrm_runner.tables.encoding import Encoding
+from metasrm_runner.tables.entries import Entries, in_order
+from metasrm_runner.tables.settings import Settings
 
 MOST_ARMS = 3000  # the model keeps several K × K matrices, and inverts one
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.errors import ConfigError, near_miss, suggest
-from metasrm_runner.reading.entries import Entries
-from metasrm_runner.reading.names import NOT_APPLICABLE, find_name, listed
-from metasrm_runner.reading.settings import Settings, name_of
+from metasrm_runner.core.errors import ConfigError, near_miss, suggest
+from metasrm_runner.tables.entries import Entries
+from metasrm_runner.tables.names import NOT_APPLICABLE, find_name, listed
+from metasrm_runner.tables.settings import Settings, name_of
 
 
 class KnownArms:

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metasrm_runner.advice.history import MOST_ARMS, History
+from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.decisions import Decisions
+from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.rows import Rows
-from metasrm_runner.advice_model.belief import Belief
-from metasrm_runner.advice_model.decisions import Decisions
-from metasrm_runner.advice_model.model import Model
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.reading.entries import in_order
-from metasrm_runner.reading.settings import Settings
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.tables.entries import in_order
+from metasrm_runner.tables.settings import Settings
 
 
 class Told(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.advice_model.cells import Cells
-from metasrm_runner.data.arranging import with_failures
-from metasrm_runner.numerics.arrays import Floats, Ints
+from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.tables.arranging import with_failures
 
 
 @dataclass(frozen=True)

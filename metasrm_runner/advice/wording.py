@@ -6,8 +6,8 @@ import math
 from collections import Counter
 from typing import Any
 
-from metasrm_runner.analysis.text_table import Table, fill
-from metasrm_runner.reading.names import JOINT
+from metasrm_runner.results.analysis.text_table import Table, fill
+from metasrm_runner.tables.names import JOINT
 
 _MOST_ROWS = 20
 _BUDGETS_SHOWN = 4

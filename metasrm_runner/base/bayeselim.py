@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from metasrm_runner.beliefs import Prior
-from metasrm_runner.interface.algorithm import BaseAlgorithm
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.interface.referee import updated
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.stages import every_arm, halve
+from metasrm_runner.core.beliefs import Prior
+from metasrm_runner.core.interface.algorithm import BaseAlgorithm
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.interface.referee import updated
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.stages import every_arm, halve
 
 
 class BayesElim(BaseAlgorithm):

@@ -8,18 +8,18 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from metasrm_runner.advice_model.belief import Belief
-from metasrm_runner.beliefs import BetaMixture, Prior
-from metasrm_runner.beliefs.gaussian import is_plain_gaussian
-from metasrm_runner.interface.algorithm import BaseAlgorithm
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.interface.referee import updated
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.advice_snapshots import low_rank, open_draws
-from metasrm_runner.rounds.loop import Policy, play_out, play_some
-from metasrm_runner.rounds.snapshots import draws_of, moments_of
+from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.snapshots import low_rank, open_draws
+from metasrm_runner.core.beliefs import BetaMixture, Prior
+from metasrm_runner.core.beliefs.gaussian import is_plain_gaussian
+from metasrm_runner.core.interface.algorithm import BaseAlgorithm
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.interface.referee import updated
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.loop import Policy, play_out, play_some
+from metasrm_runner.core.rounds.snapshots import draws_of, moments_of
 
 
 @dataclass(frozen=True)

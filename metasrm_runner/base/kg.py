@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.beliefs.running import CorrelatedArms, GaussianArms, IndependentArms
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.keys import Share
-from metasrm_runner.numerics.arrays import Floats, aligned
-from metasrm_runner.numerics.jit import helper, methods
-from metasrm_runner.numerics.simd import LANES, larger, largest, load
-from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.numerics.ties import OF_REWARDS, OF_SCORES, argmax, lowest_tie
-from metasrm_runner.rounds.improvement import log_add, log_improvement, rank_improvements
-from metasrm_runner.rounds.loop import Policy
+from metasrm_runner.core.beliefs.running import CorrelatedArms, GaussianArms, IndependentArms
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.keys import Share
+from metasrm_runner.core.numerics.arrays import Floats, aligned
+from metasrm_runner.core.numerics.jit import helper, methods
+from metasrm_runner.core.numerics.simd import LANES, larger, largest, load
+from metasrm_runner.core.numerics.stream import Stream
+from metasrm_runner.core.numerics.ties import OF_REWARDS, OF_SCORES, argmax, lowest_tie
+from metasrm_runner.core.rounds.improvement import log_add, log_improvement, rank_improvements
+from metasrm_runner.core.rounds.loop import Policy
 
 _PEAK_DENSITY = 0.4  # φ(0), rounded up
 

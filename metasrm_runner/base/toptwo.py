@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.beliefs.running import RunningPosterior
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.numerics.ties import OF_SCORES
-from metasrm_runner.rounds.duel import Duel
-from metasrm_runner.rounds.improvement import rank_improvements
-from metasrm_runner.rounds.loop import Policy
+from metasrm_runner.core.beliefs.running import RunningPosterior
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.numerics.jit import methods
+from metasrm_runner.core.numerics.stream import Stream
+from metasrm_runner.core.numerics.ties import OF_SCORES
+from metasrm_runner.core.rounds.duel import Duel
+from metasrm_runner.core.rounds.improvement import rank_improvements
+from metasrm_runner.core.rounds.loop import Policy
 
 
 @dataclass(frozen=True)

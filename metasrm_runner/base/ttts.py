@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.keys import Between, Share
-from metasrm_runner.numerics.arrays import Floats, aligned
-from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.numerics.ties import OF_REWARDS, argmax
-from metasrm_runner.rounds.loop import Policy
+from metasrm_runner.core.keys import Between, Share
+from metasrm_runner.core.numerics.arrays import Floats, aligned
+from metasrm_runner.core.numerics.jit import methods
+from metasrm_runner.core.numerics.stream import Stream
+from metasrm_runner.core.numerics.ties import OF_REWARDS, argmax
+from metasrm_runner.core.rounds.loop import Policy
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.beliefs.running import GaussianArms, RunningPosterior
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.keys import Probability, Scale
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.linalg import maximum
-from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.numerics.ties import OF_REWARDS, argmax
-from metasrm_runner.rounds.loop import Policy
+from metasrm_runner.core.beliefs.running import GaussianArms, RunningPosterior
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.keys import Probability, Scale
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.jit import methods
+from metasrm_runner.core.numerics.linalg import maximum
+from metasrm_runner.core.numerics.stream import Stream
+from metasrm_runner.core.numerics.ties import OF_REWARDS, argmax
+from metasrm_runner.core.rounds.loop import Policy
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.beliefs import Prior
-from metasrm_runner.interface.algorithm import BaseAlgorithm
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.referee import updated
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.random import Random
+from metasrm_runner.core.beliefs import Prior
+from metasrm_runner.core.interface.algorithm import BaseAlgorithm
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.referee import updated
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.random import Random
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from metasrm_runner.interface.algorithm import Baseline
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.random import Random
+from metasrm_runner.core.interface.algorithm import Baseline
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.random import Random
 
 
 class Guess(Baseline):

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from metasrm_runner.beliefs import Evidence
-from metasrm_runner.interface.algorithm import Baseline
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.numerics.arrays import Floats, apply
-from metasrm_runner.numerics.linalg import least_squares
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.stages import averages, every_arm, halve
+from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.interface.algorithm import Baseline
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.numerics.arrays import Floats, apply
+from metasrm_runner.core.numerics.linalg import least_squares
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.stages import averages, every_arm, halve
 
 
 @dataclass(frozen=True)

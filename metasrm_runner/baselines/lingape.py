@@ -8,21 +8,21 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.beliefs.running import GaussianArms
-from metasrm_runner.interface.algorithm import Baseline
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.keys import Between, Probability, Scale
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.jit import methods
-from metasrm_runner.numerics.linalg import add_scaled, copy
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.numerics.stream import Stream
-from metasrm_runner.numerics.ties import OF_REWARDS
-from metasrm_runner.rounds.basis import pull_basis
-from metasrm_runner.rounds.duel import Duel
-from metasrm_runner.rounds.loop import play_out
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.beliefs.running import GaussianArms
+from metasrm_runner.core.interface.algorithm import Baseline
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.keys import Between, Probability, Scale
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.jit import methods
+from metasrm_runner.core.numerics.linalg import add_scaled, copy
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.numerics.stream import Stream
+from metasrm_runner.core.numerics.ties import OF_REWARDS
+from metasrm_runner.core.rounds.basis import pull_basis
+from metasrm_runner.core.rounds.duel import Duel
+from metasrm_runner.core.rounds.loop import play_out
 
 
 @dataclass(frozen=True)

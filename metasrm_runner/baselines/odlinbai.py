@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from metasrm_runner.baselines.halving import LinearSequentialHalving
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.numerics.arrays import Floats, Ints, pick
-from metasrm_runner.numerics.design import g_optimal
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.stages import as_scores, best_of, every_arm
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
+from metasrm_runner.core.numerics.design import g_optimal
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.stages import as_scores, best_of, every_arm
 
 # Rounding a design to m pulls costs about d/m of its worth, so it is solved only a little finer.
 _LEAST_TOLERANCE, _OF_ROUNDING = 0.01, 0.25

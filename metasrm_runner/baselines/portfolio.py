@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metasrm_runner.beliefs import Evidence
-from metasrm_runner.interface.algorithm import Baseline
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.stages import averages, halve
+from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.interface.algorithm import Baseline
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.stages import averages, halve
 
 _PULLS_PER_ARM = 4  # where rewards are noisy
 

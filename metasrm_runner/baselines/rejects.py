@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from metasrm_runner.interface.algorithm import Baseline
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.random import Random
-from metasrm_runner.rounds.stages import as_scores, averages, best_of, every_arm, pull_in_turn
+from metasrm_runner.core.interface.algorithm import Baseline
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.rounds.stages import as_scores, averages, best_of, every_arm, pull_in_turn
 
 
 class SuccessiveRejects(Baseline):

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from metasrm_runner.cli.program import exit_status, listing
-from metasrm_runner.config.flags import Parser
-from metasrm_runner.config.request import Request
-from metasrm_runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.flags import Parser
+from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.search_path import SearchPath
 
 _HELP = """\
 figures:
@@ -33,12 +33,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         flags = parser.read(argv)
         figures = SearchPath.with_folders(flags.config_dir).options("figure")
         parser.answer_help(flags, lambda: _HELP.format(figures=listing("", figures)))
-        from metasrm_runner.config.figures import plan_figures
+        from metasrm_runner.runner.config.figures import plan_figures
 
         request = Request(flags.arguments, flags.config_dir, debug=flags.debug)
         plans = plan_figures(request)
-        from metasrm_runner.api.figures import make_figures
         from metasrm_runner.paper.report import tally
+        from metasrm_runner.runner.figures import make_figures
 
         files, findings = make_figures(request, plans)
         print(tally(findings), *files, sep="\n")

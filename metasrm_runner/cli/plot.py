@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from metasrm_runner.cli.program import exit_status
-from metasrm_runner.config.flags import Parser
-from metasrm_runner.config.search_path import user_path
-from metasrm_runner.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.runner.config.flags import Parser
+from metasrm_runner.runner.config.search_path import user_path
 
 _EXAMPLES = """\
 examples:
@@ -56,9 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _open(folders: list[str]) -> Any:
     """Return the folders' results, without the warnings of `Results.load`: a plot has its own."""
-    from metasrm_runner.api.results import Results
-    from metasrm_runner.store.paths import latest_results
-    from metasrm_runner.store.reading import Run
+    from metasrm_runner.results.results import Results
+    from metasrm_runner.results.store.paths import latest_results
+    from metasrm_runner.results.store.reading import Run
 
     places = dict.fromkeys(map(user_path, folders)) or [latest_results()]
     return Results([Run.open(place) for place in places])
@@ -75,8 +75,8 @@ def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any
 
     Each choice of flags has a file name of its own, so none overwrites another.
     """
-    from metasrm_runner.plotting.canvas import save, save_as
-    from metasrm_runner.store.paths import REGRET_PLOT
+    from metasrm_runner.results.plotting.canvas import save, save_as
+    from metasrm_runner.results.store.paths import REGRET_PLOT
 
     if output:
         return save_as(results.plot(**changes), user_path(output), output.endswith("/"))

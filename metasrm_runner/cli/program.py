@@ -11,9 +11,9 @@ import threading
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 
-from metasrm_runner.config.request import wants_tracebacks
-from metasrm_runner.console import protect_streams, report
-from metasrm_runner.errors import ConfigError, RunError
+from metasrm_runner.core.console import protect_streams, report
+from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.runner.config.request import wants_tracebacks
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

@@ -6,11 +6,11 @@ import argparse
 from collections.abc import Sequence
 
 from metasrm_runner.cli.program import exit_status, listing
-from metasrm_runner.config.flags import run_parser
-from metasrm_runner.config.request import Request
-from metasrm_runner.config.search_path import GROUPS, SearchPath
-from metasrm_runner.console import report
-from metasrm_runner.errors import ConfigError, suggest
+from metasrm_runner.core.console import report
+from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.runner.config.flags import run_parser
+from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 
 _HELP = """\
 groups:
@@ -54,8 +54,8 @@ def _epilog(flags: argparse.Namespace) -> str:
 
 def _print_settings(request: Request, package: str | None) -> None:
     """Print the settings as YAML for --cfg, or only those of the group `package`."""
-    from metasrm_runner.config.plan import plan_run
-    from metasrm_runner.config.snapshot import snapshot, to_yaml
+    from metasrm_runner.runner.config.plan import plan_run
+    from metasrm_runner.runner.config.snapshot import snapshot, to_yaml
 
     plan = plan_run(request)
     content = snapshot(plan)
@@ -72,12 +72,12 @@ def _print_settings(request: Request, package: str | None) -> None:
 
 
 def _run(request: Request) -> None:
-    from metasrm_runner.config.plan import plan_run
+    from metasrm_runner.runner.config.plan import plan_run
 
     plan = plan_run(request)
     # Only now that the settings are known to be good, pay for the other libraries.
-    from metasrm_runner.api.comparing import folder_for
-    from metasrm_runner.api.execution import execute, raise_failures
+    from metasrm_runner.runner.comparing import folder_for
+    from metasrm_runner.runner.execution import execute, raise_failures
 
     executed = execute(plan, request, folder := folder_for(plan))
     if executed.results:

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from metasrm_runner.cli.program import exit_status
-from metasrm_runner.config.flags import Parser
-from metasrm_runner.config.search_path import SearchPath, user_path
-from metasrm_runner.console import readable, report
-from metasrm_runner.errors import ConfigError
+from metasrm_runner.core.console import readable, report
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.runner.config.flags import Parser
+from metasrm_runner.runner.config.search_path import SearchPath, user_path
 
 _EXAMPLES = """\
 The table is the only store: rows of other tasks are the history, and rows of
@@ -84,7 +84,7 @@ def _reading_keys(arguments: list[str]) -> dict[str, Any]:
     """Return the env.key=value arguments as keywords of `Advisor`."""
     if not arguments:
         return {}
-    from metasrm_runner.config.overrides import parse_override
+    from metasrm_runner.runner.config.overrides import parse_override
 
     overrides = [parse_override(argument, SearchPath()) for argument in arguments]
     for each in overrides:
@@ -94,7 +94,7 @@ def _reading_keys(arguments: list[str]) -> dict[str, Any]:
 
 
 def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any:
-    from metasrm_runner.api.advisor import Advisor
+    from metasrm_runner.advice.advisor import Advisor
 
     task = None if flags.task is None else readable(flags.task)
     minimize = keys.pop("env.minimize", False)
@@ -135,7 +135,7 @@ def _backtest(advisor: Any, flags: argparse.Namespace) -> None:
 
 def _draw(advisor: Any, output: str | None, backtest: Any = None) -> None:
     if output is not None:
-        from metasrm_runner.plotting.canvas import save_as
+        from metasrm_runner.results.plotting.canvas import save_as
 
         for file in save_as(advisor.plot(backtest), user_path(output)):
             report(f"Wrote {file}")

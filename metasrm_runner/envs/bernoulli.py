@@ -8,13 +8,13 @@ from typing import Annotated
 
 import numpy as np
 
-from metasrm_runner.beliefs import BetaMetaPrior, BetaMixture, Prior
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.interface.environment import Environment
-from metasrm_runner.interface.problem import Problem
-from metasrm_runner.interface.task import Task
-from metasrm_runner.keys import Between, Count
-from metasrm_runner.numerics.random import Random
+from metasrm_runner.core.beliefs import BetaMetaPrior, BetaMixture, Prior
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.interface.environment import Environment
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.keys import Between, Count
+from metasrm_runner.core.numerics.random import Random
 
 # Beyond this range the log Beta function loses the digits that tell candidates apart.
 Shape = Annotated[float, Between(1e-9, 1e9, "positive (1e-9 to 1e9)")]

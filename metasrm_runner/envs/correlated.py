@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
-from metasrm_runner.beliefs.gaussian import centred
+from metasrm_runner.core.beliefs import Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.interface.environment import Environment
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.keys import Count, Real, Scale
+from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.envs.linear import tasks_on_the_sphere
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.interface.environment import Environment
-from metasrm_runner.interface.problem import Problem
-from metasrm_runner.interface.task import Task
-from metasrm_runner.keys import Count, Real, Scale
-from metasrm_runner.numerics.random import Random
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from metasrm_runner.beliefs import GaussianMetaPrior, Prior
-from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.interface.environment import Environment
-from metasrm_runner.interface.problem import Problem
-from metasrm_runner.interface.task import Task
-from metasrm_runner.keys import Count, Scale
-from metasrm_runner.numerics.random import Random
+from metasrm_runner.core.beliefs import GaussianMetaPrior, Prior
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.interface.environment import Environment
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.keys import Count, Scale
+from metasrm_runner.core.numerics.random import Random
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.beliefs import Gaussian, GaussianMetaPrior, Prior
-from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.interface.environment import Environment, Provenance
-from metasrm_runner.interface.problem import Problem
-from metasrm_runner.interface.task import FreshArmsTask, Task
-from metasrm_runner.numerics.arrays import Floats
-from metasrm_runner.numerics.random import Random
+from metasrm_runner.core.beliefs import Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.interface.environment import Environment, Provenance
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import FreshArmsTask, Task
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.random import Random
 
 POOLING = 4
 POSITIVE_MEAN, NEGATIVE_MEAN = 0.9, 0.1

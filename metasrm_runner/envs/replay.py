@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
-from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.envs.measurements import Measurements
-from metasrm_runner.interface.environment import Environment, Provenance
-from metasrm_runner.interface.problem import Problem
-from metasrm_runner.interface.task import RecordedTask, Task
-from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.numerics.random import Random
+from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.interface.environment import Environment, Provenance
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import RecordedTask, Task
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.tables.measurements import Measurements
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from metasrm_runner.advice_model.belief import Belief
-from metasrm_runner.advice_model.cells import Cells
-from metasrm_runner.advice_model.fit import FLOATS_AT_ONCE, Fit, fit_history
-from metasrm_runner.beliefs import Evidence
-from metasrm_runner.interface.learner import Briefing, MetaLearner
-from metasrm_runner.interface.problem import Horizon, Need, Problem
+from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.fit import FLOATS_AT_ONCE, Fit, fit_history
+from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.interface.learner import Briefing, MetaLearner
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
 from metasrm_runner.meta.em_schedule import EMSchedule
 
 _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from metasrm_runner.beliefs import Evidence, Prior
-from metasrm_runner.interface.learner import Briefing, MetaLearner
-from metasrm_runner.interface.problem import Need
-from metasrm_runner.keys import Scale
+from metasrm_runner.core.beliefs import Evidence, Prior
+from metasrm_runner.core.interface.learner import Briefing, MetaLearner
+from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.keys import Scale
 
 
 class BMeta(MetaLearner):

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import numpy as np
 
-from metasrm_runner.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
-from metasrm_runner.beliefs.likelihood import Likelihood
-from metasrm_runner.interface.learner import Briefing, MetaLearner
-from metasrm_runner.interface.problem import Horizon, Need, Problem
-from metasrm_runner.keys import Between
+from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.core.beliefs.likelihood import Likelihood
+from metasrm_runner.core.interface.learner import Briefing, MetaLearner
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
+from metasrm_runner.core.keys import Between
+from metasrm_runner.core.numerics.arrays import Floats, apply, outer
+from metasrm_runner.core.numerics.linalg import absorb
 from metasrm_runner.meta.em_schedule import EMSchedule
-from metasrm_runner.numerics.arrays import Floats, apply, outer
-from metasrm_runner.numerics.linalg import absorb
 
 _TASKS_AT_ONCE = 16  # in an EM step: more would leave the cache
 

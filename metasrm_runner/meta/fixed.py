@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from metasrm_runner.beliefs import Prior
-from metasrm_runner.beliefs.gaussian import centred
-from metasrm_runner.interface.learner import Briefing, MetaLearner
-from metasrm_runner.interface.problem import Need
+from metasrm_runner.core.beliefs import Prior
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.interface.learner import Briefing, MetaLearner
+from metasrm_runner.core.interface.problem import Need
 
 
 class FixedPrior(MetaLearner):

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from metasrm_runner.beliefs import Prior
-from metasrm_runner.errors import ConfigError
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.interface.learner import Briefing, MetaLearner
-from metasrm_runner.interface.problem import Horizon, Need, Problem
-from metasrm_runner.keys import Count, Probability
+from metasrm_runner.core.beliefs import Prior
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.learner import Briefing, MetaLearner
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
+from metasrm_runner.core.keys import Count, Probability
+from metasrm_runner.core.rounds.basis import basis_size
 from metasrm_runner.meta.least_squares import CovarianceFit, LeastSquares
 from metasrm_runner.meta.moments import MethodOfMoments
-from metasrm_runner.rounds.basis import basis_size
 
 # With features, fitting Σ₀ solves for d² unknowns after every task.
 MOST_FITTED_FEATURES = 32

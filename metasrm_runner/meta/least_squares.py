@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.beliefs import Evidence, Gaussian
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.numerics.arrays import Floats, apply, outer
-from metasrm_runner.numerics.linalg import least_squares, nearest_covariance
-from metasrm_runner.rounds.basis import pull_basis
+from metasrm_runner.core.beliefs import Evidence, Gaussian
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.numerics.arrays import Floats, apply, outer
+from metasrm_runner.core.numerics.linalg import least_squares, nearest_covariance
+from metasrm_runner.core.rounds.basis import pull_basis
 
 
 class LeastSquares:

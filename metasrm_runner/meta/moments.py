@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from metasrm_runner.beliefs import BetaMixture
-from metasrm_runner.interface.bandit import Bandit
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.core.beliefs import BetaMixture
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.numerics.arrays import Floats
 
 
 class MethodOfMoments:

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.paper.criteria import (
     LINEAR,
     SAME,

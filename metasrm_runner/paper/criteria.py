@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, product
 
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.paper.measured import PAPERS_RULE, Figures, Measured
 from metasrm_runner.paper.verdict import Check, Reading
 

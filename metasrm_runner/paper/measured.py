@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.analysis.comparison import Panel, panels_of
-from metasrm_runner.analysis.metrics import measure
-from metasrm_runner.analysis.statistics import jackknifed
-from metasrm_runner.numerics.arrays import Floats, Ints
-from metasrm_runner.store.reading import Series
-from metasrm_runner.store.record import Record
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.results.analysis.comparison import Panel, panels_of
+from metasrm_runner.results.analysis.metrics import measure
+from metasrm_runner.results.analysis.statistics import jackknifed
+from metasrm_runner.results.store.reading import Series
+from metasrm_runner.results.store.record import Record
 
 BEST_OF = "alg.explore_share"
 PAPERS_RULE = "proportional"  # in expectation: the mean of simple_regret, with less noise

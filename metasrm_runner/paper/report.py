@@ -10,11 +10,7 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
-from metasrm_runner.analysis.comparison import show
-from metasrm_runner.analysis.growth import Growth
-from metasrm_runner.analysis.summary import Standing
-from metasrm_runner.analysis.text_table import number, with_interval
-from metasrm_runner.analysis.view import FigureView
+from metasrm_runner.core.version import __version__
 from metasrm_runner.paper.verdict import (
     FAILS,
     HOLDS,
@@ -25,7 +21,11 @@ from metasrm_runner.paper.verdict import (
     Finding,
     Ruling,
 )
-from metasrm_runner.version import __version__
+from metasrm_runner.results.analysis.comparison import show
+from metasrm_runner.results.analysis.growth import Growth
+from metasrm_runner.results.analysis.summary import Standing
+from metasrm_runner.results.analysis.text_table import number, with_interval
+from metasrm_runner.results.analysis.view import FigureView
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;

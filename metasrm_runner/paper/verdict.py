@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.analysis.statistics import jackknife_interval
-from metasrm_runner.numerics.arrays import Floats
+from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.paper.measured import Figures, NotMeasuredError
+from metasrm_runner.results.analysis.statistics import jackknife_interval
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 SPLIT, NOT_MEASURED = "depends on the reading", "not measured"

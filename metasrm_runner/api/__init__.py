@@ -1,1 +1,0 @@
-"""The library: what Python programs call, and the commands too."""

@@ -1,0 +1,72 @@
+"""`Evidence`, the record of some pulls of one task, from which every belief is updated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, for_kernel
+from metasrm_runner.core.numerics.jit import kernel
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What r pulls showed, for each of S seeds. `Bandit.pull` returns it.
+
+    Args:
+        pulls: the arms A_t, (S, r).
+        rewards: Y_t, (S, r).
+        features: the pulled arms' vectors, (S, r, d); None where arms have no features.
+        arms: K.
+        noise_sd: the σ that learners are told, which is never 0.
+
+    Example:
+        >>> evidence = Evidence(np.array([[0, 2, 2]]), np.array([[1.0, 2.0, 4.0]]), None, 3, 1.0)
+        >>> evidence.pull_counts, evidence.reward_sums
+        (array([[1., 0., 2.]]), array([[1., 0., 6.]]))
+    """
+
+    pulls: Ints
+    rewards: Floats
+    features: Floats | None
+    arms: int
+    noise_sd: float
+
+    @cached_property
+    def pull_counts(self) -> Floats:
+        """How often each arm was pulled, which is the paper's N_a, (S, K)."""
+        return self._tallies[0]
+
+    @cached_property
+    def reward_sums(self) -> Floats:
+        """Each arm's total reward, (S, K)."""
+        return self._tallies[1]
+
+    @cached_property
+    def gram(self) -> Floats:
+        """The Gram matrix V = Σ A_t A_tᵀ, (S, d, d). Arms without features are unit vectors."""
+        if self.features is None:
+            return self.pull_counts[:, :, None] * np.eye(self.arms)
+        return self.features.mT @ self.features
+
+    @cached_property
+    def moment(self) -> Floats:
+        """The sum of the pulled vectors weighted by their rewards, B = Σ A_t Y_t, (S, d)."""
+        return self.reward_sums if self.features is None else apply(self.features.mT, self.rewards)
+
+    @cached_property
+    def _tallies(self) -> Floats:
+        tallies = np.zeros((2, len(self.pulls), self.arms))
+        _tally(np.array(self.pulls, np.int64, order="C"), for_kernel(self.rewards), *tallies)
+        return tallies
+
+
+@kernel
+def _tally(pulls: Ints, rewards: Floats, counts: Floats, sums: Floats) -> None:
+    """Count each arm's pulls, and add up its rewards."""
+    for t in range(pulls.shape[1]):  # outermost: a seed keeps to one arm, and its sums would queue
+        for seed in range(len(pulls)):
+            counts[seed, pulls[seed, t]] += 1
+            sums[seed, pulls[seed, t]] += rewards[seed, t]

@@ -1,0 +1,76 @@
+"""The generative model Q → P* → μ_s of the paper's Appendix A."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from metasrm_runner.core.beliefs import MetaPrior, Prior
+from metasrm_runner.core.interface.problem import Problem
+from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.numerics.random import Random
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What the results keep of the data behind an environment."""
+
+    digest: str = ""  # of the content, however it was saved
+    notes: tuple[str, ...] = ()  # how it was read, for the user
+    arm_names: tuple[str, ...] = ()
+    task_names: tuple[str, ...] = ()
+    image_side: int | None = None  # if θ can be drawn as a square image
+    negated: bool = False  # if rewards are losses with the sign turned
+    unknown_noise: str = ""  # why learners cannot be told σ, and what to do
+
+
+class Environment(ABC):
+    """Draws the true prior and the tasks. Choose one with `env`.
+
+    Blocks of seeds share one instance, so keep the state of a run inside `tasks`.
+
+    Example:
+        >>> from metasrm_runner import Gaussian, GaussianMetaPrior
+        >>> class TwoArms(Environment):
+        ...     def problem(self):
+        ...         return Problem(arms=2, noise_sd=1.0)
+        ...     def meta_prior(self):
+        ...         return GaussianMetaPrior(Gaussian([0, 0], 1.0), Gaussian([0, 0], 0.01))
+        ...     def tasks(self, prior, rounds, rng):
+        ...         while True:
+        ...             yield Task(prior.sample(rng), noise_sd=1.0)
+    """
+
+    @abstractmethod
+    def problem(self) -> Problem:
+        """Return the environment's shape. Keep this cheap: it runs before sizes are checked."""
+
+    @abstractmethod
+    def meta_prior(self) -> MetaPrior:
+        """Return the meta-prior Q, as Bayesian learners are told it."""
+
+    def true_prior(self, rng: Random) -> Prior:
+        """Return P* for each seed, which only the oracle is told. By default it is drawn from Q.
+
+        Any random numbers come from `rng`.
+        """
+        return self.meta_prior().sample(rng)
+
+    @abstractmethod
+    def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
+        """Yield tasks for as long as they are asked for.
+
+        Args:
+            prior: P*, as `true_prior` returned it.
+            rounds: n.
+            rng: the only source of randomness that it may use.
+        """
+
+    def floats_per_seed(self) -> int:
+        """Return how many numbers its priors need beyond O(K + d), so that blocks fit in memory."""
+        return 0
+
+    def data_provenance(self) -> Provenance:
+        """Internal: return what the results keep of the data behind the environment."""
+        return Provenance()

@@ -1,0 +1,123 @@
+"""Numba's cache of compiled kernels, made safe to share and to lose.
+
+Numba unpickles and runs whatever its files hold, and lets processors race for one file name. Here
+each kernel, version of the sources, signature and processor has a file of its own, with a checksum.
+A file that cannot be read or written only costs a compilation.
+"""
+
+import pickle
+import sys
+import time
+import uuid
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+from metasrm_runner.core.console import report
+from metasrm_runner.core.fingerprint import SIMULATION_CODE, digest
+
+_SUFFIX, _MARK_SUFFIX = ".nbc", ".mark"  # of kernels, and of empty files such as their locks
+_PATIENCE_SECONDS = 60  # with another process that compiles a kernel: it may have been suspended
+_CHECKSUM_BYTES = 4
+_UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be using an old version
+
+
+class KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """Stores and loads one compiled kernel.
+
+    Like Numba's own, it raises RuntimeError where no folder is writable.
+    """
+
+    def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
+        super().__init__(function)
+        self.lock = ExitStack()  # held from finding the kernel missing until it is stored
+        self._stem = f"{function.__module__}.{function.__name__}"
+        self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored kernel, or None if this process is to compile it."""
+        file = self._file(signature, context.codegen())
+        if kernel := self._load(file, context):
+            return kernel
+        with suppress(OSError):
+            _announce_the_first_compilation()
+        with suppress(OSError):
+            self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
+        if kernel := self._load(file, context):
+            self.lock.close()
+        return kernel
+
+    def _load(self, file: Path, context: Any) -> Any:
+        """Load a stored kernel, without first importing all that Numba could compile."""
+        try:
+            content = file.read_bytes()
+            checksum, pickled = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == _checksum(pickled):
+                return self._impl.rebuild(context, pickle.loads(pickled))
+        except Exception:  # missing, unreadable or of other libraries: compile it again
+            pass
+        return None
+
+    def _wait_for_other_compilers(self, lock: Path) -> None:
+        """Take the kernel's lock, so that of several workers only one compiles it."""
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        file = self.lock.enter_context(lock.open("ab"))
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return
+            time.sleep(0.05)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store a kernel that has just been compiled, and release its lock."""
+        with self.lock:
+            if self._impl.check_cachable(compiled):
+                self._save(signature, compiled)
+
+    def _save(self, signature: Any, compiled: Any) -> None:
+        file = self._file(signature, compiled.codegen)
+        partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}{_SUFFIX}")
+        pickled = serialize.dumps(self._impl.reduce(compiled))
+        with suppress(OSError):
+            try:
+                self._prune()
+                file.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(_checksum(pickled) + pickled)
+                partial.replace(file)
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        """Return the file of the kernel for these argument types, on this processor."""
+        machine = codegen.magic_tuple(), numba.__version__, sys.version
+        variant = digest(repr((signature, self._kinds, machine)))
+        return Path(self.cache_path, f"{self._stem}-{SIMULATION_CODE}-{variant}{_SUFFIX}")
+
+    def _prune(self) -> None:
+        """Remove the kernels of other versions of the sources that are more than a day old."""
+        folder = Path(self.cache_path)  # whose only kernels are ours
+        for file in (*folder.glob("*.nb[ci]"), *folder.glob(f"*{_MARK_SUFFIX}")):
+            with suppress(OSError):
+                is_old = time.time() - file.stat().st_mtime > _UNUSED_SECONDS
+                if is_old and SIMULATION_CODE not in file.name:
+                    file.unlink()
+
+
+def _announce_the_first_compilation() -> None:
+    """Say why the first run is slow. Once that has been said, this raises FileExistsError."""
+    folder = Path(caching.FunctionCache(_checksum).cache_path)
+    (folder / f"announced-{SIMULATION_CODE}{_MARK_SUFFIX}").touch(exist_ok=False)
+    report("Compiling. The first use of each algorithm takes some seconds more than later ones.")
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES, "little")

@@ -1,0 +1,88 @@
+"""Random numbers for a block of seeds, each seed's from a stream of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.core.numerics import stream
+from metasrm_runner.core.numerics.arrays import Floats, Ints, batch
+
+
+class Random:
+    """Random numbers for a block of S seeds; `len(rng)` is S.
+
+    Every draw has a leading axis of seeds, and row s depends on seed s alone. That is what makes a
+    seed's rows the same in any block, so a plug-in draws from nothing else.
+
+    Args:
+        states: each seed's generator state, (S, 4). Plug-ins are handed a `Random`, ready made.
+
+    Example:
+        Explore with probability 0.1, for each seed on its own::
+
+            arms = np.where(rng.uniform() < 0.1, rng.integers(problem.arms), greedy)
+    """
+
+    def __init__(self, states: Any) -> None:
+        self.streams = stream.Stream(np.array(states, dtype=np.uint64, order="C"))
+
+    def __len__(self) -> int:
+        return len(self.streams.state)
+
+    def normal(self, *shape: int) -> Floats:
+        """Return standard normals, (S, *shape)."""
+        out = np.empty((len(self), *shape))
+        stream.fill_normal(self.streams, out.reshape(len(self), -1))
+        return out
+
+    def uniform(self, *shape: int) -> Floats:
+        """Return uniforms on [0, 1), (S, *shape)."""
+        out = np.empty((len(self), *shape))
+        stream.fill_uniform(self.streams, out.reshape(len(self), -1))
+        return out
+
+    def integers(self, count: int, *shape: int) -> Ints:
+        """Return whole numbers that are uniform on 0, ..., count - 1, (S, *shape)."""
+        return (self.uniform(*shape) * count).astype(np.int64)
+
+    def choice(self, weights: Any) -> Ints:
+        """Return one index for each seed, in proportion to `weights` (S, K)."""
+        out = np.empty(len(self), np.int64)
+        stream.fill_choice(self.streams, batch(weights, len(self), np.shape(weights)[-1]), out)
+        return out
+
+    def beta(self, alpha: Floats, beta: Floats) -> Floats:
+        """Return Beta draws, (S, K), for parameters `alpha` and `beta`, (K,) or (S, K)."""
+        shape = len(self), alpha.shape[-1]
+        out = np.empty(shape)
+        stream.fill_beta(self.streams, batch(alpha, *shape), batch(beta, *shape), out)
+        return out
+
+    def permutation(self, count: int) -> Ints:
+        """Return 0, ..., count - 1 in random order, (S, count)."""
+        rows = np.tile(np.arange(count), (len(self), 1))
+        stream.shuffle_rows(self.streams, rows)
+        return rows
+
+    def fork(self) -> Random:
+        """Internal: return a new source, whose draws do not move this one on."""
+        forked = Random(self.integers(2**53, 4))
+        forked.uniform(12)  # a fresh state needs a few steps to mix
+        return forked
+
+    @cached_property
+    def generators(self) -> list[np.random.Generator]:
+        """A NumPy generator for each seed, for any other distribution."""
+        return [np.random.default_rng(words) for words in self.integers(2**53, 2)]
+
+
+def spawn(seeds: Sequence[int], count: int) -> list[Random]:
+    """Return `count` independent sources for the same block of seeds."""
+    words = np.array(
+        [np.random.SeedSequence(seed).generate_state(4 * count, np.uint64) for seed in seeds]
+    )
+    return [Random(states) for states in np.split(words, count, axis=1)]

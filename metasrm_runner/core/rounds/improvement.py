@@ -1,0 +1,56 @@
+"""The expected improvement of a normal variable, in logs: far from the lead it underflows."""
+
+import math
+
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.jit import helper
+from metasrm_runner.core.numerics.linalg import maximum
+from metasrm_runner.core.numerics.ties import OF_SCORES, lowest_tie
+
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+@helper
+def log_improvement(gap: float, sd: float) -> float:
+    """Return log E[max(0, sd·Z − gap)] for gap ≥ 0.
+
+    That is log(sd · f(−gap/sd)), with f(z) = zΦ(z) + φ(z).
+    """
+    if sd <= 0:
+        return -math.inf
+    z = gap / sd
+    if z < 25:
+        density = math.exp(-z * z / 2 - _LOG_ROOT_TWO_PI)
+        return math.log(sd * (density - z * math.erfc(z / math.sqrt(2)) / 2))
+    u = 1 / (z * z)
+    series = u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u * (1 - 9 * u))))
+    return math.log(sd * series) - z * z / 2 - _LOG_ROOT_TWO_PI
+
+
+@helper
+def rank_improvements(gaps: Floats, sds: Floats) -> None:
+    """Replace each gap by its log improvement, or by −∞ if it plainly cannot be the highest.
+
+    Most are far from the lead, and f(−z) ≤ φ(z) rules those out without a logarithm each.
+    """
+    nearest, ceiling = 0, math.log(maximum(sds)) - _LOG_ROOT_TWO_PI
+    for i in range(len(gaps)):
+        if gaps[i] * sds[nearest] < gaps[nearest] * sds[i] or sds[nearest] == 0:
+            nearest = i
+    floor = log_improvement(gaps[nearest], sds[nearest])
+    # The z² beyond which the bound is below that value, and below all that tie with it.
+    reach = 2 * (ceiling - lowest_tie(floor, OF_SCORES)) + OF_SCORES
+    for i in range(len(gaps)):
+        if i == nearest:
+            gaps[i] = floor
+        elif gaps[i] ** 2 <= reach * sds[i] ** 2:
+            gaps[i] = log_improvement(gaps[i], sds[i])
+        else:
+            gaps[i] = -math.inf
+
+
+@helper
+def log_add(a: float, b: float) -> float:
+    """Return log(exp(a) + exp(b)), without leaving the logarithms."""
+    high, low = max(a, b), min(a, b)
+    return high if low == -math.inf else high + math.log1p(math.exp(low - high))

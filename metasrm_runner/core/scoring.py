@@ -1,0 +1,60 @@
+"""Recommending an arm after a task, and the simple regret of doing so."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.jit import kernel
+from metasrm_runner.core.numerics.linalg import maximum
+from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.numerics.ties import lowest_tie
+
+Columns = dict[str, Any]
+RULES = ("proportional", "most_pulled", "posterior_mean")
+OWN_RULE = "own"  # a baseline's
+_REGRETS = ("simple_regret", "relative_regret", "rank_regret")
+_ROUNDING = 1e-14  # of a mean: averages of equal measurements can differ by this much, and tie
+
+
+def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Random) -> Columns:
+    """Return one task's result columns, each (S,). A rule that does not apply gets no column."""
+    shortlists = task.shortlists(evidence, estimates)
+    arm, means = shortlists["posterior_mean" if rule == OWN_RULE else rule].draw(rng)
+    columns = judge(arm, means)
+    if rule != OWN_RULE:
+        columns |= {f"regret_{name}": each.expected_gap() for name, each in shortlists.items()}
+    return columns | task.extra_columns()
+
+
+def judge(arms: Ints, means: Floats) -> Columns:
+    """Return the columns that compare the recommended `arms`, (S,), with the true means, (S, K)."""
+    best_arm, regrets = np.empty(len(arms), np.int64), np.empty((len(_REGRETS), len(arms)))
+    _judge(arms, means, best_arm, *regrets)
+    named = dict(zip(_REGRETS, regrets, strict=True))
+    return {"best_arm": best_arm, "recommended_arm": arms, **named}
+
+
+@kernel
+def _judge(
+    arms: Ints, means: Floats, best_arms: Ints, simple: Floats, relative: Floats, rank: Floats
+) -> None:
+    """Fill in each seed's best arm, the first of any that tie, and its three regrets."""
+    for seed in range(len(arms)):
+        row, own = means[seed], means[seed, arms[seed]]
+        best, worst, better = maximum(row), own, 0
+        for arm in range(len(row) - 1, -1, -1):
+            best_arms[seed] = arm if row[arm] >= lowest_tie(best, _ROUNDING) else best_arms[seed]
+            worst = min(worst, row[arm])
+            better += row[arm] > own + _ROUNDING * abs(own)
+        simple[seed] = best - own
+        relative[seed] = (best - own) / (best - worst) if better else 0.0
+        rank[seed] = better / max(1, len(row) - 1)
+
+
+def side_by_side(tasks: Sequence[Columns]) -> Columns:
+    """Return the columns of m tasks, each joined into (S, m)."""
+    return {name: np.stack([task[name] for task in tasks], axis=1) for name in tasks[0]}

@@ -1,0 +1,132 @@
+"""The numbers behind each line of a plot: a mean and a band for each task or swept value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.results.analysis.comparison import Curve, panels_of, show
+from metasrm_runner.results.analysis.metrics import measure, sample_of
+from metasrm_runner.results.analysis.statistics import Estimate
+from metasrm_runner.results.analysis.view import Kind, View
+from metasrm_runner.results.store.reading import Series
+from metasrm_runner.results.store.record import Record
+
+_SHORT_KEYS = {"arms": "env.arms", "dim": "env.dim", "rounds": "horizon.rounds"}
+_MANY_VALUES = 5  # of one number: from here on, an axis says more than a panel for each
+_MOST_SINGLE_TASKS, _BINS = 1000, 50  # more tasks than that would be a smear, so they are averaged
+
+
+@dataclass(frozen=True)
+class Line:
+    """The points of one curve, and half the width of the band around each."""
+
+    name: str
+    record: Record
+    x: list[Any]  # empty for a level line, which the swept key does not affect
+    mean: Floats
+    half_band: Floats
+    is_best_of_several: bool = False
+
+
+def settle(view: View, series: Sequence[Series]) -> View:
+    """Choose a kind if none was, and find the key that kind=final plots against."""
+    values: dict[str, dict[str, Any]] = {}
+    for each in series:
+        for name, value in each.record.settings.items():
+            values.setdefault(name, {})[show(value)] = value
+    varying = [key for key in values if "." in key and len(values[key]) > 1]
+    if view.kind is None:
+        numbers = [key for key in varying if all(map(is_number, values[key].values()))]
+        longest = max(numbers, key=lambda key: len(values[key]), default=None)
+        if longest and len(values[longest]) >= _MANY_VALUES and not view.best_of:
+            return replace(view, kind="final", against=longest)
+        kind: Kind = "cumulative" if view.metric == "regret" else "average"
+        return replace(view, kind=kind, against=None)
+    if view.kind != "final":
+        return replace(view, against=None)
+    key = _SHORT_KEYS.get(view.against or "", view.against)
+    if key is None and len(varying) == 1:
+        key = varying[0]
+    if key is None or key not in values or "." not in key:
+        hint = suggest(key or "", varying) or "No key varies in these results."
+        raise ConfigError(f"--against must name a swept key{f', got {key}' if key else ''}. {hint}")
+    return replace(view, against=key, best_of=None)
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list[Line]]]:
+    """Return each panel's title and lines, as the view asks for them."""
+    if view.rule:  # the same pulls under one rule: runs that differ only in theirs are one curve
+        series = [each.under(view.rule) for each in series]
+    draw = _against_key if view.kind == "final" else _against_tasks
+    panels = panels_of(series, view.against or view.best_of)
+    return [(panel.title, [draw(curve, view) for curve in panel.curves]) for panel in panels]
+
+
+def task_edges(tasks: int, view: View) -> Any:
+    """Return the edges between a curve's points, each of which covers the tasks up to the next."""
+    is_binned = view.kind == "per_task" and tasks > _MOST_SINGLE_TASKS
+    return np.linspace(0, tasks, (_BINS if is_binned else tasks) + 1).round().astype(int)
+
+
+def _estimate(series: Series, view: View) -> Estimate:
+    """Return the estimate at each point of one configuration's curve."""
+    _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)
+    if view.kind == "final":
+        return Estimate.of(values.sum(axis=1) / (1 if view.metric == "regret" else values.shape[1]))
+    if view.kind == "per_task":
+        edges = task_edges(values.shape[1], view)
+        return Estimate.of(np.add.reduceat(values, edges[:-1], axis=1) / np.diff(edges))
+    np.cumsum(values, axis=1, out=values)
+    if view.kind == "average":
+        values /= np.arange(1, values.shape[1] + 1)
+    return Estimate.of(values)
+
+
+def _means_and_bands(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:
+    estimates = [_estimate(member, view) for member in members]
+    means = np.array([each.mean for each in estimates])
+    if view.band == "none":
+        return means, means * np.nan
+    return means, np.array([getattr(each, view.band) for each in estimates])
+
+
+def _name(curve: Curve, mean: Floats) -> str:
+    """Return a curve's name, with a remark if seeds are missing or its rule does not apply."""
+    remarks = [each.record.shortfall for each in curve.members if each.record.shortfall][:1]
+    if not remarks and np.isnan(mean).all():
+        remarks = ["the rule does not apply"]
+    return curve.name + "".join(f" ({remark})" for remark in remarks)
+
+
+def _against_tasks(curve: Curve, view: View) -> Line:
+    """Return the curve over tasks. Of several members, each point shows the lowest."""
+    means, bands = _means_and_bands(curve.members, view)
+    best = np.nan_to_num(means, nan=np.inf).argmin(axis=0), np.arange(means.shape[1])
+    tasks = task_edges(curve.record.tasks, view)[1:].tolist()
+    tried = {show(each.record.settings.get(view.best_of or "")) for each in curve.members}
+    return Line(_name(curve, means), curve.record, tasks, means[best], bands[best], len(tried) > 1)
+
+
+def _against_key(curve: Curve, view: View) -> Line:
+    """Return the curve over a swept key's values, with a point for each member."""
+    key = view.against or ""
+    by_value = {show(each.record.settings.get(key)): each for each in curve.members}
+    x = [each.record.settings.get(key) for each in by_value.values()]
+    if all(map(is_number, x)):
+        members = sorted(by_value.values(), key=lambda each: each.record.settings[key])
+        x.sort()
+    else:
+        members = list(by_value.values())
+        x = list(by_value) if key in members[0].record.settings else []
+    means, bands = _means_and_bands(members, view)
+    return Line(_name(curve, means), members[0].record, x, means, bands)

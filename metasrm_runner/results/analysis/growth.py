@@ -1,0 +1,108 @@
+"""How regret grows with each size of the problem: slopes on log-log axes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.results.analysis.metrics import measure
+from metasrm_runner.results.analysis.statistics import Estimate, jackknife_interval, jackknifed
+from metasrm_runner.results.store.reading import Series
+from metasrm_runner.results.store.record import Record
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A size of the problem, and the power of it by which the paper bounds the regret."""
+
+    key: str
+    name: str
+    rate: float  # the paper's exponent, an upper bound
+    quantity: str = "Meta simple regret"
+
+
+AXES = (
+    Axis("horizon.tasks", "Tasks, m", 1),
+    Axis("horizon.rounds", "Rounds, n", -0.5),
+    Axis("env.arms", "Arms, K", 0.5),
+    Axis("env.dim", "Features, d", 0.5),
+)
+ESTIMATE = Axis("horizon.tasks", "Exploring tasks, m₀", -0.75, "Error of the estimate of θ*")
+
+
+@dataclass(frozen=True)
+class Growth:
+    """One algorithm's results at several values of one size."""
+
+    axis: Axis
+    record: Record
+    x: list[int]
+    values: Floats  # (seeds, len(x))
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate.of(self.values)
+
+    @property
+    def slope(self) -> tuple[float, float, float]:
+        """The least-squares slope of the log means, and the ends of its paired 95% interval."""
+        x = np.log(self.x) - np.log(self.x).mean()
+        with np.errstate(all="ignore"):  # no regret at all has no slope
+            slopes = x @ np.log([jackknifed(column) for column in self.values.T]) / (x @ x)
+        return slopes[0], *jackknife_interval(slopes)
+
+    @property
+    def name(self) -> str:
+        noise = self.record.settings.get("env.noise_sd")
+        return self.record.label + (f", σ = {noise:g}" if noise is not None else "")
+
+
+def growths(series: Sequence[Series], rule: str | None) -> list[Growth]:
+    """Return how each algorithm's regret grows with each size that was swept while all else stayed.
+
+    For f-metaSRM that explores in every task, beside an oracle, it is of the prior's error instead.
+    """
+    finished = [each for each in series if each.record.seeds]
+    oracles = {each.record.problem_id: each for each in finished if each.record.alg == "oracle"}
+    estimators = [
+        each
+        for each in finished
+        if each.record.settings.get("alg.explore_share") == 1 and each.record.problem_id in oracles
+    ]
+    taken = {each.record.problem_id for each in estimators}
+    others = [each for each in finished if each.record.problem_id not in taken]
+    found = []
+    for axis in AXES:
+        for members in _sweeps(others, axis.key):
+            totals = (measure(each, rule=rule) for each in members)
+            found.append(_growth(axis, members, [(s, v.sum(axis=1)) for s, v in totals]))
+    for members in _sweeps(estimators, ESTIMATE.key):
+        errors = [each.prior_error(oracles[each.record.problem_id]) for each in members]
+        if all(errors):
+            found.append(_growth(ESTIMATE, members, [each for each in errors if each]))
+    return found
+
+
+def _sweeps(series: Sequence[Series], key: str) -> Iterator[list[Series]]:
+    """Yield each group of configurations that differ in `key` alone, in order of its value."""
+    groups: dict[str, list[Series]] = {}
+    for each in series:
+        if each.record.settings.get(key):
+            rest = each.record.code, each.record.settings | {key: None}
+            groups.setdefault(json.dumps(rest, sort_keys=True), []).append(each)
+    for members in groups.values():
+        if len(members) > 1:
+            yield sorted(members, key=lambda each: each.record.settings[key])
+
+
+def _growth(axis: Axis, members: list[Series], measured: list[tuple[Ints, Floats]]) -> Growth:
+    """Return the growth of what was `measured` for each member, on the seeds that all have."""
+    shared = reduce(np.intersect1d, (seeds for seeds, _ in measured))
+    values = np.stack([values[np.isin(seeds, shared)] for seeds, values in measured], axis=1)
+    sizes = [each.record.settings[axis.key] for each in members]
+    return Growth(axis, members[0].record, sizes, values)

@@ -1,0 +1,37 @@
+"""The choices of how results are drawn, which are the flags of metasrm-plot."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from metasrm_runner.core.keys import Between
+
+Kind = Literal["cumulative", "per_task", "average", "final", "growth", "priors"]
+Rule = Literal["proportional", "most_pulled", "posterior_mean"]
+
+
+@dataclass(frozen=True)
+class View:
+    """The flags of metasrm-plot, with their defaults."""
+
+    kind: Kind | None = None  # None: whichever suits the results
+    against: str | None = None  # the swept key on the x axis of kind=final
+    metric: Literal["regret", "relative", "rank", "error"] = "regret"
+    rule: Rule | None = None  # None: the run's
+    band: Literal["ci", "sd", "se", "none"] = "ci"
+    scale: Literal["auto", "linear", "log", "both"] = "auto"
+    width: Annotated[float, Between(2, 40, "from 2 to 40 inches")] | None = None
+    best_of: str | None = None  # draw the point-wise lowest curve over this key's values
+    title: str | None = None
+
+
+@dataclass(frozen=True)
+class FigureView(View):
+    """What a figure's file says besides its sweeps. It is stored with the figure's results."""
+
+    order: float = 100  # its place in the report
+    caption: str | None = None
+    also: dict[str, Any] | None = None  # more pictures of the same results: a name, and changes
+
+    def pictures(self, stem: str) -> dict[str, dict[str, Any]]:
+        """Return the stem of each picture's file name, and how that picture changes the view."""
+        return {stem: {}} | {f"{stem}-{name}": each for name, each in (self.also or {}).items()}

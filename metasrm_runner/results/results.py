@@ -1,0 +1,249 @@
+"""What a comparison gave, in memory or in a folder."""
+
+from __future__ import annotations
+
+import html
+import os
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.schema import checked
+from metasrm_runner.results.analysis.summary import Standing, summarise, summary_csv, summary_rows
+from metasrm_runner.results.analysis.summary_tables import (
+    footnote,
+    for_a_paper,
+    metric_tables,
+    standings_tables,
+)
+from metasrm_runner.results.analysis.text_table import fill
+from metasrm_runner.results.analysis.view import FigureView, View
+from metasrm_runner.results.store.atomic import text
+from metasrm_runner.results.store.folder import Folder
+from metasrm_runner.results.store.lock import claim
+from metasrm_runner.results.store.paths import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
+from metasrm_runner.results.store.reading import Run, Series, pool
+from metasrm_runner.results.store.writing import descriptions, held_run, store
+from metasrm_runner.runner.config.search_path import user_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+Place = str | os.PathLike[str]
+
+
+class Results:
+    """The rows of some configurations, with their summary, priors and plots.
+
+    `compare` and `Results.load` make one. Printed, or in a notebook, it shows its summary.
+
+    Args:
+        runs: internal; the stored files.
+
+    Example:
+        ::
+
+            results = Results.load("outputs/seeds_0_to_99", "outputs/seeds_100_to_199")
+            results.rows.groupby("label").simple_regret.mean()
+            results.plot(kind="average").savefig("regret.pdf")
+    """
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self._runs = list(runs)
+
+    @classmethod
+    def load(cls, *dirs: Place) -> Results:
+        """Open the folders `dirs`, and pool the seeds of each configuration.
+
+        A seed that two of them have counts once. Warns if some seeds did not finish.
+        """
+        if not dirs:
+            raise ConfigError("Results.load needs at least one folder")
+        runs = {}
+        for place in dirs:
+            run = Run.open(user_path(os.fspath(place)))
+            runs[Path(run.rows.name).resolve()] = run
+        results = cls(list(runs.values()))
+        if any(each.record.shortfall for each in results.series):
+            names = ", ".join(str(each) for each in dirs)
+            warnings.warn(f"{names} is incomplete: not all of its seeds finished", stacklevel=2)
+        for each in results.series:
+            if (seed := each.disputed_seed()) is not None:
+                warnings.warn(
+                    f"seed {seed} of {each.record.label} has other rows in one folder than in "
+                    "another, and only the first folder's count. If a plug-in or its data changed "
+                    "between the runs, load the folders one by one.",
+                    stacklevel=2,
+                )
+        return results
+
+    @cached_property
+    def rows(self) -> DataFrame:
+        """A row for each configuration, seed and task, with the columns of results.parquet."""
+        frame = self._as_one_run.rows.frame()
+        if len(self._runs) == 1 and self._runs[0].folder:
+            frame.attrs["output_dir"] = str(self._runs[0].folder)
+        return frame
+
+    @cached_property
+    def summary(self) -> DataFrame:
+        """A row for each configuration, with the columns of summary.csv."""
+        import pandas
+
+        return pandas.DataFrame(summary_rows(self.standings))
+
+    @cached_property
+    def priors(self) -> DataFrame:
+        """The priors learned by the last task, with the columns of priors.parquet."""
+        if (priors := self._as_one_run.priors) is None:
+            raise ConfigError(f"{self._runs[0].folder} has no {PRIORS}")
+        return priors.frame()
+
+    def plot(self, **flags: Any) -> Figure:
+        """Draw regret: a panel for each problem, and a curve for each algorithm.
+
+        Args:
+            flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", "final"
+                (against the swept key `against`), "growth" or "priors". `metric` is "regret",
+                "relative", "rank" or "error". `rule` judges the same pulls by another rule. `band`
+                is "ci", "sd", "se" or "none", and `scale` "auto", "linear", "log" or "both".
+                `width` is in inches. With `output`, the figure is also saved under that name.
+        """
+        from metasrm_runner.results.plotting.canvas import save_as
+        from metasrm_runner.results.plotting.kinds import figure_of
+
+        output = flags.pop("output", None)
+        figure = figure_of(self.series, self.view(flags))
+        if output is not None:
+            save_as(figure, user_path(os.fspath(output)))
+        return figure
+
+    def table(
+        self, format: str = "markdown", metric: str | None = None, rule: str | None = None
+    ) -> str:
+        """Return the summary as text for a document, just as metasrm-plot --table prints it.
+
+        Args:
+            format: "markdown", or "latex", for which the document needs the booktabs package.
+            metric: "regret", "relative", "rank" or "error", as for `plot`.
+            rule: judge the same pulls by this rule, in place of the one that they ran with.
+        """
+        if format not in ("latex", "markdown"):
+            raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
+        view, note = self.view({"metric": metric, "rule": rule}), footnote(self.standings)
+        tables = standings_tables(self.standings)
+        if view.rule or view.metric != "regret":
+            tables = metric_tables(self.series, view.metric, view.rule)
+        if format == "markdown":
+            return "\n\n".join([*(table.markdown() for table in tables), note])
+        floats = (for_a_paper(table).latex(note) for table in tables)
+        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *floats])
+
+    def save(self, dir: Place) -> None:
+        """Write the rows, priors, summary and plots to the folder `dir`, as a run does.
+
+        Other results that are there move to `dir`/earlier/.
+        """
+        folder = Folder(user_path(os.fspath(dir)))
+        with claim(folder.path):
+            series, held = self._distinct_series, held_run(folder)
+            records = [each.record for each in series]
+            is_other = not (held and held.rows.metadata.records == records)
+            if replaces_a_run := is_other and bool(descriptions(folder)):
+                folder.hold(descriptions(folder))
+            saved = Results([store(series, self._stored_view, "", folder, replaces_a_run)])
+            folder.write({}, descriptions(folder) if replaces_a_run else ())
+            saved.write_beside(folder, plot=True)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """Internal: the rows, grouped by configuration."""
+        return pool(self._runs)
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """Internal: the summary, before it is laid out."""
+        return summarise(self.series)
+
+    @property
+    def folders(self) -> list[Path]:
+        """Internal: where the rows are stored, if anywhere."""
+        return [run.folder for run in self._runs if run.folder]
+
+    @property
+    def command(self) -> str:
+        """Internal: the command that made the first run, if it is known."""
+        return self._runs[0].rows.metadata.command
+
+    def view(self, flags: dict[str, Any]) -> FigureView:
+        """Internal: return how a figure drew these results, with the changes in `flags`."""
+        changes = {name: value for name, value in flags.items() if value is not None}
+        if "against" in changes and changes.setdefault("kind", "final") != "final":
+            raise ConfigError("--against goes with --kind final")
+        stored = dict(self._stored_view)
+        if changes.get("metric", "regret") != "regret":  # only regret is stored under each rule
+            stored["rule"] = None
+        checked(View, changes, "--")
+        return FigureView(**checked(FigureView, stored | changes, "--"))
+
+    def write_beside(self, folder: Folder, plot: bool) -> list[Path]:
+        """Internal: add the summary and plots to the rows in `folder`. Returns all its files."""
+        folder.write({SUMMARY: text(summary_csv(self.standings))})
+        files = [folder.path / name for name in (RESULTS, SUMMARY, PRIORS)]
+        return files + (self.draw(folder.path / REGRET_PLOT, folder.path) if plot else [])
+
+    def draw(self, picture: Path, folder: Path) -> list[Path]:
+        """Internal: save the usual plots, of regret as `picture` and of the priors in `folder`."""
+        from metasrm_runner.results.plotting.canvas import save
+        from metasrm_runner.results.plotting.priors import priors_figure
+
+        files, view = [], self.view({})
+        for stem, changes in view.pictures(picture.name).items():
+            files += save(self.plot(**changes), picture.with_name(stem))
+        if view.kind != "priors" and (priors := priors_figure(self.series, view)):
+            files += save(priors, folder / PRIOR_PLOT)
+        return files
+
+    def __repr__(self) -> str:
+        tables = [table.plain() for table in standings_tables(self.standings)]
+        return "\n\n".join([*tables, fill(footnote(self.standings))])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.html() for table in standings_tables(self.standings))
+        return f"{tables}<p>{html.escape(footnote(self.standings))}</p>"
+
+    @property
+    def _stored_view(self) -> dict[str, Any]:
+        views = [run.rows.metadata.view for run in self._runs]
+        return views[0] if all(view == views[0] for view in views) else {}
+
+    @property
+    def _distinct_series(self) -> list[Series]:
+        """The series, after refusing two versions of one configuration."""
+        counts = Counter(each.record.config_id for each in self.series)
+        for each in self.series:
+            if counts[each.record.config_id] > 1:
+                raise ConfigError(
+                    f"two versions of the code made {each.record.label} in these folders, so its "
+                    "rows cannot be pooled. Load them one by one, or run the older one again."
+                )
+        return self.series
+
+    @cached_property
+    def _as_one_run(self) -> Run:
+        """The only run, or else all of them pooled into one in memory."""
+        return self._runs[0] if len(self._runs) == 1 else store(self._distinct_series, {}, "", None)
+
+
+def load_results(dir: Place) -> DataFrame:
+    """Return the rows that a run stored. This is short for `Results.load(dir).rows`.
+
+    Args:
+        dir: the run's folder, which is also put in the frame's `attrs["output_dir"]`.
+    """
+    return Results.load(dir).rows

@@ -1,0 +1,192 @@
+"""One point of a sweep: checked, ready to simulate, and described for the results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.fingerprint import SIMULATION_CODE, digest
+from metasrm_runner.core.interface.algorithm import Baseline
+from metasrm_runner.core.interface.environment import Provenance
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
+from metasrm_runner.core.schema import checked
+from metasrm_runner.core.scoring import OWN_RULE, RULES
+from metasrm_runner.results.store.record import Record
+from metasrm_runner.runner.config.components import Component, Components, plugin_error
+from metasrm_runner.runner.config.limits import check_size
+from metasrm_runner.runner.config.plugins.hashing import object_hash
+from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Recommendation
+from metasrm_runner.simulate import Experiment
+
+PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
+
+
+class MismatchError(ConfigError):
+    """The environment lacks what an algorithm or a rule needs."""
+
+    def __init__(self, env: str, group: str, name: str, need: Need, problem: Problem) -> None:
+        super().__init__(f"{group}={name} needs {need.value}, which env={env} does not have.")
+        self.group, self.need, self.problem = group, need, problem
+
+
+class UnworkableError(ConfigError):
+    """Settings that are each valid cannot work together."""
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """An experiment that is ready to simulate, and the record that describes it in the results."""
+
+    experiment: Experiment
+    record: Record
+    plugin_folders: tuple[Path, ...]  # empty if every part is built in
+
+    @property
+    def notes(self) -> list[str]:
+        """How its data were read, and warnings of settings that would mislead."""
+        notes = list(self.experiment.env.data_provenance().notes)
+        base, rule = self.experiment.base, self.experiment.rule
+        if base and base.recommend == "posterior_mean" != rule:
+            notes.append(
+                f"base={self.record.base} pulls arms to learn about them, not because they are "
+                f"good, so recommend={rule} does it no justice."
+            )
+        problem, rounds = self.experiment.env.problem(), self.experiment.horizon.rounds
+        if problem.exact and rounds >= problem.arms:
+            notes.append(
+                f"Warning: {rounds} pulls cover all {problem.arms} arms, whose values are exact. "
+                "Any sensible method then finds the best, so the comparison is empty. Lower "
+                "horizon.rounds."
+            )
+        return notes
+
+    def __str__(self) -> str:
+        record = self.record
+        names = {"env": record.env, "alg": record.alg, "base": record.base} | record.swept
+        return " ".join(f"{key}={value}" for key, value in names.items() if value is not None)
+
+
+def configure(
+    tree: dict[str, Any], choices: dict[str, str], swept: list[str], components: Components
+) -> Configuration:
+    """Build and check the configuration at one point of a sweep."""
+    parts = {g: components.build(g, choices.get(g, g), tree.get(g)) for g in ("env", "alg", "base")}
+    env, alg = parts["env"], parts["alg"]
+    base = None if isinstance(alg.instance, Baseline) else parts["base"]
+    if base is None:
+        del parts["base"]
+    problem = _problem(env)
+    horizon = _horizon(tree.get("horizon"), problem)
+    rule = _rule(tree.get("recommend"), base)
+    algorithms = {group: part for group, part in parts.items() if group != "env"}
+    _check_needs(env.name, problem, algorithms, rule)
+    has_plugins = any(part.code for part in parts.values())
+    experiment = Experiment(
+        env.instance, alg.instance, base.instance if base else None, horizon, rule, has_plugins
+    )
+    check_size(experiment)
+    provenance = env.instance.data_provenance()
+    if provenance.unknown_noise and alg.instance.reads_noise_sd:
+        raise UnworkableError(
+            f"{provenance.unknown_noise}, which alg={alg.name} needs; or use alg=autometa."
+        )
+    for group, part in algorithms.items():
+        try:
+            part.instance.check(problem, horizon)
+        except ConfigError as error:
+            raise UnworkableError(str(error)) from None
+        except Exception as error:
+            raise plugin_error(f"{group}={part.name}", error) from error
+
+    record = _record(parts, problem, provenance, horizon, rule)
+    swept_values = {key: (choices | {"base": None} | record.settings).get(key) for key in swept}
+    folders = tuple(components.importer.folders) if has_plugins else ()
+    return Configuration(experiment, replace(record, swept=swept_values), folders)
+
+
+def _record(
+    parts: dict[str, Component],
+    problem: Problem,
+    provenance: Provenance,
+    horizon: Horizon,
+    rule: str,
+) -> Record:
+    """Return what the results say of a configuration, with the hashes that identify it."""
+    env, *algorithms = parts.values()
+    settings: dict[str, Any] = {group: part.name for group, part in parts.items()}
+    settings |= {f"{g}.{k}": v for g, part in parts.items() for k, v in part.settings.items()}
+    settings |= {"horizon.tasks": horizon.tasks, "horizon.rounds": horizon.rounds}
+    problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
+    return Record(
+        config_id=digest(problem_id, rule, *(part.identity for part in algorithms)),
+        # Two versions of a user's environment are two problems, and are never ranked together.
+        problem_id=digest(problem_id, object_hash(type(env.instance))) if env.code else problem_id,
+        code=digest(SIMULATION_CODE, *(part.code for part in parts.values() if part.code)),
+        label=_label(*algorithms),
+        env_label=env.label,
+        settings=settings | {"recommend": rule},
+        swept={},
+        arms=problem.arms,
+        features=problem.features,
+        data=provenance.digest,
+        arm_names=provenance.arm_names,
+        image_side=provenance.image_side,
+    )
+
+
+def _rule(chosen: Any, base: Component | None) -> str:
+    """Return the rule that the key `recommend` stands for. A baseline always has its own."""
+    rule = checked(Recommendation, {"recommend": chosen}, "")["recommend"]
+    if base is None:
+        return OWN_RULE
+    if rule == "auto" and (rule := base.instance.recommend) not in RULES:
+        wanted = f"must be one of {', '.join(RULES)}"
+        raise ConfigError(f"base={base.name}: its recommend {wanted}, got {rule!r}")
+    return rule
+
+
+def _check_needs(env: str, problem: Problem, algorithms: dict[str, Component], rule: str) -> None:
+    """Raise MismatchError if the environment lacks what an algorithm or the rule needs."""
+    for group, part in algorithms.items():
+        for need in sorted(part.instance.needs(), key=str):
+            if not problem.meets(need):
+                raise MismatchError(env, group, part.name, need, problem)
+    if rule == "most_pulled" and problem.fresh_arms:
+        raise MismatchError(env, "recommend", rule, Need.FIXED_ARMS, problem)
+
+
+def _problem(env: Component) -> Problem:
+    try:
+        problem = env.instance.problem()
+    except Exception as error:
+        raise plugin_error(f"env={env.name}", error) from error
+    if not isinstance(problem, Problem) or problem.arms < 1:
+        raise ConfigError(f"env={env.name}: problem() must return a Problem with env.arms >= 1")
+    return problem
+
+
+def _horizon(node: Any, problem: Problem) -> Horizon:
+    """Return the checked horizon. Without `tasks`, it has all of a table's tasks."""
+    if not isinstance(node, dict):
+        raise ConfigError("horizon must hold tasks and rounds; choose an option under 'defaults:'")
+    given = checked(HorizonSettings, node, "horizon.")
+    tasks = given["tasks"] or problem.tasks
+    if tasks is None:
+        raise ConfigError("horizon.tasks must be given, as this environment never runs out of them")
+    if problem.tasks is not None and tasks > problem.tasks:
+        raise ConfigError(
+            f"horizon.tasks is {tasks}, but there are only {problem.tasks} tasks to play. "
+            "horizon.tasks=null plays them all."
+        )
+    return Horizon(tasks, given["rounds"])
+
+
+def _label(alg: Component, base: Component | None = None) -> str:
+    """Return the algorithm's name in tables and plots, such as 'B-metaSRM (KG)'."""
+    if base is None:
+        return alg.label
+    if "{base}" in alg.label:
+        return alg.label.replace("{base}", base.label)
+    return alg.label if base.label == PAPERS_BASE else f"{alg.label} ({base.label})"

@@ -1,0 +1,95 @@
+"""Planning the runs behind each figure, from its YAML file and the command's overrides."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from metasrm_runner.core.errors import ConfigError, MissingDataError
+from metasrm_runner.core.schema import checked
+from metasrm_runner.results.analysis.view import FigureView, View
+from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
+from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
+from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
+from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.top_level_keys import Options
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Definition(FigureView):
+    sweeps: list[str]  # each as it would be typed after metasrm-run
+
+
+@dataclass(frozen=True)
+class FigurePlan:
+    """One figure: how it is drawn, and the runs that it needs."""
+
+    name: str
+    view: FigureView
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class FigurePlans:
+    """All the figures of one command."""
+
+    figures: list[FigurePlan]
+    unmade: dict[str, str]  # why a figure cannot be made
+    options: Options
+
+
+def plan_figures(request: Request) -> FigurePlans:
+    """Return a plan for each figure that was asked for.
+
+    An override applies wherever its key exists. Curves that it makes impossible are left out.
+    """
+    names = [word for word in request.arguments if "=" not in word]
+    sweeper = Sweeper(replace(request, arguments=[w for w in request.arguments if "=" in w]))
+    search_path = sweeper.search_path
+    chosen = dict.fromkeys(names or search_path.options("figure"))
+    defined = {name: _define(search_path.find("figure", name), sweeper) for name in chosen}
+    everywhere = [point for *_, points in defined.values() for point in points]
+    check_keys(everywhere, sweeper.overrides)
+    figures, unmade = [], {}
+    for name, (view, points) in sorted(defined.items(), key=lambda item: item[1][0].order):
+        try:
+            plan = plan_points(sweeper, points, skip_unworkable=True)
+        except MissingDataError as error:
+            unmade[name] = str(error)
+            continue
+        if plan.configurations:
+            figures.append(FigurePlan(name, replace(view, title=view.title or name), plan))
+        else:
+            unmade[name] = " ".join(plan.skipped)
+    if not figures:
+        raise ConfigError("\n".join(dict.fromkeys(unmade.values())))
+    return FigurePlans(figures, unmade, options_of(everywhere[0].tree))
+
+
+def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:
+    """Return how a figure's file says to draw it, and the points of its sweeps."""
+    content: Any = OmegaConf.to_container(load_yaml(file))
+    try:
+        given = checked(_Definition, content, "")
+        sweeps = given.pop("sweeps")
+        view = FigureView(**given)
+        for name, changes in (view.also or {}).items():
+            if not (re.fullmatch(r"\w+", str(name)) and isinstance(changes, dict)):
+                raise ConfigError(
+                    "also must map plain names to changes, as in {late: {kind: per_task}}"
+                )
+            checked(View, changes, f"also.{name}.")
+        if view.best_of and not view.best_of.startswith(("alg.", "base.")):
+            raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
+        parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps]
+        for own in parsed:
+            check_keys(sweeper.expand(own))
+    except ValueError as error:
+        raise ConfigError(f"{file}: {error}") from None
+    points = [point for own in parsed for point in sweeper.expand([*own, *sweeper.overrides])]
+    return view, points

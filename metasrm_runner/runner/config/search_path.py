@@ -1,0 +1,128 @@
+"""The YAML files on offer: the built-in ones, and those in a user's --config-dir."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.tables.files import MEGABYTE, decode, detect_encoding, read_bytes
+
+_PACKAGE = Path(__file__).parents[2]
+BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+GROUPS = ("env", "alg", "base", "horizon")
+SUFFIXES = (".yaml", ".yml")
+
+
+def yaml_files(folder: Path) -> list[Path]:
+    """Return a folder's YAML files in order, without hidden ones."""
+    if not folder.is_dir():
+        return []
+    return sorted(
+        file
+        for file in folder.iterdir()
+        if file.suffix.lower() in SUFFIXES and not file.name.startswith(".") and file.is_file()
+    )
+
+
+def read_text(file: Path) -> str:
+    content = read_bytes(file, 10 * MEGABYTE)
+    return decode(content, detect_encoding(content), file, "Save it as UTF-8.")
+
+
+def user_path(text: str | Path) -> Path:
+    """Return a path that the user typed, with the ~ that a shell leaves in key=~/x expanded."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:  # the locale is ASCII, but names on disk are UTF-8 all the same
+        text = os.fsdecode(str(text).encode(errors="surrogateescape"))
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:  # ~name of no user: an ordinary file name
+        return Path(text)
+
+
+@dataclass(frozen=True)
+class SearchPath:
+    """The folders in which a group's options are looked up."""
+
+    added: tuple[Path, ...] = ()  # by --config-dir
+    leading: tuple[Path, ...] = ()  # by --config-path or hydra.searchpath: these replace our files
+
+    @classmethod
+    def with_folders(
+        cls, added: Iterable[str | Path], leading: Iterable[str | Path] = ()
+    ) -> SearchPath:
+        """Return the files on offer with the user's folders among them.
+
+        Hydra would ignore an added file that has the name of another, so that is refused.
+        """
+        first = _folders(leading, "--config-path")
+        last = tuple(folder for folder in _folders(added, "--config-dir") if folder not in first)
+        search_path = cls(last, first)
+        for group in ("", *GROUPS, "figure"):
+            search_path.options(group)
+        return search_path
+
+    @property
+    def user_folders(self) -> tuple[Path, ...]:
+        return *self.leading, *self.added
+
+    @property
+    def folders(self) -> tuple[Path, ...]:
+        return *self.leading, BUILT_IN, *self.added
+
+    def is_group(self, name: str) -> bool:
+        return name != "figure" and any(yaml_files(folder / name) for folder in self.folders)
+
+    def options(self, group: str) -> dict[str, Path]:
+        """Return the file of each of a group's options, by name."""
+        options: dict[str, Path] = {}
+        files = (file for folder in (BUILT_IN, *self.added) for file in yaml_files(folder / group))
+        for file in files:
+            if (other := options.setdefault(file.stem, file)) != file:
+                taken = f"the built-in {file.stem}" if other.is_relative_to(BUILT_IN) else other
+                raise ConfigError(
+                    f"{file} has the same name as {taken}, and would be ignored. Rename it. "
+                    f"To build on the other, start with 'defaults: [{file.stem}, _self_]'."
+                )
+        for folder in reversed(self.leading):
+            options |= {file.stem: file for file in yaml_files(folder / group)}
+        return options
+
+    def top_level(self, name: str) -> Path:
+        """Return the file that --config-name stands for: an option, or any file by its path."""
+        stem = name.removesuffix(".yaml").removesuffix(".yml")
+        if stem not in self.options(""):
+            for folder, suffix in product((*self.user_folders, Path()), SUFFIXES):
+                if (place := folder / user_path(stem + suffix)).is_file():
+                    return place.resolve()
+        return self.find("", stem)
+
+    def find(self, group: str, option: str) -> Path:
+        """Return an option's file, or raise an error that says where a misplaced one belongs."""
+        options = self.options(group)
+        if option in options:
+            return options[option]
+        hint = suggest(option, options)
+        for folder in self.user_folders:
+            for stray in folder.glob("*"):
+                if group and stray.stem == option and stray.suffix.lower() in SUFFIXES:
+                    hint = f"Move {stray} into {folder / group}."
+            for misnamed in (folder / group).glob("*.*"):
+                if misnamed.name.startswith(f"{option}.") and misnamed.suffix != ".py":
+                    hint = f"Rename {misnamed} to {option}.yaml."
+        raise ConfigError(f"{group or '--config-name'}={option} is not an option. {hint}")
+
+
+def _folders(names: Iterable[str | Path], flag: str) -> tuple[Path, ...]:
+    """Return the folders that a flag names, each once and by its full path."""
+    paths = [user_path(name) for name in names]
+    for path in paths:
+        if not path.is_dir():
+            raise ConfigError(f"{flag}: {path} is not a folder")
+    found = dict.fromkeys(path.resolve() for path in paths)
+    return tuple(path for path in found if path != BUILT_IN.resolve())

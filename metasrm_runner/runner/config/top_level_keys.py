@@ -1,0 +1,48 @@
+"""The top-level keys: which seeds run, where, and on how many workers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.keys import Between, Count, Index, Positive
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys that are the same throughout a sweep. None of them changes a seed's rows."""
+
+    seeds: Count
+    first_seed: Index
+    output_dir: Path | None
+    plot: bool
+    jobs: Annotated[int, Between(-1, 4096, "from 1 to 4096, or null for all cores")] | None
+    block_size: Count | None
+    backend: Literal["local", "dask"]
+    scheduler: str | None
+    worker_timeout: Positive
+
+    def __post_init__(self) -> None:
+        if self.jobs == 0:
+            raise ConfigError("jobs must be from 1 to 4096, or null for all cores, got 0")
+        if self.scheduler and self.backend != "dask":
+            raise ConfigError("scheduler needs backend=dask")
+
+    @property
+    def seed_range(self) -> range:
+        return range(self.first_seed, self.first_seed + self.seeds)
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The schema of the key `recommend`, which may be swept."""
+
+    recommend: Literal["auto", "proportional", "most_pulled", "posterior_mean"]
+
+
+@dataclass(frozen=True)
+class HorizonSettings:
+    """The schema of the group `horizon`. Without `tasks`, all of a table's tasks are played."""
+
+    tasks: Count | None
+    rounds: Count

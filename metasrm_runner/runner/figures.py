@@ -1,0 +1,128 @@
+"""metasrm-figures: every figure, the data behind it, and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from metasrm_runner.core.console import report
+from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.paper.claims import CLAIMS
+from metasrm_runner.paper.measured import Figures
+from metasrm_runner.paper.report import Exhibit, render_report
+from metasrm_runner.paper.verdict import Finding, judge
+from metasrm_runner.results.analysis.growth import growths
+from metasrm_runner.results.analysis.view import FigureView
+from metasrm_runner.results.results import Results
+from metasrm_runner.results.store.atomic import text
+from metasrm_runner.results.store.folder import Folder
+from metasrm_runner.results.store.lock import claim
+from metasrm_runner.results.store.paths import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
+from metasrm_runner.results.store.reading import Run
+from metasrm_runner.runner.config.figures import FigurePlans
+from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.execution import (
+    Destination,
+    Executed,
+    raise_failures,
+    resumable,
+    runner_for,
+    simulate,
+)
+from metasrm_runner.runner.sweep.failure import Failure
+
+REPORT = "report.html"
+
+
+def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list[Finding]]:
+    """Simulate, draw and judge the figures, and return their files and the claims' verdicts.
+
+    The report covers every figure in the folder, also those of earlier commands.
+    """
+    folder = plans.options.output_dir or OUTPUTS / "figures"
+    command = request.command("metasrm-figures", folder)
+    for name, reason in plans.unmade.items():
+        report(f"Not made: {name}. {reason}")
+    with resumable(Destination(folder, command)), claim(folder):
+        made, failures = _simulate_and_draw(request, plans, folder, command)
+        skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
+        held = sorted(_held(folder, made), key=lambda each: (each[1].view({}).order, each[0]))
+        exhibits = [
+            _exhibit(folder, name, results, plans.options.plot, skipped.get(name, ()))
+            for name, results in held
+        ]
+        findings = judge(CLAIMS, Figures({name: results.series for name, results in held}))
+        unmade = {name: why for name, why in plans.unmade.items() if name not in dict(held)}
+        Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
+    raise_failures(failures, None, command)
+    if asked := sorted(plans.unmade.keys() & {*request.arguments}):
+        raise RunError(f"{', '.join(asked)} could not be made; the rest is in {folder / REPORT}")
+    pictures = [picture for each in exhibits if each.name in made for picture in each.pictures]
+    return [*pictures, folder / REPORT], findings
+
+
+def _simulate_and_draw(
+    request: Request, plans: FigurePlans, folder: Path, command: str
+) -> tuple[dict[str, Results], dict[str, Failure]]:
+    """Return the figures' results and the failures.
+
+    A second thread stores and draws each figure while the workers simulate the next.
+    """
+
+    def store_and_draw(write_results: Callable[[], Executed], data: Path) -> Executed:
+        executed = write_results()
+        if executed.results and plans.options.plot:
+            executed.results.draw(data, data)
+        return executed
+
+    pending = {}
+    with runner_for(plans.figures[0].plan, request) as runner, ThreadPoolExecutor(1) as artist:
+        for figure in plans.figures:
+            data = folder / figure.name
+            retired = artist.submit(_retire, Folder(folder), figure.name, figure.view)
+            destination = Destination(data, command, view=figure.view, is_figure=True)
+            write_results = simulate(runner, figure.plan, destination)
+            pending[figure.name] = retired, artist.submit(store_and_draw, write_results, data)
+    made = {}
+    failures: dict[str, Failure] = {}
+    for name, (retired, drawn) in pending.items():
+        retired.result()
+        failures |= drawn.result().failures
+        if results := drawn.result().results:
+            made[name] = results
+    return made, failures
+
+
+def _retire(folder: Folder, name: str, view: FigureView) -> None:
+    """Remove a figure's old pictures, so that none of them outlives its rows."""
+    old = (stem + suffix for stem in view.pictures(name) for suffix in PICTURE_SUFFIXES)
+    folder.write({}, list(filter(folder.is_ours, old)))
+
+
+def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results]]:
+    """Yield the figures that were just made, and then any others that the folder holds."""
+    yield from made.items()
+    for file in folder.glob(f"*/{RESULTS}"):
+        if file.parent.name not in made:
+            try:
+                results = Results([Run.open(file.parent)])
+                if results.view({}).title:  # a figure's, and not a plain run's
+                    yield file.parent.name, results
+            except ConfigError as error:
+                report(f"Left out of the report: {error}")
+
+
+def _exhibit(
+    folder: Path, name: str, results: Results, plot: bool, skipped: Sequence[str]
+) -> Exhibit:
+    """Return a figure's part of the report, after drawing any of its pictures that are missing."""
+    view = results.view({})
+    pictures = [folder / f"{stem}.png" for stem in view.pictures(name)]
+    if plot and not all(Folder(folder).is_ours(each.name) for each in pictures):
+        results.draw(folder / name, folder / name)  # they are gone, or may show something else
+    if any(each.record.arm_names and not each.record.features for each in results.series):
+        pictures.append(folder / name / f"{PRIOR_PLOT}.png")
+    pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
+    slopes = growths(results.series, view.rule) if view.kind == "growth" else []
+    return Exhibit(name, view, results.command, pictures, results.standings, slopes, skipped)

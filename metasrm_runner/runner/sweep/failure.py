@@ -1,0 +1,57 @@
+"""Why a block failed, in a form that crosses between processes with its traceback."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import traceback
+import types
+from dataclasses import dataclass
+from typing import Any
+
+from metasrm_runner.core.interface.referee import RuleError, role_of
+from metasrm_runner.runner.config.plugins.pickling import dumps, place_of
+
+Frame = tuple[str, int, str]  # file, line and function
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A message for the user, and the exception behind it if there is one."""
+
+    message: str
+    error: BaseException | None = None
+
+    @classmethod
+    def of(cls, error: BaseException) -> Failure:
+        """Describe an error by the part that was running, and by the user's last line in it."""
+        if isinstance(error, RuleError):
+            return cls(str(error), error)
+        frames = traceback.walk_tb(error.__traceback__)
+        roles = (role_of(frame.f_locals.get("self")) for frame, _ in frames)
+        who = next((f"{role} raised " for role in roles if role), "")
+        return cls(f"{who}{type(error).__name__}: {error} ({place_of(error)})", error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.error is None:
+            return Failure, (self.message,)
+        walked = traceback.walk_tb(self.error.__traceback__)
+        frames = [(frame.f_code.co_filename, line, frame.f_code.co_name) for frame, line in walked]
+        try:
+            pickled = dumps(self.error)
+        except Exception:  # it holds something that cannot travel
+            pickled = b""
+        return _rebuild, (self.message, pickled, frames)
+
+
+def _rebuild(message: str, pickled: bytes, frames: list[Frame]) -> Failure:
+    """Return the failure in the receiving process, with a traceback made of its `frames`."""
+    try:
+        error = pickle.loads(pickled)
+    except Exception:  # as for a class whose constructor takes other arguments than it keeps
+        error = RuntimeError(message)
+    trail = None
+    for file, line, function in reversed(frames):  # stand-ins, which print as the real ones would
+        code = compile("\n" * (line - 1) + "here()", file, "eval").replace(co_name=function)
+        trail = types.TracebackType(trail, eval(code, {"here": sys._getframe}), -1, line)
+    return Failure(message, error.with_traceback(trail))

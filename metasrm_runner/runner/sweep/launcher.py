@@ -1,0 +1,128 @@
+"""Running blocks through a Hydra launcher, whose jobs store them in a shared folder."""
+
+from __future__ import annotations
+
+import threading
+import traceback
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import read_write
+
+from metasrm_runner.results.store.blocks import BlocksOnDisk
+from metasrm_runner.runner.config.hydra_adapter.compose import Launcher
+from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.sweep.failure import Failure
+from metasrm_runner.runner.sweep.job import Jobs
+from metasrm_runner.runner.sweep.local import worker_count
+from metasrm_runner.runner.sweep.schedule import Schedule
+from metasrm_runner.runner.sweep.work import Block, Outcome, UnsendableError
+
+MOST_JOBS = 100  # well below the 1,001 that Slurm allows in an array by default
+_POLL_SECONDS = 0.5
+_QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
+
+
+class LauncherExecutor:
+    """Runs blocks as a launcher's jobs. It watches their folder, since a launcher says nothing."""
+
+    def __init__(self, launcher: Launcher, output_dir: Path, options: Options) -> None:
+        self._launcher, output_dir = launcher, output_dir.resolve()
+        logs = output_dir / "launcher" / uuid.uuid4().hex[:8]
+        workers = worker_count(options.jobs or 1)
+        self._jobs = Jobs(output_dir, logs, options.seed_range, workers, options.block_size)
+        self._errors: dict[int, BaseException] = {}
+
+    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        """Launch the jobs, and yield an outcome whenever more seeds or a failure are on disk."""
+        waiting = {i: sum(map(len, parts)) for i, parts in enumerate(schedule.missing) if parts}
+        shares = [list(waiting)[first::MOST_JOBS] for first in range(min(len(waiting), MOST_JOBS))]
+        job_of = {index: job for job, share in enumerate(shares) for index in share}
+        for job, share in enumerate(shares):
+            try:
+                self._jobs.hand_out(job, {i: schedule.configurations[i] for i in share})
+            except UnsendableError as error:
+                self._errors[job] = error
+        sent = [job for job in range(len(shares)) if job not in self._errors]
+        thread = threading.Thread(target=self._see_through, args=(sent,), daemon=True)
+        thread.start()
+        is_running = True
+        while is_running:
+            thread.join(_POLL_SECONDS)
+            is_running = thread.is_alive()
+            for index, count in list(waiting.items()):
+                failure = self._jobs.failure(job_of[index], index)
+                store = BlocksOnDisk(self._jobs.output_dir, schedule.configurations[index].record)
+                waiting[index] = left = sum(map(len, store.missing(self._jobs.seeds)))
+                if left < count:
+                    yield Outcome(Block(index, range(count - left)))
+                if left and (failure or not is_running):
+                    failure = failure or self._unfinished(job_of[index])
+                    yield Outcome(Block(index, range(0)), failure=failure)
+                if failure or not left:
+                    del waiting[index]
+
+    def _see_through(self, jobs: list[int]) -> None:
+        """Launch the jobs and wait for them all, though a launcher raises at the first to die."""
+        while jobs:
+            try:
+                self._launch(jobs)
+                return
+            except Exception as error:
+                if handles := _handles(error, len(jobs)):  # submitit: they run on
+                    self._await(dict(zip(jobs, handles, strict=True)))
+                    return
+                left = [job for job in jobs if not self._jobs.has_ended(job)]
+                in_flight = [job for job in left if self._jobs.has_started(job)]
+                if len(jobs) == 1 or not in_flight:
+                    self._errors |= dict.fromkeys(left, error)
+                    return
+            for job in in_flight:  # joblib: they died together. Alone, only the culprit does
+                self._see_through([job])
+            jobs = [job for job in left if job not in in_flight]
+
+    def _await(self, handles: dict[int, Any]) -> None:
+        for job, handle in handles.items():
+            try:
+                handle.results()
+            except Exception as error:
+                self._errors[job] = error
+
+    def _launch(self, jobs: list[int]) -> None:
+        """Hand some jobs to Hydra's launcher, which returns when they have all ended."""
+        folder = QuotedString(str(self._jobs.logs), Quote.single).with_quotes()
+        own = [*_QUIET, f"hydra.sweep.dir={folder}", "hydra.job.chdir=false"]
+        composer, groups = self._launcher
+        config = composer.config([*groups, *own])
+        if config.hydra.job.name == "UNKNOWN_NAME":  # Hydra would take it from its own main()
+            with read_write(config.hydra.job):
+                config.hydra.job.name = "metasrm-run"
+        context = HydraContext(composer.loader, Callbacks(config))
+        launcher = Plugins.instance().instantiate_launcher(context, self._jobs, config)
+        launcher.launch([[*groups, f"+job={job}"] for job in jobs], initial_job_idx=jobs[0])
+
+    def _unfinished(self, job: int) -> Failure:
+        """Return the failure of a job that ended without a word, from the launcher's error."""
+        error = self._errors.get(job)
+        lines = str(error or "it stored nothing").strip().splitlines() or [repr(error)]
+        cause = " ".join(lines if len(lines) < 4 else [*lines[:2], "…", lines[-1]])
+        return Failure(f"its job did not finish: {cause} (see {self._jobs.logs})", error)
+
+
+def _handles(error: Exception, count: int) -> list[Any]:
+    """Return submitit's handles on its jobs, from the frame in which its launcher raised.
+
+    Hydra's interface gives no other way to them. Without them, one dead job would end the wait for
+    all the others, or have them submitted twice.
+    """
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        jobs = frame.f_locals.get("jobs")
+        if isinstance(jobs, list) and len(jobs) == count and hasattr(jobs[0], "results"):
+            return jobs
+    return []

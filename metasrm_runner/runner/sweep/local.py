@@ -1,0 +1,131 @@
+"""Running blocks of seeds on this machine's cores, in threads or in processes."""
+
+from __future__ import annotations
+
+import gc
+import os
+import queue
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from metasrm_runner.core.console import protect_streams
+from metasrm_runner.runner.config.check import Configuration
+from metasrm_runner.runner.config.plugins.importing import importing_from
+from metasrm_runner.runner.sweep.executor import Workers
+from metasrm_runner.runner.sweep.failure import Failure
+from metasrm_runner.runner.sweep.schedule import Schedule
+from metasrm_runner.runner.sweep.work import Block, Outcome, Parcel, run_block, run_parcel
+from metasrm_runner.simulate import Experiment
+
+# A worker process takes about a second to start. Threads start at once, and the kernels release
+# the GIL, but the loop over tasks and a plug-in's Python do not.
+_WORTH_PROCESSES_SECONDS = 3.0
+_DIED = "its worker process died twice; it may have run out of memory"
+
+
+def worker_count(jobs: int | None) -> int:
+    """Return the number of workers that the key `jobs` stands for."""
+    from joblib import cpu_count
+
+    return cpu_count() if jobs is None or jobs == -1 else jobs
+
+
+class _Ended(NamedTuple):
+    """A block that has come back from a process, with all that is needed to try it again."""
+
+    future: Any
+    process: Any
+    block: Block
+    parcel: Parcel
+    is_retry: bool
+
+
+class LocalWorkers(Workers):
+    """Runs blocks here. Each process is a pool of its own, so its death costs just one block."""
+
+    def __init__(self, jobs: int | None, always_in_processes: bool = False) -> None:
+        self.count = worker_count(jobs)
+        self._uses_processes = always_in_processes
+        self._processes: list[Any] = []
+        self._idle: list[Any] = []
+        self._ended: queue.SimpleQueue[Outcome | _Ended] = queue.SimpleQueue()
+        self._here: tuple[Block, Configuration] | None = None
+
+    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+        with threadpool_limits(1):
+            yield from super().run(schedule)
+
+    def submit(self, block: Block, schedule: Schedule) -> None:
+        """Start a block in a process, in a thread if the run is short, or else in `wait`."""
+        configuration = schedule.configurations[block.configuration]
+        experiment = configuration.experiment
+        is_long = schedule.seconds_left() > _WORTH_PROCESSES_SECONDS
+        self._uses_processes |= self.count > 1 and (is_long or experiment.has_plugins)
+        if self._uses_processes:
+            self._to_process(block, self.parcel(configuration), is_retry=False)
+        elif self.count > 1:
+            threading.Thread(target=self._in_thread, args=(block, experiment), daemon=True).start()
+        else:
+            self._here = block, configuration
+
+    def wait(self) -> Outcome:
+        """Return the next outcome. A block whose process has died is tried once more."""
+        if self._here:  # in the caller's own thread, where Ctrl-C and breakpoint() work
+            (block, configuration), self._here = self._here, None
+            with importing_from(configuration.plugin_folders):
+                return run_block(block, configuration.experiment)
+        while not isinstance(ended := self._ended.get(), Outcome):
+            if (error := ended.future.exception()) is None:
+                self._idle.append(ended.process)
+                return ended.future.result()
+            self._processes.remove(ended.process)
+            ended.process.shutdown(wait=False)
+            if ended.is_retry:
+                return Outcome(ended.block, failure=Failure(_DIED, error))
+            self._to_process(ended.block, ended.parcel, is_retry=True)
+        return ended
+
+    def close(self) -> None:
+        for process in self._processes:
+            with suppress(Exception):
+                process.shutdown(kill_workers=True)
+
+    def _in_thread(self, block: Block, experiment: Experiment) -> None:
+        self._ended.put(run_block(block, experiment))
+
+    def _to_process(self, block: Block, parcel: Parcel, is_retry: bool) -> None:
+        """Give a block to an idle process, or to a new one."""
+        from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+        if not self._idle:
+            self._idle.append(ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),)))
+            self._processes.append(self._idle[0])
+        process = self._idle.pop()
+        try:
+            future = process.submit(run_parcel, block, parcel)
+        except BrokenProcessPool:  # it died while idle
+            self._to_process(block, parcel, is_retry)
+        else:
+            ended = _Ended(future, process, block, parcel, is_retry)
+            future.add_done_callback(lambda _: self._ended.put(ended))
+
+
+def _prepare(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    protect_streams()
+    gc.set_threshold(50_000)  # Numba makes many objects that last, and they are slow to go through
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,120 @@
+"""A block of seeds, and what a worker does with one."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import random
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from metasrm_runner.core.errors import RunError
+from metasrm_runner.core.fingerprint import SIMULATION_CODE, code_on_disk
+from metasrm_runner.core.numerics.jit import seconds_compiling
+from metasrm_runner.runner.config.check import Configuration
+from metasrm_runner.runner.config.plugins.pickling import dumps
+from metasrm_runner.runner.sweep.failure import Failure
+from metasrm_runner.simulate import Experiment, simulate
+
+_GLOBAL_RANDOMNESS = (
+    "it draws from np.random or random, so a seed gives other rows each time. Draw from the rng "
+    "that it is given."
+)
+
+
+class UnsendableError(RunError):
+    """A configuration cannot be pickled, so no worker process can run it."""
+
+
+class Block(NamedTuple):
+    """Some consecutive seeds of one configuration, which are simulated and stored together."""
+
+    configuration: int  # its place in the plan
+    seeds: range
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What running a block gave: its arrays or its failure, and the time that it took."""
+
+    block: Block
+    arrays: dict[str, Any] | None = None  # None after a failure, or if the worker stored them
+    failure: Failure | None = None
+    seconds: float = 0.0
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """All that a worker needs, data and plug-ins included: it may share no file system with us."""
+
+    code: str  # that the command hashed, and will store the rows under
+    folders: list[str]
+    working_folder: str
+    pickled: bytes
+
+    @classmethod
+    def of(cls, content: Any, configurations: Sequence[Configuration]) -> Parcel:
+        """Pack `content`, with the code of any plug-ins among these configurations."""
+        folders = {str(folder): None for each in configurations for folder in each.plugin_folders}
+        try:
+            pickled = dumps(content) if folders else pickle.dumps(content)
+        except Exception as error:
+            raise UnsendableError(
+                f"it cannot be pickled for the workers: {error}. jobs=1 runs it in this process."
+            ) from None
+        return cls(SIMULATION_CODE, list(folders), str(Path.cwd()), pickled)
+
+    def open(self) -> Any:
+        """Return the content, unless this worker has other sources than the command had.
+
+        They are hashed again after unpickling, which may import more of them.
+        """
+        sys.path.extend(folder for folder in self.folders if folder not in sys.path)
+        sys.dont_write_bytecode |= bool(self.folders)  # it could hide a quick edit of a plug-in
+        if self.code == SIMULATION_CODE:
+            modules = len(sys.modules)
+            content = pickle.loads(self.pickled)
+            if len(sys.modules) == modules or self.code == code_on_disk():
+                return content
+        raise RunError("a worker has another version of metasrm-runner than the command had")
+
+
+def run_block(block: Block, experiment: Experiment) -> Outcome:
+    """Simulate a block, and return its rows or whatever it raised.
+
+    The caller must hold BLAS to one thread, since its rounding depends on the number of threads.
+    """
+    started = time.perf_counter() - seconds_compiling()
+    before = experiment.has_plugins and _global_random_state()
+    try:
+        arrays = simulate(experiment, block.seeds)
+    except (Exception, SystemExit) as error:
+        return Outcome(block, failure=Failure.of(error))
+    warning = _GLOBAL_RANDOMNESS if before and before != _global_random_state() else ""
+    seconds = time.perf_counter() - seconds_compiling() - started
+    return Outcome(block, arrays, None, seconds, warning)
+
+
+def run_parcel(block: Block, parcel: Parcel) -> Outcome:
+    """Unpack a configuration in a worker process, and run one block of it."""
+    with suppress(OSError):  # for a plug-in's relative paths, if this machine has the folder
+        os.chdir(parcel.working_folder)
+    try:
+        experiment = parcel.open()
+    except Exception as error:
+        return Outcome(block, failure=Failure(f"a worker could not load it: {error}", error))
+    with threadpool_limits(1):
+        return run_block(block, experiment)
+
+
+def _global_random_state() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))

@@ -1,0 +1,154 @@
+"""Putting a table's entries in order, so that the order of its rows and columns does not matter."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.fingerprint import digest
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.envs.holes import largest_complete
+from metasrm_runner.tables import limits
+from metasrm_runner.tables.entries import Entries, in_order
+from metasrm_runner.tables.measurements import Measurements
+from metasrm_runner.tables.names import listed
+from metasrm_runner.tables.settings import Settings, name_of
+
+_BACKTEST = "metasrm-suggest --backtest plays each task on the arms that it has."
+
+
+@dataclass(frozen=True)
+class Arranged:
+    """A table whose tasks and arms are numbered in sorted order."""
+
+    tasks: tuple[str, ...]
+    arms: tuple[str, ...]
+    measurements: Measurements  # higher is better
+    notes: tuple[str, ...]
+    settings: Mapping[str, Settings] = field(default_factory=dict)  # by arm, if there are features
+
+    def noting(self, note: str) -> Arranged:
+        return replace(self, notes=(*self.notes, note))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the table's content.
+
+        It takes the arms in code-point order, because released config_ids rest on that.
+        """
+        order = sorted(range(len(self.arms)), key=self.arms.__getitem__)
+        table = self.measurements.take(np.arange(len(self.tasks)), np.array(order))
+        names = repr((self.tasks, tuple(sorted(self.arms))))
+        trials = [] if table.trials is None else [table.trials.tobytes()]
+        settings = [name_of(self.settings[arm]) for arm in sorted(self.arms) if self.settings]
+        return digest(table.rewards.tobytes(), table.counts.tobytes(), names, *trials, *settings)
+
+
+def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False) -> Arranged:
+    """Return the entries sorted by task and arm, with signs turned so that higher is better.
+
+    With `failures_leave_holes`, a pair whose every run failed counts as not measured, and is left
+    for `completed` to deal with.
+    """
+    tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
+    if len(tasks) * len(arms) > limits.MOST_CELLS:
+        raise ConfigError(
+            f"{len(tasks):,} tasks × {len(arms):,} arms is above the limit of "
+            f"{limits.MOST_CELLS:,} pairs. Do env.task_column and env.arm_column name the right "
+            "columns?"
+        )
+    pairs = entries.tasks.places_in(tasks) * len(arms) + entries.arms.places_in(arms)
+    measured = ~np.isnan(entries.rewards)
+    if failures_leave_holes:
+        measured &= np.isin(pairs, pairs[np.isfinite(entries.rewards)])
+    pairs = pairs[measured]
+    rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
+    rewards = with_failures(rewards, pairs // len(arms), len(tasks))
+    if entries.trials is None:
+        measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
+    else:
+        rates = np.clip(rewards, *rate_bounds(minimize))
+        trials = np.nan_to_num(entries.trials[measured], nan=1)
+        measurements = Measurements.of_rates(pairs, rates, trials, (len(tasks), len(arms)))
+    notes = (*entries.notes, *look_alikes(tasks, arms))
+    return Arranged(tuple(tasks), tuple(arms), measurements, notes, entries.settings)
+
+
+def rate_bounds(minimize: bool) -> tuple[float, float]:
+    """Return the range of a share of successes, once a loss has had its sign turned."""
+    return (-1, 0) if minimize else (0, 1)
+
+
+def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
+    """Return the rewards with each failure as far below its task's worst as the best is above it.
+
+    An arm that fails more often than not then ranks below every arm that never does.
+    """
+    if not (has_failed := np.isinf(rewards)).any():
+        return rewards
+    worst, best = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(worst, tasks[~has_failed], rewards[~has_failed])
+    np.maximum.at(best, tasks[~has_failed], rewards[~has_failed])
+    worst, best = np.nan_to_num([worst, best], posinf=0.0, neginf=0.0)  # where every run failed
+    gaps = np.where(best > worst, best - worst, np.where(worst != 0, np.abs(worst), 1.0))
+    return np.where(has_failed, (worst - gaps)[tasks], rewards)
+
+
+def look_alikes(tasks: Sequence[str], arms: Sequence[str]) -> Iterator[str]:
+    """Yield a warning if some names differ only in case, in width or by a full stop."""
+    for role, names in (("tasks", tasks), ("arms", arms)):
+        alike = defaultdict(list)
+        for name in names:
+            alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+        if twins := [name for group in alike.values() if len(group) > 1 for name in group]:
+            yield f"Warning: these look alike, but count as different {role}: {listed(twins)}"
+
+
+def completed(table: Arranged, missing: str, source: object, has_history: bool) -> Arranged:
+    """Return the table with every arm measured in every task, as a replay needs."""
+    present = table.measurements.counts > 0
+    if not present.any():
+        raise ConfigError(f"{source} has no measurements")
+    if present.all():
+        return table
+    lack = f"{(~present).sum():,} of {present.size:,} pairs of task and arm have no measurement"
+    if missing == "error":
+        task, arm = np.argwhere(~present)[0]
+        raise ConfigError(
+            f"{source} has no measurement of arm {table.arms[arm]!r} in task "
+            f"{table.tasks[task]!r}; {lack}. Check the spelling, or set env.missing=drop or "
+            "env.missing=worst."
+        )
+    if missing == "worst":
+        table = _kept(table, present.any(axis=1), np.ones(len(table.arms), bool))
+        table = replace(table, measurements=table.measurements.filled_with_worst())
+        return table.noting(f"  {lack}. Each got its task's worst value.")
+    table = table.noting(f"  {lack}.")
+    table = _kept(table, *largest_complete(present))
+    if len(table.tasks) < 2 <= len(present) and (table.settings or has_history):
+        raise ConfigError(
+            f"a replay needs the same arms in every task, but no two of the {len(present):,} tasks "
+            f"in {source} share two arms. {_BACKTEST}"
+        )
+    if has_history:
+        table = table.noting(f"  {_BACKTEST}")
+    kept = f"  Kept {len(table.arms):,} arms in {len(table.tasks):,} tasks (see env.missing)."
+    return table.noting(kept)
+
+
+def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
+    """Return the table with only the tasks and arms in two masks, and notes on the rest."""
+    notes, kept = list(table.notes), []
+    for role, names, mask in (("tasks", table.tasks, tasks), ("arms", table.arms, arms)):
+        kept.append(tuple(name for name, is_kept in zip(names, mask, strict=True) if is_kept))
+        if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
+            notes.append(f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}")
+    measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
+    return Arranged(kept[0], kept[1], measurements, tuple(notes), table.settings)

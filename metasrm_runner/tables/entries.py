@@ -1,0 +1,105 @@
+"""Measurements as they were read: in any order, and perhaps with holes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.tables.grid import Labels
+from metasrm_runner.tables.names import as_key, listed
+from metasrm_runner.tables.settings import Settings
+
+SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
+_NUMBERS = ("rewards", "trials", "errors")  # the fields with a number for each entry
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A task, an arm and a reward for each cell of a table that could hold a measurement."""
+
+    tasks: Labels
+    arms: Labels
+    rewards: Floats  # as written; NaN where nothing was measured, and infinite where a run failed
+    trials: Floats | None = None  # of which each reward is the share of successes
+    errors: Floats | None = None  # each reward's standard error
+    notes: tuple[str, ...] = ()  # how they were read, for the user
+    features: tuple[str, ...] = ()
+    settings: dict[str, Settings] = field(default_factory=dict)  # by arm, if there are features
+
+    @classmethod
+    def none(cls, arms: Sequence[str] = ()) -> Entries:
+        """Return a table without rows, which may still name some arms."""
+        no_rows = np.empty(0, np.int64)
+        return cls(Labels(no_rows, []), Labels(no_rows, list(arms)), np.empty(0))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Entries]) -> Entries:
+        """Return the entries of several files as those of one table."""
+
+        def numbers(name: str) -> Any:
+            columns = [getattr(part, name) for part in parts]
+            return None if columns[0] is None else np.concatenate(columns)
+
+        return cls(
+            Labels.joined([part.tasks for part in parts]),
+            Labels.joined([part.arms for part in parts]),
+            **{name: numbers(name) for name in _NUMBERS},
+            notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            features=parts[0].features,
+            settings={arm: each for part in parts for arm, each in part.settings.items()},
+        )
+
+    def where(self, is_kept: Any) -> Entries:
+        """Return the entries that a mask keeps, without the names that none of them has."""
+        numbers = {name: getattr(self, name) for name in _NUMBERS}
+        kept: Any = {name: each[is_kept] for name, each in numbers.items() if each is not None}
+        return replace(self, tasks=self.tasks.where(is_kept), arms=self.arms.where(is_kept), **kept)
+
+    def noting(self, *notes: str) -> Entries:
+        return replace(self, notes=self.notes + notes)
+
+    def without_margins(self) -> Entries:
+        """Return the entries without the row and the column that a pivot table sums up in."""
+        for name in set(self.tasks.names) & set(self.arms.names):
+            if as_key(name) in {"all", *SUMMARIES}:
+                is_kept = ~(self.tasks.are(name) | self.arms.are(name))
+                what = f"the task and the arm called {name}, which sum up the others"
+                return self.where(is_kept).noting(f"Warning: dropped {what}.")
+        return self
+
+    def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
+        """Return the notes, after some lines on what was understood and what was passed over."""
+        is_empty, has_failed = np.isnan(self.rewards), np.isinf(self.rewards)
+        lines = [
+            f"{source}: {np.count_nonzero(~is_empty):,} measurements of {len(self.arms.names):,} "
+            f"arms in {len(self.tasks.names):,} tasks, read {reading}. "
+            f"{'Lower' if minimize else 'Higher'} is better.",
+            f"  Tasks: {_first_few(sorted(self.tasks.names))}",
+            f"  Arms: {_first_few(in_order(self.arms.names))}",
+        ]
+        if is_empty.any():
+            dropped = f"Dropped {is_empty.sum():,} cells with no number"
+            lines.append(f"  {dropped}: {self._by_arm(is_empty)}")
+        if has_failed.any():
+            failed = f"{has_failed.sum():,} failed runs count against their arms"
+            lines.append(f"Warning: {failed}: {self._by_arm(has_failed)}")
+        return *lines, *self.notes
+
+    def _by_arm(self, mask: Any) -> str:
+        """Return words for how many of the entries in a mask each arm has, the most first."""
+        counts = np.bincount(self.arms.codes[mask])
+        most = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        return listed([f"{counts[arm]:,} of {self.arms.names[arm]}" for arm in most])
+
+
+def _first_few(names: list[str]) -> str:
+    return listed(names, 4 if sum(map(len, names[:4])) < 120 else 2)
+
+
+def in_order(arms: Sequence[str]) -> list[str]:
+    """Return the arms' names in the order in which they are numbered."""
+    return sorted(arms, key=lambda name: (name.casefold(), name))

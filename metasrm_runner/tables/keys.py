@@ -1,0 +1,75 @@
+"""The keys that say where a table is and how to read it. conf/env/table.yaml explains each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from metasrm_runner.core.errors import ConfigError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingKeys:
+    """The keys that `env=table`, `Advisor` and metasrm-suggest share."""
+
+    path: Path
+    minimize: bool = False
+    layout: Literal["auto", "long", "wide"] = "auto"
+    task_column: str | list[str] = "task"
+    arm_column: str | list[str] = "arm"
+    reward_column: str = "reward"
+    successes_column: str | None = None
+    trials: str | None = None  # a column, or a number
+    se_column: str | None = None
+    features: list[str] | None = None
+    ignore_columns: list[str] | None = None
+    where: dict[str, Any] | None = None
+    file_is: Literal["arm", "task"] | None = None
+    sheet: str | None = None
+    decimal: Literal["auto", "point", "comma"] = "auto"
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.successes_column and (self.trials is None or self.reward_column != "reward"):
+            raise ConfigError(
+                "env.successes_column needs env.trials, and replaces env.reward_column"
+            )
+        if self.trials is not None and self.se_column:
+            raise ConfigError("env.trials and env.se_column each say how noisy a row is: give one")
+
+    @property
+    def named(self) -> dict[str, Sequence[str]]:
+        """The columns of the task, of the arm and of the reward."""
+        reward = self.successes_column or self.reward_column
+        columns = {"task": self.task_column, "arm": self.arm_column, "reward": reward}
+        return {role: [each] if isinstance(each, str) else each for role, each in columns.items()}
+
+    @property
+    def fixed_trials(self) -> float | None:
+        """`trials`, if it is a number and not a column."""
+        return float(self.trials) if re.fullmatch(r"-?\d+(\.\d*)?", self.trials or "") else None  # type: ignore[arg-type]
+
+    @property
+    def other_columns(self) -> dict[str, str]:
+        """The other columns that are in use, each with the key that names it."""
+        columns = dict.fromkeys(map(str, self.where or ()), "env.where")
+        columns |= dict.fromkeys(self.features or (), "env.features")
+        if self.trials is not None and self.fixed_trials is None:
+            columns[self.trials] = "env.trials"
+        return columns | ({self.se_column: "env.se_column"} if self.se_column else {})
+
+    def for_header(self, header: Sequence[str]) -> Self:
+        """Return the keys with each pattern among the features, such as params_*, spelled out."""
+        if not self.features:
+            return self
+        features: list[str] = []
+        for name in self.features:
+            matches = [title for title in header if "*" in name and fnmatchcase(title, name)]
+            features += matches or [name]
+        return replace(self, features=list(dict.fromkeys(features)))
+
+    def key_of(self, role: str) -> str:
+        """Return the key that names the column of the task, of the arm or of the reward."""
+        return f"env.{'successes' if role == 'reward' and self.successes_column else role}_column"

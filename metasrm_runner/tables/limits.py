@@ -1,0 +1,13 @@
+"""How large a table may be. Sizes are checked before anything is parsed."""
+
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.tables.files import MEGABYTE
+
+LARGEST_FILE = 400 * MEGABYTE
+MOST_CELLS = 20_000_000
+SHRINK = "Keep fewer measurements for each task and arm, and only the columns needed."
+
+
+def check_cells(cells: int, name: object) -> None:
+    if cells > MOST_CELLS:
+        raise ConfigError(f"{name} has {cells:,} cells; the limit is {MOST_CELLS:,}. {SHRINK}")

@@ -1,0 +1,101 @@
+"""From the keys that say where a table is and how to read it, to its entries."""
+
+from __future__ import annotations
+
+import glob
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from metasrm_runner.core.console import readable
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.tables.entries import Entries
+from metasrm_runner.tables.formats import TABLE_SUFFIX, Opener, is_table_name
+from metasrm_runner.tables.keys import ReadingKeys
+from metasrm_runner.tables.layout import Layout
+from metasrm_runner.tables.limits import check_cells
+from metasrm_runner.tables.names import listed
+from metasrm_runner.tables.typed import frame_grid
+
+
+def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
+    """Read the table that the keys describe, or the DataFrame `frame` in its place.
+
+    A table may have a header and no rows.
+    """
+    layout = Layout(keys)
+
+    def in_use(header: Sequence[str]) -> list[bool]:
+        return layout.for_header(header).in_use(header)
+
+    opener = Opener(keys.sheet, keys.encoding, [*layout.wanted, *(keys.features or ())], in_use)
+    if frame is None and (keys.file_is or _is_many(keys.path)):
+        source, entries = readable(str(keys.path)), _one_file_each(keys, layout, opener)
+        reading = f"with one file for each {keys.file_is}"
+    else:
+        grid = opener.open(keys.path) if frame is None else frame_grid(frame, in_use)
+        source, (entries, reading) = grid.name, layout.for_header(grid.header).read(grid)
+    entries = entries.without_margins()
+    return replace(entries, notes=entries.described(source, reading, keys.minimize))
+
+
+def read_candidates(keys: ReadingKeys, frame: Any = None) -> Entries:
+    """Return the arms in a table that has a row for each, with their names, features or both."""
+
+    def all_columns(header: Sequence[str]) -> list[bool]:
+        return [True] * len(header)
+
+    wanted = [*keys.named["arm"], *(keys.features or ())]
+    opener = Opener(None, keys.encoding, wanted, all_columns)
+    name = "the candidates"
+    grid = opener.open(keys.path) if frame is None else frame_grid(frame, all_columns, name)
+    return Layout(keys).for_header(grid.header).arms_only(grid)
+
+
+def _is_many(path: Path) -> bool:
+    """Return whether a path is a folder, or a pattern such as runs/*.csv."""
+    return path.is_dir() or (not path.exists() and glob.escape(str(path)) != str(path))
+
+
+def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries:
+    """Return the entries of several files, each of which is about one arm or one task."""
+    path, others = keys.path, []
+    if path.is_dir():
+        inside = sorted(each for each in path.iterdir() if not each.name.startswith("."))
+        files = [each for each in inside if each.is_file() and is_table_name(each.name)]
+        others = [readable(each.name) for each in inside if each not in files]
+    elif _is_many(path):
+        matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        files = [each for each in matches if each.is_file()]
+    else:
+        files = [path]
+    if not files:
+        raise ConfigError(f"env.path: there is no table in {path}")
+    if keys.file_is is None:
+        raise ConfigError(
+            f"env.path={path} stands for {len(files)} files "
+            f"({listed([each.name for each in files])}). "
+            "Name one, or say what each is: env.file_is=arm or env.file_is=task."
+        )
+    parts, cells = [], 0
+    for file, name in zip(files, _names(files), strict=True):
+        grid = opener.open(file)
+        parts.append(layout.for_header(grid.header).of_one(grid, keys.file_is, readable(name)))
+        check_cells(cells := cells + len(parts[-1].rewards), path)
+    entries = Entries.joined(parts)
+    return entries.noting(f"  Not read: {listed(others)}") if others else entries
+
+
+def _names(files: list[Path]) -> list[str]:
+    """Return each file's name, or where those are alike, the parts of its path that differ."""
+    paths = [(*file.parent.parts, TABLE_SUFFIX.sub("", file.name) or file.name) for file in files]
+    names = [path[-1] for path in paths]
+    if len(set(names)) < len(names):
+        shared = set.intersection(*map(set, paths))
+        names = ["/".join(part for part in path if part not in shared) for path in paths]
+    counts = Counter(names)
+    if twice := [str(files[i]) for i, name in enumerate(names) if counts[name] > 1 or not name]:
+        raise ConfigError(f"{listed(twice)} would get one name. Keep one, or narrow env.path.")
+    return names
