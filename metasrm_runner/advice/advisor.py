@@ -15,11 +15,9 @@ from metasrm_runner.advice.history import History, Metric
 from metasrm_runner.advice.known_arms import KnownArms, checked_name
 from metasrm_runner.advice.live_task import LiveTask, Told, told_in
 from metasrm_runner.core.errors import ConfigError, near_miss
+from metasrm_runner.core.given import is_frame, plain, user_path
 from metasrm_runner.core.keys import LARGEST, Scale
 from metasrm_runner.core.schema import checked, converted
-from metasrm_runner.runner.config.plugins.instances import is_frame
-from metasrm_runner.runner.config.python_values import plain
-from metasrm_runner.runner.config.search_path import user_path
 from metasrm_runner.tables.arranging import look_alikes
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.keys import ReadingKeys

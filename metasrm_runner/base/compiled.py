@@ -8,8 +8,6 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from metasrm_runner.advice.model.belief import Belief
-from metasrm_runner.advice.model.snapshots import low_rank, open_draws
 from metasrm_runner.core.beliefs import BetaMixture, Prior
 from metasrm_runner.core.beliefs.gaussian import is_plain_gaussian
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
@@ -19,7 +17,7 @@ from metasrm_runner.core.interface.referee import updated
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.core.rounds.loop import Policy, play_out, play_some
-from metasrm_runner.core.rounds.snapshots import draws_of, moments_of
+from metasrm_runner.core.rounds.snapshots import MakesSnapshots, draws_of, moments_of
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,8 @@ class CompiledAlgorithm(BaseAlgorithm):
         arms = bandit.problem.arms
         if self.warmup:
             prior = updated(prior, bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
-        if isinstance(prior, Belief):
-            return self._play_advice_model(bandit, prior, rng)
+        if isinstance(prior, MakesSnapshots):
+            return self._play_in_stretches(bandit, prior, rng)
         if not (is_plain_gaussian(prior) or type(prior) is BetaMixture):
             return self._play_round_by_round(bandit, prior, rng)
         posterior = bandit.tracked(prior, only_samples=self.draws_per_round > 0)
@@ -68,16 +66,10 @@ class CompiledAlgorithm(BaseAlgorithm):
             belief = updated(belief, play_some(policies[form], posterior, bandit, 1, rng))
         return bandit.expected_rewards(belief)
 
-    def _play_advice_model(self, bandit: Bandit, belief: Belief, rng: Random) -> Floats:
-        """Play from Auto-metaSRM's prior, which is inferred afresh every few rounds."""
-        posterior: Any
-        budget = bandit.rounds_left
-        while left := bandit.rounds_left:
-            rounds = min(left, belief.rounds_between_fits(budget - left))
-            if self.draws_per_round:
-                posterior = open_draws(belief, bandit, rng, rounds * self.draws_per_round)
-            else:
-                posterior = low_rank(belief, bandit.seeds, rounds)
+    def _play_in_stretches(self, bandit: Bandit, belief: MakesSnapshots, rng: Random) -> Floats:
+        """Play from a prior that is slow to update, and so serves several rounds at a time."""
+        while bandit.rounds_left:
+            posterior, rounds = belief.snapshot(bandit, rng, self.draws_per_round)
             policy = self.policy(posterior, bandit.problem.arms)
             belief = belief.given(play_some(policy, posterior, bandit, rounds, rng))
         return belief.scores

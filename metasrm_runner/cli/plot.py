@@ -8,8 +8,8 @@ from typing import Any
 
 from metasrm_runner.cli.program import exit_status
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.flags import Parser
-from metasrm_runner.runner.config.search_path import user_path
 
 _EXAMPLES = """\
 examples:

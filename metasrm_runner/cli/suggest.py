@@ -12,8 +12,9 @@ from typing import Any
 from metasrm_runner.cli.program import exit_status
 from metasrm_runner.core.console import readable, report
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.flags import Parser
-from metasrm_runner.runner.config.search_path import SearchPath, user_path
+from metasrm_runner.runner.config.search_path import SearchPath
 
 _EXAMPLES = """\
 The table is the only store: rows of other tasks are the history, and rows of

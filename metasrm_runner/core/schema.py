@@ -14,8 +14,8 @@ from typing import Annotated, Any, Literal
 
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.given import user_path
 from metasrm_runner.core.keys import Between
-from metasrm_runner.runner.config.search_path import user_path
 
 MISSING = "???"
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(

@@ -38,7 +38,8 @@ class Table(ReadingKeys, Source):
         return {key: value for key, value in kept.items() if key != "history" or value}
 
     def read(self, frame: Any) -> Arranged:
-        from metasrm_runner.tables.arranging import arrange, completed
+        from metasrm_runner.envs.holes import completed
+        from metasrm_runner.tables.arranging import arrange
         from metasrm_runner.tables.sources import read_entries
 
         table = arrange(read_entries(self, frame), self.minimize, self.missing != "drop")

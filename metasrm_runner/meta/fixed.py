@@ -11,10 +11,7 @@ from metasrm_runner.core.interface.problem import Need
 class FixedPrior(MetaLearner):
     """A learner that learns nothing, and starts every task from the same prior."""
 
-    fixed: Prior
-
-    def start(self, briefing: Briefing) -> None:
-        """Choose `fixed`, unless the constructor has."""
+    fixed: Prior  # which `start` chooses
 
     def prior(self) -> Prior:
         return self.fixed

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
 from metasrm_runner.results.analysis.summary import Standing, summarise, summary_csv, summary_rows
 from metasrm_runner.results.analysis.summary_tables import (
@@ -28,7 +29,6 @@ from metasrm_runner.results.store.lock import claim
 from metasrm_runner.results.store.paths import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
 from metasrm_runner.results.store.reading import Run, Series, pool
 from metasrm_runner.results.store.writing import descriptions, held_run, store
-from metasrm_runner.runner.config.search_path import user_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

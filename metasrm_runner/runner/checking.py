@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
-from metasrm_runner.meta.fixed import FixedPrior
 from metasrm_runner.results.store.blocks import differing_column
 from metasrm_runner.runner.auditing import Auditor
 from metasrm_runner.runner.comparing import plan_keywords
@@ -67,10 +67,16 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
 
 
 @dataclass
-class _Handing(FixedPrior):
+class _Handing(MetaLearner):
     """A learner that starts every task from the prior which is being checked."""
 
     fixed: Prior
+
+    def start(self, briefing: Briefing) -> None:
+        """Do nothing, since the prior is given."""
+
+    def prior(self) -> Prior:
+        return self.fixed
 
 
 def _check_prior(prior: Any, chosen: dict[str, Any]) -> None:

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import plain
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.paths import OUTPUTS, new_folder
 from metasrm_runner.runner.config.expand import Sweeper
 from metasrm_runner.runner.config.flags import run_parser
 from metasrm_runner.runner.config.overrides import as_text, is_for_hydra
 from metasrm_runner.runner.config.plan import Plan, plan_run, plan_sweep
-from metasrm_runner.runner.config.python_values import is_typable, overrides_of, plain
+from metasrm_runner.runner.config.python_values import is_typable, overrides_of
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.execution import Executed, execute, raise_failures
 

@@ -7,21 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.envs.holes import largest_complete
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.entries import Entries, in_order
 from metasrm_runner.tables.measurements import Measurements
 from metasrm_runner.tables.names import listed
 from metasrm_runner.tables.settings import Settings, name_of
-
-_BACKTEST = "metasrm-suggest --backtest plays each task on the arms that it has."
 
 
 @dataclass(frozen=True)
@@ -109,46 +105,3 @@ def look_alikes(tasks: Sequence[str], arms: Sequence[str]) -> Iterator[str]:
             alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
         if twins := [name for group in alike.values() if len(group) > 1 for name in group]:
             yield f"Warning: these look alike, but count as different {role}: {listed(twins)}"
-
-
-def completed(table: Arranged, missing: str, source: object, has_history: bool) -> Arranged:
-    """Return the table with every arm measured in every task, as a replay needs."""
-    present = table.measurements.counts > 0
-    if not present.any():
-        raise ConfigError(f"{source} has no measurements")
-    if present.all():
-        return table
-    lack = f"{(~present).sum():,} of {present.size:,} pairs of task and arm have no measurement"
-    if missing == "error":
-        task, arm = np.argwhere(~present)[0]
-        raise ConfigError(
-            f"{source} has no measurement of arm {table.arms[arm]!r} in task "
-            f"{table.tasks[task]!r}; {lack}. Check the spelling, or set env.missing=drop or "
-            "env.missing=worst."
-        )
-    if missing == "worst":
-        table = _kept(table, present.any(axis=1), np.ones(len(table.arms), bool))
-        table = replace(table, measurements=table.measurements.filled_with_worst())
-        return table.noting(f"  {lack}. Each got its task's worst value.")
-    table = table.noting(f"  {lack}.")
-    table = _kept(table, *largest_complete(present))
-    if len(table.tasks) < 2 <= len(present) and (table.settings or has_history):
-        raise ConfigError(
-            f"a replay needs the same arms in every task, but no two of the {len(present):,} tasks "
-            f"in {source} share two arms. {_BACKTEST}"
-        )
-    if has_history:
-        table = table.noting(f"  {_BACKTEST}")
-    kept = f"  Kept {len(table.arms):,} arms in {len(table.tasks):,} tasks (see env.missing)."
-    return table.noting(kept)
-
-
-def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
-    """Return the table with only the tasks and arms in two masks, and notes on the rest."""
-    notes, kept = list(table.notes), []
-    for role, names, mask in (("tasks", table.tasks, tasks), ("arms", table.arms, arms)):
-        kept.append(tuple(name for name, is_kept in zip(names, mask, strict=True) if is_kept))
-        if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
-            notes.append(f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}")
-    measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
-    return Arranged(kept[0], kept[1], measurements, tuple(notes), table.settings)

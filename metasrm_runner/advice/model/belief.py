@@ -45,9 +45,16 @@ class Belief:
         cells = cells.as_rates() if self.is_binary else cells
         return Belief(self.model, cells, min(arms, self.room + pulls), self.is_binary)
 
-    def rounds_between_fits(self, pulls: int) -> int:
-        """Return how many rounds a base algorithm may play on this inference, after so many."""
-        return 1 if self.model.is_exact else min(1 + pulls // c.PULLS_PER_SKIP, c.MOST_SKIPPED)
+    def snapshot(self, bandit: Any, rng: Any, draws_per_round: int) -> tuple[Any, int]:
+        """Return this belief in a form for a base algorithm, and the rounds that it may serve."""
+        from metasrm_runner.advice.model.snapshots import low_rank, open_draws
+
+        pulls = int(self.cells.counts[0].sum())
+        rounds = 1 if self.model.is_exact else min(1 + pulls // c.PULLS_PER_SKIP, c.MOST_SKIPPED)
+        rounds = min(rounds, bandit.rounds_left)
+        if draws_per_round:
+            return open_draws(self, bandit, rng, rounds * draws_per_round), rounds
+        return low_rank(self, bandit.seeds, rounds), rounds
 
     @cached_property
     def mean(self) -> Floats:

@@ -6,11 +6,11 @@ has those of their methods that a policy calls. The next round has a new one.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from metasrm_runner.core.beliefs import Gaussian, Prior
+from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.referee import prior_array, prior_covariance
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply
@@ -18,6 +18,24 @@ from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.linalg import copy
 from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.core.numerics.stream import Stream
+
+
+@runtime_checkable
+class MakesSnapshots(Protocol):
+    """A prior that makes its own snapshots, and says for how many rounds each may serve."""
+
+    def snapshot(self, bandit: Bandit, rng: Random, draws_per_round: int) -> tuple[Any, int]:
+        """Return a posterior for a policy that takes so many draws, and the rounds that it serves.
+
+        A policy that takes no draws gets the moments.
+        """
+
+    def given(self, evidence: Evidence) -> MakesSnapshots:
+        """Return the posterior after those rounds."""
+
+    @property
+    def scores(self) -> Floats:
+        """The numbers whose highest names the best arm, (S, K)."""
 
 
 @methods

@@ -15,8 +15,9 @@ from hydra.core.override_parser.types import Glob, Quote, QuotedString
 
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.limits import MOST_CONFIGURATIONS
-from metasrm_runner.runner.config.search_path import SearchPath, user_path
+from metasrm_runner.runner.config.search_path import SearchPath
 
 _TEXT_KEY = re.compile(
     r"output_dir|scheduler|.*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))"

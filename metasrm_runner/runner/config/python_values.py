@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import plain
 from metasrm_runner.core.schema import depth_of
 from metasrm_runner.runner.config.components import KINDS
 from metasrm_runner.runner.config.expand import Sweeper
@@ -34,17 +32,6 @@ def overrides_of(settings: Mapping[str, Any], sweeper: Sweeper) -> list[Override
     return [
         groups.get(key) or _key(key.lstrip("+"), value, depths) for key, value in values.items()
     ]
-
-
-def plain(value: Any) -> Any:
-    """Return the value with NumPy's types, tuples, ranges and paths as YAML would give them."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [plain(each) for each in value]
-    if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def is_typable(value: Any) -> bool:

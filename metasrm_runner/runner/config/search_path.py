@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
 from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.given import user_path
 from metasrm_runner.tables.files import MEGABYTE, decode, detect_encoding, read_bytes
 
 _PACKAGE = Path(__file__).parents[2]
@@ -31,18 +31,6 @@ def yaml_files(folder: Path) -> list[Path]:
 def read_text(file: Path) -> str:
     content = read_bytes(file, 10 * MEGABYTE)
     return decode(content, detect_encoding(content), file, "Save it as UTF-8.")
-
-
-def user_path(text: str | Path) -> Path:
-    """Return a path that the user typed, with the ~ that a shell leaves in key=~/x expanded."""
-    try:
-        os.fsencode(text)
-    except UnicodeEncodeError:  # the locale is ASCII, but names on disk are UTF-8 all the same
-        text = os.fsdecode(str(text).encode(errors="surrogateescape"))
-    try:
-        return Path(text).expanduser()
-    except RuntimeError:  # ~name of no user: an ordinary file name
-        return Path(text)
 
 
 @dataclass(frozen=True)

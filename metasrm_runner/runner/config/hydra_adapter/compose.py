@@ -17,10 +17,11 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import YamlFile, YamlSource, load_yaml
 from metasrm_runner.runner.config.request import Request, key_of
-from metasrm_runner.runner.config.search_path import BUILT_IN, GROUPS, SearchPath, user_path
+from metasrm_runner.runner.config.search_path import BUILT_IN, GROUPS, SearchPath
 
 Tree = dict[str, Any]
 _OUR_TOP_LEVEL = BUILT_IN / "config.yaml"

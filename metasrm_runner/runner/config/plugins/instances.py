@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from metasrm_runner.core.given import is_frame
 from metasrm_runner.core.schema import parameters
 from metasrm_runner.runner.config.plugins.hashing import object_hash
 
@@ -28,11 +29,6 @@ class Instance:
     @property
     def name(self) -> str:
         return "table" if self.is_frame else type(self.value).__name__
-
-
-def is_frame(value: object) -> bool:
-    """Return whether it is a DataFrame of pandas, or a table of polars or another Arrow library."""
-    return hasattr(type(value), "__arrow_c_stream__") and hasattr(type(value), "columns")
 
 
 def arguments_of(instance: Any) -> dict[str, Any]:
