@@ -160,6 +160,14 @@ def _at_most(cells: Cells, room: int) -> Cells:
     """Return at most `room` cells of each task, spread evenly over the arms and over the tasks."""
     if (cells.counts > 0).sum(axis=1).max() <= room:
         return cells
-    tasks, arms = np.indices(cells.counts.shape)
-    turns = np.where(cells.counts > 0, (0.618034 * arms + 0.414214 * tasks) % 1, 2)
+    turns = np.where(cells.counts > 0, _even_shuffle(*cells.counts.shape), np.inf)
     return cells.only(turns.argsort(axis=1, kind="stable").argsort(axis=1) < room)
+
+
+def _even_shuffle(tasks: int, arms: int) -> Floats:
+    """Return a key for each cell, by which to sort each task's arms.
+
+    Random keys would leave some arms out of every task. Steps of irrational length do not.
+    """
+    golden_ratio, root_of_two = 0.618034, 0.414214  # their fractional parts
+    return (golden_ratio * np.arange(arms) + root_of_two * np.arange(tasks)[:, None]) % 1

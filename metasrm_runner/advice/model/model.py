@@ -59,5 +59,16 @@ class Model:
 
 def unknown_units(count: int) -> Units:
     """Return the prior before any task: any level, any scale, and noise of about that scale."""
-    values = 0, 0, c.FIRST_LOG_RATIO, c.FIRST_RATIO_SD, 0, 0, 1e8, 0, 0, 1
-    return Units(*(np.full(count, float(value)) for value in values))
+    vague = dict(
+        are_known=0,
+        familiar_share=0,
+        log_ratio=c.FIRST_LOG_RATIO,
+        log_ratio_sd=c.FIRST_RATIO_SD,
+        log_scale=0,
+        log_scale_slope=0,
+        log_scale_variance=1e8,
+        origin=0,
+        level=0,
+        level_variance=1,
+    )
+    return Units(**{name: np.full(count, value, float) for name, value in vague.items()})

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import pickle
-import sys
 import traceback
-import types
 from dataclasses import dataclass
 from typing import Any
 
+import tblib
+
 from metasrm_runner.core.interface.referee import RuleError, role_of
 from metasrm_runner.runner.config.plugins.pickling import dumps, place_of
-
-Frame = tuple[str, int, str]  # file, line and function
 
 
 @dataclass(frozen=True)
@@ -35,23 +33,23 @@ class Failure:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.error is None:
             return Failure, (self.message,)
-        walked = traceback.walk_tb(self.error.__traceback__)
-        frames = [(frame.f_code.co_filename, line, frame.f_code.co_name) for frame, line in walked]
+        trail = (
+            tblib.Traceback(self.error.__traceback__).to_dict()
+            if self.error.__traceback__
+            else None
+        )
         try:
             pickled = dumps(self.error)
         except Exception:  # it holds something that cannot travel
             pickled = b""
-        return _rebuild, (self.message, pickled, frames)
+        return _rebuild, (self.message, pickled, trail)
 
 
-def _rebuild(message: str, pickled: bytes, frames: list[Frame]) -> Failure:
-    """Return the failure in the receiving process, with a traceback made of its `frames`."""
+def _rebuild(message: str, pickled: bytes, trail: dict[str, Any] | None) -> Failure:
+    """Return the failure in the receiving process, with the traceback that `trail` describes."""
     try:
         error = pickle.loads(pickled)
     except Exception:  # as for a class whose constructor takes other arguments than it keeps
         error = RuntimeError(message)
-    trail = None
-    for file, line, function in reversed(frames):  # stand-ins, which print as the real ones would
-        code = compile("\n" * (line - 1) + "here()", file, "eval").replace(co_name=function)
-        trail = types.TracebackType(trail, eval(code, {"here": sys._getframe}), -1, line)
-    return Failure(message, error.with_traceback(trail))
+    frames = tblib.Traceback.from_dict(trail).as_traceback() if trail else None
+    return Failure(message, error.with_traceback(frames))

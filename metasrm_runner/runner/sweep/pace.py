@@ -1,6 +1,7 @@
 """How long a block of seeds will take: first by a guess, and then by the blocks that were timed."""
 
 import math
+from typing import NamedTuple
 
 from metasrm_runner.runner.config.check import Configuration
 
@@ -17,6 +18,13 @@ def guess_seconds(configuration: Configuration) -> float:
     return 1e-9 * (record.tasks * (record.rounds * per_round + 2000) + own)
 
 
+class Timing(NamedTuple):
+    """A block that was timed."""
+
+    seeds: int
+    time: float
+
+
 class Pace:
     """Models a block's time as overhead + slope × seeds, in multiples of the guess for one seed.
 
@@ -26,13 +34,13 @@ class Pace:
     """
 
     def __init__(self, seeds: int, time: float) -> None:
-        self.smallest = self.largest = seeds, time
+        self.smallest = self.largest = Timing(seeds, time)
         self.overhead, self.slope, self.is_fitted = 0.0, time / seeds, False
 
     def add(self, seeds: int, time: float) -> None:
         """Refit the line to the smallest and the largest block, and pass it through this one."""
-        self.smallest = min(self.smallest, (seeds, time))
-        self.largest = max(self.largest, (seeds, time))
+        self.smallest = min(self.smallest, Timing(seeds, time))
+        self.largest = max(self.largest, Timing(seeds, time))
         (few, least), (many, most) = self.smallest, self.largest
         if many >= 2 * few:
             slope = max((most - least) / (many - few), most / many / _MOST_GROWTH)
@@ -42,7 +50,8 @@ class Pace:
     def seeds_within(self, time: float) -> int:
         """Return how many seeds fit in `time`, or more if overhead would be most of the work."""
         fitting = max(time - self.overhead, 2 * self.overhead) / self.slope
-        least = 1
-        if not self.is_fitted:  # a second size shows the overhead: a smaller one, or else a larger
-            least = 1 if 2 * fitting <= self.largest[0] > 1 else 2 * self.smallest[0]
-        return max(least, math.ceil(min(fitting, _MOST_GROWTH * self.largest[0])))
+        # Only a second size shows the overhead. It is a smaller one where that is due anyway.
+        is_much_smaller = self.largest.seeds > 1 and 2 * fitting <= self.largest.seeds
+        needs_a_larger_block = not (self.is_fitted or is_much_smaller)
+        least = 2 * self.smallest.seeds if needs_a_larger_block else 1
+        return max(least, math.ceil(min(fitting, _MOST_GROWTH * self.largest.seeds)))
