@@ -1,10 +1,10 @@
 """What was released keeps working, and gives the same rows.
 
-Everything in tests/released/ was written by a71db79, or is a copy of its examples. Likewise
-tests/released_0_2/ is ef18981's, and tests/released_0_3/ is 018bdb8's. They stand for what users
+Everything in samples/released/ was written by a71db79, or is a copy of its examples. Likewise
+samples/released_0_2/ is ef18981's, and samples/released_0_3/ is 018bdb8's. They stand for what users
 have stored and written, so never regenerate or edit them.
 
-tests/corrected/ holds the rows of those configurations in which rounding had chosen some pulls, as
+samples/corrected/ holds the rows of those configurations in which rounding had chosen some pulls, as
 the rule for ties gives them.
 """
 
@@ -22,21 +22,21 @@ from pandas.testing import assert_frame_equal
 
 import metasrm_runner
 from metasrm_runner.cli import figures, plot, run, suggest
-from tests.released_0_2 import objects as second_objects
-from tests.released_0_3 import objects as third_objects
+from tests.samples.released_0_2 import objects as second_objects
+from tests.samples.released_0_3 import objects as third_objects
 
-TESTS = Path(__file__).parent
-RELEASED = TESTS / "released"
+SAMPLES = Path(__file__).parent / "samples"
+RELEASED = SAMPLES / "released"
 RELEASES = {
     "a71db79": RELEASED,
-    "ef18981": TESTS / "released_0_2",
-    "018bdb8": TESTS / "released_0_3",
+    "ef18981": SAMPLES / "released_0_2",
+    "018bdb8": SAMPLES / "released_0_3",
 }
 
 
 def promised(name):
     released = pd.concat([pd.read_parquet(folder / name) for folder in RELEASES.values()])
-    corrected = pd.read_parquet(TESTS / "corrected" / name)
+    corrected = pd.read_parquet(SAMPLES / "corrected" / name)
     assert set(corrected.config_id) <= set(released.config_id)
     return pd.concat([released[~released.config_id.isin(corrected.config_id)], corrected])
 
@@ -56,7 +56,7 @@ SIZE = ["seeds=3", "first_seed=11", "horizon.tasks=6", "horizon.rounds=24", "plo
 def _beside_the_released_files(tmp_path):
     for folder in RELEASES.values():
         shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    shutil.copytree(TESTS / "tables", tmp_path / "tables")
+    shutil.copytree(SAMPLES / "tables", tmp_path / "tables")
 
 
 def assert_same(now, then, position):
@@ -225,9 +225,9 @@ def test_a_released_target_can_be_imported_by_its_name(release):
 
 
 def test_format_version_1_opens_whole():
-    rows = metasrm_runner.load_results(TESTS / "format_1")
-    expected = pd.read_csv(TESTS / "format_1" / "rows.csv", dtype=rows.dtypes.to_dict())
+    rows = metasrm_runner.load_results(SAMPLES / "format_1")
+    expected = pd.read_csv(SAMPLES / "format_1" / "rows.csv", dtype=rows.dtypes.to_dict())
     assert_frame_equal(rows, expected)
-    shutil.copytree(TESTS / "format_1", "old")
+    shutil.copytree(SAMPLES / "format_1", "old")
     assert plot.main(["old"]) == 0
     assert Path("old/learned_prior.png").exists()

@@ -13,8 +13,8 @@ from pandas.testing import assert_frame_equal
 
 import metasrm_runner as ms
 from metasrm_runner.cli import suggest
+from tests.advice.test_model import made_table
 from tests.support import TABLE, python, write
-from tests.test_advice_model import made_table
 
 NOISY, EXACT = made_table(40, 4), made_table(25, 1)
 

@@ -12,7 +12,7 @@ from metasrm_runner import ConfigError
 from metasrm_runner.cli import run as run_command
 from tests.support import ROOT, write
 
-VERSION_1 = ROOT / "tests" / "format_1"
+VERSION_1 = ROOT / "tests" / "samples" / "format_1"
 
 
 def test_the_file_has_one_row_per_configuration_seed_and_task(run):

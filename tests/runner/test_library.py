@@ -140,7 +140,7 @@ def test_load_pools_shards_and_save_keeps_them_whole():
 
 
 def test_version_1_has_a_summary_and_can_be_saved_anew():
-    old = ms.Results.load(ROOT / "tests" / "format_1")
+    old = ms.Results.load(ROOT / "tests" / "samples" / "format_1")
     old.save("new")
     assert_frame_equal(ms.Results.load("new").rows[old.rows.columns], old.rows)
     totals = old.rows.groupby(["config_id", "seed"]).simple_regret.sum().groupby("config_id").mean()

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import metasrm_runner as ms
+from tests.runner.test_library import Constant, compare
 from tests.support import ROOT, assert_same_rows, command, write
-from tests.test_library import Constant, compare
 
 PLUGIN = """
     import numpy as np

@@ -14,7 +14,7 @@ from sklearn.svm import SVC
 import metasrm_runner as ms
 from metasrm_runner.advice.model import constants
 from metasrm_runner.cli import suggest
-from tests.test_published_tables import opened
+from tests.tables.test_published_tables import opened
 
 FEATURES = ["lr", "depth", "kind"]
 

@@ -15,7 +15,7 @@ from metasrm_runner.advice.backtest import verdict
 from metasrm_runner.cli import suggest
 from metasrm_runner.meta import autometa
 from tests import textbook
-from tests.test_advice_model import made_table
+from tests.advice.test_model import made_table
 
 
 def compare(table, **keys):
@@ -222,7 +222,7 @@ def test_the_verdict_names_a_winner_only_if_it_beats_all_others():
 
 
 def test_the_command_backtests_a_random_search_and_draws_it(capsys):
-    from tests.test_features import search
+    from tests.advice.test_features import search
 
     search(6, 15).to_csv("t.csv", index=False)
     words = ["t.csv", "--backtest", "5", "--count", "2", "env.features=[lr,depth,kind]"]

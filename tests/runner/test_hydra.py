@@ -11,7 +11,7 @@ import metasrm_runner
 from metasrm_runner.cli import run as run_command
 from tests.support import PLUGINS, ROOT, TABLE, assert_same_rows, write
 
-FILES = "-cd", str(ROOT / "tests" / "hydra_files")
+FILES = "-cd", str(ROOT / "tests" / "samples" / "hydra_files")
 SMALL = ["seeds=2", "horizon.tasks=2", "horizon.rounds=8", "plot=false", "jobs=1"]
 
 

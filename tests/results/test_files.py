@@ -164,7 +164,7 @@ def test_a_file_system_without_locks_is_no_obstacle(run, monkeypatch, capsys, co
 
 
 def test_a_run_in_a_folder_of_version_1_keeps_those_results(run):
-    shutil.copytree(ROOT / "tests" / "format_1", "out")
+    shutil.copytree(ROOT / "tests" / "samples" / "format_1", "out")
     old = metasrm_runner.load_results("out")
     run("output_dir=out")
     (earlier,) = Path("out/earlier").glob("*/results.parquet")
@@ -173,7 +173,7 @@ def test_a_run_in_a_folder_of_version_1_keeps_those_results(run):
 
 def test_format_version_2_opens_whole():
     """Never regenerate these files: they stand for results that users have stored."""
-    rows = metasrm_runner.load_results(sample := ROOT / "tests" / "format_2")
+    rows = metasrm_runner.load_results(sample := ROOT / "tests" / "samples" / "format_2")
     assert_frame_equal(rows, pd.read_csv(sample / "rows.csv", dtype=rows.dtypes.to_dict()))
     shutil.copytree(sample, "old")
     assert plot.main(["old"]) == plot.main(["old", "--metric", "rank"]) == 0

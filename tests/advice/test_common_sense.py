@@ -14,8 +14,8 @@ from scipy import stats
 
 import metasrm_runner as ms
 from metasrm_runner.advice.model import expectation
+from tests.advice.test_model import made_table
 from tests.support import SEEDED, TABLE
-from tests.test_advice_model import made_table
 
 FEW = settings(SEEDED, max_examples=25)
 

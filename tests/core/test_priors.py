@@ -11,9 +11,9 @@ from scipy import stats
 import metasrm_runner as ms
 from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
+from tests.runner.test_checking import with_prior
+from tests.runner.test_library import compare
 from tests.support import PLUGINS, assert_mean_is, experiment, random_covariance, source
-from tests.test_checking import with_prior
-from tests.test_library import compare
 
 Mixture = runpy.run_path(PLUGINS / "mixture.py")["Mixture"]
 BASES = list(SearchPath().options("base"))

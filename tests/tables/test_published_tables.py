@@ -18,7 +18,7 @@ from metasrm_runner import ConfigError
 from metasrm_runner.envs.holes import largest_complete
 from tests.support import ROOT, command, experiment, write
 
-CASES = ROOT / "tests" / "tables"
+CASES = ROOT / "tests" / "samples" / "tables"
 CLEAN = pd.read_csv(CASES / "clean.csv")
 
 
