@@ -1,5 +1,6 @@
 """Shortcuts that several test modules share."""
 
+import ast
 import subprocess
 import sys
 import textwrap
@@ -98,6 +99,20 @@ def python(script, **options):
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def imported_by(file):
+    """The modules that a source file imports, inside its functions too."""
+    for node in ast.walk(ast.parse(Path(file).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+            if (ROOT / node.module.replace(".", "/")).is_dir():  # the names may be its modules
+                files = {f"{node.module}.{alias.name}" for alias in node.names}
+                yield from (
+                    name for name in files if (ROOT / f"{name.replace('.', '/')}.py").exists()
+                )
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
 def write(path, text):

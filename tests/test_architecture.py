@@ -5,53 +5,83 @@ import os
 import re
 import sys
 import zipfile
+from functools import cache
 
 import pytest
 
 import metasrm_runner
 from metasrm_runner.core.numerics import jit
-from tests.support import ROOT, experiment, python, simulated
+from tests.support import ROOT, experiment, imported_by, python, simulated
 
 PACKAGE = ROOT / "metasrm_runner"
-# A part may import only from the rows above its own.
-LAYERS = [
-    {"errors", "keys", "version", "fingerprint", "console"},
-    {"progress"},
-    {"numerics"},
-    {"beliefs", "store", "reading"},
-    {"interface", "advice_model", "analysis"},
-    {"envs", "rounds", "scoring", "plotting", "paper"},
-    {"meta", "baselines", "with_history", "data"},
-    {"base"},
-    {"simulate", "advice"},
-    {"config"},
-    {"sweep"},
-    {"api"},
-    {"cli"},
-    {"__init__"},
-]
-MATHEMATICS = {"numerics", "beliefs", "interface", "envs", "rounds", "scoring", "simulate"}
-MATHEMATICS |= {"meta", "base", "baselines", "with_history", "advice_model"}
+# Each package, and the only others that it may import.
+MAY_IMPORT = {
+    "core": set(),
+    "tables": {"core"},
+    "results": {"core"},
+    "base": {"core"},
+    "baselines": {"core"},
+    "simulate": {"core"},
+    "envs": {"core", "tables"},
+    "paper": {"core", "results"},
+    "advice": {"core", "tables", "results", "baselines"},
+    "meta": {"core", "advice"},
+    "runner": {"core", "tables", "results", "envs", "paper", "simulate"},
+    "cli": {"core", "results", "paper", "advice", "runner"},
+    "__init__": {"core", "results", "advice", "runner"},
+}
+# Inside these packages, a folder imports only those before it, and the package's modules any.
+FOLDERS = {
+    "core": ["numerics", "beliefs", "interface", "rounds"],
+    "results": ["store", "analysis", "plotting"],
+    "runner": ["config", "sweep"],
+}
+MATHEMATICS = ("simulate", "meta.", "base.", "baselines.", "advice.model", "core.scoring")
+MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.", "core.with_history")
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 
 def imports():
+    """Each module by its name inside the package, with each module that it imports."""
     for file in PACKAGE.rglob("*.py"):
-        part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield part, node.module.split(".")
-            elif isinstance(node, ast.Import):
-                yield from ((part, alias.name.split(".")) for alias in node.names)
+        module = ".".join(file.relative_to(PACKAGE).with_suffix("").parts)
+        yield from ((module, name) for name in imported_by(file))
 
 
-def test_imports_point_one_way():
-    level = {part: index for index, layer in enumerate(LAYERS) for part in layer}
-    ours = {(part, name[1]) for part, name in imports() if name[0] == "metasrm_runner"}
-    assert [(a, b) for a, b in ours if a != b and level[b] >= level[a]] == []
-    about_results = {b for a, b in ours if a in ("plotting", "paper", "analysis", "store")}
-    assert about_results & MATHEMATICS == {"numerics"}
-    assert not {b for a, b in ours if a in MATHEMATICS} & {"store", "analysis", "data", "reading"}
+@cache
+def own_imports():
+    pairs = ((module, name.partition(".")) for module, name in imports())
+    return {(module, rest) for module, (first, _, rest) in pairs if first == "metasrm_runner"}
+
+
+def test_a_package_imports_just_those_that_it_may():
+    found = {name: set() for name in MAY_IMPORT}
+    for module, name in own_imports():
+        found[module.split(".")[0]] |= {name.split(".")[0]} - {module.split(".")[0]}
+    assert found == MAY_IMPORT
+    assert {path.stem for path in PACKAGE.iterdir()} - {"__pycache__", "py"} == MAY_IMPORT.keys()
+
+
+def test_folders_inside_a_package_import_one_way():
+    for package, folders in FOLDERS.items():
+        for place, folder in enumerate(folders):
+            later = tuple(f"{package}.{each}" for each in folders[place + 1 :])
+            used = {
+                name for module, name in own_imports() if module.startswith(f"{package}.{folder}.")
+            }
+            assert [name for name in used if name.startswith(later)] == []
+
+
+def test_the_manuals_table_of_packages_is_that_one():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)(?:/|\.py)` \|.*\|(.*)\|$", page, re.MULTILINE)
+    listed = {name: set(re.findall(r"`(\w+)", others)) for name, others in rows}
+    assert listed == {name: each - {"core"} for name, each in MAY_IMPORT.items() if name[0] != "_"}
+
+
+def test_the_tests_mirror_the_packages():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders == MAY_IMPORT.keys() - {"simulate", "__init__"}
 
 
 def test_no_module_uses_anothers_underscore_name():
@@ -124,19 +154,12 @@ def test_a_public_docstrings_example_is_true(name):
 
 
 def test_the_mathematics_knows_nothing_of_hydra_files_or_tables():
-    used = {name[0] for part, name in imports() if part in MATHEMATICS}
-    assert used - sys.stdlib_module_names == {
-        "metasrm_runner",
-        "numpy",
-        "scipy",
-        "numba",
-        "llvmlite",
-    }
-    assert not {name[0] for part, name in imports() if part in MATHEMATICS - {"numerics"}} & {
-        "pathlib",
-        "os",
-        "io",
-    }
+    used = {name for module, name in imports() if module.startswith(MATHEMATICS)}
+    libraries = {name.split(".")[0] for name in used}
+    assert libraries - sys.stdlib_module_names == {"metasrm_runner", "numpy", "scipy"}
+    assert not libraries & {"pathlib", "os", "io"}
+    ours = {name for module, name in own_imports() if module.startswith(MATHEMATICS)}
+    assert [name for name in ours if not name.startswith((*MATHEMATICS, "core."))] == []
 
 
 def test_the_public_names_are_all_documented():

@@ -57,9 +57,11 @@ def test_the_printed_examples_are_what_is_printed(capsys):
 
 
 def test_the_models_page_has_a_section_for_each_of_its_modules():
-    modules = {file.name for file in (ROOT / "metasrm_runner" / "advice_model").glob("[a-z]*.py")}
+    modules = {
+        file.name for file in (ROOT / "metasrm_runner" / "advice" / "model").glob("[a-z]*.py")
+    }
     sections = re.findall(r"^## .*\(`(.*)`\)", read("docs/advice-model.md"), re.MULTILINE)
-    assert set(sections) == modules - {"constants.py"}
+    assert set(sections) == modules - {"constants.py", "snapshots.py"}
 
 
 def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):

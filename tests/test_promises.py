@@ -1,11 +1,11 @@
 """What was released keeps working, and gives the same rows.
 
 Everything in samples/released/ was written by a71db79, or is a copy of its examples. Likewise
-samples/released_0_2/ is ef18981's, and samples/released_0_3/ is 018bdb8's. They stand for what users
-have stored and written, so never regenerate or edit them.
+samples/released_0_2/ is ef18981's, and samples/released_0_3/ is 018bdb8's. They stand for what
+users have stored and written, so never regenerate or edit them.
 
-samples/corrected/ holds the rows of those configurations in which rounding had chosen some pulls, as
-the rule for ties gives them.
+samples/corrected/ holds the rows of those configurations in which rounding had chosen some pulls,
+as the rule for ties gives them.
 """
 
 import functools

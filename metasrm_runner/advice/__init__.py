@@ -1,1 +1,1 @@
-"""Advice on a real task: from a table's rows to the model's cells, and the backtest."""
+"""What to measure next on a real task: `Advisor`, its model, its backtest and its pictures."""

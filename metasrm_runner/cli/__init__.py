@@ -1,1 +1,1 @@
-"""The four commands. Each reads its flags, calls the library in api/, and prints."""
+"""The four commands. Each reads its flags, calls the library, and prints."""

@@ -1,1 +1,1 @@
-"""The environments: how priors and tasks are drawn."""
+"""The environments: how priors and tasks are drawn, or replayed from a user's data."""

@@ -20,7 +20,7 @@ _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one
 class AutoMeta(MetaLearner):
     """Learns what shape the tasks have, whatever their level, spread and noise.
 
-    It is the model of advice_model/, and reads neither σ nor the meta-prior.
+    It is the model of advice/model/, and reads neither σ nor the meta-prior.
     """
 
     reads_noise_sd = False

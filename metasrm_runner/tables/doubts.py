@@ -30,8 +30,8 @@ def about_long(entries: Entries, unused: Sequence[str], keys: ReadingKeys) -> It
         pairs = entries.tasks.codes.astype(np.int64) * len(entries.arms.names) + entries.arms.codes
         may_differ = not all(map(guess.is_counter, unused)) and len(np.unique(pairs)) < len(pairs)
         yield (
-            f"{'Warning: ' if may_differ else '  '}Columns not used: {listed(unused, 8)}. Rows of "
-            "one task and arm are repeats, whatever these hold; env.where keeps only some."
+            f"{'Warning: ' if may_differ else '  '}Columns not used: {listed(unused, 8)}. So rows "
+            "that differ only in them count as repeats. To keep only some rows, set env.where."
         )
     if guess.is_loss(keys.reward_column) and not keys.minimize:
         yield (

@@ -1,10 +1,7 @@
-"""Advisor and metasrm-suggest."""
+"""Advisor: asking, telling and recommending."""
 
 import copy
-import json
-import re
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,8 +10,8 @@ from pandas.testing import assert_frame_equal
 
 import metasrm_runner as ms
 from metasrm_runner.cli import suggest
-from tests.advice.test_model import made_table
-from tests.support import TABLE, python, write
+from tests.advice.made import made_table
+from tests.support import TABLE, python
 
 NOISY, EXACT = made_table(40, 4), made_table(25, 1)
 
@@ -146,37 +143,6 @@ def test_a_mistake_is_explained(mistake, expected):
         mistake()
 
 
-def test_the_command_gives_the_advisors_answer_and_writes_nothing(capsys):
-    history, own = NOISY[NOISY.task > 0], NOISY[NOISY.task == 0].iloc[::9]
-    pd.concat([own, history]).rename(columns={"reward": "loss"}).to_csv("t.csv", index=False)
-    advisor = ms.Advisor(history, minimize=True)
-    for row in own.itertuples():
-        advisor.tell(row.arm, row.reward)
-    words = ["t.csv", "--task", "0", "env.minimize=true", "--count", "2", "env.reward_column=loss"]
-    assert suggest.main([*words, "--json"]) == 0
-    answer = json.loads(capsys.readouterr().out)
-    assert (answer["task"], answer["next"], answer["pick"]) == (
-        "0",
-        advisor.ask(2),
-        advisor.recommend(),
-    )
-    assert_frame_equal(pd.DataFrame(answer["arms"]), advisor.arms)
-    assert suggest.main(words) == 0
-    printed = capsys.readouterr().out
-    assert answer["expected_regret"] == advisor.expected_regret
-    assert "Lower is better" in printed
-    assert all(f"Measure next: {arm}" in printed for arm in answer["next"])
-    assert max(map(len, printed.splitlines())) <= 80
-    assert [file.name for file in Path().iterdir()] == ["t.csv"]
-
-
-@pytest.mark.parametrize("text", ["task,a,b\n", "task,arm,reward\nx,a,\nx,b,\n"])
-def test_the_command_starts_from_a_table_that_only_names_the_arms(capsys, text):
-    assert suggest.main([str(write("t.csv", text)), "--task", "x", "--json"]) == 0
-    answer = json.loads(capsys.readouterr().out)
-    assert [(row["arm"], row["estimate"]) for row in answer["arms"]] == [("a", None), ("b", None)]
-
-
 def test_only_candidates_are_asked_for_recommended_and_listed():
     advisor = ms.Advisor(NOISY, candidates=["a01", "a02", "fresh"])
     for value in (9.0, 9.5):
@@ -198,21 +164,6 @@ def test_python_warns_as_the_command_does(capsys):
     both.to_csv("t.csv", index=False)
     suggest.main(["t.csv", "--task", "new"])
     assert capsys.readouterr().err.count(str(caught[0].message)) == 1
-
-
-def test_the_command_prints_a_batch_as_counts_and_draws_the_arms(capsys):
-    rows = "june,$a$,30,1000\njune,b,45,1000\njune,c,2,1000\njune,d,90,1000\n"
-    write("t.csv", "task,arm,wins,n\n" + rows)
-    write("offer.csv", "arm\n$a$\nb\nc\n")
-    words = "--count 1000 --top 2 --candidates offer.csv --output arms.svg --pending b b"
-    keys = "env.successes_column=wins", "env.trials=n"
-    assert suggest.main(["t.csv", "--task", "june", *words.split(), *keys]) == 0
-    printed = capsys.readouterr().out
-    counts = {arm: int(n) for arm, n in re.findall(r"Measure next: (\S+) × (\d+)", printed)}
-    assert counts == {"$a$": 501, "b": 499}
-    assert "The best 2: b, $a$" in printed
-    assert "More measuring could gain at most about" in printed
-    assert "<!-- $a$ -->" in Path("arms.svg").read_text()
 
 
 def test_the_picture_shows_each_arms_interval_and_chance():

@@ -14,7 +14,7 @@ from scipy import stats
 
 import metasrm_runner as ms
 from metasrm_runner.advice.model import expectation
-from tests.advice.test_model import made_table
+from tests.advice.made import made_table
 from tests.support import SEEDED, TABLE
 
 FEW = settings(SEEDED, max_examples=25)

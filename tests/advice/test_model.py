@@ -3,20 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import metasrm_runner as ms
 from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.expectation import expect, expect_complete
 from metasrm_runner.advice.model.fit import fit_history
 from metasrm_runner.advice.model.model import Model, Units
-from metasrm_runner.advice.model.snapshots import low_rank
-from metasrm_runner.core.rounds.loop import play_some
-from tests.support import bandit, experiment, random_covariance, simulated, source
+from tests.support import random_covariance, source
 
 ARMS = 5
 THETA = np.array([0.8, 0.3, 0.0, -0.4, -0.7])
@@ -97,18 +93,6 @@ def test_the_shortcut_for_complete_exact_tasks_is_the_general_step():
     assert_allclose(general.scatter / 30, quick.scatter / 30, atol=0.06)
 
 
-def test_between_inferences_a_long_task_is_updated_as_a_gaussian():
-    start = belief([0, 3] * 20, [27.0, 21.0, 25.0, 23.0] * 10)
-    played, moments = bandit(np.array([[26.0, 25.5, 24, 20, 25]]), 6), low_rank(start, 1, 7)
-    evidence = play_some(
-        experiment("base=toptwo").base.policy(moments, ARMS), moments, played, 6, source(1)
-    )
-    noisy = replace(evidence, noise_sd=start.moments.noise[0] ** 0.5)
-    expected = ms.Gaussian(start.mean, covariance=start.covariance).given(noisy)
-    assert_allclose(moments.mean + moments.offsets, expected.mean)
-    assert_allclose(moments.variance, expected.sd**2)
-
-
 def test_a_diverged_run_is_compressed_and_can_be_expanded_again():
     means = np.array([[3.0, 2.0, 0.0, 1.0, -1e9, 0.5]])
     counts = np.array([[1.0, 1, 0, 1, 1, 1]])
@@ -116,55 +100,6 @@ def test_a_diverged_run_is_compressed_and_can_be_expanded_again():
     expected = [3, 2, 0, 1, 1 - 4 * np.log1p((1 + 1e9) / 4), 1 - 4 * np.log1p(1 / 8)]
     assert_allclose(compressed.means[0], expected)
     assert_allclose(knee.expand(compressed.means)[counts > 0], means[counts > 0])
-
-
-def made_table(tasks, repeats, decades=0.0, arms=12):
-    generator = np.random.default_rng(0)
-    factors = generator.normal(size=(2, arms)) / 2
-    shapes = np.linspace(-1, 1, arms) + generator.normal(size=(tasks, 2)) @ factors
-    shapes += generator.normal(size=shapes.shape) / 8
-    rewards = shapes[..., None] + (repeats > 1) * generator.normal(size=(tasks, arms, repeats)) / 2
-    scales = 10 ** generator.uniform(-decades, decades, (tasks, 1, 1))
-    rewards = scales * (rewards + 30 * decades * generator.normal(size=(tasks, 1, 1)))
-    task, arm, _ = np.indices(rewards.shape).reshape(3, -1)
-    return pd.DataFrame({"task": task, "arm": [f"a{a:02}" for a in arm], "reward": rewards.ravel()})
-
-
-def relative_regret(table, alg, rounds, **keys):
-    settings = {"horizon.rounds": rounds, "seeds": 30, "jobs": 1, "base": "toptwo"} | keys
-    return ms.compare(settings, env=table, alg=alg).summary.relative_regret[0]
-
-
-@pytest.mark.parametrize(("repeats", "rounds"), [(6, 12), (1, 4)], ids=["noisy", "exact"])
-def test_it_learns_in_any_units(repeats, rounds):
-    plain, scaled = made_table(80, repeats), made_table(80, repeats, decades=3)
-    in_any_units = relative_regret(scaled, "autometa", rounds)
-    assert in_any_units < relative_regret(scaled, "sh", rounds) / 2
-    assert in_any_units < relative_regret(scaled, "ebmeta", rounds, **{"env.noise_sd": 0.5}) / 1.5
-    assert relative_regret(plain, "autometa", rounds) < relative_regret(plain, "sh", rounds) / 2
-
-
-def test_one_change_of_units_for_all_tasks_changes_no_pull():
-    table = made_table(20, 3)
-    settings = {"env.history": True, "alg": "autometa", "base": "toptwo", "seeds": 5, "jobs": 1}
-    first, second = (
-        ms.compare(settings, env=table.assign(reward=a * table.reward + b)).rows
-        for a, b in ((1, 0), (1e-9, 3e-7))
-    )
-    assert first.recommended_arm.equals(second.recommended_arm)
-
-
-@pytest.mark.parametrize("base", ["toptwo", "ts", "ttts"])
-def test_an_exact_arm_is_never_pulled_twice_and_the_best_measured_is_named(base):
-    means = np.random.default_rng(0).normal(size=(50, ARMS))
-    played, exact = (
-        bandit(means, 3, noise_sd=0.0),
-        Belief.before_any_pull(model(is_exact=True), False),
-    )
-    named = experiment(f"base={base}").base.play(played, exact, source(50)).argmax(axis=1)
-    counts = played.evidence().pull_counts
-    assert counts.max() == 1
-    np.testing.assert_array_equal(named, np.where(counts > 0, means, -np.inf).argmax(axis=1))
 
 
 def test_em_recovers_the_shape_from_a_history_with_holes():
@@ -179,15 +114,3 @@ def test_em_recovers_the_shape_from_a_history_with_holes():
     assert np.exp(learned.units.log_scale + learned.units.log_ratio)[0] == pytest.approx(
         1.5, rel=0.15
     )
-
-
-def test_told_nothing_it_does_no_worse_than_the_published_learner_told_the_truth():
-    published = simulated("alg=bmeta", 400)["regret_proportional"].sum(axis=1).mean()
-    assert simulated("alg=autometa base=toptwo", 40)["simple_regret"].sum(axis=1).mean() < published
-
-
-def test_thompson_sampling_stays_with_the_best_arm_once_it_has_measured_every_exact_one():
-    table = pd.DataFrame(np.random.default_rng(0).normal(size=(3, 4)), columns=list("abcd"))
-    rows = ms.compare({"horizon.rounds": 100}, env=table, alg="autometa", seeds=2).rows
-    gaps = (table.max(axis=1) * 4 - table.sum(axis=1)).sum()  # of pulling each arm once
-    assert rows.regret_proportional.sum() / 2 == pytest.approx(gaps / 100)

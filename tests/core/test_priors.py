@@ -11,8 +11,8 @@ from scipy import stats
 import metasrm_runner as ms
 from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.simulate import simulate
+from tests.runner.objects import compare
 from tests.runner.test_checking import with_prior
-from tests.runner.test_library import compare
 from tests.support import PLUGINS, assert_mean_is, experiment, random_covariance, source
 
 Mixture = runpy.run_path(PLUGINS / "mixture.py")["Mixture"]

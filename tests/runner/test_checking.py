@@ -9,7 +9,7 @@ import pytest
 
 import metasrm_runner as ms
 from metasrm_runner.runner.config.search_path import SearchPath
-from tests.runner.test_library import Bayesian, Constant, compare
+from tests.runner.objects import Bayesian, Constant, compare
 from tests.support import PLUGINS, TABLE, command, plan, write
 
 ELSEWHERE = {"portfolio": {"env": "table", "env.path": TABLE, "env.history": True}}

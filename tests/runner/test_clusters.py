@@ -156,7 +156,7 @@ def test_a_job_refuses_code_that_was_edited_after_the_command_started():
         import pathlib, metasrm_runner
         from metasrm_runner.runner.sweep.launcher import LauncherExecutor
 
-        launch, source = LauncherExecutor._launch, pathlib.Path("metasrm_runner/scoring.py")
+        launch, source = LauncherExecutor._launch, pathlib.Path("metasrm_runner/core/scoring.py")
 
         def edited_first(*arguments):
             source.write_bytes(source.read_bytes().replace(b"= best - own", b"= own - best"))

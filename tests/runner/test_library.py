@@ -3,7 +3,6 @@
 import re
 import threading
 import traceback
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,50 +13,15 @@ from scipy import stats
 
 import metasrm_runner as ms
 from metasrm_runner.cli import run as run_command
+from tests.runner.objects import Bayesian, Constant, compare
 from tests.support import PLUGINS, ROOT, TABLE, assert_same_rows
 
-SMALL = {"seeds": 4, "horizon.tasks": 3, "horizon.rounds": 12, "jobs": 1}
 OUTCOME = ["seed", "task", "recommended_arm", "simple_regret"]
-
-
-def compare(settings=(), **keys):
-    return ms.compare(SMALL | dict(settings) | keys)
-
-
-@dataclass
-class Constant(ms.Baseline):
-    arm: int
-
-    def identify(self, bandit, rng):
-        bandit.pull(np.full((bandit.seeds, bandit.rounds_left), self.arm))
-        return np.tile(np.arange(bandit.problem.arms) == self.arm, (bandit.seeds, 1))
-
-
-class Bayesian(ms.MetaLearner):
-    def start(self, briefing):
-        self.belief = briefing.meta_prior
-
-    def prior(self):
-        return self.belief.marginal()
-
-    def update(self, evidence):
-        self.belief = self.belief.given(evidence)
 
 
 class Broken(Bayesian):
     def update(self, evidence):
         return {}["a"]
-
-
-def test_compare_gives_the_commands_rows_summary_and_priors_and_writes_nothing(run):
-    results = compare({"env.dim": [2, 3]}, env="linear", alg=["bmeta", "sh"])
-    assert not list(Path().iterdir())
-    rows = run("env.dim=2,3", "env=linear", "alg=bmeta,sh", "output_dir=out")
-    assert_frame_equal(results.rows, rows)
-    assert_frame_equal(results.priors, pd.read_parquet("out/priors.parquet"))
-    assert_frame_equal(
-        results.summary, pd.read_csv("out/summary.csv", dtype=results.summary.dtypes.to_dict())
-    )
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

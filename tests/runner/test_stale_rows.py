@@ -1,7 +1,11 @@
 """Stored rows are never passed off as those of other code, and two plug-ins are never merged."""
 
 import functools
+import importlib
 import os
+import re
+import runpy
+import shutil
 import warnings
 from pathlib import Path
 
@@ -10,8 +14,8 @@ import pandas as pd
 import pytest
 
 import metasrm_runner as ms
-from tests.runner.test_library import Constant, compare
-from tests.support import ROOT, assert_same_rows, command, write
+from tests.runner.objects import Constant, compare
+from tests.support import ROOT, assert_same_rows, command, imported_by, write
 
 PLUGIN = """
     import numpy as np
@@ -68,6 +72,48 @@ def test_an_edit_outside_the_plug_ins_folders_is_run_too(where):
         words = *write_plugin(where, arm), "horizon=tiny", "seeds=2", "plot=false", "jobs=1"
         assert command("metasrm-run", *words, env=os.environ | variables).returncode == 0
         assert named() == {arm}
+
+
+def sources_of_rows():
+    """All that the loop over tasks and the classes in conf/ import, however indirectly."""
+    options = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("conf/*/*.yaml"))
+    waiting = {"metasrm_runner.simulate", *re.findall(r"_target_: (\S+)\.\w+", options)}
+    files = set()
+    while waiting:
+        if (file := Path(importlib.import_module(waiting.pop()).__file__)) not in files:
+            files.add(file)
+            waiting |= {name for name in imported_by(file) if name.startswith("metasrm_runner.")}
+    return {file.relative_to(ROOT) for file in files}
+
+
+@pytest.fixture
+def copied_package():
+    for folder in ("metasrm_runner", "conf"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def test_an_edit_to_any_module_behind_the_rows_changes_the_codes_hash(copied_package):
+    (source,) = Path("metasrm_runner").resolve().rglob("fingerprint.py")
+    code_on_disk, files = runpy.run_path(str(source))["code_on_disk"], sources_of_rows()
+    assert {"ucb.py", "linalg.py", "delimited.py", "posterior.py"} <= {file.name for file in files}
+    for file in [*files, write("metasrm_runner/renamed/new.py", "")]:
+        before = code_on_disk()
+        file.write_bytes(file.read_bytes() + b"# edited\n")
+        assert code_on_disk() != before, file
+
+
+def test_such_an_edit_makes_stored_blocks_stale_and_one_to_a_picture_does_not(copied_package):
+    def resumes_after_editing(name):
+        (file,) = Path("metasrm_runner").rglob(name)
+        file.write_bytes(file.read_bytes() + b"# edited\n")
+        words = ["alg=random", "horizon=tiny", "seeds=2", "plot=false", "jobs=1", "output_dir=out"]
+        variables = {"PYTHONPATH": ".", "NUMBA_CACHE_DIR": "cache"}
+        done = command("metasrm-run", *words, env=os.environ | variables)
+        assert done.returncode == 0
+        return "2 of 2 seeds are already stored" in done.stderr
+
+    edited = "canvas.py", "canvas.py", "scoring.py"
+    assert [resumes_after_editing(name) for name in edited] == [False, True, False]
 
 
 def test_blocks_from_before_an_edit_never_join_those_of_other_seeds(run):

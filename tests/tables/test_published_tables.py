@@ -16,18 +16,11 @@ import pytest
 
 from metasrm_runner import ConfigError
 from metasrm_runner.envs.holes import largest_complete
-from tests.support import ROOT, command, experiment, write
+from tests.support import ROOT, command, write
+from tests.tables.opening import notes, opened
 
 CASES = ROOT / "tests" / "samples" / "tables"
 CLEAN = pd.read_csv(CASES / "clean.csv")
-
-
-def opened(path, *settings):
-    return experiment(["env=table", f"env.path={Path(path).absolute()}", "alg=sh", *settings]).env
-
-
-def notes(env):
-    return "\n".join(env.data_provenance().notes)
 
 
 def assert_holds(env, frame=CLEAN):

@@ -23,7 +23,7 @@ from metasrm_runner.tables import limits
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.sources import read_entries
 from tests.support import SEEDED, write
-from tests.tables.test_published_tables import notes, opened
+from tests.tables.opening import notes, opened
 
 
 def entries(source, **keys):

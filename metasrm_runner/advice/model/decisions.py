@@ -162,7 +162,7 @@ def _first_best(scores: Floats, is_allowed: Any) -> int:
 def _log_improvement(gaps: Floats, variances: Floats) -> Floats:
     """Return log E[max(0, sd · Z − gap)], which far from the lead would underflow without logs.
 
-    rounds/improvement.py has the same for kernels, but advice must not wait for a compiler.
+    core/rounds/improvement.py has the same for kernels, but advice must not wait for a compiler.
     """
     from scipy.special import erfcx
 

@@ -59,16 +59,16 @@ class Model:
 
 def unknown_units(count: int) -> Units:
     """Return the prior before any task: any level, any scale, and noise of about that scale."""
-    vague = dict(
-        are_known=0,
-        familiar_share=0,
-        log_ratio=c.FIRST_LOG_RATIO,
-        log_ratio_sd=c.FIRST_RATIO_SD,
-        log_scale=0,
-        log_scale_slope=0,
-        log_scale_variance=1e8,
-        origin=0,
-        level=0,
-        level_variance=1,
+    ones = np.ones(count)
+    return Units(
+        are_known=0 * ones,
+        familiar_share=0 * ones,
+        log_ratio=c.FIRST_LOG_RATIO * ones,
+        log_ratio_sd=c.FIRST_RATIO_SD * ones,
+        log_scale=0 * ones,
+        log_scale_slope=0 * ones,
+        log_scale_variance=1e8 * ones,
+        origin=0 * ones,
+        level=0 * ones,
+        level_variance=ones,
     )
-    return Units(**{name: np.full(count, value, float) for name, value in vague.items()})

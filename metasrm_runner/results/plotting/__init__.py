@@ -1,1 +1,1 @@
-"""Pictures of stored results and of the advice. analysis/ computes what they show."""
+"""Pictures of stored results. analysis/ computes what they show."""
