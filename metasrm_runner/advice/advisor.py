@@ -21,6 +21,7 @@ from metasrm_runner.core.schema import checked, converted
 from metasrm_runner.tables.arranging import look_alikes
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.keys import ReadingKeys
+from metasrm_runner.tables.numbers import FAILED
 from metasrm_runner.tables.sources import read_candidates, read_entries
 
 if TYPE_CHECKING:
@@ -122,7 +123,7 @@ class Advisor:
         return chosen
 
     def tell(
-        self, arm: object, value: float, *, trials: int | None = None, se: float | None = None
+        self, arm: object, value: float | str, *, trials: int | None = None, se: float | None = None
     ) -> None:
         """Add a measurement of any `arm`, asked for or not. A new name is a new arm.
 
@@ -132,11 +133,14 @@ class Advisor:
             trials: the number of trials of which `value` is the share of successes.
             se: the standard error of `value`.
         """
+        if isinstance(value, str) and value.strip().lower() in FAILED:
+            self._task.tell([Told(self._admit(arm), -math.inf)])
+            return
         reward = _number(value)
         if not abs(reward) <= LARGEST:
             raise ConfigError(
                 f"the value of {arm!r} must be a finite number of at most 1e30, got "
-                f"{repr(value)[:40]}. For a run that failed, call rule_out."
+                f"{repr(value)[:40]}. For a run that failed, tell 'failed'."
             )
         if se is not None and (trials is not None or not 0 <= _number(se) <= LARGEST):
             raise ConfigError(f"se must be 0 or more, and cannot go with trials, got {se!r}")
@@ -270,7 +274,8 @@ class Advisor:
             return math.nan
         count = self._task.history.metric.trials if trials is None else _whole(trials, "trials")
         is_rate = se is None and 0 <= value <= 1 and (count is not None or value in (0, 1))
-        were_rates = all(each.trials > 0 or abs(each.reward) in (0, 1, math.inf) for each in told)
+        outcomes = 0, self._task.history.metric.sign, -math.inf
+        were_rates = all(each.trials > 0 or each.reward in outcomes for each in told)
         if not (is_rate and were_rates):
             raise ConfigError(
                 "with trials, every value of a task is a share of successes from 0 to 1, and needs "

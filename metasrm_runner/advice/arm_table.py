@@ -16,12 +16,16 @@ def arm_table(task: LiveTask) -> DataFrame:
     """Return a row for each arm on offer: the best estimate first, and those ruled out last."""
     import pandas
 
-    decisions, sign = task.decisions(task.is_surely_exact), task.history.metric.sign
-    belief = decisions.belief
-    estimates, low, high = np.clip([belief.mean[0], *decisions.interval], *task.bounds)
+    decisions, sign = task.decisions, task.history.metric.sign
+    estimates, low, high = np.clip(decisions.estimates, *task.bounds)
     if not _shows_units(task):
-        low = high = np.full(len(estimates), np.nan)
-        estimates = np.where(belief.cells.counts[0] > 0, belief.cells.means[0], np.nan)
+        estimates, low, high = np.full((3, len(estimates)), np.nan)
+    # An exact result is shown as it was told, and so is one that nothing else can qualify.
+    arms, means = task.rows.take(np.isfinite(task.rows.rewards)).plain_means(sign)
+    is_settled = decisions.belief.is_settled[0, arms]
+    as_told = is_settled | np.isnan(estimates[arms])
+    estimates[arms[as_told]] = means[as_told]
+    low[arms[is_settled]] = high[arms[is_settled]] = means[is_settled] if task.is_exact else np.nan
     estimates, low, high = np.where(decisions.is_offered, [estimates, low, high], np.nan)
     counts = np.zeros(len(estimates))
     for each in task.told:
@@ -45,11 +49,11 @@ def expected_regret(task: LiveTask) -> float:
     if not _shows_units(task):
         return np.nan
     pick = task.places[task.ranking()[0]]
-    return task.decisions(task.is_surely_exact).expected_regret(pick, task.bounds)
+    return task.decisions.expected_regret(pick, task.bounds)
 
 
 def _shows_units(task: LiveTask) -> bool:
     """Return whether the history or the task itself shows the scale of the metric."""
-    belief = task.decisions(task.is_surely_exact).belief
-    shows_scale = belief.model.units.are_known[0] or belief.posterior.shows_scale[0, 0]
+    belief = task.decisions.belief
+    shows_scale = belief.model.units.are_known[0] or belief.posterior.task.shows_scale[0]
     return bool(shows_scale or belief.is_settled.all())

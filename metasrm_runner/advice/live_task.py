@@ -5,16 +5,21 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from metasrm_runner.advice.history import MOST_ARMS, History
+from metasrm_runner.advice.history import History
+from metasrm_runner.advice.learned import MOST_ARMS, own_kernel, without_history
 from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.decisions import Decisions
+from metasrm_runner.advice.model.links import IDENTITY, Link, allows, natural_range
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.tables.arranging import rate_bounds
 from metasrm_runner.tables.entries import in_order
 from metasrm_runner.tables.settings import Settings
 
@@ -45,14 +50,14 @@ class LiveTask:
         self.offered: set[str] = set()
         self.ruled_out: set[str] = set()
         self.told: list[Told] = []
-        self._models: dict[bool, Model] = {}
-        self._cache: dict[Any, Any] = {}
+        self._models: dict[tuple[Link, bool], Model] = {}  # by the link, and whether it is exact
         self.add_arms(offered, is_offered=True)
 
     def restarted(self) -> LiveTask:
         """Return the task with nothing measured. It shares this one's models."""
         task = copy.copy(self)
-        task.told, task._cache = [], {}
+        task.told = []
+        task._forget_answers()
         return task
 
     def add_arms(self, arms: Mapping[str, Settings], is_offered: bool) -> None:
@@ -61,13 +66,12 @@ class LiveTask:
         self.arms = {name: known[name] for name in in_order(list(known))}
         self.offered |= set(arms) if is_offered else set()
         self.places = {name: place for place, name in enumerate(self.arms)}
-        self._models, self._cache = {}, {}
+        self._models = {}
+        self._forget_answers()
 
     def tell(self, measurements: Iterable[Told]) -> None:
         self.told += measurements
-        self._cache = {}
-        if self.history.features and self.history.is_empty:
-            self._models = {}  # the kernel is fitted to this task
+        self._forget_answers()
 
     def rule_out(self, arm: str) -> None:
         self.ruled_out.add(arm)
@@ -76,34 +80,38 @@ class LiveTask:
     def ask(self, count: int, pending: Sequence[str] = ()) -> list[str]:
         """Return the names of `count` pulls to make next, besides those that are `pending`."""
         waiting = np.array([self.places[name] for name in pending], np.int64)
-        arms = self.decisions(self.is_exact).next_arms(count, waiting)
-        return np.array(list(self.arms), object)[arms].tolist()
+        return np.array(list(self.arms), object)[self.decisions.next_arms(count, waiting)].tolist()
 
     def ranking(self) -> list[str]:
         """Return the arms that could be picked, the pick first."""
         names = list(self.arms)
-        return [names[arm] for arm in self.decisions(self.is_exact).ranking]
+        return [names[arm] for arm in self.decisions.ranking]
 
     @property
     def is_exact(self) -> bool:
         """Whether measurements are taken to be exact, as they are until something shows noise."""
-        has_own_noise = self.rows.states_noise or self.rows.repeats.shows_noise
+        has_own_noise = self.rows.states_noise or self.rows.repeats_disagree
         return self.history.metric.noise_sd == 0 or not (self.history.shows_noise or has_own_noise)
 
     @property
-    def is_surely_exact(self) -> bool:
-        """Whether something shows that measurements are exact, so that intervals may say so.
-
-        Without a history or a repeat, the lack of any sign of noise proves nothing.
-        """
-        has_signs = not self.history.is_empty or (self.rows.repeats.counts > 1).any()
-        return self.is_exact and bool(has_signs or self.history.metric.noise_sd == 0)
+    def link(self) -> Link:
+        """The scale of the model: the history's best, of those that this task's values allow."""
+        if self.history.is_empty:
+            return self.rows.links[0]
+        if self.rows.states_noise:
+            return IDENTITY
+        rows, links = self.rows, self.history.noisy_rows.links
+        return next(link for link in links if allows(link, rows.tasks, rows.arms, rows.rewards))
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The range that a mean reward can lie in."""
-        are_rates = (self.rows if self.told else self.history.noisy_rows).trials is not None
-        return self.history.metric.bounds(are_rates)
+        """The range that a mean reward is taken to lie in."""
+        if (self.rows if self.told else self.history.noisy_rows).trials is not None:
+            return rate_bounds(self.history.metric.sign < 0)
+        if self.rows.states_noise and self.history.is_empty:  # the noise may reach past 0
+            return -np.inf, np.inf
+        natural = natural_range(np.concatenate([self.history.rows.rewards, self.rows.rewards]))
+        return natural.low, natural.high
 
     @property
     def usable(self) -> set[str]:
@@ -111,30 +119,44 @@ class LiveTask:
         has_run = {each.arm for each in self.told if each.reward > -np.inf}
         return self.offered - self.ruled_out - ({each.arm for each in self.told} - has_run)
 
-    @property
+    @cached_property
     def rows(self) -> Rows:
         """The measurements that count, with all that is known of their noise."""
-        if "rows" not in self._cache:
-            has_run = {each.arm for each in self.told if each.reward > -np.inf} - self.ruled_out
-            told = [(self.places[each.arm], *each[1:]) for each in self.told if each.arm in has_run]
-            arms, rewards, trials, errors = np.array(told, float).reshape(-1, 4).T
-            rows = Rows(np.zeros(len(arms), np.int64), arms.astype(np.int64), rewards)
-            self._cache["rows"] = self._with_noise(rows, trials, errors).in_order()
-        return self._cache["rows"]
+        told = [
+            (self.places[each.arm], *each[1:])
+            for each in self.told
+            if each.arm not in self.ruled_out
+        ]
+        arms, rewards, trials, errors = np.array(told, float).reshape(-1, 4).T
+        rows = Rows(np.zeros(len(arms), np.int64), arms.astype(np.int64), rewards)
+        return self._with_noise(rows, trials, errors).in_order()
 
-    def decisions(self, is_exact: bool) -> Decisions:
-        """Return what follows from the measurements so far, if they are taken as exact or not."""
-        if is_exact not in self._cache:
-            usable = self.usable
-            if not usable or len(self.arms) > MOST_ARMS:
-                raise ConfigError(self._why_no_advice())
-            cells = self.rows.cells(1, len(self.arms), self.bounds)
-            if is_exact not in self._models:
-                self._models[is_exact] = self.history.model(self.arms, is_exact, cells)
-            belief = Belief(self._models[is_exact], cells, int(np.count_nonzero(cells.counts)))
-            is_usable = np.array([name in usable for name in self.arms])
-            self._cache[is_exact] = Decisions(belief, is_usable)
-        return self._cache[is_exact]
+    @cached_property
+    def decisions(self) -> Decisions:
+        """What follows from the measurements so far."""
+        usable, link, history = self.usable, self.link, self.history
+        if not usable or len(self.arms) > MOST_ARMS:
+            raise ConfigError(self._why_no_advice())
+        key = link, self.is_exact
+        if history.is_empty:
+            cells = self.rows.cells(len(self.arms), history.metric.sign, link)
+            kernel: Floats = np.eye(len(self.arms))
+            if history.features:
+                fitted = own_kernel(list(self.arms.values()), cells)
+                kernel = fitted.among(fitted.points)
+            model = without_history(kernel, self.is_exact)
+        else:
+            if key not in self._models:
+                self._models[key] = history.learned(link).model(self.arms, self.is_exact)
+            model = self._models[key]
+            usual = model.units.usual_spread
+            cells = self.rows.cells(len(self.arms), history.metric.sign, link, usual)
+        belief = Belief(model, cells, int(np.count_nonzero(cells.counts)))
+        return Decisions(belief, link, np.array([name in usable for name in self.arms]))
+
+    def _forget_answers(self) -> None:
+        for name in ("rows", "decisions"):
+            vars(self).pop(name, None)
 
     def _with_noise(self, rows: Rows, trials: Any, errors: Any) -> Rows:
         """Return the rows with their trials or standard errors, from `tell` or the history."""
@@ -148,8 +170,10 @@ class LiveTask:
             stated = history.rows.errors[~np.isnan(history.rows.errors)]
         if len(stated):  # a measurement that lacks its standard error gets a typical one
             return replace(rows, errors=np.nan_to_num(errors, nan=noise_sd or np.median(stated)))
-        could_be_trials = history.is_binary or history.is_empty
-        return rows.with_noise(noise_sd, could_be_trials and rows.are_binary)
+        could_be_trials = history.is_binary or (
+            history.is_empty and bool(np.isfinite(rows.rewards).any())
+        )
+        return rows.with_noise(noise_sd, could_be_trials and rows.are_binary(history.metric.sign))
 
     def _why_no_advice(self) -> str:
         if self.offered and not self.usable:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.constants import ALIKE
+from metasrm_runner.advice.model.links import IDENTITY, Link, ranked_links
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.tables.arranging import with_failures
+from metasrm_runner.tables.arranging import rate_bounds, with_failures
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,25 @@ class Rows:
     def states_noise(self) -> bool:
         return self.trials is not None or self.errors is not None
 
-    @property
-    def are_binary(self) -> bool:
-        """Whether every reward is 0 or 1, or −1 for a loss."""
-        return bool(np.isin(np.abs(self.rewards), (0, 1, np.inf)).all())
+    def are_binary(self, sign: int) -> bool:
+        """Return whether every value was written as 0 or 1. `sign` is −1 for losses."""
+        return bool(np.isin(self.rewards, (0, sign, -np.inf)).all())
 
     @cached_property
-    def repeats(self) -> Cells:
-        """The runs that did not fail, in a single row of cells with one for each pair."""
-        rows = self.take(np.isfinite(self.rewards))
-        numbers = rows.tasks * (rows.arms.max(initial=0) + 1) + rows.arms
-        pairs, places = np.unique(numbers, return_inverse=True)
-        return Cells.of_rows(places, rows.rewards, (1, len(pairs)))
+    def repeats_disagree(self) -> bool:
+        """Whether some task has two results of one arm that differ. The rows must be in order."""
+        tasks, arms, rewards = (
+            each[np.isfinite(self.rewards)] for each in (self.tasks, self.arms, self.rewards)
+        )
+        is_repeat = (np.diff(tasks) == 0) & (np.diff(arms) == 0)
+        return bool((is_repeat & (np.abs(np.diff(rewards)) > ALIKE * np.abs(rewards[1:]))).any())
+
+    @cached_property
+    def links(self) -> list[Link]:
+        """The links that these rows allow, the best first. Stated noise is on the plain scale."""
+        return (
+            [IDENTITY] if self.states_noise else ranked_links(self.tasks, self.arms, self.rewards)
+        )
 
     def with_noise(self, noise_sd: float | None, as_trials: bool) -> Rows:
         """Return the rows with a stated σ as their errors, or with each as one trial."""
@@ -57,18 +66,49 @@ class Rows:
         ones = np.ones(len(self.rewards))
         return replace(self, errors=noise_sd * ones) if noise_sd else replace(self, trials=ones)
 
-    def cells(self, tasks: int, arms: int, bounds: tuple[float, float]) -> Cells:
-        """Return the cells. A failure counts as a very bad reward, within the metric's `bounds`."""
-        rewards = np.clip(with_failures(self.rewards, self.tasks, tasks), *bounds)
-        places, shape = self.tasks * arms + self.arms, (tasks, arms)
+    def cells(self, arms: int, sign: int, link: Link, usual_spread: Floats | None = None) -> Cells:
+        """Return a row of cells for each task that has rows, or else one empty row.
+
+        Without a `usual_spread`, the tasks' own show what is usual. The rows must be in order.
+        """
+        if not len(self.rewards):
+            return Cells.empty(1, arms)
+        sizes = np.unique_counts(self.tasks).counts
+        starts = sizes.cumsum() - sizes
+        # Tasks that have equally many rows make one array.
+        groups = [self.take(starts[sizes == n, None] + np.arange(n)) for n in np.unique(sizes)]
         if self.trials is not None:
-            trials = np.nan_to_num(self.trials, nan=1.0)
-            return Cells.of_rows(places, rewards, shape, trials).as_rates()
-        cells = Cells.of_rows(places, rewards, shape)
+            cells = Cells.joined([each._rates(arms, sign) for each in groups])
+        elif usual_spread is None:
+            pulls = [(each.arms, each.rewards, each.known_errors) for each in groups]
+            cells = Cells.of_history(pulls, arms, link)
+        else:
+            (own,) = groups
+            cells = Cells.of_pulls(
+                own.arms, own.rewards, arms, link, usual_spread, own.known_errors
+            )
+        return cells.take(np.argsort(np.argsort(sizes, kind="stable")))
+
+    def _rates(self, arms: int, sign: int) -> Cells:
+        """Return the cells of shares of successes, where a failed run is one trial that is lost."""
+        assert self.trials is not None
+        rates = np.clip(self.rewards, *rate_bounds(sign < 0))
+        return Cells.of_rates(self.arms, rates, np.nan_to_num(self.trials, nan=1.0), arms)
+
+    @property
+    def known_errors(self) -> Floats | None:
+        """The standard errors. A failure has none of its own, and gets the largest."""
         if self.errors is None:
-            return cells
-        largest = float(np.nanmax(self.errors, initial=0))
-        errors = np.nan_to_num(self.errors, nan=largest)  # a failure has none of its own
-        weighted = Cells.of_rows(places, rewards, shape, 1 / np.maximum(errors, 1e-60) ** 2)
-        variances = np.sign(cells.counts) / np.where(cells.counts, weighted.counts, 1)
-        return replace(cells, means=weighted.means, variances=variances)
+            return None
+        return np.nan_to_num(self.errors, nan=float(np.nanmax(self.errors, initial=0)))
+
+    def plain_means(self, sign: int) -> tuple[Ints, Floats]:
+        """Return the arms of one task's rows, and their mean rewards as a replay has them."""
+        arms, places = np.unique(self.arms, return_inverse=True)
+        rewards, weights = with_failures(self.rewards, 0 * places, 1), np.ones(len(places))
+        if self.trials is not None:
+            rewards = np.clip(rewards, *rate_bounds(sign < 0))
+            weights = np.nan_to_num(self.trials, nan=1.0)
+        elif (errors := self.known_errors) is not None:
+            weights = 1 / np.maximum(errors, 1e-60) ** 2
+        return arms, np.bincount(places, weights * rewards) / np.bincount(places, weights)

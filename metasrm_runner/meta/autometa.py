@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.fit import FLOATS_AT_ONCE, Fit, fit_history
+from metasrm_runner.advice.model.fit import Fit, fit_history
+from metasrm_runner.advice.model.shapes import FLOATS_AT_ONCE
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
+from metasrm_runner.meta.autometa_prior import AutoPrior
 from metasrm_runner.meta.em_schedule import EMSchedule
 
 _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one
@@ -34,22 +36,23 @@ class AutoMeta(MetaLearner):
         problem = self.problem = briefing.problem
         self.room = min(problem.arms, briefing.horizon.rounds)
         self.tasks: list[Cells] = []
+        self.history: list[Evidence] = []
         self.schedule = EMSchedule(_EFFORT)
         models = 1 if problem.history else len(briefing.rng)
         self.fit: Fit | None = Fit.before_any_task(models, np.eye(problem.arms), problem.exact)
 
     def study(self, history: Sequence[Evidence]) -> None:
-        self.tasks.append(Cells.joined([self._cells(task, 1) for task in history]).compressed()[0])
+        self.history += history
         self.fit = None  # it is made when it is needed, from all the tasks
 
-    def prior(self) -> Belief:
+    def prior(self) -> AutoPrior:
         if self.fit is None:
-            self.fit = fit_history(Cells.joined(self.tasks), self.problem.exact)
-        return Belief.before_any_pull(self.fit.predictive, self.problem.binary)
+            self.fit = fit_history(self._cells_of_history(), self.problem.exact)
+        return AutoPrior.before_any_pull(self.fit.model, self.problem.binary)
 
     def update(self, evidence: Evidence) -> None:
         assert self.fit is not None
-        self.tasks.append(self._cells(evidence, len(evidence.pulls)).compressed()[0])
+        self.tasks.append(self.prior().given(evidence).cells)
         for _ in range(self.schedule.steps_after_a_task()):
             arrays = zip(*(task.arrays for task in self.tasks), strict=True)
             cells = Cells(*(np.stack(each, axis=1) for each in arrays))  # (S, tasks, K)
@@ -61,9 +64,22 @@ class AutoMeta(MetaLearner):
         in_a_step = 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
         return 6 * horizon.tasks * problem.arms + 16 * problem.arms**2 + in_a_step
 
-    def _cells(self, evidence: Evidence, seeds: int) -> Cells:
-        """Return the cells of the first `seeds` seeds."""
+    def _cells_of_history(self) -> Cells:
+        """Return the cells of the tasks that were studied, which are the same for every seed."""
         if self.problem.binary:
-            counts, sums = evidence.pull_counts[:seeds], evidence.reward_sums[:seeds]
-            return Cells(counts, sums / np.maximum(counts, 1), 0 * counts).as_rates()
-        return Cells.of_pulls(evidence.pulls[:seeds], evidence.rewards[:seeds], evidence.arms)
+            return Cells.joined([_rates(task, seeds=1) for task in self.history])
+        by_size = defaultdict(list)
+        for task in self.history:
+            by_size[task.pulls.shape[1]].append((task.pulls[0], task.rewards[0]))
+        groups = [
+            (np.array([p for p, _ in each]), np.array([r for _, r in each]), None)
+            for each in by_size.values()
+        ]
+        return Cells.of_history(groups, self.problem.arms)
+
+
+def _rates(evidence: Evidence, seeds: int) -> Cells:
+    """Return the first seeds' cells, without spelling out what may be millions of trials."""
+    counts, sums = evidence.pull_counts[:seeds], evidence.reward_sums[:seeds]
+    every_arm = np.tile(np.arange(evidence.arms), (seeds, 1))
+    return Cells.of_rates(every_arm, sums / np.maximum(counts, 1), counts, evidence.arms)

@@ -19,7 +19,8 @@ class Encoding:
     """Each feature gets a column for its numbers, and one for each other value that it takes.
 
     A number stands as its rank among the feature's values, from 0 to 1, so a learning rate needs
-    no logarithm. One that falls between two of them is interpolated.
+    no logarithm. One that falls between two of them is interpolated, and one beyond them all
+    lies beyond 0 or 1.
     """
 
     numbers: list[Floats]  # each feature's distinct ones, in order
@@ -38,6 +39,25 @@ class Encoding:
         """The feature that each column belongs to."""
         return np.repeat(np.arange(len(self.others)), [1 + len(each) for each in self.others])
 
+    def widened(self, arms: Sequence[Settings], points: Floats) -> tuple[Encoding, Floats]:
+        """Return an encoding that also tells these new arms apart, and the old `points` in it."""
+        if not arms:
+            return self, points
+        new, numbers, others, columns = Encoding.of(arms), [], [], []
+        for feature, (known, names) in enumerate(zip(self.numbers, self.others, strict=True)):
+            own = points[:, self.owners == feature]
+            if len(known) < 2:  # the old arms gave no scale, so the new ones do
+                numbers.append(np.union1d(known, new.numbers[feature]))
+                if len(known) and len(numbers[-1]) > 1:
+                    is_number = own[:, 1:].sum(axis=1) < _APART / 2
+                    own[is_number, 0] = _ranks(known, numbers[-1])[0]
+            else:
+                numbers.append(known)
+            added = sorted(set(new.others[feature]) - set(names))
+            others.append(names + added)
+            columns += [own, np.zeros((len(points), len(added)))]
+        return Encoding(numbers, others), np.hstack(columns)
+
     def points(self, arms: Sequence[Settings]) -> Floats:
         """Return a row for each arm."""
         columns = []
@@ -46,7 +66,7 @@ class Encoding:
             plain = np.array([each if _is_number(each) else np.nan for each in values], float)
             ranks = np.full(len(plain), np.nan)
             if len(numbers) > 1:
-                ranks = np.interp(plain, numbers, np.linspace(0, 1, len(numbers)))
+                ranks = _ranks(plain, numbers)
             names = np.array(["" if _is_number(each) else name_of((each,)) for each in values])
             columns.append(np.nan_to_num(ranks, nan=0.5))
             columns += [_APART * (names == each) for each in others]
@@ -63,6 +83,25 @@ def linear_features(arms: Sequence[Settings]) -> Floats:
     points = points - points.mean(axis=0)
     size = np.sqrt((points**2).sum(axis=1).mean()) or 1.0
     return np.hstack([np.ones((len(arms), 1)), points / size])
+
+
+def _ranks(values: Floats, known: Floats) -> Floats:
+    """Return each value's place among two or more `known` ones, which run from 0 to 1.
+
+    A value outside them goes further by the logarithm of 1 + its distance in their spans. Those are
+    measured in logarithms too, if that spreads the known values more evenly.
+    """
+    even = np.linspace(0, 1, len(known))
+    scales = [(values, known)]
+    if known[0] > 0 and not (values <= 0).any():
+        scales.append((np.log(values), np.log(known)))
+
+    def unevenness(scale: tuple[Floats, Floats]) -> float:
+        return round(np.abs((scale[1] - scale[1][0]) / np.ptp(scale[1]) - even).sum(), 9)
+
+    scaled, ends = min(scales, key=unevenness)
+    beyond = (scaled - np.clip(scaled, ends[0], ends[-1])) / np.ptp(ends)
+    return np.interp(values, known, even) + np.sign(beyond) * np.log1p(np.abs(beyond))
 
 
 def _is_number(value: Any) -> bool:

@@ -21,11 +21,11 @@ _NOT_MEASURED = (
     *("", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "?", "."),
     *("-", "--", "–", "—", "#n/a", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),
 )
-_FAILED = ("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "oom", "diverged")
+FAILED = ("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "oom", "diverged")
 _INFINITE = {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
-NO_NUMBER = (*_NOT_MEASURED, *_FAILED, *_INFINITE)
+NO_NUMBER = (*_NOT_MEASURED, *FAILED, *_INFINITE)
 _MARKS = {"point": ".", "comma": ","}
 _GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand, or a little over one?
 _SPACES = "[\xa0\u202f'\u2019]"
@@ -69,7 +69,7 @@ def parse_numbers(
     rewards = np.full((len(columns), len(grid.rows)), np.nan)
     rewards.ravel()[cells.places] = cells.parse(mark, way_out)
     is_too_large = np.abs(rewards) > LARGEST
-    failed = [*_FAILED, *(word for word, value in _INFINITE.items() if value == failure)]
+    failed = [*FAILED, *(word for word, value in _INFINITE.items() if value == failure)]
     rewards.ravel()[cells.holding(failed)] = failure
     for row, too_large, column in zip(rewards, is_too_large, columns, strict=True):
         if (stored := grid.columns[column].numbers) is not None:

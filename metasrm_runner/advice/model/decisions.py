@@ -10,12 +10,13 @@ import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.links import Link
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.ties import OF_SCORES, highest
 
 INTERVAL = 0.95
 _SAMPLES = range(1000, 4001)
-_SAMPLING_WORK = 10**9  # each sample takes K² operations
+_SAMPLING_WORK = 10**9  # each sample takes about K² operations
 
 
 class _FixedSource:
@@ -36,47 +37,51 @@ class Decisions:
     """The decisions that follow from a belief about one task."""
 
     belief: Belief
+    link: Link  # which its cells have gone through
     is_offered: Any  # a mask of the arms that may be asked for and picked
 
     @cached_property
     def ranking(self) -> Ints:
         """The offered arms, best first. With exact rewards, those that were measured come first."""
         belief, offered = self.belief, np.flatnonzero(self.is_offered)
-        means = belief.moments.mean[0]
-        steps = np.round(means / (1e-9 * np.sqrt(belief.moments.signal[0])))  # so rounding ties
-        keys = -steps[offered], np.isinf(belief.scores[0, offered]), belief.is_broken[0, offered]
-        return offered[np.lexsort(keys)]
+        means = belief.moments.mean[0] - self._depths
+        steps = np.round(means / (1e-9 * belief.posterior.scale[0]))  # so that rounding ties
+        keys = -steps, np.isinf(belief.scores[0]), belief.cells.failures[0] == 1
+        return offered[np.lexsort([key[offered] for key in keys])]
 
     @cached_property
     def chances(self) -> Floats:
         """Each arm's chance of being the best on offer. Arms that tie share theirs."""
-        is_best = highest(np.where(self.is_offered, self._samples, -np.inf), c.ALIKE)
+        is_best = highest(np.where(self.is_offered, self._draws, -np.inf), c.ALIKE)
         return (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0)
 
     @property
-    def interval(self) -> Floats:
-        """The low ends and the high ends of the arms' intervals, (2, K).
-
-        Compression below the median suits some tasks and not others. For an arm that was not
-        measured nothing shows which, so its interval covers both.
-        """
-        tails = (1 - INTERVAL) / 2, (1 + INTERVAL) / 2
-        low, high = np.quantile(self._samples, tails, axis=0)
-        compressed_high = np.quantile(self._compressed_samples[0], tails[1], axis=0)
-        return np.array([low, np.where(self.belief.cells.counts[0] > 0, high, compressed_high)])
+    def estimates(self) -> Floats:
+        """Each arm's estimate, and the low and high end of its interval, as rewards, (3, K)."""
+        middle = self.belief.centre[0] + self.belief.moments.mean[0] - self._depths
+        ends = np.quantile(self._draws, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
+        return self.link.inverse(np.array([middle, *ends]))
 
     def expected_regret(self, arm: int, bounds: tuple[float, float]) -> float:
         """Return how far `arm` is expected to fall short of the best, for means within `bounds`."""
-        samples = np.clip(self._samples, *bounds)
-        return float((samples[:, self.is_offered].max(axis=1) - samples[:, arm]).mean())
+        draws = np.array([self._draws[:, self.is_offered].max(axis=1), self._draws[:, arm]])
+        best, own = np.clip(self.link.inverse(draws), *bounds)
+        return float((best - own).mean())
+
+    @property
+    def is_open(self) -> Any:
+        """A mask of the arms on offer that are worth a pull."""
+        return self.is_offered & ~self.belief.is_settled[0]
 
     def next_arms(self, count: int, pending: Ints) -> Ints:
         """Return `count` arms to measure at once, while the `pending` pulls are being measured."""
-        is_open = self.is_offered & ~self.belief.is_settled[0]
+        is_open = self.is_open
         if not is_open.any():
             return self.ranking[:1]
         if self.belief.model.is_exact:
             return self._distinct_arms(count, pending, is_open)
+        if is_open.sum() == 1:
+            return np.full(count, is_open.argmax())
         if count == 1 and not len(pending):
             return np.array([self._top_two(is_open)])
         return self._shares_of_a_batch(count, pending, is_open)
@@ -86,13 +91,13 @@ class Decisions:
         belief = self.belief
         means, variances = belief.moments.mean[0], belief.variances[0]
         leader = _first_best(means, is_open)
-        if not belief.room or is_open.sum() == 1:  # a first pull compares nothing
+        if not belief.room:  # a first pull compares nothing
             return leader
         with_leader = self._covariances(leader)
         gap_variances = variances[leader] + variances - 2 * with_leader
         promise = _log_improvement(means[leader] - means, gap_variances)
         challenger = _first_best(promise, is_open & (np.arange(len(means)) != leader))
-        noise = belief.moments.noise[0] * belief.posterior.relative_noise[0]
+        noise = belief.moments.noise[0] * belief.posterior.task.relative_noise[0]
         with_gap = with_leader - self._covariances(challenger)
         return _first_best(with_gap**2 / (variances + noise), is_open)
 
@@ -110,7 +115,7 @@ class Decisions:
             if step < len(waiting):
                 arm = waiting[step]
             else:
-                arm = _first_best(means, self.is_offered & ~self.belief.is_broken[0])
+                arm = _first_best(means, self.is_offered)
                 if not is_open[arm]:
                     arm = _first_best(_log_improvement(means[arm] - means, variances), is_open)
                 chosen.append(arm)
@@ -123,9 +128,11 @@ class Decisions:
 
     def _shares_of_a_batch(self, count: int, pending: Ints, is_open: Any) -> Ints:
         """Return noisy pulls, shared among the arms by how open it is whether each is the best."""
-        shares = (self.chances * (1 - self.chances)) ** c.BATCH_POWER * is_open
+        chances = self._smooth_chances
+        shares = np.sqrt(chances * (1 - chances)) * is_open
+        shares *= shares > 1 / _SAMPLES[-1]
         if not shares.any():  # no sample doubts the leader, so go on testing its nearest rival
-            means, leader = self.belief.moments.mean[0], _first_best(self.chances, is_open)
+            means, leader = self.belief.moments.mean[0], _first_best(chances, is_open)
             promise = _log_improvement(means[leader] - means, self.belief.variances[0])
             rival = _first_best(promise, is_open & (np.arange(len(means)) != leader))
             shares[[leader, rival]] = 1
@@ -139,18 +146,44 @@ class Decisions:
 
     def _covariances(self, arm: int) -> Floats:
         """Return the covariance of one arm's mean with each arm's."""
-        moments = self.belief.moments
-        prior = moments.signal[0] * self.belief.model.covariance[0, arm]
-        return (prior + moments.left[0, :, arm] @ moments.right[0]) * ~self.belief.is_settled[0]
+        return self.belief.covariances([arm])[0, 0]
 
     @cached_property
-    def _compressed_samples(self) -> Floats:
+    def _smooth_chances(self) -> Floats:
+        """The chances for a normal with the belief's moments, with hardly any sampling error.
+
+        In each draw, an arm gets its exact chance of beating the others, given their values.
+        """
+        from scipy.special import ndtr
+
+        belief, offered = self.belief, self.is_offered
+        scale = belief.posterior.scale[0]
+        covariance = belief.covariances(offered)[0][:, offered] / scale**2
+        jitter = 1e-10 * max(covariance.diagonal().max(), 1e-10) * np.eye(len(covariance))
+        root = np.linalg.cholesky((covariance + covariance.T) / 2 + jitter)
+        normals, inverse = _FixedSource().normal(_SAMPLES[0], len(root))[0], np.linalg.inv(root)
+        normals = np.concatenate([normals, -normals])
+        draws = belief.moments.mean[0, offered] / scale + normals @ root.T
+        precisions = (inverse**2).sum(axis=0)
+        given_others = draws - normals @ inverse / precisions
+        runner_up, best = np.sort(draws, axis=1)[:, -2:].T[..., None]
+        to_beat = np.where(draws == best, runner_up, best)
+        wins = ndtr((given_others - to_beat) * np.sqrt(precisions)).mean(axis=0)
+        chances = np.zeros(len(offered))
+        chances[offered] = wins / wins.sum()
+        return chances
+
+    @cached_property
+    def _depths(self) -> Floats:
+        """How far each arm lies below what the model, which calls that a failure, says of it."""
+        cells, usual = self.belief.cells, self.belief.model.arm_depths * self.belief.posterior.scale
+        return np.where(cells.counts > 0, cells.depths, usual)[0]
+
+    @cached_property
+    def _draws(self) -> Floats:
+        """Draws of the arms' means on the link's scale, (count, K)."""
         count = np.clip(_SAMPLING_WORK // len(self.is_offered) ** 2, _SAMPLES[0], _SAMPLES[-1])
-        return self.belief.compressed_samples(_FixedSource(), count)
-
-    @cached_property
-    def _samples(self) -> Floats:
-        return self.belief.expanded(self._compressed_samples)[0]
+        return self.belief.centre + self.belief.draws(_FixedSource(), count)[0] - self._depths
 
 
 def _first_best(scores: Floats, is_allowed: Any) -> int:

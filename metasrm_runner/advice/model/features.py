@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.fit import Fit
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 
 _LEVEL_VARIANCE = 30.0  # added to the kernel while it is fitted, so that a task's level is free
+
+
+class Sample(NamedTuple):
+    """Some measured cells of one task."""
+
+    points: Floats
+    values: Floats
+    failures: Floats
 
 
 @dataclass(frozen=True)
@@ -55,29 +63,28 @@ def squared_distances(left: Floats, right: Floats) -> Floats:
     return cdist(left, right, "sqeuclidean")
 
 
-def fit_lengths(tasks: list[tuple[Floats, Floats]], owners: Ints) -> tuple[Floats, float]:
-    """Return each column's length, and the nugget, that make the tasks' values likeliest.
+def fit_lengths(tasks: list[Sample], owners: Ints) -> tuple[Floats, float]:
+    """Return each feature's length, and the nugget, that make the tasks' values likeliest.
 
-    A task is its arms' points and their means. Column j belongs to feature `owners[j]`, and a
-    feature's columns share one length. Each task's level and scale are left free.
+    Column j of a point belongs to feature `owners[j]`. Each task's level and scale are left free.
     """
     from scipy.optimize import minimize
 
     count = owners.max() + 1
     first = np.log([*[c.FIRST_LENGTH * np.sqrt(count)] * count, c.FIRST_NUGGET])
-    groups = []  # the squared distances along each feature, and the standardised values
-    for points, values in _groups(tasks):
+    groups = []  # the squared distances along each feature, standardised values, and failures
+    for points, values, failures in _groups(tasks):
         distances = ((points[:, None] - points) ** 2) @ np.eye(count)[owners]
-        groups.append((distances, (values - values.mean()) / values.std()))
+        groups.append((distances, (values - values.mean()) / values.std(), failures))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         """Return minus the log posterior of the logs of the lengths and nugget, and its slope."""
         weights, nugget = np.exp(-2 * logs[:-1]), np.exp(logs[-1])
         total = ((logs - first) ** 2).sum() / 2 / c.LENGTH_SD**2
         gradient = (logs - first) / c.LENGTH_SD**2
-        for distances, values in groups:
+        for distances, values, failures in groups:
             kernel, slope = _matern(distances @ weights)
-            kernel += _LEVEL_VARIANCE + nugget * np.eye(len(values))
+            kernel += _LEVEL_VARIANCE + np.diag(nugget + c.FAILURE_VARIANCE * failures)
             precision, freedom = np.linalg.inv(kernel), len(values) - 1
             solved = precision @ values
             total += (np.linalg.slogdet(kernel)[1] + freedom * np.log(values @ solved)) / 2
@@ -89,7 +96,7 @@ def fit_lengths(tasks: list[tuple[Floats, Floats]], owners: Ints) -> tuple[Float
     bounds = [(-4, 5)] * count + [(-7, 3)]
     options = {"maxiter": 40}
     logs = minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    return np.exp(logs[owners]), float(np.exp(logs[-1]))
+    return np.exp(logs[:-1]), float(np.exp(logs[-1]))
 
 
 def pooled(points: Floats) -> tuple[Ints, Floats]:
@@ -104,52 +111,56 @@ def pooled(points: Floats) -> tuple[Ints, Floats]:
     return pools, sums / np.bincount(pools)[:, None]
 
 
-def extended(fit: Fit, places: Ints, kernel: Kernel | None, new_points: Floats) -> Model:
+def extended(model: Model, places: Ints, kernel: Kernel | None, new_points: Floats) -> Model:
     """Return the model of a new task on some arms, by their `places` in the fit, or −1 if new.
 
     A new arm follows the fitted ones as far as the kernel ties it to them. Without features it is
     an average arm, as uncertain as any was before the history.
     """
-    model, is_new = fit.predictive, places < 0
-    theta, sigma, known = model.theta[0], model.covariance[0], places[~is_new]
+    is_new, theta = places < 0, model.theta[0]
+    known, order = places[~is_new], np.argsort(np.argsort(is_new, kind="stable"))
     weights: Floats = np.zeros((is_new.sum(), len(theta)))
     rest: Floats = np.eye(is_new.sum())
     if kernel is not None and is_new.any():
         ties = kernel.between(kernel.points, new_points)
-        weights = np.linalg.solve(fit.kernel, ties).T
+        weights = np.linalg.solve(kernel.among(kernel.points), ties).T
         rest = kernel.among(new_points) - weights @ ties
-    cross = weights @ sigma
-    among_new = cross @ weights.T + (fit.own_variance[0] + c.THETA_VARIANCE) * rest
-    among_known, between = sigma[np.ix_(known, known)], cross[:, known]
-    covariance = np.block([[among_known, between.T], [between, among_new]])
-    order = np.argsort(np.argsort(is_new, kind="stable"))
-    return Model(
-        np.concatenate([theta[known], weights @ theta])[None, order],
-        covariance[np.ix_(order, order)][None],
-        np.where(is_new, 1.0, model.arm_noise[0, places])[None],
-        model.units,
-        model.is_exact,
+
+    def on_these_arms(matrix: Floats) -> Floats:
+        cross = weights @ matrix[0]
+        upper = [matrix[0][np.ix_(known, known)], cross[:, known].T]
+        whole = np.block([upper, [cross[:, known], cross @ weights.T + rest]])
+        return whole[np.ix_(order, order)][None]
+
+    return replace(
+        model,
+        theta=np.concatenate([theta[known], weights @ theta])[None, order],
+        theta_covariance=on_these_arms(model.theta_covariance),
+        covariance=on_these_arms(model.covariance),
+        arm_noise=np.where(is_new, 1.0, model.arm_noise[:, places]),
+        arm_depths=np.where(is_new, 0.0, model.arm_depths[:, places]),
     )
 
 
-def measured(cells: Cells, points: Floats) -> list[tuple[Floats, Floats]]:
-    """Return each task as `fit_lengths` takes it."""
+def measured(cells: Cells, points: Floats) -> list[Sample]:
+    """Return each task as `fit_lengths` takes it. `points` has a row for each of its arms."""
     return [
-        (points[counts > 0], means[counts > 0])
-        for counts, means in zip(cells.counts, cells.means, strict=True)
+        Sample(points[counts > 0], means[counts > 0], failures[counts > 0])
+        for counts, means, failures in zip(cells.counts, cells.means, cells.failures, strict=True)
     ]
 
 
-def _groups(tasks: list[tuple[Floats, Floats]]) -> list[tuple[Floats, Floats]]:
+def _groups(tasks: list[Sample]) -> list[Sample]:
     """Return small random groups of each task's cells, taken from the tasks in turn."""
-    generator, groups = np.random.default_rng(0), []
-    for points, values in tasks:
-        count = max(1, math.ceil(len(values) / c.KERNEL_CELLS))
-        parts = np.array_split(generator.permutation(len(values)), count)
-        for turn, part in enumerate(parts):
-            if len(part) > 3 and np.ptp(values[part]) > c.ALIKE * np.abs(values[part]).max():
-                groups.append((turn, points[part], values[part]))
-    return [group[1:] for group in sorted(groups, key=lambda group: group[0])[: c.KERNEL_GROUPS]]
+    generator, turns = np.random.default_rng(0), []
+    for task in tasks:
+        count = max(1, math.ceil(len(task.values) / c.KERNEL_CELLS))
+        parts = np.array_split(generator.permutation(len(task.values)), count)
+        for turn, group in enumerate(Sample(*(each[part] for each in task)) for part in parts):
+            values = group.values
+            if len(values) > 3 and np.ptp(values) > c.ALIKE * np.abs(values).max():
+                turns.append((turn, group))
+    return [group for _, group in sorted(turns, key=lambda each: each[0])[: c.KERNEL_GROUPS]]
 
 
 def _matern(squares: Floats) -> tuple[Floats, Floats]:

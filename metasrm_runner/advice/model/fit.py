@@ -1,102 +1,127 @@
-"""Fitting the model to earlier tasks by EM. One estimator serves any history, holes and all."""
+"""Fitting the model to earlier tasks. One estimator serves any history, holes and all."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
+from metasrm_runner.advice.model import earlier
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.expectation import Sums, TaskUnits, expect, expect_complete
-from metasrm_runner.advice.model.model import Model, Units, unknown_units
-from metasrm_runner.core.numerics.arrays import Floats, apply, outer
-
-FLOATS_AT_ONCE = 200_000  # in one array of an expectation step, for each model
+from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, HeldOut
+from metasrm_runner.advice.model.model import Model, Units
+from metasrm_runner.advice.model.shapes import FLOATS_AT_ONCE, through_precisions
+from metasrm_runner.core.numerics.arrays import Floats, apply
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The fitted models, and how sure their θ is."""
+    """M fitted models, and what the next step of the fit needs."""
 
-    model: Model  # with Σ alone as its covariance
-    theta_covariance: Floats  # (M, K, K)
-    kernel: Floats  # how alike the arms are beforehand, (K, K): I if they have no features
-    own_variance: Floats  # of a task's shape around θ, for an average arm, (M,)
+    model: Model
+    kernel: Floats  # κ, how alike the arms are beforehand, (K, K): I if they have no features
+    shares: Floats  # of each of the AGREEMENTS, (M, 12)
+    fold_thetas: Floats  # θ as it is fitted without each fold of tasks, (M, FOLDS, K)
+    fold_variances: Floats  # and the diagonal of its V
 
     @classmethod
     def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
         """Return so many copies of the model that is believed without any history."""
-        shared = np.tile(c.THETA_VARIANCE * kernel, (models, 1, 1))
-        shape, units = shared.shape[:2], unknown_units(models)
-        model = Model(np.zeros(shape), kernel - shared, np.ones(shape), units, is_exact)
-        return cls(model, shared, kernel, np.full(models, 1 - c.THETA_VARIANCE))
-
-    @cached_property
-    def predictive(self) -> Model:
-        """The model for a new task. As in B-metaSRM, θ's uncertainty adds to Σ."""
-        return replace(self.model, covariance=self.model.covariance + self.theta_covariance)
+        matrix, zeros = np.tile(kernel, (models, 1, 1)), np.zeros((models, len(kernel)))
+        shares = np.tile(earlier.FIRST_SHARES, (models, 1))
+        model = Model(
+            theta=zeros,
+            theta_covariance=matrix,
+            covariance=matrix,
+            kinds=earlier.kinds_of(shares),
+            units=Units.unknown(models),
+            arm_noise=zeros + 1,
+            arm_depths=zeros,
+            is_exact=is_exact,
+        )
+        by_fold = np.zeros((models, c.FOLDS, len(kernel)))
+        return cls(model, kernel, shares, by_fold, by_fold + kernel.diagonal())
 
     def __deepcopy__(self, memo: Any) -> Fit:
         return self  # it never changes
 
-    def improved(self, cells: Cells, room: int, complete: Cells | None = None) -> Fit:
-        """Return the fit after one step of EM on compressed `cells`, (M, T, K).
+    def improved(self, cells: Cells, room: int | None = None) -> Fit:
+        """Return the fit after one more step on the tasks' `cells`, (M, T, K).
 
-        A single model may also have `complete` tasks, in which every arm is known exactly.
+        With several models, `room` must bound the number of arms that a task has measured.
         """
-        # Until θ has been fitted, the tasks must be free to differ from it by its uncertainty too.
-        is_fitted = self.model.units.are_known[:, None, None]
-        widened = self.model.covariance + (1 - is_fitted) * self.theta_covariance
-        model = replace(self.model, covariance=widened)
-        parts = _expectations(model, cells, room, complete)
-        sums, first = next(parts)
-        units = [first]
-        for more, its_units in parts:
-            sums = Sums(*map(np.add, sums, more))
-            units.append(its_units)
-        tasks = TaskUnits(*(np.concatenate(each, axis=1) for each in zip(*units, strict=True)))
+        old, tasks = self.model, self._examine(cells, room)
+        shares, chances = earlier.fit_shares(tasks)
+        count = np.maximum(tasks.is_used.sum(axis=1), 1)
 
-        # θ has a Gaussian prior, and takes one Newton step on the log-likelihood.
-        prior = c.THETA_VARIANCE * self.kernel
-        theta_covariance = np.linalg.solve(np.eye(len(prior)) + prior @ sums.curvature, prior)
-        theta_covariance = (theta_covariance + theta_covariance.mT) / 2
-        theta = apply(theta_covariance, sums.gradient + apply(sums.curvature, model.theta))
-        theta = theta - theta.mean(axis=1, keepdims=True)
-        theta_covariance = centred(theta_covariance)
-        covariance, own = self._covariance(model, sums, tasks.weight.sum(axis=1), is_fitted)
-        infers_noise = not model.is_exact and cells.variances is None
-        arm_noise = _arm_noise(cells) if infers_noise else model.arm_noise
-        model = Model(theta, covariance, arm_noise, _units(tasks), model.is_exact)
-        return Fit(model, theta_covariance, self.kernel, own)
+        # For θ, every task has the typical agreement a, but a contrary one is turned over.
+        is_contrary = np.isin(AGREEMENTS, c.AGREEMENTS[0])
+        signs = 1 - 2 * (chances @ is_contrary)
+        typical = (chances @ np.where(is_contrary, -AGREEMENTS, AGREEMENTS)).sum(axis=1) / count
+        typical = np.maximum(typical, c.LEAST_AGREEMENT)[:, None, None]
+        own = (1 - typical**2) * old.covariance
+        deviations = tasks.shape - (chances @ AGREEMENTS)[..., None] * old.theta[:, None]
+        vectors = np.stack([signs[..., None] * tasks.shape, deviations], axis=2)
+        own, precisions, products = through_precisions(own, tasks.noise, vectors, room)
 
-    def _covariance(
-        self, model: Model, sums: Sums, tasks: Floats, is_fitted: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return Σ, the shapes' expected scatter drawn towards the kernel, and its size."""
-        sigma, arms = model.covariance, len(self.kernel)
-        count = np.maximum(tasks, 1)[:, None, None]
-        unseen = sigma - sigma @ sums.explained @ sigma / count
-        diagonal = np.diagonal(unseen, axis1=1, axis2=2)
-        sds = np.sqrt(sums.variances / count[..., 0] / np.maximum(diagonal, 1e-9))
-        # θ was fitted to these very cells, so they lie nearer to it than a new task's would.
-        shown = np.sqrt(sums.shown / count[..., 0])
-        overfit = is_fitted * self.theta_covariance * outer(shown, shown)
-        scatter = sums.scatter / count + unseen * outer(sds, sds) + overfit
-        size = np.trace(scatter, axis1=1, axis2=2) / arms
-        own = np.where(tasks > 0, np.maximum(size, c.LEAST_OWN_VARIANCE), 1 - c.THETA_VARIANCE)
-        share = 1 / (1 + tasks[:, None, None] / min(arms, c.SHRINKAGE_TASKS))
-        target = own[:, None, None] * self.kernel
-        return (1 - share) * (scatter + scatter.mT) / 2 + share * target, own
+        # The deviations mean nothing until there is a θ to take off.
+        scatter = _scatter(own, precisions.sum(axis=1), products[:, :, 1], count)
+        weight = old.units.are_known * count / (count + min(len(self.kernel), c.SHRINKAGE_TASKS))
+        weight = weight[:, None, None]
+        covariance = weight * scatter + (1 - weight) * _of_unit_spread(self.kernel)
 
+        folds = np.arange(tasks.shape.shape[1]) % c.FOLDS == np.arange(c.FOLDS)[:, None]
+        gradients, curvatures = (
+            typical * (folds @ products[:, :, 0]),
+            typical[..., None] ** 2 * precisions,
+        )
+        prior = np.linalg.inv((self.kernel + covariance) / 2 + 1)  # the 1 is a level
+        gradient, curvature = gradients.sum(axis=1), prior + curvatures.sum(axis=1)
+        theta, theta_covariance = _theta(gradient, curvature)
+        fold_thetas, fold_variances = np.empty((2, *gradients.shape))
+        for fold in range(c.FOLDS):
+            fold_thetas[:, fold], without = _theta(
+                gradient - gradients[:, fold], curvature - curvatures[:, fold]
+            )
+            fold_variances[:, fold] = np.diagonal(without, axis1=1, axis2=2)
 
-def centred(covariance: Floats) -> Floats:
-    """Return the covariance of each arm's distance from the average arm: a level is no shape."""
-    covariance = covariance - covariance.mean(axis=-1, keepdims=True)
-    return covariance - covariance.mean(axis=-2, keepdims=True)
+        infers_noise = not old.is_exact and cells.variances is None
+        model = Model(
+            theta=theta,
+            theta_covariance=theta_covariance,
+            covariance=covariance,
+            kinds=earlier.kinds_of(shares),
+            units=earlier.fit_units(tasks),
+            arm_noise=earlier.fit_arm_noise(cells) if infers_noise else old.arm_noise,
+            arm_depths=earlier.fit_arm_depths(cells, tasks),
+            is_exact=old.is_exact,
+        )
+        return Fit(model, self.kernel, shares, fold_thetas, fold_variances)
+
+    def _examine(self, cells: Cells, room: int | None) -> Earlier:
+        """Return what each task shows, taking a few at a time so that the arrays stay small."""
+        model, (models, count, _) = self.model, cells.counts.shape
+        room = room or int((cells.counts > 0).sum(axis=2).max())
+        own_variances = np.diagonal(model.covariance, axis1=1, axis2=2)
+        step, parts = max(1, FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))), []
+        for first in range(0, count, step):
+            owners, tasks = np.indices((models, min(step, count - first))).reshape(2, -1)
+            tasks, folds = tasks + first, (tasks + first) % c.FOLDS
+            others = HeldOut(
+                theta=self.fold_thetas[owners, folds],
+                theta_variance=self.fold_variances[owners, folds],
+                own_variance=own_variances[owners],
+                arm_noise=model.arm_noise[owners],
+            )
+            units, shares = model.units.take(owners), self.shares[owners]
+            shown = earlier.examine(
+                cells.take((owners, tasks)), room, others, units, shares, model.is_exact
+            )
+            parts.append([each.reshape(models, -1, *each.shape[1:]) for each in shown])
+        return Earlier(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 
 
 def fit_history(
@@ -105,91 +130,38 @@ def fit_history(
     kernel: Floats | None = None,
     after_step: Callable[[], object] = tuple,
 ) -> Fit:
-    """Return one model that is fitted to the compressed `cells` of some tasks, (T, K)."""
-    sizes = (cells.counts > 0).sum(axis=1)
-    if is_exact:  # where an arm has few values, one outlier would decide its θ
-        values_per_arm = sizes.sum() / cells.counts.shape[1]
-        cells = cells.towards_ranks(1 / (1 + values_per_arm / c.SHRINKAGE_TASKS))
-    arms = cells.counts.shape[1]
+    """Return one model that is fitted to the `cells` of some tasks, (T, K)."""
+    arms, has_a_shape = cells.counts.shape[1], (cells.counts > 0).sum(axis=1) > 1
     fit = Fit.before_any_task(1, np.eye(arms) if kernel is None else kernel, is_exact)
-    is_complete = is_exact & (sizes == arms) & (arms > 1)
-    complete, others = cells.take(is_complete), cells.take((None, ~is_complete & (sizes > 1)))
-    if not (sizes > 1).any():
-        return fit
-    joint = int((c.JOINT_WORK / max(1, others.counts.shape[1])) ** (1 / 3))
-    room = min(joint, sizes[~is_complete].max(initial=0))
-    for _ in range(c.MOST_STEPS):
-        old, fit = fit.model, fit.improved(others, room, complete if is_complete.any() else None)
+    for _ in range(c.STEPS if has_a_shape.any() else 0):
+        fit = fit.improved(cells.take((None, has_a_shape)))
         after_step()
-        moves = fit.model.theta - old.theta, fit.model.covariance - old.covariance
-        if max(np.abs(each).max() for each in moves) < c.SETTLED:
-            break
     return fit
 
 
-def _expectations(
-    model: Model, cells: Cells, room: int, complete: Cells | None
-) -> Iterator[tuple[Sums, TaskUnits]]:
-    """Yield what the tasks show, a few at a time so that the arrays stay small."""
-    if complete is not None:
-        yield expect_complete(model, complete)
-    _, tasks, arms = cells.counts.shape
-    # With several models, the pieces must not depend on how many, or rounding would.
-    size = max(room, 1)
-    step = max(1, FLOATS_AT_ONCE // (size * (arms + 2 * c.RATIO_POINTS)), arms // size)
-    for first in range(0, tasks, step):
-        part = Cells(*(each[:, first : first + step].reshape(-1, arms) for each in cells.arrays))
-        yield expect(model, part, room)
+def _scatter(own: Floats, precision: Floats, products: Floats, count: Floats) -> Floats:
+    """Return the average of E ddᵀ over the tasks, as EM has it, scaled to a spread of 1."""
+    expected = products @ own
+    average = own + (expected.mT @ expected - own @ precision @ own) / count[:, None, None]
+    return _of_unit_spread((average + average.mT) / 2)
 
 
-def _arm_noise(cells: Cells) -> Floats:
-    """Return each arm's noise variance over its task's, averaged over tasks and drawn towards 1."""
-    freedom = np.maximum(cells.counts - 1, 0)
-    task_freedom = np.maximum(freedom.sum(axis=2, keepdims=True), 1)
-    pooled = cells.squares.sum(axis=2, keepdims=True) / task_freedom
-    shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2
-    ratios = cells.squares / np.maximum(freedom, 1) / np.where(shows_noise, pooled, np.inf)
-    weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
-    lent = 2 * c.POOLED_FREEDOM
-    return (lent + (weights * ratios).sum(axis=1)) / (lent + weights.sum(axis=1))
+def _theta(gradient: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+    """Return the posterior mean and covariance of θ, scaled so that θ has a spread of 1."""
+    covariance = np.linalg.inv(curvature)
+    theta, covariance = apply(covariance, gradient), _centred((covariance + covariance.mT) / 2)
+    theta -= theta.mean(axis=1, keepdims=True)
+    size = (theta**2 + np.diagonal(covariance, axis1=1, axis2=2)).mean(axis=1, keepdims=True)
+    return theta / np.sqrt(size), covariance / size[..., None]
 
 
-def _units(tasks: TaskUnits) -> Units:
-    """Return the prior on a new task's units, by least squares on the earlier tasks'."""
-    count = tasks.weight.sum(axis=1)
-    divisor = np.maximum(count, 1)
+def _of_unit_spread(covariance: Floats) -> Floats:
+    """Return the covariance centred, and scaled to an average variance of 1."""
+    covariance = _centred(covariance)
+    return covariance / np.diagonal(covariance, axis1=-2, axis2=-1).mean(axis=-1)[..., None, None]
 
-    def average(values: Floats) -> Floats:
-        return np.where(tasks.weight > 0, values, 0).sum(axis=1) / divisor
 
-    log_ratio, log_scale = average(tasks.log_ratio), average(tasks.log_scale)
-    ratios, scales = tasks.log_ratio - log_ratio[:, None], tasks.log_scale - log_scale[:, None]
-    ratio_variance = average(ratios**2 + tasks.log_ratio_variance)
-    ratio_variance += c.FIRST_RATIO_VARIANCE / divisor
-    covariance = average(ratios * scales + tasks.covariance)
-    slope = covariance / ratio_variance
-    scale_variance = average(scales**2 + tasks.log_scale_variance) - slope * covariance
-
-    # The level, from level/s = origin/s + constant. Scales that are alike leave the origin central.
-    inverse = np.exp(-np.where(tasks.weight > 0, scales, 0))  # 1/s, in units of the usual scale
-    centre = average(inverse**2 * tasks.level) / np.maximum(average(inverse**2), 1e-300)
-    heights = (tasks.level - centre[:, None]) * inverse / np.exp(log_scale)[:, None]
-    varying = inverse - average(inverse)[:, None]
-    spread = average(varying**2) + 0.01 * average(inverse) ** 2 / divisor
-    shift = average(varying * heights) / np.maximum(spread, 1e-300)
-    level = average(heights - shift[:, None] * inverse)
-    residuals = heights - shift[:, None] * inverse - level[:, None]
-    misfit = average(residuals**2 + tasks.level_variance)
-    fitted = Units(
-        are_known=np.ones(len(count)),
-        familiar_share=np.clip((count - 2) / (count + 2), 0, c.MOST_FAMILIAR),
-        log_ratio=log_ratio,
-        log_ratio_sd=np.maximum(np.sqrt(ratio_variance), c.LEAST_RATIO_SD),
-        log_scale=log_scale,
-        log_scale_slope=slope,
-        log_scale_variance=np.maximum(scale_variance, 0) + c.FIRST_SCALE_VARIANCE / divisor,
-        origin=centre + shift * np.exp(log_scale),
-        level=level,
-        level_variance=(count * misfit + c.FIRST_LEVEL_VARIANCE) / np.maximum(count - 2, 1),
-    )
-    return Units(*np.where(count > 0, fitted, unknown_units(len(count))))
+def _centred(covariance: Floats) -> Floats:
+    """Return the covariance of each arm's distance from the average arm: a level is no shape."""
+    covariance = covariance - covariance.mean(axis=-1, keepdims=True)
+    return covariance - covariance.mean(axis=-2, keepdims=True)

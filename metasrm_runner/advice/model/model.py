@@ -13,14 +13,13 @@ from metasrm_runner.core.numerics.arrays import Floats
 
 
 class Units(NamedTuple):
-    """The prior on a task's own level, scale and noise ratio. Each field has one row per model.
+    """The prior on a task's own level, scale and noise ratio. Each field has one entry per model.
 
     In a familiar task, log scale is normal around a line in log ρ, and the level is
-    origin + scale · N(level, level_variance). So a loss that is in proportion to its spread, or an
-    accuracy that spreads less the nearer it is to 1, shows its scale at the first pull.
+    origin + scale · N(level, level_variance). So a level that follows the scale shows that scale at
+    the first pull.
     """
 
-    are_known: Floats  # 1 if any task has shown a scale, else 0
     familiar_share: Floats  # the chance that a new task is in the history's units
     log_ratio: Floats
     log_ratio_sd: Floats
@@ -31,44 +30,74 @@ class Units(NamedTuple):
     level: Floats
     level_variance: Floats
 
+    @classmethod
+    def unknown(cls, count: int) -> Units:
+        """Return the prior before any task: any level, any scale, and noise of about that scale."""
+        zeros = np.zeros(count)
+        return cls(
+            familiar_share=zeros,
+            log_ratio=zeros,
+            log_ratio_sd=zeros + c.FIRST_RATIO_SD,
+            log_scale=zeros,
+            log_scale_slope=zeros,
+            log_scale_variance=zeros + 1e12,  # which is as good as flat
+            origin=zeros,
+            level=zeros,
+            level_variance=zeros + 1,
+        )
+
+    @property
+    def are_known(self) -> Any:
+        """Whether any task has shown a scale."""
+        return self.familiar_share > 0
+
     @property
     def log_scale_sd(self) -> Floats:
         """The sd of log scale when ρ is not known."""
         return np.sqrt(self.log_scale_variance + (self.log_scale_slope * self.log_ratio_sd) ** 2)
 
+    @property
+    def usual_spread(self) -> Floats:
+        """The sd of one pull of a random arm in a typical task, (M, 1); ∞ if it is not known."""
+        spread = np.exp(self.log_scale) * np.sqrt(1 + np.exp(2 * self.log_ratio))
+        return np.where(self.are_known, spread, np.inf)[:, None]
+
+    def take(self, index: Any) -> Units:
+        return Units(*(each[index] for each in self))
+
+
+class Kinds(NamedTuple):
+    """The kinds of task, by how far their shape follows θ. Each array is (M, J)."""
+
+    agreements: Floats  # α, the correlation of such a task's shape with θ
+    shares: Floats
+
+    def take(self, index: Any) -> Kinds:
+        return Kinds(self.agreements[index], self.shares[index])
+
 
 @dataclass(frozen=True)
 class Model:
-    """One model for each of M seeds, or a single one that all seeds share."""
+    """One model for each of M seeds, or a single one that all seeds share.
+
+    The shape of a task with the agreement α is N(αθ, α²V + (1 − α²)Σ).
+    """
 
     theta: Floats  # (M, K)
+    theta_covariance: Floats  # V, (M, K, K)
     covariance: Floats  # Σ, (M, K, K)
+    kinds: Kinds
+    units: Units
     arm_noise: Floats  # each arm's usual noise variance over its task's, (M, K)
-    units: Units  # of arrays (M,)
+    arm_depths: Floats  # each arm's usual depth, in units of its task's scale, (M, K)
     is_exact: bool  # whether a second measurement of an arm would show the same
 
     @cached_property
-    def root(self) -> Floats:
-        """The upper triangular R with RᵀR = Σ."""
-        jitter = 1e-10 * np.eye(self.theta.shape[1])  # two arms may have the very same features
-        return np.linalg.cholesky(self.covariance + jitter).mT
+    def roots(self) -> Floats:
+        """The upper triangular R with RᵀR = V, above that for Σ, (M, 2K, K)."""
+        jitter = 1e-9 * np.eye(self.theta.shape[1])  # two arms may have the very same features
+        matrices = self.theta_covariance, self.covariance
+        return np.concatenate([np.linalg.cholesky(each + jitter).mT for each in matrices], axis=1)
 
     def __deepcopy__(self, memo: Any) -> Model:
         return self  # it never changes
-
-
-def unknown_units(count: int) -> Units:
-    """Return the prior before any task: any level, any scale, and noise of about that scale."""
-    ones = np.ones(count)
-    return Units(
-        are_known=0 * ones,
-        familiar_share=0 * ones,
-        log_ratio=c.FIRST_LOG_RATIO * ones,
-        log_ratio_sd=c.FIRST_RATIO_SD * ones,
-        log_scale=0 * ones,
-        log_scale_slope=0 * ones,
-        log_scale_variance=1e8 * ones,
-        origin=0 * ones,
-        level=0 * ones,
-        level_variance=ones,
-    )

@@ -1,0 +1,165 @@
+"""What each earlier task shows of its kind and units, when it is taken as a new one.
+
+The θ that it is held against was fitted to other tasks, so it cannot agree with itself.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metasrm_runner.advice.model import constants as c
+from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.measured import Measured
+from metasrm_runner.advice.model.model import Kinds, Units
+from metasrm_runner.advice.model.units import Rotated, infer_units
+from metasrm_runner.core.numerics.arrays import Floats, pick
+
+AGREEMENTS = np.ravel(c.AGREEMENTS)
+FIRST_SHARES = np.repeat(c.FIRST_SHARES, len(c.AGREEMENTS[0])) / len(c.AGREEMENTS[0])
+
+
+class Earlier(NamedTuple):
+    """Posterior moments of some tasks. The first axes are (M, T), for the models and the tasks."""
+
+    is_used: Floats  # 1, or 0 for a task that shows no shape
+    likelihoods: Floats  # of each of the AGREEMENTS, up to a factor
+    shape: Floats  # x, the arms' means in units of the task's scale
+    noise: Floats  # the variance of each x_a around z_a, which is ∞ in a hole
+    level: Floats
+    level_variance: Floats  # in units of the scale
+    log_scale: Floats
+    log_scale_variance: Floats
+    log_ratio: Floats
+    log_ratio_variance: Floats
+    covariance: Floats  # of log scale and log ρ
+
+
+class HeldOut(NamedTuple):
+    """For each task, what the others say of each arm, (tasks, K)."""
+
+    theta: Floats
+    theta_variance: Floats
+    own_variance: Floats  # the diagonal of Σ
+    arm_noise: Floats
+
+
+def examine(
+    cells: Cells, room: int, others: HeldOut, units: Units, shares: Floats, is_exact: bool
+) -> Earlier:
+    """Return what some tasks show, along one first axis. Here the arms count as independent."""
+    task = Measured(cells, room, others.arm_noise, is_exact)
+    theta, theta_variance, own_variance = (pick(each, task.arms)[:, None] for each in others[:3])
+    shared, weights = AGREEMENTS[:, None] ** 2, task.weights[:, None]
+    variances = shared * theta_variance + (1 - shared) * own_variance + task.own_variances[:, None]
+    roots = np.sqrt(weights)
+    rotated = Rotated(weights * variances, roots, roots * task.values[:, None], roots * theta)
+    mixture = infer_units(task, rotated, units, Kinds(AGREEMENTS + 0 * shares, shares))
+
+    log_scale, log_ratio = -mixture.average(mixture.log_u), mixture.average(mixture.log_ratio)
+    scales = -mixture.log_u - log_scale[:, None, None]
+    ratios = mixture.log_ratio - log_ratio[:, None, None]
+    scale, levels = np.exp(log_scale), mixture.level + mixture.u * mixture.level_slope
+    level = mixture.average(levels)
+    level_variance = mixture.average((levels - level[:, None, None]) ** 2 + mixture.level_variance)
+
+    is_used = task.shows_scale & (task.size > 1)
+    shape, noise = np.zeros(cells.counts.shape), np.full(cells.counts.shape, np.inf)
+    with np.errstate(divide="ignore"):
+        of_means = np.exp(2 * log_ratio)[:, None] / (task.weights * is_used[:, None])
+    np.put_along_axis(shape, task.arms, task.values / scale[:, None] - level[:, None], axis=1)
+    np.put_along_axis(noise, task.arms, of_means + task.own_variances, axis=1)
+    return Earlier(
+        is_used=1.0 * is_used,
+        likelihoods=mixture.weight.sum(axis=2) / shares,
+        shape=np.where(np.isfinite(noise), shape, 0),
+        noise=noise,
+        level=task.centre + scale * level,
+        level_variance=level_variance,
+        log_scale=log_scale,
+        log_scale_variance=mixture.average(scales**2 + mixture.log_u_variance),
+        log_ratio=log_ratio,
+        log_ratio_variance=mixture.average(ratios**2),
+        covariance=mixture.average(scales * ratios),
+    )
+
+
+def fit_shares(tasks: Earlier) -> tuple[Floats, Floats]:
+    """Return the share of each agreement, (M, 12), and each task's chance of each, (M, T, 12)."""
+    shares, count = FIRST_SHARES[None], tasks.is_used.sum(axis=1, keepdims=True)
+    for _ in range(c.STEPS):  # of EM for a mixture's weights
+        chances = tasks.likelihoods * shares[:, None]
+        chances *= tasks.is_used[..., None] / chances.sum(axis=2, keepdims=True)
+        shares = (FIRST_SHARES + chances.sum(axis=1)) / (1 + count)
+    return shares, chances
+
+
+def kinds_of(shares: Floats) -> Kinds:
+    """Return the kinds of new task: each row of agreements merged into its weighted mean."""
+    shares = shares.reshape(len(shares), *np.shape(c.AGREEMENTS))
+    return Kinds(np.vecdot(shares, c.AGREEMENTS) / shares.sum(axis=2), shares.sum(axis=2))
+
+
+def fit_units(tasks: Earlier) -> Units:
+    """Return the prior on a new task's units, by least squares on the earlier tasks'."""
+    count = tasks.is_used.sum(axis=1)
+    divisor = np.maximum(count, 1)
+    lent = c.FIRST_UNITS_VARIANCE / divisor
+
+    def average(values: Floats) -> Floats:
+        return np.where(tasks.is_used > 0, values, 0).sum(axis=1) / divisor
+
+    # Log scale on log ρ. A narrower prior on the latter would fall between the grid's points.
+    log_ratio, log_scale = average(tasks.log_ratio), average(tasks.log_scale)
+    ratios, scales = tasks.log_ratio - log_ratio[:, None], tasks.log_scale - log_scale[:, None]
+    ratio_variance = average(ratios**2 + tasks.log_ratio_variance) + lent
+    covariance = average(ratios * scales + tasks.covariance)
+    slope = covariance / ratio_variance
+    scale_variance = average(scales**2 + tasks.log_scale_variance) - slope * covariance
+
+    # b/s on 1/s, whose slope is the origin. Scales that are all alike leave the origin central.
+    inverse = np.exp(-tasks.is_used * scales)  # 1/s, in units of the usual scale
+    centre = average(inverse**2 * tasks.level) / np.maximum(average(inverse**2), 1e-300)
+    heights = (tasks.level - centre[:, None]) * inverse / np.exp(log_scale)[:, None]
+    varying = inverse - average(inverse)[:, None]
+    spread = average(varying**2) + (lent * average(inverse)) ** 2
+    shift = average(varying * heights) / np.maximum(spread, 1e-300)
+    level = average(heights - shift[:, None] * inverse)
+    misfit = average((heights - shift[:, None] * inverse - level[:, None]) ** 2)
+    misfit = misfit * divisor / np.maximum(count - 2, 1)  # two numbers were fitted
+    fitted = Units(
+        familiar_share=count / (count + 2),
+        log_ratio=log_ratio,
+        log_ratio_sd=np.maximum(np.sqrt(ratio_variance), c.RATIO_STEP / 2),
+        log_scale=log_scale,
+        log_scale_slope=slope,
+        log_scale_variance=np.maximum(scale_variance, 0) + lent,
+        origin=centre + shift * np.exp(log_scale),
+        level=level,
+        level_variance=misfit + average(tasks.level_variance) + lent,
+    )
+    return Units(*np.where(count > 0, fitted, Units.unknown(len(count))))
+
+
+def fit_arm_noise(cells: Cells) -> Floats:
+    """Return each arm's noise variance over its task's, averaged over tasks and drawn towards 1."""
+    freedom = np.maximum(cells.counts - 1, 0)
+    task_freedom = np.maximum(freedom.sum(axis=2, keepdims=True), 1)
+    pooled = cells.squares.sum(axis=2, keepdims=True) / task_freedom
+    shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2
+    ratios = cells.squares / np.maximum(freedom, 1) / np.where(shows_noise, pooled, np.inf)
+    weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
+    lent = 2 * c.POOLED_FREEDOM
+    return (lent + (weights * ratios).sum(axis=1)) / (lent + weights.sum(axis=1))
+
+
+def fit_arm_depths(cells: Cells, tasks: Earlier) -> Floats:
+    """Return each arm's median depth over the tasks that have it, in units of their scales."""
+    if not cells.depths.any():
+        return np.zeros_like(cells.depths[:, 0])
+    is_seen = np.isfinite(tasks.noise)
+    depths = np.where(is_seen, cells.depths * np.exp(-tasks.log_scale)[..., None], np.inf)
+    middle = np.maximum(is_seen.sum(axis=1, keepdims=True) - 1, 0) // 2
+    median = np.take_along_axis(np.sort(depths, axis=1), middle, axis=1)[:, 0]
+    return np.where(is_seen.any(axis=1), median, 0)
