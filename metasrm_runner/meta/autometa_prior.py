@@ -77,7 +77,7 @@ class AutoPrior:
 
     def sample(self, rng: Random) -> Floats:
         belief = self._for_each_of(len(rng)).belief
-        return belief.centre + belief.draws(rng, 1, at_typical_scale=True)[:, 0]
+        return belief.centre + belief.draws(rng, 1, for_choosing=True)[:, 0]
 
     def snapshot(self, bandit: Bandit, rng: Random, draws_per_round: int) -> tuple[Any, int]:
         """Return the belief in a form for a base algorithm, and the rounds that it may serve."""
@@ -195,5 +195,5 @@ def low_rank(belief: Belief, rounds: int) -> LowRankArms:
 def _open_draws(belief: Belief, rng: Random, count: int) -> Draws:
     """Return `count` samples for each seed, in which no settled arm wins while another is open."""
     is_spent = belief.is_settled & ~belief.is_settled.all(axis=1, keepdims=True)
-    samples = belief.draws(rng, count, at_typical_scale=True)
+    samples = belief.draws(rng, count, for_choosing=True)
     return Draws(for_kernel(np.where(is_spent[:, None], -np.inf, samples)), np.zeros(1, np.int64))

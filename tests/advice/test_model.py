@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from metasrm_runner.advice.model.expectation import expect, expect_complete
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.expectation import expect, expect_complete
 from metasrm_runner.advice.model.fit import fit_history
 from metasrm_runner.advice.model.model import Model, Units
 from tests.support import random_covariance, source

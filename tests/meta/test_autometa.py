@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from metasrm_runner.advice.model.snapshots import low_rank
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
 from metasrm_runner.advice.model.belief import Belief
-from metasrm_runner.advice.model.snapshots import low_rank
 from metasrm_runner.core.rounds.loop import play_some
 from tests.advice.made import made_table
 from tests.advice.test_model import ARMS, belief, model

@@ -75,14 +75,10 @@ class Belief:
         is_untried = self.model.is_exact & has_a_result & ~is_measured
         return np.where(is_untried, -np.inf, self.moments.mean)
 
-    def draws(self, source: Source, count: int, at_typical_scale: bool = False) -> Floats:
-        """Return draws of the arms' means, (B, count, K).
-
-        Those `at_typical_scale` have the `moments`. The others each have a scale of their own.
-        """
-        shapes, scales = self.posterior.draws(source, count)
-        typical = self.posterior.scale[:, None, None]
-        return self._held(shapes * (typical if at_typical_scale else scales))
+    def draws(self, source: Source, count: int, for_choosing: bool = False) -> Floats:
+        """Return draws of the arms' means, (B, count, K). Those `for_choosing` have the `moments`."""
+        mixture = self.posterior.for_choosing if for_choosing else self.posterior.mixture
+        return self._held(self.posterior.draws(mixture, source, count))
 
     def _held(self, values: Floats) -> Floats:
         """Return values, (B, count, K), drawn to each arm's own cell as far as it is not open."""

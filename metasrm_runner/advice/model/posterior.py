@@ -78,37 +78,47 @@ class Posterior:
         return 1 / self.mixture.average(self.mixture.u)
 
     @cached_property
-    def moments(self) -> Moments:
-        """The moments of z, times the typical scale.
+    def for_choosing(self) -> Mixture:
+        """The mixture weighed by u, under which choices minimise regret in units of the scale.
 
-        Those of μ itself would be ruled by any slight chance that the scale is a thousand times
-        larger. With these, a choice minimises the regret in units of the task's scale.
+        Otherwise any slight chance that the scale is a thousand times larger would rule them.
         """
-        mixture, scale, weight = self.mixture, self.scale, self.mixture.weight
-        tasks, kinds, room, arms = self.rows.shape
-        alpha, u = self.kinds.agreements[..., None], mixture.u
+        mixture = self.mixture
+        weight = mixture.weight * mixture.u * self.scale[:, None, None]
+        return mixture._replace(weight=weight, log_u=mixture.log_u + mixture.log_u_variance)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The moments of μ − centre, under the mixture `for_choosing`."""
+        mixture, (tasks, kinds, room, arms) = self.for_choosing, self.rows.shape
+        weight, alpha = mixture.weight, self.kinds.agreements[..., None]
+        scale, unsure = (
+            np.exp(mixture.log_u_variance / 2 - mixture.log_u),
+            np.expm1(mixture.log_u_variance),
+        )
+        signal = weight * scale**2 * (1 + unsure)  # each component's part of E s²
         inverses = self._inverses.mT  # (B, J, r, 2G)
         _, ones, values, thetas = (each[..., None] for each in self.rotated)
 
-        # E z is linear in u and ℓ. In the basis of 1, θ and the rows, these are its coefficients.
+        # The mean is linear in s and in sℓ. These are its coefficients on 1, θ and the rows.
         vectors = np.zeros((3, tasks, kinds, room + 2, weight.shape[2]))
-        means, by_u, by_level = vectors
+        means, by_scale, by_level = vectors
         by_level[:, :, 0], by_level[:, :, 2:] = 1, -inverses * ones
-        by_u[:] = by_level * mixture.level_slope[:, :, None]
-        by_u[:, :, 2:] += inverses * values
-        by_u *= u[:, :, None]
-        means[:] = by_u + by_level * mixture.level[:, :, None]
-        means[:, :, 1] = alpha
-        means[:, :, 2:] -= inverses * (alpha[..., None] * thetas)
+        by_scale[:] = by_level * mixture.level[:, :, None]
+        by_scale[:, :, 1] = alpha
+        by_scale[:, :, 2:] -= inverses * (alpha[..., None] * thetas)
+        by_scale *= scale[:, :, None]
+        means[:] = by_scale + by_level * mixture.level_slope[:, :, None]
+        means[:, :, 2:] += inverses * values
 
         # The covariance within each kind, by the law of total variance.
         shares = weight.sum(axis=2)
         of_kinds = means @ (weight / np.maximum(shares, 1e-300)[..., None])[..., None]
         means -= of_kinds
-        sizes = weight, weight * np.expm1(mixture.log_u_variance), weight * mixture.level_variance
-        inner = ((vectors * np.array(sizes)[:, :, :, None]) @ vectors.mT).sum(axis=0)
+        sizes = np.array([weight, weight * unsure, signal * mixture.level_variance])
+        inner = ((vectors * sizes[:, :, :, None]) @ vectors.mT).sum(axis=0)
         measured = np.arange(2, room + 2)
-        inner[:, :, measured, measured] -= (inverses @ weight[..., None])[..., 0]
+        inner[:, :, measured, measured] -= (inverses @ signal[..., None])[..., 0]
 
         # And between the kinds.
         basis = np.empty((tasks, kinds, room + 2, arms))
@@ -117,28 +127,26 @@ class Posterior:
         mean = shares[:, None] @ kind_means
         left = (inner @ basis).reshape(tasks, -1, arms), shares[..., None] * (kind_means - mean)
         right = basis.reshape(tasks, -1, arms), kind_means - mean
-        shared = np.vecdot(shares, self.kinds.agreements**2)
+        signals, shared = signal.sum(axis=2), self.kinds.agreements**2
         return Moments(
-            mean=scale[:, None] * mean[:, 0],
-            shared=scale**2 * shared,
-            own=scale**2 * (1 - shared),
-            left=scale[:, None, None] ** 2 * np.concatenate(left, axis=1),
+            mean=mean[:, 0],
+            shared=np.vecdot(signals, shared),
+            own=np.vecdot(signals, 1 - shared),
+            left=np.concatenate(left, axis=1),
             right=np.concatenate(right, axis=1),
-            noise=scale**2 * mixture.average(np.exp(2 * mixture.log_ratio)),
+            noise=np.exp(2 * mixture.average(mixture.log_ratio - mixture.log_u)),
         )
 
-    def draws(self, source: Source, count: int) -> tuple[Floats, Floats]:
-        """Return draws of z, (B, count, K), and of the scale that goes with each, (B, count, 1).
+    def draws(self, mixture: Mixture, source: Source, count: int) -> Floats:
+        """Return draws of μ − centre, (B, count, K), under `self.mixture` or `for_choosing`.
 
         Each is a draw from the prior, corrected by how far it misses the measurements.
         """
         task, (tasks, kinds, room, arms) = self.task, self.rows.shape
-        edges = self.mixture.weight.reshape(tasks, -1).cumsum(axis=1)
+        edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)
         chosen = (source.uniform(count)[..., None] * edges[:, None, -1:] >= edges[:, None]).sum(2)
-        drawn = Mixture(
-            *(pick(each.reshape(tasks, -1), chosen)[..., None] for each in self.mixture)
-        )
-        kind = chosen // self.mixture.weight.shape[2]
+        drawn = Mixture(*(pick(each.reshape(tasks, -1), chosen)[..., None] for each in mixture))
+        kind = chosen // mixture.weight.shape[2]
         alpha = pick(self.kinds.agreements, kind)[..., None]
 
         u = np.exp(drawn.log_u + np.sqrt(drawn.log_u_variance) * source.normal(count, 1))
@@ -156,7 +164,7 @@ class Posterior:
         misses *= pick(self._inverses.reshape(tasks, edges.shape[1], room), chosen)[:, None]
         misses *= (kind[:, None] == np.arange(kinds)[:, None])[..., None]
         misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * room)
-        return prior + misses @ self.rows.reshape(tasks, kinds * room, arms), 1 / u
+        return (prior + misses @ self.rows.reshape(tasks, kinds * room, arms)) / u
 
     @cached_property
     def _inverses(self) -> Floats:
