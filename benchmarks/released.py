@@ -1,7 +1,9 @@
 """Where users wait, against the last release. It is taken from git, and run on these libraries."""
 
+import json
 import os
 import subprocess
+import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
@@ -13,7 +15,7 @@ from joblib import cpu_count
 
 from benchmarks.measure import command
 
-RELEASE = "ef18981"
+RELEASE = "018bdb8"
 ROOT = Path(__file__).parent.parent
 
 
@@ -26,8 +28,20 @@ def released() -> Iterator[Path]:
         yield Path(folder)
 
 
+def fits() -> None:
+    """The time to the first advice on several shapes of table, against the release."""
+    script = [sys.executable, str(ROOT / "benchmarks" / "fits.py")]
+    with released() as old:
+        then, now = (
+            json.loads(subprocess.check_output(script, env=os.environ | {"PYTHONPATH": str(path)}))
+            for path in (old, ROOT)
+        )
+    for name, seconds in now.items():
+        print(f"{name}: {seconds:.2f} s, {seconds / then[name]:.2f}× {RELEASE}")
+
+
 def autometa() -> None:
-    """Auto-metaSRM in NumPy, against the release that compiled it."""
+    """Auto-metaSRM on the default problem, against the release."""
     line = "metasrm-run alg=autometa base=toptwo plot=false"
     with released() as old:
         environments = os.environ | {"PYTHONPATH": str(old)}, dict(os.environ)

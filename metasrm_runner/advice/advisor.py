@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
+from metasrm_runner.advice import remarks
 from metasrm_runner.advice.arm_table import arm_table, expected_regret
 from metasrm_runner.advice.history import History, Metric
 from metasrm_runner.advice.known_arms import KnownArms, checked_name
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 LARGEST_BATCH = 1_000_000
+NOTHING_LEFT = (
+    "nothing is left to measure, since every arm has an exact result. If results are noisy, set "
+    "env.noise_sd, or repeat a few."
+)
 
 
 class Advisor:
@@ -95,6 +100,7 @@ class Advisor:
         self._task = LiveTask(table.without(own), offered)
         self._task.add_arms(dict(self._known.find(each.arm) for each in told), is_offered=False)
         self._task.tell(told)
+        self._checks = remarks.CHECKS  # those that have not yet warned
         for note in self._notes:
             if note.startswith("Warning: "):
                 warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
@@ -109,8 +115,8 @@ class Advisor:
         """Return the arm to measure next, or a list of `count` pulls to make at the same time.
 
         With noise, the list repeats the arms that are worth it. With exact measurements it has no
-        repeats, so it is shorter if few arms are left, and once none is, it holds the pick. Asking
-        changes nothing, so the answer stays the same until `tell` is called.
+        repeats, so it is shorter if few arms are left. Once none is, a warning says so and the
+        answer is the pick. Asking changes nothing, so it stays the same until `tell` is called.
 
         Args:
             count: the size of the batch. For rates, one pull is one trial.
@@ -118,6 +124,8 @@ class Advisor:
         """
         size = 1 if count is None else _whole(count, "count", LARGEST_BATCH)
         chosen = self._task.ask(size, [self._admit(arm) for arm in _one_or_more(pending)])
+        if self._task.is_finished:
+            warnings.warn(NOTHING_LEFT, stacklevel=2)
         if count is None:
             return chosen[0] if chosen else self.recommend()
         return chosen
@@ -129,7 +137,8 @@ class Advisor:
 
         Args:
             arm: its name, or a dict of its settings.
-            value: what was measured.
+            value: what was measured, or "failed" for a run that failed. A failure counts against
+                its arm, and against arms that are like it.
             trials: the number of trials of which `value` is the share of successes.
             se: the standard error of `value`.
         """
@@ -151,7 +160,8 @@ class Advisor:
     def rule_out(self, arm: object) -> None:
         """Never ask for or recommend `arm` again, and forget what it measured.
 
-        Use this for an arm that crashed, or that cannot be had.
+        Use this for an arm that cannot be had. For one that crashed, `tell(arm, "failed")` also
+        teaches about similar arms.
         """
         if (name := self._known.find(arm)[0]) not in self._known:
             raise ConfigError(f"there is no arm {name!r} to rule out. {self._known.hint(name)}")
@@ -169,6 +179,7 @@ class Advisor:
         With exact measurements, the arms that were measured come first.
         """
         ranking = self._task.ranking()
+        self._warn()
         return ranking[0] if count is None else ranking[: _whole(count, "count")]
 
     def settings(self, arm: object) -> dict[str, Any]:
@@ -185,7 +196,9 @@ class Advisor:
         `high` of a 95% interval, and `chance_best`. The estimate and interval are NaN for an arm
         that is ruled out, and while nothing shows the metric's units.
         """
-        return arm_table(self._task)
+        table = arm_table(self._task)
+        self._warn()
+        return table
 
     @property
     def expected_regret(self) -> float:
@@ -222,15 +235,12 @@ class Advisor:
     @property
     def notes(self) -> list[str]:
         """Internal: how the table was read, and what is assumed."""
-        notes, task = list(self._notes), self._task
-        if task.history.is_empty:
-            notes.append("There is no history of other tasks, so all arms start alike.")
-        if task.is_exact and (not task.history.is_empty or task.told):
-            notes.append(
-                "Measurements are taken to be exact, so no arm is asked for twice. If they are "
-                "noisy, repeat some to show it, or set env.noise_sd."
-            )
-        return notes
+        return [*self._notes, *remarks.notes(self._task)]
+
+    @property
+    def is_finished(self) -> bool:
+        """Internal: whether no arm is worth another measurement."""
+        return self._task.is_finished
 
     @property
     def minimize(self) -> bool:
@@ -241,6 +251,13 @@ class Advisor:
     def features(self) -> tuple[str, ...]:
         """Internal: the names of the arms' features."""
         return tuple(self._known.features)
+
+    def _warn(self) -> None:
+        """Give each warning about the measurements so far, but only once."""
+        for check in self._checks:
+            if message := check(self._task):
+                self._checks = tuple(each for each in self._checks if each is not check)
+                warnings.warn(message, stacklevel=3)
 
     def _own_task(self, task: object, tasks: Sequence[str]) -> list[int]:
         """Return the place of `task` among the table's `tasks` as a list, which may be empty."""

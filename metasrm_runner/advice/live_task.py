@@ -94,6 +94,11 @@ class LiveTask:
         return self.history.metric.noise_sd == 0 or not (self.history.shows_noise or has_own_noise)
 
     @property
+    def is_finished(self) -> bool:
+        """Whether no arm is worth another pull."""
+        return not self.decisions.is_open.any()
+
+    @property
     def link(self) -> Link:
         """The scale of the model: the history's best, of those that this task's values allow."""
         if self.history.is_empty:
@@ -111,7 +116,7 @@ class LiveTask:
         if self.rows.states_noise and self.history.is_empty:  # the noise may reach past 0
             return -np.inf, np.inf
         natural = natural_range(np.concatenate([self.history.rows.rewards, self.rows.rewards]))
-        return natural.low, natural.high
+        return max(natural.low, self.link.low), min(natural.high, self.link.high)
 
     @property
     def usable(self) -> set[str]:

@@ -43,6 +43,10 @@ def advice_in_words(answer: dict[str, Any]) -> str:
     sentences = [f"Task {answer['task']}, with {so_far} so far. {better} is better."]
     for arm, count in pulls:
         sentences.append(f"Measure next: {described(arm)}" + (f" × {count:,}" if count > 1 else ""))
+    if not pulls:
+        sentences.append(
+            "Nothing is left to measure: every arm has an exact result, or is pending."
+        )
     chance = next(_chance(row) for row in arms if row["arm"] == pick)
     sentences.append(f"Best so far: {described(pick)} (chance of being the best: {chance})")
     if "top" in answer:

@@ -110,7 +110,7 @@ def _advise(advisor: Any, flags: argparse.Namespace) -> None:
     answer = {
         "task": readable(flags.task),
         "minimize": advisor.minimize,
-        "next": advisor.ask(flags.count, pending),
+        "next": [] if advisor.is_finished else advisor.ask(flags.count, pending),
         "pick": advisor.recommend(),
         "expected_regret": advisor.expected_regret,
         "arms": advisor.arms.to_dict("records"),

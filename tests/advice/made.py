@@ -14,3 +14,14 @@ def made_table(tasks, repeats, decades=0.0, arms=12):
     rewards = scales * (rewards + 30 * decades * generator.normal(size=(tasks, 1, 1)))
     task, arm, _ = np.indices(rewards.shape).reshape(3, -1)
     return pd.DataFrame({"task": task, "arm": [f"a{a:02}" for a in arm], "reward": rewards.ravel()})
+
+
+def long_table(rewards):
+    """Return a row for each entry of `rewards`, (tasks, arms), that is not NaN."""
+    task, arm = np.indices(rewards.shape).reshape(2, -1)
+    names = [f"a{each:03}" for each in arm]
+    return pd.DataFrame({"task": task, "arm": names, "reward": rewards.ravel()}).dropna()
+
+
+def by_arm(advisor):
+    return advisor.arms.set_index("arm").sort_index()

@@ -13,8 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.advice.model import expectation
-from tests.advice.made import made_table
+from tests.advice.made import by_arm, made_table
 from tests.support import SEEDED, TABLE
 
 FEW = settings(SEEDED, max_examples=25)
@@ -37,10 +36,6 @@ def tables(draw, repeats=(1, 3)):
     task, arm, _ = np.indices(rewards.shape).reshape(3, -1)
     table = pd.DataFrame({"task": task, "arm": [f"a{a}" for a in arm], "reward": rewards.ravel()})
     return table[is_kept[task, arm]]
-
-
-def by_arm(advisor):
-    return advisor.arms.set_index("arm").sort_index()
 
 
 @FEW
@@ -105,13 +100,18 @@ def test_on_a_thin_history_with_outliers_the_first_ask_is_a_good_arm():
     assert np.mean(ranks) < 0.1
 
 
-def test_a_wide_table_with_holes_never_factors_a_whole_task(monkeypatch):
-    sizes, posterior = [], expectation.Posterior
-    monkeypatch.setattr(expectation, "Posterior", lambda *a: sizes.append(a[-1]) or posterior(*a))
+def test_on_a_wide_table_with_holes_the_first_ask_is_a_good_arm():
     table = made_table(50, 1, arms=400).sample(frac=0.9, random_state=0)
-    best = table.groupby("arm").reward.mean().nlargest(20)
-    assert ms.Advisor(table).ask() in best
-    assert max(sizes) < 200
+    assert ms.Advisor(table).ask() in table.groupby("arm").reward.mean().nlargest(20)
+
+
+def test_an_arm_that_is_ruled_out_is_as_if_it_had_never_been_measured():
+    first, second = (ms.Advisor(made_table(10, 3)) for _ in range(2))
+    first.tell("a10", 5.0)
+    for advisor in (first, second):
+        advisor.tell("a11", 1.0)
+        advisor.rule_out("a10")
+    assert_frame_equal(*(by_arm(each).drop("a10") for each in (first, second)))
 
 
 @pytest.mark.parametrize("task", ["2 vs 7", "3 vs 8", "0 vs 1", "1 vs 9"])

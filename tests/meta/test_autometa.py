@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from metasrm_runner.advice.model.snapshots import low_rank
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
-from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.core.rounds.loop import play_some
+from metasrm_runner.meta.autometa_prior import AutoPrior, low_rank
 from tests.advice.made import made_table
-from tests.advice.test_model import ARMS, belief, model
+from tests.advice.model.small import ARMS, belief, model
 from tests.support import bandit, experiment, simulated, source
 
 
 def test_between_inferences_a_long_task_is_updated_as_a_gaussian():
     start = belief([0, 3] * 20, [27.0, 21.0, 25.0, 23.0] * 10)
-    played, moments = bandit(np.array([[26.0, 25.5, 24, 20, 25]]), 6), low_rank(start, 1, 7)
+    played, moments = bandit(np.array([[26.0, 25.5, 24, 20, 25]]), 6), low_rank(start, 7)
     evidence = play_some(
         experiment("base=toptwo").base.policy(moments, ARMS), moments, played, 6, source(1)
     )
     noisy = replace(evidence, noise_sd=start.moments.noise[0] ** 0.5)
-    expected = ms.Gaussian(start.mean, covariance=start.covariance).given(noisy)
-    assert_allclose(moments.mean + moments.offsets, expected.mean)
+    expected = ms.Gaussian(start.centre + start.moments.mean, covariance=start.covariances())
+    expected = expected.given(noisy)
+    assert_allclose(moments.mean + moments.centre, expected.mean)
     assert_allclose(moments.variance, expected.sd**2)
 
 
@@ -57,7 +57,7 @@ def test_an_exact_arm_is_never_pulled_twice_and_the_best_measured_is_named(base)
     means = np.random.default_rng(0).normal(size=(50, ARMS))
     played, exact = (
         bandit(means, 3, noise_sd=0.0),
-        Belief.before_any_pull(model(is_exact=True), False),
+        AutoPrior.before_any_pull(model(is_exact=True), False),
     )
     named = experiment(f"base={base}").base.play(played, exact, source(50)).argmax(axis=1)
     counts = played.evidence().pull_counts
@@ -75,3 +75,13 @@ def test_thompson_sampling_stays_with_the_best_arm_once_it_has_measured_every_ex
     rows = ms.compare({"horizon.rounds": 100}, env=table, alg="autometa", seeds=2).rows
     gaps = (table.max(axis=1) * 4 - table.sum(axis=1)).sum()  # of pulling each arm once
     assert rows.regret_proportional.sum() / 2 == pytest.approx(gaps / 100)
+
+
+def test_one_wild_reward_in_an_earlier_task_does_not_set_what_is_learned():
+    table = made_table(30, 1)
+    wild = table.assign(reward=table.reward.mask(np.arange(len(table)) % 29 == 0, -1e9))
+    # An ordinary poor result in its place gives the same best arms.
+    poor = wild.assign(reward=wild.reward.clip(lower=table.reward.min()))
+    keys = {"horizon.rounds": 8, "seeds": 30, "jobs": 1, "base": "toptwo", "alg": "autometa"}
+    with_wild, with_poor = (ms.compare(keys, env=t).rows.rank_regret.mean() for t in (wild, poor))
+    assert with_wild < with_poor + 0.005

@@ -8,8 +8,10 @@ from metasrm_runner.advice.model import constants as c
 from metasrm_runner.core.numerics.arrays import Floats, pick
 
 
-def failure_shares(values: Floats, repeats: Floats, usual_spread: Floats) -> Floats:
-    """Return how far each value counts as a failure, from 0 to 1.
+def accidents(values: Floats, repeats: Floats, usual_spread: Floats) -> tuple[Floats, Floats]:
+    """Return how far each value counts as a failure, from 0 to 1, and the values as they count.
+
+    A value that is partly a failure is raised to the depth at which that began.
 
     Args:
         values: each task's results, (tasks, n), with −∞ for a run that is known to have failed.
@@ -17,14 +19,15 @@ def failure_shares(values: Floats, repeats: Floats, usual_spread: Floats) -> Flo
         usual_spread: that of a task in the history, (tasks, 1) or (1, 1); ∞ if there is none.
     """
     median, spread, arms_above = better_half(values, repeats)
-    # A few arms may lie close together by chance. The history decides within what they allow.
-    with np.errstate(all="ignore"):
-        widest = np.where(arms_above > 0, spread * np.exp(c.FEW_ARMS / arms_above), np.inf)
-        depths = (median - values) / np.clip(usual_spread, spread, widest)
-    # The more results an arm has, the more its mean needs the extreme ones.
-    depths /= np.sqrt(1 + repeats / c.MANY_REPEATS)
     start, end = c.ACCIDENT_DEPTHS
-    return np.where(np.isinf(values), 1.0, np.clip((depths - start) / (end - start), 0, 1))
+    with np.errstate(all="ignore"):
+        # A few arms may lie close together by chance. The history decides within what they allow.
+        widest = np.where(arms_above > 0, spread * np.exp(c.FEW_ARMS / arms_above), np.inf)
+        # The more results an arm has, the more its mean needs the extreme ones.
+        unit = np.clip(usual_spread, spread, widest) * np.sqrt(1 + repeats / c.MANY_REPEATS)
+        depths = np.clip((median - values) / unit, start, end)
+    shares = np.where(np.isinf(values), 1.0, np.log(depths / start) / np.log(end / start))
+    return shares, np.where(shares < 1, np.maximum(values, median - start * unit), 0)
 
 
 def failure_value(values: Floats, weights: Floats, usual_spread: Floats) -> Floats:

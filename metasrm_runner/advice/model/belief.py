@@ -76,7 +76,7 @@ class Belief:
         return np.where(is_untried, -np.inf, self.moments.mean)
 
     def draws(self, source: Source, count: int, for_choosing: bool = False) -> Floats:
-        """Return draws of the arms' means, (B, count, K). Those `for_choosing` have the `moments`."""
+        """Return draws of the means, (B, count, K). Those `for_choosing` have the `moments`."""
         mixture = self.posterior.for_choosing if for_choosing else self.posterior.mixture
         return self._held(self.posterior.draws(mixture, source, count))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
-from metasrm_runner.advice.model.accidents import better_half, failure_shares, failure_value
+from metasrm_runner.advice.model.accidents import accidents, better_half, failure_value
 from metasrm_runner.advice.model.links import IDENTITY, Link
 from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
 
@@ -25,7 +25,7 @@ class Cells:
     means: Floats
     squares: Floats  # of the rewards' deviations from their cell's mean
     failures: Floats  # q, how far the mean stands for failed runs, from 0 to 1
-    depths: Floats  # how far below that mean the results lay, if they all count as failures
+    depths: Floats  # how far below that mean the arm's best result lay, if it counts as a failure
     variances: Floats | None = None  # of each mean, where the noise is stated rather than inferred
 
     @classmethod
@@ -48,23 +48,22 @@ class Cells:
         """
         if not pulls.size:
             return cls.empty(len(pulls), arms)
-        by_arm, values = _ByArm(pulls, arms), link(rewards)
+        by_arm, linked = _ByArm(pulls, arms), link(rewards)
         repeats = pick(by_arm.counts, pulls)
-        failed = failure_shares(values, repeats, usual_spread)
-        has_value, values = np.isfinite(values), np.where(np.isfinite(values), values, 0)
+        failed, values = accidents(linked, repeats, usual_spread)
         weights = 1 - failed if errors is None else (1 - failed) / np.maximum(errors, 1e-60) ** 2
         counts, means = by_arm.sum(1 - failed), by_arm.mean(values, weights)
         squares = by_arm.sum((1 - failed) * (values - pick(means, pulls)) ** 2)
         if link.bounds:
-            plain_means = by_arm.mean(np.where(has_value, rewards, 0), weights)
+            plain_means = by_arm.mean(np.where(failed, link.inverse(values), rewards), weights)
             means = means + _jensen_gaps(link, plain_means, means, counts)
         failures = depths = np.zeros_like(means)
         if failed.any():
             failures = by_arm.mean(failed, np.ones_like(failed)) ** 2
             floor = failure_value(values, (1 - failed) / repeats, usual_spread)
-            shown = np.where(counts > 0, means, by_arm.mean(values, 1.0 * has_value))
             means = means + failures * (floor - means)
-            depths = np.where(by_arm.sum(1.0 * has_value) > 0, np.maximum(means - shown, 0), 0)
+            best = by_arm.highest(linked)
+            depths = np.where(np.isfinite(best) & (failures > 0), np.maximum(means - best, 0), 0)
             counts = np.maximum(counts, np.sign(by_arm.counts))
         if errors is None:
             return cls(counts, means, squares, failures, depths)
@@ -74,7 +73,7 @@ class Cells:
 
     @classmethod
     def of_history(cls, groups: Sequence[Pulls], arms: int, link: Link = IDENTITY) -> Cells:
-        """Gather some groups of tasks, and judge each by the spread that is usual among them all."""
+        """Gather some groups of tasks, and judge each by the spread that is usual among them."""
         spreads = np.concatenate(
             [
                 better_half(link(rewards), pick(_ByArm(pulls, arms).counts, pulls))[1]
@@ -143,6 +142,11 @@ class _ByArm:
     def sum(self, values: Floats) -> Floats:
         sums: Any = np.bincount(self._places, values.ravel(), self._shape[0] * self._shape[1])
         return sums.reshape(self._shape).astype(float, copy=False)
+
+    def highest(self, values: Floats) -> Floats:
+        highest = np.full(self._shape[0] * self._shape[1], -np.inf)
+        np.maximum.at(highest, self._places, values.ravel())
+        return highest.reshape(self._shape)
 
     def mean(self, values: Floats, weights: Floats) -> Floats:
         total = self.sum(weights)

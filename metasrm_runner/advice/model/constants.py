@@ -8,11 +8,11 @@ NEAR_A_BOUND = 1e-3  # a 0, or a perfect score, counts as at most this far insid
 ORDINARY_ZEROS = 5  # an arm that has this many results at the bad end has not just been unlucky
 
 # Accidents, in units of the spread of a task's better half
-ACCIDENT_DEPTHS = 4.0, 6.0  # a normal value is hardly ever at the first, and never at the second
+ACCIDENT_DEPTHS = 4.0, 10.0  # a normal value is hardly ever at the first, and never at the second
 MANY_REPEATS = 20  # an arm with more results than this needs its extreme ones for its mean
 FEW_ARMS = 3.0  # n arms above the median may understate the spread by a factor of exp(this / n)
 FAILURE_DEPTH = 2.0  # a failure stands as a poor result, about the worst of twenty
-FAILURE_VARIANCE = 2.0  # and as one that is mostly its own arm's affair
+FAILURE_VARIANCE = 0.5  # with this variance of its own, so one means little and a cluster much
 
 # Cells
 POOLED_FREEDOM = 4.0  # what an arm shows of its noise leans on its task's as on so many repeats
@@ -39,7 +39,7 @@ FIRST_UNITS_VARIANCE = 0.5  # counts as one task, so that a few tasks that agree
 
 # Learning from a history
 SHRINKAGE_TASKS = 20  # Σ leans on the kernel with the weight of this many tasks, or K if fewer
-FOLDS, STEPS = 5, 5  # each step holds the tasks out in so many folds
+FOLDS, STEPS = 5, 3  # each step holds the tasks out in so many folds
 JOINT_WORK = 3e9  # the sum of r³ over the tasks, beyond which the arms are taken in groups
 
 # Features, each scaled to run from 0 to 1

@@ -38,12 +38,17 @@ class Kernel:
 
     def among(self, points: Floats) -> Floats:
         """Return the covariance matrix of the arms at these points."""
-        return self.between(points, points) + self.nugget / self._size * np.eye(len(points))
+        return self.between(points, points) + self.unexplained_share * np.eye(len(points))
 
     def between(self, left: Floats, right: Floats) -> Floats:
         """Return the covariances of two sets of arms that have no arm in common."""
         means = [self._raw(each, self.points).mean(axis=1) for each in (left, right)]
         return (self._raw(left, right) - means[0][:, None] - means[1] + self._mean) / self._size
+
+    @property
+    def unexplained_share(self) -> float:
+        """The share of the variance among the arms that is the nugget's."""
+        return self.nugget / self._size
 
     def _raw(self, left: Floats, right: Floats) -> Floats:
         return _matern(squared_distances(left / self.lengths, right / self.lengths))[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, HeldOut
 from metasrm_runner.advice.model.model import Model, Units
 from metasrm_runner.advice.model.shapes import FLOATS_AT_ONCE, through_precisions
-from metasrm_runner.core.numerics.arrays import Floats, apply
+from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,10 @@ class Fit:
     model: Model
     kernel: Floats  # κ, how alike the arms are beforehand, (K, K): I if they have no features
     shares: Floats  # of each of the AGREEMENTS, (M, 12)
-    fold_thetas: Floats  # θ as it is fitted without each fold of tasks, (M, FOLDS, K)
-    fold_variances: Floats  # and the diagonal of its V
+    # The log posterior of θ has a part from each fold of tasks. Without any task these are None.
+    gradients: Floats | None = None  # (M, FOLDS, K)
+    curvatures: Floats | None = None  # (M, FOLDS, K, K)
+    curvature: Floats | None = None  # their sum, with the prior's
 
     @classmethod
     def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
@@ -42,8 +45,7 @@ class Fit:
             arm_depths=zeros,
             is_exact=is_exact,
         )
-        by_fold = np.zeros((models, c.FOLDS, len(kernel)))
-        return cls(model, kernel, shares, by_fold, by_fold + kernel.diagonal())
+        return cls(model, kernel, shares)
 
     def __deepcopy__(self, memo: Any) -> Fit:
         return self  # it never changes
@@ -74,19 +76,12 @@ class Fit:
         covariance = weight * scatter + (1 - weight) * _of_unit_spread(self.kernel)
 
         folds = np.arange(tasks.shape.shape[1]) % c.FOLDS == np.arange(c.FOLDS)[:, None]
-        gradients, curvatures = (
-            typical * (folds @ products[:, :, 0]),
-            typical[..., None] ** 2 * precisions,
-        )
-        prior = np.linalg.inv((self.kernel + covariance) / 2 + 1)  # the 1 is a level
-        gradient, curvature = gradients.sum(axis=1), prior + curvatures.sum(axis=1)
-        theta, theta_covariance = _theta(gradient, curvature)
-        fold_thetas, fold_variances = np.empty((2, *gradients.shape))
-        for fold in range(c.FOLDS):
-            fold_thetas[:, fold], without = _theta(
-                gradient - gradients[:, fold], curvature - curvatures[:, fold]
-            )
-            fold_variances[:, fold] = np.diagonal(without, axis1=1, axis2=2)
+        gradients = typical * (folds @ products[:, :, 0])
+        curvatures = typical[..., None] ** 2 * precisions
+        prior = inverse((self.kernel + covariance) / 2 + 1)  # the 1 is a level
+        curvature = prior + curvatures.sum(axis=1)
+        theta, _, size = _theta(gradients.sum(axis=1), doubt := inverse(curvature))
+        theta_covariance = _centred((doubt + doubt.mT) / 2) / size[..., None]
 
         infers_noise = not old.is_exact and cells.variances is None
         model = Model(
@@ -99,20 +94,34 @@ class Fit:
             arm_depths=earlier.fit_arm_depths(cells, tasks),
             is_exact=old.is_exact,
         )
-        return Fit(model, self.kernel, shares, fold_thetas, fold_variances)
+        return Fit(model, self.kernel, shares, gradients, curvatures, curvature)
+
+    @cached_property
+    def _without_each_fold(self) -> tuple[Floats, Floats]:
+        """θ as it is fitted without each fold, and the diagonal of its V, each (M, FOLDS, K)."""
+        thetas, variances = np.zeros((2, len(self.shares), c.FOLDS, len(self.kernel)))
+        if self.gradients is None or self.curvatures is None or self.curvature is None:
+            return thetas, variances + self.kernel.diagonal()
+        for fold in range(c.FOLDS):
+            thetas[:, fold], variances[:, fold], _ = _theta(
+                self.gradients.sum(axis=1) - self.gradients[:, fold],
+                inverse(self.curvature - self.curvatures[:, fold]),
+            )
+        return thetas, variances
 
     def _examine(self, cells: Cells, room: int | None) -> Earlier:
         """Return what each task shows, taking a few at a time so that the arrays stay small."""
         model, (models, count, _) = self.model, cells.counts.shape
         room = room or int((cells.counts > 0).sum(axis=2).max())
         own_variances = np.diagonal(model.covariance, axis1=1, axis2=2)
+        fold_thetas, fold_variances = self._without_each_fold
         step, parts = max(1, FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))), []
         for first in range(0, count, step):
             owners, tasks = np.indices((models, min(step, count - first))).reshape(2, -1)
             tasks, folds = tasks + first, (tasks + first) % c.FOLDS
             others = HeldOut(
-                theta=self.fold_thetas[owners, folds],
-                theta_variance=self.fold_variances[owners, folds],
+                theta=fold_thetas[owners, folds],
+                theta_variance=fold_variances[owners, folds],
                 own_variance=own_variances[owners],
                 arm_noise=model.arm_noise[owners],
             )
@@ -146,13 +155,14 @@ def _scatter(own: Floats, precision: Floats, products: Floats, count: Floats) ->
     return _of_unit_spread((average + average.mT) / 2)
 
 
-def _theta(gradient: Floats, curvature: Floats) -> tuple[Floats, Floats]:
-    """Return the posterior mean and covariance of θ, scaled so that θ has a spread of 1."""
-    covariance = np.linalg.inv(curvature)
-    theta, covariance = apply(covariance, gradient), _centred((covariance + covariance.mT) / 2)
+def _theta(gradient: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return θ's posterior mean and variances, centred and scaled, and the square of that scale."""
+    theta, of_rows = apply(covariance, gradient), covariance.mean(axis=2)
     theta -= theta.mean(axis=1, keepdims=True)
-    size = (theta**2 + np.diagonal(covariance, axis1=1, axis2=2)).mean(axis=1, keepdims=True)
-    return theta / np.sqrt(size), covariance / size[..., None]
+    variances = np.diagonal(covariance, axis1=1, axis2=2) - 2 * of_rows
+    variances += of_rows.mean(axis=1, keepdims=True)
+    size = (theta**2 + variances).mean(axis=1, keepdims=True)
+    return theta / np.sqrt(size), variances / size, size
 
 
 def _of_unit_spread(covariance: Floats) -> Floats:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
-from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
+from metasrm_runner.core.numerics.arrays import Floats, Ints, inverse, pick
 
 FLOATS_AT_ONCE = 100_000  # in one array, for each model
 
@@ -81,11 +81,11 @@ def _by_exceptions(
     have the further variances D has P = Q − Q (Q + D⁻¹)⁻¹ Q.
     """
     exact = covariance + 1 + c.EXACT_RATIO**2 * np.eye(noise.shape[2])
-    whole = _without_level(np.linalg.inv(exact))
+    whole = _without_level(inverse(exact))
     solved = (vectors.reshape(1, -1, noise.shape[2]) @ whole).reshape(vectors.shape)
     with np.errstate(divide="ignore"):  # a group may have only holes, and Q has no level
         precisions = 1 / _excess(noise) + c.EXACT_RATIO**4
-    sums, products = _inverted(whole, precisions, solved, folds, room, lambda inverse: inverse)
+    sums, products = _inverted(whole, precisions, solved, folds, room, lambda same: same)
     products = (products.reshape(1, -1, noise.shape[2]) @ whole).reshape(vectors.shape)
     counts = np.bincount(folds, minlength=c.FOLDS)[:, None, None]
     return counts * whole - (whole @ sums @ whole if sums.any() else sums), solved - products
@@ -117,7 +117,7 @@ def _inverted(
         places = (own * arms)[..., None] + own[:, None]
         blocks = matrix.ravel()[places + (owners * arms**2)[:, None, None]] * both
         blocks[:, np.arange(size), np.arange(size)] += np.where(is_seen, diagonal, 1)
-        inverses = adjusted(np.linalg.inv(blocks) * both)
+        inverses = adjusted(inverse(blocks) * both)
         places += ((owners * c.FOLDS + np.tile(folds[tasks], models)) * arms**2)[:, None, None]
         np.add.at(sums, places.ravel(), inverses.ravel())
         own, result = own[:, None].repeat(count, axis=1), np.zeros_like(some)

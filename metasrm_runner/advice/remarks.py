@@ -1,0 +1,101 @@
+"""What a user should know of how the task at hand is modelled, and where that may mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from metasrm_runner.advice.learned import own_kernel
+from metasrm_runner.advice.live_task import LiveTask
+from metasrm_runner.advice.model.constants import MANY_REPEATS
+from metasrm_runner.tables.names import listed
+
+_ARMS_TO_SHOW_NOISE = 20  # with fewer, a rough function cannot be told from a noisy one
+_NOISY_SHARE = 0.2  # of the variance among the arms, which their features leave unexplained
+_MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too often on one side.
+
+
+def notes(task: LiveTask) -> list[str]:
+    """Return sentences on what is assumed."""
+    found = []
+    if task.history.is_empty:
+        found.append("There is no history of other tasks, so all arms start alike.")
+    if task.history.is_empty and not task.told:
+        return found
+    if task.is_exact:
+        found.append(
+            "Measurements are taken to be exact, so no arm is asked for twice. If they are noisy, "
+            "repeat some to show it, or set env.noise_sd."
+        )
+    return [*found, _scale(task), *_accidents(task)]
+
+
+def _scale(task: LiveTask) -> str:
+    """Return a sentence on the link, and on the range that estimates are kept within."""
+    scales = "as they are", "by their logarithm", "by their log-odds"
+    sentence = f"Values are modelled {scales[len(task.link.bounds)]}"
+    low, high = sorted(task.history.metric.sign * end + 0.0 for end in task.bounds)
+    if np.isfinite(low) and np.isfinite(high):
+        return f"{sentence}, and taken to lie from {low:g} to {high:g}."
+    if np.isfinite(low) or np.isfinite(high):
+        return f"{sentence}, and taken to be {'positive' if np.isfinite(low) else 'negative'}."
+    return f"{sentence}."
+
+
+def _accidents(task: LiveTask) -> list[str]:
+    """Return a sentence on the arms whose results count as failures, if there are any."""
+    if not task.usable:
+        return []
+    failures = task.decisions.belief.cells.failures[0]
+    told_so = {each.arm for each in task.told if each.reward == -np.inf}
+    names = [arm for arm, place in task.places.items() if failures[place] and arm not in told_so]
+    sentence = "Some results lie so far behind the rest that they count as failures, or partly so"
+    return [f"{sentence}. Their arms are: {listed(names)}."] if names else []
+
+
+def unstated_noise(task: LiveTask) -> str | None:
+    """Warn if arms with nearly the same features differ, though all is taken to be exact."""
+    is_assumed = task.is_exact and task.history.metric.noise_sd is None
+    if not (is_assumed and task.history.features and len(task.told) >= _ARMS_TO_SHOW_NOISE):
+        return None
+    cells = task.decisions.belief.cells
+    has_run = (cells.counts[0] > 0) & (cells.failures[0] == 0)
+    if has_run.sum() < _ARMS_TO_SHOW_NOISE:
+        return None
+    settings = [each for each, is_used in zip(task.arms.values(), has_run, strict=True) if is_used]
+    values = cells.means[0, has_run]
+    share = own_kernel(settings, cells.take((slice(None), has_run))).unexplained_share
+    if share < _NOISY_SHARE:
+        return None
+    around = np.quantile(values, 0.75) + np.sqrt(share) * values.std() * np.array([-0.5, 0.5])
+    noise_sd = np.ptp(task.link.inverse(around))
+    return (
+        f"arms with nearly the same features differ, as if each value had noise with an sd of "
+        f"{noise_sd:.2g}. If it has, the pick is partly the luckiest arm, so set "
+        f"env.noise_sd={noise_sd:.2g}. If the values are exact, set env.noise_sd=0."
+    )
+
+
+def few_rows_carry_the_mean(task: LiveTask) -> str | None:
+    """Warn if the arms' means are far from normal, as a revenue's are with few buyers."""
+    rows = task.rows
+    if rows.states_noise or len(rows.arms) <= MANY_REPEATS:
+        return None
+    values = task.link(rows.rewards[None])[0]
+    arms, values = rows.arms[np.isfinite(values)], values[np.isfinite(values)]
+    counts = np.bincount(arms)
+    deviations = values - (np.bincount(arms, values) / np.maximum(counts, 1))[arms]
+    deviations /= np.abs(deviations).max(initial=0) or 1
+    squares, cubes = (np.bincount(arms, deviations**power) for power in (2, 3))
+    is_used = (counts > MANY_REPEATS) & (squares > 1e-100)
+    if not is_used.any() or abs(np.mean(cubes[is_used] / squares[is_used] ** 1.5)) < _MOST_SKEW:
+        return None
+    return (
+        "a few rows carry most of each arm's mean, so the intervals are too narrow and the chances "
+        "too sure. Measure more, or cap the largest values."
+    )
+
+
+# Each returns the words of a warning, or None.
+CHECKS: tuple[Callable[[LiveTask], str | None], ...] = unstated_noise, few_rows_carry_the_mean

@@ -1,0 +1,222 @@
+"""The fit recovers the model that made its data, and each of its steps is the textbook's."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import null_space
+from scipy.optimize import minimize
+
+from metasrm_runner.advice.model import constants, earlier, shapes
+from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.fit import Fit, fit_history
+from tests.support import random_covariance
+
+LOG_SCALE, LOG_SCALE_SD, ORIGIN, LEVEL = 1.0, 0.4, 50.0, 3.0
+
+
+def unit_spread(covariance):
+    centring = np.eye(len(covariance)) - 1 / len(covariance)
+    centred = centring @ covariance @ centring
+    return centred / np.diag(centred).mean()
+
+
+def world(arms, tasks, holes=0.0, ratio=0.0, agreements=(0.85,), arm_noise=1.0):
+    """Draw a history from the model. With noise, each cell has three pulls."""
+    generator = np.random.default_rng(0)
+    theta, loads = generator.normal(size=arms), generator.normal(size=(arms, 2))
+    theta = (theta - theta.mean()) / theta.std()
+    sigma = unit_spread(loads @ loads.T + np.eye(arms))
+    own = generator.normal(size=(tasks, 2)) @ loads.T + generator.normal(size=(tasks, arms))
+    own -= own.mean(axis=1, keepdims=True)
+    own /= np.sqrt(loads.var(axis=0).sum() + 1 - 1 / arms)
+    alpha = np.resize(agreements, (tasks, 1))
+    z = alpha * theta + np.sqrt(1 - alpha**2) * own
+    kept = np.argsort(generator.random(z.shape))[:, : round((1 - holes) * arms)]
+    pulls = kept.repeat(3 if ratio else 1, axis=1)
+    noise_sds = ratio * np.sqrt(np.resize(arm_noise, arms))[pulls]
+    seen = np.take_along_axis(z, pulls, 1) + noise_sds * generator.normal(size=pulls.shape)
+    scales = generator.lognormal(LOG_SCALE, LOG_SCALE_SD, (tasks, 1))
+    levels = ORIGIN + scales * generator.normal(LEVEL, 1, (tasks, 1))
+    cells = Cells.of_history([(pulls, levels + scales * seen, None)], arms)
+    # What someone would make of θ who knew each task's units and agreement.
+    counts = np.bincount(pulls.ravel(), (alpha**2 + 0 * seen).ravel(), arms)
+    averages = np.bincount(pulls.ravel(), (alpha * seen).ravel(), arms) / (counts + 1e-9)
+    return SimpleNamespace(
+        cells=cells, theta=theta, sigma=sigma, scales=scales, levels=levels, averages=averages
+    )
+
+
+def fitted(truth, ratio=0.0):
+    return fit_history(truth.cells, is_exact=not ratio).model
+
+
+@pytest.mark.parametrize(("arms", "tasks"), [(5, 100), (5, 6), (30, 30), (300, 8), (1000, 3)])
+@pytest.mark.parametrize(("holes", "ratio"), [(0, 0), (0.4, 0), (0.2, 0.7)])
+def test_theta_and_the_units_are_recovered(arms, tasks, holes, ratio):
+    truth = world(arms, tasks, holes, ratio)
+    model = fitted(truth, ratio)
+    theta, units = model.theta[0], model.units.take(0)
+    attainable = np.corrcoef(truth.averages, truth.theta)[0, 1]
+    assert np.corrcoef(theta, truth.theta)[0, 1] > attainable - 0.03
+    # A posterior mean is not too large or too small: the truth regresses on it with the slope 1.
+    assert np.polyfit(theta, truth.theta, 1)[0] == pytest.approx(1, abs=0.15)
+    errors = (theta - truth.theta) / np.sqrt(np.diag(model.theta_covariance[0]))
+    assert np.mean(np.abs(errors) < 2.5) >= 0.8
+
+    error = 0.1 + 1.5 / np.sqrt(arms * tasks)  # each cell tells a little of the scale
+    assert units.log_scale == pytest.approx(np.log(truth.scales).mean(), abs=error)
+    usual_level = units.origin + np.exp(units.log_scale) * units.level
+    assert usual_level == pytest.approx(np.median(truth.levels), abs=np.exp(LOG_SCALE))
+    if ratio:
+        assert units.log_ratio == pytest.approx(np.log(ratio), abs=error)
+
+
+@pytest.mark.parametrize("arms", [5, 40, 200])
+@pytest.mark.parametrize(("holes", "ratio"), [(0, 0), (0.2, 0.3)])
+def test_sigma_and_the_spread_of_the_units_are_recovered_from_many_tasks(arms, holes, ratio):
+    truth = world(arms, 100, holes, ratio, agreements=[0.7])
+    model = fitted(truth, ratio)
+    error = np.linalg.norm(model.covariance[0] - truth.sigma)
+    assert error < 0.6 * np.linalg.norm(unit_spread(np.eye(arms)) - truth.sigma)
+    assert model.units.log_scale_sd[0] == pytest.approx(LOG_SCALE_SD, abs=0.12)
+    assert model.units.level_variance[0] == pytest.approx(1, abs=0.4)
+
+
+@pytest.mark.parametrize("agreement", [0.0, 0.6, 0.85, 0.98])
+@pytest.mark.parametrize(("arms", "tasks"), [(10, 60), (200, 8)])
+def test_the_data_say_how_far_tasks_agree(agreement, arms, tasks):
+    truth = world(arms, tasks, agreements=[agreement])
+    model = fitted(truth)
+    # The kinds' prior, which has the mean 0.57, counts as one task.
+    expected = (tasks * agreement + 0.57) / (tasks + 1)
+    assert np.vecdot(*model.kinds)[0] == pytest.approx(expected, abs=0.15)
+
+
+def test_contrary_tasks_are_counted_and_still_teach_theta():
+    truth = world(40, 60, agreements=[0.9, 0.9, -0.9])
+    model = fitted(truth)
+    assert model.kinds.shares[0, 0] == pytest.approx(1 / 3, abs=0.04)
+    assert np.corrcoef(model.theta[0], truth.theta)[0, 1] > 0.99
+
+
+def test_each_arms_usual_noise_is_recovered():
+    noise = fitted(world(6, 200, ratio=0.5, arm_noise=[1, 1, 3]), 0.5).arm_noise[0]
+    assert noise[2::3].mean() / noise[::3].mean() == pytest.approx(3, rel=0.25)
+
+
+def test_an_arm_that_is_always_far_behind_keeps_its_depth():
+    rewards = np.random.default_rng(0).normal(size=(30, 20)) * 2
+    rewards[:, 0] = -200
+    cells = Cells.of_history([(np.tile(range(20), (30, 1)), rewards, None)], 20)
+    model = fit_history(cells, is_exact=True).model
+    depths = model.arm_depths[0] * np.exp(model.units.log_scale)
+    assert_allclose(depths, [196] + [0] * 19, rtol=0.1)
+
+
+def contrast_precision(covariance, noise):
+    """Return the precision of a task's measured arms, given only the differences among them."""
+    arms = np.flatnonzero(np.isfinite(noise))
+    contrasts = np.eye(len(noise))[:, arms] @ null_space(np.ones((1, len(arms))))
+    seen = covariance + np.diag(np.where(np.isfinite(noise), noise, 0))
+    return contrasts @ np.linalg.inv(contrasts.T @ seen @ contrasts) @ contrasts.T
+
+
+@pytest.mark.parametrize("arms", [9, 80])
+def test_the_precisions_are_the_plain_ones_for_exact_and_noisy_tasks_with_holes(arms):
+    generator = np.random.default_rng(0)
+    covariance = unit_spread(random_covariance(generator, arms) + np.eye(arms))
+    noise = np.full((12, arms), constants.EXACT_RATIO**2)
+    noise[6:] += generator.random((6, arms))
+    noise[generator.random(noise.shape) < 0.2] = np.inf
+    noise[0, 0] = 0.5  # a failure
+    vectors = generator.normal(size=(12, 2, arms)) * np.isfinite(noise)[:, None]
+    _, sums, products = shapes.through_precisions(
+        covariance[None], noise[None], vectors[None], None
+    )
+    expected = np.array([contrast_precision(covariance, each) for each in noise])
+    assert_allclose(products[0], vectors @ expected, atol=1e-5)
+    assert_allclose(sums[0], [expected[fold::5].sum(axis=0) for fold in range(5)], atol=1e-5)
+
+
+def test_arms_that_are_taken_in_groups_give_nearly_the_same_theta(monkeypatch):
+    truth = world(120, 12, 0.2, 0.5)
+    whole = fitted(truth, 0.5)
+    monkeypatch.setattr(constants, "JOINT_WORK", 2e6)
+    grouped = fitted(truth, 0.5)
+    assert 0.98 < np.corrcoef(whole.theta[0], grouped.theta[0])[0, 1] < 1 - 1e-6
+
+
+def test_a_step_sets_sigma_and_theta_by_the_textbooks_formulas():
+    arms, count = 7, 11
+    cells = world(arms, count, 0.3, 0.5, agreements=[0.9, 0.8, 0.9, -0.9]).cells.take(None)
+    kernel = random_covariance(np.random.default_rng(1), arms) + np.eye(arms)
+    before = Fit.before_any_task(1, kernel, is_exact=False).improved(cells).improved(cells)
+    tasks, after = before._examine(cells, None), before.improved(cells)
+    chances, alphas = earlier.fit_shares(tasks)[1][0], earlier.AGREEMENTS
+    turned = np.where(alphas < -0.5, -1, 1)
+    typical = max((chances @ (turned * alphas)).mean(), 0.5)
+    own = (1 - typical**2) * before.model.covariance[0]
+    precisions = np.array([contrast_precision(own, noise) for noise in tasks.noise[0]])
+
+    scatter = 0
+    for shape, chance, precision in zip(tasks.shape[0], chances, precisions, strict=True):
+        deviation = own @ precision @ (shape - chance @ alphas * before.model.theta[0])
+        scatter += np.outer(deviation, deviation) + own - own @ precision @ own
+    weight = count / (count + arms)
+    sigma = weight * unit_spread(scatter) + (1 - weight) * unit_spread(kernel)
+    assert_allclose(after.model.covariance[0], sigma, atol=1e-8)
+
+    def theta_from(some):
+        prior = np.linalg.inv((kernel + sigma) / 2 + 1)
+        doubt = np.linalg.inv(prior + typical**2 * precisions[some].sum(axis=0))
+        signed = (chances @ turned)[:, None] * tasks.shape[0]
+        theta = typical * doubt @ np.einsum("tij,tj->i", precisions[some], signed[some])
+        centring = np.eye(arms) - 1 / arms
+        theta, doubt = centring @ theta, centring @ doubt @ centring
+        size = np.mean(theta**2 + np.diag(doubt))
+        return theta / np.sqrt(size), doubt / size
+
+    theta, doubt = theta_from(np.arange(count))
+    assert_allclose(after.model.theta[0], theta, atol=1e-8)
+    assert_allclose(after.model.theta_covariance[0], doubt, atol=1e-8)
+    theta, doubt = theta_from(np.arange(count) % 5 != 2)
+    assert_allclose(np.array(after._without_each_fold)[:, 0, 2], [theta, np.diag(doubt)], atol=1e-8)
+
+
+def shown(count, **fields):
+    """Return what so many tasks show, with no doubt about anything."""
+    zeros = dict.fromkeys(earlier.Earlier._fields, np.zeros(count))
+    fields = zeros | {"is_used": np.ones(count)} | fields
+    return earlier.Earlier(**{name: np.array(each)[None] for name, each in fields.items()})
+
+
+def test_the_shares_of_the_agreements_approach_those_that_are_likeliest():
+    likelihoods = np.random.default_rng(0).random((30, 12)) ** 30
+
+    def loss(logs):
+        shares = np.exp(logs) / np.exp(logs).sum()
+        return -np.log(likelihoods @ shares).sum() - earlier.FIRST_SHARES @ np.log(shares)
+
+    best = np.exp(minimize(loss, np.zeros(12)).x)
+    shares = earlier.fit_shares(shown(30, likelihoods=likelihoods))[0]
+    assert_allclose(shares[0], best / best.sum(), atol=0.02)
+    kinds = earlier.kinds_of(shares)
+    assert np.vecdot(*kinds)[0] == pytest.approx(shares[0] @ earlier.AGREEMENTS)
+
+
+def test_the_prior_on_the_units_is_two_regressions():
+    generator, count = np.random.default_rng(0), 5000
+    log_ratio = generator.normal(-1, 0.8, count)
+    log_scale = generator.normal(2 - 0.5 * (log_ratio + 1), 0.3)
+    level = 40 + np.exp(log_scale) * generator.normal(-6, 1.5, count)
+    units = earlier.fit_units(shown(count, log_ratio=log_ratio, log_scale=log_scale, level=level))
+    expected = [1, -1, 0.8, 2, -0.5, 0.3**2, 40, -6, 1.5**2]
+    assert_allclose(np.ravel(units), expected, rtol=0.05)
+
+
+def test_two_tasks_with_the_same_units_prove_little():
+    units = earlier.fit_units(shown(2)).take(0)
+    assert units.familiar_share == 2 / 4
+    assert_allclose([units.log_ratio_sd**2, units.log_scale_variance, units.level_variance], 0.25)
