@@ -49,8 +49,9 @@ def test_the_order_of_the_rows_changes_nothing(table, seed):
 
 
 @FEW
-@given(tables(), st.sampled_from([1e-9, 0.01, 7.0, 1e12]), st.sampled_from([0, -40, 1e4]))
+@given(tables(), st.sampled_from([1e-9, 0.01, 7.0, 1e12]), st.sampled_from([0, 1e4]))
 def test_units_change_no_choice_and_carry_over_to_the_estimates(table, factor, shift):
+    """A shift can give all values one sign, and so a logarithm, but far out that is straight."""
     first = ms.Advisor(table, task=0)
     second = ms.Advisor(table.assign(reward=factor * (table.reward + shift)), task=0)
     assert (first.ask(), first.recommend(3)) == (second.ask(), second.recommend(3))
@@ -115,17 +116,17 @@ def test_an_arm_that_is_ruled_out_is_as_if_it_had_never_been_measured():
 
 
 @pytest.mark.parametrize("task", ["2 vs 7", "3 vs 8", "0 vs 1", "1 vs 9"])
-def test_an_arm_that_crashed_is_dropped_and_says_nothing_of_the_noise(task):
+def test_an_arm_that_crashed_is_dropped_as_a_failed_run_would_be(task):
     table = pd.read_csv(TABLE)
     advisor, own = ms.Advisor(table[table.task != task]), table[table.task == task]
-    favourite, asked = advisor.ask(), []
+    favourite, asked, told_so = advisor.ask(), [], copy.deepcopy(advisor)
     for trial in range(8):
         asked.append(arm := advisor.ask())
         advisor.tell(arm, 0.0 if arm == favourite else own[arm].iloc[trial])
+        told_so.tell(arm, "failed" if arm == favourite else own[arm].iloc[trial])
     assert asked.count(favourite) == 1
     assert advisor.recommend() != favourite
-    (ruled_out := copy.deepcopy(advisor)).rule_out(favourite)
-    assert_allclose(*(by_arm(each).estimate.drop(favourite) for each in (advisor, ruled_out)))
+    assert_allclose(*(by_arm(each).estimate.drop(favourite) for each in (advisor, told_so)))
 
 
 @pytest.mark.parametrize("repeats", [1, 3])
@@ -215,10 +216,8 @@ def test_expected_regret_is_near_the_normal_formula_for_two_arms_and_falls_with_
     advisor = ms.Advisor(arms=["A", "B"], noise_sd=1)
     advisor.tell("A", 2.0)
     advisor.tell("B", 0.0)
-    arms, first = by_arm(advisor), advisor.expected_regret
-    gap = arms.estimate["A"] - arms.estimate["B"]
-    z = stats.norm.ppf(arms.chance_best["A"])
-    assert first == pytest.approx(gap / z * (stats.norm.pdf(z) - z * stats.norm.sf(z)), rel=0.6)
+    first, z = advisor.expected_regret, 2 / 2**0.5  # under a flat prior, the gap is N(2, 2)
+    assert first == pytest.approx(2**0.5 * (stats.norm.pdf(z) - z * stats.norm.sf(z)), rel=0.6)
     for arm, value in [("A", 2.0), ("B", 0.0)] * 8:
         advisor.tell(arm, value)
     assert advisor.expected_regret < first / 10

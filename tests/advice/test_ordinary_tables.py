@@ -153,7 +153,7 @@ def test_the_advice_has_no_cliff_as_one_measurement_sinks(repeats):
     for value in np.arange(0.9, 0.5, -0.004):
         (advisor := copy.deepcopy(start)).tell("a002", value)
         regrets.append(advisor.expected_regret)
-    assert np.abs(np.diff(np.log(regrets))).max() < np.log(2)
+    assert np.abs(np.diff(regrets)).max() < max(regrets) / 5
 
 
 def test_an_arm_that_measured_nearly_one_and_then_zero_is_uncertain():

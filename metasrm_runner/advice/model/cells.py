@@ -127,7 +127,8 @@ class Cells:
         for _ in range(3):  # each pass lets a far noisier arm count for less in the task's noise
             noise = (self.squares / ratios).sum(axis=1, keepdims=True) / total
             own = self.squares / np.where(noise > 0, noise, np.inf)
-            ratios = (c.POOLED_FREEDOM * usual + own) / (c.POOLED_FREEDOM + freedom)
+            lent = c.POOLED_FREEDOM * np.minimum(usual / ratios, 1)  # and lean on that the less
+            ratios = (lent * usual + own) / (lent + freedom)
         return np.where(noise > 0, ratios, usual)
 
 

@@ -88,7 +88,7 @@ def examine(
 def fit_shares(tasks: Earlier) -> tuple[Floats, Floats]:
     """Return the share of each agreement, (M, 12), and each task's chance of each, (M, T, 12)."""
     shares, count = FIRST_SHARES[None], tasks.is_used.sum(axis=1, keepdims=True)
-    for _ in range(c.STEPS):  # of EM for a mixture's weights
+    for _ in range(len(AGREEMENTS)):  # steps of EM for a mixture's weights, which cost little
         chances = tasks.likelihoods * shares[:, None]
         chances *= tasks.is_used[..., None] / chances.sum(axis=2, keepdims=True)
         shares = (FIRST_SHARES + chances.sum(axis=1)) / (1 + count)

@@ -13,6 +13,7 @@ from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model import earlier
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, HeldOut
+from metasrm_runner.advice.model.folds import Folds, standardised, without_each_fold
 from metasrm_runner.advice.model.model import Model, Units
 from metasrm_runner.advice.model.shapes import FLOATS_AT_ONCE, through_precisions
 from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
@@ -25,10 +26,8 @@ class Fit:
     model: Model
     kernel: Floats  # κ, how alike the arms are beforehand, (K, K): I if they have no features
     shares: Floats  # of each of the AGREEMENTS, (M, 12)
-    # The log posterior of θ has a part from each fold of tasks. Without any task these are None.
-    gradients: Floats | None = None  # (M, FOLDS, K)
-    curvatures: Floats | None = None  # (M, FOLDS, K, K)
-    curvature: Floats | None = None  # their sum, with the prior's
+    typical: Floats  # the agreement a with which θ was fitted, (M,)
+    shown: Earlier | None = None  # by the tasks in the last step, with contrary ones turned over
 
     @classmethod
     def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
@@ -45,7 +44,7 @@ class Fit:
             arm_depths=zeros,
             is_exact=is_exact,
         )
-        return cls(model, kernel, shares)
+        return cls(model, kernel, shares, shares @ AGREEMENTS)
 
     def __deepcopy__(self, memo: Any) -> Fit:
         return self  # it never changes
@@ -63,30 +62,33 @@ class Fit:
         is_contrary = np.isin(AGREEMENTS, c.AGREEMENTS[0])
         signs = 1 - 2 * (chances @ is_contrary)
         typical = (chances @ np.where(is_contrary, -AGREEMENTS, AGREEMENTS)).sum(axis=1) / count
-        typical = np.maximum(typical, c.LEAST_AGREEMENT)[:, None, None]
+        # A θ that was shrunk too far makes tasks seem to agree too well, and the reverse. So the
+        # more of θ is in doubt, the more the last step's a counts, or the steps would swing.
+        swing = np.minimum(self.folds.variances.mean(axis=(1, 2)) / (1 - self.typical**2), 1)
+        typical = np.maximum((typical + swing * self.typical) / (1 + swing), c.LEAST_AGREEMENT)
+        typical = typical[:, None, None]
         own = (1 - typical**2) * old.covariance
-        deviations = tasks.shape - (chances @ AGREEMENTS)[..., None] * old.theta[:, None]
+        deviations = _beyond_theta(tasks, signs[..., None] * old.theta[:, None])
         vectors = np.stack([signs[..., None] * tasks.shape, deviations], axis=2)
-        own, precisions, products = through_precisions(own, tasks.noise, vectors, room)
+        own, precision, products = through_precisions(own, tasks.noise, vectors, room)
 
         # The deviations mean nothing until there is a θ to take off.
-        scatter = _scatter(own, precisions.sum(axis=1), products[:, :, 1], count)
+        scatter = _scatter(own, precision, products[:, :, 1], count)
         weight = old.units.are_known * count / (count + min(len(self.kernel), c.SHRINKAGE_TASKS))
         weight = weight[:, None, None]
         covariance = weight * scatter + (1 - weight) * _of_unit_spread(self.kernel)
 
-        folds = np.arange(tasks.shape.shape[1]) % c.FOLDS == np.arange(c.FOLDS)[:, None]
-        gradients = typical * (folds @ products[:, :, 0])
-        curvatures = typical[..., None] ** 2 * precisions
-        prior = inverse((self.kernel + covariance) / 2 + 1)  # the 1 is a level
-        curvature = prior + curvatures.sum(axis=1)
-        theta, _, size = _theta(gradients.sum(axis=1), doubt := inverse(curvature))
-        theta_covariance = _centred((doubt + doubt.mT) / 2) / size[..., None]
+        # The prior has the very Σ of the precisions. Two that differ slightly would skew θ.
+        prior = inverse((self.kernel + old.covariance) / 2 + 1)  # the 1 is a level
+        doubt = inverse(prior + typical**2 * precision)
+        theta = apply(doubt, typical[:, 0] * products[:, :, 0].sum(axis=1))
+        doubt = _centred((doubt + doubt.mT) / 2)
+        theta, size = standardised(theta, np.diagonal(doubt, axis1=1, axis2=2))
 
         infers_noise = not old.is_exact and cells.variances is None
         model = Model(
             theta=theta,
-            theta_covariance=theta_covariance,
+            theta_covariance=doubt / size[..., None],
             covariance=covariance,
             kinds=earlier.kinds_of(shares),
             units=earlier.fit_units(tasks),
@@ -94,42 +96,38 @@ class Fit:
             arm_depths=earlier.fit_arm_depths(cells, tasks),
             is_exact=old.is_exact,
         )
-        return Fit(model, self.kernel, shares, gradients, curvatures, curvature)
+        turned = tasks._replace(shape=vectors[:, :, 0])
+        return Fit(model, self.kernel, shares, typical[:, 0, 0], turned)
 
     @cached_property
-    def _without_each_fold(self) -> tuple[Floats, Floats]:
-        """θ as it is fitted without each fold, and the diagonal of its V, each (M, FOLDS, K)."""
-        thetas, variances = np.zeros((2, len(self.shares), c.FOLDS, len(self.kernel)))
-        if self.gradients is None or self.curvatures is None or self.curvature is None:
-            return thetas, variances + self.kernel.diagonal()
-        for fold in range(c.FOLDS):
-            thetas[:, fold], variances[:, fold], _ = _theta(
-                self.gradients.sum(axis=1) - self.gradients[:, fold],
-                inverse(self.curvature - self.curvatures[:, fold]),
-            )
-        return thetas, variances
+    def folds(self) -> Folds:
+        """What the next step holds each task against."""
+        if self.shown is None:
+            zeros = np.zeros((len(self.shares), c.FOLDS, len(self.kernel)))
+            return Folds(zeros, zeros + self.kernel.diagonal())
+        own_variances = np.diagonal(self.model.covariance, axis1=1, axis2=2)
+        return without_each_fold(self.shown, self.typical, own_variances, self.kernel)
 
     def _examine(self, cells: Cells, room: int | None) -> Earlier:
         """Return what each task shows, taking a few at a time so that the arrays stay small."""
         model, (models, count, _) = self.model, cells.counts.shape
         room = room or int((cells.counts > 0).sum(axis=2).max())
         own_variances = np.diagonal(model.covariance, axis1=1, axis2=2)
-        fold_thetas, fold_variances = self._without_each_fold
         step, parts = max(1, FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))), []
         for first in range(0, count, step):
             owners, tasks = np.indices((models, min(step, count - first))).reshape(2, -1)
             tasks, folds = tasks + first, (tasks + first) % c.FOLDS
             others = HeldOut(
-                theta=fold_thetas[owners, folds],
-                theta_variance=fold_variances[owners, folds],
+                theta=self.folds.thetas[owners, folds],
+                theta_variance=self.folds.variances[owners, folds],
                 own_variance=own_variances[owners],
                 arm_noise=model.arm_noise[owners],
             )
             units, shares = model.units.take(owners), self.shares[owners]
-            shown = earlier.examine(
+            part = earlier.examine(
                 cells.take((owners, tasks)), room, others, units, shares, model.is_exact
             )
-            parts.append([each.reshape(models, -1, *each.shape[1:]) for each in shown])
+            parts.append([each.reshape(models, -1, *each.shape[1:]) for each in part])
         return Earlier(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 
 
@@ -148,21 +146,22 @@ def fit_history(
     return fit
 
 
+def _beyond_theta(tasks: Earlier, thetas: Floats) -> Floats:
+    """Return the shapes less that multiple of their `thetas`, (M, T, K), which fits them best.
+
+    A posterior mean is shrunk. If only that were taken off, what is left of θ would go into Σ, and
+    with far more arms than tasks it would be the largest thing there.
+    """
+    thetas = thetas * np.isfinite(tasks.noise)
+    products, squares = ((each * thetas).sum(axis=(1, 2)) for each in (tasks.shape, thetas))
+    return tasks.shape - (products / (squares + 1e-300))[:, None, None] * thetas
+
+
 def _scatter(own: Floats, precision: Floats, products: Floats, count: Floats) -> Floats:
     """Return the average of E ddᵀ over the tasks, as EM has it, scaled to a spread of 1."""
     expected = products @ own
     average = own + (expected.mT @ expected - own @ precision @ own) / count[:, None, None]
     return _of_unit_spread((average + average.mT) / 2)
-
-
-def _theta(gradient: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return θ's posterior mean and variances, centred and scaled, and the square of that scale."""
-    theta, of_rows = apply(covariance, gradient), covariance.mean(axis=2)
-    theta -= theta.mean(axis=1, keepdims=True)
-    variances = np.diagonal(covariance, axis1=1, axis2=2) - 2 * of_rows
-    variances += of_rows.mean(axis=1, keepdims=True)
-    size = (theta**2 + variances).mean(axis=1, keepdims=True)
-    return theta / np.sqrt(size), variances / size, size
 
 
 def _of_unit_spread(covariance: Floats) -> Floats:

@@ -21,7 +21,7 @@ FLOATS_AT_ONCE = 100_000  # in one array, for each model
 def through_precisions(
     covariance: Floats, noise: Floats, vectors: Floats, room: int | None
 ) -> tuple[Floats, Floats, Floats]:
-    """Return C as it was conditioned on, each fold's sum of P, and each task's `vectors` times P.
+    """Return C as it was conditioned on, the tasks' sum of P, and each task's `vectors` times P.
 
     Args:
         covariance: C for each model, (M, K, K).
@@ -31,16 +31,15 @@ def through_precisions(
             choice may depend on the data, or one model's rounding would depend on the others.
     """
     used, products = np.zeros_like(covariance), np.zeros_like(vectors)
-    sums = np.zeros((len(covariance), c.FOLDS, *covariance.shape[1:]))
-    folds = np.arange(noise.shape[1]) % c.FOLDS
-    is_direct = np.ones(len(folds), bool) if room else ~_is_mostly_exact(noise[0])
+    sums = np.zeros_like(covariance)
+    is_direct = np.ones(noise.shape[1], bool) if room else ~_is_mostly_exact(noise[0])
     for arms in _arm_groups(noise, is_direct, room):
         used[:, arms, arms] = block = np.ascontiguousarray(covariance[:, arms, arms])
         for tasks, method in ((is_direct, _directly), (~is_direct, _by_exceptions)):
             if tasks.any():
-                own = noise[:, tasks, arms], vectors[:, tasks, :, arms], folds[tasks]
+                own = noise[:, tasks, arms], vectors[:, tasks, :, arms]
                 more, products[:, tasks, :, arms] = method(block, *own, room)
-                sums[:, :, arms, arms] += more
+                sums[:, arms, arms] += more
     return used, sums, products
 
 
@@ -66,14 +65,14 @@ def _arm_groups(noise: Floats, is_direct: Any, room: int | None) -> list[slice]:
 
 
 def _directly(
-    covariance: Floats, noise: Floats, vectors: Floats, folds: Ints, room: int | None
+    covariance: Floats, noise: Floats, vectors: Floats, room: int | None
 ) -> tuple[Floats, Floats]:
     """Return the sums of P and the products, by inverting on each task's measured arms."""
-    return _inverted(covariance + 1, noise, vectors, folds, room, _without_level)
+    return _inverted(covariance + 1, noise, vectors, room, _without_level)
 
 
 def _by_exceptions(
-    covariance: Floats, noise: Floats, vectors: Floats, folds: Ints, room: int | None
+    covariance: Floats, noise: Floats, vectors: Floats, room: int | None
 ) -> tuple[Floats, Floats]:
     """Return the same, by inverting on each task's holes and failures, which are fewer.
 
@@ -85,26 +84,25 @@ def _by_exceptions(
     solved = (vectors.reshape(1, -1, noise.shape[2]) @ whole).reshape(vectors.shape)
     with np.errstate(divide="ignore"):  # a group may have only holes, and Q has no level
         precisions = 1 / _excess(noise) + c.EXACT_RATIO**4
-    sums, products = _inverted(whole, precisions, solved, folds, room, lambda same: same)
+    sums, products = _inverted(whole, precisions, solved, room, lambda same: same)
     products = (products.reshape(1, -1, noise.shape[2]) @ whole).reshape(vectors.shape)
-    counts = np.bincount(folds, minlength=c.FOLDS)[:, None, None]
-    return counts * whole - (whole @ sums @ whole if sums.any() else sums), solved - products
+    lost = whole @ sums @ whole if sums.any() else sums
+    return noise.shape[1] * whole - lost, solved - products
 
 
 def _inverted(
     matrix: Floats,
     diagonals: Floats,
     vectors: Floats,
-    folds: Ints,
     room: int | None,
     adjusted: Callable[[Floats], Floats],
 ) -> tuple[Floats, Floats]:
-    """Return each fold's sum of the tasks' (matrix + diagonal)⁻¹, and the vectors times those.
+    """Return the sum of the tasks' (matrix + diagonal)⁻¹, and the vectors times those.
 
     Each inverse is taken on the arms whose diagonal is finite, and is then `adjusted`.
     """
     models, _, count, arms = vectors.shape
-    sums, products = np.zeros((models * c.FOLDS * arms**2,)), np.zeros_like(vectors)
+    sums, products = np.zeros(models * arms**2), np.zeros_like(vectors)
     for tasks, size in _pieces(diagonals, room):
         diagonal, some = (
             diagonals[:, tasks].reshape(-1, arms),
@@ -114,16 +112,15 @@ def _inverted(
         diagonal, owners = pick(diagonal, own), np.repeat(np.arange(models), len(tasks))
         is_seen = np.isfinite(diagonal)
         both = is_seen[:, None] & is_seen[..., None]
-        places = (own * arms)[..., None] + own[:, None]
-        blocks = matrix.ravel()[places + (owners * arms**2)[:, None, None]] * both
+        places = ((owners[:, None] * arms + own) * arms)[..., None] + own[:, None]
+        blocks = matrix.ravel()[places] * both
         blocks[:, np.arange(size), np.arange(size)] += np.where(is_seen, diagonal, 1)
         inverses = adjusted(inverse(blocks) * both)
-        places += ((owners * c.FOLDS + np.tile(folds[tasks], models)) * arms**2)[:, None, None]
         np.add.at(sums, places.ravel(), inverses.ravel())
         own, result = own[:, None].repeat(count, axis=1), np.zeros_like(some)
         np.put_along_axis(result, own, np.take_along_axis(some, own, 2) @ inverses, axis=2)
         products[:, tasks] = result.reshape(models, -1, count, arms)
-    return sums.reshape(models, c.FOLDS, arms, arms), products
+    return sums.reshape(models, arms, arms), products
 
 
 def _pieces(diagonals: Floats, room: int | None) -> Iterator[tuple[Ints, int]]:

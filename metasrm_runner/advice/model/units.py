@@ -62,7 +62,7 @@ def infer_units(task: Measured, rotated: Rotated, units: Units, kinds: Kinds) ->
         )
     steps = (np.arange(c.RATIO_POINTS) - c.RATIO_POINTS // 2)[:, None]
     mixture = _weigh(task, rotated, units, kinds, _middle(task, units) + c.RATIO_STEP * steps)
-    if task.arms.shape[1] <= c.FINE_GRID_ARMS:
+    if task.arms.shape[1] <= c.FINE_GRID_ARMS and task.stated is None:
         return mixture
     middle = mixture.average(mixture.log_ratio)
     sd = np.sqrt(mixture.average((mixture.log_ratio - middle[:, None, None]) ** 2))

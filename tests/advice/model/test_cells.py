@@ -12,7 +12,7 @@ from metasrm_runner.advice.model.measured import Measured
 from tests.advice.model.small import cells_of
 
 METRICS = {
-    "plain": (lambda z: 50 + 5 * z, IDENTITY),
+    "plain": (lambda z: 50 + 9 * z, IDENTITY),
     "throughput": (lambda z: np.exp(7 + z), Link(0, np.inf)),
     "time": (lambda z: -np.exp(3 - z), Link(-np.inf, 0)),
     "accuracy": (lambda z: expit(1.5 + z), Link(0, 1)),

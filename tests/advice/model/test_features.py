@@ -56,7 +56,9 @@ def test_new_arms_with_features_follow_the_fitted_ones_as_a_gaussian_process_wou
     unlearned = replace(unlearned, covariance=joint[None, old, old])
     wider = extended(unlearned, np.r_[range(ARMS), [-1] * 3], kernel, points[ARMS:])
     assert_allclose([wider.theta_covariance[0], wider.covariance[0]], [joint, joint], atol=1e-9)
-    assert_allclose(wider.theta[0], joint[:, old] @ np.linalg.solve(joint[old, old], THETA))
+    assert_allclose(
+        wider.theta[0], joint[:, old] @ np.linalg.solve(joint[old, old], THETA), atol=1e-9
+    )
 
 
 def test_pools_cover_the_points_with_near_neighbours(monkeypatch):

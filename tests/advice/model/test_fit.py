@@ -69,8 +69,9 @@ def test_theta_and_the_units_are_recovered(arms, tasks, holes, ratio):
     assert units.log_scale == pytest.approx(np.log(truth.scales).mean(), abs=error)
     usual_level = units.origin + np.exp(units.log_scale) * units.level
     assert usual_level == pytest.approx(np.median(truth.levels), abs=np.exp(LOG_SCALE))
-    if ratio:
-        assert units.log_ratio == pytest.approx(np.log(ratio), abs=error)
+    if ratio:  # an arm's noise variance is ρ²λ
+        relative = truth.cells.relative_noise(model.arm_noise)[truth.cells.counts > 0].mean()
+        assert units.log_ratio + np.log(relative) / 2 == pytest.approx(np.log(ratio), abs=error)
 
 
 @pytest.mark.parametrize("arms", [5, 40, 200])
@@ -80,7 +81,9 @@ def test_sigma_and_the_spread_of_the_units_are_recovered_from_many_tasks(arms, h
     model = fitted(truth, ratio)
     error = np.linalg.norm(model.covariance[0] - truth.sigma)
     assert error < 0.6 * np.linalg.norm(unit_spread(np.eye(arms)) - truth.sigma)
-    assert model.units.log_scale_sd[0] == pytest.approx(LOG_SCALE_SD, abs=0.12)
+    # Three steps of EM take out only part of the chance by which a task's spread is not its scale.
+    spreads = np.nanstd(np.where(truth.cells.counts, truth.cells.means, np.nan), axis=1)
+    assert LOG_SCALE_SD - 0.08 < model.units.log_scale_sd[0] < np.log(spreads).std() + 0.08
     assert model.units.level_variance[0] == pytest.approx(1, abs=0.4)
 
 
@@ -137,7 +140,7 @@ def test_the_precisions_are_the_plain_ones_for_exact_and_noisy_tasks_with_holes(
     )
     expected = np.array([contrast_precision(covariance, each) for each in noise])
     assert_allclose(products[0], vectors @ expected, atol=1e-5)
-    assert_allclose(sums[0], [expected[fold::5].sum(axis=0) for fold in range(5)], atol=1e-5)
+    assert_allclose(sums[0], expected.sum(axis=0), atol=1e-5)
 
 
 def test_arms_that_are_taken_in_groups_give_nearly_the_same_theta(monkeypatch):
@@ -156,33 +159,59 @@ def test_a_step_sets_sigma_and_theta_by_the_textbooks_formulas():
     tasks, after = before._examine(cells, None), before.improved(cells)
     chances, alphas = earlier.fit_shares(tasks)[1][0], earlier.AGREEMENTS
     turned = np.where(alphas < -0.5, -1, 1)
-    typical = max((chances @ (turned * alphas)).mean(), 0.5)
+    signed = (chances @ turned)[:, None] * tasks.shape[0]
+    swing = min(before.folds.variances.mean() / (1 - before.typical[0] ** 2), 1)
+    shown = (chances @ (turned * alphas)).mean()
+    typical = max(np.average([shown, before.typical[0]], weights=[1, swing]), 0.5)
     own = (1 - typical**2) * before.model.covariance[0]
     precisions = np.array([contrast_precision(own, noise) for noise in tasks.noise[0]])
 
+    thetas = np.outer(chances @ turned, before.model.theta[0]) * np.isfinite(tasks.noise[0])
+    slope = np.linalg.lstsq(thetas.reshape(-1, 1), tasks.shape.ravel())[0]
     scatter = 0
-    for shape, chance, precision in zip(tasks.shape[0], chances, precisions, strict=True):
-        deviation = own @ precision @ (shape - chance @ alphas * before.model.theta[0])
+    for beyond, precision in zip(tasks.shape[0] - slope * thetas, precisions, strict=True):
+        deviation = own @ precision @ beyond
         scatter += np.outer(deviation, deviation) + own - own @ precision @ own
     weight = count / (count + arms)
     sigma = weight * unit_spread(scatter) + (1 - weight) * unit_spread(kernel)
     assert_allclose(after.model.covariance[0], sigma, atol=1e-8)
 
-    def theta_from(some):
-        prior = np.linalg.inv((kernel + sigma) / 2 + 1)
-        doubt = np.linalg.inv(prior + typical**2 * precisions[some].sum(axis=0))
-        signed = (chances @ turned)[:, None] * tasks.shape[0]
-        theta = typical * doubt @ np.einsum("tij,tj->i", precisions[some], signed[some])
-        centring = np.eye(arms) - 1 / arms
-        theta, doubt = centring @ theta, centring @ doubt @ centring
-        size = np.mean(theta**2 + np.diag(doubt))
-        return theta / np.sqrt(size), doubt / size
+    prior = np.linalg.inv((kernel + before.model.covariance[0]) / 2 + 1)
+    doubt = np.linalg.inv(prior + typical**2 * precisions.sum(axis=0))
+    centring = np.eye(arms) - 1 / arms
+    theta = centring @ doubt @ np.einsum("tij,tj->i", typical * precisions, signed)
+    doubt = centring @ doubt @ centring
+    size = np.mean(theta**2 + np.diag(doubt))
+    assert_allclose(after.model.theta[0], theta / np.sqrt(size), atol=1e-8)
+    assert_allclose(after.model.theta_covariance[0], doubt / size, atol=1e-8)
 
-    theta, doubt = theta_from(np.arange(count))
-    assert_allclose(after.model.theta[0], theta, atol=1e-8)
-    assert_allclose(after.model.theta_covariance[0], doubt, atol=1e-8)
-    theta, doubt = theta_from(np.arange(count) % 5 != 2)
-    assert_allclose(np.array(after._without_each_fold)[:, 0, 2], [theta, np.diag(doubt)], atol=1e-8)
+
+@pytest.mark.parametrize("has_features", [False, True])
+def test_a_folds_theta_is_a_gaussian_process_on_the_other_folds_cells(has_features):
+    kernel = np.eye(7) + has_features * random_covariance(np.random.default_rng(1), 7)
+    fit = fit_history(world(7, 11, 0.3, 0.5).cells, False, kernel)
+    tasks, arms = np.nonzero(np.isfinite(fit.shown.noise[0]))
+    tasks, arms, typical = tasks[tasks % 5 != 2], arms[tasks % 5 != 2], fit.typical[0]
+    own = (1 - typical**2) * np.diag(fit.model.covariance[0])[arms] + fit.shown.noise[
+        0, tasks, arms
+    ]
+    seen = typical**2 * kernel[np.ix_(arms, arms)] + np.diag(own)
+    gains = np.linalg.solve(seen, typical * kernel[arms]).T
+    theta = gains @ fit.shown.shape[0, tasks, arms]
+    variances = np.diag(kernel - typical * gains @ kernel[arms])
+    size = theta.var() + variances.mean()
+    assert_allclose(fit.folds.thetas[0, 2], (theta - theta.mean()) / np.sqrt(size))
+    assert_allclose(fit.folds.variances[0, 2], variances / size)
+
+
+@pytest.mark.parametrize("holes", [0, 0.4])
+def test_further_steps_change_little_even_with_three_tasks(holes):
+    cells = world(400, 3, holes).cells
+    later = fit = fit_history(cells, is_exact=True)
+    for _ in range(3):
+        later = later.improved(cells.take(None))
+        assert later.typical == pytest.approx(fit.typical, abs=0.05)
+        assert np.corrcoef(later.model.theta, fit.model.theta)[0, 1] > 0.98
 
 
 def shown(count, **fields):

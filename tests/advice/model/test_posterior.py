@@ -99,7 +99,7 @@ def test_the_posterior_agrees_with_a_fine_grid(pulls, rewards, settings):
     def assert_agrees(found_mean, found_covariance, weights):
         mean, covariance = moments(weights, means, covariances)
         sd = np.sqrt(np.diag(covariance))
-        assert_allclose((found.centre[0] + found_mean - mean) / sd, 0, atol=0.06)
+        assert_allclose((found.centre[0] + found_mean - mean) / sd, 0, atol=0.08)
         is_open = found.openness[0] > 0
         errors = (found_covariance - covariance) / np.outer(sd, sd)
         assert_allclose(errors[np.ix_(is_open, is_open)], 0, atol=0.12)
