@@ -61,7 +61,7 @@ def test_the_models_page_has_a_section_for_each_of_its_modules():
         file.name for file in (ROOT / "metasrm_runner" / "advice" / "model").glob("[a-z]*.py")
     }
     sections = re.findall(r"^## .*\(`(.*)`\)", read("docs/advice-model.md"), re.MULTILINE)
-    assert set(sections) == modules - {"constants.py", "snapshots.py"}
+    assert set(sections) == modules - {"constants.py"}
 
 
 def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):

@@ -120,8 +120,8 @@ class Cells:
     def take(self, index: Any) -> Cells:
         return Cells(*(each[index] for each in self.arrays))
 
-    def relative_noise(self, usual: Floats) -> Floats:
-        """Return λ, each arm's noise variance over its task's. The history's is `usual`."""
+    def noise(self, usual: Floats) -> tuple[Floats, Floats]:
+        """Return each task's noise variance, and each arm's ratio λ to it, starting at `usual`."""
         freedom, ratios = np.maximum(self.counts - 1, 0), usual
         total = np.maximum(freedom.sum(axis=1, keepdims=True), 1e-300)
         for _ in range(3):  # each pass lets a far noisier arm count for less in the task's noise
@@ -129,7 +129,7 @@ class Cells:
             own = self.squares / np.where(noise > 0, noise, np.inf)
             lent = c.POOLED_FREEDOM * np.minimum(usual / ratios, 1)  # and lean on that the less
             ratios = (lent * usual + own) / (lent + freedom)
-        return np.where(noise > 0, ratios, usual)
+        return noise[:, 0], np.where(noise > 0, ratios, usual)
 
 
 class _ByArm:

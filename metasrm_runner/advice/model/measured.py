@@ -41,11 +41,10 @@ class Measured:
         self.shows_scale = is_stated | (self.spread + self.squares > rounding)
 
     def _pool_repeats(self, cells: Cells, arm_noise: Floats) -> None:
-        self.relative_noise = cells.relative_noise(arm_noise + 0 * cells.counts)
+        noise, self.relative_noise = cells.noise(arm_noise + 0 * cells.counts)
         self.freedom = np.maximum(cells.counts - 1, 0).sum(axis=1)
         # Noise below the least ρ could only be explained by a smaller scale.
-        least = self.freedom * c.EXACT_RATIO**2 * self.spread
-        self.squares = np.maximum((cells.squares / self.relative_noise).sum(axis=1), least)
+        self.squares = self.freedom * np.maximum(noise, c.EXACT_RATIO**2 * self.spread)
 
     def _state_noise(self, counts: Floats, variances: Floats) -> None:
         least = c.EXACT_RATIO**4 * self.spread + (c.ALIKE * self.centre) ** 2 + 1e-100

@@ -6,7 +6,8 @@ normal. In units of the scale, z = u (μ − centre) has
     E z = ℓ1 + αθ + C_·r A⁻¹ (u y − ℓ1 − αθ_r),    Cov z = C − C_·r A⁻¹ C_r·.
 
 One eigendecomposition for each kind gives A⁻¹ = U D Uᵀ for every ρ. Every array has a first axis
-of B tasks, one for each seed.
+of B tasks, one for each seed. The moments serve for choosing, and are those of the mixture weighed
+by u.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 With u = 1/s and the level ℓ = u (b − centre), the centred means y satisfy
 
-    u y ~ N(ℓ1 + αθ, A),    A = α²V + (1 − α²)Σ + ρ²W⁻¹.
+    u y ~ N(ℓ1 + αθ, A),    A = α²V + (1 − α²)Σ + (failures' own variances) + ρ²W⁻¹.
 
 The caller gives the vectors in a basis in which A is diagonal for every ρ. Then ℓ is integrated out
 exactly, log u by Laplace's method, and ρ on a grid. The result is a mixture with a component for

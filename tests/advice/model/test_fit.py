@@ -70,7 +70,7 @@ def test_theta_and_the_units_are_recovered(arms, tasks, holes, ratio):
     usual_level = units.origin + np.exp(units.log_scale) * units.level
     assert usual_level == pytest.approx(np.median(truth.levels), abs=np.exp(LOG_SCALE))
     if ratio:  # an arm's noise variance is ρ²λ
-        relative = truth.cells.relative_noise(model.arm_noise)[truth.cells.counts > 0].mean()
+        relative = truth.cells.noise(model.arm_noise)[1][truth.cells.counts > 0].mean()
         assert units.log_ratio + np.log(relative) / 2 == pytest.approx(np.log(ratio), abs=error)
 
 
