@@ -13,6 +13,9 @@ reward_column: reward
 successes_column: null  # with trials, in place of the reward
 trials: null          # a column or a number: the reward is a share of so many trials
 se_column: null       # each row's standard error
+block_column: null    # a day, plate or fold, or several columns: arms are compared inside blocks
+step_column: null     # an epoch or iteration: only the last step of each task and arm counts
+status_column: null   # says whether a run succeeded, failed, was pruned or is still running
 features: null        # columns that describe the arm, as in [lr,depth] or ['params_*']
 ignore_columns: null  # of a wide table, those that are not arms, as in [fold,date]
 where: null           # keep the rows with these values, as in {metric: acc, fold: [0, 1]}

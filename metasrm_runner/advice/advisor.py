@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
-import math
-import operator
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, overload
 
 from metasrm_runner.advice import remarks
+from metasrm_runner.advice.arguments import Values, one_or_more, whole
 from metasrm_runner.advice.arm_table import arm_table, expected_regret
-from metasrm_runner.advice.history import History, Metric
-from metasrm_runner.advice.known_arms import KnownArms, checked_name
-from metasrm_runner.advice.live_task import LiveTask, Told, told_in
+from metasrm_runner.advice.known_arms import checked_name
+from metasrm_runner.advice.start import Start
 from metasrm_runner.core.errors import ConfigError, near_miss
-from metasrm_runner.core.given import is_frame, plain, user_path
-from metasrm_runner.core.keys import LARGEST, Scale
-from metasrm_runner.core.schema import checked, converted
-from metasrm_runner.tables.arranging import look_alikes
-from metasrm_runner.tables.entries import Entries
-from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.numbers import FAILED
-from metasrm_runner.tables.sources import read_candidates, read_entries
+from metasrm_runner.core.turns import Turns, in_turn
+from metasrm_runner.tables.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,11 +32,12 @@ class Advisor:
 
     It uses every row of a history with holes, and needs no noise level: unless repeats disagree,
     rewards are 0 or 1, or the noise is stated, it takes measurements to be exact. An arm is named
-    by text. Where arms have features, a dict of its settings names one too.
+    by text. Where arms have features, a dict of its settings names one too. Several threads may
+    share an advisor. Print it to see the advice as metasrm-suggest gives it.
 
     Args:
         history: a DataFrame or a path, as for `env=table`; or None.
-        minimize: whether the values are losses.
+        minimize: whether the values are losses. Otherwise higher is better.
         task: the name of this task. Any rows that it has in `history` count as measured so far.
         arms: arms to offer besides the history's.
         candidates: the only arms to offer. It is a list of names or of dicts of settings, or a
@@ -72,46 +64,39 @@ class Advisor:
         candidates: Any = None,
         **reading: Any,
     ) -> None:
-        keys, noise_sd = _keys(minimize, reading)
-        entries = table_of_candidates = Entries.none()
-        if not _is_empty(history):
-            entries = read_entries(*_source("history", history, keys))
-        if _is_table(candidates):
-            source = _source("candidates", candidates, keys, entries.features)
-            table_of_candidates = read_candidates(*source)
-        features = entries.features or table_of_candidates.features or tuple(keys.features or ())
-        metric = Metric(-1 if keys.minimize else 1, noise_sd, keys.fixed_trials)
-        table = History.of(entries, metric, features)
-        self._known = KnownArms(features, {arm: table.settings.get(arm, ()) for arm in table.arms})
-        self._are_rates, self._has_candidates = keys.trials is not None, candidates is not None
-        self._notes = [*entries.notes, *look_alikes(table.tasks, table.arms)]
-
-        if candidates is None:
-            offered = dict(self._known.settings)
-        elif _is_table(candidates):
-            offered = self._known.in_table(table_of_candidates)
-        else:
-            offered = dict(map(self._known.find, candidates))
-        offered |= dict(map(self._known.find, _one_or_more(arms)))
-        self._known.add(offered)
-
-        own = self._own_task(task, table.tasks)
-        told = told_in(table, own)
-        self._task = LiveTask(table.without(own), offered)
-        self._task.add_arms(dict(self._known.find(each.arm) for each in told), is_offered=False)
-        self._task.tell(told)
+        start = Start.of(history, task, arms, candidates, reading | {"minimize": minimize})
+        self._known, self._task, self._pending = start.known, start.task, start.pending
+        self._name, self._notes = start.name, start.notes
+        self._has_candidates = candidates is not None
+        are_rates = start.keys.trials is not None
+        self._values = Values(self._task.history.metric, are_rates, self._task.told)
+        self._blocks = set(self._task.history.blocks)
         self._checks = remarks.CHECKS  # those that have not yet warned
+        self._turns = Turns()
         for note in self._notes:
             if note.startswith("Warning: "):
                 warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
 
-    @overload
-    def ask(self, count: None = None, pending: Iterable[object] = ()) -> str: ...
+    def __repr__(self) -> str:
+        """Return the advice as metasrm-suggest prints it."""
+        from metasrm_runner.advice.wording import advice_in_words
+
+        try:
+            return advice_in_words(self.answer()).lstrip()
+        except ConfigError as error:
+            better = "Lower" if self.minimize else "Higher"
+            return f"{better} is better. There is no advice yet: {error}"
 
     @overload
-    def ask(self, count: int, pending: Iterable[object] = ()) -> list[str]: ...
+    def ask(self, count: None = None, pending: Iterable[object] | None = ()) -> str: ...
 
-    def ask(self, count: int | None = None, pending: Iterable[object] = ()) -> str | list[str]:
+    @overload
+    def ask(self, count: int, pending: Iterable[object] | None = ()) -> list[str]: ...
+
+    @in_turn
+    def ask(
+        self, count: int | None = None, pending: Iterable[object] | None = ()
+    ) -> str | list[str]:
         """Return the arm to measure next, or a list of `count` pulls to make at the same time.
 
         With noise, the list repeats the arms that are worth it. With exact measurements it has no
@@ -120,18 +105,25 @@ class Advisor:
 
         Args:
             count: the size of the batch. For rates, one pull is one trial.
-            pending: pulls that are being measured, and that the batch is to add to.
+            pending: pulls that are being measured, and that the batch is to add to. So are the
+                task's rows whose status is "running" or "waiting", until their arm is told.
         """
-        size = 1 if count is None else _whole(count, "count", LARGEST_BATCH)
-        chosen = self._task.ask(size, [self._admit(arm) for arm in _one_or_more(pending)])
+        chosen = self._next(1 if count is None else count, pending)
         if self._task.is_finished:
-            warnings.warn(NOTHING_LEFT, stacklevel=2)
+            warnings.warn(NOTHING_LEFT, stacklevel=3)
         if count is None:
             return chosen[0] if chosen else self.recommend()
         return chosen
 
+    @in_turn
     def tell(
-        self, arm: object, value: float | str, *, trials: int | None = None, se: float | None = None
+        self,
+        arm: object,
+        value: float | str,
+        *,
+        trials: int | None = None,
+        se: float | None = None,
+        block: object = None,
     ) -> None:
         """Add a measurement of any `arm`, asked for or not. A new name is a new arm.
 
@@ -141,22 +133,23 @@ class Advisor:
                 its arm, and against arms that are like it.
             trials: the number of trials of which `value` is the share of successes.
             se: the standard error of `value`.
+            block: the day, plate or fold. Measurements of one block share a shift, so arms are
+                compared inside blocks. Those without one make a block of their own.
         """
-        if isinstance(value, str) and value.strip().lower() in FAILED:
-            self._task.tell([Told(self._admit(arm), -math.inf)])
-            return
-        reward = _number(value)
-        if not abs(reward) <= LARGEST:
-            raise ConfigError(
-                f"the value of {arm!r} must be a finite number of at most 1e30, got "
-                f"{repr(value)[:40]}. For a run that failed, tell 'failed'."
-            )
-        if se is not None and (trials is not None or not 0 <= _number(se) <= LARGEST):
-            raise ConfigError(f"se must be 0 or more, and cannot go with trials, got {se!r}")
-        count, sign = self._trials(reward, trials, se), self._task.history.metric.sign
-        error = math.nan if se is None else _number(se)
-        self._task.tell([Told(self._admit(arm), sign * reward, count, error)])
+        told = self._values.checked(arm, value, trials, se)
+        if block is not None:
+            told = told._replace(block=checked_name(block, self._blocks))
+            self._blocks.add(told.block)
+        name, settings = self._find(arm)
+        if name not in self._task.arms:
+            self._known.add({name: settings})
+            self._task.add_arms({name: settings}, is_offered=not self._has_candidates)
+        if name in self._pending:
+            self._pending.remove(name)
+        self._values.note(told)
+        self._task.tell([told._replace(arm=name)])
 
+    @in_turn
     def rule_out(self, arm: object) -> None:
         """Never ask for or recommend `arm` again, and forget what it measured.
 
@@ -173,6 +166,7 @@ class Advisor:
     @overload
     def recommend(self, count: int) -> list[str]: ...
 
+    @in_turn
     def recommend(self, count: int | None = None) -> str | list[str]:
         """Return the arm with the best estimate, or a list of the best `count` arms.
 
@@ -180,7 +174,7 @@ class Advisor:
         """
         ranking = self._task.ranking()
         self._warn()
-        return ranking[0] if count is None else ranking[: _whole(count, "count")]
+        return ranking[0] if count is None else ranking[: whole(count, "count")]
 
     def settings(self, arm: object) -> dict[str, Any]:
         """Return the features of `arm` in the table's own types, with None where none applies."""
@@ -189,6 +183,7 @@ class Advisor:
         return dict(zip(self.features, self._known.find(arm)[1], strict=True))
 
     @property
+    @in_turn
     def arms(self) -> DataFrame:
         """A row for each arm on offer, with the best estimate first.
 
@@ -201,6 +196,7 @@ class Advisor:
         return table
 
     @property
+    @in_turn
     def expected_regret(self) -> float:
         """How far the pick is expected to fall short of the best arm, in the metric's units.
 
@@ -217,11 +213,11 @@ class Advisor:
 
         Args:
             budget: the measurements to make in each task.
-            batch: how many of them the advice asks for at a time.
+            batch: how many of them each method must choose at a time.
         """
         from metasrm_runner.advice.backtest import backtest
 
-        budget, batch = _whole(budget, "budget", LARGEST_BATCH), _whole(batch, "batch")
+        budget, batch = whole(budget, "budget", LARGEST_BATCH), whole(batch, "batch")
         return backtest(self._task.history, budget, batch)
 
     def plot(self, backtest: DataFrame | None = None) -> Figure:
@@ -233,14 +229,31 @@ class Advisor:
         return arms_figure(self.arms, self.recommend(), self.minimize)
 
     @property
+    @in_turn
     def notes(self) -> list[str]:
         """Internal: how the table was read, and what is assumed."""
         return [*self._notes, *remarks.notes(self._task)]
 
-    @property
-    def is_finished(self) -> bool:
-        """Internal: whether no arm is worth another measurement."""
-        return self._task.is_finished
+    @in_turn
+    def answer(self, count: int = 1, pending: Any = (), top: int | None = None) -> dict[str, Any]:
+        """Internal: all that metasrm-suggest prints of the advice, without any warning."""
+        task = self._task
+        ranking = task.ranking()
+        answer = {
+            "task": self._name,
+            "minimize": self.minimize,
+            "measurements": sum(int(each.trials) if each.trials > 0 else 1 for each in task.told),
+            "next": [] if task.is_finished else self._next(count, pending),
+            "pick": ranking[0],
+            "expected_regret": expected_regret(task),
+            "arms": arm_table(task).to_dict("records"),
+        }
+        if top is not None:
+            answer["top"] = ranking[: whole(top, "count")]
+        if self.features:
+            named = dict.fromkeys([*answer["next"], ranking[0], *answer.get("top", ())])
+            answer["settings"] = {arm: self.settings(arm) for arm in named}
+        return answer
 
     @property
     def minimize(self) -> bool:
@@ -257,100 +270,21 @@ class Advisor:
         for check in self._checks:
             if message := check(self._task):
                 self._checks = tuple(each for each in self._checks if each is not check)
-                warnings.warn(message, stacklevel=3)
+                warnings.warn(message, stacklevel=4)
 
-    def _own_task(self, task: object, tasks: Sequence[str]) -> list[int]:
-        """Return the place of `task` among the table's `tasks` as a list, which may be empty."""
-        if task is None:
-            return []
-        if (name := checked_name(task, tasks)) in tasks:
-            return [tasks.index(name)]
-        if near := near_miss(name, tasks):
-            warning = f"Warning: task {name!r} has no rows, and is taken as new."
-            self._notes.append(f"{warning} Did you mean {near!r}?")
-        return []
+    def _next(self, count: int, pending: Any) -> list[str]:
+        """Return the next pulls. A pending arm that is new is taken in for this answer only."""
+        count, found = whole(count, "count", LARGEST_BATCH), []
+        for arm in (*self._pending, *one_or_more(pending)):
+            found.append(self._find(arm, stacklevel=5))
+        task = self._task.with_arms({n: each for n, each in found if n not in self._task.arms})
+        return task.ask(count, [name for name, _ in found])
 
-    def _admit(self, arm: object) -> str:
-        """Return the arm's name, after adding it to this task if it is new to that."""
-        if isinstance(arm, str) and arm in self._task.arms:
-            return arm
+    def _find(self, arm: object, stacklevel: int = 4) -> tuple[str, Settings]:
+        """Return an arm's name and settings, with a warning if a new name looks like a slip."""
         name, settings = self._known.find(arm)
         is_new = name not in self._known and not settings
         if is_new and (near := near_miss(name, self._known.settings)):
-            warnings.warn(f"{name!r} is taken as a new arm. Did you mean {near!r}?", stacklevel=3)
-        if name not in self._task.arms:
-            self._known.add({name: settings})
-            self._task.add_arms({name: settings}, is_offered=not self._has_candidates)
-        return name
-
-    def _trials(self, value: float, trials: int | None, se: float | None) -> float:
-        """Return the trials behind a measurement, or NaN if it is no rate."""
-        told = self._task.told
-        are_rates = self._are_rates or any(each.trials > 0 for each in told)
-        if trials is None and not are_rates:
-            return math.nan
-        count = self._task.history.metric.trials if trials is None else _whole(trials, "trials")
-        is_rate = se is None and 0 <= value <= 1 and (count is not None or value in (0, 1))
-        outcomes = 0, self._task.history.metric.sign, -math.inf
-        were_rates = all(each.trials > 0 or each.reward in outcomes for each in told)
-        if not (is_rate and were_rates):
-            raise ConfigError(
-                "with trials, every value of a task is a share of successes from 0 to 1, and needs "
-                f"its trials, as in tell(arm, 3 / 40, trials=40). This one is {value:g}."
-            )
-        return count or 1
-
-
-def _number(value: Any) -> float:
-    """Return the value as a float, or NaN if it is none."""
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-
-
-def _whole(value: Any, name: str, most: float = math.inf) -> int:
-    """Return the argument `name` as a whole number from 1 to `most`, or raise ConfigError."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < 1:
-        raise ConfigError(f"{name} must be a whole number of at least 1, got {value!r}")
-    if value > most:
-        raise ConfigError(f"{name} must be at most {most:,}, got {value:,}")
-    return operator.index(value)
-
-
-def _one_or_more(arms: Iterable[object]) -> Iterable[object]:
-    return [arms] if isinstance(arms, str | Mapping) else arms
-
-
-def _is_empty(history: Any) -> bool:
-    return history is None or (is_frame(history) and not len(history.columns))
-
-
-def _is_table(source: Any) -> bool:
-    return is_frame(source) or isinstance(source, str | os.PathLike)
-
-
-def _keys(minimize: bool, reading: dict[str, Any]) -> tuple[ReadingKeys, float | None]:
-    """Return the reading keys, and the stated σ."""
-    settings = {key.removeprefix("env."): plain(value) for key, value in reading.items()}
-    if settings.pop("missing", "drop") != "drop":
-        warnings.warn(
-            "env.missing is for replays. Advice uses every row that there is.", stacklevel=3
-        )
-    noise_sd = converted(settings.pop("noise_sd", None), Scale | None, "env.noise_sd")
-    settings |= {"path": "DataFrame", "minimize": plain(minimize)}
-    return ReadingKeys(**checked(ReadingKeys, settings, "env.")), noise_sd
-
-
-def _source(
-    role: str, source: Any, keys: ReadingKeys, features: Sequence[str] = ()
-) -> tuple[ReadingKeys, Any]:
-    """Return the keys and the DataFrame, if any, with which to read the history or candidates."""
-    if not _is_table(source):
-        raise ConfigError(
-            f"{role} must be a DataFrame, a path or None, got {type(source).__name__}"
-        )
-    keys = replace(keys, features=list(features)) if features else keys
-    if is_frame(source):
-        return keys, source
-    return replace(keys, path=user_path(os.fspath(source))), None
+            message = f"{name!r} is taken as a new arm. Did you mean {near!r}?"
+            warnings.warn(message, stacklevel=stacklevel)
+        return name, settings

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,16 +72,15 @@ def play_all(table: History, steps: Sequence[int], batch: int) -> Floats:
         raise ConfigError(
             f"a backtest needs 2 or more earlier tasks with 2 measured arms, got {len(playable)}"
         )
-    found = []
+    plays = 1 if table.is_exact else math.ceil(_PLAYS / len(playable))
+    batches = len(playable) * plays * math.ceil(steps[-1] / batch)
+    hint = "Larger batches are faster: give yours as --count, or in Python as batch=."
     with (
-        progress("Backtest", len(playable), unit="tasks", is_quiet=True) as advance,
+        progress("Backtest", batches, unit="batches", is_quiet=True, if_long=hint) as advance,
         threadpool_limits(1),
     ):
-        for task in _held_out(table, playable):
-            plays = 1 if task.is_exact else math.ceil(_PLAYS / len(playable))
-            found.append(_play(task, steps, batch, plays))
-            advance(1)
-    return np.array(found)
+        tasks = _held_out(table, playable)
+        return np.array([_play(task, steps, batch, plays, advance) for task in tasks])
 
 
 def verdict(regrets: Floats, budget: int) -> str:
@@ -117,7 +116,9 @@ def _held_out(table: History, tasks: Sequence[int]) -> Iterator[HeldOut]:
         yield from (HeldOut(table, task, others) for task in fold)
 
 
-def _play(task: HeldOut, steps: Sequence[int], batch: int, plays: int) -> Floats:
+def _play(
+    task: HeldOut, steps: Sequence[int], batch: int, plays: int, advance: Callable[[int], None]
+) -> Floats:
     """Return one task's regrets, (methods, steps, 2). The advice plays it `plays` times."""
 
     def regrets(picks: Ints) -> Floats:
@@ -128,8 +129,8 @@ def _play(task: HeldOut, steps: Sequence[int], batch: int, plays: int) -> Floats
         return spawn(range(task.task * _PLAYS, task.task * _PLAYS + count), 1)[0]
 
     rng, at_random = source(_RIVAL_PLAYS), regrets(np.arange(len(task.arms)))
-    advice = [regrets(picks) for picks in task.advice(steps, batch, source(plays)).T]
-    portfolio = [regrets(task.portfolio(rounds, rng)) for rounds in steps]
+    advice = [regrets(picks) for picks in task.advice(steps, batch, source(plays), advance).T]
+    portfolio = [regrets(task.portfolio(rounds, batch, rng)) for rounds in steps]
     even = [regrets(task.even(rounds, rng)) for rounds in steps]
     return np.array([advice, portfolio, even, [at_random] * len(steps)])
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,8 +45,13 @@ class HeldOut:
         """The mean reward of each of those arms, which counts as the truth."""
         return self.table.task_means[self.task][1]
 
-    def advice(self, steps: Sequence[int], batch: int, rng: Random) -> Ints:
-        """Return the advice's pick after each number of measurements, (seeds, steps)."""
+    def advice(
+        self, steps: Sequence[int], batch: int, rng: Random, advance: Callable[[int], None]
+    ) -> Ints:
+        """Return the advice's pick after each number of measurements, (seeds, steps).
+
+        While every arm has only failed, arms are measured and picked at random.
+        """
         names = [self.table.arms[arm] for arm in self.arms]
         fresh = LiveTask(self.others, {name: self.table.settings.get(name, ()) for name in names})
         places, picks = {name: place for place, name in enumerate(names)}, []
@@ -53,29 +59,28 @@ class HeldOut:
             task, made, found = fresh.restarted(), 0, []
             while made < steps[-1]:
                 size = min(batch, steps[-1] - made)
-                asked = [places[name] for name in task.ask(size)]
-                for arm, count in zip(*np.unique(asked, return_counts=True), strict=True):
+                chosen = task.ask(size) if task.usable else generator.choice(names, size).tolist()
+                for arm, count in sorted(Counter(places[name] for name in chosen).items()):
                     task.tell(self._measure(names[arm], arm, count, generator))
                 if (made := made + size) in steps:
-                    found.append(places[task.ranking()[0]])
+                    found.append(
+                        places[task.ranking()[0] if task.usable else generator.choice(names)]
+                    )
+                advance(1)
             picks.append(found)
         return np.array(picks)
 
-    def portfolio(self, rounds: int, rng: Random) -> Ints:
+    def portfolio(self, rounds: int, batch: int, rng: Random) -> Ints:
         """Return the pick of each seed after trying the arms that together did best before."""
         method, bandit = Portfolio(), self._bandit(rounds, rng)
         method.ranks = (self._ranks,)
-        return best_of(every_arm(bandit), method.identify(bandit, rng), 1, rng)[:, 0]
+        return best_of(every_arm(bandit), method.in_batches(bandit, rng, batch), 1, rng)[:, 0]
 
     def even(self, rounds: int, rng: Random) -> Ints:
         """Return the pick of each seed after measuring all arms equally, in a random order."""
         bandit = self._bandit(rounds, rng)
         scores = averages(pull_in_turn(bandit, every_arm(bandit), rounds, rng))
         return best_of(every_arm(bandit), scores, 1, rng)[:, 0]
-
-    @property
-    def is_exact(self) -> bool:
-        return not self.table.shows_noise or self.table.metric.noise_sd == 0
 
     @cached_property
     def _rows(self) -> Rows:
@@ -129,7 +134,7 @@ class HeldOut:
             spans=np.tile(self._spans, (seeds, 1, 1)),
             noise_sds=self._added_noise,
         )
-        return Bandit(task, Problem(len(self.arms), 1.0, exact=self.is_exact), rounds, rng)
+        return Bandit(task, Problem(len(self.arms), 1.0, exact=self.table.is_exact), rounds, rng)
 
     @cached_property
     def _ranks(self) -> Floats:

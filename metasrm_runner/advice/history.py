@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.advice.learned import Learned
+from metasrm_runner.advice.model.constants import MOST_FITTED_ARMS
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.encoding import Encoding
 from metasrm_runner.tables.entries import Entries, in_order
+from metasrm_runner.tables.limits import check_pairs
 from metasrm_runner.tables.settings import Settings
 
 
@@ -37,15 +39,24 @@ class History:
     metric: Metric
     features: Sequence[str] = ()
     settings: Mapping[str, Settings] = field(default_factory=dict)
+    blocks: Sequence[str] = ()
 
     @classmethod
     def of(cls, entries: Entries, metric: Metric, features: Sequence[str]) -> History:
         """Return a table's entries as sorted rows, in which higher is better."""
         tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
         places = entries.tasks.places_in(tasks), entries.arms.places_in(arms)
-        rows = Rows(*places, metric.sign * entries.rewards + 0.0, entries.trials, entries.errors)
+        check_pairs(len(tasks), min(len(arms), MOST_FITTED_ARMS) if features else len(arms))
+        blocks = sorted(entries.blocks.names) if entries.blocks else []
+        rows = Rows(
+            *places,
+            metric.sign * entries.rewards + 0.0,
+            entries.trials,
+            entries.errors,
+            entries.blocks.places_in(blocks) if entries.blocks else None,
+        )
         rows = rows.take(~np.isnan(rows.rewards)).in_order()
-        return cls(tasks, arms, rows, metric, features, entries.settings)
+        return cls(tasks, arms, rows, metric, features, entries.settings, blocks)
 
     def __deepcopy__(self, memo: Any) -> History:
         return self  # it never changes
@@ -65,17 +76,22 @@ class History:
 
     @cached_property
     def noisy_rows(self) -> Rows:
-        """The rows with all that is known of their noise."""
-        return self.rows.with_noise(self.metric.noise_sd, self.is_binary)
+        """The rows with all that is known of their noise, and without their blocks' shifts."""
+        rows = self.rows.with_noise(self.metric.noise_sd, self.is_binary)
+        return rows if rows.blocks is None else rows.without_shifts()[0]
 
     @cached_property
     def shows_noise(self) -> bool:
         return self.noisy_rows.states_noise or self.rows.repeats_disagree
 
+    @property
+    def is_exact(self) -> bool:
+        return not self.shows_noise or self.metric.noise_sd == 0
+
     @cached_property
     def task_means(self) -> dict[int, tuple[Ints, Floats]]:
         """For each task that has rows, the numbers of its arms and their mean rewards."""
-        tasks, starts = np.unique(self.rows.tasks, return_index=True)
+        tasks, starts = np.unique(self.noisy_rows.tasks, return_index=True)
         parts = np.split(np.arange(len(self.rows.tasks)), starts[1:])
         means = (self.noisy_rows.take(part).plain_means(self.metric.sign) for part in parts)
         return dict(zip(tasks.tolist(), means, strict=False))

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from metasrm_runner.core.errors import ConfigError, near_miss, suggest
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.names import NOT_APPLICABLE, find_name, listed
-from metasrm_runner.tables.settings import Settings, name_of
+from metasrm_runner.tables.settings import Settings, as_meant, name_of
 
 
 class KnownArms:
@@ -31,6 +29,8 @@ class KnownArms:
 
     def find(self, arm: object) -> tuple[str, Settings]:
         """Return the name and the settings of an arm as a caller gave it, which may be new."""
+        if isinstance(arm, str) and arm in self.settings:
+            return str(arm), self.settings[arm]
         if isinstance(arm, Mapping):
             return self._with_settings(arm)
         if (name := checked_name(arm, self.settings)) in self:
@@ -68,12 +68,10 @@ class KnownArms:
 def checked_name(value: object, known: Collection[str]) -> str:
     """Return the name of the task or arm that `value` stands for, which must not be empty."""
     if not (name := find_name(value, known)):
-        raise ConfigError(f"{value!r} is no name for a task or an arm")
+        raise ConfigError(f"{value!r} is no name for a task, an arm or a block")
     return name
 
 
 def _setting(value: Any) -> Any:
     """Return a feature's value in Python's own types, or None if it does not apply."""
-    if name_of((value,)) == NOT_APPLICABLE:
-        return None
-    return value.item() if isinstance(value, np.generic) else value
+    return None if name_of((value,)) == NOT_APPLICABLE else as_meant(value)

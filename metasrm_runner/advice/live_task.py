@@ -19,6 +19,7 @@ from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.blocks import ShiftError
 from metasrm_runner.tables.arranging import rate_bounds
 from metasrm_runner.tables.entries import in_order
 from metasrm_runner.tables.settings import Settings
@@ -31,6 +32,7 @@ class Told(NamedTuple):
     reward: float
     trials: float = np.nan
     error: float = np.nan
+    block: str = ""
 
 
 def told_in(history: History, tasks: Sequence[int]) -> list[Told]:
@@ -38,7 +40,10 @@ def told_in(history: History, tasks: Sequence[int]) -> list[Told]:
     rows = history.rows.take(np.isin(history.rows.tasks, tasks))
     unknown = np.full(len(rows.arms), np.nan)
     noise = (unknown if each is None else each for each in (rows.trials, rows.errors))
-    return list(map(Told, (history.arms[arm] for arm in rows.arms), rows.rewards, *noise))
+    blocks = (
+        [""] * len(unknown) if rows.blocks is None else (history.blocks[b] for b in rows.blocks)
+    )
+    return list(map(Told, (history.arms[arm] for arm in rows.arms), rows.rewards, *noise, blocks))
 
 
 class LiveTask:
@@ -58,6 +63,14 @@ class LiveTask:
         task = copy.copy(self)
         task.told = []
         task._forget_answers()
+        return task
+
+    def with_arms(self, arms: Mapping[str, Settings]) -> LiveTask:
+        """Return the task as it would be with some more arms, which are not on offer."""
+        if not arms:
+            return self
+        task = copy.copy(self)
+        task.add_arms(arms, is_offered=False)
         return task
 
     def add_arms(self, arms: Mapping[str, Settings], is_offered: bool) -> None:
@@ -91,6 +104,7 @@ class LiveTask:
     def is_exact(self) -> bool:
         """Whether measurements are taken to be exact, as they are until something shows noise."""
         has_own_noise = self.rows.states_noise or self.rows.repeats_disagree
+        has_own_noise |= self._unshifted[1] is not None  # shifts are never known exactly
         return self.history.metric.noise_sd == 0 or not (self.history.shows_noise or has_own_noise)
 
     @property
@@ -124,17 +138,20 @@ class LiveTask:
         has_run = {each.arm for each in self.told if each.reward > -np.inf}
         return self.offered - self.ruled_out - ({each.arm for each in self.told} - has_run)
 
-    @cached_property
+    @property
     def rows(self) -> Rows:
-        """The measurements that count, with all that is known of their noise."""
-        told = [
-            (self.places[each.arm], *each[1:])
-            for each in self.told
-            if each.arm not in self.ruled_out
-        ]
-        arms, rewards, trials, errors = np.array(told, float).reshape(-1, 4).T
+        """The measurements that count, with what is known of their noise, and without shifts."""
+        return self._unshifted[0]
+
+    @cached_property
+    def _unshifted(self) -> tuple[Rows, ShiftError | None]:
+        told = [each for each in self.told if each.arm not in self.ruled_out]
+        numbers = [(self.places[each.arm], each.reward, each.trials, each.error) for each in told]
+        arms, rewards, trials, errors = np.array(numbers, float).reshape(-1, 4).T
         rows = Rows(np.zeros(len(arms), np.int64), arms.astype(np.int64), rewards)
-        return self._with_noise(rows, trials, errors).in_order()
+        if any(blocks := [each.block for each in told]):
+            rows = replace(rows, blocks=np.unique(blocks, return_inverse=True)[1])
+        return self._with_noise(rows, trials, errors).without_shifts()
 
     @cached_property
     def decisions(self) -> Decisions:
@@ -156,11 +173,11 @@ class LiveTask:
             model = self._models[key]
             usual = model.units.usual_spread
             cells = self.rows.cells(len(self.arms), history.metric.sign, link, usual)
-        belief = Belief(model, cells, int(np.count_nonzero(cells.counts)))
+        belief = Belief(model, cells, int(np.count_nonzero(cells.counts)), self._unshifted[1])
         return Decisions(belief, link, np.array([name in usable for name in self.arms]))
 
     def _forget_answers(self) -> None:
-        for name in ("rows", "decisions"):
+        for name in ("_unshifted", "decisions"):
             vars(self).pop(name, None)
 
     def _with_noise(self, rows: Rows, trials: Any, errors: Any) -> Rows:
@@ -183,6 +200,8 @@ class LiveTask:
     def _why_no_advice(self) -> str:
         if self.offered and not self.usable:
             return "every arm on offer has failed or been ruled out"
+        if self.arms and not self.offered:
+            return "no arm is on offer, since the candidates are empty"
         hint = "Name them in the table, or as arms=[...]."
         if self.arms:
             hint = "Offer fewer, as candidates."

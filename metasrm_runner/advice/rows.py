@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.constants import ALIKE
 from metasrm_runner.advice.model.links import IDENTITY, Link, ranked_links
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.blocks import ShiftError, each_task_unshifted
 from metasrm_runner.tables.arranging import rate_bounds, with_failures
 
 
@@ -24,16 +25,38 @@ class Rows:
     rewards: Floats
     trials: Floats | None = None  # of which each reward is the share of successes
     errors: Floats | None = None  # each reward's standard error
+    blocks: Ints | None = None  # numbered in the order of their names
+    freedom_shares: Floats | None = (
+        None  # that its task's repeats have left, once shifts are removed
+    )
 
     def take(self, index: Any) -> Rows:
-        trials = None if self.trials is None else self.trials[index]
-        errors = None if self.errors is None else self.errors[index]
-        return Rows(self.tasks[index], self.arms[index], self.rewards[index], trials, errors)
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return Rows(*(None if each is None else each[index] for each in arrays))  # type: ignore[arg-type]
 
     def in_order(self) -> Rows:
         """Return the rows sorted, so that the order in which they came cannot change any sum."""
         keys = self.errors, self.trials, self.rewards, self.arms, self.tasks
         return self.take(np.lexsort([each for each in keys if each is not None]))
+
+    def without_shifts(self) -> tuple[Rows, ShiftError | None]:
+        """Return the rows in order and less their blocks' shifts, and the last task's error."""
+        if self.blocks is None:
+            return self.in_order(), None
+        rewards, shares, error = self.rewards.copy(), np.ones(len(self.rewards)), None
+        trials = None if self.trials is None else self.trials.copy()
+        for own, unshifted in each_task_unshifted(
+            self.tasks, self.arms, self.blocks, self.rewards, self.trials, self.errors
+        ):
+            rewards[own], shares[own], error = (
+                unshifted.values,
+                unshifted.freedom_share,
+                unshifted.error,
+            )
+            if trials is not None:
+                trials[own] = unshifted.trials
+        rows = Rows(self.tasks, self.arms, rewards, trials, self.errors, None, shares)
+        return rows.in_order(), error
 
     @property
     def states_noise(self) -> bool:
@@ -87,7 +110,11 @@ class Rows:
             cells = Cells.of_pulls(
                 own.arms, own.rewards, arms, link, usual_spread, own.known_errors
             )
-        return cells.take(np.argsort(np.argsort(sizes, kind="stable")))
+        cells = cells.take(np.argsort(np.argsort(sizes, kind="stable")))
+        if self.freedom_shares is None:
+            return cells
+        shares = np.minimum.reduceat(self.freedom_shares, starts)
+        return replace(cells, freedom=cells.freedom * shares[:, None])
 
     def _rates(self, arms: int, sign: int) -> Cells:
         """Return the cells of shares of successes, where a failed run is one trial that is lost."""

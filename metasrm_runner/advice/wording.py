@@ -37,10 +37,12 @@ def advice_in_words(answer: dict[str, Any]) -> str:
             return arm
         return values if JOINT in arm else f"{arm} ({values})"  # such a name only repeats them
 
-    measured = sum(row["measurements"] for row in arms)
+    measured, task = answer["measurements"], answer["task"]
     so_far = "1 measurement" if measured == 1 else f"{measured:,} measurements"
     better = "Lower" if answer["minimize"] else "Higher"
-    sentences = [f"Task {answer['task']}, with {so_far} so far. {better} is better."]
+    sentences = [
+        f"{f'Task {task}' if task else 'A new task'}, with {so_far} so far. {better} is better."
+    ]
     for arm, count in pulls:
         sentences.append(f"Measure next: {described(arm)}" + (f" × {count:,}" if count > 1 else ""))
     if not pulls:

@@ -34,13 +34,17 @@ class Portfolio(Baseline):
         self.ranks += (np.array([ranks_of(averages(task)[0]) for task in history]),)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
+        return self.in_batches(bandit, rng, 1)
+
+    def in_batches(self, bandit: Bandit, rng: Random, batch: int) -> Floats:
+        """Play the task where pulls must be chosen `batch` at a time, and score the arms."""
         rounds, problem = bandit.rounds_left, bandit.problem
         size = rounds if problem.exact else max(2, rounds // _PULLS_PER_ARM)
         listed = greedy_cover(np.concatenate(self.ranks), min(size, rounds, problem.arms))
         chosen = np.tile(listed, (bandit.seeds, 1))
         if problem.exact:
             return averages(bandit.pull(chosen[:, np.arange(rounds) % chosen.shape[1]]))
-        return halve(bandit, chosen, lambda _: averages(bandit.evidence()), rng)
+        return halve(bandit, chosen, lambda _: averages(bandit.evidence()), rng, batch)
 
 
 def greedy_cover(ranks: Floats, size: int) -> Ints:

@@ -107,19 +107,8 @@ def _advise(advisor: Any, flags: argparse.Namespace) -> None:
     from metasrm_runner.advice.wording import advice_in_words
 
     pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
-    answer = {
-        "task": readable(flags.task),
-        "minimize": advisor.minimize,
-        "next": [] if advisor.is_finished else advisor.ask(flags.count, pending),
-        "pick": advisor.recommend(),
-        "expected_regret": advisor.expected_regret,
-        "arms": advisor.arms.to_dict("records"),
-    }
-    if flags.top is not None:
-        answer["top"] = advisor.recommend(flags.top)
-    if advisor.features:
-        named = dict.fromkeys([*answer["next"], answer["pick"], *answer.get("top", ())])
-        answer["settings"] = {arm: advisor.settings(arm) for arm in named}
+    answer = advisor.answer(flags.count, pending, flags.top)
+    advisor.recommend()  # which gives any warnings about the measurements
     print(_as_json(answer) if flags.json else advice_in_words(answer))
     _draw(advisor, flags.output)
 

@@ -57,7 +57,9 @@ def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
         if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
             notes.append(f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}")
     measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
-    return Arranged(kept[0], kept[1], measurements, tuple(notes), table.settings)
+    return replace(
+        table, tasks=kept[0], arms=kept[1], measurements=measurements, notes=tuple(notes)
+    )
 
 
 def largest_complete(present: Any) -> tuple[Any, Any]:

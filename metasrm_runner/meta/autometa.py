@@ -62,7 +62,7 @@ class AutoMeta(MetaLearner):
         if problem.history:
             return 8 * problem.arms * (2 + min(problem.arms, horizon.rounds))
         in_a_step = 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
-        return 6 * horizon.tasks * problem.arms + 16 * problem.arms**2 + in_a_step
+        return 7 * horizon.tasks * problem.arms + 16 * problem.arms**2 + in_a_step
 
     def _cells_of_history(self) -> Cells:
         """Return the cells of the tasks that were studied, which are the same for every seed."""

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.blocks import each_task_unshifted
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.entries import Entries, in_order
 from metasrm_runner.tables.measurements import Measurements
-from metasrm_runner.tables.names import listed
-from metasrm_runner.tables.settings import Settings, name_of
+from metasrm_runner.tables.names import look_alikes
+from metasrm_runner.tables.settings import Settings, about_settings, name_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,8 @@ class Arranged:
     measurements: Measurements  # higher is better
     notes: tuple[str, ...]
     settings: Mapping[str, Settings] = field(default_factory=dict)  # by arm, if there are features
+    # A hash of the rows as written, if their blocks' shifts were removed, which involves rounding.
+    blocked_digest: str | None = None
 
     def noting(self, note: str) -> Arranged:
         return replace(self, notes=(*self.notes, note))
@@ -44,6 +44,8 @@ class Arranged:
         names = repr((self.tasks, tuple(sorted(self.arms))))
         trials = [] if table.trials is None else [table.trials.tobytes()]
         settings = [name_of(self.settings[arm]) for arm in sorted(self.arms) if self.settings]
+        if self.blocked_digest:
+            return digest(self.blocked_digest, names, table.counts.tobytes(), *settings)
         return digest(table.rewards.tobytes(), table.counts.tobytes(), names, *trials, *settings)
 
 
@@ -54,27 +56,34 @@ def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False
     for `completed` to deal with.
     """
     tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
-    if len(tasks) * len(arms) > limits.MOST_CELLS:
-        raise ConfigError(
-            f"{len(tasks):,} tasks × {len(arms):,} arms is above the limit of "
-            f"{limits.MOST_CELLS:,} pairs. Do env.task_column and env.arm_column name the right "
-            "columns?"
-        )
+    limits.check_pairs(len(tasks), len(arms))
     pairs = entries.tasks.places_in(tasks) * len(arms) + entries.arms.places_in(arms)
     measured = ~np.isnan(entries.rewards)
     if failures_leave_holes:
         measured &= np.isin(pairs, pairs[np.isfinite(entries.rewards)])
     pairs = pairs[measured]
     rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
+    trials = None if entries.trials is None else np.nan_to_num(entries.trials[measured], nan=1)
+    blocked_digest = None
+    if entries.blocks:
+        blocks = entries.blocks.places_in(sorted(entries.blocks.names))[measured]
+        rows = np.array([pairs, blocks, rewards, *([] if trials is None else [trials])])
+        blocked_digest = digest(rows[:, np.lexsort(rows)].tobytes(), repr((tasks, arms)))
+        for own, unshifted in each_task_unshifted(
+            *np.divmod(pairs, len(arms)), blocks, rewards, trials, None
+        ):
+            rewards[own] = unshifted.values
     rewards = with_failures(rewards, pairs // len(arms), len(tasks))
-    if entries.trials is None:
+    if trials is None:
         measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
     else:
         rates = np.clip(rewards, *rate_bounds(minimize))
-        trials = np.nan_to_num(entries.trials[measured], nan=1)
         measurements = Measurements.of_rates(pairs, rates, trials, (len(tasks), len(arms)))
-    notes = (*entries.notes, *look_alikes(tasks, arms))
-    return Arranged(tuple(tasks), tuple(arms), measurements, notes, entries.settings)
+    notes = (*entries.notes, *look_alikes("tasks", tasks), *look_alikes("arms", arms))
+    notes += tuple(about_settings(entries.features, entries.settings.values()))
+    return Arranged(
+        tuple(tasks), tuple(arms), measurements, notes, entries.settings, blocked_digest
+    )
 
 
 def rate_bounds(minimize: bool) -> tuple[float, float]:
@@ -95,13 +104,3 @@ def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
     worst, best = np.nan_to_num([worst, best], posinf=0.0, neginf=0.0)  # where every run failed
     gaps = np.where(best > worst, best - worst, np.where(worst != 0, np.abs(worst), 1.0))
     return np.where(has_failed, (worst - gaps)[tasks], rewards)
-
-
-def look_alikes(tasks: Sequence[str], arms: Sequence[str]) -> Iterator[str]:
-    """Yield a warning if some names differ only in case, in width or by a full stop."""
-    for role, names in (("tasks", tasks), ("arms", arms)):
-        alike = defaultdict(list)
-        for name in names:
-            alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
-        if twins := [name for group in alike.values() if len(group) > 1 for name in group]:
-            yield f"Warning: these look alike, but count as different {role}: {listed(twins)}"

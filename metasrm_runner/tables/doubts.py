@@ -24,15 +24,8 @@ _IF_FOLDS = (
 )
 
 
-def about_long(entries: Entries, unused: Sequence[str], keys: ReadingKeys) -> Iterator[str]:
-    """Yield notes on columns that were not used, and on a loss that is being maximised."""
-    if unused:
-        pairs = entries.tasks.codes.astype(np.int64) * len(entries.arms.names) + entries.arms.codes
-        may_differ = not all(map(guess.is_counter, unused)) and len(np.unique(pairs)) < len(pairs)
-        yield (
-            f"{'Warning: ' if may_differ else '  '}Columns not used: {listed(unused, 8)}. So rows "
-            "that differ only in them count as repeats. To keep only some rows, set env.where."
-        )
+def about_direction(keys: ReadingKeys) -> Iterator[str]:
+    """Yield a warning if a loss is being maximised."""
     if guess.is_loss(keys.reward_column) and not keys.minimize:
         yield (
             f"Warning: a higher {keys.reward_column} counts as better. If it is a loss, set "
@@ -82,7 +75,7 @@ def refuse_text(grid: Grid, columns: Sequence[int], keys: ReadingKeys) -> None:
         raise grid.error(
             None,
             f"column {names[0]!r} holds names, so each row may be one measurement. "
-            + guess.proposal(grid, keys.named, keys.minimize)
+            + guess.way_to_read(grid, keys)
             + "Only if each column of numbers is an arm, set env.layout=wide and list "
             f"{listed(names)} in env.ignore_columns.",
         )
@@ -125,7 +118,9 @@ def _strong_doubt(grid: Grid, entries: Entries, keys: ReadingKeys) -> str | None
         is_odd = is_whole and not are_whole.all() and np.isfinite(row).any()
         if guess.is_counter(arm) or (tasks_repeat and is_odd):
             doubt = f"column {arm!r} may be a counter and not an arm"
+            for role in (role for role in ("block", "step") if guess.sounds_like(role, arm)):
+                return f"{doubt}; see env.{role}_column and env.ignore_columns."
             if guess.sounds_like("arm", arm):
-                return f"{doubt}. {guess.proposal(grid, keys.named, keys.minimize)}".strip()
+                return f"{doubt}. {guess.way_to_read(grid, keys)}".strip()
             return f"{doubt}; see env.ignore_columns, or env.arm_column if it names the arms."
     return None

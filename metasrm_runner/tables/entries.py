@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.grid import Labels
 from metasrm_runner.tables.names import as_key, listed
 from metasrm_runner.tables.settings import Settings
 
 SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
-_NUMBERS = ("rewards", "trials", "errors")  # the fields with a number for each entry
+_ARRAYS = ("rewards", "trials", "errors", "is_pending", "rows")  # with a value for each entry
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class Entries:
     rewards: Floats  # as written; NaN where nothing was measured, and infinite where a run failed
     trials: Floats | None = None  # of which each reward is the share of successes
     errors: Floats | None = None  # each reward's standard error
+    blocks: Labels | None = None
+    is_pending: Any = None  # a mask of the runs that have not ended, if the table has a status
+    rows: Ints | None = None  # numbers, of which `place` says where in the files they stand
+    place: Callable[[int], str] = str
     notes: tuple[str, ...] = ()  # how they were read, for the user
     features: tuple[str, ...] = ()
     settings: dict[str, Settings] = field(default_factory=dict)  # by arm, if there are features
@@ -44,10 +48,21 @@ class Entries:
             columns = [getattr(part, name) for part in parts]
             return None if columns[0] is None else np.concatenate(columns)
 
+        def place(row: int) -> str:
+            return places[row % len(places)](row // len(places))
+
+        places = [part.place for part in parts]
+        parts = [
+            each if each.rows is None else replace(each, rows=each.rows * len(parts) + i)
+            for i, each in enumerate(parts)
+        ]
+        blocks = [part.blocks for part in parts if part.blocks is not None]
         return cls(
             Labels.joined([part.tasks for part in parts]),
             Labels.joined([part.arms for part in parts]),
-            **{name: numbers(name) for name in _NUMBERS},
+            **{name: numbers(name) for name in _ARRAYS},
+            blocks=Labels.joined(blocks) if blocks else None,
+            place=place,
             notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
             features=parts[0].features,
             settings={arm: each for part in parts for arm, each in part.settings.items()},
@@ -55,21 +70,23 @@ class Entries:
 
     def where(self, is_kept: Any) -> Entries:
         """Return the entries that a mask keeps, without the names that none of them has."""
-        numbers = {name: getattr(self, name) for name in _NUMBERS}
+        numbers = {name: getattr(self, name) for name in _ARRAYS}
         kept: Any = {name: each[is_kept] for name, each in numbers.items() if each is not None}
+        kept["blocks"] = self.blocks and self.blocks.where(is_kept)
         return replace(self, tasks=self.tasks.where(is_kept), arms=self.arms.where(is_kept), **kept)
 
     def noting(self, *notes: str) -> Entries:
         return replace(self, notes=self.notes + notes)
 
     def without_margins(self) -> Entries:
-        """Return the entries without the row and the column that a pivot table sums up in."""
-        for name in set(self.tasks.names) & set(self.arms.names):
+        """Return the entries without the rows and the columns that a pivot table sums up in."""
+        entries = self
+        for name in sorted(set(self.tasks.names) & set(self.arms.names)):
             if as_key(name) in {"all", *SUMMARIES}:
-                is_kept = ~(self.tasks.are(name) | self.arms.are(name))
+                entries = entries.where(~(entries.tasks.are(name) | entries.arms.are(name)))
                 what = f"the task and the arm called {name}, which sum up the others"
-                return self.where(is_kept).noting(f"Warning: dropped {what}.")
-        return self
+                entries = entries.noting(f"Warning: dropped {what}.")
+        return entries
 
     def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
         """Return the notes, after some lines on what was understood and what was passed over."""
@@ -81,6 +98,13 @@ class Entries:
             f"  Tasks: {_first_few(sorted(self.tasks.names))}",
             f"  Arms: {_first_few(in_order(self.arms.names))}",
         ]
+        if self.blocks:
+            lines.append(
+                f"  Blocks: {_first_few(sorted(each or '-' for each in self.blocks.names))}"
+            )
+        if self.is_pending is not None and self.is_pending.any():
+            lines.append(f"  Pending: {self._by_arm(self.is_pending)}")
+            is_empty &= ~self.is_pending
         if is_empty.any():
             dropped = f"Dropped {is_empty.sum():,} cells with no number"
             lines.append(f"  {dropped}: {self._by_arm(is_empty)}")

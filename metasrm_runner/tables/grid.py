@@ -12,7 +12,16 @@ import pyarrow.compute as pc
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.tables.names import UNUSABLE, Cell, as_cell, as_key, as_name, listed
+from metasrm_runner.tables.names import (
+    JOINT,
+    UNUSABLE,
+    Cell,
+    as_cell,
+    as_key,
+    as_name,
+    joined,
+    listed,
+)
 
 
 class Labels(NamedTuple):
@@ -43,7 +52,7 @@ class Labels(NamedTuple):
 
     def are(self, name: str) -> Any:
         """Return a mask of the rows that have this name."""
-        return self.codes == self.names.index(name)
+        return self.codes == (self.names.index(name) if name in self.names else -1)
 
     def where(self, is_kept: Any) -> Labels:
         return Labels.used(self.codes[is_kept], self.names)
@@ -52,6 +61,10 @@ class Labels(NamedTuple):
         """Return each row's place among the same names in another order."""
         place = {name: i for i, name in enumerate(ordered)}
         return np.array([place[name] for name in self.names], np.int64)[self.codes]
+
+    def paired_with(self, other: Labels) -> Ints:
+        """Return a number for each row, which is the same where both names are."""
+        return self.codes.astype(np.int64) * len(other.names) + other.codes
 
     def tiled(self, times: int) -> Labels:
         return Labels(np.tile(self.codes, times), self.names)
@@ -90,6 +103,11 @@ class Column:
         numbers = None if self.numbers is None else self.numbers[rows]
         return replace(self, text=self.text.take(rows), numbers=numbers)
 
+    def emptied(self, is_emptied: Any) -> Column:
+        """Return the column with nothing in the rows of a mask."""
+        numbers = None if self.numbers is None else np.where(is_emptied, np.nan, self.numbers)
+        return replace(self, text=pc.if_else(is_emptied, "", self.text), numbers=numbers)
+
     def holds(self, text: str) -> Any:
         """Return a mask of the rows whose cell is just this text."""
         same = pc.equal(self.text, text).to_numpy(zero_copy_only=False)
@@ -117,6 +135,8 @@ class Grid:
     place: Callable[[int], str]  # of such a row, as an editor shows it; -1 is the header
     delimiter: str | None = None  # of a text file
     notes: tuple[str, ...] = ()
+    # Where only the columns in use were converted, this gives others by title, for rows as read.
+    unconverted: Callable[[Sequence[str], Ints], dict[str, Column]] | None = None
 
     def take(self, rows: Ints) -> Grid:
         """Return the grid with only these rows, which must be in order."""
@@ -125,10 +145,16 @@ class Grid:
         columns = [each.take(rows) for each in self.columns]
         return replace(self, columns=columns, rows=self.rows[rows])
 
+    def sample(self, titles: Sequence[str], rows: Ints) -> dict[str, Column]:
+        """Return some rows of columns that are not in use, but for any that are too large."""
+        if self.unconverted:
+            return self.unconverted(titles, self.rows[rows])
+        return {title: self.columns[self.header.index(title)].take(rows) for title in titles}
+
     def error(self, row: int | None, problem: str) -> ConfigError:
         """Return an error that names the place of a row, or of the header if `row` is None."""
-        place = self.place(-1 if row is None else int(self.rows[row]))
-        return ConfigError(f"{self.name}{place and ', '}{place}: {problem}")
+        place = place_in(self.name, self.place, -1 if row is None else int(self.rows[row]))
+        return ConfigError(f"{place}: {problem}")
 
     def find(self, column: str, setting: str) -> int:
         """Return a column's place, or raise an error that names the key `setting`."""
@@ -151,7 +177,27 @@ class Grid:
             self.check_usable(int(labels.are(name).argmax()), name)
         return labels
 
+    def joined_labels(self, columns: Sequence[int], role: str) -> Labels:
+        """Return each row's name in a role, made of its cells in these columns."""
+        first, *others = parts = [self.usable_labels(column) for column in columns]
+        if not others:
+            return first
+        codes = first.codes
+        for part in others:
+            pairs = codes.astype(np.int64) * len(part.names) + part.codes
+            _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
+        names = [joined([each.names[each.codes[row]] for each in parts]) for row in firsts]
+        if len(set(names)) < len(names):
+            problem = f"two {role}s get one name, as their parts hold {JOINT!r} or '-'"
+            raise self.error(None, problem)
+        return Labels(codes, names)
+
     def check_usable(self, row: int, text: str) -> None:
         """Raise the error that an unusable cell's text holds, if it is one."""
         if text.startswith(UNUSABLE):
             raise self.error(row, text.removeprefix(UNUSABLE))
+
+
+def place_in(name: str, place: Callable[[int], str], row: int) -> str:
+    """Return words for a table and for the place of one of its rows, as it was read."""
+    return ", ".join(filter(None, [name, place(row)]))

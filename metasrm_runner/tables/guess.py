@@ -1,20 +1,20 @@
-"""What a header's words suggest. A reading that rests on them is proposed, and never assumed."""
+"""What a header's words suggest. A reading that they settle is proposed, and never assumed."""
 
 from __future__ import annotations
 
 import re
 import shlex
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
 from metasrm_runner.tables.grid import Grid
-from metasrm_runner.tables.names import as_key
+from metasrm_runner.tables.keys import ReadingKeys
+from metasrm_runner.tables.names import UNUSABLE, as_key
 from metasrm_runner.tables.numbers import is_numeric
 
 _COUNTER = r"(fold|seed|run|repeat|repetition|rep|resample|replicate|trial|split|cv)"
-# Words that headers use, the most telling first.
+# Words that headers use for each role.
 _WORDS = {
     "task": "task dataset dataname data set problem instance game env environment site loc "
     "location experiment campaign user respondent year test",
@@ -23,18 +23,30 @@ _WORDS = {
     "reward": "reward score accuracy acc yield result value loss error rmse auc f1 return runtime",
     "successes": "successes conversions clicks wins purchases signups orders correct hits",
     "trials": "trials visitors impressions views sessions attempts sent samples n total",
+    "block": "block day date week month plate batch fold rep replicate session period",
+    "step": "step epoch globalstep timestep checkpoint",
+    "status": "status state runstatus trialstate outcome success successful succeeded ok completed "
+    "finished converged solved",
 }
 _LOWER_IS_BETTER = (
     "loss logloss nll error errors err rmse rmsle mse mae mape smape crps perplexity ppl wer "
     "regret rank cost time runtime duration seconds latency"
 )
 _HIGHER_IS_BETTER = "reward score accuracy acc yield auc f1 return precision recall bleu r2 revenue"
+_NAMED = "task", "arm", "successes"  # the roles whose keys end in _column, besides the reward
+_MOST_SHOWN = 40  # columns
 _FAR = 3  # times the largest value beside it: a whole number that large is an id, and no score
 
 
 def sounds_like(role: str, header: str) -> bool:
     """Return whether a header is a usual word for the role, such as "dataset" for a task."""
-    return _place(role, header) is not None
+    stem = re.sub(r"(?<=.)(id|name|s)$", "", as_key(header))
+    return bool({as_key(header), stem} & set(_WORDS[role].split()))
+
+
+def is_a_condition(header: str) -> bool:
+    """Return whether a header is a usual word for a block, a step or a status."""
+    return any(sounds_like(role, header) for role in ("block", "step", "status"))
 
 
 def is_counter(header: str) -> bool:
@@ -96,62 +108,62 @@ def reward_keys(header: str, minimize: bool) -> str:
     return keys if lower == minimize else f"{keys} env.minimize={str(lower).lower()}"
 
 
-def proposal(grid: Grid, named: dict[str, Sequence[str]], minimize: bool) -> str:
-    """Return a sentence with the keys of the likeliest reading, or nothing if there is none.
-
-    `named` has the columns that the settings give for the task, the arm and the reward.
-    """
-    chosen = _columns_for(grid, named)
-    keys = {role: shlex.quote(f"env.{role}_column={grid.header[i]}") for role, i in chosen.items()}
-    if "reward" in chosen:
-        keys["reward"] = reward_keys(grid.header[chosen["reward"]], minimize)
+def way_to_read(grid: Grid, keys: ReadingKeys, if_not: str = "") -> str:
+    """Return the keys of the reading that the columns' names settle, or else show the columns."""
+    chosen = _settled(grid, keys)
+    words = [shlex.quote(f"env.{role}_column={chosen[role]}") for role in _NAMED if role in chosen]
     if "trials" in chosen:
-        keys["trials"] = shlex.quote(f"env.trials={grid.header[chosen['trials']]}")
-        keys["trials"] += " env.minimize=false" if minimize else ""
-    if "task" in chosen and is_numeric(grid, task := chosen["task"]):
-        is_a_score = not has_a_naming_header(grid.header[task])
-        if is_a_score and "trials" not in chosen:  # no column names the tasks: they are the columns
-            keys = {"arm": keys.get("arm", ""), "task": "env.layout=wide"}
-    order = ("task", "arm", "successes", "trials", "reward")
-    reading = " ".join(keys[role] for role in order if keys.get(role))
-    return f"The likeliest reading is {reading}. " if reading else ""
+        words += [
+            shlex.quote(f"env.trials={chosen['trials']}"),
+            *["env.minimize=false"] * keys.minimize,
+        ]
+    if "reward" in chosen:
+        words.append(reward_keys(chosen["reward"], keys.minimize))
+    if words:
+        return f"By the columns' names, the likeliest reading is {' '.join(words)}. {if_not}"
+    return (
+        f"The columns are:\n{_described(grid)}\nAn arm is one of the options to choose between, "
+        "such as a model or a variety. A task is one occasion of that choice, such as a data set, "
+        "or a site in a year. Name their columns, or lists of them, as env.arm_column and "
+        "env.task_column, and what was measured as env.reward_column. If each column of numbers is "
+        "an arm or a task, set env.layout=wide. "
+    )
 
 
-def _columns_for(grid: Grid, named: dict[str, Sequence[str]]) -> dict[str, int]:
-    """Return a column for each role that has none: by its header if possible, else by its cells."""
-    roles = [role for role, names in named.items() if not all(map(grid.has, names))]
-    taken = {as_key(name) for role in named.keys() - roles for name in named[role]}
-    free = [i for i, name in enumerate(grid.header) if name and as_key(name) not in taken]
-    free = [i for i in free if not is_counter(grid.header[i])]
-    numeric = [i for i in free if is_numeric(grid, i)]
+def _settled(grid: Grid, keys: ReadingKeys) -> dict[str, str]:
+    """Return a column for each role that lacks one, if only one fits and no other is left over."""
+    roles = [role for role, names in keys.named.items() if not all(map(grid.has, names))]
+    taken = [name for role in keys.named.keys() - roles for name in keys.named[role]]
+    taken = [as_key(name) for name in (*taken, *keys.other_columns)]
+    free = [name for name in grid.header if name and as_key(name) not in taken]
+    free = [name for name in free if not is_a_condition(name) and not is_counter(name)]
+    numeric = [name for name in free if is_numeric(grid, grid.header.index(name))]
+    fitting = {role: [name for name in free if sounds_like(role, name)] for role in roles}
+    if "reward" in roles:
+        fitting["reward"] = [
+            n for n in numeric if sounds_like("reward", n) or is_loss(n) is not None
+        ]
+        if not fitting["reward"]:  # a count of successes alone favours the arm shown most often
+            del fitting["reward"]
+            for role in ("successes", "trials"):
+                fitting[role] = [name for name in numeric if sounds_like(role, name)]
+    chosen = {role: names[0] for role, names in fitting.items() if len(names) == 1}
+    return chosen if len(chosen) == len(fitting) and sorted(chosen.values()) == sorted(free) else {}
 
-    def by_word(role: str, options: Sequence[int]) -> list[int]:
-        places = {i: _place(role, grid.header[i]) for i in options}
-        return sorted((i for i in options if places[i] is not None), key=lambda i: places[i] or 0)
 
-    chosen: dict[str, int] = {}
-    counts = {role: by_word(role, numeric) for role in ("successes", "trials")}
-    if "reward" in roles and all(counts.values()):  # a count alone favours the arm shown most often
-        chosen = {role: columns[0] for role, columns in counts.items()}
-        roles.remove("reward")
-    metrics = [i for i in numeric if is_loss(grid.header[i]) is not None]
-    by_header = {role: by_word(role, free) for role in roles}
-    by_cells = dict.fromkeys(roles, sorted(free, key=numeric.__contains__))  # text first
-    by_header["reward"], by_cells["reward"] = by_word("reward", numeric) + metrics, numeric[::-1]
-    for options, role in product((by_header, by_cells), roles):
-        left = [i for i in options[role] if i not in chosen.values()]
-        if left and role not in chosen:
-            chosen[role] = left[0]
-    return chosen if chosen.keys() >= set(roles) else {}
+def _described(grid: Grid) -> str:
+    """Return a line for each column, with its number of distinct values and an example."""
+    places = [i for i, name in enumerate(grid.header) if name]
+    lines = []
+    for place in places[:_MOST_SHOWN]:
+        names = [name for name in grid.columns[place].labels().names if name]
+        count = f"{len(names):,} value{'s' * (len(names) != 1)}"
+        example = f", such as {names[0][:40]!r}" if names and UNUSABLE not in names[0] else ""
+        lines.append(f"  {grid.header[place]}: {count}{example}")
+    more = len(places) - _MOST_SHOWN
+    return "\n".join(lines + [f"  and {more:,} more"] * (more > 0))
 
 
 def _words(header: str) -> list[str]:
     """Return a header's words in lower case, also where it is written in camelCase."""
     return re.findall(r"[a-z]+\d?", re.sub("(?<=[a-z])(?=[A-Z])", " ", header).lower())
-
-
-def _place(role: str, header: str) -> int | None:
-    """Return the header's place among the usual words for a role, if it is one of them."""
-    key = re.sub(r"(?<=.)(id|name|s)$", "", as_key(header))
-    words = _WORDS[role].split()
-    return next((words.index(each) for each in (as_key(header), key) if each in words), None)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.tables.names import as_key
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,9 @@ class ReadingKeys:
     successes_column: str | None = None
     trials: str | None = None  # a column, or a number
     se_column: str | None = None
+    block_column: str | list[str] | None = None
+    step_column: str | None = None
+    status_column: str | None = None
     features: list[str] | None = None
     ignore_columns: list[str] | None = None
     where: dict[str, Any] | None = None
@@ -38,6 +42,12 @@ class ReadingKeys:
             )
         if self.trials is not None and self.se_column:
             raise ConfigError("env.trials and env.se_column each say how noisy a row is: give one")
+        taken = {
+            as_key(name): self.key_of(role) for role in self.named for name in self.named[role]
+        }
+        for name, key in self._conditions.items():
+            if as_key(name) in taken:
+                raise ConfigError(f"{key} and {taken[as_key(name)]} both name the column {name!r}")
 
     @property
     def named(self) -> dict[str, Sequence[str]]:
@@ -58,7 +68,21 @@ class ReadingKeys:
         columns |= dict.fromkeys(self.features or (), "env.features")
         if self.trials is not None and self.fixed_trials is None:
             columns[self.trials] = "env.trials"
-        return columns | ({self.se_column: "env.se_column"} if self.se_column else {})
+        columns |= {self.se_column: "env.se_column"} if self.se_column else {}
+        return columns | self._conditions
+
+    @property
+    def block_columns(self) -> list[str]:
+        return (
+            [self.block_column] if isinstance(self.block_column, str) else self.block_column or []
+        )
+
+    @property
+    def _conditions(self) -> dict[str, str]:
+        """The columns that say how a row was measured, each with the key that names it."""
+        columns = dict.fromkeys(self.block_columns, "env.block_column")
+        named = {self.step_column: "env.step_column", self.status_column: "env.status_column"}
+        return columns | {name: key for name, key in named.items() if name}
 
     def for_header(self, header: Sequence[str]) -> Self:
         """Return the keys with each pattern among the features, such as params_*, spelled out."""

@@ -8,18 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.tables import doubts, guess
+from metasrm_runner.tables.conditions import Conditions
 from metasrm_runner.tables.entries import Entries
-from metasrm_runner.tables.grid import Grid, Labels
+from metasrm_runner.tables.grid import Grid, Labels, place_in
 from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.names import JOINT, as_key, as_name, joined, listed
+from metasrm_runner.tables.names import as_key, as_name, listed
 from metasrm_runner.tables.rewards import read_rewards
 from metasrm_runner.tables.settings import name_of, read_settings, settings_by_arm
+from metasrm_runner.tables.unused import about_unused
 from metasrm_runner.tables.where import filtered
 
 _OTHER = {"task": "arm", "arm": "task"}
@@ -91,7 +93,8 @@ class Layout:
         }
         notes += (f"  Repeats: the columns {listed([grid.header[i] for i in columns])}",)
         entries = self._beside(grid, naming, columns, "repeat", labels).noting(*notes)
-        return self._with_settings(grid, entries, role == "task")
+        entries = self._with_settings(grid, entries, role == "task")
+        return self._checked(grid, entries, [*naming, *columns])
 
     def arms_only(self, grid: Grid) -> Entries:
         """Return entries without rewards, from a table that only lists arms."""
@@ -104,16 +107,15 @@ class Layout:
         """Return the entries of a table with a row for each measurement."""
         for role, names in self.keys.named.items():
             for absent in (name for name in names if not grid.has(name)):
-                is_feature = role == "arm" and self.arms_are_settings
-                raise grid.error(
-                    None,
-                    f"no column {absent!r}. "
-                    + guess.proposal(grid, self.keys.named, self.keys.minimize)
-                    + f"Set {'env.features' if is_feature else self.keys.key_of(role)} to one of: "
-                    + listed([*filter(None, grid.header)], 30),
-                )
+                if role == "arm" and self.arms_are_settings:
+                    grid.find(absent, "env.features")  # which refuses it
+                columns = listed([*filter(None, grid.header)], 30)
+                if_not = f"Set {self.keys.key_of(role)} to one of: {columns}"
+                way_out = guess.way_to_read(grid, self.keys, if_not).strip()
+                raise grid.error(None, f"no column {absent!r} for the {role}. {way_out}")
         grid, notes = filtered(grid, self.keys.where)
         tasks, arms, reward = (self._places(grid, role) for role in ("task", "arm", "reward"))
+        grid = Conditions(grid, self.keys).with_results_only(reward)
         # A run that ended before it had any settings leaves a row with no arm and no reward.
         is_void = np.all([grid.columns[i].holds("") for i in (*arms, *reward)], axis=0)
         grid = grid.take(np.flatnonzero(~is_void))
@@ -122,9 +124,9 @@ class Layout:
             self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )
-        unused = [grid.header[i] for i in self._unclaimed(grid, [*tasks, *arms, *reward])]
-        notes += tuple(doubts.about_long(entries, unused, self.keys))
-        return self._with_settings(grid, entries, has_arm_rows=True).noting(*notes)
+        entries = entries.noting(*notes, *doubts.about_direction(self.keys))
+        entries = self._with_settings(grid, entries, has_arm_rows=True)
+        return self._checked(grid, entries, [*tasks, *arms, *reward])
 
     def _wide(self, grid: Grid, row_role: str) -> Entries:
         """Return the entries of a table with a row for each task, or for each arm."""
@@ -148,12 +150,22 @@ class Layout:
         entries = self._beside(grid, naming, columns, column_role, labels).noting(*notes)
         if self.keys.layout == "auto":
             entries = entries.noting(*doubts.about_wide(grid, naming[0], entries, self.keys))
-        return self._with_settings(grid, entries, row_role == "arm")
+        entries = self._with_settings(grid, entries, row_role == "arm")
+        return self._checked(grid, entries, [*naming, *columns])
+
+    def _checked(self, grid: Grid, entries: Entries, used: list[int]) -> Entries:
+        """Return the entries that count, with their places and any warnings on other columns."""
+        entries, rows = Conditions(grid, self.keys).applied(entries)
+        unused = [grid.header[i] for i in self._unclaimed(grid, used)]
+        entries = entries.noting(*about_unused(grid, unused, entries, rows, self.keys))
+        return replace(
+            entries, rows=grid.rows[rows], place=partial(place_in, grid.name, grid.place)
+        )
 
     def _names(self, grid: Grid, columns: list[int], role: str) -> Labels:
         """Return each row's task or arm. An arm that no column names is named by its settings."""
         if role == "arm" and self.arms_are_settings:
-            rows = read_settings(grid, self.keys.features or ())
+            rows = read_settings(grid, self.keys)
             return Labels.of(np.arange(len(rows)), map(name_of, rows))
         return row_names(grid, columns, role)
 
@@ -163,7 +175,7 @@ class Layout:
             return entries
         if not has_arm_rows:
             raise grid.error(None, "env.features needs a table in which each row is about one arm")
-        settings = settings_by_arm(grid, entries.arms, read_settings(grid, features))
+        settings = settings_by_arm(grid, entries.arms, read_settings(grid, self.keys))
         titles = tuple(grid.header[grid.find(name, "env.features")] for name in features)
         return replace(entries, features=titles, settings=settings)
 
@@ -214,24 +226,14 @@ class Layout:
             f"The table was read as one column per {each_is}: correct the cell, or list the column "
             "in env.ignore_columns."
         )
+        grid = Conditions(grid, self.keys).with_results_only(columns)
         rewards = read_rewards(grid, columns, self.keys, way_out)
         return Entries(labels["task"], labels["arm"], *rewards)
 
 
 def row_names(grid: Grid, columns: Sequence[int], role: str) -> Labels:
-    """Return each row's name, made of its cells in these columns. Some of them may be empty."""
-    parts = [grid.usable_labels(column) for column in columns]
-    labels = parts[0]
-    if len(parts) > 1:
-        codes = labels.codes
-        for part in parts[1:]:
-            pairs = codes.astype(np.int64) * len(part.names) + part.codes
-            _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
-        names = [joined([each.names[each.codes[row]] for each in parts]) for row in firsts]
-        if len(set(names)) < len(names):
-            problem = f"two {role}s get one name, as their parts hold {JOINT!r} or '-'"
-            raise grid.error(None, problem)
-        labels = Labels(codes, names)
+    """Return each row's task or arm, of which some parts may be empty, but not all."""
+    labels = grid.joined_labels(columns, role)
     if "" in labels.names:
         row = int(labels.are("").argmax())
         raise grid.error(row, f"the {role} has no name. Fill it in, or remove the row.")

@@ -11,3 +11,12 @@ SHRINK = "Keep fewer measurements for each task and arm, and only the columns ne
 def check_cells(cells: int, name: object) -> None:
     if cells > MOST_CELLS:
         raise ConfigError(f"{name} has {cells:,} cells; the limit is {MOST_CELLS:,}. {SHRINK}")
+
+
+def check_pairs(tasks: int, arms: int) -> None:
+    """Refuse a table that would be too large with a cell for each pair of task and arm."""
+    if tasks * arms > MOST_CELLS:
+        raise ConfigError(
+            f"{tasks:,} tasks × {arms:,} arms is above the limit of {MOST_CELLS:,} pairs. Do "
+            "env.task_column and env.arm_column name the right columns? If so, keep fewer tasks."
+        )

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
@@ -29,6 +30,8 @@ _LONGEST_LIST = 100  # a shorter one, such as the sizes of a network's layers, c
 
 def as_cell(value: Any) -> Cell:
     """Return any value that a table can hold as text or a number."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value[()]
     if isinstance(value, np.datetime64):
         value = np.datetime_as_string(value, "ns").replace("T", " ").replace("NaT", "")
         return _without_zeros(value)
@@ -87,6 +90,15 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     """Return the first few names for a message, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def look_alikes(what: str, names: Sequence[str]) -> Iterator[str]:
+    """Yield a warning if some names differ only in case, in width or by a full stop."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+    if twins := [name for group in alike.values() if len(group) > 1 for name in group]:
+        yield f"Warning: these look alike, but count as different {what}: {listed(twins)}"
 
 
 def _meaning(name: str) -> list[Any]:

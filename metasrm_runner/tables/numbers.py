@@ -56,6 +56,19 @@ def is_numeric(grid: Grid, column: int) -> bool:
     return 2 * len(words) <= len(cells)
 
 
+def shown_mark(grid: Grid, columns: Sequence[int]) -> str | None:
+    """Return the decimal mark that the numbers in these columns show, if any does."""
+    return _Cells(grid, columns).shown_mark() if columns else None
+
+
+def with_a_point(cell: str) -> str | None:
+    """Return a number that has a decimal comma as Python writes it, or None for any other text."""
+    plain = re.sub(_SPACES, " ", cell).replace(_MINUS, "-")
+    if not re.match(_pattern(","), plain, re.ASCII):
+        return None
+    return re.sub("[ .]", "", plain).replace(",", ".")
+
+
 def parse_numbers(
     grid: Grid, columns: Sequence[int], decimal: str, way_out: str, failure: float = np.nan
 ) -> Floats:
@@ -102,15 +115,18 @@ class _Cells:
         """Return, for every cell of the columns in turn, whether it is one of these words."""
         return _mask(pc.is_in(self._lower_case, pa.array(words)))
 
-    def detect_mark(self) -> str:
-        """Return the decimal mark, from the first number that can be read in one way only.
-
-        If there is none, the delimiter's custom decides.
-        """
+    def shown_mark(self) -> str | None:
+        """Return the decimal mark of the first number that can be read in one way only."""
         for text in (self.text[:_FIRST_LOOK], self.text):
             with_point, with_comma = (_fits(_plain(text), mark) for mark in ".,")
             if len(telling := np.flatnonzero(with_point != with_comma)):
                 return "." if with_point[telling[0]] else ","
+        return None
+
+    def detect_mark(self) -> str:
+        """Return the decimal mark that the numbers show, or else the delimiter's customary one."""
+        if mark := self.shown_mark():
+            return mark
         customary, other = ",." if self.grid.delimiter == ";" else ".,"
         grouped = pc.and_(
             pc.match_substring_regex(self.text, _GROUPED), pc.match_substring(self.text, other)

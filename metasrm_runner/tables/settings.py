@@ -5,24 +5,45 @@ from __future__ import annotations
 import ast
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from metasrm_runner.tables.grid import Grid, Labels
-from metasrm_runner.tables.names import NOT_APPLICABLE, as_cell, as_name, joined
+from metasrm_runner.tables.keys import ReadingKeys
+from metasrm_runner.tables.names import (
+    NOT_APPLICABLE,
+    as_cell,
+    as_name,
+    joined,
+    listed,
+    look_alikes,
+)
+from metasrm_runner.tables.numbers import shown_mark, with_a_point
 
 Settings = tuple[Any, ...]  # an arm's value of each feature, with None for "does not apply"
 _EMPTY = ("", "NA", "N/A", "NaN", "nan", "None", "null", "<NA>")
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
-def read_settings(grid: Grid, features: Sequence[str]) -> list[Settings]:
+def read_settings(grid: Grid, keys: ReadingKeys) -> list[Settings]:
     """Return each row's settings."""
-    columns = [_values(grid, grid.find(name, "env.features")) for name in features]
-    return list(zip(*columns, strict=True))
+    places = [grid.find(name, "env.features") for name in keys.features or ()]
+    has_commas = _has_decimal_commas(grid, keys, places)
+    return list(zip(*(_values(grid, place, has_commas) for place in places), strict=True))
+
+
+def as_meant(value: Any) -> Any:
+    """Return a setting in Python's own types. A short decimal that float32 bent is restored."""
+    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, float) and 1e-30 < abs(value) < 1e30 and float(np.float32(value)) == value:
+        short = float(f"{value:.6g}")
+        return short if float(np.float32(short)) == value else value
+    return value
 
 
 def name_of(settings: Settings) -> str:
@@ -37,20 +58,56 @@ def settings_by_arm(grid: Grid, arms: Labels, rows: Sequence[Settings]) -> dict[
     found: dict[str, Settings] = {}
     for row, (code, settings) in enumerate(zip(arms.codes, rows, strict=False)):
         first = found.setdefault(arms.names[code], settings)
-        if first != settings and name_of(first) != name_of(settings):
-            raise grid.error(
-                row,
-                f"arm {arms.names[code]!r} has the features {name_of(settings)} here, and "
-                f"{name_of(first)} in an earlier row. Give each setting a name of its own.",
-            )
+        check_settings(grid, row, arms.names[code], settings, first, "an earlier row")
     return found
 
 
-def _values(grid: Grid, place: int) -> list[Any]:
+def check_settings(
+    grid: Grid, row: int | None, arm: str, here: Settings, first: Settings, source: str
+) -> None:
+    """Refuse an arm whose settings differ from those that it `first` had, in some `source`."""
+    if first != here and name_of(first) != name_of(here):
+        raise grid.error(
+            row,
+            f"arm {arm!r} has the features {name_of(here)} here, and {name_of(first)} in {source}. "
+            "Give each setting a name of its own.",
+        )
+
+
+def about_settings(features: Sequence[str], arms: Iterable[Settings]) -> Iterator[str]:
+    """Yield warnings on values of a feature that may not be meant as categories of their own."""
+    for feature, values in zip(features, zip(*arms, strict=True), strict=False):
+        texts = Counter(each for each in values if isinstance(each, str))
+        yield from look_alikes(f"values of {feature}", sorted(texts))
+        numbers = sum(type(each) in (int, float) for each in values)
+        odd = [text for text in sorted(texts) if texts[text] == 1 or re.search(r"\d", text)]
+        if odd and numbers > sum(texts[text] for text in odd):
+            yield (
+                f"Warning: {feature} holds numbers, but these count as categories of their own: "
+                f"{listed([*map(repr, odd)])}"
+            )
+
+
+def _has_decimal_commas(grid: Grid, keys: ReadingKeys, features: Sequence[int]) -> bool:
+    """Return whether numbers have a decimal comma, as the keys or else the rewards show."""
+    if keys.decimal != "auto":
+        return keys.decimal == "comma"
+    rewards = [grid.find(name, "") for name in keys.named["reward"] if grid.has(name)]
+    if mark := shown_mark(grid, rewards):
+        return mark == ","
+    # In a list such as 64,32 no number starts with a 0.
+    cells = (name for place in features for name in grid.columns[place].labels().names)
+    return grid.delimiter == ";" or any(re.fullmatch(r"-?0,\d+", cell) for cell in cells)
+
+
+def _values(grid: Grid, place: int, has_commas: bool) -> list[Any]:
     """Return one feature's value in each row. A column of numbers has one type throughout."""
     column = grid.columns[place]
     codes, names = grid.usable_labels(place)
     values = [name or None if column.is_typed_text else _value(name) for name in names]
+    plain = [with_a_point(name) if has_commas else None for name in names]
+    if any(each and "," in name for each, name in zip(plain, names, strict=True)):
+        values = [_value(each or name) for each, name in zip(plain, names, strict=True)]
     numbers: list[Any] = [each for each in values if type(each) in (int, float)]
     are_whole = all(float(each).is_integer() for each in numbers)
     stores_floats = column.numbers is not None and not np.isnan(column.numbers).all()
@@ -67,7 +124,7 @@ def _value(text: str) -> Any:
     if text in _EMPTY:
         return None
     if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
-        return int(text) if text.lstrip("+-").isdigit() else float(text)
+        return int(text) if text.lstrip("+-").isdigit() else as_meant(float(text))
     if text.startswith(("(", "[", "{")) and len(text) < 1000:
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             return ast.literal_eval(text)  # it reads literals, and runs nothing

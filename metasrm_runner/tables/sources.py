@@ -17,6 +17,8 @@ from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.layout import Layout
 from metasrm_runner.tables.limits import check_cells
 from metasrm_runner.tables.names import listed
+from metasrm_runner.tables.settings import Settings, check_settings
+from metasrm_runner.tables.slips import about_slips
 from metasrm_runner.tables.typed import frame_grid
 
 
@@ -32,12 +34,13 @@ def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
 
     opener = Opener(keys.sheet, keys.encoding, [*layout.wanted, *(keys.features or ())], in_use)
     if frame is None and (keys.file_is or _is_many(keys.path)):
-        source, entries = readable(str(keys.path)), _one_file_each(keys, layout, opener)
+        source, entries = readable(str(keys.path)), _one_file_each(keys, opener)
         reading = f"with one file for each {keys.file_is}"
     else:
         grid = opener.open(keys.path) if frame is None else frame_grid(frame, in_use)
         source, (entries, reading) = grid.name, layout.for_header(grid.header).read(grid)
     entries = entries.without_margins()
+    entries = entries.noting(*about_slips(entries))
     return replace(entries, notes=entries.described(source, reading, keys.minimize))
 
 
@@ -51,6 +54,10 @@ def read_candidates(keys: ReadingKeys, frame: Any = None) -> Entries:
     opener = Opener(None, keys.encoding, wanted, all_columns)
     name = "the candidates"
     grid = opener.open(keys.path) if frame is None else frame_grid(frame, all_columns, name)
+    if not len(grid.rows):
+        raise ConfigError(
+            f"{grid.name} has no rows, so no arm is on offer. Give a row to each arm."
+        )
     return Layout(keys).for_header(grid.header).arms_only(grid)
 
 
@@ -59,7 +66,7 @@ def _is_many(path: Path) -> bool:
     return path.is_dir() or (not path.exists() and glob.escape(str(path)) != str(path))
 
 
-def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries:
+def _one_file_each(keys: ReadingKeys, opener: Opener) -> Entries:
     """Return the entries of several files, each of which is about one arm or one task."""
     path, others = keys.path, []
     if path.is_dir():
@@ -80,10 +87,19 @@ def _one_file_each(keys: ReadingKeys, layout: Layout, opener: Opener) -> Entries
             "Name one, or say what each is: env.file_is=arm or env.file_is=task."
         )
     parts, cells = [], 0
+    settings: dict[str, tuple[Settings, str]] = {}  # of each arm, with the first file that has it
+    never_seen = set(ignored := keys.ignore_columns or [])
     for file, name in zip(files, _names(files), strict=True):
         grid = opener.open(file)
-        parts.append(layout.for_header(grid.header).of_one(grid, keys.file_is, readable(name)))
+        never_seen -= set(own := [*filter(grid.has, ignored)])
+        layout = Layout(replace(keys, ignore_columns=own)).for_header(grid.header)
+        parts.append(layout.of_one(grid, keys.file_is, readable(name)))
         check_cells(cells := cells + len(parts[-1].rewards), path)
+        for arm, here in parts[-1].settings.items():
+            first, source = settings.setdefault(arm, (here, grid.name))
+            check_settings(grid, None, arm, here, first, source)
+    for column in sorted(never_seen):
+        grid.find(column, "env.ignore_columns")  # which refuses it
     entries = Entries.joined(parts)
     return entries.noting(f"  Not read: {listed(others)}") if others else entries
 

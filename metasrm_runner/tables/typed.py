@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import json
+import numbers
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.numerics.arrays import Ints
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.files import MEGABYTE
 from metasrm_runner.tables.grid import Column, Grid
 from metasrm_runner.tables.header import below_header
 from metasrm_runner.tables.names import JOINT, NESTED, as_cell, as_name
 
-# Says of each title in a header whether its column is needed. The others are never converted.
+# Says of each title in a header whether its column is needed. The others are converted only
+# on demand, and in part.
 InUse = Callable[[Sequence[str]], list[bool]]
 _EXACT_IN_A_FLOAT = 2.0**53
+_LONGEST_NAME = 100  # of a block or a status. A column of longer values is never looked at.
 
 
 def frame_grid(frame: Any, in_use: InUse, name: str = "the DataFrame") -> Grid:
@@ -39,7 +45,8 @@ def frame_grid(frame: Any, in_use: InUse, name: str = "the DataFrame") -> Grid:
         # A file that was read with its index as a column needs no second one.
         if not (titles[:1] == [""] if level.name is None else _title(level.name) in titles)
     ]
-    return _grid(name, index + columns, len(frame), in_use)
+    grid = _grid(name, index + columns, len(frame), in_use)
+    return replace(grid, unconverted=partial(_sample, index + columns))
 
 
 def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
@@ -61,14 +68,32 @@ def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
             f"the limit is {limits.LARGEST_FILE // MEGABYTE} MB, and the columns of {name} that "
             f"are in use take {size // MEGABYTE:,} MB unpacked. {limits.SHRINK}"
         )
-    # As dictionaries, so that a long name which the file stores once is not copied for each row.
-    texts = [each for each in wanted if "string" in str(file.schema_arrow.field(each).type)[:12]]
-    table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read(wanted)
+
+    def read(titles: list[str]) -> Any:
+        # As dictionaries, so that a long name which is stored once is not copied for each row.
+        texts = [
+            each for each in titles if "string" in str(file.schema_arrow.field(each).type)[:12]
+        ]
+        return pq.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read(titles)
+
+    table = read(wanted)
     for place, title in enumerate(titles):
         if title not in wanted:
             unread = pa.DictionaryArray.from_arrays(np.zeros(rows, np.int8), [NESTED])
             table = table.add_column(place, title, unread)
-    return _arrow_grid(table, in_use, name)
+
+    def unconverted(titles: Sequence[str], rows: Ints) -> dict[str, Column]:
+        stored = [each for each in file.schema_arrow if as_name(each.name) in titles]
+        plain = [each.name for each in stored if not pa.types.is_nested(each.type)]
+        small = [
+            title
+            for title in plain
+            if sum(chunk.total_uncompressed_size for chunk in _chunks(file, title))
+            < limits.LARGEST_FILE / len(plain)
+        ]
+        return _arrow_sample(read(small), titles, rows)
+
+    return replace(_arrow_grid(table, in_use, name), unconverted=unconverted)
 
 
 def json_grid(content: bytes, name: str, in_use: InUse) -> Grid:
@@ -91,7 +116,23 @@ def json_grid(content: bytes, name: str, in_use: InUse) -> Grid:
         limits.check_cells(rows * len(cells), name)
         for title, column in cells.items():
             column.append(as_cell(record.get(title)))
-    return _grid(name, [(title, cells.get(title)) for title in titles], rows, in_use)
+
+    def unconverted(titles: Sequence[str], rows: Ints) -> dict[str, Column]:
+        places, wanted = np.unique(rows, return_inverse=True)[1], set(rows.tolist())
+        records = (each for row, each in enumerate(_records(content, name)) if row in wanted)
+        values = [[_short(each.get(title)) for title in titles] for each in records]
+        columns = map(Column.of_cells, zip(*values, strict=True))
+        return {title: each.take(places) for title, each in zip(titles, columns, strict=False)}
+
+    grid = _grid(name, [(title, cells.get(title)) for title in titles], rows, in_use)
+    return replace(grid, unconverted=unconverted)
+
+
+def _short(value: Any) -> Any:
+    """Return the value if it could name a block or a status, and else None."""
+    if isinstance(value, str):
+        return value if len(value) <= _LONGEST_NAME else None
+    return value if isinstance(value, numbers.Real | date | np.generic) else None
 
 
 def _is_as_written(column: Any) -> bool:
@@ -146,7 +187,28 @@ def _arrow_grid(table: Any, in_use: InUse, name: str) -> Grid:
         (title, column.to_pandas(integer_object_nulls=True) if is_used else None)
         for title, column, is_used in zip(titles, table.columns, in_use(titles), strict=True)
     ]
-    return _grid(name, columns, len(table), in_use)
+    grid = _grid(name, columns, len(table), in_use)
+    return replace(grid, unconverted=partial(_arrow_sample, table))
+
+
+def _arrow_sample(table: Any, titles: Sequence[str], rows: Ints) -> dict[str, Column]:
+    """Return some rows of those of these columns that hold short and plain values."""
+    columns = [
+        (as_name(field.name), column.take(rows).to_pandas(integer_object_nulls=True))
+        for field, column in zip(table.schema, table.columns, strict=True)
+        if as_name(field.name) in titles and not pa.types.is_nested(field.type)
+    ]
+    return _sample(columns, titles, np.arange(len(rows)))
+
+
+def _sample(columns: list[tuple[str, Any]], titles: Sequence[str], rows: Ints) -> dict[str, Column]:
+    """Likewise for some titled Series."""
+    return {
+        as_name(title): _column(values.take(rows))
+        for title, values in columns
+        if as_name(title) in titles
+        and all(_short(each) is each for each in values.take(rows[:100]).dropna()[:10])
+    }
 
 
 def _title(title: Any) -> str:

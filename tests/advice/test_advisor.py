@@ -159,7 +159,7 @@ def test_pending_pulls_count_towards_a_noisy_batch():
 
 def test_python_warns_as_the_command_does(capsys):
     both = pd.concat([EXACT.assign(metric="acc"), EXACT.assign(metric="time", reward=9.0)])
-    with pytest.warns(UserWarning, match="Columns not used: metric") as caught:
+    with pytest.warns(UserWarning, match="the column metric is not used") as caught:
         ms.Advisor(both)
     both.to_csv("t.csv", index=False)
     suggest.main(["t.csv", "--task", "new"])

@@ -55,8 +55,10 @@ def test_units_change_no_choice_and_carry_over_to_the_estimates(table, factor, s
     first = ms.Advisor(table, task=0)
     second = ms.Advisor(table.assign(reward=factor * (table.reward + shift)), task=0)
     assert (first.ask(), first.recommend(3)) == (second.ask(), second.recommend(3))
-    columns = ["estimate", "low", "high"]
-    assert_allclose(by_arm(second)[columns] / factor - shift, by_arm(first)[columns], atol=0.01)
+    ours, moved = by_arm(first), by_arm(second)[["estimate", "low", "high"]] / factor - shift
+    assert_allclose(moved.estimate, ours.estimate, atol=0.01)
+    for end in ("low", "high"):  # which are quantiles of draws
+        assert ((moved[end] - ours[end]).abs() <= 0.02 * (ours.high - ours.low) + 1e-6).all()
     assert second.expected_regret / factor == pytest.approx(first.expected_regret, abs=0.005)
 
 

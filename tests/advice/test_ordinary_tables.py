@@ -150,7 +150,7 @@ def test_the_advice_has_no_cliff_as_one_measurement_sinks(repeats):
     start, regrets = ms.Advisor(table), []
     for arm, value in {"a000": 0.92, "a001": 0.91, "a003": 0.9}.items():
         start.tell(arm, value)
-    for value in np.arange(0.9, 0.5, -0.004):
+    for value in np.r_[0.9:0.75:-0.002, 0.75:0.5:-0.01]:
         (advisor := copy.deepcopy(start)).tell("a002", value)
         regrets.append(advisor.expected_regret)
     assert np.abs(np.diff(regrets)).max() < max(regrets) / 5

@@ -54,7 +54,7 @@ def test_the_run_says_what_it_understood_and_dropped():
     )
     assert "4 cells with no number: 2 of ada" in notes(opened(CASES / "failed_runs.csv"))
     assert re.search("tasks: t5\n.*arms: knn", notes(opened(CASES / "missing_pairs.csv")))
-    assert "Columns not used: metric" in notes(opened(CASES / "two_metrics.csv"))
+    assert "the column metric is not used" in notes(opened(CASES / "two_metrics.csv"))
     filtered = opened(CASES / "two_metrics.csv", "env.where={metric:acc}")
     assert "Dropped 24 rows whose metric is not acc" in notes(filtered)
 
@@ -179,7 +179,7 @@ def test_a_merged_title_is_no_header_and_an_unused_formula_no_obstacle():
 
 @pytest.mark.parametrize("keys", [[], ["env.task_column=dataset"], ["env.ignore_columns=model"]])
 def test_following_the_first_advice_reads_a_long_table_as_long(keys):
-    other = CLEAN.set_axis(["dataset", "model", "accuracy"], axis=1).assign(seconds=np.pi, fold=1)
+    other = CLEAN.set_axis(["dataset", "model", "accuracy"], axis=1).assign(fold=1)
     other.to_csv("t.csv", index=False)
     with pytest.raises(ConfigError) as refusal:
         opened("t.csv", *keys)

@@ -123,16 +123,16 @@ def test_arms_in_rows_are_read_so_when_asked_and_suspected_when_not():
     assert env.data_provenance().arm_names == ("big", "small")
     assert env.measurements.means.tolist() == [[80, 60], [70, 50]]
     assert "set env.arm_column=model env.layout=wide" in notes(opened(table))
-    with pytest.raises(ms.ConfigError, match=r"likeliest reading is env\.layout=wide"):
+    with pytest.raises(ms.ConfigError, match=r"an arm or a task, set env\.layout=wide"):
         opened(table, "env.arm_column=model")
 
 
 @pytest.mark.parametrize(
     ("header", "good", "bad"),
     [
-        ("dataset,model,error,rank", "0.1,1", "0.4,2"),
+        ("dataset,model,error,seed", "0.1,1", "0.4,2"),
         ("task,arm,val_loss", "0.1", "0.4"),
-        ("task,arm,accuracy,fitTime", "0.9,1.5", "0.6,9.5"),
+        ("task,arm,fitTime", "1.5", "9.5"),
         ("task,arm,neg_log_loss", "-0.1", "-0.4"),
         ("test,variant,visitors,conversions", "100,30", "1000,50"),
         ("task,arm,clicks,impressions", "30,100", "50,1000"),
@@ -150,8 +150,8 @@ def test_the_reading_that_an_error_proposes_finds_the_good_arm(header, good, bad
 
 
 def test_a_metric_of_unknown_direction_is_proposed_with_the_question():
-    with pytest.raises(ms.ConfigError, match=r"=fid, with env\.minimize=true if lower is better"):
-        opened(write("t.csv", "task,arm,fid\nx,a,3.5\n"))
+    with pytest.raises(ms.ConfigError, match=r"=value, with env\.minimize=true if lower is better"):
+        opened(write("t.csv", "task,arm,value\nx,a,3.5\n"))
 
 
 @pytest.mark.parametrize("failure", [np.inf, "inf", "diverged", "OOM"])

@@ -12,6 +12,7 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.posterior import Moments, Posterior, Source
 from metasrm_runner.core.numerics.arrays import Floats, outer
+from metasrm_runner.core.numerics.blocks import ShiftError
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,11 @@ class Belief:
     model: Model
     cells: Cells
     room: int  # the most arms that any seed could have measured
+    shift_error: ShiftError | None = None  # where a single task was measured in blocks
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.model, self.cells, self.room)
+        return Posterior(self.model, self.cells, self.room, self.shift_error)
 
     @property
     def centre(self) -> Floats:

@@ -24,13 +24,14 @@ class Cells:
     counts: Floats
     means: Floats
     squares: Floats  # of the rewards' deviations from their cell's mean
+    freedom: Floats  # f, the degrees of freedom that those have
     failures: Floats  # q, how far the mean stands for failed runs, from 0 to 1
     depths: Floats  # how far below that mean the arm's best result lay, if it counts as a failure
     variances: Floats | None = None  # of each mean, where the noise is stated rather than inferred
 
     @classmethod
     def empty(cls, tasks: int, arms: int) -> Cells:
-        return cls(*np.zeros((5, tasks, arms)))
+        return cls(*np.zeros((6, tasks, arms)))
 
     @classmethod
     def of_pulls(
@@ -65,11 +66,12 @@ class Cells:
             best = by_arm.highest(linked)
             depths = np.where(np.isfinite(best) & (failures > 0), np.maximum(means - best, 0), 0)
             counts = np.maximum(counts, np.sign(by_arm.counts))
+        freedom = np.maximum(counts - 1, 0)
         if errors is None:
-            return cls(counts, means, squares, failures, depths)
+            return cls(counts, means, squares, freedom, failures, depths)
         precisions = by_arm.sum(1 / np.maximum(errors, 1e-60) ** 2)
         variances = by_arm.counts / np.where(counts, counts * precisions, 1)
-        return cls(counts, means, squares, failures, depths, variances)
+        return cls(counts, means, squares, freedom, failures, depths, variances)
 
     @classmethod
     def of_history(cls, groups: Sequence[Pulls], arms: int, link: Link = IDENTITY) -> Cells:
@@ -122,7 +124,7 @@ class Cells:
 
     def noise(self, usual: Floats) -> tuple[Floats, Floats]:
         """Return each task's noise variance, and each arm's ratio λ to it, starting at `usual`."""
-        freedom, ratios = np.maximum(self.counts - 1, 0), usual
+        freedom, ratios = self.freedom, usual
         total = np.maximum(freedom.sum(axis=1, keepdims=True), 1e-300)
         for _ in range(3):  # each pass lets a far noisier arm count for less in the task's noise
             noise = (self.squares / ratios).sum(axis=1, keepdims=True) / total

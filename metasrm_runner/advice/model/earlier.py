@@ -144,7 +144,7 @@ def fit_units(tasks: Earlier) -> Units:
 
 def fit_arm_noise(cells: Cells) -> Floats:
     """Return each arm's noise variance over its task's, averaged over tasks and drawn towards 1."""
-    freedom = np.maximum(cells.counts - 1, 0)
+    freedom = cells.freedom
     task_freedom = np.maximum(freedom.sum(axis=2, keepdims=True), 1)
     pooled = cells.squares.sum(axis=2, keepdims=True) / task_freedom
     shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2

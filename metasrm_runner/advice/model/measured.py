@@ -15,8 +15,11 @@ class Measured:
     The mean in a place with the weight w has the noise variance σ²/w.
     """
 
-    def __init__(self, cells: Cells, room: int, arm_noise: Floats, is_exact: bool) -> None:
+    def __init__(
+        self, cells: Cells, room: int, arm_noise: Floats, is_exact: bool, free_shifts: int = 0
+    ) -> None:
         self.is_exact = is_exact
+        self.free_shifts = free_shifts  # of blocks that share no arm, each of which uses up a mean
         self.arms = np.argsort(cells.counts == 0, axis=1, kind="stable")[:, :room]
         is_measured = pick(cells.counts, self.arms) > 0
         self.size = is_measured.sum(axis=1)  # r
@@ -42,7 +45,7 @@ class Measured:
 
     def _pool_repeats(self, cells: Cells, arm_noise: Floats) -> None:
         noise, self.relative_noise = cells.noise(arm_noise + 0 * cells.counts)
-        self.freedom = np.maximum(cells.counts - 1, 0).sum(axis=1)
+        self.freedom = cells.freedom.sum(axis=1)
         # Noise below the least ρ could only be explained by a smaller scale.
         self.squares = self.freedom * np.maximum(noise, c.EXACT_RATIO**2 * self.spread)
 

@@ -22,6 +22,7 @@ from metasrm_runner.advice.model.measured import Measured
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.units import Mixture, Rotated, infer_units
 from metasrm_runner.core.numerics.arrays import Floats, pick
+from metasrm_runner.core.numerics.blocks import ShiftError
 
 
 class Source(Protocol):
@@ -46,13 +47,17 @@ class Moments(NamedTuple):
 class Posterior:
     """The posterior of B tasks, each with at most `room` measured arms.
 
-    The model has a row for each task, or one for all.
+    The model has a row for each task, or one for all. A single task may have a `shift_error`.
     """
 
-    def __init__(self, model: Model, cells: Cells, room: int) -> None:
+    def __init__(
+        self, model: Model, cells: Cells, room: int, shift_error: ShiftError | None = None
+    ) -> None:
         owners = np.arange(len(cells.counts)) % len(model.theta)
         self.model, self.theta, self.kinds = model, model.theta[owners], model.kinds.take(owners)
-        self.task = task = Measured(cells, room, model.arm_noise[owners], model.is_exact)
+        free = shift_error.unseen if shift_error else 0
+        self.task = task = Measured(cells, room, model.arm_noise[owners], model.is_exact, free)
+        self._shift_error = shift_error and shift_error.on(task.arms[0])
         units = model.units.take(owners)
         self.centre = np.where(task.size > 0, task.centre, units.origin)
 
@@ -65,8 +70,9 @@ class Posterior:
         block = np.take_along_axis(rows, task.arms[:, None, None], axis=3)
         block += (task.own_variances[..., None] * np.eye(room))[:, None]
         roots = np.sqrt(task.weights)[:, None, :, None]
-        variances, vectors = np.linalg.eigh(roots * block * roots.mT)
-        self.vectors = roots * vectors  # U
+        whitened = self._shift_error.whitened if self._shift_error else np.asarray
+        variances, vectors = np.linalg.eigh(whitened(whitened(roots * block * roots.mT).mT))
+        self.vectors = roots * whitened(vectors)  # U
         self.rows = self.vectors.mT @ rows  # through which the measurements reach every arm
         plain = np.stack([np.ones_like(task.values), task.values, pick(self.theta, task.arms)], 1)
         turned = (plain[:, None] @ self.vectors).transpose(2, 0, 1, 3)
@@ -161,6 +167,11 @@ class Posterior:
         noise = np.exp(2 * drawn.log_ratio) / np.where(task.weights, task.weights, 1)[:, None]
         seen = np.take_along_axis(prior, task.arms[:, None], axis=2)
         seen += np.sqrt(noise + task.own_variances[:, None]) * source.normal(count, room)
+        if self._shift_error:
+            _, directions, variances = self._shift_error
+            seen += np.sqrt(noise) * (
+                source.normal(count, len(variances)) * variances**0.5 @ directions.T
+            )
         misses = (u * task.values[:, None] - seen)[:, None] @ self.vectors  # (B, J, count, r)
         misses *= pick(self._inverses.reshape(tasks, edges.shape[1], room), chosen)[:, None]
         misses *= (kind[:, None] == np.arange(kinds)[:, None])[..., None]

@@ -72,7 +72,8 @@ def infer_units(task: Measured, rotated: Rotated, units: Units, kinds: Kinds) ->
 
 def _middle(task: Measured, units: Units) -> Floats:
     """Return the middle of the grid: the history's log ρ, kept within reach of the task's own."""
-    expected, noise = units.log_ratio, task.squares / np.maximum(task.freedom, 1e-300)
+    expected = units.log_ratio
+    noise: Floats = task.squares / np.maximum(task.freedom, 1e-300)
     if task.stated is not None:
         noise = task.stated
         expected = np.where(units.are_known, np.log(noise) / 2 - units.log_scale, expected)
@@ -101,9 +102,10 @@ def _weigh(
     a = shows * (np.maximum(a - with_values * mean_value, 0) + of_repeats)
     b = shows * (alpha * b - with_values * mean_theta)
     d = shows * (alpha**2 * d - alpha * with_thetas * mean_theta)
-    power = shows * (task.size + task.freedom - 1)
+    freedom = task.freedom - task.free_shifts
+    power = shows * (task.size + freedom - 1)
     spare = task.arms.shape[1] - task.size  # each such place has put ρ² into the determinant
-    log_weight = (spare - task.freedom) * log_ratios - (log_determinant + np.log(ones) + d) / 2
+    log_weight = (spare - freedom) * log_ratios - (log_determinant + np.log(ones) + d) / 2
     log_prior, log_scale, scale_sd = _prior_of_ratio_and_scale(task, units, log_ratios)
     log_weight = shows * log_weight + log_prior + np.log(kinds.shares).T[:, None]
 

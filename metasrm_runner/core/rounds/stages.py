@@ -1,5 +1,6 @@
 """Spending a task's rounds in stages, each of which drops the arms that look worst."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,16 +13,26 @@ from metasrm_runner.core.numerics.ties import descending
 
 
 def halve(
-    bandit: Bandit, survivors: Ints, estimate: Callable[[Evidence], Floats], rng: Random
+    bandit: Bandit,
+    survivors: Ints,
+    estimate: Callable[[Evidence], Floats],
+    rng: Random,
+    batch: int | None = None,
 ) -> Floats:
     """Play ⌈log₂C⌉ stages of equal budget on some arms, (S, C), keeping the better half each time.
 
     `estimate` scores all K arms from one stage's pulls. Those are known when the stage starts, so
     one call to the bandit's kernel plays them all. Returns 1 for the last survivor, and else 0.
+    With a `batch`, each stage is made of whole batches, and halves more often if those are few.
     """
-    for stages_left in range(max(1, (survivors.shape[1] - 1).bit_length()), 0, -1):
-        evidence = pull_in_turn(bandit, survivors, bandit.rounds_left // stages_left, rng)
-        survivors = best_of(survivors, estimate(evidence), (survivors.shape[1] + 1) // 2, rng)
+    halvings, size = max(1, (survivors.shape[1] - 1).bit_length()), batch or 1
+    stages = min(halvings, math.ceil(bandit.rounds_left / batch)) if batch else halvings
+    for stages_left in range(stages, 0, -1):
+        rounds = size * (math.ceil(bandit.rounds_left / size) // stages_left)
+        evidence = pull_in_turn(bandit, survivors, min(rounds, bandit.rounds_left), rng)
+        halvings -= (now := halvings // stages_left)
+        kept = math.ceil(survivors.shape[1] / 2**now)
+        survivors = best_of(survivors, estimate(evidence), kept, rng)
     return as_scores(survivors, bandit)
 
 
