@@ -8,6 +8,7 @@ defaults:
 recommend: auto     # or proportional, most_pulled, posterior_mean
 seeds: 100          # how many independent runs
 first_seed: 0
+trace: 0            # also record every pull and every task's prior for so many seeds
 output_dir: null    # null: outputs/<date>/<time>. Name an earlier run's folder to resume it
 plot: true
 jobs: null          # workers; null: all cores

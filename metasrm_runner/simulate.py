@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from metasrm_runner.core import trace
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit
@@ -34,10 +35,15 @@ class Experiment:
     horizon: Horizon
     rule: str
     has_plugins: bool = False
+    traced: range = range(0)  # the seeds that are recorded in full, which changes no row
 
 
 def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
-    """Return the result columns, each (S, m), and the prior learned by the end as `prior_*`."""
+    """Return the result columns, each (S, m), and the prior learned by the end as `prior_*`.
+
+    If all the seeds are traced, the columns `trace_*` have their pulls and each task's prior.
+    """
+    is_traced = all(seed in experiment.traced for seed in seeds)
     env, horizon, problem = experiment.env, experiment.horizon, experiment.env.problem()
     alg, base = copy.deepcopy((experiment.alg, experiment.base))
     referee = Referee(problem, horizon, len(seeds), experiment.has_plugins)
@@ -53,6 +59,7 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
 
     def play(alg: Any, task: Task, base_rng: Random, rule_rng: Random) -> tuple[Evidence, Columns]:
         bandit = Bandit(task, problem, horizon.rounds, reward_rng, noise_sd)
+        traced: Columns = {}
         if base is None:
             estimates = referee.finish(env, bandit, alg.identify(bandit, base_rng), alg.identify)
         else:
@@ -60,11 +67,16 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
                 alg.reveal_task_prior(task.prior)
             alg.explore(bandit)  # Algorithm 2 only
             prior = referee.prior(alg.prior(), alg.prior)  # P_s
+            if is_traced:
+                truth = true_prior if task.prior is None else task.prior
+                traced = trace.of_prior(prior, truth, (len(seeds), problem.dim))
             with referee.lending(prior):
                 estimates = base.play(bandit, prior, base_rng)
             estimates = referee.finish(env, bandit, estimates, base.play)
         evidence = bandit.evidence()
-        return evidence, score(task, evidence, estimates, experiment.rule, rule_rng)
+        if is_traced:
+            traced |= trace.of_pulls(task, evidence)
+        return evidence, score(task, evidence, estimates, experiment.rule, rule_rng) | traced
 
     def play_held_out(student: Any, task: Task) -> Columns | None:
         """Play a task with a learner that has studied all the others, or skip it without one."""

@@ -40,3 +40,9 @@ def refusal(capsys, tmp_path):
         return capsys.readouterr().err
 
     return refusal
+
+
+@pytest.fixture
+def blocks_are_kept(monkeypatch):
+    """Runs leave their blocks, as if they were killed just before they removed them."""
+    monkeypatch.setattr(metasrm_runner.Results, "drop_blocks", lambda self: None)

@@ -12,6 +12,7 @@ from metasrm_runner.advice.arguments import Values, one_or_more, whole
 from metasrm_runner.advice.arm_table import arm_table, expected_regret
 from metasrm_runner.advice.known_arms import checked_name
 from metasrm_runner.advice.start import Start
+from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError, near_miss
 from metasrm_runner.core.turns import Turns, in_turn
 from metasrm_runner.tables.settings import Settings
@@ -86,6 +87,9 @@ class Advisor:
         except ConfigError as error:
             better = "Lower" if self.minimize else "Higher"
             return f"{better} is better. There is no advice yet: {error}"
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     @overload
     def ask(self, count: None = None, pending: Iterable[object] | None = ()) -> str: ...

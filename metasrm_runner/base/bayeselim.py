@@ -5,11 +5,11 @@ from __future__ import annotations
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit
-from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
 from metasrm_runner.core.interface.referee import updated
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds.stages import every_arm, halve
+from metasrm_runner.core.rounds.stages import every_arm, halve, short_stages
 
 
 class BayesElim(BaseAlgorithm):
@@ -20,6 +20,9 @@ class BayesElim(BaseAlgorithm):
 
     def needs(self) -> set[Need]:
         return {Need.FIXED_ARMS}
+
+    def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
+        return short_stages(problem.arms, horizon.rounds)
 
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         return halve(

@@ -8,6 +8,7 @@ import numpy as np
 
 from metasrm_runner.baselines.halving import LinearSequentialHalving
 from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.problem import Horizon, Problem
 from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
 from metasrm_runner.core.numerics.design import g_optimal
 from metasrm_runner.core.numerics.random import Random
@@ -23,6 +24,10 @@ class OptimalDesignElimination(LinearSequentialHalving):
     Its pulls follow the G-optimal design on the survivors. The paper rounds each arm's share up and
     holds pulls back to pay for that; we round to the budget. Without features this is halving.
     """
+
+    def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
+        phases = max(1, (min(problem.dim, problem.arms) - 1).bit_length())
+        return self.short_of_features(problem, horizon, phases)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         if (features := bandit.features) is None:

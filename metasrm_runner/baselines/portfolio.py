@@ -9,10 +9,10 @@ import numpy as np
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.algorithm import Baseline
 from metasrm_runner.core.interface.bandit import Bandit
-from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds.stages import averages, halve
+from metasrm_runner.core.rounds.stages import averages, halve, short_stages
 
 _PULLS_PER_ARM = 4  # where rewards are noisy
 
@@ -33,18 +33,28 @@ class Portfolio(Baseline):
     def study(self, history: Sequence[Evidence]) -> None:
         self.ranks += (np.array([ranks_of(averages(task)[0]) for task in history]),)
 
+    def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
+        return (
+            [] if problem.exact else short_stages(_listed(problem, horizon.rounds), horizon.rounds)
+        )
+
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         return self.in_batches(bandit, rng, 1)
 
     def in_batches(self, bandit: Bandit, rng: Random, batch: int) -> Floats:
         """Play the task where pulls must be chosen `batch` at a time, and score the arms."""
         rounds, problem = bandit.rounds_left, bandit.problem
-        size = rounds if problem.exact else max(2, rounds // _PULLS_PER_ARM)
-        listed = greedy_cover(np.concatenate(self.ranks), min(size, rounds, problem.arms))
+        listed = greedy_cover(np.concatenate(self.ranks), _listed(problem, rounds))
         chosen = np.tile(listed, (bandit.seeds, 1))
         if problem.exact:
             return averages(bandit.pull(chosen[:, np.arange(rounds) % chosen.shape[1]]))
         return halve(bandit, chosen, lambda _: averages(bandit.evidence()), rng, batch)
+
+
+def _listed(problem: Problem, rounds: int) -> int:
+    """Return how many arms are tried."""
+    size = rounds if problem.exact else max(2, rounds // _PULLS_PER_ARM)
+    return min(size, rounds, problem.arms)
 
 
 def greedy_cover(ranks: Floats, size: int) -> Ints:

@@ -8,10 +8,17 @@ import numpy as np
 
 from metasrm_runner.core.interface.algorithm import Baseline
 from metasrm_runner.core.interface.bandit import Bandit
-from metasrm_runner.core.interface.problem import Need
+from metasrm_runner.core.interface.problem import Horizon, Need, Problem
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds.stages import as_scores, averages, best_of, every_arm, pull_in_turn
+from metasrm_runner.core.rounds.stages import (
+    as_scores,
+    averages,
+    best_of,
+    every_arm,
+    pull_in_turn,
+    short_stages,
+)
 
 
 class SuccessiveRejects(Baseline):
@@ -25,6 +32,9 @@ class SuccessiveRejects(Baseline):
 
     def needs(self) -> set[Need]:
         return {Need.FIXED_ARMS}
+
+    def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
+        return short_stages(problem.arms, horizon.rounds, stages=1)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         survivors = every_arm(bandit)

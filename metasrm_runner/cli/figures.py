@@ -17,6 +17,7 @@ examples:
   metasrm-figures                        # all, and report.html, in outputs/
   metasrm-figures linear mnist seeds=10  # a quick look at two
   metasrm-figures env.noise_sd=1 output_dir=outputs/sigma1
+  metasrm-figures mine/                  # your own, from mine/figure/*.yaml
 """
 
 
@@ -27,7 +28,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         description = "Run and draw the paper's figures, and test its claims. Resumes if stopped."
         parser = Parser("metasrm-figures", description)
         parser.add_argument(
-            "arguments", nargs="*", metavar="NAME|key=value", help="an override applies throughout"
+            "arguments",
+            nargs="*",
+            metavar="NAME|PATH|key=value",
+            help="an override applies throughout",
         )
         parser.add_plugin_flags()
         flags = parser.read(argv)
@@ -41,6 +45,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         from metasrm_runner.runner.figures import make_figures
 
         files, findings = make_figures(request, plans)
-        print(tally(findings), *files, sep="\n")
+        print(*([tally(findings)] if findings else []), *files, sep="\n")
 
     return exit_status(command, argv)

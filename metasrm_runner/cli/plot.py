@@ -18,15 +18,17 @@ examples:
   metasrm-plot --against env.dim    # meta simple regret against a swept key
   metasrm-plot outputs/a outputs/b --rule posterior_mean --output comparison
   metasrm-plot --metric error --kind average --width 3.3 -o errors.svg
-  metasrm-plot --table latex > table.tex
+  metasrm-plot --kind learning --bare  # after a run with trace=5
+  metasrm-plot --table latex --against horizon.rounds > table.tex
 """
 _FLAGS = {
     "metric": "regret (default), relative, rank, or error: the wrong picks",
-    "kind": "cumulative, per_task, average (running), final, growth or priors",
+    "kind": "cumulative, per_task, average (running), final, growth, priors, pulls or learning",
     "band": "ci (default: the mean's 95%% interval), sd, se or none",
     "scale": "linear, log, both, or auto: log too if curves lie far apart",
-    "against": "the swept key on the x axis of --kind final",
+    "against": "the swept key on the x axis of --kind final, or in the columns of --table",
     "rule": "proportional, most_pulled or posterior_mean: judge the same pulls by this rule",
+    "tuned": "a swept key to choose, on other seeds than those that are scored",
     "width": "in inches; 3.3 is a single column",
 }
 
@@ -39,12 +41,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.add_argument("folders", nargs="*", metavar="DIR", help="default: the latest run")
         for name, text in _FLAGS.items():
             parser.add_argument(f"--{name}", help=text)
+        parser.add_argument("--bare", action="store_true", help="only the axes and the legend")
         output = "PATH.svg, or any other format; without one, or with theirs, PATH.png and PATH.pdf"
         parser.add_argument("--output", "-o", metavar="PATH", help=output)
         parser.add_argument("--table", metavar="latex|markdown", help="print the summary instead")
         flags = parser.read(argv)
         parser.answer_help(flags, lambda: _EXAMPLES)
         changes = {name: value for name in _FLAGS if (value := getattr(flags, name)) is not None}
+        changes |= {"bare": True} if flags.bare else {}
         results = _open(flags.folders)
         if flags.table:
             _print_tables(results, flags.table, changes | ({"output": ""} if flags.output else {}))
@@ -65,12 +69,15 @@ def _open(folders: list[str]) -> Any:
 
 
 def _print_tables(results: Any, form: str, changes: dict[str, str]) -> None:
-    for name in changes.keys() - {"metric", "rule"}:
-        raise ConfigError(f"--{name} is for a plot. --table takes --metric and --rule, and prints.")
-    print(results.table(form, **changes))
+    for name in changes.keys() - {"metric", "rule", "against", "tuned"}:
+        raise ConfigError(
+            f"--{name} is for a plot. --table takes --metric, --rule, --against and --tuned, and "
+            "prints."
+        )
+    print(results.tabled(form, results.table_view(changes)))
 
 
-def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any]:
+def _draw(results: Any, changes: dict[str, Any], output: str | None) -> list[Any]:
     """Draw the results, and return the files that were written.
 
     Each choice of flags has a file name of its own, so none overwrites another.
@@ -84,5 +91,6 @@ def _draw(results: Any, changes: dict[str, str], output: str | None) -> list[Any
     if len(folders) == 1 and not changes:
         return results.draw(folders[0] / REGRET_PLOT, folders[0])
     final = ["final"] if "against" in changes and "kind" not in changes else []
-    words = [REGRET_PLOT if len(folders) == 1 else "comparison", *changes.values(), *final]
+    named = [name if value is True else value for name, value in changes.items()]
+    words = [REGRET_PLOT if len(folders) == 1 else "comparison", *named, *final]
     return save(results.plot(**changes), folders[0] / re.sub(r"[^\w.-]", "_", "-".join(words)))

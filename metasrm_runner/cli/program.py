@@ -11,7 +11,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 
-from metasrm_runner.core.console import protect_streams, report
+from metasrm_runner.core.console import finish_printing, protect_streams, report
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.runner.config.request import wants_tracebacks
 
@@ -33,6 +33,7 @@ def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
         atexit.register(gc.freeze)
     try:
         command()
+        finish_printing()
     except ConfigError as error:
         is_debugged = "--debug" in (sys.argv if argv is None else argv)
         if is_debugged or wants_tracebacks():

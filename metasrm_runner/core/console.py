@@ -6,6 +6,8 @@ import sys
 from contextlib import suppress
 from typing import Any, TextIO
 
+_PLAIN = {"σ": "sigma", "₀": "0", "±": "+/-", "×": "x", "…": "...", "−": "-"}
+
 
 def report(message: str) -> None:
     """Print a note on standard error, and go on if nobody is reading that any longer."""
@@ -21,11 +23,28 @@ def readable(text: str) -> str:
     return text.encode(errors="surrogateescape").decode(errors="replace")
 
 
+def printable(text: str) -> str:
+    """Return the text with plain letters for any that standard output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for letter, plain in _PLAIN.items():
+        if not letter.encode(encoding, errors="ignore"):
+            text = text.replace(letter, plain)
+    return text.encode(encoding, errors="replace").decode(encoding)
+
+
+def finish_printing() -> None:
+    """Flush standard output, and raise OSError if any of it could not be written."""
+    sys.stdout.flush()
+    if error := getattr(sys.stdout, "lost_to", None):
+        raise OSError(f"cannot write to standard output: {error.strerror}")
+
+
 class _Forgiving:
-    """A stream that falls silent when its pipe closes, as under `| head`, instead of raising."""
+    """A stream that falls silent when its pipe closes or its disk is full, instead of raising."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
+        self.lost_to: OSError | None = None  # a closed pipe, as under `| head`, is no loss
 
     def write(self, text: str) -> int:
         self._attempt(self._stream.write, text)
@@ -37,7 +56,8 @@ class _Forgiving:
     def _attempt(self, action: Any, *arguments: str) -> None:
         try:
             action(*arguments)
-        except BrokenPipeError:
+        except OSError as error:
+            self.lost_to = None if isinstance(error, BrokenPipeError) else error
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
     def __getattr__(self, name: str) -> Any:

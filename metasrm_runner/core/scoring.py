@@ -55,6 +55,14 @@ def _judge(
         rank[seed] = better / max(1, len(row) - 1)
 
 
+def rank_of(values: Floats, means: Floats) -> Ints:
+    """Return 1 plus the number of `means` that are better than each value, along the last axis."""
+    ordered = np.sort(means, axis=-1).reshape(-1, means.shape[-1])
+    bars = (values + _ROUNDING * np.abs(values)).reshape(len(ordered), -1)
+    beaten = [row.searchsorted(own, "right") for row, own in zip(ordered, bars, strict=True)]
+    return 1 + means.shape[-1] - np.reshape(beaten, values.shape)
+
+
 def side_by_side(tasks: Sequence[Columns]) -> Columns:
-    """Return the columns of m tasks, each joined into (S, m)."""
+    """Return the columns of m tasks, each joined into (S, m, ...)."""
     return {name: np.stack([task[name] for task in tasks], axis=1) for name in tasks[0]}

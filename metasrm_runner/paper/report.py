@@ -68,26 +68,34 @@ class Exhibit:
     standings: list[Standing]
     slopes: list[Growth]
     skipped: Sequence[str]
+    tables: Sequence[Path] = ()
 
 
 def render_report(
     exhibits: Sequence[Exhibit], findings: Sequence[Finding], unmade: Mapping[str, str]
 ) -> str:
-    """Return the report as one HTML page, with its pictures inside it."""
+    """Return the report as one HTML page, with its pictures inside it.
+
+    Without findings it is a user's own, and says nothing of the paper.
+    """
     links = " · ".join(f'<a href="#f{i}">{escape(e.name)}</a>' for i, e in enumerate(exhibits))
     missing = (f"<p>Not made: {escape(name)}. {escape(why)}</p>" for name, why in unmade.items())
     is_mixed = len({each.command for each in exhibits}) > 1
     remark = "Several commands made these figures, and each says which." if is_mixed else ""
+    title, source, claims = "Figures and tables", "Made", ""
+    if findings:
+        title = "Meta-learning for simple regret: a reproduction"
+        source = "Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888,"
+        claims = f"<h2>Claims</h2><p><b>{tally(findings)}</b> {_METHOD}</p>\n"
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Meta-learning for simple regret: a reproduction</title><style>{_STYLE}</style></head><body>
-<h1>Meta-learning for simple regret: a reproduction</h1>
-<p>Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888, by metasrm-runner {__version__}.
+<title>{title}</title><style>{_STYLE}</style></head><body>
+<h1>{title}</h1>
+<p>{source} by metasrm-runner {__version__}.
 {remark}</p>
 <p>Figures: {links}</p>{"".join(missing)}
-<h2>Claims</h2><p><b>{tally(findings)}</b> {_METHOD}</p>
-{"".join(map(_finding, findings))}
+{claims}{"".join(map(_finding, findings))}
 {"".join(_exhibit(index, exhibit) for index, exhibit in enumerate(exhibits))}
 </body></html>
 """
@@ -144,11 +152,16 @@ def _exhibit(index: int, exhibit: Exhibit) -> str:
         for picture in exhibit.pictures
     )
     skipped = "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
+    tables = "".join(
+        f"<details open><summary>{escape(file.name)}</summary>"
+        f'<pre class="scroll">{escape(file.read_text(encoding="utf-8"))}</pre></details>'
+        for file in exhibit.tables
+    )
     return (
         f'<h2 id="f{index}">{title} <small>{escape(exhibit.name)}</small></h2>'
         f"<p>{escape(exhibit.view.caption or '')} "
         f"<small><code>{escape(exhibit.command)}</code></small></p>"
-        f"{skipped}{images}{_slopes(exhibit.slopes)}"
+        f"{skipped}{images}{tables}{_slopes(exhibit.slopes)}"
         f"<details><summary>Settings</summary>{_settings(exhibit.standings)}</details>"
         f"<details><summary>Totals</summary>{_totals(exhibit.standings)}</details>\n"
     )

@@ -7,10 +7,12 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
@@ -21,14 +23,26 @@ from metasrm_runner.results.analysis.summary_tables import (
     metric_tables,
     standings_tables,
 )
+from metasrm_runner.results.analysis.sweep_table import sweep_table
 from metasrm_runner.results.analysis.text_table import fill
+from metasrm_runner.results.analysis.traces import NO_TRACE
+from metasrm_runner.results.analysis.tuning import tuned
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.store.atomic import text
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.lock import claim
-from metasrm_runner.results.store.paths import PRIOR_PLOT, PRIORS, REGRET_PLOT, RESULTS, SUMMARY
+from metasrm_runner.results.store.paths import (
+    LEARNING,
+    PRIOR_PLOT,
+    PRIORS,
+    PULLS,
+    REGRET_PLOT,
+    RESULTS,
+    SUMMARY,
+    TRACE,
+)
 from metasrm_runner.results.store.reading import Run, Series, pool
-from metasrm_runner.results.store.writing import descriptions, held_run, store
+from metasrm_runner.results.store.writing import descriptions, drop_stored_blocks, held_run, store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,31 +114,69 @@ class Results:
     @cached_property
     def priors(self) -> DataFrame:
         """The priors learned by the last task, with the columns of priors.parquet."""
-        if (priors := self._as_one_run.priors) is None:
+        if (priors := self._as_one_run.file(PRIORS)) is None:
             raise ConfigError(f"{self._runs[0].folder} has no {PRIORS}")
         return priors.frame()
+
+    @cached_property
+    def pulls(self) -> DataFrame:
+        """A row for each pull of the seeds that `trace` recorded, as in pulls.parquet."""
+        return self._trace(PULLS)
+
+    @cached_property
+    def learning(self) -> DataFrame:
+        """The prior that each task of those seeds started from, as in learning.parquet."""
+        return self._trace(LEARNING)
+
+    def tuned(self, key: str | Sequence[str]) -> Results:
+        """Return the results with a swept key chosen for each algorithm and problem.
+
+        The even seeds are scored at the value with the least simple regret on the odd ones, and the
+        reverse, so the choice does not flatter the score. Printed, they say which values won, and
+        in `rows` the key's column has each seed's value.
+
+        Args:
+            key: a key of `alg` or `base`, such as "base.boldness", or several to choose together.
+
+        Example:
+            ::
+
+                results = compare({"alg.explore_share": [0.05, 0.2]}, alg=["fmeta", "bmeta"])
+                print(results.tuned("alg.explore_share"))
+        """
+        sources = tuned(self._distinct_series, [key] if isinstance(key, str) else list(key))
+        view = self._stored_view | {"tuned": None, "best_of": None} if self._stored_view else {}
+        return Results([store(sources, view, "", None)])
 
     def plot(self, **flags: Any) -> Figure:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
 
         Args:
             flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", "final"
-                (against the swept key `against`), "growth" or "priors". `metric` is "regret",
-                "relative", "rank" or "error". `rule` judges the same pulls by another rule. `band`
-                is "ci", "sd", "se" or "none", and `scale` "auto", "linear", "log" or "both".
-                `width` is in inches. With `output`, the figure is also saved under that name.
+                (against the swept key `against`), "growth", "priors", or for a run with a trace
+                "pulls" or "learning". `metric` is "regret", "relative", "rank" or "error". `rule`
+                judges the same pulls by another rule. `band` is "ci", "sd", "se" or "none", and
+                `scale` "auto", "linear", "log" or "both". `width` is in inches, and `bare` leaves
+                only the axes and the legend. `tuned` names a key to choose first. With `output`,
+                the figure is also saved under that name.
         """
         from metasrm_runner.results.plotting.canvas import save_as
         from metasrm_runner.results.plotting.kinds import figure_of
 
         output = flags.pop("output", None)
-        figure = figure_of(self.series, self.view(flags))
+        view = self.view(flags)
+        figure = figure_of(self._shown_by(view).series, view)
         if output is not None:
             save_as(figure, user_path(os.fspath(output)))
         return figure
 
     def table(
-        self, format: str = "markdown", metric: str | None = None, rule: str | None = None
+        self,
+        format: str = "markdown",
+        metric: str | None = None,
+        rule: str | None = None,
+        *,
+        against: str | None = None,
     ) -> str:
         """Return the summary as text for a document, just as metasrm-plot --table prints it.
 
@@ -132,17 +184,12 @@ class Results:
             format: "markdown", or "latex", for which the document needs the booktabs package.
             metric: "regret", "relative", "rank" or "error", as for `plot`.
             rule: judge the same pulls by this rule, in place of the one that they ran with.
+            against: a swept key, such as "horizon.rounds". The result is then one table, with a row
+                for each algorithm and a column for each of that key's values.
         """
-        if format not in ("latex", "markdown"):
-            raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
-        view, note = self.view({"metric": metric, "rule": rule}), footnote(self.standings)
-        tables = standings_tables(self.standings)
-        if view.rule or view.metric != "regret":
-            tables = metric_tables(self.series, view.metric, view.rule)
-        if format == "markdown":
-            return "\n\n".join([*(table.markdown() for table in tables), note])
-        floats = (for_a_paper(table).latex(note) for table in tables)
-        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *floats])
+        return self.tabled(
+            format, self.table_view({"metric": metric, "rule": rule, "against": against})
+        )
 
     def save(self, dir: Place) -> None:
         """Write the rows, priors, summary and plots to the folder `dir`, as a run does.
@@ -180,6 +227,32 @@ class Results:
         """Internal: the command that made the first run, if it is known."""
         return self._runs[0].rows.metadata.command
 
+    def table_view(self, flags: dict[str, Any]) -> FigureView:
+        """Internal: return `view`, but against a stored key only if a figure's table is."""
+        view = self.view(flags)
+        return view if view.table or flags.get("against") else replace(view, against=None)
+
+    def tabled(self, format: str, view: View, name: str = "") -> str:
+        """Internal: return the table that a view describes. `name` goes into its LaTeX label."""
+        if format not in ("latex", "markdown"):
+            raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
+        shown = self._shown_by(view)
+        note, tables = footnote(shown.standings), list(standings_tables(shown.standings))
+        if view.against:
+            table, note = sweep_table(shown.series, view, shown.standings)
+            tables = [table]
+        elif view.rule or view.metric != "regret":
+            tables = list(metric_tables(shown.series, view.metric, view.rule))
+        if format == "markdown":
+            return "\n\n".join([*(table.markdown() for table in tables), note])
+        envs = dict.fromkeys(each.record.env for each in shown.series)
+        name = name or "-".join(filter(None, [*envs, view.metric, view.against]))
+        floats = (
+            for_a_paper(table).latex(note, f"{name}-{number}" if len(tables) > 1 else name)
+            for number, table in enumerate(tables, start=1)
+        )
+        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *floats])
+
     def view(self, flags: dict[str, Any]) -> FigureView:
         """Internal: return how a figure drew these results, with the changes in `flags`."""
         changes = {name: value for name, value in flags.items() if value is not None}
@@ -194,8 +267,13 @@ class Results:
     def write_beside(self, folder: Folder, plot: bool) -> list[Path]:
         """Internal: add the summary and plots to the rows in `folder`. Returns all its files."""
         folder.write({SUMMARY: text(summary_csv(self.standings))})
-        files = [folder.path / name for name in (RESULTS, SUMMARY, PRIORS)]
+        traces = TRACE if any(each.traced for each in self.series) else ()
+        files = [folder.path / name for name in (RESULTS, SUMMARY, PRIORS, *traces)]
         return files + (self.draw(folder.path / REGRET_PLOT, folder.path) if plot else [])
+
+    def drop_blocks(self) -> None:
+        """Internal: remove the blocks that only repeat these results. Hold the folder's lock."""
+        drop_stored_blocks(self._runs[0])
 
     def draw(self, picture: Path, folder: Path) -> list[Path]:
         """Internal: save the usual plots, of regret as `picture` and of the priors in `folder`."""
@@ -213,9 +291,20 @@ class Results:
         tables = [table.plain() for table in standings_tables(self.standings)]
         return "\n\n".join([*tables, fill(footnote(self.standings))])
 
+    def __str__(self) -> str:
+        return printable(repr(self))
+
     def _repr_html_(self) -> str:
         tables = "".join(table.html() for table in standings_tables(self.standings))
         return f"{tables}<p>{html.escape(footnote(self.standings))}</p>"
+
+    def _trace(self, name: str) -> DataFrame:
+        if (file := self._as_one_run.file(name)) is None:
+            raise ConfigError(NO_TRACE)
+        return file.frame()
+
+    def _shown_by(self, view: View) -> Results:
+        return self.tuned(view.tuned) if view.tuned else self
 
     @property
     def _stored_view(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from metasrm_runner.runner.auditing import Auditor
 from metasrm_runner.runner.comparing import plan_keywords
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.components import KINDS
+from metasrm_runner.runner.following import tasks_follow_the_oracles_prior
 from metasrm_runner.runner.sweep.work import Block, Outcome, run_block
 from metasrm_runner.simulate import Experiment
 
@@ -38,7 +39,8 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
 
     The rules: it returns the right shapes, spends exactly its budget, gives the same rows twice,
     and gives a seed the same rows whichever other seeds run with it. A prior, and that of a
-    meta-learner, must also draw samples that agree with its own mean, sd and covariance.
+    meta-learner, must also draw samples that agree with its own mean, sd and covariance. An
+    environment's tasks must follow the prior that its oracle is told.
 
     Args:
         plugin: an instance. An algorithm is tried on Gaussian arms, unless `env` says otherwise.
@@ -55,7 +57,9 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
         trial = {"horizon.rounds": 50} if "env" in chosen else _TRIALS[group]
         trial = {"horizon.tasks": _tasks(plugin, group)} | trial | chosen | {group: plugin}
         for configuration in plan_keywords(trial, {})[0].configurations:
-            _check(configuration, f"{role_of(plugin)}, in {configuration},")
+            _check(configuration, who := f"{role_of(plugin)}, in {configuration},")
+            if group == "env" and getattr(configuration.experiment.alg, "is_oracle", False):
+                _check_oracle(configuration.experiment, who)
     elif not isinstance(plugin, type) and any(hasattr(plugin, name) for name in _SIGNS_OF_A_PRIOR):
         _check_prior(plugin, chosen)
     else:
@@ -99,6 +103,17 @@ def _check_prior(prior: Any, chosen: dict[str, Any]) -> None:
             trial[size_key] = dim
         for each in plan_keywords(trial | chosen, {"alg": _Handing(prior)})[0].configurations:
             _check(each, f"{who}, in env={each.record.env} base={each.record.base},")
+
+
+def _check_oracle(experiment: Experiment, who: str) -> None:
+    if experiment.env.data_provenance().digest:
+        return  # real data follow no prior exactly, and their oracle is only a fit
+    if not tasks_follow_the_oracles_prior(experiment.env, experiment.horizon.rounds):
+        raise RunError(
+            f"{who} broke the rule 'tasks follow the oracle's prior': their means are not like "
+            "draws of the prior that the oracle is told, so it would be no oracle. Return the "
+            "right one from true_prior(), or give each task its own, as Task(prior=...)."
+        )
 
 
 def _tasks(plugin: Any, group: str) -> int:

@@ -80,7 +80,7 @@ def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Cal
     for note in plan.notes:
         report(note)
     if destination is None:
-        stores: list[Blocks] = [BlocksInMemory() for _ in plan.configurations]
+        stores: list[Blocks] = [BlocksInMemory(plan.options.traced) for _ in plan.configurations]
         failures = runner.simulate(plan, stores, None)
         return lambda: Executed(_collect(plan, stores, None), [], failures)
     folder = Folder(destination.folder)
@@ -102,6 +102,8 @@ def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Cal
     def write_results() -> Executed:
         with lock:
             results = _collect(plan, stores, destination)
+            if results and not destination.is_figure:  # a later figure may copy its blocks
+                results.drop_blocks()
             is_drawn = plan.options.plot and not destination.is_figure
             files = results.write_beside(folder, is_drawn) if results else []
         return Executed(results, files, failures)

@@ -22,6 +22,7 @@ from metasrm_runner.results.store.paths import OUTPUTS, PICTURE_SUFFIXES, PRIOR_
 from metasrm_runner.results.store.reading import Run
 from metasrm_runner.runner.config.figures import FigurePlans
 from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.runner.execution import (
     Destination,
     Executed,
@@ -33,33 +34,40 @@ from metasrm_runner.runner.execution import (
 from metasrm_runner.runner.sweep.failure import Failure
 
 REPORT = "report.html"
+_TABLE_SUFFIXES = {"latex": ".tex", "markdown": ".md"}
 
 
 def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list[Finding]]:
     """Simulate, draw and judge the figures, and return their files and the claims' verdicts.
 
-    The report covers every figure in the folder, also those of earlier commands.
+    The report covers every figure in the folder, also those of earlier commands, unless this one
+    names files. It judges the paper's claims only if it has one of our own figures.
     """
-    folder = plans.options.output_dir or OUTPUTS / "figures"
+    folder = plans.options.output_dir or OUTPUTS / ("own_figures" if plans.are_files else "figures")
     command = request.command("metasrm-figures", folder)
     for name, reason in plans.unmade.items():
         report(f"Not made: {name}. {reason}")
     with resumable(Destination(folder, command)), claim(folder):
         made, failures = _simulate_and_draw(request, plans, folder, command)
         skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
-        held = sorted(_held(folder, made), key=lambda each: (each[1].view({}).order, each[0]))
+        found = made.items() if plans.are_files else _held(folder, made)
+        held = sorted(found, key=lambda each: (each[1].view({}).order, each[0]))
         exhibits = [
             _exhibit(folder, name, results, plans.options.plot, skipped.get(name, ()))
             for name, results in held
         ]
-        findings = judge(CLAIMS, Figures({name: results.series for name, results in held}))
+        ours = () if plans.are_files else SearchPath().options("figure")
+        papers = {name: results.series for name, results in held if name in ours}
+        findings = judge(CLAIMS, Figures(papers)) if papers else []
         unmade = {name: why for name, why in plans.unmade.items() if name not in dict(held)}
         Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
     raise_failures(failures, None, command)
     if asked := sorted(plans.unmade.keys() & {*request.arguments}):
         raise RunError(f"{', '.join(asked)} could not be made; the rest is in {folder / REPORT}")
-    pictures = [picture for each in exhibits if each.name in made for picture in each.pictures]
-    return [*pictures, folder / REPORT], findings
+    files = [
+        file for each in exhibits if each.name in made for file in (*each.pictures, *each.tables)
+    ]
+    return [*files, folder / REPORT], findings
 
 
 def _simulate_and_draw(
@@ -91,13 +99,16 @@ def _simulate_and_draw(
         failures |= drawn.result().failures
         if results := drawn.result().results:
             made[name] = results
+            with claim(folder / name):
+                results.drop_blocks()
     return made, failures
 
 
 def _retire(folder: Folder, name: str, view: FigureView) -> None:
-    """Remove a figure's old pictures, so that none of them outlives its rows."""
+    """Remove a figure's old pictures and tables, so that none of them outlives its rows."""
     old = (stem + suffix for stem in view.pictures(name) for suffix in PICTURE_SUFFIXES)
-    folder.write({}, list(filter(folder.is_ours, old)))
+    tables = (name + suffix for suffix in _TABLE_SUFFIXES.values())
+    folder.write({}, list(filter(folder.is_ours, [*old, *tables])))
 
 
 def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results]]:
@@ -125,4 +136,12 @@ def _exhibit(
         pictures.append(folder / name / f"{PRIOR_PLOT}.png")
     pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
     slopes = growths(results.series, view.rule) if view.kind == "growth" else []
-    return Exhibit(name, view, results.command, pictures, results.standings, slopes, skipped)
+    tables = [folder / f"{name}{_TABLE_SUFFIXES[view.table]}"] if view.table else []
+    for file in tables:
+        if not Folder(folder).is_ours(file.name):
+            Folder(folder).write(
+                {file.name: text(results.tabled(str(view.table), view, name) + "\n")}
+            )
+    return Exhibit(
+        name, view, results.command, pictures, results.standings, slopes, skipped, tables
+    )

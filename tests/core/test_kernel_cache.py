@@ -4,13 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 
 import llvmlite.binding as llvm
 import pytest
 
-from tests.support import ROOT, python
+from tests.support import ROOT, python, source
 
 SCRIPT = """if True:
     import numba.core.event, numpy as np
@@ -85,25 +86,27 @@ def test_of_two_first_runs_at_once_one_says_so_and_one_compiles():
     ]
 
 
-def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path):
+@pytest.mark.parametrize("before", ["pass", "whiten(np.eye(2), np.ones((2, 1)))"])
+def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path, before):
     """A notebook keeps the traceback of a Ctrl-C, and the next attempt must not wait for that."""
-    script = """if True:
+    script = f"""if True:
         import fcntl, pathlib, numba.core.compiler, numpy as np
-        from metasrm_runner.core.numerics.linalg import cholesky
+        from metasrm_runner.core.numerics.linalg import whiten
+        {before}
 
         def stop(*args, **kwargs):
             raise KeyboardInterrupt
 
         numba.core.compiler.compile_extra = stop
         try:
-            cholesky(np.eye(2))
+            whiten(np.eye(4)[::2, ::2], np.ones((2, 1)))
         except KeyboardInterrupt as error:
-            (lock,) = pathlib.Path("kernels").rglob("*_factor*.mark")
-            fcntl.flock(lock.open("ab"), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            print("free")
+            for lock in pathlib.Path("kernels").rglob("*_substitute*.mark"):
+                fcntl.flock(lock.open("ab"), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                print("free")
     """
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-    assert python(script, env=variables).strip() == "free"
+    assert set(python(script, env=variables).split()) == {"free"}
 
 
 def test_a_kernel_that_is_compiled_again_for_other_arrays_releases_its_lock_too():
@@ -118,3 +121,37 @@ def test_a_kernel_that_is_compiled_again_for_other_arrays_releases_its_lock_too(
             print("free")
     """
     assert python(script, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}).split() == ["free"] * 2
+
+
+def test_ctrl_c_in_the_middle_of_numbas_work_leaves_the_next_call_working():
+    before = """
+        import os, signal, time
+        from numba.core.typing import context
+        install = context.BaseContext.install_registry
+        def interrupted(self, registry, *rest):
+            context.BaseContext.install_registry = install
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(0.2)
+            finished.append(registry)
+            return install(self, registry, *rest)
+        from metasrm_runner.core.numerics.random import spawn
+        finished, context.BaseContext.install_registry = [], interrupted
+        try:
+            spawn(range(1), 1)[0].uniform(1)
+        except KeyboardInterrupt:
+            assert 0 < spawn(range(1), 1)[0].uniform(1) < 1
+            print(len(finished))
+    """
+    assert python(textwrap.dedent(before), env=os.environ | {"NUMBA_CACHE_DIR": "cold"}) == "1\n"
+
+
+@pytest.mark.parametrize("name", ["codegen.JITCodeLibrary", "caching.FunctionCache"])
+def test_kernels_run_without_numbas_private_names(name):
+    script = f"""if True:
+        import numba.core.caching, numba.core.ccallback, numba.core.codegen
+        del numba.core.{name}
+        from metasrm_runner.core.numerics.random import spawn
+        print(spawn(range(1), 1)[0].uniform(1).item())
+    """
+    printed = python(script, env=os.environ | {"NUMBA_CACHE_DIR": "cold"})
+    assert float(printed) == source(1).uniform(1).item()

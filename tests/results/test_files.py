@@ -93,6 +93,7 @@ def test_other_readers_can_check_the_pages_and_a_file_without_checksums_opens(ru
         pq.read_table(file, page_checksum_verification=True)
 
 
+@pytest.mark.usefixtures("blocks_are_kept")
 def test_a_flipped_bit_in_a_blocks_array_header_is_noticed(run, capsys):
     size = "seeds=40", "horizon.tasks=200", "block_size=40", "output_dir=out"
     expected = run(*size)
@@ -138,7 +139,6 @@ def test_arm_names_are_stored_once(run):
 def test_without_blocks_the_stored_rows_are_reused(run, capsys):
     sweep = "env=table", f"env.path={TABLE}", "env.minimize=true", "alg=ebmeta,sh"
     run(*sweep, "output_dir=out")
-    shutil.rmtree("out/blocks")
     rows = run(*sweep, "seeds=6", "output_dir=out")
     assert "8 of 12 seeds are already stored" in capsys.readouterr().err
     assert_same_rows(rows, run(*sweep, "seeds=6", "output_dir=fresh"))
@@ -147,7 +147,6 @@ def test_without_blocks_the_stored_rows_are_reused(run, capsys):
 
 def test_rows_that_were_edited_are_not_reused_and_the_user_is_told(run, capsys):
     expected = run("output_dir=out")
-    shutil.rmtree("out/blocks")
     pq.write_table(pq.read_table("out/results.parquet"), "out/results.parquet")
     assert_same_rows(run("output_dir=out"), expected)
     assert "edited or without their priors" in capsys.readouterr().err

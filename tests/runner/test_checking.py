@@ -9,8 +9,9 @@ import pytest
 
 import metasrm_runner as ms
 from metasrm_runner.runner.config.search_path import SearchPath
+from metasrm_runner.runner.following import tasks_follow_the_oracles_prior
 from tests.runner.objects import Bayesian, Constant, compare
-from tests.support import PLUGINS, TABLE, command, plan, write
+from tests.support import PLUGINS, TABLE, command, experiment, plan, write
 
 ELSEWHERE = {"portfolio": {"env": "table", "env.path": TABLE, "env.history": True}}
 
@@ -130,3 +131,34 @@ def test_debugging_gives_a_breakpoint_with_source_and_the_whole_traceback(flags,
     assert "def update(self, evidence):" in result.stdout
     assert "in simulate\n    alg.update(evidence)" in result.stderr
     assert 'raise KeyError("on this very line")' in result.stderr
+
+
+class Clusters(ms.Environment):
+    """Tasks lie near +1 or −1 in all arms, which has the mean and covariance of its true prior."""
+
+    def __init__(self, tells: bool):
+        self.tells = tells
+
+    def problem(self):
+        return ms.Problem(4, 1.0)
+
+    def meta_prior(self):
+        zeros, gaussian = np.zeros(4), ms.Gaussian
+        spread = gaussian(zeros, covariance=1 + 0.04 * np.eye(4))
+        return ms.GaussianMetaPrior(gaussian(zeros, variance=1.0), spread)
+
+    def tasks(self, prior, rounds, rng):
+        while True:
+            own = ms.Gaussian(prior.mean + np.sign(rng.normal(1)), variance=0.04)
+            yield ms.Task(own.sample(rng), 1.0, prior=own if self.tells else None)
+
+
+def test_tasks_must_follow_the_prior_that_the_oracle_is_told():
+    ms.check_plugin(Clusters(tells=True))
+    with pytest.raises(ms.RunError, match="tasks follow the oracle's prior"):
+        ms.check_plugin(Clusters(tells=False))
+
+
+@pytest.mark.parametrize("env", ["gaussian", "linear", "bernoulli", "correlated_linear"])
+def test_the_built_in_environments_follow_theirs(env):
+    assert tasks_follow_the_oracles_prior(experiment(f"env={env}").env, 5)

@@ -1,6 +1,8 @@
 """Whatever happens to a run, finished work is kept and earlier results are not lost."""
 
+import contextlib
 import errno
+import itertools
 import os
 import shlex
 import signal
@@ -16,6 +18,7 @@ import metasrm_runner
 from metasrm_runner import ConfigError, RunError
 from metasrm_runner.cli import run as run_command
 from metasrm_runner.results.store.paths import new_folder
+from metasrm_runner.simulate import simulate
 from tests.support import BIN, assert_same_rows, command, write, write_saboteur
 
 SMALL = ["horizon=tiny", "plot=false"]
@@ -23,6 +26,19 @@ SMALL = ["horizon=tiny", "plot=false"]
 
 def blocks(folder="out"):
     return {file: file.stat().st_mtime_ns for file in Path(folder).glob("blocks/*/*.npz")}
+
+
+@pytest.fixture
+def simulations(monkeypatch):
+    """The seeds of each block that this process simulates."""
+    seen = []
+
+    def noting(experiment, seeds):
+        seen.append(seeds)
+        return simulate(experiment, seeds)
+
+    monkeypatch.setattr("metasrm_runner.runner.sweep.work.simulate", noting)
+    return seen
 
 
 def start(*arguments):
@@ -59,17 +75,16 @@ def test_a_stopped_sweep_resumes_without_redoing_blocks(stop):
             metasrm_runner.load_results("out")
         resume = shlex.split(Path("out/command.txt").read_text())
     Path("cured").touch()
-    assert command(*resume, "jobs=1").returncode == 0
-    assert kept.items() < blocks().items()
-    assert len(blocks()) == 60
+    assert f"Resuming: {len(kept)} of 60 seeds" in command(*resume, "jobs=1").stderr
+    assert not Path("out/blocks").exists()
     assert_same_rows(metasrm_runner.load_results("out"), metasrm_runner.run([*sweep, "jobs=1"]))
 
 
-def test_only_missing_seeds_are_computed_whatever_the_order(run):
+def test_only_missing_seeds_are_computed_whatever_the_order(run, simulations):
     run("alg=bmeta,sh", "first_seed=2", "output_dir=out")
-    before = blocks()
-    rows = run("alg=sh,bmeta", "seeds=9", "jobs=2", "output_dir=out")
-    assert {file.stem for file, _ in blocks().items() - before.items()} == {"0-2", "6-9"}
+    simulations.clear()
+    rows = run("alg=sh,bmeta", "seeds=9", "output_dir=out")
+    assert set(simulations) == {range(2), range(6, 9)}
     assert_same_rows(rows, run("alg=bmeta,sh", "seeds=9"))
     assert not Path("out/earlier").exists()
 
@@ -89,19 +104,20 @@ def test_a_users_own_file_is_not_overwritten(run):
     assert [file.read_text() for file in Path("out/earlier").glob("*/*")] == ["mine"]
 
 
-def test_a_data_file_is_matched_by_its_content(run):
+def test_a_data_file_is_matched_by_its_content(run, simulations):
     def regret(text):
         settings = "env=table", "env.noise_sd=1", "horizon.tasks=1", "base=uniform"
         return run(*settings, f"env.path={write('t.csv', text)}", "output_dir=out")
 
     assert set(regret("task,a,b\nx,0,2\n").regret_proportional) == {1}
-    before = blocks()
+    simulations.clear()
     regret("Task;b;a\nx;2;0\n")
-    assert blocks() == before
+    assert not simulations
     assert set(regret("task,a,b\nx,0,4\n").regret_proportional) == {2}
 
 
 @pytest.mark.parametrize("damage", ["cut", "flipped", "empty", "swapped"])
+@pytest.mark.usefixtures("blocks_are_kept")
 def test_a_damaged_block_is_noticed_and_recomputed(run, capsys, damage):
     expected = run("block_size=2", "output_dir=out")
     victim, other = sorted(blocks())
@@ -208,3 +224,40 @@ def test_a_class_redefined_in_a_script_is_recomputed():
     write("script.py", "import numpy as np, metasrm_runner as ms" + "".join(definitions))
     assert command("python", "script.py").stdout.split() == ["2", "5"]
     assert command("python", "script.py").stderr.count("2 of 2 seeds are already stored") == 2
+
+
+def test_rows_that_were_moved_aside_are_not_computed_again(run, simulations):
+    first = run("output_dir=out")
+    run("alg=sh", "output_dir=out")
+    simulations.clear()
+    assert_same_rows(run("output_dir=out"), first)
+    assert not simulations
+
+
+def test_a_run_that_dies_at_any_step_of_storing_and_tidying_loses_nothing(run, simulations):
+    class Killed(BaseException):
+        pass
+
+    sweep = "alg=bmeta,sh", "block_size=2", "trace=3"
+    expected = run(*sweep)
+    for fatal in itertools.count():
+        steps, out = itertools.count(), Path(f"out{fatal}")
+
+        def dying(action, steps=steps, out=out, fatal=fatal):
+            def act(path, *rest, **options):
+                if (out / "results.parquet").exists() and next(steps) >= fatal:
+                    raise Killed
+                return action(path, *rest, **options)
+
+            return act
+
+        with pytest.MonkeyPatch.context() as patch, contextlib.suppress(Killed):
+            for name in ("replace", "unlink", "rmdir"):
+                patch.setattr(Path, name, dying(getattr(Path, name)))
+            run(*sweep, f"output_dir={out}")
+            break
+        simulations.clear()
+        assert_same_rows(run(*sweep, f"output_dir={out}"), expected)
+        assert not simulations
+        assert not (out / "blocks").exists()
+    assert fatal > 10

@@ -8,7 +8,9 @@ import pytest
 
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
-from tests.support import TABLE, assert_same_rows, command, plan
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
+from tests.support import TABLE, assert_same_rows, command, plan, write
 
 
 @pytest.mark.parametrize(
@@ -142,3 +144,29 @@ def test_help_has_examples_and_the_version_is_ours(program):
     assert f"examples:\n  {program}" in printed
     assert max(map(len, printed.splitlines())) <= 80
     assert command(program, "--version").stdout == f"metasrm-runner {metasrm_runner.__version__}\n"
+
+
+@pytest.mark.parametrize("name", ["trials", "labels", "sheet", "first_column"])
+def test_a_plug_ins_key_of_any_name_can_be_swept(name):
+    source = f"""
+        from metasrm_runner.meta.bmeta import BMeta
+
+        class Keyed(BMeta):
+            def __init__(self, {name}: int):
+                pass
+    """
+    write(f"mine/keyed_{name}.py", source)
+    write("mine/alg/keyed.yaml", f"_target_: keyed_{name}.Keyed\n{name}: 1\n")
+    for text in ("2,3", "range(2,4)"):
+        made = plan_run(Request(["alg=keyed", f"alg.{name}={text}"], ["mine"]))
+        assert [each.record.settings[f"alg.{name}"] for each in made.configurations] == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("choice", "enough"),
+    [("alg=sh", 24), ("base=bayeselim", 24), ("alg=sr", 8), ("env=linear alg=linsh", 20)],
+)
+def test_a_stage_with_too_few_pulls_gets_a_note(choice, enough):
+    assert plan(f"{choice} horizon.rounds={enough}").notes == []
+    (note,) = plan(f"{choice} horizon.rounds={enough - 1}").notes
+    assert "its first stage has" in note

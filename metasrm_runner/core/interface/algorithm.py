@@ -30,6 +30,10 @@ class Algorithm:
     def check(self, problem: Problem, horizon: Horizon) -> None:
         """Raise ConfigError if its settings cannot work on this `problem` and `horizon`."""
 
+    def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
+        """Internal: return what a user should know of why it does poorly here."""
+        return []
+
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         """Return how many numbers it stores beyond one task's, so that blocks fit in memory."""
         return 0

@@ -33,9 +33,11 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     Like Numba's own, it raises RuntimeError where no folder is writable.
     """
 
-    def __init__(self, function: Callable[..., Any], kinds: tuple[type, ...]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], kinds: tuple[type, ...], turn: ExitStack
+    ) -> None:
         super().__init__(function)
-        self.lock = ExitStack()  # held from finding the kernel missing until it is stored
+        self._turn = turn  # holds the lock, from finding the kernel missing until it is stored
         self._stem = f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
@@ -48,9 +50,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             _announce_the_first_compilation()
         with suppress(OSError):
             self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
-        if kernel := self._load(file, context):
-            self.lock.close()
-        return kernel
+        return self._load(file, context)
 
     def _load(self, file: Path, context: Any) -> Any:
         """Load a stored kernel, without first importing all that Numba could compile."""
@@ -69,7 +69,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             return
         import fcntl
 
-        file = self.lock.enter_context(lock.open("ab"))
+        file = self._turn.enter_context(lock.open("ab"))
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
             with suppress(BlockingIOError):
@@ -78,8 +78,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             time.sleep(0.05)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Store a kernel that has just been compiled, and release its lock."""
-        with self.lock:
+        """Store a kernel that has just been compiled."""
+        with suppress(AttributeError):  # a Numba with other private names only costs the cache
             if self._impl.check_cachable(compiled):
                 self._save(signature, compiled)
 

@@ -14,6 +14,7 @@ import threading
 import time
 import types
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
 from metasrm_runner.core.fingerprint import digest
@@ -55,11 +56,7 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         kinds = tuple(map(type, args))
         if kinds not in compiled:
-            started = time.perf_counter()
-            with _lock:
-                if kinds not in compiled:
-                    compiled[kinds] = _compile(function, args)
-            _waiting.seconds = seconds_compiling() + time.perf_counter() - started
+            compiled.setdefault(kinds, _undisturbed(lambda: _dispatcher(function, kinds)))
         return compiled[kinds](*args, **kwargs)
 
     return call
@@ -70,35 +67,65 @@ def seconds_compiling() -> float:
     return getattr(_waiting, "seconds", 0.0)
 
 
-def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
-    """Return the function compiled for the types of these arguments, or loaded from the cache."""
+def _undisturbed(work: Callable[[], T]) -> T:
+    """Do some of Numba's work in a thread of its own, one piece at a time, and wait for it.
+
+    Ctrl-C then ends only the waiting. In the middle of the work it would leave Numba broken.
+    """
+
+    def in_turn() -> T:
+        with _lock:
+            return work()
+
+    started, threads = time.perf_counter(), ThreadPoolExecutor(1)
+    try:
+        return threads.submit(in_turn).result()
+    finally:
+        threads.shutdown(wait=False)
+        _waiting.seconds = seconds_compiling() + time.perf_counter() - started
+
+
+def _dispatcher(function: Callable[..., Any], kinds: tuple[type, ...]) -> Any:
+    """Return the function as one that Numba compiles, or loads, for each new kind of array."""
     import numba
 
-    from metasrm_runner.core.numerics.cache import KernelCache
-
-    _declare_callees()
-    kinds = tuple(map(type, args))
     # The machine code's symbol is made of this name, and two loaded kernels must not share one.
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
-    dispatcher: Any = numba.njit(named, nogil=True, **_OPTIONS)
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(RuntimeError):  # no folder to cache in is writable
-            dispatcher._cache = KernelCache(function, kinds)
-            stack.callback(dispatcher._cache.lock.close)  # in case compiling is stopped
-        dispatcher.compile(tuple(map(numba.typeof, args)))
+    dispatcher: Any = numba.njit(named, nogil=True, **_known(_OPTIONS))
+    compile_for, turn = dispatcher.compile, contextlib.ExitStack()
+    # No folder to cache in may be writable, or Numba may have renamed what the cache rests on.
+    with contextlib.suppress(RuntimeError, ImportError, AttributeError):
+        from metasrm_runner.core.numerics.cache import KernelCache
+
+        dispatcher._cache = KernelCache(function, kinds, turn)
+
+    def compile_in_turn(signature: Any) -> Any:
+        _declare_callees()
+        with turn:  # which ends with the release of any lock that the cache has taken
+            return compile_for(signature)
+
+    dispatcher.compile = lambda signature: _undisturbed(lambda: compile_in_turn(signature))
     return dispatcher
+
+
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    """Return those of its private options that this Numba has. They only make kernels faster."""
+    with contextlib.suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    return {"error_model": options["error_model"]}
 
 
 def _inlined() -> dict[str, Any]:
     """Return Numba's options for a helper or a method."""
-    from metasrm_runner.core.numerics.inlining import HelperCompiler
+    options = _known(_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})
+    with contextlib.suppress(ImportError, AttributeError):  # without it, compiling is slower
+        from metasrm_runner.core.numerics.inlining import HelperCompiler
 
-    return _OPTIONS | {
-        "no_cpython_wrapper": True,
-        "forceinline": True,
-        "pipeline_class": HelperCompiler,
-    }
+        options["pipeline_class"] = HelperCompiler
+    return options
 
 
 def _declare_callees() -> None:
@@ -115,11 +142,11 @@ def _declare_callees() -> None:
 
 def _declare_method(name: str) -> None:
     """Tell Numba to look a method up on the class of whichever NamedTuple it is called on."""
-    from numba.core.types.containers import BaseNamedTuple
+    import numba
     from numba.extending import overload_method
 
     @functools.wraps(next(iter(_methods[name].values())))  # Numba reads the signature from it
     def select(self: Any, *args: Any) -> Callable[..., Any] | None:
         return _methods[name].get(self.instance_class)
 
-    overload_method(BaseNamedTuple, name, strict=False, jit_options=_inlined())(select)
+    overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_inlined())(select)

@@ -36,6 +36,17 @@ def halve(
     return as_scores(survivors, bandit)
 
 
+def short_stages(arms: int, rounds: int, stages: int | None = None) -> list[str]:
+    """Return a caveat if the first stage has fewer pulls than arms. By default it is halving's."""
+    stages = stages or max(1, (arms - 1).bit_length())
+    if rounds // stages >= arms:
+        return []
+    return [
+        f"its first stage has {rounds // stages:,} pulls for {arms:,} arms, so it drops arms that "
+        f"it has not pulled. That stage pulls them all from horizon.rounds={arms * stages:,} on."
+    ]
+
+
 def pull_in_turn(bandit: Bandit, arms: Ints, rounds: int, rng: Random) -> Evidence:
     """Pull the arms in turn, in a random order so that the pulls left over fall at random."""
     turns = np.arange(rounds) % arms.shape[1]

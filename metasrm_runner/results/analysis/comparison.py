@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any, TypeVar
@@ -16,6 +17,22 @@ T = TypeVar("T")
 _SYMBOLS = {"env.noise_sd": "σ", "env.task_sd": "σ₀", "env.meta_sd": "σ_q"}
 _IN_EVERY_TITLE = ("env.arms", "env.dim", "env.arms_per_dim", "horizon.tasks", "horizon.rounds")
 _LONGEST_VALUE = 60
+_KEYS = {
+    "horizon.tasks": "Tasks, m",
+    "horizon.rounds": "Pulls in a task, n",
+    "env.arms": "Arms, K",
+    "env.dim": "Features, d",
+    "env.arms_per_dim": "Arms for each feature",
+    "env.noise_sd": "Noise, σ",
+    "env.task_sd": "Spread of the tasks, σ₀",
+    "env.meta_sd": "Spread of the meta-prior",
+    "env.path": "Table",
+    "alg.explore_tasks": "Exploring tasks, m₀",
+    "alg.explore_share": "Share of tasks that explore, m₀/m",
+    "alg.explore_pulls": "Exploring pulls of each arm",
+    "alg.shift": "Largest error of the meta-prior's mean",
+    "base.shots": "Samples in a round, γ",
+}
 
 
 @dataclass(frozen=True)
@@ -52,9 +69,6 @@ def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
             return data, _frozen(_settings(each.record, True, free))
         return each.record.problem_id
 
-    def algorithm(each: Series) -> Hashable:
-        return each.record.code, _frozen(_settings(each.record, False, free))
-
     records = [each.record for each in series]
     telling = {label: _varying(kin) for label, kin in _grouped(records, lambda r: r.label).items()}
     rules_differ = len({record.rule for record in records if record.base}) > 1
@@ -64,14 +78,50 @@ def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
         keys = telling[record.label] - {"recommend"}
         settings = _settings(record, False, free).items()
         details = [f"{k.split('.')[-1]}={_brief(v)}" for k, v in settings if k in keys]
+        details += ["tuned"] * bool(record.tuned)
         rule = record.rule.replace("_", " ") if record.base and rules_differ else ""
         return Curve(", ".join([record.label, *details]), rule, members)
 
     problems = list(_grouped(series, problem).values())
     return [
-        Panel(title, _told_apart([curve(each) for each in _grouped(members, algorithm).values()]))
+        Panel(title, _told_apart([curve(each) for each in siblings(members, [free])]))
         for title, members in zip(_titles(problems, free), problems, strict=True)
     ]
+
+
+def siblings(series: Sequence[Series], free: Collection[str | None]) -> list[list[Series]]:
+    """Return groups of one algorithm's configurations, which differ only in the keys `free`.
+
+    An instance's settings are part of its code. So the code counts only where it alone differs.
+    """
+
+    def algorithm(each: Series) -> Hashable:
+        settings = _settings(each.record, False, None)
+        fixed = {key: value for key, value in settings.items() if key not in free}
+        return _frozen(fixed), tuple(each.record.tuned)
+
+    groups: list[list[Series]] = []
+    for members in _grouped(series, algorithm).values():
+        codes = _grouped(
+            members, lambda each: _frozen([each.record.settings.get(k or "") for k in free])
+        )
+        has_versions = any(len({each.record.code for each in same}) > 1 for same in codes.values())
+        groups += (
+            _grouped(members, lambda each: each.record.code).values() if has_versions else [members]
+        )
+    return groups
+
+
+def without_shared_settings(titles: list[str]) -> tuple[list[str], str]:
+    """Return the problems' titles cut to what tells them apart, and the words that they all had."""
+    parts = [re.split(r"[:,] ", title) for title in titles]
+    shared = [part for part in parts[0] if all(part in other for other in parts)]
+    return [", ".join(p for p in own if p not in shared) for own in parts], ", ".join(shared)
+
+
+def key_in_words(key: str) -> str:
+    """Return the label of an axis or a header along which the config key varies."""
+    return _KEYS.get(key) or key.rpartition(".")[2].replace("_", " ").capitalize()
 
 
 def show(value: Any) -> str:
@@ -93,7 +143,7 @@ def _is_of_problem(key: str) -> bool:
 
 def _settings(record: Record, of_problem: bool, free: str | None) -> dict[str, Any]:
     """Return the problem's settings or else the algorithm's, without the key `free`."""
-    items = record.settings.items()
+    items = (item for item in record.settings.items() if item[0] != "tuned")
     return {key: value for key, value in items if _is_of_problem(key) == of_problem and key != free}
 
 

@@ -78,6 +78,11 @@ def task_edges(tasks: int, view: View) -> Any:
     return np.linspace(0, tasks, (_BINS if is_binned else tasks) + 1).round().astype(int)
 
 
+def total(series: Series, view: View) -> Estimate:
+    """Return the meta simple regret, or the mean of another metric over the tasks."""
+    return _estimate(series, replace(view, kind="final", band="ci"))
+
+
 def _estimate(series: Series, view: View) -> Estimate:
     """Return the estimate at each point of one configuration's curve."""
     _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)

@@ -10,6 +10,7 @@ from metasrm_runner.results.analysis.comparison import Curve, panels_of
 from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.summary import Score, Standing, merit, scores
 from metasrm_runner.results.analysis.text_table import Table, number, with_interval
+from metasrm_runner.results.analysis.tuning import winners
 from metasrm_runner.results.store.reading import Series
 
 _SHARE_HEADERS = {"relative": "Relative regret", "rank": "Rank regret", "error": "Wrong picks"}
@@ -35,8 +36,13 @@ def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
             yield _shares(problem, rows)
 
 
-def footnote(standings: Sequence[Standing]) -> str:
-    """Return a sentence on what the intervals are over."""
+def footnote(standings: Sequence[Standing], has_differences: bool = True) -> str:
+    """Return sentences on what the intervals are over, and on any values that were tuned."""
+    chosen = winners([standing.curve.members[0] for standing in standings])
+    return f"{_intervals(standings, has_differences)} {chosen}".strip()
+
+
+def _intervals(standings: Sequence[Standing], has_differences: bool) -> str:
     counts = {standing.record.seeds for standing in standings}
     seeds = f"{max(counts, default=0):,} seeds" if len(counts) < 2 else "each row's seeds"
     are_tables = {bool(standing.record.arm_names) for standing in standings}
@@ -47,7 +53,7 @@ def footnote(standings: Sequence[Standing]) -> str:
         over, unit = f"the table's tasks, each averaged over {seeds}", "task"
     elif True in are_tables:
         over, unit = f"{seeds}, or for a table over its tasks", "seed or task"
-    if any(each.own.behind for each in standings):
+    if has_differences and any(each.own.behind for each in standings):
         return f"± is the 95% interval over {over}; differences are paired by {unit}."
     return f"± is the 95% interval over {over}."
 

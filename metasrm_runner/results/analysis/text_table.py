@@ -66,6 +66,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
+    bold: frozenset[tuple[int, int]] = frozenset()  # cells by row and column, in a document
 
     def without(self, *names: str) -> Table:
         """Return the table without the columns that have these headers."""
@@ -94,14 +95,20 @@ class Table:
     def markdown(self) -> str:
         rule = self._by_column("---", "---:")
         head, *body = ([_markdown(cell) for cell in row] for row in (self.header, *self.rows))
+        for row, column in self.bold:
+            body[row][column] = f"**{body[row][column]}**"
         lines = (f"| {' | '.join(row)} |" for row in (head, rule, *body))
         return "\n".join([f"**{_markdown(self.title)}**", "", *lines])
 
-    def latex(self, note: str = "") -> str:
+    def latex(self, note: str = "", label: str = "") -> str:
         """Return a floating table for booktabs, with the title and the `note` as its caption."""
         head = " & ".join(map(_latex, self.header))
         writers = self._by_column(_latex, _latex_number)
-        body = [" & ".join(map(operator.call, writers, row)) for row in self.rows]
+        cells = [list(map(operator.call, writers, row)) for row in self.rows]
+        for row, column in self.bold:
+            cells[row][column] = rf"{{\boldmath {cells[row][column]}}}"
+        body = [" & ".join(row) for row in cells]
+        label = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")
         width = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
         kind = "table" if width <= _LETTERS_IN_A_COLUMN else "table*"
         caption = f"{_latex(self.title)}. {_latex(note)}".strip()
@@ -109,7 +116,7 @@ class Table:
             [
                 rf"\begin{{{kind}}}",
                 r"\centering\small\setlength{\tabcolsep}{4pt}",
-                rf"\caption{{{caption}}}\smallskip",
+                rf"\caption{{{caption}}}" + rf"\label{{tab:{label}}}" * bool(label) + r"\smallskip",
                 rf"\begin{{tabular}}{{@{{}}{''.join(self._by_column('l', 'r'))}@{{}}}}",
                 *(r"\toprule", rf"{head} \\", r"\midrule", *(rf"{row} \\" for row in body)),
                 *(r"\bottomrule", r"\end{tabular}", rf"\end{{{kind}}}"),
@@ -149,7 +156,8 @@ def _latex(text: str) -> str:
             return _LATEX.get(found[0], found[0])
         return f"${_SYMBOLS.get(found['symbol'], found['symbol'])} = {found['value']}$"
 
-    size = r"(?<=[:,] )(?P<symbol>[dKmn]|σ₀|σ_q|σ) = (?P<value>\d+(\.\d+)?)(?=,|\. |$)"
+    start, end = r"(?:^|(?<=[:,] )|(?<=\())", r"(?=[,)]|\. |$)"
+    size = rf"{start}(?P<symbol>[dKmn]|σ₀|σ_q|σ) = (?P<value>\d+(\.\d+)?){end}"
     return re.sub("-(?=-)", "-{}", re.sub(f"{size}|.", replacement, _one_line(text)))
 
 

@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal
 
 from metasrm_runner.core.keys import Between
 
-Kind = Literal["cumulative", "per_task", "average", "final", "growth", "priors"]
+Kind = Literal[
+    "cumulative", "per_task", "average", "final", "growth", "priors", "pulls", "learning"
+]
 Rule = Literal["proportional", "most_pulled", "posterior_mean"]
 
 
@@ -22,6 +24,8 @@ class View:
     width: Annotated[float, Between(2, 40, "from 2 to 40 inches")] | None = None
     best_of: str | None = None  # draw the point-wise lowest curve over this key's values
     title: str | None = None
+    bare: bool = False  # only the axes and the legend, for a figure that will have a caption
+    tuned: str | list[str] | None = None  # the keys to choose first, as `Results.tuned` does
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class FigureView(View):
 
     order: float = 100  # its place in the report
     caption: str | None = None
+    table: Literal["latex", "markdown"] | None = None  # also write one, with `against` in columns
     also: dict[str, Any] | None = None  # more pictures of the same results: a name, and changes
 
     def pictures(self, stem: str) -> dict[str, dict[str, Any]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting.axes import wrapped
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.paths import PICTURE_SUFFIXES, REGRET_PLOT
@@ -76,6 +77,23 @@ def caption(figure: Figure, title: str | None, note: str = "") -> None:
         figure.suptitle(wrapped(title, 0.75 * width, "title"), fontweight="bold")
     if note:
         figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
+
+
+def legend_below(
+    figure: Figure, handles: Mapping[str, Any], note: str, view: View, **options: Any
+) -> None:
+    """Put a legend below the figure. Unless the view is bare, add its title, and the note."""
+    caption(figure, None if view.bare else view.title)
+    legend = figure.legend(
+        handles.values(),
+        handles.keys(),
+        loc="outside lower center",
+        frameon=False,
+        title="" if view.bare else wrapped(note, figure.get_figwidth(), "note"),
+        title_fontsize=8,
+        **{"ncols": len(handles), "fontsize": 8} | options,
+    )
+    legend.get_title().set(color=GREY, multialignment="center")
 
 
 def save(figure: Figure, stem: Path, suffixes: Sequence[str] = PICTURE_SUFFIXES) -> list[Path]:

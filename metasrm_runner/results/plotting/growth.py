@@ -43,7 +43,8 @@ def growth_figure(series: Sequence[Series], view: View) -> Figure:
             panel = figure.add_subplot(rows, columns, index + 1)
             panel.set(xlabel=axis.name, ylabel=axis.quantity)
             _draw(panel, [each for each in found if each.axis == axis], styles)
-        caption(figure, view.title, note)
+        if not view.bare:
+            caption(figure, view.title, note)
     return figure
 
 

@@ -9,9 +9,15 @@ from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting.growth import growth_figure
 from metasrm_runner.results.plotting.priors import priors_figure
 from metasrm_runner.results.plotting.regret import regret_figure
+from metasrm_runner.results.plotting.traces import learning_figure, pulls_figure
 from metasrm_runner.results.store.reading import Series
 
-_DRAWINGS = {"growth": growth_figure, "priors": priors_figure}
+_DRAWINGS = {
+    "growth": growth_figure,
+    "priors": priors_figure,
+    "pulls": pulls_figure,
+    "learning": learning_figure,
+}
 
 
 def figure_of(series: Sequence[Series], view: View) -> Figure:

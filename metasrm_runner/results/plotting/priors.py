@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.results.analysis.comparison import panels_of
+from metasrm_runner.results.analysis.comparison import panels_of, without_shared_settings
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import shortened, without_shared_settings, wrapped
+from metasrm_runner.results.plotting.axes import shortened, wrapped
 from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.reading import Series
@@ -74,13 +74,14 @@ def _tables(problems: list[Problem], view: View, cut: str) -> Figure:
     with drawing(width, sum(heights) + 0.6) as figure:
         parts = figure.subfigures(len(problems), 1, squeeze=False, height_ratios=heights)[:, 0]
         for part, (title, learned), matrices in zip(parts, problems, correlations, strict=True):
-            part.suptitle(wrapped(title, width, "title"), fontsize=9, fontweight="bold")
+            if not view.bare or len(problems) > 1:
+                part.suptitle(wrapped(title, width, "title"), fontsize=9, fontweight="bold")
             _draw_table(part, learned, matrices)
         note = (
             "The prior after the last task, averaged over seeds. Correlations are of how far "
             f"each arm lies from its task's average.{cut}"
         )
-        caption(figure, None, note)
+        caption(figure, None, "" if view.bare else note)
     return figure
 
 
@@ -160,7 +161,8 @@ def _images(problems: list[Problem], view: View, cut: str) -> Figure:
             "The prior's mean for the first seed. The error is its distance from the oracle's over "
             f"all seeds, where a mean of 0 has 1.{cut}"
         )
-        caption(figure, view.title if view.kind == "priors" else None, note)
+        if not view.bare:
+            caption(figure, view.title if view.kind == "priors" else None, note)
     return figure
 
 

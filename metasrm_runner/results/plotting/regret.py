@@ -12,17 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from metasrm_runner.results.analysis.comparison import key_in_words, without_shared_settings
 from metasrm_runner.results.analysis.curves import Line, is_number, lines_by_panel, settle
 from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting.axes import (
-    key_in_words,
     log_ticks,
     percent_ticks,
-    without_shared_settings,
     wrapped,
 )
-from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
+from metasrm_runner.results.plotting.canvas import drawing, legend_below
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.reading import Series
 
@@ -58,11 +57,12 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     hidden = len(every_panel) - len(panels), len(styles) - len(names)
     note = _note(lines, view, has_bars, *hidden)
     titles = [title for title, _ in panels]
-    if width / columns < _NARROW_INCHES and len(panels) > 1:
+    if view.bare or (width / columns < _NARROW_INCHES and len(panels) > 1):
         titles, shared = without_shared_settings(titles)
         note = f"{shared}. {note}" if shared else note
-    note = wrapped(note, width, "note")
-    text_lines = legend_rows + note.count("\n") + sum(label.count("\n") for label in labels)
+    text_lines = legend_rows + sum(label.count("\n") for label in labels)
+    # Without a title and a note, the axes keep their size and the figure is lower.
+    text_lines += -3 if view.bare else wrapped(note, width, "note").count("\n")
     height = min(2.9, 0.5 + 0.65 * width / columns) * rows * len(scales) + 0.19 * text_lines + 0.8
 
     with drawing(width, height) as figure:
@@ -83,19 +83,16 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
                     axes.set_title("\n".join(heading))
                 if column == 0:
                     axes.set_ylabel(_y_label(view) + (" (log)" if scale == "log" else ""))
-        caption(figure, view.title)
-        figure.legend(
-            [handles[name] for name in names],
-            labels,
-            loc="outside lower center",
+        legend_below(
+            figure,
+            {label: handles[name] for name, label in zip(names, labels, strict=True)},
+            note,
+            view,
             ncols=math.ceil(len(names) / legend_rows),
-            frameon=False,
             handlelength=3.5 if width > 4 else 2.5,
             fontsize=9 if width > 4 else 8,
             columnspacing=1.2,
-            title=note,
-            title_fontsize=8,
-        ).get_title().set(color=GREY, multialignment="center")
+        )
     return figure
 
 
@@ -207,6 +204,8 @@ def _note(
     if best := dict.fromkeys(line.record.label for line in lines if line.is_best_of_several):
         key = key_in_words(view.best_of or "").rpartition(", ")[2].lower()
         parts.append(f"{', '.join(best)}: point-wise best over {key}, chosen on these seeds.")
+    if any(line.record.tuned for line in lines):
+        parts.append("Each half of the seeds is scored as tuned on the other half.")
     if hidden_panels:
         parts.append(f"{hidden_panels} more problems are not drawn; try --kind final.")
     if hidden_names:

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgb
 
 from metasrm_runner.results.store.record import Record
 
@@ -48,6 +53,7 @@ _BASELINE_MARKERS = {
 }
 _MARKERS = "os^vD<>ph"  # hollow
 _SPARE_COLOURS = ("#BB5566", "#5E7F1A", "#00A6B4", "#B8860B")
+_NEAR = 45  # two colours that lie closer than this in CIELAB can be taken for one another
 _VARIANT_COLOURS = ("#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#999933", "#7B3FBF", "#D55E00")
 
 
@@ -59,8 +65,8 @@ def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
     """
     named = dict(reversed(curves))
     records = {name: named[name] for name, _ in curves}
-    colours = _assigned(_COLOURS, (each.alg for each in records.values()), _SPARE_COLOURS)
-    dashes = _assigned(_DASHES, (each.base for each in records.values() if each.base))
+    colours = _colours(each.alg for each in records.values())
+    dashes = _dashes(each.base for each in records.values() if each.base)
     counts = Counter(each.alg for each in records.values())
     unused = [each for each in (*_VARIANT_COLOURS, *_SPARE_COLOURS) if each not in colours.values()]
     variants = unused if sum(count > 2 for count in counts.values()) == 1 else []
@@ -81,14 +87,32 @@ def looks(curves: Sequence[tuple[str, Record]]) -> dict[str, dict[str, Any]]:
     return result
 
 
-def _assigned(
-    known: Mapping[str, Any], names: Iterable[str], spare: Sequence[Any] = ()
-) -> dict[str, Any]:
-    """Return a colour or a dash for each name.
-
-    A plug-in gets a spare one, and then one that no built-in of this figure has.
-    """
+def _colours(names: Iterable[str]) -> dict[str, str]:
+    """Return a colour for each name. A plug-in gets one that is far from all others present."""
     present = dict.fromkeys(names)
-    free = [*spare, *(look for name, look in known.items() if name not in present)]
-    supply = itertools.cycle(free or known.values())
-    return {name: known[name] if name in known else next(supply) for name in present}
+    colours = {name: _COLOURS[name] for name in present if name in _COLOURS}
+
+    def clearance(colour: str) -> float:
+        return min([_NEAR, *(math.dist(_lab(colour), _lab(each)) for each in colours.values())])
+
+    for name in present:
+        if name not in colours:
+            colours[name] = max([*_SPARE_COLOURS, *list(_COLOURS.values())[1:]], key=clearance)
+    return colours
+
+
+@cache
+def _lab(colour: str) -> tuple[float, float, float]:
+    """Return a colour in CIELAB, where distances are about as the eye sees them."""
+    linear = ((np.array(to_rgb(colour)) + 0.055) / 1.055) ** 2.4
+    to_xyz = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]
+    x, y, z = np.cbrt(to_xyz @ linear)
+    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
+
+
+def _dashes(names: Iterable[str]) -> dict[str, Any]:
+    """Return a dash for each name. A plug-in gets one that no built-in of this figure has."""
+    present = dict.fromkeys(names)
+    free = [dash for name, dash in _DASHES.items() if name not in present]
+    supply = itertools.cycle(free or _DASHES.values())
+    return {name: _DASHES[name] if name in _DASHES else next(supply) for name in present}

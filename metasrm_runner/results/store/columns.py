@@ -1,10 +1,11 @@
-"""The columns of results.parquet and priors.parquet. A change here is a change of format."""
+"""The columns of each parquet file. A change here is a change of format."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
 
+from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
 from metasrm_runner.results.store.record import Record
 
 Columns = dict[str, Any]  # by name, NumPy or Arrow arrays of one length
@@ -23,20 +24,31 @@ OUTCOMES = {
 _PLACE = {"seed": WHOLE, "task": WHOLE}
 _NAMES = dict.fromkeys(("task_name", "best_arm_name", "recommended_arm_name"), TEXT)
 
-# Those that differ between the rows of one configuration.
-OWN_RESULT_COLUMNS = _PLACE | OUTCOMES | _NAMES
-OWN_PRIOR_COLUMNS = {
-    **{"seed": WHOLE, "index": WHOLE, "arm_name": TEXT},
-    **{"mean": REAL, "sd": REAL, "covariance": pa.list_(REAL)},
+# Those that differ between the rows of one configuration, by file.
+OWN_COLUMNS = {
+    RESULTS: _PLACE | OUTCOMES | _NAMES,
+    PRIORS: {
+        **{"seed": WHOLE, "index": WHOLE, "arm_name": TEXT},
+        **{"mean": REAL, "sd": REAL, "covariance": pa.list_(REAL)},
+    },
+    PULLS: {
+        **_PLACE,
+        **{"round": WHOLE, "arm": WHOLE, "reward": REAL},
+        **{"true_mean": REAL, "true_rank": WHOLE, "best_mean": REAL},
+    },
+    LEARNING: _PLACE | {"index": WHOLE, "mean": REAL, "sd": REAL, "true_mean": REAL},
 }
-PRIOR_COLUMNS = {"config_id": TEXT, "label": TEXT} | OWN_PRIOR_COLUMNS
 
 
-def result_columns(records: Sequence[Record]) -> dict[str, Any]:
-    """Return the names and Arrow types of the columns, with one for each swept key."""
-    columns = _CONFIGURATION | _PLACE | OUTCOMES
+def columns_of(file: str, records: Sequence[Record]) -> dict[str, Any]:
+    """Return the names and Arrow types of a file's columns, with one for each swept key."""
+    if file == PRIORS:
+        return {"config_id": TEXT, "label": TEXT} | OWN_COLUMNS[PRIORS]
+    columns = _CONFIGURATION | (_PLACE | OUTCOMES if file == RESULTS else OWN_COLUMNS[file])
     for key in dict.fromkeys(key for record in records for key in record.swept):
-        kinds = {type(r.swept[key]) for r in records if r.swept.get(key) is not None}
+        values = (value for r in records for value in r.tuned.get(key, [r.swept.get(key)]))
+        kinds = {type(value) for value in values if value is not None}
         exact = {bool: pa.bool_(), int: WHOLE}.get(*kinds) if len(kinds) == 1 else None
         columns.setdefault(key, exact or (REAL if kinds and kinds <= {int, float} else TEXT))
-    return columns | (_NAMES if any(record.arm_names for record in records) else {})
+    has_names = file == RESULTS and any(record.arm_names for record in records)
+    return columns | (_NAMES if has_names else {})

@@ -9,6 +9,8 @@ from metasrm_runner.results.store.atomic import writable
 
 OUTPUTS = Path("outputs")
 RESULTS, PRIORS, SUMMARY = "results.parquet", "priors.parquet", "summary.csv"
+PULLS, LEARNING = "pulls.parquet", "learning.parquet"
+TRACE = PULLS, LEARNING
 COMMAND, EARLIER, BLOCKS = "command.txt", "earlier", "blocks"
 SNAPSHOT, OVERRIDES = "config.yaml", "overrides.yaml"  # in .hydra/, or hydra.output_subdir
 REGRET_PLOT, PRIOR_PLOT = "regret", "learned_prior"

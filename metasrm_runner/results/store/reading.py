@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,33 +15,47 @@ import pyarrow as pa
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.results.store.arrow import as_numpy
-from metasrm_runner.results.store.columns import OWN_PRIOR_COLUMNS, OWN_RESULT_COLUMNS, Columns
+from metasrm_runner.results.store.columns import OWN_COLUMNS, Columns
 from metasrm_runner.results.store.parquet_file import StoredFile
-from metasrm_runner.results.store.paths import PRIORS, find_results
+from metasrm_runner.results.store.paths import PRIORS, PULLS, RESULTS, TRACE, find_results
 from metasrm_runner.results.store.record import Record, join_spans
 
 
-@dataclass(frozen=True)
 class Run:
-    """The two files of one run."""
+    """The parquet files of one run, by their names, on disk or in memory."""
 
-    rows: StoredFile
-    priors_source: Path | bytes | None
-    folder: Path | None = None
+    def __init__(self, sources: Mapping[str, Path | bytes], folder: Path | None = None) -> None:
+        self.folder, self.rows = folder, StoredFile(sources[RESULTS])
+        self._sources, self._files = sources, {RESULTS: self.rows}
+        for name in sources:  # now, before another run can replace them
+            with suppress(ConfigError):  # a damaged one matters only to someone who asks for it
+                self.file(name)
 
     @classmethod
     def open(cls, place: Path) -> Run:
         """Open the results in a folder, or in a file."""
         file = find_results(place)
-        priors = file.with_name(PRIORS)
-        run = cls(StoredFile(file), priors if priors.is_file() else None, file.parent)
-        with suppress(ConfigError):  # damaged priors matter only to someone who asks for them
-            run.priors  # noqa: B018 - now, before another run can replace them
-        return run
+        others = (file.with_name(name) for name in (PRIORS, *TRACE))
+        sources = {each.name: each for each in others if each.is_file()}
+        return cls(sources | {RESULTS: file}, file.parent)
+
+    def file(self, name: str) -> StoredFile | None:
+        """Return one of the files, or None if the run lacks it."""
+        if name in self._sources and name not in self._files:
+            self._files[name] = StoredFile(self._sources[name])
+        return self._files.get(name)
+
+    def traced(self, record: Record) -> list[list[int]]:
+        """Return the spans of a configuration's seeds whose trace is whole."""
+        return self._traces.get((record.config_id, record.code), [])
 
     @cached_property
-    def priors(self) -> StoredFile | None:
-        return None if self.priors_source is None else StoredFile(self.priors_source)
+    def _traces(self) -> dict[tuple[str, str], list[list[int]]]:
+        with suppress(ConfigError):
+            pulls, learning = map(self.file, TRACE)
+            if pulls and learning and pulls.metadata == learning.metadata:
+                return {(r.config_id, r.code): r.finished for r in pulls.metadata.records}
+        return {}
 
 
 @dataclass(frozen=True)
@@ -82,7 +96,7 @@ class Series:
 
     def learned_prior(self) -> tuple[Ints, Floats, Floats] | None:
         """Return the seeds and the prior's mean and sd, each (seeds, d), or None without one."""
-        seeds, (mean, sd) = self._by_seed(self._prior_files, ("mean", "sd"), self.record.dim)
+        seeds, (mean, sd) = self._by_seed(self._files(PRIORS), ("mean", "sd"), self.record.dim)
         return (seeds, mean, sd) if len(seeds) else None
 
     def prior_error(self, oracle: Series) -> tuple[Ints, Floats] | None:
@@ -95,7 +109,7 @@ class Series:
 
     def learned_covariance(self) -> Floats | None:
         """Return the prior's covariance, (seeds, d, d), or None if no full one was kept."""
-        parts = [part["covariance"] for part in self.prior_parts()]
+        parts = [part["covariance"] for part in self.parts(PRIORS)]
         if not parts or any(part.null_count for part in parts):
             return None
         entries = [as_numpy(part.flatten()) for part in parts]
@@ -108,29 +122,35 @@ class Series:
         settings = self.record.settings | {"recommend": rule}
         return replace(self, record=replace(self.record, settings=settings))
 
-    def row_parts(self) -> Iterator[Columns]:
-        return self._parts([run.rows for run in self.runs], OWN_RESULT_COLUMNS)
-
-    def prior_parts(self) -> Iterator[Columns]:
-        return self._parts(self._prior_files, OWN_PRIOR_COLUMNS)
-
     @property
-    def _prior_files(self) -> list[StoredFile]:
-        return [run.priors for run in self.runs if run.priors]
+    def traced(self) -> list[list[int]]:
+        """The seeds that have a trace, as spans [first, stop)."""
+        return join_spans([span for run in self.runs for span in run.traced(self.record)])
 
-    def _parts(self, files: list[StoredFile], wanted: Iterable[str]) -> Iterator[Columns]:
-        """Yield the configuration's rows from some files as one part, with each seed once."""
+    def trace(self, name: str, *columns: str) -> tuple[Ints, list[Floats]]:
+        """Return the traced seeds, and columns of a trace's file as (seeds, tasks, n or d)."""
+        tasks, width = self.record.tasks, self.record.rounds if name == PULLS else self.record.dim
+        seeds, values = self._by_seed(self._files(name), columns, tasks * width)
+        return seeds, [each.reshape(len(seeds), tasks, width) for each in values]
+
+    def parts(self, name: str) -> Iterator[Columns]:
+        """Yield the configuration's rows of one of the files as one part, with each seed once."""
         tables: list[Any] = []
-        for file in files:
+        for file in (files := self._files(name)):
             earlier = [as_numpy(table["seed"]) for table in tables]
-            for table in file.read(self.record.config_id, [c for c in wanted if c in file.columns]):
+            wanted = [each for each in OWN_COLUMNS[name] if each in file.columns]
+            for table in file.read(self.record.config_id, wanted):
                 if earlier:
                     table = table.filter(~np.isin(as_numpy(table["seed"]), np.concatenate(earlier)))
                 tables.append(table)
         if tables:
             table = pa.concat_tables(tables, promote_options="default")
             table = table.sort_by("seed") if len(files) > 1 else table
-            yield {name: table[name].combine_chunks() for name in table.column_names}
+            yield {title: table[title].combine_chunks() for title in table.column_names}
+
+    def _files(self, name: str) -> list[StoredFile]:
+        runs = (run for run in self.runs if name not in TRACE or run.traced(self.record))
+        return [file for run in runs if (file := run.file(name))]
 
     def _by_seed(
         self, files: list[StoredFile], columns: Sequence[str], width: int

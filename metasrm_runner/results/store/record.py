@@ -55,6 +55,11 @@ class Record:
         return self.features or self.arms
 
     @property
+    def tuned(self) -> dict[str, list[Any]]:
+        """For each key that was tuned, the value at which even seeds are scored, and odd ones."""
+        return self.settings.get("tuned", {})
+
+    @property
     def seeds(self) -> int:
         return sum(stop - first for first, stop in self.finished)
 

@@ -1,10 +1,13 @@
-"""Writing results.parquet and priors.parquet, with little in memory at a time."""
+"""Writing a run's parquet files, with little in memory at a time."""
 
 from __future__ import annotations
 
 import io
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
@@ -13,13 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.results.store.arrow import as_arrow, repeated
+from metasrm_runner.results.store.arrow import as_arrow, as_numpy, repeated
 from metasrm_runner.results.store.atomic import Writer
+from metasrm_runner.results.store.blocks import BlocksOnDisk
 from metasrm_runner.results.store.checksum import add_checksum
-from metasrm_runner.results.store.columns import PRIOR_COLUMNS, REAL, TEXT, Columns, result_columns
+from metasrm_runner.results.store.columns import REAL, TEXT, WHOLE, Columns, columns_of
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.metadata import Metadata, NewerFormatError
-from metasrm_runner.results.store.parquet_file import StoredFile
 from metasrm_runner.results.store.paths import (
     COMMAND,
     DERIVED,
@@ -27,6 +30,7 @@ from metasrm_runner.results.store.paths import (
     PRIORS,
     RESULTS,
     SNAPSHOT,
+    TRACE,
 )
 from metasrm_runner.results.store.reading import Run
 from metasrm_runner.results.store.record import Record
@@ -36,14 +40,16 @@ _REPLACED = "held other settings, seeds, data or code"
 
 
 class Source(Protocol):
-    """One configuration's rows and priors, from blocks or from stored results."""
+    """One configuration's rows for each file, from blocks or from stored results."""
 
     @property
     def record(self) -> Record: ...
 
-    def row_parts(self) -> Iterator[Columns]: ...
+    @property
+    def traced(self) -> list[list[int]]:
+        """The seeds that have a trace, as spans [first, stop)."""
 
-    def prior_parts(self) -> Iterator[Columns]: ...
+    def parts(self, file: str) -> Iterator[Columns]: ...
 
 
 def store(
@@ -56,20 +62,38 @@ def store(
     """Write the results into the folder, or else into memory.
 
     Old results move to earlier/ if the new ones lack any of their rows, or if `keep_old` is set.
+    An old trace stays where the new results have none.
     """
     records = [each.record for each in sources]
-    metadata = Metadata(records, view, command).encode()
+    traces = [replace(each.record, asked=each.traced, finished=each.traced) for each in sources]
+    described = dict.fromkeys((RESULTS, PRIORS), records)
+    if any(each.finished for each in traces):
+        described |= dict.fromkeys(TRACE, traces)
     writers = {
-        RESULTS: _writer(result_columns(records), metadata, sources, lambda s: s.row_parts()),
-        PRIORS: _writer(PRIOR_COLUMNS, metadata, sources, lambda s: s.prior_parts()),
+        file: _writer(file, Metadata(own, view, command), sources)
+        for file, own in described.items()
     }
     if folder is None:
-        rows, priors = map(_in_memory, writers.values())
-        return Run(StoredFile(rows), priors)
-    is_lossless = not keep_old and keeps_every_row(folder, records)
-    folder.write(writers, DERIVED, "" if is_lossless else _REPLACED)
+        return Run({file: _in_memory(write) for file, write in writers.items()})
+    if not keep_old and keeps_every_row(folder, records, traces):
+        folder.write(writers, DERIVED)
+    else:
+        folder.write(writers, [*TRACE, *DERIVED], _REPLACED)
     folder.drop_held()
     return Run.open(folder.path)
+
+
+def drop_stored_blocks(run: Run) -> None:
+    """Remove the blocks whose rows a run's files hold, once those files are sure to last."""
+    assert run.folder is not None
+    with suppress(OSError):  # not every system can flush a folder
+        descriptor = os.open(run.folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    for record in run.rows.metadata.records:
+        BlocksOnDisk(run.folder, record).drop_stored(record.finished, run.traced(record))
 
 
 def descriptions(folder: Folder) -> list[str]:
@@ -80,7 +104,7 @@ def descriptions(folder: Folder) -> list[str]:
 
 def retire(folder: Folder, blocks: Sequence[str]) -> None:
     """Move the folder's results and some `blocks` to earlier/ now, and not once there are new."""
-    folder.write({}, [RESULTS, PRIORS, *DERIVED, *blocks], _REPLACED)
+    folder.write({}, [RESULTS, PRIORS, *TRACE, *DERIVED, *blocks], _REPLACED)
     folder.drop_held()
 
 
@@ -95,15 +119,22 @@ def held_run(folder: Folder) -> Run | None:
         return None
 
 
-def keeps_every_row(folder: Folder, records: Sequence[Record]) -> bool:
-    """Return whether the new results will hold every row of the old."""
+def keeps_every_row(folder: Folder, records: Sequence[Record], traces: Sequence[Record]) -> bool:
+    """Return whether the new results will hold every row of the old, and any new trace likewise."""
     held = held_run(folder)
     if held is None:
         return not (folder.path / RESULTS).exists()
-    spans = {(record.config_id, record.code): record.finished for record in records}
+    olds = held.rows.metadata.records
+    old_traces = [replace(each, finished=held.traced(each)) for each in olds]
+    has_trace = any(each.finished for each in traces)
+    return _holds(records, olds) and (not has_trace or _holds(traces, old_traces))
+
+
+def _holds(news: Sequence[Record], olds: Sequence[Record]) -> bool:
+    spans = {(record.config_id, record.code): record.finished for record in news}
     return all(
         any(a <= first and stop <= b for a, b in spans.get((old.config_id, old.code), []))
-        for old in held.rows.metadata.records
+        for old in olds
         for first, stop in old.finished
     )
 
@@ -113,20 +144,16 @@ def _in_memory(write: Writer) -> bytes:
     return file.getvalue()
 
 
-def _writer(
-    columns: dict[str, Any],
-    metadata: dict[bytes, str],
-    sources: Sequence[Source],
-    parts_of: Callable[[Source], Iterator[Columns]],
-) -> Writer:
+def _writer(name: str, metadata: Metadata, sources: Sequence[Source]) -> Writer:
     """Return the function that writes one parquet file from the parts of all sources."""
-    schema = pa.schema(columns, metadata)
-    repetitive = [name for name, kind in columns.items() if kind != REAL or "." in name]
+    columns = columns_of(name, metadata.records)
+    schema = pa.schema(columns, metadata.encode())
+    repetitive = [title for title, kind in columns.items() if kind != REAL or "." in title]
 
     def write(file: BinaryIO) -> None:
         options = {"use_dictionary": repetitive, "write_statistics": ["config_id", "seed"]}
         with pq.ParquetWriter(file, schema, write_page_checksum=True, **options) as parquet:
-            parts = ((each.record, part) for each in sources for part in parts_of(each))
+            parts = ((each.record, part) for each in sources for part in each.parts(name))
             for group in _row_groups(parts):
                 parquet.write_table(_table(schema, group))
         add_checksum(file)
@@ -157,6 +184,16 @@ def _table(schema: Any, parts: list[Part]) -> Any:
 
     def column(name: str, kind: Any) -> Any:
         values = [_plain(each.get(name), kind) for each in constants]
+        if any(name in record.tuned for record, _ in parts):  # even and odd seeds may differ
+            pairs = (
+                r.tuned.get(name, [value] * 2) for (r, _), value in zip(parts, values, strict=True)
+            )
+            seeds = np.concatenate([as_numpy(as_arrow(part["seed"], WHOLE)) for _, part in parts])
+            return repeated(
+                [_plain(each, kind) for pair in pairs for each in pair],
+                2 * owners + seeds % 2,
+                kind,
+            )
         pieces = [part.get(name) for _, part in parts]
         if all(each is None for each in pieces) and any(each is not None for each in values):
             return repeated(values, owners, kind)

@@ -54,6 +54,10 @@ class Configuration:
                 f"good, so recommend={rule} does it no justice."
             )
         problem, rounds = self.experiment.env.problem(), self.experiment.horizon.rounds
+        for group, part in (("alg", self.experiment.alg), ("base", base)):
+            caveats = part.caveats(problem, self.experiment.horizon) if part else []
+            name = self.record.settings.get(group)
+            notes += [f"Note on {group}={name}: {c}" for c in caveats]
         if problem.exact and rounds >= problem.arms:
             notes.append(
                 f"Warning: {rounds} pulls cover all {problem.arms} arms, whose values are exact. "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from metasrm_runner.core.errors import ConfigError, MissingDataError
+from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
@@ -41,6 +43,7 @@ class FigurePlans:
     figures: list[FigurePlan]
     unmade: dict[str, str]  # why a figure cannot be made
     options: Options
+    are_files: bool  # whether they were given as a user's own files, and so make a report alone
 
 
 def plan_figures(request: Request) -> FigurePlans:
@@ -48,11 +51,18 @@ def plan_figures(request: Request) -> FigurePlans:
 
     An override applies wherever its key exists. Curves that it makes impossible are left out.
     """
-    names = [word for word in request.arguments if "=" not in word]
-    sweeper = Sweeper(replace(request, arguments=[w for w in request.arguments if "=" in w]))
+    overrides = [word for word in request.arguments if "=" in word]
+    words = [word for word in request.arguments if "=" not in word]
+    own = _own_files([word for word in words if _is_a_path(word)])
+    folders = [str(file.parent.parent) for file in own.values() if file.parent.name == "figure"]
+    config_dirs = list(dict.fromkeys([*request.config_dirs, *folders]))
+    sweeper = Sweeper(replace(request, arguments=overrides, config_dirs=config_dirs))
     search_path = sweeper.search_path
-    chosen = dict.fromkeys(names or search_path.options("figure"))
-    defined = {name: _define(search_path.find("figure", name), sweeper) for name in chosen}
+    names = (
+        [word for word in words if not _is_a_path(word)] if words else search_path.options("figure")
+    )
+    files = {name: search_path.find("figure", name) for name in names} | own
+    defined = {name: _define(file, sweeper) for name, file in files.items()}
     everywhere = [point for *_, points in defined.values() for point in points]
     check_keys(everywhere, sweeper.overrides)
     figures, unmade = [], {}
@@ -68,7 +78,25 @@ def plan_figures(request: Request) -> FigurePlans:
             unmade[name] = " ".join(plan.skipped)
     if not figures:
         raise ConfigError("\n".join(dict.fromkeys(unmade.values())))
-    return FigurePlans(figures, unmade, options_of(everywhere[0].tree))
+    return FigurePlans(figures, unmade, options_of(everywhere[0].tree), bool(own))
+
+
+def _is_a_path(word: str) -> bool:
+    return (word.endswith(".yaml") and user_path(word).is_file()) or "/" in word or os.sep in word
+
+
+def _own_files(paths: list[str]) -> dict[str, Path]:
+    """Return by name the figures' files that were given, or that lie in a folder's figure/."""
+    files: dict[str, Path] = {}
+    for path in map(user_path, paths):
+        folder = path / "figure" if (path / "figure").is_dir() else path
+        found = [path] if path.is_file() else sorted(folder.glob("*.yaml"))
+        if not found:
+            raise ConfigError(f"{path} is no figure's YAML file, and no folder that holds any")
+        for file in map(Path.absolute, found):
+            if files.setdefault(file.stem, file) != file:
+                raise ConfigError(f"{file} and {files[file.stem]} have one name. Rename one.")
+    return files
 
 
 def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 from metasrm_runner.core.errors import ConfigError
@@ -12,8 +13,10 @@ MOST_ARMS = 100_000
 MOST_FEATURES = 1_000
 MOST_ROUNDS = 10_000_000
 MOST_ROWS = 100_000_000
+MOST_TRACED_ROWS = 20_000_000
 MOST_CONFIGURATIONS = 10_000
 MOST_BYTES_PER_SEED = 2 * 10**9
+_BYTES_PER_TRACED_ROW = 120  # as a DataFrame
 _BYTES_PER_ROW = 30  # in results.parquet and the stored blocks together, at the least
 
 
@@ -29,7 +32,29 @@ def bytes_per_seed(experiment: Experiment) -> int:
     """Return an estimate of the memory that simulating one seed takes."""
     problem, horizon = experiment.env.problem(), experiment.horizon
     floats = experiment.env.floats_per_seed() + experiment.alg.floats_per_seed(problem, horizon)
-    return task_bytes(problem, horizon) + 8 * floats
+    return (
+        task_bytes(problem, horizon)
+        + 8 * floats
+        + 80 * _traced_rows(experiment) * bool(experiment.traced)
+    )
+
+
+def _traced_rows(experiment: Experiment) -> int:
+    """Return the rows that one seed has in pulls.parquet and learning.parquet together."""
+    of_prior = experiment.env.problem().dim if experiment.base else 0
+    return experiment.horizon.tasks * (experiment.horizon.rounds + of_prior)
+
+
+def check_trace(seeds: int, experiments: Sequence[Experiment]) -> None:
+    """Refuse a trace of so many seeds that would be too large to keep."""
+    if seeds and seeds * (each := sum(map(_traced_rows, experiments))) > MOST_TRACED_ROWS:
+        fitting = MOST_TRACED_ROWS // each
+        way_out = f"Lower trace to {fitting:,}, or trace" if fitting else "Trace"
+        raise ConfigError(
+            f"trace={seeds:,} would record {seeds * each:,} rows, which take about "
+            f"{_gigabytes(seeds * each * _BYTES_PER_TRACED_ROW)} to read; the limit is "
+            f"{MOST_TRACED_ROWS:,}. {way_out} fewer configurations, tasks or rounds."
+        )
 
 
 def check_size(experiment: Experiment) -> None:

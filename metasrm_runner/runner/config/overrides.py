@@ -22,6 +22,7 @@ from metasrm_runner.runner.config.search_path import SearchPath
 _TEXT_KEY = re.compile(
     r"output_dir|scheduler|.*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))"
 )
+_ALWAYS_TEXT = re.compile(r"output_dir|hydra\..*|.*\.label|env\.(path|sheet|\w+_column)")
 _RANGE = re.compile(r"(?<![\w'\"])range\s*\([^()]*\)")
 _QUOTED = r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")
@@ -73,7 +74,19 @@ def parse_override(argument: str, search_path: SearchPath) -> Override:
     text = text if _TEXT_KEY.fullmatch(key) else readable(text)
     if search_path.is_group(key):
         return Override(key, _options(key, text, search_path), True, prefix)
-    return Override(key, _texts(key, text) if _TEXT_KEY.fullmatch(key) else _values(key, text))
+    return Override(key, _texts(key, text) if _holds_text(key, text) else _values(key, text))
+
+
+def _holds_text(key: str, text: str) -> bool:
+    """Return whether a value is a name or a path. A plug-in's key of any name may hold numbers."""
+    is_numeric = re.fullmatch(r"(range)?[-+\d\s.,e()\[\]]+", text) and re.search(r"\d", text)
+    if not is_numeric or _ALWAYS_TEXT.fullmatch(key) or _exists(text):
+        return bool(_TEXT_KEY.fullmatch(key))
+    return (
+        bool(_TEXT_KEY.fullmatch(key))
+        and not re.search(r"[,(\[]", text)
+        and not key.endswith(".trials")
+    )
 
 
 def _options(group: str, text: str, search_path: SearchPath) -> tuple[str, ...]:
@@ -97,7 +110,9 @@ def _texts(key: str, text: str) -> tuple[Any, ...]:
         return (quoted[quoted.lastindex or 1],)
     if re.fullmatch(rf"({_QUOTED}|null)(,({_QUOTED}|null))*", text):
         return _values(key, text)
-    if key.endswith(("task_column", "arm_column")) and re.fullmatch(r"\[.*\]", text):
+    if key.endswith(("task_column", "arm_column", "block_column")) and re.fullmatch(
+        r"\[.*\]", text
+    ):
         return tuple(list(_split(each)) for each in re.split(r"\]\s*,\s*\[", text[1:-1]))
     parts = _split(text)
     if key.endswith(("_column", ".sheet")):

@@ -20,7 +20,7 @@ from metasrm_runner.runner.config.check import (
 )
 from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys, warnings_of_repeats
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher, Tree
-from metasrm_runner.runner.config.limits import check_rows
+from metasrm_runner.runner.config.limits import check_rows, check_trace
 from metasrm_runner.runner.config.overrides import Override
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.top_level_keys import Options
@@ -89,6 +89,8 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
     planned = list(configurations.values())
     if sweeper.components.given:
         planned = _told_apart(planned)
+    check_trace(len(options.traced), [each.experiment for each in planned])
+    planned = [replace(c, experiment=replace(c.experiment, traced=options.traced)) for c in planned]
     plan = Plan(planned, options, list(skipped), points, sweeper)
     check_rows(options.seeds, sum(each.record.tasks for each in plan.configurations))
     if options.backend == "dask":

@@ -34,7 +34,8 @@ def snapshot(plan: Plan) -> Tree:
         params |= {each.prefix + each.key: each.text for each in typed}
     else:
         params = {each.key: each.text for each in swept}
-        content = {key: _settled(plan.points, key) for key in ("recommend", *parameters(Options))}
+        keys = [key for key in ("recommend", *parameters(Options)) if key in first.tree]
+        content = {key: _settled(plan.points, key) for key in keys}
         for group in GROUPS:
             if len({point.choices.get(group) for point in plan.points}) == 1:
                 content[group] = _spelled_out(plan.points, group)

@@ -21,6 +21,7 @@ class Options:
     backend: Literal["local", "dask"]
     scheduler: str | None
     worker_timeout: Positive
+    trace: Index = 0  # a user's copy of an older config.yaml lacks it
 
     def __post_init__(self) -> None:
         if self.jobs == 0:
@@ -31,6 +32,10 @@ class Options:
     @property
     def seed_range(self) -> range:
         return range(self.first_seed, self.first_seed + self.seeds)
+
+    @property
+    def traced(self) -> range:
+        return self.seed_range[: self.trace]
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,10 @@ class Jobs:
     def _work(self, share: dict[int, Configuration]) -> None:
         """Simulate and store the seeds that these configurations still lack."""
         places: Sequence[int] = list(share)
-        stores = [BlocksOnDisk(self.output_dir, each.record) for each in share.values()]
+        stores = [
+            BlocksOnDisk(self.output_dir, each.record, each.experiment.traced)
+            for each in share.values()
+        ]
         missing = [store.missing(self.seeds) for store in stores]  # less, if it was requeued
         schedule = Schedule(list(share.values()), missing, self.block_size)
         warnings = set()

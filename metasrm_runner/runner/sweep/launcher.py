@@ -58,7 +58,8 @@ class LauncherExecutor:
             is_running = thread.is_alive()
             for index, count in list(waiting.items()):
                 failure = self._jobs.failure(job_of[index], index)
-                store = BlocksOnDisk(self._jobs.output_dir, schedule.configurations[index].record)
+                each = schedule.configurations[index]
+                store = BlocksOnDisk(self._jobs.output_dir, each.record, each.experiment.traced)
                 waiting[index] = left = sum(map(len, store.missing(self._jobs.seeds)))
                 if left < count:
                     yield Outcome(Block(index, range(count - left)))

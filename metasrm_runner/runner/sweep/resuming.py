@@ -13,8 +13,8 @@ from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.store.blocks import Blocks, BlocksOnDisk, differing_column
 from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.paths import BLOCKS, RESULTS
-from metasrm_runner.results.store.reading import Series, pool
+from metasrm_runner.results.store.paths import BLOCKS, EARLIER, PRIORS, RESULTS, TRACE
+from metasrm_runner.results.store.reading import Run, Series, pool
 from metasrm_runner.results.store.writing import descriptions, held_run, keeps_every_row, retire
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plan import Plan
@@ -22,6 +22,7 @@ from metasrm_runner.runner.sweep.rows import restore
 from metasrm_runner.runner.sweep.runner import Runner
 
 _CHECKED_SEEDS = 4
+_EARLIER_RUNS = 10  # that are looked through for missing seeds
 
 
 def open_blocks(plan: Plan, folder: Folder, runner: Runner) -> list[Blocks]:
@@ -29,14 +30,14 @@ def open_blocks(plan: Plan, folder: Folder, runner: Runner) -> list[Blocks]:
 
     Raises ConfigError, before any work, if the folder's results have a newer format.
     """
-    run, seeds = held_run(folder), plan.options.seed_range
+    run, seeds, traced = held_run(folder), plan.options.seed_range, plan.options.traced
     held = {(each.record.config_id, each.record.code): each for each in pool([run] if run else [])}
     versions = defaultdict(set)
     stored = (each.name.partition("-")[::2] for each in folder.path.glob(f"{BLOCKS}/*"))
     for config_id, code in (*held, *stored):
         versions[config_id].add(code)
 
-    stores = [BlocksOnDisk(folder.path, each.record) for each in plan.configurations]
+    stores = [BlocksOnDisk(folder.path, each.record, traced) for each in plan.configurations]
     outdated = unusable = 0
     for each, blocks in zip(plan.configurations, stores, strict=True):
         blocks.drop_damaged(seeds)
@@ -45,6 +46,7 @@ def open_blocks(plan: Plan, folder: Folder, runner: Runner) -> list[Blocks]:
             unusable += not _reuse(series, each, blocks, seeds)
         others = versions[each.record.config_id] - {each.record.code}
         outdated += bool(others and blocks.missing(seeds))
+    _reuse_earlier(plan, stores, folder)
     stale = _stale_stores(plan, stores, runner)
 
     if count := outdated + len(stale):
@@ -52,12 +54,14 @@ def open_blocks(plan: Plan, folder: Folder, runner: Runner) -> list[Blocks]:
     is_unreadable = not run and (folder.path / RESULTS).exists()
     if unusable or (is_unreadable and any(each.missing(seeds) for each in stores)):
         report(
-            f"The results in {folder.path} are damaged, edited or without their priors, so what "
-            f"{BLOCKS}/ lacks is recomputed."
+            f"The results in {folder.path} are damaged, edited or without their priors, so they "
+            "are recomputed."
         )
-    span = [[seeds.start, seeds.stop]]
-    planned = [replace(each.record, finished=span) for each in plan.configurations]
-    if stale or not keeps_every_row(folder, planned):
+    spans = ([[each.start, each.stop]] if each else [] for each in (seeds, traced))
+    planned, traces = (
+        [replace(c.record, finished=span) for c in plan.configurations] for span in spans
+    )
+    if stale or not keeps_every_row(folder, planned, traces):
         folder.hold(descriptions(folder))  # they go with the old rows, when those are replaced
     if stale:
         retire(folder, [f"{BLOCKS}/{each.folder.name}" for each in stale])
@@ -65,6 +69,24 @@ def open_blocks(plan: Plan, folder: Folder, runner: Runner) -> list[Blocks]:
     if left < (total := len(seeds) * len(stores)):
         report(f"Resuming: {total - left:,} of {total:,} seeds are already stored.")
     return list(stores)
+
+
+def _reuse_earlier(plan: Plan, stores: Sequence[Blocks], folder: Folder) -> None:
+    """Take missing seeds from results in earlier/.
+
+    A plug-in's may be there for being stale. So they never join others, and are checked in turn.
+    """
+    seeds = plan.options.seed_range
+    for file in sorted(folder.path.glob(f"{EARLIER}/*/{RESULTS}"), reverse=True)[:_EARLIER_RUNS]:
+        lacking = {
+            (each.record.config_id, each.record.code): (each, blocks)
+            for each, blocks in zip(plan.configurations, stores, strict=True)
+            if blocks.missing(seeds) and not (each.experiment.has_plugins and blocks.listed())
+        }
+        with suppress(ConfigError):
+            for series in pool([Run.open(file)]) if lacking else ():
+                if found := lacking.get((series.record.config_id, series.record.code)):
+                    _reuse(series, *found, seeds)
 
 
 def _stale_stores(plan: Plan, stores: Sequence[BlocksOnDisk], runner: Runner) -> list[BlocksOnDisk]:
@@ -92,7 +114,13 @@ def _reuse(series: Series, configuration: Configuration, blocks: Blocks, seeds: 
     """Rebuild missing blocks from stored rows, if checksums show that the files are unchanged."""
     (run,) = series.runs
     with suppress(ConfigError):
-        if run.rows.has_checksum and run.priors and run.priors.has_checksum:
-            is_one_run = run.priors.metadata == run.rows.metadata
+        priors = run.file(PRIORS)
+        files = [
+            run.rows,
+            priors,
+            *(map(run.file, TRACE) if series.traced and blocks.traced else ()),
+        ]
+        if priors and all(each and each.has_checksum for each in files):
+            is_one_run = priors.metadata == run.rows.metadata
             return is_one_run and restore(series, configuration, blocks, seeds)
     return False

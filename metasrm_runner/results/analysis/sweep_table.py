@@ -1,0 +1,71 @@
+"""One table across a sweep: a row for each algorithm, and a column for each value of a key."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from metasrm_runner.results.analysis.comparison import (
+    Curve,
+    key_in_words,
+    panels_of,
+    show,
+    without_shared_settings,
+)
+from metasrm_runner.results.analysis.curves import is_number, settle, total
+from metasrm_runner.results.analysis.metrics import METRICS
+from metasrm_runner.results.analysis.statistics import Estimate
+from metasrm_runner.results.analysis.summary import Standing
+from metasrm_runner.results.analysis.summary_tables import footnote
+from metasrm_runner.results.analysis.text_table import Table, with_interval
+from metasrm_runner.results.analysis.view import View
+from metasrm_runner.results.store.reading import Series
+
+
+def sweep_table(
+    series: Sequence[Series], view: View, standings: Sequence[Standing]
+) -> tuple[Table, str]:
+    """Return the table and its note. Problems that differ in other keys stand under one another."""
+    key = settle(replace(view, kind="final"), series).against or ""
+    series = [each.under(view.rule) for each in series] if view.rule else series
+    found = {show(s[key]): s[key] for each in series if key in (s := each.record.settings)}
+    values = (
+        sorted(found, key=found.__getitem__) if all(map(is_number, found.values())) else [*found]
+    )
+    panels = panels_of(series, key)
+    places, shared = without_shared_settings([panel.title for panel in panels])
+    names = ["Problem", "Algorithm"][len(panels) == 1 :]
+    rows: list[list[str]] = []
+    lowest = set()
+    for panel, place in zip(panels, places, strict=True):
+        cells = [_estimates(curve, key, values, view) for curve in panel.curves]
+        for column, estimates in enumerate(zip(*cells, strict=True), start=len(names)):
+            least = min((each.mean for each in estimates if each), default=None)
+            best = (row for row, each in enumerate(estimates) if each and each.mean == least)
+            lowest |= {(len(rows) + row, column) for row in best if len(cells) > 1}
+        for curve, own in zip(panel.curves, cells, strict=True):
+            remark = max(each.record.remark for each in curve.members)
+            factor = 1 if view.metric == "regret" else 100
+            numbers = (with_interval(each, factor) if each else "n/a" for each in own)
+            rows.append([*[place, curve.name + remark][-len(names) :], *numbers])
+
+    metric, words = METRICS[view.metric], key_in_words(key)
+    what = metric.total if view.metric == "regret" else f"{metric.name} in percent"
+    problem = panels[0].title if len(panels) == 1 else shared
+    title = f"{what.capitalize()}{problem and ' on '}{problem}"
+    if len(rules := {each.record.rule for each in series if each.record.base}) == 1:
+        title += f". Rule: {rules.pop().replace('_', ' ')}"
+    symbol = words.rpartition(", ")[2] if ", " in words else key.rpartition(".")[2]
+    header = [*names, *(f"{symbol} = {value}" for value in values)]
+    note = "The lowest mean in each column is bold. " * bool(lowest) + footnote(standings, False)
+    return Table(title, header, rows, len(names), frozenset(lowest)), note
+
+
+def _estimates(curve: Curve, key: str, values: list[str], view: View) -> list[Estimate | None]:
+    """Return an algorithm's estimate at each value. If it lacks the key, all are the same."""
+    members = {show(each.record.settings.get(key)): each for each in curve.members}
+    if key not in curve.record.settings:
+        members = dict.fromkeys(values, curve.members[0])
+    estimates = (total(members[value], view) if value in members else None for value in values)
+    return [each if each and math.isfinite(each.mean) else None for each in estimates]

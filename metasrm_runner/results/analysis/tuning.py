@@ -1,0 +1,111 @@
+"""Choosing a swept key on one half of the seeds, and scoring that choice on the other half."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+
+from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.fingerprint import digest
+from metasrm_runner.core.numerics.arrays import Ints
+from metasrm_runner.results.analysis.comparison import (
+    panels_of,
+    show,
+    siblings,
+    without_shared_settings,
+)
+from metasrm_runner.results.store.arrow import as_numpy
+from metasrm_runner.results.store.columns import Columns
+from metasrm_runner.results.store.paths import TRACE
+from metasrm_runner.results.store.reading import Series
+from metasrm_runner.results.store.record import join_spans
+from metasrm_runner.results.store.writing import Source
+
+
+def tuned(series: Sequence[Series], keys: Sequence[str]) -> list[Source]:
+    """Return one configuration for each algorithm and problem, with these keys chosen."""
+    if any(each.record.tuned for each in series):
+        raise ConfigError(
+            "these results are tuned already, and a second choice would see the seeds that score "
+            "it. Give all the keys at once, as a list."
+        )
+    problems = [[m for curve in panel.curves for m in curve.members] for panel in panels_of(series)]
+    names = {key for each in series for key in each.record.settings}
+    knobs = [key for key in sorted(names) if key.startswith(("alg.", "base."))]
+    swept = [key for key in knobs if any(len(g) > 1 for p in problems for g in siblings(p, [key]))]
+    groups = [group for problem in problems for group in siblings(problem, keys)]
+    for key in keys or [""]:
+        if key not in knobs or not any(len(_values(group, key)) > 1 for group in groups):
+            hint = suggest(str(key), swept) or "These results sweep none."
+            raise ConfigError(f"tuned takes a swept key of alg or base, got {key!r}. {hint}")
+    return [group[0] if len(group) == 1 else _Tuned(group, keys) for group in groups]
+
+
+def winners(series: Sequence[Series]) -> str:
+    """Return sentences on which values won, or nothing if no key was tuned."""
+    panels = panels_of(series)
+    places = without_shared_settings([panel.title for panel in panels])[0] if panels else []
+    found: dict[str, list[str]] = {}
+    for panel, place in zip(panels, places, strict=True):
+        for curve in panel.curves:
+            for key, values in curve.record.tuned.items():
+                name = f"{curve.name.replace(', tuned', '')} has {key.partition('.')[2]} ="
+                either = " or ".join(dict.fromkeys(map(show, values)))
+                found.setdefault(name, []).append(f"{either} ({place})" if place else either)
+    sentences = "".join(f" {name} {', '.join(values)}." for name, values in found.items())
+    return sentences and f"Each half of the seeds is scored as tuned on the other half.{sentences}"
+
+
+def _values(members: Sequence[Series], key: str) -> set[str]:
+    return {show(each.record.settings.get(key)) for each in members}
+
+
+class _Tuned:
+    """The even seeds of the member that is best on the odd ones, and the reverse."""
+
+    def __init__(self, members: Sequence[Series], keys: Sequence[str]) -> None:
+        members = sorted(members, key=lambda each: each.record.config_id)  # so that ties fall alike
+        regrets = [each.regret() for each in members]
+        self._seeds = seeds = reduce(np.intersect1d, (own for own, _ in regrets))
+        if len(set(seeds % 2)) < 2:
+            raise ConfigError(
+                "tuning needs an even and an odd seed at every value, and "
+                f"{members[0].record.label} has {len(seeds)} in common. Run more seeds."
+            )
+        totals = np.array([values[np.isin(own, seeds)].sum(axis=1) for own, values in regrets])
+        self._scored = [
+            members[totals[:, seeds % 2 != half].sum(axis=1).argmin()] for half in (0, 1)
+        ]
+
+        first = self._scored[0].record
+        keys = [key for key in keys if len(_values(members, key)) > 1]
+        chosen = {key: [each.record.settings[key] for each in self._scored] for key in keys}
+        settings = {key: value for key, value in first.settings.items() if key not in keys}
+        self.record = replace(
+            first,
+            config_id=digest("tuned", *(each.record.config_id for each in members)),
+            code=digest(*(each.record.code for each in members)),
+            settings=settings | {"tuned": chosen},
+            swept=first.swept | {key: a if a == b else [a, b] for key, (a, b) in chosen.items()},
+            finished=_spans(seeds),
+        )
+        traced = ([s for span in each.traced for s in range(*span)] for each in self._scored)
+        self._traced = reduce(np.intersect1d, traced, seeds).astype(np.int64)
+        self.traced = _spans(self._traced)
+
+    def parts(self, file: str) -> Iterator[Columns]:
+        seeds, tables = self._traced if file in TRACE else self._seeds, []
+        for half, member in enumerate(self._scored):
+            for part in member.parts(file):
+                is_kept = np.isin(as_numpy(part["seed"]), seeds[seeds % 2 == half])
+                tables.append(pa.table(part).filter(is_kept))
+        if tables and len(table := pa.concat_tables(tables).sort_by("seed")):
+            yield {name: table[name].combine_chunks() for name in table.column_names}
+
+
+def _spans(seeds: Ints) -> list[list[int]]:
+    return join_spans([(seed, seed + 1) for seed in seeds.tolist()])
