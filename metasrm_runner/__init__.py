@@ -14,6 +14,7 @@ from metasrm_runner.core.version import __version__
 
 if TYPE_CHECKING:
     from metasrm_runner.advice.advisor import Advisor
+    from metasrm_runner.advice.studies import optuna_sampler
     from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
     from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
     from metasrm_runner.core.interface.bandit import Bandit
@@ -49,12 +50,14 @@ __all__ = [
     "check_plugin",
     "compare",
     "load_results",
+    "optuna_sampler",
     "run",
 ]
 
 # Each is imported on first use, so that --help does not wait for NumPy.
 _NAMES_BY_MODULE = {
     "advice.advisor": ("Advisor",),
+    "advice.studies": ("optuna_sampler",),
     "runner.checking": ("check_plugin",),
     "runner.comparing": ("compare", "run"),
     "results.results": ("Results", "load_results"),

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from metasrm_runner.advice import remarks
 from metasrm_runner.advice.arguments import Values, one_or_more, whole
-from metasrm_runner.advice.arm_table import arm_table, expected_regret
+from metasrm_runner.advice.arm_table import arm_table, difference_table, expected_regret
 from metasrm_runner.advice.known_arms import checked_name
+from metasrm_runner.advice.labels import labels_of
 from metasrm_runner.advice.start import Start
 from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError, near_miss
@@ -68,6 +70,7 @@ class Advisor:
         start = Start.of(history, task, arms, candidates, reading | {"minimize": minimize})
         self._known, self._task, self._pending = start.known, start.task, start.pending
         self._name, self._notes = start.name, start.notes
+        self._keys, self._form = start.keys, start.form
         self._has_candidates = candidates is not None
         are_rates = start.keys.trials is not None
         self._values = Values(self._task.history.metric, are_rates, self._task.told)
@@ -83,7 +86,7 @@ class Advisor:
         from metasrm_runner.advice.wording import advice_in_words
 
         try:
-            return advice_in_words(self.answer()).lstrip()
+            return advice_in_words(self.answer(), self.labels).lstrip()
         except ConfigError as error:
             better = "Lower" if self.minimize else "Higher"
             return f"{better} is better. There is no advice yet: {error}"
@@ -209,6 +212,34 @@ class Advisor:
         """
         return expected_regret(self._task)
 
+    @in_turn
+    def against(self, control: object) -> DataFrame:
+        """Return how each other arm on offer differs from the arm `control`, the best first.
+
+        The columns are `arm`, the `difference` of its mean from the control's, the ends `low` and
+        `high` of a 95% interval, and `chance_better`. Differences are in the metric's own units and
+        sign, so for a loss a better arm has a negative one.
+
+        Example:
+            >>> advisor = Advisor(arms=["control", "banner"])
+            >>> advisor.tell("control", 310 / 10_000, trials=10_000)
+            >>> advisor.tell("banner", 520 / 10_000, trials=10_000)
+            >>> advisor.against("control").round(2).to_dict("records")[0]["difference"]
+            0.02
+        """
+        name, settings = self._known.find(control)
+        if name not in self._known:
+            raise ConfigError(
+                f"there is no arm {name!r} to be the control. {self._known.hint(name)}"
+            )
+        task = self._task if name in self._task.arms else self._task.with_arms({name: settings})
+        if name in task.offered - task.usable:
+            raise ConfigError(f"the control {name!r} has only failed, or is ruled out")
+        table = difference_table(task, name)
+        table.attrs["control"] = name
+        self._warn()
+        return table
+
     def backtest(self, budget: int, batch: int = 1) -> DataFrame:
         """Play each earlier task as if it were new, with this advice and with simpler methods.
 
@@ -224,13 +255,21 @@ class Advisor:
         budget, batch = whole(budget, "budget", LARGEST_BATCH), whole(batch, "batch")
         return backtest(self._task.history, budget, batch)
 
-    def plot(self, backtest: DataFrame | None = None) -> Figure:
-        """Draw the arms' estimates, intervals and chances; or else the result of a `backtest`."""
-        from metasrm_runner.advice.pictures import arms_figure, backtest_figure
+    def plot(self, backtest: DataFrame | None = None, *, control: object = None) -> Figure:
+        """Draw the arms' estimates, intervals and chances.
 
-        if backtest is not None:
-            return backtest_figure(backtest)
-        return arms_figure(self.arms, self.recommend(), self.minimize)
+        Args:
+            backtest: draw this result of `backtest` instead.
+            control: draw each arm's difference from this arm instead, as `against` gives it.
+        """
+        from metasrm_runner.advice import pictures
+
+        if backtest is not None and (control := backtest.attrs.get("control")) is None:
+            return pictures.backtest_figure(backtest)
+        shown = self.recommend(), self.minimize, self.labels
+        if control is None:
+            return pictures.arms_figure(self.arms, *shown)
+        return pictures.differences_figure(self.against(control), *shown)
 
     @property
     @in_turn
@@ -239,8 +278,10 @@ class Advisor:
         return [*self._notes, *remarks.notes(self._task)]
 
     @in_turn
-    def answer(self, count: int = 1, pending: Any = (), top: int | None = None) -> dict[str, Any]:
-        """Internal: all that metasrm-suggest prints of the advice, without any warning."""
+    def answer(
+        self, count: int = 1, pending: Any = (), top: int | None = None, control: object = None
+    ) -> dict[str, Any]:
+        """Internal: all that metasrm-suggest prints of the advice."""
         task = self._task
         ranking = task.ranking()
         answer = {
@@ -254,10 +295,28 @@ class Advisor:
         }
         if top is not None:
             answer["top"] = ranking[: whole(top, "count")]
+        if control is not None:
+            against = self.against(control)
+            answer |= {"control": against.attrs["control"], "against": against.to_dict("records")}
         if self.features:
             named = dict.fromkeys([*answer["next"], ranking[0], *answer.get("top", ())])
             answer["settings"] = {arm: self.settings(arm) for arm in named}
         return answer
+
+    @in_turn
+    def write_sheet(self, batch: Sequence[str], path: Path) -> None:
+        """Internal: write some pulls as new rows of the table, in a file of their own."""
+        from metasrm_runner.advice.sheet import Sheet
+
+        if self._form is None or self._name is None:
+            raise ConfigError("a sheet has the rows of one table, and cannot go with env.file_is")
+        sheet = Sheet(self._form, self._keys, self._name, self.features, self._known.settings)
+        sheet.write(batch, path, seed=f"{self._name} {len(self._task.told)}")
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Internal: a short text for each arm that has no other name than its settings."""
+        return labels_of(self.features, self._known.settings)
 
     @property
     def minimize(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.advice.learned import Learned
+from metasrm_runner.advice.learned import Geometry, Learned
 from metasrm_runner.advice.model.constants import MOST_FITTED_ARMS
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.advice.rows import Rows
@@ -40,6 +40,7 @@ class History:
     features: Sequence[str] = ()
     settings: Mapping[str, Settings] = field(default_factory=dict)
     blocks: Sequence[str] = ()
+    geometry: Geometry = field(default_factory=Geometry)
 
     @classmethod
     def of(cls, entries: Entries, metric: Metric, features: Sequence[str]) -> History:
@@ -111,6 +112,7 @@ class History:
                 link,
                 self.arms,
                 self.settings if self.features else None,
+                self.geometry,
             )
         return self._learned[link]
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from metasrm_runner.advice.labels import labels_of, parts_of, spelled
 from metasrm_runner.core.errors import ConfigError, near_miss, suggest
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.names import NOT_APPLICABLE, find_name, listed
-from metasrm_runner.tables.settings import Settings, as_meant, name_of
+from metasrm_runner.tables.settings import Settings, as_meant, name_of, value_of
 
 
 class KnownArms:
@@ -37,8 +39,12 @@ class KnownArms:
             return name, self.settings[name]
         if isinstance(arm, list | tuple) and all(find_name(a, self.settings) in self for a in arm):
             raise ConfigError(f"{arm!r} is a list of arms, where one is needed. Give each in turn.")
+        if self.features and (found := self._as_printed(name)):
+            return found
         if self.features:
-            way_out = f"Give a new one as a dict of its settings. {self.hint(name)}"
+            way_out = (
+                f"Give a new one as a dict of its settings, or as name=value. {self.hint(name)}"
+            )
             raise ConfigError(f"there is no arm {name!r}. {way_out}")
         return name, ()
 
@@ -56,6 +62,21 @@ class KnownArms:
         """Return a sentence that offers the known arm nearest to `name`, or else lists some."""
         near = near_miss(name, self.settings)
         return f"Did you mean {near!r}?" if near else f"There are: {listed(list(self.settings))}."
+
+    def _as_printed(self, text: str) -> tuple[str, Settings] | None:
+        """Return the arm that has this label, or these settings, or this name before them."""
+        if (named := re.fullmatch(r"(.*?) \(.*=.*\)", text)) and named[1] in self:
+            return named[1], self.settings[named[1]]
+        if (parts := parts_of(text, self.features)) is None:
+            return None
+        for labels in (labels_of(self.features, self.settings), self._spelled()):
+            for name, label in labels.items():
+                if parts_of(label, self.features) == parts:
+                    return name, self.settings[name]
+        return self._with_settings({feature: value_of(each) for feature, each in parts.items()})
+
+    def _spelled(self) -> dict[str, str]:
+        return {name: spelled(self.features, each) for name, each in self.settings.items()}
 
     def _with_settings(self, arm: Mapping[str, Any]) -> tuple[str, Settings]:
         for key in arm.keys() - set(self.features):

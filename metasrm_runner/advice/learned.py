@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -31,6 +31,14 @@ from metasrm_runner.tables.settings import Settings
 MOST_ARMS = 3000  # the model keeps several K × K matrices, and inverts them
 
 
+@dataclass(frozen=True)
+class Geometry:
+    """How arms with features become the points of a fit."""
+
+    is_continuum: bool = False  # whether arms are draws from ranges, each scaled to run from 0 to 1
+    most_fitted: int = constants.MOST_FITTED_ARMS  # more arms than this are pooled
+
+
 class Learned:
     """A history on the scale of one link, and the model that is fitted to it.
 
@@ -44,6 +52,7 @@ class Learned:
         link: Link,
         arms: Sequence[str],
         settings: Mapping[str, Settings] | None,
+        geometry: Geometry,
     ) -> None:
         used, places = np.unique(rows.arms, return_inverse=True)
         rows, names = replace(rows, arms=places), [arms[arm] for arm in used]
@@ -56,7 +65,7 @@ class Learned:
                 f"{MOST_ARMS:,}. If they are settings, name their columns in env.features."
             )
         if settings is not None:
-            self._encoding = Encoding.of([settings[name] for name in names])
+            self._encoding = Encoding.of([settings[name] for name in names], geometry.is_continuum)
             points, owners = (
                 self._encoding.points([settings[name] for name in names]),
                 self._encoding.owners,
@@ -64,8 +73,8 @@ class Learned:
             with threadpool_limits(1):
                 self._lengths, nugget = fit_lengths(_samples(rows, sign, link, points), owners)
             lengths = self._lengths[owners]
-            if len(names) > constants.MOST_FITTED_ARMS:
-                pools, centres = pooled(points / lengths)
+            if len(names) > geometry.most_fitted:
+                pools, centres = pooled(points / lengths, geometry.most_fitted)
                 rows, points, self._places = (
                     replace(rows, arms=pools[places]),
                     centres * lengths,
@@ -97,9 +106,9 @@ class Learned:
         return self._models[is_exact]
 
 
-def own_kernel(arms: Sequence[Settings], cells: Cells) -> Kernel:
+def own_kernel(arms: Sequence[Settings], cells: Cells, geometry: Geometry) -> Kernel:
     """Return the kernel among these arms that a task's own cells suggest."""
-    encoding = Encoding.of(arms)
+    encoding = Encoding.of(arms, geometry.is_continuum)
     points = encoding.points(arms)
     lengths, nugget = fit_lengths(measured(cells, points), encoding.owners)
     return Kernel(points, lengths[encoding.owners], nugget)

@@ -90,10 +90,14 @@ class LiveTask:
         self.ruled_out.add(arm)
         self.tell([])
 
-    def ask(self, count: int, pending: Sequence[str] = ()) -> list[str]:
-        """Return the names of `count` pulls to make next, besides those that are `pending`."""
+    def ask(self, count: int, pending: Sequence[str] = (), among: Any = True) -> list[str]:
+        """Return the names of `count` pulls to make next, besides those that are `pending`.
+
+        `among` is a mask of the arms to choose from, if those are not all that are on offer.
+        """
         waiting = np.array([self.places[name] for name in pending], np.int64)
-        return np.array(list(self.arms), object)[self.decisions.next_arms(count, waiting)].tolist()
+        chosen = self.decisions.next_arms(count, waiting, among)
+        return np.array(list(self.arms), object)[chosen].tolist()
 
     def ranking(self) -> list[str]:
         """Return the arms that could be picked, the pick first."""
@@ -164,7 +168,7 @@ class LiveTask:
             cells = self.rows.cells(len(self.arms), history.metric.sign, link)
             kernel: Floats = np.eye(len(self.arms))
             if history.features:
-                fitted = own_kernel(list(self.arms.values()), cells)
+                fitted = own_kernel(list(self.arms.values()), cells, history.geometry)
                 kernel = fitted.among(fitted.points)
             model = without_history(kernel, self.is_exact)
         else:
@@ -174,7 +178,8 @@ class LiveTask:
             usual = model.units.usual_spread
             cells = self.rows.cells(len(self.arms), history.metric.sign, link, usual)
         belief = Belief(model, cells, int(np.count_nonzero(cells.counts)), self._unshifted[1])
-        return Decisions(belief, link, np.array([name in usable for name in self.arms]))
+        is_offered = np.array([name in usable for name in self.arms])
+        return Decisions(belief, link, is_offered, history.geometry.is_continuum)
 
     def _forget_answers(self) -> None:
         for name in ("_unshifted", "decisions"):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from metasrm_runner.results.plotting.axes import percent_ticks, shortened, wrapp
 from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
 
 _MOST_ARMS, _WIDTH = 20, 6.5
+_MOST_LINES, _TICK_LETTERS = 32, 44  # of all the arms' labels, and of one line
 _PICK, _OTHER = "#D55E00", "#0072B2"
 _METHODS: dict[str, dict[str, Any]] = {
     "advice": {"label": "Advice", "color": "#7B3FBF", "marker": "o"},
@@ -21,31 +24,67 @@ _METHODS: dict[str, dict[str, Any]] = {
 }
 
 
-def arms_figure(arms: Any, pick: str, minimize: bool) -> Figure:
+def arms_figure(arms: Any, pick: str, minimize: bool, labels: Mapping[str, str]) -> Figure:
     """Draw `Advisor.arms`: each estimate with its interval, beside the chance of being the best."""
-    shown = arms[(arms.index < _MOST_ARMS) | (arms.arm == pick)]
+    table = arms.assign(value=arms.estimate, chance=arms.chance_best, is_full=arms.measurements > 0)
+    titles = f"Estimate ({_better(minimize)})", "Chance of being best"
+    return _intervals(table, pick, labels, titles, ", and arms not yet measured are hollow")
+
+
+def differences_figure(
+    against: Any, pick: str, minimize: bool, labels: Mapping[str, str]
+) -> Figure:
+    """Draw `Advisor.against`: each difference with its interval, and the chance of a gain."""
+    control = against.attrs["control"]
+    table = against.assign(value=against.difference, chance=against.chance_better, is_full=True)
+    what = f"Difference from {_tick(control, labels)} ({_better(minimize)})"
+    figure = _intervals(table, pick, labels, (what, "Chance of being better"), "")
+    figure.axes[0].axvline(0, color=GREY, linewidth=1, zorder=1)
+    return figure
+
+
+def _intervals(
+    table: Any, pick: str, labels: Mapping[str, str], titles: tuple[str, str], remark: str
+) -> Figure:
+    """Draw a row for each of the first arms, with its value and interval, and then its chance."""
+    ticks = [_tick(arm, labels) for arm in table.arm[:_MOST_ARMS]]
+    lines = 1 + max((each.count("\n") for each in ticks), default=0)
+    shown = table[(table.index < min(_MOST_ARMS, _MOST_LINES // lines)) | (table.arm == pick)]
     rows, colours = np.arange(len(shown)), np.where(shown.arm == pick, _PICK, _OTHER)
-    note = "Bars are 95% intervals. The pick is orange, and arms not yet measured are hollow."
-    if len(shown) < len(arms):
-        note += f" These are the best {len(shown)} of {len(arms):,} arms."
-    with drawing(_WIDTH, 1.3 + 0.24 * len(shown)) as figure:
+    note = "Bars are 95% intervals." + f" The pick is orange{remark}." * (pick in set(shown.arm))
+    if len(shown) < len(table):
+        note += f" These are the best {len(shown)} of {len(table):,} arms."
+    with drawing(_WIDTH + bool(labels), 1.3 + (0.1 + 0.14 * lines) * len(shown)) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1.2])
         left.hlines(rows, shown.low, shown.high, colors=colours, linewidth=1.5)
-        faces = np.where(shown.measurements > 0, colours, "white")
-        left.scatter(shown.estimate, rows, c=faces, edgecolors=colours, s=28, zorder=3)
-        left.set_yticks(rows, [shortened(name) for name in shown.arm])
-        left.set_ylim(len(rows) - 0.4, -0.6)
-        left.set_xlabel(f"Estimate ({'lower' if minimize else 'higher'} is better)")
+        faces = np.where(shown.is_full, colours, "white")
+        left.scatter(shown.value, rows, c=faces, edgecolors=colours, s=28, zorder=3)
+        left.set_yticks(
+            rows, [_tick(arm, labels) for arm in shown.arm], fontsize=8 if labels else 9
+        )
+        left.set(ylim=(len(rows) - 0.4, -0.6), xlabel=titles[0])
         left.xaxis.set_major_locator(MaxNLocator(5))
         left.grid(True, axis="x")
-        bars = right.barh(rows, shown.chance_best, color=colours, height=0.6)
-        chances = [f"{chance:.0%}" for chance in shown.chance_best]
-        right.bar_label(bars, chances, padding=2, fontsize=8)
-        right.set(xlim=(0, 1.3 * shown.chance_best.max()), xticks=[], xlabel="Chance of being best")
+        bars = right.barh(rows, shown.chance, color=colours, height=0.6 / lines)
+        right.bar_label(bars, [f"{each:.0%}" for each in shown.chance], padding=2, fontsize=8)
+        right.set(xlim=(0, 1.3 * max([0.01, *shown.chance])), xticks=[], xlabel=titles[1])
         right.tick_params(left=False)
         right.spines["bottom"].set_visible(False)
         caption(figure, None, note)
     return figure
+
+
+def _tick(arm: str, labels: Mapping[str, str]) -> str:
+    """Return an arm's name, or else its settings on a few lines."""
+    if arm not in labels:
+        return shortened(arm)
+    return textwrap.fill(
+        labels[arm].replace(",", ", "), _TICK_LETTERS, max_lines=4, placeholder=" …"
+    )
+
+
+def _better(minimize: bool) -> str:
+    return f"{'lower' if minimize else 'higher'} is better"
 
 
 def backtest_figure(backtest: Any) -> Figure:

@@ -65,7 +65,8 @@ def unstated_noise(task: LiveTask) -> str | None:
         return None
     settings = [each for each, is_used in zip(task.arms.values(), has_run, strict=True) if is_used]
     values = cells.means[0, has_run]
-    share = own_kernel(settings, cells.take((slice(None), has_run))).unexplained_share
+    kernel = own_kernel(settings, cells.take((slice(None), has_run)), task.history.geometry)
+    share = kernel.unexplained_share
     if share < _NOISY_SHARE:
         return None
     around = np.quantile(values, 0.75) + np.sqrt(share) * values.std() * np.array([-0.5, 0.5])

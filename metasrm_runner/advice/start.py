@@ -16,7 +16,7 @@ from metasrm_runner.core.errors import ConfigError, near_miss
 from metasrm_runner.core.given import is_frame, plain, user_path
 from metasrm_runner.core.keys import Scale
 from metasrm_runner.core.schema import checked, converted
-from metasrm_runner.tables.entries import Entries, in_order
+from metasrm_runner.tables.entries import Entries, Form, in_order
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import about_settings
@@ -33,6 +33,7 @@ class Start:
     task: LiveTask
     pending: list[str]  # the task's runs that have not ended, by their arms
     notes: list[str]
+    form: Form | None  # of the history, if it is one table
 
     @classmethod
     def of(
@@ -67,7 +68,7 @@ class Start:
         live, told = LiveTask(table.without(own), offered), told_in(table, own)
         live.add_arms({each.arm: known.settings[each.arm] for each in told}, is_offered=False)
         live.tell(told)
-        return cls(keys, known, name, live, _pending(entries, name), notes)
+        return cls(keys, known, name, live, _pending(entries, name), notes, entries.form)
 
 
 def _about_arms(known: KnownArms) -> list[str]:

@@ -4,61 +4,87 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
-from metasrm_runner.results.analysis.text_table import Table, fill
-from metasrm_runner.tables.names import JOINT
+from metasrm_runner.advice.labels import spelled
+from metasrm_runner.results.analysis.text_table import Table, fill, one_line
 
 _MOST_ROWS = 20
 _BUDGETS_SHOWN = 4
+_ENDS = {"low": "Low", "high": "High"}
+_OF_ARMS = {
+    "measurements": "Measured",
+    "estimate": "Estimate",
+    **_ENDS,
+    "chance_best": "Chance best",
+}
+_OF_DIFFERENCES = {"difference": "Difference", **_ENDS, "chance_better": "Chance better"}
 
 
-def advice_in_words(answer: dict[str, Any]) -> str:
-    """Return the sentences and the table of arms for an answer that --json would print."""
+def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
+    """Return the text for an answer that --json would print. Some arms have short `labels`."""
     arms, pick = answer["arms"], answer["pick"]
     pulls = Counter(answer["next"]).most_common()
-    named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
-    shown = [row for i, row in enumerate(arms) if i < _MOST_ROWS or row["arm"] in named]
-    digits = _digits([row[key] for row in shown for key in ("estimate", "low", "high")])
-    rows = [
-        [
-            row["arm"],
-            f"{row['measurements']:,}",
-            *(_number(row[key], digits) for key in ("estimate", "low", "high")),
-            _chance(row),
-        ]
-        for row in shown
-    ]
 
-    def described(arm: str) -> str:
-        settings = answer.get("settings", {}).get(arm, {}).items()
-        values = ", ".join(f"{key}={value}" for key, value in settings if value is not None)
-        if not values:
-            return arm
-        return values if JOINT in arm else f"{arm} ({values})"  # such a name only repeats them
+    def in_full(arm: str) -> str:
+        settings = answer.get("settings", {}).get(arm, {})
+        values = spelled(list(settings), tuple(settings.values()))
+        return arm if not values else values if arm in labels else f"{arm} ({values})"
 
     measured, task = answer["measurements"], answer["task"]
     so_far = "1 measurement" if measured == 1 else f"{measured:,} measurements"
     better = "Lower" if answer["minimize"] else "Higher"
-    sentences = [
-        f"{f'Task {task}' if task else 'A new task'}, with {so_far} so far. {better} is better."
+    # A line that names an arm is not wrapped, so that the arm can be copied.
+    lines = [
+        fill(
+            f"{f'Task {task}' if task else 'A new task'}, with {so_far} so far. {better} is better."
+        )
     ]
     for arm, count in pulls:
-        sentences.append(f"Measure next: {described(arm)}" + (f" × {count:,}" if count > 1 else ""))
+        lines.append(f"Measure next: {in_full(arm)}" + (f" × {count:,}" if count > 1 else ""))
     if not pulls:
-        sentences.append(
-            "Nothing is left to measure: every arm has an exact result, or is pending."
-        )
-    chance = next(_chance(row) for row in arms if row["arm"] == pick)
-    sentences.append(f"Best so far: {described(pick)} (chance of being the best: {chance})")
-    if "top" in answer:
-        sentences.append(f"The best {len(answer['top'])}: {', '.join(answer['top'])}")
-    sentences.append(_gain(answer["expected_regret"]))
-    table = Table("", ("Arm", "Measured", "Estimate", "Low", "High", "Chance best"), rows)
+        lines.append("Nothing is left to measure: every arm has an exact result, or is pending.")
+    chance = next(_chance(row, "chance_best") for row in arms if row["arm"] == pick)
+    lines.append(f"Best so far: {in_full(pick)} (chance of being the best: {chance})")
+    if top := [labels.get(arm, arm) for arm in answer.get("top", ())]:
+        lines.append(fill(f"The best {len(top)}: {('; ' if labels else ', ').join(top)}"))
+    lines.append(fill(_gain(answer["expected_regret"])))
+    lines[1:-1] = [line if line.startswith("The best") else one_line(line) for line in lines[1:-1]]
+
+    named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
     note = "Low and high bound a 95% interval for the arm's true mean."
-    if len(shown) < len(arms):
-        note += f" --json lists the other {len(arms) - len(shown):,} arms."
-    return "\n".join(["", *map(fill, sentences), "", table.plain(), "", fill(note)])
+    tables = _table(arms, _OF_ARMS, named, labels, note)
+    if "against" in answer:
+        control = labels.get(answer["control"], answer["control"])
+        note = f"A difference is the arm's mean less that of {control}, with its 95% interval."
+        tables += _table(answer["against"], _OF_DIFFERENCES, named, labels, note)
+    return "\n".join(["", *lines, *tables])
+
+
+def _table(
+    rows: list[dict[str, Any]],
+    titles: dict[str, str],
+    named: set[str],
+    labels: Mapping[str, str],
+    note: str,
+) -> list[str]:
+    """Return the lines for the first rows and any that are `named`. The last column is a chance."""
+    shown = [row for i, row in enumerate(rows) if i < _MOST_ROWS or row["arm"] in named]
+    *counts, middle, low, high, chance = titles
+    digits = _digits([row[key] for row in shown for key in (middle, low, high)])
+    cells = [
+        [
+            labels.get(row["arm"], row["arm"]),
+            *(f"{row[key]:,}" for key in counts),
+            *(_number(row[key], digits) for key in (middle, low, high)),
+            _chance(row, chance),
+        ]
+        for row in shown
+    ]
+    if len(shown) < len(rows):
+        note += f" --json lists the other {len(rows) - len(shown):,} arms."
+    return ["", Table("", ["Arm", *titles.values()], cells).plain(), "", fill(note)]
 
 
 def backtest_in_words(answer: dict[str, Any]) -> str:
@@ -96,10 +122,10 @@ def _gain(regret: float) -> str:
     return f"More measuring could gain at most about {rounded:,g} over that pick, on average."
 
 
-def _chance(row: dict[str, Any]) -> str:
+def _chance(row: dict[str, Any], column: str) -> str:
     """Return the chance in percent, and never 100% for an arm that is still uncertain."""
-    is_sure = row["low"] == row["high"] and row["chance_best"] == 1
-    return ">99%" if row["chance_best"] >= 0.995 and not is_sure else f"{row['chance_best']:.0%}"
+    is_sure = row["low"] == row["high"] and row[column] == 1
+    return ">99%" if row[column] >= 0.995 and not is_sure else f"{row[column]:.0%}"
 
 
 def _with_ends(row: dict[str, Any], column: str, prefix: str) -> str:

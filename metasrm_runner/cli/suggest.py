@@ -26,6 +26,7 @@ examples:
   metasrm-suggest runs.csv --task wine --count 3 --json env.minimize=true
   metasrm-suggest tests.csv --task june --count 10000 \\
       env.successes_column=conversions env.trials=visitors
+  metasrm-suggest trials.csv --task north --count 24 --output plan.xlsx
   metasrm-suggest scores.csv --backtest 20 --output backtest.png
 """
 
@@ -44,9 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
             )
         is_backtest = flags.backtest is not None
-        for name in ("top", "candidates", "pending"):
+        for name in ("top", "candidates", "pending", "control"):
             if is_backtest and getattr(flags, name):
                 raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
+        _check_output(flags.output, tables[0], is_backtest)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             advisor = _advisor(tables[0], flags, _reading_keys(keys))
@@ -68,17 +70,39 @@ def _parser() -> Parser:
     add("--task", metavar="NAME", help="the task at hand; it may be new")
     add("--count", type=int, default=1, metavar="N", help="pulls to ask for at once")
     add("--top", type=int, metavar="N", help="also name the best N arms")
+    add("--control", metavar="ARM", help="also give each arm's difference from this one")
     add("--candidates", metavar="FILE", help="a table of the only arms to offer")
     pending = "arms that are being measured now"
     add("--pending", nargs="+", action="extend", default=[], metavar="ARM", help=pending)
     add("--backtest", type=int, metavar="BUDGET", help="try the advice on each earlier task")
-    add("--output", "-o", metavar="FILE", help="draw a picture, as .png, .pdf or .svg")
+    output = "a picture, as .png, .pdf or .svg; or the batch as rows to fill in, as .xlsx or .csv"
+    add("--output", "-o", metavar="FILE", help=output)
     add("--json", action="store_true", help="for programs, with every arm")
     return parser
 
 
 def _is_key(word: str) -> bool:
     return word.startswith("env.") and "=" in word
+
+
+def _is_a_sheet(output: str | None) -> bool:
+    return (output or "").lower().endswith((".xlsx", ".csv"))
+
+
+def _check_output(output: str | None, table: str, is_backtest: bool) -> None:
+    """Refuse, before any work, a sheet that could not or must not be written."""
+    if (output or "").lower().endswith((".xls", ".ods", ".tsv", ".parquet", ".json", ".txt")):
+        raise ConfigError(
+            f"--output {output}: a sheet is .xlsx or .csv, and a picture .png or .pdf"
+        )
+    if output and _is_a_sheet(output):
+        from metasrm_runner.advice.sheet import check_free
+
+        if is_backtest:
+            raise ConfigError("a backtest has no sheet. Give --output a picture's name.")
+        if user_path(output).resolve() == user_path(table).resolve():
+            raise ConfigError(f"--output {output} is the table itself, which is never changed")
+        check_free(user_path(output))
 
 
 def _reading_keys(arguments: list[str]) -> dict[str, Any]:
@@ -103,14 +127,21 @@ def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any
 
 
 def _advise(advisor: Any, flags: argparse.Namespace) -> None:
-    """Print the advice on one task, and draw it if that was asked for."""
+    """Print the advice on one task, and write its picture or its sheet if that was asked for."""
     from metasrm_runner.advice.wording import advice_in_words
 
     pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
-    answer = advisor.answer(flags.count, pending, flags.top)
+    control = None if flags.control is None else readable(flags.control)
+    answer = advisor.answer(flags.count, pending, flags.top, control)
     advisor.recommend()  # which gives any warnings about the measurements
-    print(_as_json(answer) if flags.json else advice_in_words(answer))
-    _draw(advisor, flags.output)
+    print(_as_json(answer) if flags.json else advice_in_words(answer, advisor.labels))
+    if not _is_a_sheet(flags.output):
+        _draw(advisor, flags.output, control=control)
+    elif answer["next"]:
+        advisor.write_sheet(answer["next"], user_path(flags.output))
+        report(f"Wrote {flags.output}. Fill in its results, and add its rows to the table.")
+    else:
+        report(f"Nothing is left to measure, so {flags.output} was not written.")
 
 
 def _backtest(advisor: Any, flags: argparse.Namespace) -> None:
@@ -120,14 +151,14 @@ def _backtest(advisor: Any, flags: argparse.Namespace) -> None:
     result = advisor.backtest(flags.backtest, flags.count)
     answer = {**result.attrs, "minimize": advisor.minimize, "rows": result.to_dict("records")}
     print(_as_json(answer) if flags.json else backtest_in_words(answer))
-    _draw(advisor, flags.output, result)
+    _draw(advisor, flags.output, backtest=result)
 
 
-def _draw(advisor: Any, output: str | None, backtest: Any = None) -> None:
+def _draw(advisor: Any, output: str | None, **what: Any) -> None:
     if output is not None:
         from metasrm_runner.results.plotting.canvas import save_as
 
-        for file in save_as(advisor.plot(backtest), user_path(output)):
+        for file in save_as(advisor.plot(**what), user_path(output)):
             report(f"Wrote {file}")
 
 

@@ -27,11 +27,12 @@ class Encoding:
     others: list[list[str]]  # its other values by name, where "-" means "does not apply"
 
     @classmethod
-    def of(cls, arms: Sequence[Settings]) -> Encoding:
-        """Return the encoding for the values that these arms have."""
+    def of(cls, arms: Sequence[Settings], are_scaled: bool = False) -> Encoding:
+        """Return the encoding for these arms. Numbers that `are_scaled` to 0–1 stay as they are."""
         columns = list(zip(*arms, strict=True))
         numbers = [[float(each) for each in column if _is_number(each)] for column in columns]
         others = [{name_of((x,)) for x in column if not _is_number(x)} for column in columns]
+        numbers = [[0.0, 1.0]] * len(columns) if are_scaled else numbers
         return cls(list(map(np.unique, numbers)), list(map(sorted, others)))
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,17 @@ from metasrm_runner.tables.settings import Settings
 
 SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
 _ARRAYS = ("rewards", "trials", "errors", "is_pending", "rows")  # with a value for each entry
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a table is laid out, so that more rows can be written for it."""
+
+    header: Sequence[str]
+    naming: Mapping[str, Sequence[int]]  # the columns that name a row's task, and its arm
+    is_long: bool  # otherwise the columns are the tasks or the arms, whichever names no row
+    delimiter: str
+    has_decimal_commas: bool
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class Entries:
     place: Callable[[int], str] = str
     notes: tuple[str, ...] = ()  # how they were read, for the user
     features: tuple[str, ...] = ()
+    form: Form | None = None  # of a table in one file
     settings: dict[str, Settings] = field(default_factory=dict)  # by arm, if there are features
 
     @classmethod

@@ -15,10 +15,11 @@ import numpy as np
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.tables import doubts, guess
 from metasrm_runner.tables.conditions import Conditions
-from metasrm_runner.tables.entries import Entries
+from metasrm_runner.tables.entries import Entries, Form
 from metasrm_runner.tables.grid import Grid, Labels, place_in
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import as_key, as_name, listed
+from metasrm_runner.tables.numbers import shown_mark
 from metasrm_runner.tables.rewards import read_rewards
 from metasrm_runner.tables.settings import name_of, read_settings, settings_by_arm
 from metasrm_runner.tables.unused import about_unused
@@ -126,6 +127,7 @@ class Layout:
         )
         entries = entries.noting(*notes, *doubts.about_direction(self.keys))
         entries = self._with_settings(grid, entries, has_arm_rows=True)
+        entries = replace(entries, form=self._form(grid, {"task": tasks, "arm": arms}, reward))
         return self._checked(grid, entries, [*tasks, *arms, *reward])
 
     def _wide(self, grid: Grid, row_role: str) -> Entries:
@@ -134,8 +136,9 @@ class Layout:
         naming, column_role = self._naming_columns(grid, row_role), _OTHER[row_role]
         columns = self._unclaimed(grid, naming)
         titles = [grid.header[i] for i in columns]
+        form = self._form(grid, {row_role: naming}, columns)
         if not len(grid.rows):
-            return Entries.none(titles if column_role == "arm" else ())
+            return replace(Entries.none(titles if column_role == "arm" else ()), form=form)
         if not columns:
             raise grid.error(None, "expected the columns task, arm, reward, or one for each arm")
         if len({*map(as_key, titles)}) < len(titles):
@@ -150,8 +153,13 @@ class Layout:
         entries = self._beside(grid, naming, columns, column_role, labels).noting(*notes)
         if self.keys.layout == "auto":
             entries = entries.noting(*doubts.about_wide(grid, naming[0], entries, self.keys))
-        entries = self._with_settings(grid, entries, row_role == "arm")
+        entries = replace(self._with_settings(grid, entries, row_role == "arm"), form=form)
         return self._checked(grid, entries, [*naming, *columns])
+
+    def _form(self, grid: Grid, naming: dict[str, list[int]], rewards: list[int]) -> Form:
+        delimiter = grid.delimiter if grid.delimiter in (";", "\t", "|") else ","
+        has_commas = self.keys.decimal == "comma" or shown_mark(grid, rewards[:1]) == ","
+        return Form(grid.header, naming, len(naming) > 1, delimiter, has_commas)
 
     def _checked(self, grid: Grid, entries: Entries, used: list[int]) -> Entries:
         """Return the entries that count, with their places and any warnings on other columns."""

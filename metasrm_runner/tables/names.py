@@ -25,6 +25,7 @@ JOINT = " / "  # between the parts of a name that is made of several columns
 NOT_APPLICABLE = "-"  # stands for an empty part of such a name
 UNUSABLE = "\0"  # starts a cell that cannot be used, and is followed by the reason
 NESTED = f"{UNUSABLE}a cell holds a whole list or array, where one name or number is needed."
+_KEPT_FROM_RUNNING = "'=", "'+", "'-", "'@"  # as formulas, by an apostrophe that is no part of them
 _LONGEST_LIST = 100  # a shorter one, such as the sizes of a network's layers, can name an arm
 
 
@@ -52,7 +53,8 @@ def as_name(cell: Cell) -> str:
     """Return a cell as a name: whole numbers lose their ".0", and runs of spaces become one."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return " ".join(unicodedata.normalize("NFC", str(cell)).split())  # any kind of space is one
+    name = " ".join(unicodedata.normalize("NFC", str(cell)).split())  # any kind of space is one
+    return name[1:] if name.startswith(_KEPT_FROM_RUNNING) else name
 
 
 def as_key(cell: Cell) -> str:

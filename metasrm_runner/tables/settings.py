@@ -104,10 +104,10 @@ def _values(grid: Grid, place: int, has_commas: bool) -> list[Any]:
     """Return one feature's value in each row. A column of numbers has one type throughout."""
     column = grid.columns[place]
     codes, names = grid.usable_labels(place)
-    values = [name or None if column.is_typed_text else _value(name) for name in names]
+    values = [name or None if column.is_typed_text else value_of(name) for name in names]
     plain = [with_a_point(name) if has_commas else None for name in names]
     if any(each and "," in name for each, name in zip(plain, names, strict=True)):
-        values = [_value(each or name) for each, name in zip(plain, names, strict=True)]
+        values = [value_of(each or name) for each, name in zip(plain, names, strict=True)]
     numbers: list[Any] = [each for each in values if type(each) in (int, float)]
     are_whole = all(float(each).is_integer() for each in numbers)
     stores_floats = column.numbers is not None and not np.isnan(column.numbers).all()
@@ -119,7 +119,7 @@ def _values(grid: Grid, place: int, has_commas: bool) -> list[Any]:
     return [values[code] for code in codes]
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     """Return the number, truth value, list or text that a cell spells, or None if it is empty."""
     if text in _EMPTY:
         return None

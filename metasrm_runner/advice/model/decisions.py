@@ -39,6 +39,7 @@ class Decisions:
     belief: Belief
     link: Link  # which its cells have gone through
     is_offered: Any  # a mask of the arms that may be asked for and picked
+    is_dense: bool = False  # whether the arms are drawn from a continuum, and have near twins
 
     @cached_property
     def ranking(self) -> Ints:
@@ -68,14 +69,20 @@ class Decisions:
         best, own = np.clip(self.link.inverse(draws), *bounds)
         return float((best - own).mean())
 
+    def gaps(self, control: int, bounds: tuple[float, float]) -> Floats:
+        """Return draws of how far each arm's mean lies above the control's, (count, K)."""
+        draws = np.clip(self.link.inverse(self._draws), *bounds)
+        gaps = draws - draws[:, [control]]
+        return np.where(np.abs(gaps) > c.ALIKE * np.abs(draws), gaps, 0)
+
     @property
     def is_open(self) -> Any:
         """A mask of the arms on offer that are worth a pull."""
         return self.is_offered & ~self.belief.is_settled[0]
 
-    def next_arms(self, count: int, pending: Ints) -> Ints:
+    def next_arms(self, count: int, pending: Ints, among: Any = True) -> Ints:
         """Return `count` arms to measure at once, while the `pending` pulls are being measured."""
-        is_open = self.is_open
+        is_open = self.is_open & among
         if not is_open.any():
             return self.ranking[:1]
         if self.belief.model.is_exact:
@@ -115,7 +122,9 @@ class Decisions:
             if step < len(waiting):
                 arm = waiting[step]
             else:
-                arm = _first_best(means, self.is_offered)
+                # A twin of the best arm so far often leads by a hair, and would teach nothing.
+                has_twins = self.is_dense and (is_settled & self.is_offered).any()
+                arm = _first_best(means, self.is_offered & (is_settled | (not has_twins)))
                 if not is_open[arm]:
                     arm = _first_best(_log_improvement(means[arm] - means, variances), is_open)
                 chosen.append(arm)

@@ -42,8 +42,8 @@ class Kernel:
 
     def between(self, left: Floats, right: Floats) -> Floats:
         """Return the covariances of two sets of arms that have no arm in common."""
-        means = [self._raw(each, self.points).mean(axis=1) for each in (left, right)]
-        return (self._raw(left, right) - means[0][:, None] - means[1] + self._mean) / self._size
+        raw = self._own if left is right is self.points else self._raw(left, right)
+        return (raw - self._means(left)[:, None] - self._means(right) + self._mean) / self._size
 
     @property
     def unexplained_share(self) -> float:
@@ -53,9 +53,16 @@ class Kernel:
     def _raw(self, left: Floats, right: Floats) -> Floats:
         return _matern(squared_distances(left / self.lengths, right / self.lengths))[0]
 
+    def _means(self, points: Floats) -> Floats:
+        return (self._own if points is self.points else self._raw(points, self.points)).mean(axis=1)
+
+    @cached_property
+    def _own(self) -> Floats:
+        return self._raw(self.points, self.points)
+
     @cached_property
     def _mean(self) -> float:
-        return self._raw(self.points, self.points).mean()
+        return self._own.mean()
 
     @property
     def _size(self) -> float:
@@ -104,10 +111,10 @@ def fit_lengths(tasks: list[Sample], owners: Ints) -> tuple[Floats, float]:
     return np.exp(logs[:-1]), float(np.exp(logs[-1]))
 
 
-def pooled(points: Floats) -> tuple[Ints, Floats]:
+def pooled(points: Floats, count: int) -> tuple[Ints, Floats]:
     """Return each point's pool and the pools' centres, for pools that cover the points evenly."""
     nearest, pools = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
-    for pool in range(c.MOST_FITTED_ARMS):
+    for pool in range(count):
         distances = squared_distances(points[None, nearest.argmax()], points)[0]
         pools[distances < nearest] = pool
         nearest = np.minimum(nearest, distances)

@@ -54,8 +54,9 @@ def with_interval(estimate: Estimate | None, factor: float = 1) -> str:
 
 def fill(text: str) -> str:
     """Return the text wrapped to the terminal's width, and never broken inside 'K = 8'."""
-    whole = _one_line(text).replace(" = ", "\0=\0")
-    return textwrap.fill(whole, WIDTH, break_on_hyphens=False).replace("\0", " ")
+    whole = one_line(text).replace(" = ", "\0=\0")
+    lines = textwrap.fill(whole, WIDTH, break_on_hyphens=False, break_long_words=False)
+    return lines.replace("\0", " ")
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Table:
 
     def plain(self) -> str:
         """Return the table in 80 columns. A name too long for its column gets lines of its own."""
-        rows = [[_one_line(cell) for cell in row] for row in (self.header, *self.rows)]
+        rows = [[one_line(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         widths[0] = max(1, min(widths[0], WIDTH - sum(len(_GAP) + each for each in widths[1:])))
         rows.insert(1, ["-" * width for width in widths])
@@ -136,12 +137,12 @@ class Table:
         return [for_text if i < self.text_columns else for_numbers for i in range(len(self.header))]
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", _one_line(text))
+    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", one_line(text))
 
 
 def _html(text: str) -> str:
@@ -158,7 +159,7 @@ def _latex(text: str) -> str:
 
     start, end = r"(?:^|(?<=[:,] )|(?<=\())", r"(?=[,)]|\. |$)"
     size = rf"{start}(?P<symbol>[dKmn]|σ₀|σ_q|σ) = (?P<value>\d+(\.\d+)?){end}"
-    return re.sub("-(?=-)", "-{}", re.sub(f"{size}|.", replacement, _one_line(text)))
+    return re.sub("-(?=-)", "-{}", re.sub(f"{size}|.", replacement, one_line(text)))
 
 
 def _latex_number(text: str) -> str:

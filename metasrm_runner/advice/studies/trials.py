@@ -1,0 +1,109 @@
+"""Optuna's trials as the advice's arms and measurements."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from metasrm_runner.advice.history import History, Metric
+from metasrm_runner.advice.learned import Geometry
+from metasrm_runner.advice.rows import Rows
+from metasrm_runner.advice.studies.space import Axis, Params
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.keys import LARGEST
+from metasrm_runner.tables.settings import Settings
+
+# Each trial has new candidates, whose cost grows as the square of the arms that are fitted.
+_GEOMETRY = Geometry(is_continuum=True, most_fitted=300)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """One study's trials, as they stood when they were read."""
+
+    every: Sequence[FrozenTrial]
+    sign: int  # −1 if the study minimises
+
+    @classmethod
+    def of(cls, study: Study) -> Trials:
+        if len(directions := study.directions) > 1:
+            raise ConfigError(
+                f"the study {study.study_name!r} has {len(directions)} objectives, and "
+                "optuna_sampler serves one. Combine them into one value, or use another sampler."
+            )
+        sign = -1 if directions[0] == StudyDirection.MINIMIZE else 1
+        return cls(study.get_trials(deepcopy=False), sign)
+
+    @property
+    def ended(self) -> list[tuple[Params, float]]:
+        """Each finished trial's parameters and reward. One that failed or was pruned has −∞."""
+        finished = (trial for trial in self.every if trial.state.is_finished() and trial.params)
+        return [(trial.params, self._reward(trial)) for trial in finished]
+
+    def _reward(self, trial: FrozenTrial) -> float:
+        if trial.state != TrialState.COMPLETE or trial.value is None:
+            return -math.inf
+        reward = self.sign * trial.value + 0.0
+        return min(reward, LARGEST) if reward >= -LARGEST else -math.inf
+
+
+def best_of(ended: Sequence[tuple[Params, float]], count: int) -> list[Params]:
+    """Return the parameters of the trials with the highest rewards, the best first."""
+    ranked = sorted(ended, key=lambda each: -each[1])[:count]
+    return [params for params, reward in ranked if reward > -math.inf]
+
+
+@dataclass(frozen=True)
+class Features:
+    """The parameters that describe an arm, each with the distribution that scales its numbers."""
+
+    distributions: Mapping[str, BaseDistribution]
+    lacked: frozenset[str]  # those that always apply now, but that some earlier study never had
+
+    def arm(self, params: Params) -> tuple[str, Settings]:
+        """Return an arm's name and settings. Names sort at random, so ties favour no corner."""
+        settings = tuple(
+            axis.setting(params[n]) if n in params else None for n, axis in self._axes.items()
+        )
+        text = repr(settings)
+        return f"{zlib.crc32(text.encode()):08x} {text}", settings
+
+    def history(self, studies: Sequence[Trials]) -> History:
+        """Return the studies as tasks. One that lacks a number is taken to have had its middle."""
+        numbers = {
+            n: axis for n, axis in self._axes.items() if n in self.lacked and not axis.choices
+        }
+        middles = {name: axis.values(np.array([0.5]))[0] for name, axis in numbers.items()}
+        found = []
+        for task, ended in enumerate(study.ended for study in studies):
+            known = {name for params, _ in ended for name in params}
+            lacking = {name: value for name, value in middles.items() if name not in known}
+            if known & self._axes.keys() and best_of(ended, 1):
+                found += [(task, *self.arm(lacking | params), reward) for params, reward in ended]
+        settings = {name: each for _, name, each, _ in found}
+        places = {name: place for place, name in enumerate(sorted(settings))}
+        rows = Rows(
+            np.array([task for task, *_ in found], np.int64),
+            np.array([places[name] for _, name, *_ in found], np.int64),
+            np.array([reward for *_, reward in found], float),
+        )
+        tasks, metric = (
+            [str(task) for task in range(len(studies))],
+            Metric(1, noise_sd=0, trials=None),
+        )
+        return History(
+            tasks, [*places], rows.in_order(), metric, [*self._axes], settings, (), _GEOMETRY
+        )
+
+    @cached_property
+    def _axes(self) -> dict[str, Axis]:
+        return {name: Axis(each) for name, each in self.distributions.items()}
