@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run figures test benchmark
+.PHONY: run figures test test-oldest docs benchmark
 
 run: .venv/installed
 	$(BIN)/metasrm-run env=linear alg=bmeta
@@ -14,6 +14,18 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Old libraries warn of one another, so those warnings are no errors here.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
+	echo 'optuna==4.0' >>.venv-oldest/pins
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
+	.venv-oldest/bin/pytest -n auto --maxprocesses 4 -W ignore::DeprecationWarning -W ignore::FutureWarning
+
+docs: .venv/installed-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir .docs_cache -E . site
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks

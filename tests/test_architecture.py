@@ -163,8 +163,8 @@ def test_the_mathematics_knows_nothing_of_hydra_files_or_tables():
 
 
 def test_the_public_names_are_all_documented():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert [name for name in metasrm_runner.__all__ if name not in manual] == []
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert {"__version__", *re.findall(r"^- `(\w+)`:", page, re.M)} == set(metasrm_runner.__all__)
 
 
 @pytest.mark.parametrize(

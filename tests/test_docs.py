@@ -14,7 +14,7 @@ from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 from tests.support import ROOT, TABLE, command, plan, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 SIMULATORS = {"metasrm-run": run.main, "metasrm-figures": figures.main}
 PROGRAMS = SIMULATORS | {"metasrm-plot": plot.main, "metasrm-suggest": suggest.main}
@@ -48,7 +48,7 @@ def test_a_pages_commands_run(page):
 
 
 def test_the_printed_examples_are_what_is_printed(capsys):
-    ((_, code),), ((_, table),) = blocks("README.md", "python"), blocks("README.md", "text")
+    ((_, code), _), ((_, table),) = blocks("README.md", "python"), blocks("README.md", "text")
     exec(code, {})
     assert capsys.readouterr().out == table
     suggest.main([str(TABLE), "--task", "letters", "--count", "2"])
@@ -71,22 +71,17 @@ def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):
     client.km = client.create_kernel_manager()
     client.km.transport, client.km.ip = "ipc", str(tmp_path / "k")
     client.execute(cleanup_kc=True)
-    _, _, slip, compared, ranked, drawn, *_, mixed, table = (
-        each.outputs for each in notebook.cells
-    )
+    _, _, slip, compared, pulls, table, drawn, *_, mixed = (each.outputs for each in notebook.cells)
     assert "the same rows twice" in slip[-1].text
     assert compared[-1].data["text/html"].count("<table") == 2
     own, common = re.findall(r"^B-metaSRM  \D*([\d.]+) ±", compared[-1].data["text/plain"], re.M)
     assert float(own) > 2 * float(common)
-    assert ranked[-1].data["text/plain"].count("Optimist") == 3
-    assert "image/png" in drawn[-1].data
-    assert "image/png" in mixed[-1].data
-    assert re.findall(r"^\| (\S+) \| prop", table[-1].text, re.M) == [
-        "OracleTS",
-        "MixtureLearner",
-        "B-metaSRM",
-    ]
-    assert r"\toprule" in Path("mixture.tex").read_text()
+    assert all("image/png" in each[-1].data for each in (pulls, drawn, mixed))
+    rows = re.findall(r"^\|.*", table[-1].text, re.M)
+    assert len(rows) == 4
+    assert all(row in read(TUTORIAL) for row in rows)
+    (label,) = re.findall(r"\\label(\{.*?\})", Path("optimist.tex").read_text())
+    assert rf"\ref{label}" in read(TUTORIAL)
     assert len(list(tmp_path.glob("*.*"))) == 3
 
 

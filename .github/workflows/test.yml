@@ -14,3 +14,41 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: make test
+
+  oldest-libraries:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-oldest
+
+  site:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make docs
+      - uses: actions/upload-artifact@v4
+        with:
+          name: site
+          path: site
+
+  main-job:
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.system }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: python -m pip install .
+      - run: metasrm-run env=linear alg=bmeta output_dir=outputs/main
+      - run: metasrm-run env=linear alg=bmeta output_dir=outputs/main seeds=120
+      - run: metasrm-suggest examples/digit_pairs.csv --task letters

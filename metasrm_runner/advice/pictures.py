@@ -10,11 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from metasrm_runner.advice.wording import chance_in_words
 from metasrm_runner.results.plotting.axes import percent_ticks, shortened, wrapped
 from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
 
 _MOST_ARMS, _WIDTH = 20, 6.5
-_MOST_LINES, _TICK_LETTERS = 32, 44  # of all the arms' labels, and of one line
+_MOST_LINES, _TICK_LETTERS = 36, 56  # of all the arms' labels, and of one line
 _PICK, _OTHER = "#D55E00", "#0072B2"
 _METHODS: dict[str, dict[str, Any]] = {
     "advice": {"label": "Advice", "color": "#7B3FBF", "marker": "o"},
@@ -27,7 +28,7 @@ _METHODS: dict[str, dict[str, Any]] = {
 def arms_figure(arms: Any, pick: str, minimize: bool, labels: Mapping[str, str]) -> Figure:
     """Draw `Advisor.arms`: each estimate with its interval, beside the chance of being the best."""
     table = arms.assign(value=arms.estimate, chance=arms.chance_best, is_full=arms.measurements > 0)
-    titles = f"Estimate ({_better(minimize)})", "Chance of being best"
+    titles = f"Estimate ({_better(minimize)})", "Chance of\nbeing best"
     return _intervals(table, pick, labels, titles, ", and arms not yet measured are hollow")
 
 
@@ -38,7 +39,7 @@ def differences_figure(
     control = against.attrs["control"]
     table = against.assign(value=against.difference, chance=against.chance_better, is_full=True)
     what = f"Difference from {_tick(control, labels)} ({_better(minimize)})"
-    figure = _intervals(table, pick, labels, (what, "Chance of being better"), "")
+    figure = _intervals(table, pick, labels, (what, "Chance of\nbeing better"), "")
     figure.axes[0].axvline(0, color=GREY, linewidth=1, zorder=1)
     return figure
 
@@ -54,7 +55,7 @@ def _intervals(
     note = "Bars are 95% intervals." + f" The pick is orange{remark}." * (pick in set(shown.arm))
     if len(shown) < len(table):
         note += f" These are the best {len(shown)} of {len(table):,} arms."
-    with drawing(_WIDTH + bool(labels), 1.3 + (0.1 + 0.14 * lines) * len(shown)) as figure:
+    with drawing(_WIDTH + 1.5 * bool(labels), 1.3 + (0.1 + 0.14 * lines) * len(shown)) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1.2])
         left.hlines(rows, shown.low, shown.high, colors=colours, linewidth=1.5)
         faces = np.where(shown.is_full, colours, "white")
@@ -65,8 +66,9 @@ def _intervals(
         left.set(ylim=(len(rows) - 0.4, -0.6), xlabel=titles[0])
         left.xaxis.set_major_locator(MaxNLocator(5))
         left.grid(True, axis="x")
+        chances = [chance_in_words(row, "chance") for row in shown.to_dict("records")]
         bars = right.barh(rows, shown.chance, color=colours, height=0.6 / lines)
-        right.bar_label(bars, [f"{each:.0%}" for each in shown.chance], padding=2, fontsize=8)
+        right.bar_label(bars, chances, padding=2, fontsize=8)
         right.set(xlim=(0, 1.3 * max([0.01, *shown.chance])), xticks=[], xlabel=titles[1])
         right.tick_params(left=False)
         right.spines["bottom"].set_visible(False)
@@ -79,7 +81,7 @@ def _tick(arm: str, labels: Mapping[str, str]) -> str:
     if arm not in labels:
         return shortened(arm)
     return textwrap.fill(
-        labels[arm].replace(",", ", "), _TICK_LETTERS, max_lines=4, placeholder=" …"
+        labels[arm].replace(",", ", "), _TICK_LETTERS, max_lines=5, placeholder=" …"
     )
 
 

@@ -45,7 +45,7 @@ def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
         lines.append(f"Measure next: {in_full(arm)}" + (f" × {count:,}" if count > 1 else ""))
     if not pulls:
         lines.append("Nothing is left to measure: every arm has an exact result, or is pending.")
-    chance = next(_chance(row, "chance_best") for row in arms if row["arm"] == pick)
+    chance = next(chance_in_words(row, "chance_best") for row in arms if row["arm"] == pick)
     lines.append(f"Best so far: {in_full(pick)} (chance of being the best: {chance})")
     if top := [labels.get(arm, arm) for arm in answer.get("top", ())]:
         lines.append(fill(f"The best {len(top)}: {('; ' if labels else ', ').join(top)}"))
@@ -78,7 +78,7 @@ def _table(
             labels.get(row["arm"], row["arm"]),
             *(f"{row[key]:,}" for key in counts),
             *(_number(row[key], digits) for key in (middle, low, high)),
-            _chance(row, chance),
+            chance_in_words(row, chance),
         ]
         for row in shown
     ]
@@ -122,7 +122,7 @@ def _gain(regret: float) -> str:
     return f"More measuring could gain at most about {rounded:,g} over that pick, on average."
 
 
-def _chance(row: dict[str, Any], column: str) -> str:
+def chance_in_words(row: dict[str, Any], column: str) -> str:
     """Return the chance in percent, and never 100% for an arm that is still uncertain."""
     is_sure = row["low"] == row["high"] and row[column] == 1
     return ">99%" if row[column] >= 0.995 and not is_sure else f"{row[column]:.0%}"

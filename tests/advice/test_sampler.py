@@ -123,11 +123,12 @@ def test_an_enqueued_trial_is_completed_to_suit_its_values():
     def objective(trial):
         return (trial.suggest_float("y", 0, 1) - trial.suggest_float("x", 0, 1)) ** 2
 
-    study = optuna.create_study(sampler=ms.optuna_sampler([at_random(objective, 0, trials=80)]))
+    sampler = ms.optuna_sampler([at_random(objective, 0, trials=80)])
     for x in (0.1, 0.9):
+        study = optuna.create_study(sampler=sampler)
         study.enqueue_trial({"x": x})
-    study.optimize(objective, 2)
-    assert [trial.params["y"] for trial in study.trials] == pytest.approx([0.1, 0.9], abs=0.15)
+        study.optimize(objective, 1)
+        assert study.best_params == {"x": x, "y": pytest.approx(x, abs=0.15)}
 
 
 @pytest.mark.parametrize("at_once", [True, False])

@@ -34,19 +34,19 @@ class Random:
         return len(self.streams.state)
 
     def normal(self, *shape: int) -> Floats:
-        """Return standard normals, (S, *shape)."""
+        """Return standard normals, `(S, *shape)`."""
         out = np.empty((len(self), *shape))
         stream.fill_normal(self.streams, out.reshape(len(self), -1))
         return out
 
     def uniform(self, *shape: int) -> Floats:
-        """Return uniforms on [0, 1), (S, *shape)."""
+        """Return uniforms on [0, 1), `(S, *shape)`."""
         out = np.empty((len(self), *shape))
         stream.fill_uniform(self.streams, out.reshape(len(self), -1))
         return out
 
     def integers(self, count: int, *shape: int) -> Ints:
-        """Return whole numbers that are uniform on 0, ..., count - 1, (S, *shape)."""
+        """Return whole numbers that are uniform on 0, ..., count - 1, `(S, *shape)`."""
         return (self.uniform(*shape) * count).astype(np.int64)
 
     def choice(self, weights: Any) -> Ints:
