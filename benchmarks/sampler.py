@@ -68,8 +68,9 @@ def compared(trials: int, tasks: int) -> None:
         sep="\n",
     )
     for ours, theirs in (("ours", "warm TPE"), ("ours, no history", "TPE")):
-        ratio = np.exp(np.log(means[ours] / means[theirs]).mean())
-        print(f"{ours} over {theirs}, geometric mean: {ratio:.2f}", flush=True)
+        ratios = (means[ours] / means[theirs])[means[ours] * means[theirs] > 0]
+        ratio = np.exp(np.log(ratios).mean())
+        print(f"{ours} over {theirs}, geometric mean of {len(ratios)}: {ratio:.2f}", flush=True)
 
 
 def short() -> None:

@@ -58,7 +58,12 @@ class Start:
             offered = dict(map(known.find, one_or_more(candidates)))
         offered |= dict(map(known.find, one_or_more(arms)))
         known.add(offered)
-        notes = [*entries.notes, *look_alikes("tasks", table.tasks), *_about_arms(known)]
+        notes = [
+            *entries.notes,
+            *listed.notes,
+            *look_alikes("tasks", table.tasks),
+            *_about_arms(known),
+        ]
 
         name = None if task is None else checked_name(task, table.tasks)
         own = [table.tasks.index(name)] if name in table.tasks else []

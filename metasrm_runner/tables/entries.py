@@ -98,6 +98,10 @@ class Entries:
                 entries = entries.where(~(entries.tasks.are(name) | entries.arms.are(name)))
                 what = f"the task and the arm called {name}, which sum up the others"
                 entries = entries.noting(f"Warning: dropped {what}.")
+        for role, labels in (("a task", entries.tasks), ("an arm", entries.arms)):
+            for name in sorted(n for n in labels.names if as_key(n) in ("total", "grandtotal")):
+                warning = f"{name} counts as {role}"
+                entries = entries.noting(f"Warning: {warning}. If it sums up others, remove it.")
         return entries
 
     def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:

@@ -102,7 +102,7 @@ class Layout:
         key = "env.features" if self.arms_are_settings else "env.arm_column"
         arms = self._names(grid, [grid.find(name, key) for name in self.keys.named["arm"]], "arm")
         entries = Entries(Labels(0 * arms.codes, [""]), arms, np.full(len(arms.codes), np.nan))
-        return self._with_settings(grid, entries, has_arm_rows=True)
+        return self._with_settings(grid, entries, has_arm_rows=True).noting(*grid.notes)
 
     def _long(self, grid: Grid) -> Entries:
         """Return the entries of a table with a row for each measurement."""

@@ -22,7 +22,7 @@ from metasrm_runner.tables.names import (
     listed,
     look_alikes,
 )
-from metasrm_runner.tables.numbers import shown_mark, with_a_point
+from metasrm_runner.tables.numbers import is_number, shown_mark, with_a_point
 
 Settings = tuple[Any, ...]  # an arm's value of each feature, with None for "does not apply"
 _EMPTY = ("", "NA", "N/A", "NaN", "nan", "None", "null", "<NA>")
@@ -97,7 +97,8 @@ def _has_decimal_commas(grid: Grid, keys: ReadingKeys, features: Sequence[int]) 
         return mark == ","
     # In a list such as 64,32 no number starts with a 0.
     cells = (name for place in features for name in grid.columns[place].labels().names)
-    return grid.delimiter == ";" or any(re.fullmatch(r"-?0,\d+", cell) for cell in cells)
+    telling = r"-?[\d.]+,\d+" if grid.delimiter == ";" else r"-?0,\d+"
+    return any(re.fullmatch(telling, cell) for cell in cells)
 
 
 def _values(grid: Grid, place: int, has_commas: bool) -> list[Any]:
@@ -106,12 +107,14 @@ def _values(grid: Grid, place: int, has_commas: bool) -> list[Any]:
     codes, names = grid.usable_labels(place)
     values = [name or None if column.is_typed_text else value_of(name) for name in names]
     plain = [with_a_point(name) if has_commas else None for name in names]
-    if any(each and "," in name for each, name in zip(plain, names, strict=True)):
+    are_numbers = [each for each, name in zip(plain, names, strict=True) if is_number(name)]
+    is_written = not column.is_typed_text or any("," in name for name in names)
+    is_stored = column.numbers is not None and not np.isnan(column.numbers).all()
+    if are_numbers and all(are_numbers) and is_written and not is_stored:
         values = [value_of(each or name) for each, name in zip(plain, names, strict=True)]
     numbers: list[Any] = [each for each in values if type(each) in (int, float)]
     are_whole = all(float(each).is_integer() for each in numbers)
-    stores_floats = column.numbers is not None and not np.isnan(column.numbers).all()
-    has_floats = stores_floats or float in map(type, numbers)
+    has_floats = is_stored or float in map(type, numbers)
     if len(numbers) == len(values) - values.count(None):
         # pandas turns whole numbers into floats to make room for an empty cell.
         kind = int if are_whole and (None in values or not has_floats) else float

@@ -5,6 +5,7 @@ import itertools
 import pickle
 import threading
 import types
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -195,3 +196,16 @@ def test_arrays_without_dimensions_and_none_are_understood():
     advisor.tell(np.array(2), np.array(0.5), block=np.array(7))
     assert advisor.ask(np.array(2), pending=None) == ["1", "3"]
     assert advisor.ask(2, pending=np.array(1)) == ["3"]
+
+
+def test_beside_decimal_commas_a_features_point_marks_thousands():
+    table = write("t.csv", "task;size;reward\nx;1.200;0,5\nx;800;0,25\nTotal;800;0,75\n")
+    with pytest.warns(UserWarning, match="Total counts as a task"):
+        assert set(ms.Advisor(table, features="size").arms.arm) == {"1200", "800"}
+
+
+def test_the_command_says_if_it_guessed_the_candidates_encoding(capsys):
+    made_table(3, 1).to_csv("t.csv", index=False)
+    Path("c.csv").write_bytes("arm\ncafé\n".encode("cp1252"))
+    suggest.main(["t.csv", "--task", "new", "--candidates", "c.csv"])
+    assert "c.csv is not UTF-8" in capsys.readouterr().err

@@ -26,6 +26,8 @@ from metasrm_runner.core.turns import Turns, in_turn
 
 _RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
 _OWN_BEST, _EARLIER_BEST = 10, 40  # trials, near which candidates are drawn
+# From here on, half the trials leave the history out, whose kernel is too coarse to finish with.
+_ENOUGH_TRIALS = 40
 _MOST_TOLD = 140  # a longer study is known by its best trials and a sample of the others
 
 
@@ -134,7 +136,9 @@ class Sampler(BaseSampler):
         unfinished = [each for each in others if not each.state.is_finished()]
         pending = [features.arm(_given(each)) for each in unfinished if _given(each)]
         # The trials so far are on offer too, since the best of them is the one to beat.
-        task = LiveTask(self._history_for(features), dict([*offered, *(arm for arm, _ in told)]))
+        is_alone = len(ended) >= _ENOUGH_TRIALS and number % 4 >= 2
+        history = features.history([]) if is_alone else self._history_for(features)
+        task = LiveTask(history, dict([*offered, *(arm for arm, _ in told)]))
         task.add_arms(dict(pending), is_offered=False)
         task.tell(Told(arm, reward) for (arm, _), reward in told)
         if not task.usable:
