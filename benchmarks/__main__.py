@@ -12,7 +12,8 @@ SECTIONS = {
         *(kernels.normals, kernels.library, kernels.own_prior, kernels.algorithms, kernels.scaling),
         *(commands.start_up, commands.workers, commands.memory),
         *(waiting_for_advice.advice, waiting_for_advice.long_search),
-        *(reading.large_tables, released.fits, released.autometa, released.figures),
+        *(reading.large_tables, released.fits, released.autometa),
+        *(released.untraced, released.figures),
     )
 }
 

@@ -20,6 +20,7 @@ from metasrm_runner.simulate import simulate
 class Usage(NamedTuple):
     seconds: float
     megabytes: float  # the peak of the resident memory of all its processes together
+    megabytes_left: float  # on the disk
 
 
 def fastest(*actions: Callable[[], object], repeats: int = 3) -> list[float]:
@@ -56,4 +57,5 @@ def command(line: str, environment: dict[str, str] | None = None, status: int = 
         log.seek(0)
         if process.returncode != status:
             raise RuntimeError(f"{line} failed:\n{log.read().decode()}")
-        return Usage(time.perf_counter() - started, peak / 1e6)
+        seconds, files = time.perf_counter() - started, Path(folder).rglob("*")
+        return Usage(seconds, peak / 1e6, sum(each.stat().st_size for each in files) / 1e6)

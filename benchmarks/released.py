@@ -51,6 +51,15 @@ def autometa() -> None:
     print(f"{now:.1f} s, {now / then:.2f}× {RELEASE}")
 
 
+def untraced() -> None:
+    """A long run without a trace, against the release."""
+    line = "metasrm-run env=linear seeds=3000 plot=false"
+    with released() as old:
+        environments = os.environ | {"PYTHONPATH": str(old)}, dict(os.environ)
+        then, now = (min(command(line, each).seconds for _ in range(3)) for each in environments)
+    print(f"{now:.1f} s, {now / then:.2f}× {RELEASE}")
+
+
 def figures() -> None:
     """All figures at full size with an empty kernel cache, against the release."""
     usages = []
@@ -65,3 +74,4 @@ def figures() -> None:
     busy = (sum(os.times()[2:4]) - sum(before[2:4])) / now.seconds / cpu_count()
     print(f"{now.seconds:.0f} s and {now.megabytes:,.0f} MB, with the cores {busy:.0%} busy")
     print(f"  {now.seconds / then.seconds:.2f}× {RELEASE}, which takes {then.seconds:.0f} s")
+    print(f"  It leaves {now.megabytes_left:,.0f} MB, and {RELEASE} {then.megabytes_left:,.0f} MB")

@@ -16,14 +16,12 @@ from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
+from metasrm_runner.results.analysis.document import document
 from metasrm_runner.results.analysis.summary import Standing, summarise, summary_csv, summary_rows
 from metasrm_runner.results.analysis.summary_tables import (
     footnote,
-    for_a_paper,
-    metric_tables,
     standings_tables,
 )
-from metasrm_runner.results.analysis.sweep_table import sweep_table
 from metasrm_runner.results.analysis.text_table import fill
 from metasrm_runner.results.analysis.traces import NO_TRACE
 from metasrm_runner.results.analysis.tuning import tuned
@@ -234,24 +232,8 @@ class Results:
 
     def tabled(self, format: str, view: View, name: str = "") -> str:
         """Internal: return the table that a view describes. `name` goes into its LaTeX label."""
-        if format not in ("latex", "markdown"):
-            raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
         shown = self._shown_by(view)
-        note, tables = footnote(shown.standings), list(standings_tables(shown.standings))
-        if view.against:
-            table, note = sweep_table(shown.series, view, shown.standings)
-            tables = [table]
-        elif view.rule or view.metric != "regret":
-            tables = list(metric_tables(shown.series, view.metric, view.rule))
-        if format == "markdown":
-            return "\n\n".join([*(table.markdown() for table in tables), note])
-        envs = dict.fromkeys(each.record.env for each in shown.series)
-        name = name or "-".join(filter(None, [*envs, view.metric, view.against]))
-        floats = (
-            for_a_paper(table).latex(note, f"{name}-{number}" if len(tables) > 1 else name)
-            for number, table in enumerate(tables, start=1)
-        )
-        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *floats])
+        return document(shown.series, shown.standings, view, format, name)
 
     def view(self, flags: dict[str, Any]) -> FigureView:
         """Internal: return how a figure drew these results, with the changes in `flags`."""

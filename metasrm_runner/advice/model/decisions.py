@@ -84,7 +84,7 @@ class Decisions:
         """Return `count` arms to measure at once, while the `pending` pulls are being measured."""
         is_open = self.is_open & among
         if not is_open.any():
-            return self.ranking[:1]
+            return self.ranking[: int(not self.is_open.any())]  # the pick, once nothing is left
         if self.belief.model.is_exact:
             return self._distinct_arms(count, pending, is_open)
         if is_open.sum() == 1:

@@ -6,8 +6,7 @@ import itertools
 import secrets
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna import Study
@@ -17,18 +16,31 @@ from optuna.trial import FrozenTrial, TrialState
 from threadpoolctl import ThreadpoolController
 
 from metasrm_runner.advice.history import History
-from metasrm_runner.advice.live_task import LiveTask, Told
 from metasrm_runner.advice.studies.candidates import candidates
 from metasrm_runner.advice.studies.space import Axis, Params, Space
-from metasrm_runner.advice.studies.trials import Features, Trials, best_of
+from metasrm_runner.advice.studies.trials import Features, Trials, best_of, given_in
+from metasrm_runner.advice.studies.turn import Turn
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.turns import Turns, in_turn
 
+_BLAS = ThreadpoolController()  # small products are slower in several threads, and round otherwise
 _RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
 _OWN_BEST, _EARLIER_BEST = 10, 40  # trials, near which candidates are drawn
-# From here on, half the trials leave the history out, whose kernel is too coarse to finish with.
-_ENOUGH_TRIALS = 40
 _MOST_TOLD = 140  # a longer study is known by its best trials and a sample of the others
+
+
+class _Plan(NamedTuple):
+    """The values that a trial is to get, and the space that they were chosen in."""
+
+    params: Params
+    space: Space
+
+    def serves(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> bool:
+        """Return whether the trial has gone as planned, and asks for what was expected."""
+        is_followed = all(self.params.get(n, each) == each for n, each in trial.params.items())
+        return (
+            is_followed and name in self.params and self.space.distributions[name] == distribution
+        )
 
 
 class Sampler(BaseSampler):
@@ -50,7 +62,7 @@ class Sampler(BaseSampler):
         self._champions = min(sum(bool(best_of(e.ended, 1)) for e in self._earlier), _EARLIER_BEST)
         self._names = [{n for params, _ in each.ended for n in params} for each in self._earlier]
         self._history: tuple[Features, History] | None = None  # with what it was made for
-        self._plans: dict[tuple[str, int], tuple[Params, Space]] = {}
+        self._plans: dict[tuple[str, int], _Plan] = {}
         self._turns = Turns()
 
     def __str__(self) -> str:
@@ -74,20 +86,15 @@ class Sampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        axis, key = Axis(param_distribution), (study.study_name, trial.number)
-        plan, space = self._plans.get(key, ({}, None))
-        is_as_planned = all(plan.get(name, each) == each for name, each in trial.params.items())
-        if not (
-            space
-            and is_as_planned
-            and space.distributions.get(param_name) == param_distribution
-            and param_name in plan
+        key = study.study_name, trial.number
+        if key not in self._plans or not self._plans[key].serves(
+            trial, param_name, param_distribution
         ):
             with _BLAS.limit(limits=1):
-                plan, space = self._plans[key] = self._plan(
-                    Trials.of(study), trial, param_name, axis
+                self._plans[key] = self._plan(
+                    Trials.of(study), trial, param_name, param_distribution
                 )
-        return plan[param_name]
+        return self._plans[key].params[param_name]
 
     @in_turn
     def after_trial(
@@ -96,61 +103,20 @@ class Sampler(BaseSampler):
         self._plans.pop((study.study_name, trial.number), None)
 
     def _plan(
-        self, trials: Trials, trial: FrozenTrial, name: str, axis: Axis
-    ) -> tuple[Params, Space]:
-        """Return values for the parameter `name` and those that may follow, and their space."""
+        self, trials: Trials, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> _Plan:
+        """Return values for the parameter `name`, and for those that may follow it."""
         generator = np.random.default_rng([self._seed, trial.number, zlib.crc32(name.encode())])
-        ended, space = trials.ended, self._space.shown_by(trials.every)
+        ended, space = trials.ended, self._space.shown_by(trials.every).asking(name, distribution)
         others = [each for each in trials.every if each.number != trial.number]
-        is_known = name in self._space.distributions or any(name in each.params for each in others)
-        if not is_known or (
-            not self._winners and len(best_of(ended, _RANDOM_TRIALS)) < _RANDOM_TRIALS
-        ):
-            return {name: axis.values(generator.random(1))[0]}, space
-        space = replace(
-            space,
-            distributions=dict(sorted({**space.distributions, name: axis.distribution}.items())),
-            conditions={other: each for other, each in space.conditions.items() if other != name},
-        )
-        features = self._features(space, others)
-        drawn = candidates(
-            space, _given(trial), best_of(ended, _OWN_BEST), self._winners, generator
-        )
-        return self._chosen(
-            drawn, features, _sampled(ended, generator), others, trial.number
-        ), space
-
-    def _chosen(
-        self,
-        drawn: list[Params],
-        features: Features,
-        ended: list[tuple[Params, float]],
-        others: Sequence[FrozenTrial],
-        number: int,
-    ) -> Params:
-        """Return the candidate that the advice asks for, or the best if all have been tried."""
-        tried = {frozenset(each.params.items()) for each in others}
-        untried = [params for params in drawn if frozenset(params.items()) not in tried]
-        offered = {features.arm(params): params for params in untried or drawn}
-        told = [(features.arm(params), reward) for params, reward in ended]
-        unfinished = [each for each in others if not each.state.is_finished()]
-        pending = [features.arm(_given(each)) for each in unfinished if _given(each)]
-        # The trials so far are on offer too, since the best of them is the one to beat.
-        is_alone = len(ended) >= _ENOUGH_TRIALS and number % 4 >= 2
-        history = features.history([]) if is_alone else self._history_for(features)
-        task = LiveTask(history, dict([*offered, *(arm for arm, _ in told)]))
-        task.add_arms(dict(pending), is_offered=False)
-        task.tell(Told(arm, reward) for (arm, _), reward in told)
-        if not task.usable:
-            return drawn[0]
-        # Earlier trials that have not chosen yet see what this one sees, and will take the best.
-        ahead = sum(each.number < number and not _given(each) for each in unfinished)
-        champions = {features.arm(params)[0] for params in drawn[: self._champions]}
-        among = _focus(task, number, champions)
-        asked = task.ask(1 + ahead, [arm for arm, _ in pending], among)[ahead:]
-        asked = asked or task.ask(1 + ahead, [arm for arm, _ in pending])[-1:]
-        arms = ((name, task.arms[name]) for name in (*asked, *task.ranking()))
-        return next((offered[arm] for arm in arms if arm in offered), drawn[0])
+        features, own_best = self._features(space, others), best_of(ended, _OWN_BEST)
+        knows_enough = self._winners or len(own_best) >= _RANDOM_TRIALS
+        if name not in features.distributions or not knows_enough:
+            return _Plan({name: Axis(distribution).values(generator.random(1))[0]}, space)
+        drawn = candidates(space, given_in(trial), own_best, self._winners, generator)
+        turn = Turn(trial.number, _sampled(ended, generator), others, features)
+        history = self._history_for(features) if turn.uses_history else features.history([])
+        return _Plan(turn.choice(history, drawn, drawn[: self._champions]), space)
 
     def _features(self, space: Space, others: Sequence[FrozenTrial]) -> Features:
         """Return the features, on the scales that they had first, so that one fit serves long.
@@ -172,21 +138,6 @@ class Sampler(BaseSampler):
         return self._history[1]
 
 
-_BLAS = ThreadpoolController()  # small products are slower in several threads, and round otherwise
-
-
-def _focus(task: LiveTask, number: int, champions: set[str]) -> Any:
-    """Return a mask of the arms that the trial of this number chooses among.
-
-    A smooth model takes a narrow ridge for poor, and lingers on a plateau. So every other trial
-    goes where it is least sure, and every fourth to a setting that won an earlier study.
-    """
-    variances, is_open = task.decisions.belief.variances[0], task.decisions.is_open
-    if number % 2 and is_open.any():
-        return variances >= np.median(variances[is_open])
-    return number % 4 == 0 or np.array([name in champions for name in task.arms])
-
-
 def _checked(study: Any) -> Study:
     if not isinstance(study, Study):
         raise ConfigError(
@@ -194,11 +145,6 @@ def _checked(study: Any) -> Study:
             "one with optuna.load_study."
         )
     return study
-
-
-def _given(trial: FrozenTrial) -> Params:
-    """Return the values that a trial has so far, and those that it was enqueued with."""
-    return {**trial.system_attrs.get("fixed_params", {}), **trial.params}
 
 
 def _sampled(

@@ -120,6 +120,11 @@ class Space:
                 conditions[name] = condition
         return Space(dict(sorted(distributions.items())), conditions)
 
+    def asking(self, name: str, distribution: BaseDistribution) -> Space:
+        """Return the space of a trial that is asking for this parameter, which thus applies."""
+        distributions = dict(sorted({**self.distributions, name: distribution}.items()))
+        return Space(distributions, {n: each for n, each in self.conditions.items() if n != name})
+
     def settled(self, params: Params, fixed: Params) -> Params:
         """Return the parameters with some `fixed`, and without any others that do not apply."""
         params = params | fixed

@@ -56,6 +56,11 @@ class Trials:
         return min(reward, LARGEST) if reward >= -LARGEST else -math.inf
 
 
+def given_in(trial: FrozenTrial) -> Params:
+    """Return the values that a trial has so far, and those that it was enqueued with."""
+    return {**trial.system_attrs.get("fixed_params", {}), **trial.params}
+
+
 def best_of(ended: Sequence[tuple[Params, float]], count: int) -> list[Params]:
     """Return the parameters of the trials with the highest rewards, the best first."""
     ranked = sorted(ended, key=lambda each: -each[1])[:count]
