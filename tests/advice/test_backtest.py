@@ -60,3 +60,12 @@ def test_the_verdict_names_a_winner_only_if_it_beats_all_others():
     close = verdict(noise - noise.mean(axis=0) + np.array([0.1, 0.101, 0.3, 0.5]), 5)
     assert "cannot tell the advice and the portfolio apart, but the advice beats an even" in close
     assert "only 3 tasks" in verdict(noise[:3] + np.array([0.1, 9, 9, 9]), 5)
+
+
+def test_a_backtest_adds_the_stated_noise_to_a_table_of_means():
+    """With one pull of each of two arms, the pick is wrong with the chance Φ(−gap/√2σ)."""
+    table = pd.DataFrame([[0.0, 1.0], [1.0, 0.0]] * 10, columns=["a", "b"]).rename_axis("task")
+    last = ms.Advisor(table, noise_sd=2.0).backtest(2, batch=2).set_index("method").relative_regret
+    assert last[["advice", "even"]].tolist() == pytest.approx(
+        [stats.norm.cdf(-(8**-0.5))] * 2, abs=0.13
+    )

@@ -3,6 +3,7 @@
 import copy
 import itertools
 import pickle
+import sys
 import threading
 import types
 from pathlib import Path
@@ -98,20 +99,37 @@ def test_asking_with_a_new_pending_arm_changes_nothing():
     assert named.ask(3, pending=["typo"]) == named.ask(3) == ["a", "b"]
 
 
-def test_a_tell_during_another_threads_ask_is_not_lost(monkeypatch):
-    advisor, eigh = ms.Advisor(made_table(5, 1)), np.linalg.eigh
-    teller = threading.Thread(target=advisor.tell, args=("a00", 100.0))
+def test_a_tell_during_another_threads_ask_is_not_lost():
+    fresh, calls = ms.Advisor(arms=["a", "b", "c"]), []
+    fresh.tell("a", 1.0)
 
-    def interrupted(matrix):
-        if teller.ident is None:
-            teller.start()
-            teller.join(0.2)
-        return eigh(matrix)
+    def asked(interrupted_at):
+        """Return a copy that was told of b at that call of a function inside its ask."""
+        advisor = copy.deepcopy(fresh)
+        teller = threading.Thread(target=advisor.tell, args=("b", 100.0))
 
-    monkeypatch.setattr(np.linalg, "eigh", interrupted)
-    advisor.ask()
-    teller.join()
-    assert advisor.recommend() == "a00"
+        def count(frame, event, _):
+            if event == "call" and "metasrm_runner" in frame.f_code.co_filename:
+                calls.append(None)
+                if len(calls) == interrupted_at:
+                    teller.start()
+                    teller.join(0.01)
+
+        calls.clear()
+        sys.setprofile(count)
+        try:
+            advisor.ask()
+        finally:
+            sys.setprofile(None)
+        if teller.ident:
+            teller.join()
+        return advisor
+
+    copy.deepcopy(fresh).ask()  # the first has more to do
+    asked(0)
+    for call in range(1, len(calls), 3):
+        assert asked(call).recommend() == "b"
+    advisor = asked(0)
     for twin in (copy.deepcopy(advisor), pickle.loads(pickle.dumps(advisor))):
         assert twin.ask() == advisor.ask()
 

@@ -85,3 +85,12 @@ def test_one_wild_reward_in_an_earlier_task_does_not_set_what_is_learned():
     keys = {"horizon.rounds": 8, "seeds": 30, "jobs": 1, "base": "toptwo", "alg": "autometa"}
     with_wild, with_poor = (ms.compare(keys, env=t).rows.rank_regret.mean() for t in (wild, poor))
     assert with_wild < with_poor + 0.005
+
+
+def test_the_size_of_a_wild_reward_changes_nothing_that_is_learned():
+    table, keys = made_table(12, 1), {"horizon.rounds": 12, "seeds": 2, "jobs": 1}
+    priors = []
+    for wild in (-1e4, -1e9):
+        rows = table.assign(reward=table.reward.mask(table.index % 13 == 0, wild))
+        priors.append(ms.compare(keys, env=rows, alg="autometa", base="uniform").priors)
+    assert_allclose(*(each[["mean", "sd"]] for each in priors), rtol=1e-6)

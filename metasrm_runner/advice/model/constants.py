@@ -39,6 +39,7 @@ FIRST_UNITS_VARIANCE = 0.5  # counts as one task, so that a few tasks that agree
 
 # Learning from a history
 SHRINKAGE_TASKS = 20  # Σ leans on the kernel with the weight of this many tasks, or K if fewer
+MANY_ARMS = 20  # with far more than this, a task's shape is moved halfway to its normal scores
 FOLDS, STEPS = 5, 3  # each step holds the tasks out in so many folds
 JOINT_WORK = 3e9  # the sum of r³ over the tasks, beyond which the arms are taken in groups
 

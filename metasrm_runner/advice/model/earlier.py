@@ -13,6 +13,7 @@ from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.measured import Measured
 from metasrm_runner.advice.model.model import Kinds, Units
+from metasrm_runner.advice.model.scores import towards_normal_scores
 from metasrm_runner.advice.model.units import Rotated, infer_units
 from metasrm_runner.core.numerics.arrays import Floats, pick
 
@@ -68,7 +69,8 @@ def examine(
     shape, noise = np.zeros(cells.counts.shape), np.full(cells.counts.shape, np.inf)
     with np.errstate(divide="ignore"):
         of_means = np.exp(2 * log_ratio)[:, None] / (task.weights * is_used[:, None])
-    np.put_along_axis(shape, task.arms, task.values / scale[:, None] - level[:, None], axis=1)
+    values = towards_normal_scores(task.values / scale[:, None], task.size[:, None])
+    np.put_along_axis(shape, task.arms, values - level[:, None], axis=1)
     np.put_along_axis(noise, task.arms, of_means + task.own_variances, axis=1)
     return Earlier(
         is_used=1.0 * is_used,
