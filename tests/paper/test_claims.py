@@ -12,6 +12,7 @@ from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import render_report
 from metasrm_runner.paper.verdict import Check, Claim, Reading, judge
+from metasrm_runner.results.store.paths import PRIORS, RESULTS
 from metasrm_runner.results.store.reading import pool
 from metasrm_runner.results.store.record import Record
 from metasrm_runner.results.store.writing import store
@@ -127,7 +128,10 @@ class Made:
         self.record = Record(
             *ids, alg, figure, settings, {}, size, None, "", [], None, seeds, seeds
         )
-        self.mean = np.full(SEEDS * size, 1 + error)
+        self.mean, self.traced = np.full(SEEDS * size, 1 + error), []
+
+    def parts(self, name):
+        return {RESULTS: self.row_parts, PRIORS: self.prior_parts}[name]()
 
     def row_parts(self):
         jitter = np.random.default_rng(sum(self.record.config_id.encode())).normal(

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import gamma, kv
 
-from metasrm_runner.advice.model import constants, features
+from metasrm_runner.advice.model import features
 from metasrm_runner.advice.model.features import Kernel, Sample, extended, fit_lengths
 from tests.advice.model.small import ARMS, SIGMA, THETA, V, model
 
@@ -61,9 +61,8 @@ def test_new_arms_with_features_follow_the_fitted_ones_as_a_gaussian_process_wou
     )
 
 
-def test_pools_cover_the_points_with_near_neighbours(monkeypatch):
-    monkeypatch.setattr(constants, "MOST_FITTED_ARMS", 9)
+def test_pools_cover_the_points_with_near_neighbours():
     corners = np.indices((3, 3)).reshape(2, -1).T
     points = corners.repeat(20, axis=0) + np.random.default_rng(0).normal(0, 0.02, (180, 2))
-    pools, centres = features.pooled(points)
+    pools, centres = features.pooled(points, 9)
     assert_allclose(centres[pools], corners.repeat(20, axis=0), atol=0.02)
