@@ -128,7 +128,7 @@ def write_saboteur(folder="plugins"):
     write(
         f"{folder}/saboteur.py",
         f"""
-        import os, time
+        import multiprocessing, os, time
         from metasrm_runner.meta.bmeta import BMeta
 
         class Saboteur(BMeta):
@@ -139,8 +139,8 @@ def write_saboteur(folder="plugins"):
                 if not os.path.exists({str(cured)!r}):
                     if self.how == "raise":
                         raise ZeroDivisionError("on purpose")
-                    if self.how == "kill the job":
-                        os.kill(os.getppid(), 9)
+                    if self.how == "kill the job":  # and never whoever has adopted an orphan
+                        os.kill(multiprocessing.parent_process().pid, 9)
                     if self.how in ("die", "kill the job"):
                         os._exit(9)
                     time.sleep(0.15)
