@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from metasrm_runner.core import trace
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit
@@ -20,6 +19,7 @@ from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.numerics.arrays import Floats, batch
 from metasrm_runner.core.numerics.random import Random, spawn
 from metasrm_runner.core.scoring import Columns, score, side_by_side
+from metasrm_runner.core.trace import of_prior, of_pulls
 from metasrm_runner.core.with_history import play_with_history
 
 LARGEST_KEPT_COVARIANCE = 100
@@ -69,13 +69,13 @@ def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
             prior = referee.prior(alg.prior(), alg.prior)  # P_s
             if is_traced:
                 truth = true_prior if task.prior is None else task.prior
-                traced = trace.of_prior(prior, truth, (len(seeds), problem.dim))
+                traced = of_prior(prior, truth, (len(seeds), problem.dim))
             with referee.lending(prior):
                 estimates = base.play(bandit, prior, base_rng)
             estimates = referee.finish(env, bandit, estimates, base.play)
         evidence = bandit.evidence()
         if is_traced:
-            traced |= trace.of_pulls(task, evidence)
+            traced |= of_pulls(task, evidence)
         return evidence, score(task, evidence, estimates, experiment.rule, rule_rng) | traced
 
     def play_held_out(student: Any, task: Task) -> Columns | None:

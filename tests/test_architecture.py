@@ -38,6 +38,7 @@ FOLDERS = {
 }
 MATHEMATICS = ("simulate", "meta.", "base.", "baselines.", "advice.model", "core.scoring")
 MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.", "core.with_history")
+MATHEMATICS += ("core.trace",)
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 

@@ -52,6 +52,8 @@ class AutoMeta(MetaLearner):
 
     def update(self, evidence: Evidence) -> None:
         assert self.fit is not None
+        if self.room < 2:
+            return  # a task that measures one arm has no shape, and `fit_history` skips it too
         self.tasks.append(self.prior().given(evidence).cells)
         for _ in range(self.schedule.steps_after_a_task()):
             arrays = zip(*(task.arrays for task in self.tasks), strict=True)

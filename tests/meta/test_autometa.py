@@ -94,3 +94,10 @@ def test_the_size_of_a_wild_reward_changes_nothing_that_is_learned():
         rows = table.assign(reward=table.reward.mask(table.index % 13 == 0, wild))
         priors.append(ms.compare(keys, env=rows, alg="autometa", base="uniform").priors)
     assert_allclose(*(each[["mean", "sd"]] for each in priors), rtol=1e-6)
+
+
+@pytest.mark.parametrize("settings", ["env.arms=1", "horizon.rounds=1"])
+def test_tasks_that_measure_one_arm_teach_nothing(settings):
+    results = simulated(f"alg=autometa horizon.tasks=3 {settings}", 2)
+    assert np.isfinite(results["simple_regret"]).all()
+    assert (results["prior_mean"] == 0).all()
