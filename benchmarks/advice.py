@@ -6,6 +6,7 @@ folds, and played through `Advisor`. Add `honesty`, `batches` or `verdicts` to r
 
 import copy
 import sys
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,6 +26,7 @@ def held_out(
     table: pd.DataFrame, plays: int, removed: float = 0
 ) -> Iterator[tuple[ms.Advisor, Records]]:
     """Yield a fresh advisor, and the measurements of a task that it has not seen."""
+    warnings.filterwarnings("ignore", ".*typing slip")  # the tables' diverged runs are real
     generator = np.random.default_rng(0)
     pairs = table.groupby(["task", "arm"]).ngroup()
     kept = table[generator.random(pairs.max() + 1)[pairs] >= removed]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit, logit
+from scipy import special
 
 import metasrm_runner as ms
 
@@ -37,7 +37,7 @@ def ab_test(seed: int, effect: float, is_balanced: bool) -> World:
     generator = np.random.default_rng(seed)
     day, arm = np.indices((7, 3)).reshape(2, -1)
     lifts, shifts = 0.1 * generator.normal(size=3), 0.7 * effect * generator.normal(size=(7, 1))
-    rates = expit(logit(0.05) + lifts + shifts)
+    rates = special.expit(special.logit(0.05) + lifts + shifts)
     shares = np.full((7, 3), 1 / 3) if is_balanced else generator.dirichlet(np.ones(3), 7)
     visitors = generator.multinomial(3000, shares)
     sales = generator.binomial(visitors, rates)
@@ -77,7 +77,7 @@ def first_sure_day(seed: int, days: int = 30) -> float:
     """Return the first day on which one of two equal variants has a chance of 95%, or ∞."""
     generator, advisor = np.random.default_rng(seed), ms.Advisor(arms=["a", "b"])
     for day in range(1, days + 1):
-        rate = expit(logit(0.05) + 0.3 * generator.normal())
+        rate = special.expit(special.logit(0.05) + 0.3 * generator.normal())
         for arm in "ab":
             advisor.tell(arm, generator.binomial(1000, rate) / 1000, trials=1000, block=day)
         if advisor.arms.chance_best.max() >= 0.95:
