@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metasrm_runner.advice.live_task import LiveTask
-from metasrm_runner.advice.model.decisions import INTERVAL
+from metasrm_runner.advice.model.tails import ENDS
 from metasrm_runner.core.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def difference_table(task: LiveTask, control: str) -> DataFrame:
 
     decisions, sign, place = task.decisions, task.history.metric.sign, task.places[control]
     estimates, gaps = _estimates(task)[0], decisions.gaps(place, task.bounds)
-    low, high = np.quantile(sign * gaps, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
+    low, high = np.quantile(sign * gaps, ENDS, axis=0)
     differences, is_settled = sign * (estimates - estimates[place]), decisions.belief.is_settled[0]
     if task.is_exact and is_settled[place]:
         low, high = np.where(is_settled & np.isfinite(differences), differences, [low, high])
@@ -75,7 +75,7 @@ def expected_regret(task: LiveTask) -> float:
 def _estimates(task: LiveTask) -> Floats:
     """Return each arm's estimate and the ends of its interval, where higher is better, (3, K)."""
     decisions, sign = task.decisions, task.history.metric.sign
-    estimates, low, high = np.clip(decisions.estimates, *task.bounds)
+    estimates, low, high = np.clip(task.estimates, *task.bounds)
     if not _shows_units(task):
         estimates, low, high = np.full((3, len(estimates)), np.nan)
     # An exact result is shown as it was told, and so is one that nothing else can qualify.

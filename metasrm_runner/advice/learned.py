@@ -21,6 +21,7 @@ from metasrm_runner.advice.model.features import (
 from metasrm_runner.advice.model.fit import Fit, fit_history
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.advice.model.model import Model
+from metasrm_runner.advice.model.tails import excess_tails
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
@@ -58,6 +59,7 @@ class Learned:
         rows, names = replace(rows, arms=places), [arms[arm] for arm in used]
         self._places = {name: place for place, name in enumerate(names)}
         self._models: dict[bool, Model] = {}
+        self._tails: dict[bool, Floats] = {}
         self._kernel: Kernel | None = None
         if settings is None and len(names) > MOST_ARMS:
             raise ConfigError(
@@ -92,6 +94,12 @@ class Learned:
         encoding, points = self._encoding.widened(new, kernel.points)
         kernel = Kernel(points, self._lengths[encoding.owners], kernel.nugget)
         return extended(self._fitted(is_exact), places, kernel, encoding.points(new))
+
+    def tails(self, is_exact: bool) -> Floats:
+        """Return the `excess_tails` of the history, which only intervals need."""
+        if is_exact not in self._tails:
+            self._tails[is_exact] = excess_tails(self._fitted(is_exact), self._cells)
+        return self._tails[is_exact]
 
     def _fitted(self, is_exact: bool) -> Model:
         if is_exact not in self._models:

@@ -181,6 +181,13 @@ class LiveTask:
         is_offered = np.array([name in usable for name in self.arms])
         return Decisions(belief, link, is_offered, history.geometry.is_continuum)
 
+    @property
+    def estimates(self) -> Floats:
+        """Each arm's estimate and the ends of its interval, (3, K)."""
+        if self.history.is_empty:
+            return self.decisions.estimates()
+        return self.decisions.estimates(self.history.learned(self.link).tails(self.is_exact))
+
     def _forget_answers(self) -> None:
         for name in ("_unshifted", "decisions"):
             vars(self).pop(name, None)

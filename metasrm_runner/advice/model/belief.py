@@ -53,13 +53,17 @@ class Belief:
         return moments._replace(mean=self._held(moments.mean[:, None])[:, 0])
 
     @cached_property
-    def variances(self) -> Floats:
-        """The variance of each arm's mean, (B, K)."""
+    def shape_variances(self) -> Floats:
+        """The variance of each arm's s·z_a before any arm is measured, at this task's scale."""
         moments, model = self.moments, self.model
         shared = moments.shared[:, None] * np.diagonal(model.theta_covariance, axis1=1, axis2=2)
-        own = moments.own[:, None] * np.diagonal(model.covariance, axis1=1, axis2=2)
-        learned = np.einsum("brk,brk->bk", moments.left, moments.right)
-        return np.maximum(shared + own + learned, 0) * self.openness**2
+        return shared + moments.own[:, None] * np.diagonal(model.covariance, axis1=1, axis2=2)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The variance of each arm's mean, (B, K)."""
+        learned = np.einsum("brk,brk->bk", self.moments.left, self.moments.right)
+        return np.maximum(self.shape_variances + learned, 0) * self.openness**2
 
     def covariances(self, arms: Any = slice(None)) -> Floats:
         """Return the covariance of the means of some arms with those of all, (B, some, K)."""

@@ -42,6 +42,7 @@ SHRINKAGE_TASKS = 20  # Σ leans on the kernel with the weight of this many task
 MANY_ARMS = 20  # with far more than this, a task's shape is moved halfway to its normal scores
 FOLDS, STEPS = 5, 3  # each step holds the tasks out in so many folds
 JOINT_WORK = 3e9  # the sum of r³ over the tasks, beyond which the arms are taken in groups
+REPLAYED_CELLS, REVEALED_ARMS = 20_000, 10  # enough to show the tails, after a usual few pulls
 
 # Features, each scaled to run from 0 to 1
 FIRST_LENGTH = 0.5  # times √features: beforehand, about the distance between two random arms

@@ -11,10 +11,10 @@ import numpy as np
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.links import Link
+from metasrm_runner.advice.model.tails import NORMAL_TAILS, widened
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.ties import OF_SCORES, highest
 
-INTERVAL = 0.95
 _SAMPLES = range(1000, 4001)
 _SAMPLING_WORK = 10**9  # each sample takes about K² operations
 
@@ -56,12 +56,10 @@ class Decisions:
         is_best = highest(np.where(self.is_offered, self._draws, -np.inf), c.ALIKE)
         return (is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0)
 
-    @property
-    def estimates(self) -> Floats:
-        """Each arm's estimate, and the low and high end of its interval, as rewards, (3, K)."""
+    def estimates(self, excess: Floats = NORMAL_TAILS) -> Floats:
+        """Return each arm's estimate and the ends of its interval, as rewards, (3, K)."""
         middle = self.belief.centre[0] + self.belief.moments.mean[0] - self._depths
-        ends = np.quantile(self._draws, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
-        return self.link.inverse(np.array([middle, *ends]))
+        return self.link.inverse(np.array([middle, *widened(self._draws, self.belief, excess)]))
 
     def expected_regret(self, arm: int, bounds: tuple[float, float]) -> float:
         """Return how far `arm` is expected to fall short of the best, for means within `bounds`."""

@@ -32,10 +32,10 @@ def test_chances_intervals_and_expected_regret_are_those_of_the_posterior_on_the
     draws = found.centre + found.draws(source(1), 100_000)[0]
     advice = decisions(found)
     assert_allclose(advice.chances, np.bincount(draws.argmax(axis=1)) / len(draws), atol=0.025)
-    assert_allclose(advice.estimates[1:], np.quantile(draws, [0.025, 0.975], axis=0), atol=0.3)
+    assert_allclose(advice.estimates()[1:], np.quantile(draws, [0.025, 0.975], axis=0), atol=0.3)
     expected = (draws.max(axis=1) - draws[:, 1]).mean()
     assert advice.expected_regret(1, (-np.inf, np.inf)) == pytest.approx(expected, rel=0.1)
-    assert_allclose(decisions(found, Link(0, np.inf)).estimates, np.exp(advice.estimates))
+    assert_allclose(decisions(found, Link(0, np.inf)).estimates(), np.exp(advice.estimates()))
 
 
 @pytest.mark.parametrize("seed", range(12))
