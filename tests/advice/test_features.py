@@ -1,6 +1,7 @@
 """Arms that are settings: their types, what is learned across them, and linear replays."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import optuna
@@ -11,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVC
 
 import metasrm_runner as ms
-from metasrm_runner.advice.model import constants
+from metasrm_runner.advice import learned
 from metasrm_runner.cli import suggest
 
 FEATURES = ["lr", "depth", "kind"]
@@ -52,11 +53,12 @@ def ranks(advisor, rounds):
     return found
 
 
-@pytest.mark.parametrize("most_arms", [800, 60], ids=["each arm", "pooled arms"])
-def test_arms_that_no_task_has_measured_get_estimates_of_their_own(monkeypatch, most_arms):
-    monkeypatch.setattr(constants, "MOST_FITTED_ARMS", most_arms)
-    advisor = ms.Advisor(search(6, 30), features=FEATURES, candidates=CANDIDATES)
-    arms = advisor.arms
+@pytest.mark.parametrize(("rows", "is_pooled"), [(30, False), (160, True)])
+def test_arms_that_no_task_has_measured_get_estimates_of_their_own(rows, is_pooled):
+    advisor = ms.Advisor(search(6, rows), features=FEATURES, candidates=CANDIDATES)
+    with mock.patch.object(learned, "pooled", wraps=learned.pooled) as pooling:
+        arms = advisor.arms
+    assert pooling.called == is_pooled
     truth = quality(pd.DataFrame(map(advisor.settings, arms.arm)).astype({"depth": float}))
     assert (len(arms), arms.estimate.corr(truth, "spearman") > 0.9) == (200, True)
     assert ranks(advisor, 1)[0] < 0.05
@@ -165,3 +167,18 @@ def test_a_scikit_learn_export_works_as_it_is_and_its_advice_can_be_fitted():
 def test_a_mistake_is_explained(mistake, expected):
     with pytest.raises(ms.ConfigError, match=expected):
         mistake(ms.Advisor(search(2, 5), features=FEATURES))
+
+
+def test_a_feature_that_was_constant_so_far_takes_its_scale_from_the_new_arms():
+    history = pd.DataFrame(
+        [(task, x, 8, task - x) for task in range(4) for x in range(5)],
+        columns=["task", "x", "width", "reward"],
+    )
+    offered = pd.DataFrame({"x": 2.5, "width": [1, 2, 8, 64, 128]})
+    advisor = ms.Advisor(history, features=["x", "width"], candidates=offered)
+    for width, reward in ((1, -9), (8, -1), (128, 7)):
+        advisor.tell({"x": 2.5, "width": width}, reward)
+    estimates = {
+        advisor.settings(row.arm)["width"]: row.estimate for row in advisor.arms.itertuples()
+    }
+    assert estimates[2] < estimates[8] < estimates[64]

@@ -227,3 +227,19 @@ def test_the_command_says_if_it_guessed_the_candidates_encoding(capsys):
     Path("c.csv").write_bytes("arm\ncafé\n".encode("cp1252"))
     suggest.main(["t.csv", "--task", "new", "--candidates", "c.csv"])
     assert "c.csv is not UTF-8" in capsys.readouterr().err
+
+
+def test_a_batch_goes_on_testing_a_leader_that_is_beyond_doubt_against_its_nearest_rival():
+    advisor = ms.Advisor(arms=["leader", "rival", "last"])
+    for arm, rate in {"leader": 0.5, "rival": 0.3, "last": 0.1}.items():
+        advisor.tell(arm, rate, trials=10_000)
+    assert sorted(advisor.ask(10)) == ["leader"] * 5 + ["rival"] * 5
+
+
+def test_without_an_arm_to_offer_the_error_says_why():
+    with pytest.raises(ms.ConfigError, match=r"got 3,001\. Offer fewer"):
+        ms.Advisor(arms=range(3001)).ask()
+    advisor = ms.Advisor(arms=["only"])
+    advisor.tell("only", "failed")
+    with pytest.raises(ms.ConfigError, match="every arm on offer has failed"):
+        advisor.ask()

@@ -208,3 +208,11 @@ def test_several_objectives_and_other_things_than_studies_are_refused():
         ms.optuna_sampler(both)
     with pytest.raises(ms.ConfigError, match=r"got str.*load_study"):
         ms.optuna_sampler("studies.db")
+
+
+def test_a_long_study_that_is_known_by_a_sample_still_improves():
+    study = optuna.create_study(sampler=ms.optuna_sampler())
+    study.add_trials(at_random(bowl, 0, trials=300).trials)
+    before = study.best_value
+    study.optimize(bowl, 10)
+    assert study.best_value < before / 2

@@ -59,3 +59,10 @@ def test_a_matplotlibrc_that_asks_for_math_still_gets_numbers(run):
     drawn = Path("plot.svg").read_text(encoding="utf-8")
     assert ">2</text>" in drawn
     assert "mathdefault" not in drawn
+
+
+def test_a_terminal_gets_a_progress_bar(run, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    run()
+    assert "4/4" in capsys.readouterr().err

@@ -98,6 +98,8 @@ def test_idx_and_npz_files_give_the_same_results(run, image_files):
 
 
 def test_bad_image_files_are_explained(refusal, image_files):
+    Path("cut.npz").write_bytes(Path("keras.npz").read_bytes()[:-50])
+    assert "cut.npz is not a readable" in refusal("env=mnist", "env.path=cut.npz")
     images = Path("plain/train-images-idx3-ubyte")
     assert "no image has the label 12" in refusal("env=mnist", "env.path=plain", "env.digit=12")
     Path("plain/train-labels-idx1-ubyte").unlink()

@@ -164,3 +164,19 @@ def test_counts_are_replayed_as_bernoulli_arms(minimize, history):
     assert set(rewards.ravel()) == {0, 1}
     assert rewards.mean() == pytest.approx(0.2, abs=0.03)
     assert set(rows[rows.alg != "Watcher"].recommended_arm_name) == {"a" if minimize else "b"}
+
+
+def test_a_plug_in_can_study_the_single_trials_behind_a_table_of_counts():
+    seen = []
+
+    class Counting(ms.Baseline):
+        def study(self, history):
+            seen.extend(np.bincount(each.pulls[0], each.rewards[0]).tolist() for each in history)
+
+        def identify(self, bandit, rng):
+            return bandit.pull(np.zeros((bandit.seeds, bandit.rounds_left), int)).reward_sums
+
+    table = pd.DataFrame({"task": list("xxyy"), "arm": list("abab"), "wins": [3, 5, 0, 7], "n": 9})
+    keys = {"env.successes_column": "wins", "env.trials": "n", "env.history": True}
+    ms.compare(keys, env=table, alg=Counting(), seeds=1, jobs=1)
+    assert set(map(tuple, seen)) == {(3, 5), (0, 7)}

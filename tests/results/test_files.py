@@ -177,3 +177,16 @@ def test_format_version_2_opens_whole():
     shutil.copytree(sample, "old")
     assert plot.main(["old"]) == plot.main(["old", "--metric", "rank"]) == 0
     assert Path("old/learned_prior.png").exists()
+
+
+def test_a_damaged_list_of_our_files_is_moved_aside_and_no_row_is_lost(run):
+    first = run("output_dir=out")
+    Path("out/.metasrm-files.json").write_text("{")
+    assert_same_rows(run("output_dir=out"), first)
+    assert moved_aside()[".metasrm-files.json"] == b"{"
+
+
+def test_a_large_file_that_is_read_in_place_gives_the_same_rows(run, monkeypatch):
+    rows = run("output_dir=out")
+    monkeypatch.setattr("metasrm_runner.results.store.parquet_file._SMALL_BYTES", 0)
+    assert_same_rows(metasrm_runner.load_results("out"), rows)

@@ -221,3 +221,12 @@ def test_the_key_that_a_warning_gives_can_be_typed(capsys):
     key = re.search(r"set ('.*?')", capsys.readouterr().err)[1]
     assert suggest.main([table, "--task", "0", *shlex.split(key)]) == 0
     assert "not used" not in capsys.readouterr().err
+
+
+def test_a_block_is_found_in_a_table_too_long_to_look_at_in_full():
+    generator = np.random.default_rng(0)
+    task, arm, day, _ = np.indices((60, 4, 5, 200)).reshape(4, -1)
+    rewards = arm + generator.normal(size=(60, 5))[task, day] + generator.normal(size=len(task))
+    table = pd.DataFrame({"task": task, "arm": arm, "day": day, "reward": rewards})
+    (warning,) = warnings_of(table)
+    assert "block_column" in warning

@@ -301,3 +301,10 @@ def test_a_polars_frame_reads_as_a_pandas_one():
     assert read(frame) == MEANT
     assert ms.Advisor(frame).recommend() == "svm"
     assert ms.compare(env=frame, alg="sh", seeds=1, jobs=1).rows.task_name.nunique() == 3
+
+
+def test_short_rows_and_spaces_before_quotes_read_like_a_regular_file():
+    regular = read(write("a.csv", 'task,"a, b",c\nx,1,\ny,2,3\n'))
+    assert regular == [("x", "a, b", 1), ("y", "a, b", 2), ("y", "c", 3)]
+    assert read(write("b.csv", 'task,"a, b",c\nx,1\ny,2,3\n')) == regular
+    assert read(write("c.csv", 'task, "a, b", c\n "x", 1,\n "y", 2, 3\n')) == regular
