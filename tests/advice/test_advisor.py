@@ -17,9 +17,10 @@ NOISY, EXACT = made_table(40, 4), made_table(25, 1)
 
 
 def play(advisor, rows, rounds, generator):
+    arms, rewards = rows.arm.to_numpy(), rows.reward.to_numpy()
     for _ in range(rounds):
         arm = advisor.ask()
-        advisor.tell(arm, generator.choice(rows.reward[rows.arm == arm]))
+        advisor.tell(arm, generator.choice(rewards[arms == arm]))
 
 
 def test_the_advice_names_the_arms_that_the_backtest_does():

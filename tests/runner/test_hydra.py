@@ -9,7 +9,7 @@ import yaml
 
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
-from tests.support import PLUGINS, ROOT, TABLE, assert_same_rows, write
+from tests.support import PLUGINS, ROOT, TABLE, assert_same_rows, python, write
 
 FILES = "-cd", str(ROOT / "tests" / "samples" / "hydra_files")
 SMALL = ["seeds=2", "horizon.tasks=2", "horizon.rounds=8", "plot=false", "jobs=1"]
@@ -57,6 +57,29 @@ def test_hydras_folders_and_resolvers_set_output_dir(arguments, folder):
     found = run(*arguments).attrs["output_dir"]
     assert re.fullmatch(folder, found)
     assert Path(found, "results.parquet").exists()
+
+
+def test_the_working_folder_is_that_of_each_run(monkeypatch, tmp_path):
+    for folder in (tmp_path / "first", tmp_path / "second"):
+        folder.mkdir()
+        monkeypatch.chdir(folder)
+        run("output_dir=${hydra:runtime.cwd}/out")
+        assert (folder / "out" / "results.parquet").exists()
+
+
+def test_an_edit_to_a_built_in_file_reaches_the_next_run_of_a_notebook():
+    for folder in ("metasrm_runner", "conf"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    script = """if True:
+        import pathlib
+        from metasrm_runner.runner.config.hydra_adapter.compose import Composer, Request
+
+        file = pathlib.Path("conf/env/gaussian.yaml")
+        for _ in range(2):
+            print(Composer(Request()).compose({}).tree["env"]["arms"])
+            file.write_text(file.read_text("utf-8").replace("arms: 8", "arms: 9"), "utf-8")
+    """
+    assert python(script).split() == ["8", "9"]
 
 
 def test_text_is_converted_as_typed_configs_do(monkeypatch):

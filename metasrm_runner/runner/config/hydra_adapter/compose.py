@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Sequence
-from functools import cache, cached_property
+from copy import deepcopy
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -21,7 +22,7 @@ from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import YamlFile, YamlSource, load_yaml
 from metasrm_runner.runner.config.request import Request, key_of
-from metasrm_runner.runner.config.search_path import BUILT_IN, GROUPS, SearchPath
+from metasrm_runner.runner.config.search_path import BUILT_IN, GROUPS, SearchPath, yaml_files
 
 Tree = dict[str, Any]
 _OUR_TOP_LEVEL = BUILT_IN / "config.yaml"
@@ -144,11 +145,12 @@ class Composer:
     def _once(self, groups: tuple[str, ...]) -> Composed:
         """Compose under these choices of options, unless that has been done already."""
         if groups not in self._composed:
-            tree = _container(self.config(groups))
+            is_plain = self._is_all_ours and not groups
+            tree = _built_in_settings() if is_plain else _container(self.config(groups))
             hydra = tree.pop("hydra")
             node = HydraNode(hydra, {})
             if not self._is_all_ours:
-                node = HydraNode.checked(hydra, _hydras_defaults(), self.hydra_overrides)
+                node = HydraNode.checked(hydra, _built_in_settings()["hydra"], self.hydra_overrides)
             choices = {k: v for k, v in hydra["runtime"]["choices"].items() if v is not None}
             self._composed[groups] = Composed(tree, choices, node, groups)
         return self._composed[groups]
@@ -174,6 +176,15 @@ def _container(config: Any) -> Any:
     return OmegaConf.to_container(config) if OmegaConf.is_config(config) else config
 
 
-@cache
-def _hydras_defaults() -> dict[str, Any]:
-    return _container(Composer(Request()).config([]))["hydra"]
+def _built_in_settings() -> Tree:
+    """Return what our own files give when nothing is set.
+
+    Composing them would be most of a small run, so a process does it again only after an edit.
+    """
+    files = (file for group in ("", *GROUPS) for file in yaml_files(BUILT_IN / group))
+    return deepcopy(_composed_from(tuple(file.read_bytes() for file in files)))
+
+
+@lru_cache(maxsize=1)
+def _composed_from(contents: tuple[bytes, ...]) -> Tree:
+    return _container(Composer(Request()).config([]))

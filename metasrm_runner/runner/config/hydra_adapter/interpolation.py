@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -54,7 +55,7 @@ class Interpolator:
             "job": {"name": name, "override_dirname": dirname, "config_name": self._config_name},
             "overrides": {"task": self._arguments},
             "runtime": {
-                "cwd": runtime["cwd"],
+                "cwd": str(Path.cwd()),
                 "version": runtime["version"],
                 "choices": runtime["choices"] | choices,
             }
