@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests' workers fill the cores, and the many interpreters that they start share bytecode.
+TESTING := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: run figures test test-oldest docs benchmark
 
@@ -13,7 +15,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(TESTING) $(BIN)/pytest -n auto --maxprocesses 4
 
 # Old libraries warn of one another, so those warnings are no errors here.
 test-oldest:
@@ -21,7 +23,8 @@ test-oldest:
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
 	echo 'optuna==4.0' >>.venv-oldest/pins
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
-	.venv-oldest/bin/pytest -n auto --maxprocesses 4 -W ignore::DeprecationWarning -W ignore::FutureWarning
+	$(TESTING) .venv-oldest/bin/pytest -n auto --maxprocesses 4 \
+		-W ignore::DeprecationWarning -W ignore::FutureWarning
 
 docs: .venv/installed-docs
 	rm -rf site
