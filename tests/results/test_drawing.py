@@ -17,7 +17,7 @@ from scipy import stats
 import metasrm_runner as ms
 from metasrm_runner.cli import plot
 from metasrm_runner.results.analysis.statistics import Estimate
-from metasrm_runner.results.analysis.text_table import with_interval
+from metasrm_runner.results.analysis.text_table import Table, with_interval
 from tests.support import TABLE
 
 SMALL = {"seeds": 6, "horizon.tasks": 5, "horizon.rounds": 12, "jobs": 1}
@@ -228,6 +228,22 @@ def test_a_latex_table_compiles(printed):
         ["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, input=b""
     )
     assert made.returncode == 0, made.stdout
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_a_latex_table_fits_its_column_or_spans_both():
+    tables = [
+        Table("T", ["Algorithm", *"n" * count], [["a" * name, *["2.91 ± 0.54"] * count]], 1, bold)
+        for count in range(1, 6)
+        for name in range(9, 40)  # beyond that, five results are wider than the page
+        for bold in [frozenset((0, column + 1) for column in range(count))]
+    ]
+    body = "\n\\clearpage\n".join(table.latex() for table in tables)
+    assert r"\begin{table}" in body
+    start = r"\documentclass[twocolumn]{article}\usepackage{booktabs}\begin{document}"
+    Path("paper.tex").write_text(f"{start}\n{body}\\end{{document}}")
+    made = subprocess.run(["pdflatex", "paper.tex"], capture_output=True, input=b"", check=True)
+    assert b"Overfull" not in made.stdout
 
 
 def test_two_panels_in_a_single_column_stand_side_by_side():

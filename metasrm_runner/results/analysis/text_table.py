@@ -15,7 +15,7 @@ from metasrm_runner.results.analysis.statistics import Estimate
 
 WIDTH = 80
 _GAP = "  "
-_LETTERS_IN_A_COLUMN = 50  # of a page with two; a wider table spans both
+_LETTERS_IN_A_COLUMN = 43  # of a page with two, without spaces; a wider table spans both
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -110,13 +110,14 @@ class Table:
             cells[row][column] = rf"{{\boldmath {cells[row][column]}}}"
         body = [" & ".join(row) for row in cells]
         label = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")
-        width = sum(max(map(len, column)) for column in zip(self.header, *self.rows, strict=True))
+        columns = zip(self.header, *self.rows, strict=True)
+        width = sum(1 + max(len(cell.replace(" ", "")) for cell in each) for each in columns)
         kind = "table" if width <= _LETTERS_IN_A_COLUMN else "table*"
         caption = f"{_latex(self.title)}. {_latex(note)}".strip()
         return "\n".join(
             [
                 rf"\begin{{{kind}}}",
-                r"\centering\small\setlength{\tabcolsep}{4pt}",
+                r"\centering\small\setlength{\tabcolsep}{3pt}",
                 rf"\caption{{{caption}}}" + rf"\label{{tab:{label}}}" * bool(label) + r"\smallskip",
                 rf"\begin{{tabular}}{{@{{}}{''.join(self._by_column('l', 'r'))}@{{}}}}",
                 *(r"\toprule", rf"{head} \\", r"\midrule", *(rf"{row} \\" for row in body)),
