@@ -2,9 +2,9 @@ import platform
 import sys
 
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
 
 from benchmarks import commands, kernels, reading, released, waiting_for_advice
+from metasrm_runner.core.numerics.threads import one_thread
 
 SECTIONS = {
     section.__name__: section
@@ -21,7 +21,7 @@ chosen = sys.argv[1:] or list(SECTIONS)
 if not set(chosen) <= SECTIONS.keys():
     sys.exit(f"usage: python -m benchmarks [{'|'.join(SECTIONS)} ...]")
 print(f"{platform.machine()}, {cpu_count()} cores, Python {platform.python_version()}")
-with threadpool_limits(1):
+with one_thread():
     for name in chosen:
         print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
         SECTIONS[name]()

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from metasrm_runner.advice.held_out import HeldOut
 from metasrm_runner.advice.history import History
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.random import Random, spawn
+from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.core.progress import progress
 from metasrm_runner.core.scoring import judge
 from metasrm_runner.results.analysis.statistics import Estimate
@@ -77,7 +77,7 @@ def play_all(table: History, steps: Sequence[int], batch: int) -> Floats:
     hint = "Larger batches are faster: give yours as --count, or in Python as batch=."
     with (
         progress("Backtest", batches, unit="batches", is_quiet=True, if_long=hint) as advance,
-        threadpool_limits(1),
+        one_thread(),
     ):
         tasks = _held_out(table, playable)
         return np.array([_play(task, steps, batch, plays, advance) for task in tasks])

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from metasrm_runner.advice.model import constants
 from metasrm_runner.advice.model.cells import Cells
@@ -25,6 +24,7 @@ from metasrm_runner.advice.model.tails import excess_tails
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.core.progress import progress
 from metasrm_runner.tables.encoding import Encoding
 from metasrm_runner.tables.settings import Settings
@@ -72,7 +72,7 @@ class Learned:
                 self._encoding.points([settings[name] for name in names]),
                 self._encoding.owners,
             )
-            with threadpool_limits(1):
+            with one_thread():
                 self._lengths, nugget = fit_lengths(_samples(rows, sign, link, points), owners)
             lengths = self._lengths[owners]
             if len(names) > geometry.most_fitted:
@@ -103,11 +103,11 @@ class Learned:
 
     def _fitted(self, is_exact: bool) -> Model:
         if is_exact not in self._models:
-            matrix = self._kernel.among(self._kernel.points) if self._kernel else None
+            matrix = self._kernel.matrix if self._kernel else None
             title = "Learning from the history"
             with (
                 progress(title, constants.STEPS, unit="steps", is_quiet=True) as advance,
-                threadpool_limits(1),  # on a busy machine, BLAS's threads wait for each other
+                one_thread(),
             ):
                 fit = fit_history(self._cells, is_exact, matrix, lambda: advance(1))
             self._models[is_exact] = fit.model

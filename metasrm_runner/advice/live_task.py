@@ -168,8 +168,7 @@ class LiveTask:
             cells = self.rows.cells(len(self.arms), history.metric.sign, link)
             kernel: Floats = np.eye(len(self.arms))
             if history.features:
-                fitted = own_kernel(list(self.arms.values()), cells, history.geometry)
-                kernel = fitted.among(fitted.points)
+                kernel = own_kernel(list(self.arms.values()), cells, history.geometry).matrix
             model = without_history(kernel, self.is_exact)
         else:
             if key not in self._models:

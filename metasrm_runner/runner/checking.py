@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
+from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.results.store.blocks import differing_column
 from metasrm_runner.runner.auditing import Auditor
 from metasrm_runner.runner.comparing import plan_keywords
@@ -157,5 +157,5 @@ def _check(configuration: Configuration, who: str) -> None:
 
 
 def _run(experiment: Experiment, seeds: range) -> Outcome:
-    with threadpool_limits(1):
+    with one_thread():
         return run_block(Block(0, seeds), experiment)

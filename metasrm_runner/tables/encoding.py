@@ -30,9 +30,11 @@ class Encoding:
     def of(cls, arms: Sequence[Settings], are_scaled: bool = False) -> Encoding:
         """Return the encoding for these arms. Numbers that `are_scaled` to 0–1 stay as they are."""
         columns = list(zip(*arms, strict=True))
-        numbers = [[float(each) for each in column if _is_number(each)] for column in columns]
+        numbers = [
+            [0.0, 1.0] if are_scaled else [float(each) for each in column if _is_number(each)]
+            for column in columns
+        ]
         others = [{name_of((x,)) for x in column if not _is_number(x)} for column in columns]
-        numbers = [[0.0, 1.0]] * len(columns) if are_scaled else numbers
         return cls(list(map(np.unique, numbers)), list(map(sorted, others)))
 
     @property
@@ -68,9 +70,10 @@ class Encoding:
             ranks = np.full(len(plain), np.nan)
             if len(numbers) > 1:
                 ranks = _ranks(plain, numbers)
-            names = np.array(["" if _is_number(each) else name_of((each,)) for each in values])
             columns.append(np.nan_to_num(ranks, nan=0.5))
-            columns += [_APART * (names == each) for each in others]
+            if others:
+                names = np.array(["" if _is_number(each) else name_of((each,)) for each in values])
+                columns += [_APART * (names == each) for each in others]
         return np.stack(columns, axis=1).reshape(len(arms), len(columns))
 
 
@@ -106,4 +109,4 @@ def _ranks(values: Floats, known: Floats) -> Floats:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, (int, float)) and not isinstance(value, bool)

@@ -36,14 +36,17 @@ class Kernel:
     lengths: Floats  # (columns,)
     nugget: float
 
-    def among(self, points: Floats) -> Floats:
-        """Return the covariance matrix of the arms at these points."""
-        return self.between(points, points) + self.unexplained_share * np.eye(len(points))
+    @property
+    def matrix(self) -> Floats:
+        """The covariance matrix of the arms at `points`."""
+        return self._among(self._own, self._own.mean(axis=1))
 
-    def between(self, left: Floats, right: Floats) -> Floats:
-        """Return the covariances of two sets of arms that have no arm in common."""
-        raw = self._own if left is right is self.points else self._raw(left, right)
-        return (raw - self._means(left)[:, None] - self._means(right) + self._mean) / self._size
+    def with_new(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the covariances of its arms with those at new points, and of the new ones."""
+        ties = self._raw(self.points, points)
+        means = ties.mean(axis=0)
+        centred = self._centred(ties, self._own.mean(axis=1), means)
+        return centred, self._among(self._raw(points, points), means)
 
     @property
     def unexplained_share(self) -> float:
@@ -51,10 +54,18 @@ class Kernel:
         return self.nugget / self._size
 
     def _raw(self, left: Floats, right: Floats) -> Floats:
-        return _matern(squared_distances(left / self.lengths, right / self.lengths))[0]
+        unit = self.lengths / np.sqrt(5)
+        squares = squared_distances(left / unit, right / unit)
+        return _matern(np.sqrt(squares, out=squares))
 
-    def _means(self, points: Floats) -> Floats:
-        return (self._own if points is self.points else self._raw(points, self.points)).mean(axis=1)
+    def _centred(self, raw: Floats, row_means: Floats, column_means: Floats) -> Floats:
+        """Return raw covariances centred and scaled, given each arm's mean one with `points`."""
+        return (raw - row_means[:, None] - (column_means - self._mean)) / self._size
+
+    def _among(self, raw: Floats, means: Floats) -> Floats:
+        matrix = self._centred(raw, means, means)
+        matrix[np.diag_indices(len(raw))] += self.unexplained_share
+        return matrix
 
     @cached_property
     def _own(self) -> Floats:
@@ -87,6 +98,7 @@ def fit_lengths(tasks: list[Sample], owners: Ints) -> tuple[Floats, float]:
     groups = []  # the squared distances along each feature, standardised values, and failures
     for points, values, failures in _groups(tasks):
         distances = ((points[:, None] - points) ** 2) @ np.eye(count)[owners]
+        distances = distances.reshape(-1, count)
         groups.append((distances, (values - values.mean()) / values.std(), failures))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
@@ -95,13 +107,14 @@ def fit_lengths(tasks: list[Sample], owners: Ints) -> tuple[Floats, float]:
         total = ((logs - first) ** 2).sum() / 2 / c.LENGTH_SD**2
         gradient = (logs - first) / c.LENGTH_SD**2
         for distances, values, failures in groups:
-            kernel, slope = _matern(distances @ weights)
+            apart = np.sqrt(distances @ (5 * weights)).reshape(len(values), -1)
+            kernel, slope = _matern(apart), _matern_slope(apart)
             kernel += _LEVEL_VARIANCE + np.diag(nugget + c.FAILURE_VARIANCE * failures)
             precision, freedom = np.linalg.inv(kernel), len(values) - 1
             solved = precision @ values
             total += (np.linalg.slogdet(kernel)[1] + freedom * np.log(values @ solved)) / 2
             by_entry = (precision - freedom / (values @ solved) * np.outer(solved, solved)) / 2
-            gradient[:-1] -= 2 * weights * np.tensordot(by_entry * slope, distances, 2)
+            gradient[:-1] -= 2 * weights * ((by_entry * slope).ravel() @ distances)
             gradient[-1] += nugget * np.trace(by_entry)
         return total, gradient
 
@@ -134,15 +147,15 @@ def extended(model: Model, places: Ints, kernel: Kernel | None, new_points: Floa
     weights: Floats = np.zeros((is_new.sum(), len(theta)))
     rest: Floats = np.eye(is_new.sum())
     if kernel is not None and is_new.any():
-        ties = kernel.between(kernel.points, new_points)
-        weights = np.linalg.solve(kernel.among(kernel.points), ties).T
-        rest = kernel.among(new_points) - weights @ ties
+        ties, among_new = kernel.with_new(new_points)
+        weights = np.linalg.solve(kernel.matrix, ties).T
+        rest = among_new - weights @ ties
 
     def on_these_arms(matrix: Floats) -> Floats:
         cross = weights @ matrix[0]
         upper = [matrix[0][np.ix_(known, known)], cross[:, known].T]
         whole = np.block([upper, [cross[:, known], cross @ weights.T + rest]])
-        return whole[np.ix_(order, order)][None]
+        return whole.take(order, axis=0).take(order, axis=1)[None]
 
     return replace(
         model,
@@ -175,8 +188,11 @@ def _groups(tasks: list[Sample]) -> list[Sample]:
     return [group for _, group in sorted(turns, key=lambda each: each[0])[: c.KERNEL_GROUPS]]
 
 
-def _matern(squares: Floats) -> tuple[Floats, Floats]:
-    """Return the kernel at these squared distances, and its derivative in them."""
-    distances = np.sqrt(5 * squares)
-    decay = np.exp(-distances)
-    return (1 + distances + distances**2 / 3) * decay, -5 / 6 * (1 + distances) * decay
+def _matern(d: Floats) -> Floats:
+    """Return the kernel of arms that lie d/√5 lengths apart."""
+    return ((d / 3 + 1) * d + 1) * np.exp(-d)
+
+
+def _matern_slope(d: Floats) -> Floats:
+    """Return its derivative in the squared distance, d²/5."""
+    return -5 / 6 * (1 + d) * np.exp(-d)

@@ -13,7 +13,6 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
-from threadpoolctl import ThreadpoolController
 
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.studies.candidates import candidates
@@ -21,9 +20,10 @@ from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features, Trials, best_of, given_in
 from metasrm_runner.advice.studies.turn import Turn
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.numerics.threads import thread_pools
 from metasrm_runner.core.turns import Turns, in_turn
 
-_BLAS = ThreadpoolController()  # small products are slower in several threads, and round otherwise
+_BLAS = thread_pools()  # finding them again would be a noticeable part of each trial
 _RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
 _OWN_BEST, _EARLIER_BEST = 10, 40  # trials, near which candidates are drawn
 _MOST_TOLD = 140  # a longer study is known by its best trials and a sample of the others

@@ -177,7 +177,7 @@ def _condition(
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    return isinstance(value, (float, int, np.number)) and not isinstance(value, bool)
 
 
 def _is_same(left: Any, right: Any) -> bool:

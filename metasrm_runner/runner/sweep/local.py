@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from metasrm_runner.core.console import protect_streams
+from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.importing import importing_from
 from metasrm_runner.runner.sweep.executor import Workers
@@ -58,7 +57,7 @@ class LocalWorkers(Workers):
         self._here: tuple[Block, Configuration] | None = None
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
-        with threadpool_limits(1):
+        with one_thread():
             yield from super().run(schedule)
 
     def submit(self, block: Block, schedule: Schedule) -> None:

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import SIMULATION_CODE, code_on_disk
 from metasrm_runner.core.numerics.jit import seconds_compiling
+from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.pickling import dumps
 from metasrm_runner.runner.sweep.failure import Failure
@@ -112,7 +112,7 @@ def run_parcel(block: Block, parcel: Parcel) -> Outcome:
         experiment = parcel.open()
     except Exception as error:
         return Outcome(block, failure=Failure(f"a worker could not load it: {error}", error))
-    with threadpool_limits(1):
+    with one_thread():
         return run_block(block, experiment)
 
 

@@ -67,7 +67,7 @@ def test_a_noisy_batch_is_shared_by_the_root_of_p_times_one_less_p_and_counts_pe
 
 def test_an_exact_batch_goes_by_expected_improvement_as_if_earlier_picks_came_out_as_expected():
     points = np.sort(np.random.default_rng(0).random((60, 1)), axis=0)
-    kernel = Kernel(points, np.array([0.2]), 0.01).among(points)
+    kernel = Kernel(points, np.array([0.2]), 0.01).matrix
     cells = cells_of([5, 20, 35, 55], [1.0, 3.0, 3.2, 0.5], arms=60)
     found = Belief(Fit.before_any_task(1, kernel, is_exact=True).model, cells, 4)
     mean, covariance = found.moments.mean[0], found.covariances()[0]

@@ -23,7 +23,7 @@ def test_the_kernel_is_materns_with_a_nugget_centred_and_scaled():
     centring = np.eye(12) - 1 / 12
     smooth = centring @ matern(points, points, lengths) @ centring
     expected = (smooth + 0.1 * np.eye(12)) / (np.diag(smooth).mean() + 0.1)
-    assert_allclose(Kernel(points, lengths, 0.1).among(points), expected, atol=1e-9)
+    assert_allclose(Kernel(points, lengths, 0.1).matrix, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(("tasks", "runs", "tolerance"), [(30, 48, 0.2), (3, 48, 0.5)])
@@ -50,7 +50,9 @@ def test_a_new_arm_without_features_is_an_average_one_that_is_as_uncertain_as_an
 def test_new_arms_with_features_follow_the_fitted_ones_as_a_gaussian_process_would():
     points = np.random.default_rng(0).random((ARMS + 3, 2))
     kernel = Kernel(points[:ARMS], np.array([0.5, 0.8]), 0.05)
-    joint, old = kernel.among(points), slice(ARMS)
+    old, centring = slice(ARMS), np.eye(ARMS + 3) - (np.arange(ARMS + 3) < ARMS) / ARMS
+    smooth = centring @ matern(points, points, kernel.lengths) @ centring.T
+    joint = (smooth + 0.05 * np.eye(ARMS + 3)) / (np.diag(smooth)[old].mean() + 0.05)
     # If the fit has learned θ's mean and nothing else, both matrices must be the whole kernel.
     unlearned = replace(model(), theta_covariance=joint[None, old, old])
     unlearned = replace(unlearned, covariance=joint[None, old, old])

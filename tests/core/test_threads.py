@@ -1,0 +1,33 @@
+"""BLAS runs on one thread wherever rounding or waiting would matter."""
+
+import os
+
+import pytest
+
+from tests.support import python
+
+WATCH = """
+import numpy as np, threadpoolctl, metasrm_runner as ms
+
+def watched(*arguments, inverse=np.linalg.inv):
+    import scipy.linalg
+    pools = threadpoolctl.threadpool_info()
+    print(*(pool["num_threads"] for pool in pools if pool["user_api"] == "blas"))
+    return inverse(*arguments)
+
+np.linalg.inv = watched
+"""
+WORK = {
+    "a run": "ms.run('alg=autometa horizon.tasks=2 horizon.rounds=9 seeds=1 jobs=1 plot=false')",
+    "the sampler": """
+import optuna
+study = optuna.create_study(sampler=ms.optuna_sampler())
+study.optimize(lambda trial: trial.suggest_float("x", -1, 1), 6)
+""",
+}
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_scipys_blas_is_held_to_one_thread_though_it_is_loaded_late(work):
+    printed = python(WATCH + WORK[work], env=os.environ | {"OMP_NUM_THREADS": "2"})
+    assert set(printed.split()) == {"1"}
