@@ -109,14 +109,14 @@ class Fit:
         return without_each_fold(self.shown, self.typical, own_variances, self.kernel)
 
     def _examine(self, cells: Cells, room: int | None) -> Earlier:
-        """Return what each task shows, taking a few at a time so that the arrays stay small."""
+        """Return what each task shows, taking a few at a time so that the arrays stay in cache."""
         model, (models, count, _) = self.model, cells.counts.shape
         room = room or int((cells.counts > 0).sum(axis=2).max())
         own_variances = np.diagonal(model.covariance, axis1=1, axis2=2)
         step, parts = max(1, FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))), []
-        for first in range(0, count, step):
-            owners, tasks = np.indices((models, min(step, count - first))).reshape(2, -1)
-            tasks, folds = tasks + first, (tasks + first) % c.FOLDS
+        for first in range(0, models * count, step):
+            owners, tasks = np.divmod(np.arange(first, min(first + step, models * count)), count)
+            folds = tasks % c.FOLDS
             others = HeldOut(
                 theta=self.folds.thetas[owners, folds],
                 theta_variance=self.folds.variances[owners, folds],
@@ -124,11 +124,10 @@ class Fit:
                 arm_noise=model.arm_noise[owners],
             )
             units, shares = model.units.take(owners), self.shares[owners]
-            part = earlier.examine(
-                cells.take((owners, tasks)), room, others, units, shares, model.is_exact
-            )
-            parts.append([each.reshape(models, -1, *each.shape[1:]) for each in part])
-        return Earlier(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
+            some = cells.take((owners, tasks))
+            parts.append(earlier.examine(some, room, others, units, shares, model.is_exact))
+        arrays = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return Earlier(*(each.reshape(models, count, *each.shape[1:]) for each in arrays))
 
 
 def fit_history(
