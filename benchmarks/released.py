@@ -13,7 +13,7 @@ from pathlib import Path
 
 from joblib import cpu_count
 
-from benchmarks.measure import command
+from benchmarks.measure import command, fastest
 
 RELEASE = "018bdb8"
 ROOT = Path(__file__).parent.parent
@@ -42,21 +42,19 @@ def fits() -> None:
 
 def autometa() -> None:
     """Auto-metaSRM on the default problem, against the release."""
-    line = "metasrm-run alg=autometa base=toptwo plot=false"
-    with released() as old:
-        environments = os.environ | {"PYTHONPATH": str(old)}, dict(os.environ)
-        for environment in environments:  # so that both have compiled their kernels
-            command(f"{line} horizon=tiny seeds=2", environment)
-        then, now = (command(line, each).seconds for each in environments)
-    print(f"{now:.1f} s, {now / then:.2f}× {RELEASE}")
+    _in_turn("metasrm-run alg=autometa base=toptwo plot=false")
 
 
 def untraced() -> None:
     """A long run without a trace, against the release."""
-    line = "metasrm-run env=linear seeds=3000 plot=false"
+    _in_turn("metasrm-run env=linear seeds=3000 plot=false")
+
+
+def _in_turn(line: str) -> None:
+    """Print a command's best time of three, of which the first may compile."""
     with released() as old:
-        environments = os.environ | {"PYTHONPATH": str(old)}, dict(os.environ)
-        then, now = (min(command(line, each).seconds for _ in range(3)) for each in environments)
+        before = os.environ | {"PYTHONPATH": str(old)}
+        then, now = fastest(lambda: command(line, before), lambda: command(line))
     print(f"{now:.1f} s, {now / then:.2f}× {RELEASE}")
 
 

@@ -25,6 +25,8 @@ from metasrm_runner.simulate import Experiment
 # A worker process takes about a second to start. Threads start at once, and the kernels release
 # the GIL, but the loop over tasks and a plug-in's Python do not.
 _WORTH_PROCESSES_SECONDS = 3.0
+# Otherwise glibc returns a task's arrays to the system, only to fetch them again for the next.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _DIED = "its worker process died twice; it may have run out of memory"
 
 
@@ -103,8 +105,11 @@ class LocalWorkers(Workers):
         from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
         if not self._idle:
-            self._idle.append(ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),)))
-            self._processes.append(self._idle[0])
+            new = ProcessPoolExecutor(
+                1, initializer=_prepare, initargs=(os.getpid(),), env=_KEEP_FREED_MEMORY
+            )
+            self._idle.append(new)
+            self._processes.append(new)
         process = self._idle.pop()
         try:
             future = process.submit(run_parcel, block, parcel)
