@@ -156,3 +156,9 @@ def test_the_picture_of_learning_shows_the_prior_and_its_distance_from_the_truth
     assert Path("out/regret-learning-bare.pdf").exists()
     with pytest.raises(ms.ConfigError, match="trace=N"):
         compare().plot(kind="pulls")
+
+
+@pytest.mark.parametrize(("world", "word"), [("losses", "loss"), ("history", "reward")])
+def test_the_picture_of_learning_calls_a_loss_a_loss(world, word):
+    figure = compare(**WORLDS[world], trace=1).plot(kind="learning")
+    assert figure.axes[0].get_ylabel() == f"Mean {word} of an arm"

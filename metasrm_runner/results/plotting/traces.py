@@ -123,8 +123,9 @@ def _draw_prior(axes: Axes, learning: Learning) -> None:
         style: Any = {"linestyle": "dashed"} if is_fixed else {"linestyle": "", "marker": "_"}
         axes.plot(tasks, truth[:, index], color=colour, linewidth=1, **style)
     if names:
-        axes.legend(frameon=False, fontsize=7, handlelength=1)
-    axes.set_ylabel("Weight of a feature" if record.features else "Mean reward of an arm")
+        axes.legend(frameon=True, edgecolor="none", fontsize=7, handlelength=1)
+    value = "loss" if record.settings.get("env.minimize") else "reward"
+    axes.set_ylabel("Weight of a feature" if record.features else f"Mean {value} of an arm")
     _tasks_axis(axes, len(mean))
 
 
