@@ -108,7 +108,7 @@ def algorithms() -> None:
     algs = [f"alg={alg}" for alg in ("sh", "sr", "linsh", "lingape", "odlinbai", "fmeta", "ebmeta")]
     for env in ("env=gaussian", "env=linear"):
         others = bases + algs + ["alg=autometa"] * (env == "env=gaussian")
-        ts, *times = fastest(*(simulation(f"{env} {each}") for each in ["", *others]), repeats=1)
+        ts, *times = fastest(*(simulation(f"{env} {each}") for each in ["", *others]))
         print(
             f"{env}:", ", ".join(f"{o} {t / ts:.1f}×" for o, t in zip(others, times, strict=True))
         )
