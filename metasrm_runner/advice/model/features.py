@@ -39,13 +39,13 @@ class Kernel:
     @property
     def matrix(self) -> Floats:
         """The covariance matrix of the arms at `points`."""
-        return self._among(self._own, self._own.mean(axis=1))
+        return self._among(self._own, self._own_means)
 
     def with_new(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the covariances of its arms with those at new points, and of the new ones."""
         ties = self._raw(self.points, points)
         means = ties.mean(axis=0)
-        centred = self._centred(ties, self._own.mean(axis=1), means)
+        centred = self._centred(ties, self._own_means, means)
         return centred, self._among(self._raw(points, points), means)
 
     @property
@@ -70,6 +70,10 @@ class Kernel:
     @cached_property
     def _own(self) -> Floats:
         return self._raw(self.points, self.points)
+
+    @cached_property
+    def _own_means(self) -> Floats:
+        return self._own.mean(axis=1)
 
     @cached_property
     def _mean(self) -> float:
