@@ -1,8 +1,8 @@
 """What was released keeps working, and gives the same rows.
 
 Everything in samples/released/ was written by a71db79, or is a copy of its examples. Likewise
-samples/released_0_2/ is ef18981's, and samples/released_0_3/ is 018bdb8's. They stand for what
-users have stored and written, so never regenerate or edit them.
+samples/released_0_2/ is ef18981's, samples/released_0_3/ is 018bdb8's, and samples/released_0_4/ is
+62a1a53's. They stand for what users have stored and written, so never regenerate or edit them.
 
 samples/corrected/ holds the rows of those configurations in which rounding had chosen some pulls,
 as the rule for ties gives them.
@@ -24,6 +24,7 @@ import metasrm_runner
 from metasrm_runner.cli import figures, plot, run, suggest
 from tests.samples.released_0_2 import objects as second_objects
 from tests.samples.released_0_3 import objects as third_objects
+from tests.samples.released_0_4 import objects as fourth_objects
 
 SAMPLES = Path(__file__).parent / "samples"
 RELEASED = SAMPLES / "released"
@@ -31,6 +32,7 @@ RELEASES = {
     "a71db79": RELEASED,
     "ef18981": SAMPLES / "released_0_2",
     "018bdb8": SAMPLES / "released_0_3",
+    "62a1a53": SAMPLES / "released_0_4",
 }
 
 
@@ -46,9 +48,11 @@ SURFACES = {
     release: yaml.safe_load((folder / "surface.yaml").read_text(encoding="utf-8"))
     for release, folder in RELEASES.items()
 }
-SECOND, THIRD = SURFACES["ef18981"], SURFACES["018bdb8"]
-CALLS = second_objects.CALLS | third_objects.CALLS
-AUTOMETA_IDS, OBJECT_IDS = (SECOND[key] | THIRD[key] for key in ("autometa_ids", "object_ids"))
+_, SECOND, THIRD, FOURTH = SURFACES.values()
+CALLS = second_objects.CALLS | third_objects.CALLS | fourth_objects.CALLS
+AUTOMETA_IDS, OBJECT_IDS = (
+    SECOND[key] | THIRD[key] | FOURTH[key] for key in ("autometa_ids", "object_ids")
+)
 SIZE = ["seeds=3", "first_seed=11", "horizon.tasks=6", "horizon.rounds=24", "plot=false", "jobs=1"]
 
 
@@ -214,6 +218,52 @@ def test_the_third_releases_flags_and_answers_are_there(capsys):
     columns = {"measurements", "relative_regret", "low", "high", "rank_regret", "difference"}
     assert columns | {"difference_low", "difference_high"} <= backtest["rows"][0].keys()
     assert {"arms.png", "backtest.svg"} <= {file.name for file in Path().iterdir()}
+
+
+def test_the_fourth_releases_flags_keys_and_answers_are_there(capsys):
+    sweep = "alg=fmeta,bmeta", "alg.explore_share=0.2,1", "horizon.rounds=24,48", "trace=1"
+    assert run.main([*SIZE, *sweep, "output_dir=out"]) == 0
+    for flags in ("--kind pulls --bare", "--kind learning", "--table latex --against rounds"):
+        assert plot.main(["out", "--tuned", "alg.explore_share", *flags.split()]) == 0
+    Path("plugins/figure").mkdir()
+    Path("plugins/figure/mine.yaml").write_text(
+        "{sweeps: ['alg=fmeta alg.explore_share=0.2,1'], tuned: alg.explore_share, bare: true,"
+        " table: markdown}"
+    )
+    assert figures.main(["plugins/", *SIZE, "output_dir=figures"]) == 0
+    assert Path("figures/mine.md").exists()
+    capsys.readouterr()
+    keys = "env.block_column=fold env.step_column=epoch env.status_column=state"
+    flags = "--task t0 --control a --count 2 --output plan.xlsx --json"
+    assert suggest.main(f"runs.csv {keys} {flags}".split()) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer["control"] == "a"
+    assert {"arm", "difference", "low", "high", "chance_better"} <= answer["against"][0].keys()
+    assert Path("plan.xlsx").exists()
+
+
+@pytest.mark.parametrize("release", list(RELEASES)[1:])
+def test_a_released_folder_opens_whole_and_can_be_pooled_saved_and_run_in(release):
+    shutil.copytree(stored := RELEASES[release] / "stored", "old")
+    shutil.copytree(stored, "twin")
+    metasrm_runner.Results.load("old", "twin").save("saved")
+    assert run.main([*SIZE, "output_dir=twin"]) == 0
+    for folder in ("old", "saved", *Path("twin/earlier").glob("*/results.parquet")):
+        results = metasrm_runner.Results.load(folder)
+        for file in stored.glob("*.parquet"):
+            frame = getattr(results, file.stem.replace("results", "rows"))
+            assert_frame_equal(frame, pd.read_parquet(file))
+        totals = pd.read_csv(stored / "summary.csv")[["mean", "ci_low", "ci_high"]]
+        assert_frame_equal(results.summary[totals.columns], totals)
+    assert Path(folder).parts[1] == "earlier"
+
+
+def test_a_released_trace_is_recorded_again_as_it_was():
+    sizes = "env.arms=3 seeds=3 first_seed=5 horizon.tasks=2 horizon.rounds=6 plot=false jobs=1"
+    metasrm_runner.run(f"{sizes} alg=bmeta,sh trace=2 output_dir=out")
+    for name in ("pulls.parquet", "learning.parquet"):
+        then = pd.read_parquet(RELEASES["62a1a53"] / "stored" / name)
+        assert_frame_equal(pd.read_parquet(Path("out", name))[then.columns], then)
 
 
 @pytest.mark.parametrize("release", SURFACES)
