@@ -10,7 +10,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(kernels.normals, kernels.library, kernels.own_prior, kernels.algorithms, kernels.scaling),
-        *(commands.start_up, commands.workers, commands.memory),
+        *(commands.start_up, commands.workers, commands.memory, commands.resuming),
         *(waiting_for_advice.advice, waiting_for_advice.long_search),
         *(reading.large_tables, released.fits, released.autometa),
         *(released.untraced, released.figures),

@@ -36,3 +36,13 @@ def memory() -> None:
         "env=linear horizon.tasks=2 horizon.rounds=100000 env.arms=100",
     ):
         print(f"{settings}: {command(f'metasrm-run {settings}').megabytes:.0f} MB")
+
+
+def resuming() -> None:
+    """The peak memory of rerunning and of extending a run of 10⁷ rows, over that of the run."""
+    with tempfile.TemporaryDirectory() as folder:
+        line = f"metasrm-run horizon.rounds=10 output_dir={folder}"
+        run, *later = (command(f"{line} seeds={seeds}") for seeds in (50_000, 50_000, 51_000))
+    print(f"the run: {run.seconds:.0f} s and {run.megabytes:.0f} MB")
+    for name, each in zip(("again", "with 2% more seeds"), later, strict=True):
+        print(f"{name}: {each.seconds:.0f} s, {each.megabytes / run.megabytes:.2f}× the memory")

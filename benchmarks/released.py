@@ -15,7 +15,7 @@ from joblib import cpu_count
 
 from benchmarks.measure import command, fastest
 
-RELEASE = "018bdb8"
+RELEASE = "62a1a53"
 ROOT = Path(__file__).parent.parent
 
 

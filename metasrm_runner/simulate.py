@@ -41,7 +41,7 @@ class Experiment:
 def simulate(experiment: Experiment, seeds: Sequence[int]) -> dict[str, Any]:
     """Return the result columns, each (S, m), and the prior learned by the end as `prior_*`.
 
-    If all the seeds are traced, the columns `trace_*` have their pulls and each task's prior.
+    If all the seeds are traced, `pulls_*` have their pulls, and `learning_*` each task's prior.
     """
     is_traced = all(seed in experiment.traced for seed in seeds)
     env, horizon, problem = experiment.env, experiment.horizon, experiment.env.problem()

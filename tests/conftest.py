@@ -5,6 +5,7 @@ import pytest
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
 from metasrm_runner.core.numerics.random import spawn
+from metasrm_runner.runner.sweep.stock import Stock
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -45,4 +46,4 @@ def refusal(capsys, tmp_path):
 @pytest.fixture
 def blocks_are_kept(monkeypatch):
     """Runs leave their blocks, as if they were killed just before they removed them."""
-    monkeypatch.setattr(metasrm_runner.Results, "drop_blocks", lambda self: None)
+    monkeypatch.setattr(Stock, "drop_blocks", lambda self: None)

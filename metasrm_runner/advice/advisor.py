@@ -17,6 +17,7 @@ from metasrm_runner.advice.start import Start
 from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError, near_miss
 from metasrm_runner.core.turns import Turns, in_turn
+from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings
 
 if TYPE_CHECKING:
@@ -67,7 +68,8 @@ class Advisor:
         candidates: Any = None,
         **reading: Any,
     ) -> None:
-        start = Start.of(history, task, arms, candidates, reading | {"minimize": minimize})
+        reading |= {"minimize": minimize} if minimize is not False else {}
+        start = Start.of(history, task, arms, candidates, reading)
         self._known, self._task, self._pending = start.known, start.task, start.pending
         self._name, self._notes = start.name, start.notes
         self._keys, self._form = start.keys, start.form
@@ -146,6 +148,9 @@ class Advisor:
         told = self._values.checked(arm, value, trials, se)
         if block is not None:
             told = told._replace(block=checked_name(block, self._blocks))
+            if told.block not in self._blocks:
+                for note in look_alikes("blocks", [*sorted(self._blocks), told.block]):
+                    warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
             self._blocks.add(told.block)
         name, settings = self._find(arm)
         if name not in self._task.arms:

@@ -9,7 +9,7 @@ from typing import Any
 from metasrm_runner.advice.labels import labels_of, parts_of, spelled
 from metasrm_runner.core.errors import ConfigError, near_miss, suggest
 from metasrm_runner.tables.entries import Entries
-from metasrm_runner.tables.names import NOT_APPLICABLE, find_name, listed
+from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, find_name, listed
 from metasrm_runner.tables.settings import Settings, as_meant, name_of, value_of
 
 
@@ -53,8 +53,9 @@ class KnownArms:
         found = {}
         for name in candidates.arms.names:
             settings = candidates.settings.get(name, ())
-            if name not in self and self.features and name == name_of(settings):
-                name = self._by_settings.get(name, name)
+            spells = name_of(tuple(map(value_of, name.split(JOINT))))
+            if name not in self and self.features and name_of(settings) in (name, spells):
+                name = self._by_settings.get(name_of(settings), name)
             found[name] = self.settings.get(name, settings)
         return found
 

@@ -18,7 +18,7 @@ from metasrm_runner.tables.entries import Form
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, as_cell, as_key
 from metasrm_runner.tables.numbers import is_number
-from metasrm_runner.tables.settings import Settings
+from metasrm_runner.tables.settings import Settings, name_of
 
 TO_MEASURE = "?"  # marks a cell of a wide table, and reads as "not measured" until it is filled in
 Row = dict[int, Any]  # by the column's place
@@ -84,7 +84,7 @@ class Sheet:
         return self._placed(cells) | self._named("task", self.task)
 
     def _of_arm(self, arm: str) -> Row:
-        settings = self.settings[arm]
+        settings = [_safe_from_rounding(each) for each in self.settings[arm]]
         cells = self._placed(dict(zip(self.features, settings, strict=True)))
         if settings and set(self.form.naming["arm"]) <= cells.keys():
             return cells
@@ -123,6 +123,13 @@ class Sheet:
         file.write(
             content.getvalue().encode("ascii" if content.getvalue().isascii() else "utf-8-sig")
         )
+
+
+def _safe_from_rounding(setting: Any) -> Any:
+    """Return a setting that still names its arm once a spreadsheet has cut it to fifteen digits."""
+    if isinstance(setting, float) and name_of((float(f"{setting:.15g}"),)) != name_of((setting,)):
+        return float(name_of((setting,)))
+    return setting
 
 
 def check_free(path: Path) -> None:

@@ -99,7 +99,12 @@ def _is_table(source: Any) -> bool:
 
 def _keys(reading: dict[str, Any]) -> tuple[ReadingKeys, float | None]:
     """Return the reading keys, and the stated σ."""
-    settings = {key.removeprefix("env."): plain(value) for key, value in reading.items()}
+    settings: dict[str, Any] = {}
+    for key, value in ((key.removeprefix("env."), plain(each)) for key, each in reading.items()):
+        if settings.setdefault(key, value) != value:
+            raise ConfigError(f"{key} and env.{key} are one key, and are given different values")
+    if "path" in settings:
+        raise ConfigError("env.path is for replays. Give the table as the first argument, history.")
     if settings.pop("missing", "drop") != "drop":
         warnings.warn(
             "env.missing is for replays. Advice uses every row that there is.", stacklevel=4

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from metasrm_runner.advice.labels import spelled
-from metasrm_runner.results.analysis.text_table import Table, fill, one_line
+from metasrm_runner.results.analysis.escaping import one_line
+from metasrm_runner.results.analysis.text_table import Table, fill
 
 _MOST_ROWS = 20
 _BUDGETS_SHOWN = 4

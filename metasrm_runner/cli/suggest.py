@@ -122,8 +122,7 @@ def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any
     from metasrm_runner.advice.advisor import Advisor
 
     task = None if flags.task is None else readable(flags.task)
-    minimize = keys.pop("env.minimize", False)
-    return Advisor(table, minimize, task=task, candidates=flags.candidates, **keys)
+    return Advisor(table, task=task, candidates=flags.candidates, **keys)
 
 
 def _advise(advisor: Any, flags: argparse.Namespace) -> None:

@@ -10,8 +10,6 @@ from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.scoring import Columns, rank_of
 
-PREFIX = "trace_"  # of these columns, among a block's arrays
-
 
 def of_pulls(task: Task, evidence: Evidence) -> Columns:
     """Return the columns that describe each round's pull, (S, n)."""
@@ -27,11 +25,11 @@ def of_pulls(task: Task, evidence: Evidence) -> Columns:
         )
         ranks = rank_of(true_means, means)
     return {
-        "trace_arm": pulls.copy(),
-        "trace_reward": evidence.rewards.copy(),
-        "trace_true_mean": true_means,
-        "trace_true_rank": ranks,
-        "trace_best_mean": np.broadcast_to(best, pulls.shape),
+        "pulls_arm": pulls.copy(),
+        "pulls_reward": evidence.rewards.copy(),
+        "pulls_true_mean": true_means,
+        "pulls_true_rank": ranks,
+        "pulls_best_mean": np.broadcast_to(best, pulls.shape),
     }
 
 
@@ -40,5 +38,5 @@ def of_prior(prior: Any, true_prior: Any, shape: tuple[int, int]) -> Columns:
     truth = getattr(true_prior, "mean", None)
     if not isinstance(truth, np.ndarray | list | tuple) or np.shape(truth)[-1:] != shape[1:]:
         truth = np.nan
-    columns = {"mean": prior.mean, "sd": prior.sd, "prior_truth": truth}
-    return {PREFIX + name: np.full(shape, values, float) for name, values in columns.items()}
+    columns = {"mean": prior.mean, "sd": prior.sd, "true_mean": truth}
+    return {f"learning_{name}": np.full(shape, values, float) for name, values in columns.items()}

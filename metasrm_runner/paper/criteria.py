@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, product
 
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.paper.measured import PAPERS_RULE, Figures, Measured
+from metasrm_runner.paper.measured import Figures, Measured
 from metasrm_runner.paper.verdict import Check, Reading
 
 SAME = 1.25  # "matches", "similarly": within this factor either way
@@ -26,7 +26,7 @@ def ratios(
     low: float = -math.inf,
     high: float = math.inf,
     tasks: tuple[float, float] = (0, 1),
-    rule: str = PAPERS_RULE,
+    rule: str | None = None,
 ) -> Iterator[Check]:
     """Yield a check that each ratio of regrets lies between `low` and `high`, in each panel."""
     for panel, top, bottom in product(panels, tops, bottoms):

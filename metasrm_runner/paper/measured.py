@@ -17,7 +17,6 @@ from metasrm_runner.results.store.reading import Series
 from metasrm_runner.results.store.record import Record
 
 BEST_OF = "alg.explore_share"
-PAPERS_RULE = "proportional"  # in expectation: the mean of simple_regret, with less noise
 
 
 class NotMeasuredError(LookupError):
@@ -49,7 +48,7 @@ class Measured:
         return self._members(alg)[0].record.label
 
     def regret(
-        self, alg: str, start: float = 0, stop: float = 1, rule: str = PAPERS_RULE
+        self, alg: str, start: float = 0, stop: float = 1, rule: str | None = None
     ) -> Floats:
         """Return the regret per task between two shares of the tasks, from the curve that is drawn.
 
@@ -66,15 +65,16 @@ class Measured:
         """Return how far the last prior's mean is from the true one, in lengths of the true one."""
         (oracle,) = self._members("oracle")
         members = self._members(alg)
-        totals = [self._cumulative(each, PAPERS_RULE)[:, -1].sum() for each in members]
+        totals = [self._cumulative(each)[:, -1].sum() for each in members]
         best = members[np.argmin(totals)]
         if (errors := best.prior_error(oracle)) is None or (true := oracle.learned_prior()) is None:
             raise NotMeasuredError("It needs the figure's priors.parquet.")
         lengths = np.linalg.norm(true[1], axis=1)[np.isin(true[0], self.seeds)]
         return jackknifed(errors[1][np.isin(errors[0], self.seeds)]) / jackknifed(lengths)
 
-    def _cumulative(self, series: Series, rule: str) -> Floats:
-        """Return each seed's regret summed over the first 0, 1, ..., m tasks."""
+    def _cumulative(self, series: Series, rule: str | None = None) -> Floats:
+        """Return each seed's expected regret summed over the first 0, 1, ..., m tasks."""
+        rule = rule or series.record.rule
         if (key := (series.record.config_id, rule)) not in self._sums:
             seeds, regret = measure(series, rule=rule)
             sums = regret[np.isin(seeds, self.seeds)].cumsum(axis=1)
@@ -118,6 +118,8 @@ class Figures:
         records = [self._results[name][0].record for name in names]
         if len({(each.settings.get("env.noise_sd"), each.rounds) for each in records}) > 1:
             raise NotMeasuredError(f"{' and '.join(names)} were made with different σ or n.")
+        if len({s.record.rule for name in names for s in self._results[name] if s.record.base}) > 1:
+            raise NotMeasuredError(f"{' and '.join(names)} must be judged by one rule.")
         seeds = reduce(np.intersect1d, (np.arange(*each.asked[0]) for each in records))
         if not len(seeds):
             raise NotMeasuredError(f"{' and '.join(names)} have no seed in common.")

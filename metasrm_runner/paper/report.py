@@ -24,6 +24,7 @@ from metasrm_runner.paper.verdict import (
 from metasrm_runner.results.analysis.comparison import show
 from metasrm_runner.results.analysis.growth import Growth
 from metasrm_runner.results.analysis.summary import Standing
+from metasrm_runner.results.analysis.summary_tables import caveats
 from metasrm_runner.results.analysis.text_table import number, with_interval
 from metasrm_runner.results.analysis.view import FigureView
 
@@ -52,7 +53,7 @@ from a jackknife over seeds, paired because a seed gives all algorithms the same
 <b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if any
 lies wholly outside, and is <b>undecided</b> otherwise. Where a sentence has several fair readings,
 each is judged. Intervals are not corrected for their number. The numbers are those of the curves
-below: the learners' expected regret under the paper's rule, the baselines' under their own, and
+below: the learners' expected regret under the figure's rule, the baselines' under their own, and
 f-metaSRM at its point-wise best m₀ on these seeds. Open a claim to see them.
 """
 
@@ -152,6 +153,7 @@ def _exhibit(index: int, exhibit: Exhibit) -> str:
         for picture in exhibit.pictures
     )
     skipped = "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
+    skipped += "".join(f"<p>{escape(each)}</p>" for each in caveats(exhibit.standings))
     tables = "".join(
         f"<details open><summary>{escape(file.name)}</summary>"
         f'<pre class="scroll">{escape(file.read_text(encoding="utf-8"))}</pre></details>'

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import html
 import os
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +16,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
 from metasrm_runner.results.analysis.document import document
+from metasrm_runner.results.analysis.escaping import as_html
 from metasrm_runner.results.analysis.summary import Standing, summarise, summary_csv, summary_rows
 from metasrm_runner.results.analysis.summary_tables import (
     footnote,
@@ -27,8 +27,7 @@ from metasrm_runner.results.analysis.traces import NO_TRACE
 from metasrm_runner.results.analysis.tuning import tuned
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.store.atomic import text
-from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.lock import claim
+from metasrm_runner.results.store.folder import Folder, claim
 from metasrm_runner.results.store.paths import (
     LEARNING,
     PRIOR_PLOT,
@@ -40,7 +39,7 @@ from metasrm_runner.results.store.paths import (
     TRACE,
 )
 from metasrm_runner.results.store.reading import Run, Series, pool
-from metasrm_runner.results.store.writing import descriptions, drop_stored_blocks, held_run, store
+from metasrm_runner.results.store.writing import descriptions, held_run, keeps_every_row, store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,6 +66,7 @@ class Results:
 
     def __init__(self, runs: Sequence[Run]) -> None:
         self._runs = list(runs)
+        self._untuned: tuple[Results, list[str]] | None = None  # and the keys that were chosen
 
     @classmethod
     def load(cls, *dirs: Place) -> Results:
@@ -112,26 +112,25 @@ class Results:
     @cached_property
     def priors(self) -> DataFrame:
         """The priors learned by the last task, with the columns of priors.parquet."""
-        if (priors := self._as_one_run.file(PRIORS)) is None:
-            raise ConfigError(f"{self._runs[0].folder} has no {PRIORS}")
-        return priors.frame()
+        return self._frame(PRIORS, f"{self._runs[0].folder} has no {PRIORS}")
 
     @cached_property
     def pulls(self) -> DataFrame:
         """A row for each pull of the seeds that `trace` recorded, as in pulls.parquet."""
-        return self._trace(PULLS)
+        return self._frame(PULLS, NO_TRACE)
 
     @cached_property
     def learning(self) -> DataFrame:
         """The prior that each task of those seeds started from, as in learning.parquet."""
-        return self._trace(LEARNING)
+        return self._frame(LEARNING, NO_TRACE)
 
     def tuned(self, key: str | Sequence[str]) -> Results:
         """Return the results with a swept key chosen for each algorithm and problem.
 
         The even seeds are scored at the value with the least simple regret on the odd ones, and the
         reverse, so the choice does not flatter the score. Printed, they say which values won, and
-        in `rows` the key's column has each seed's value.
+        in `rows` the key's column has each seed's value. A plot or a table of another metric or
+        rule chooses again, by that one.
 
         Args:
             key: a key of `alg` or `base`, such as "base.boldness", or several to choose together.
@@ -142,9 +141,7 @@ class Results:
                 results = compare({"alg.explore_share": [0.05, 0.2]}, alg=["fmeta", "bmeta"])
                 print(results.tuned("alg.explore_share"))
         """
-        sources = tuned(self._distinct_series, [key] if isinstance(key, str) else list(key))
-        view = self._stored_view | {"tuned": None, "best_of": None} if self._stored_view else {}
-        return Results([store(sources, view, "", None)])
+        return self._tuned(key, View())
 
     def plot(self, **flags: Any) -> Figure:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
@@ -197,11 +194,14 @@ class Results:
         folder = Folder(user_path(os.fspath(dir)))
         with claim(folder.path):
             series, held = self._distinct_series, held_run(folder)
-            records = [each.record for each in series]
-            is_other = not (held and held.rows.metadata.records == records)
-            if replaces_a_run := is_other and bool(descriptions(folder)):
+            is_other = not held or held.rows.metadata.records != [each.record for each in series]
+            old = held.sources if held else {}
+            both = (replace(s, sources=[*s.sources, *old.get(s.record.key, ())]) for s in series)
+            is_disputed = any(each.disputed_seed() is not None for each in both)
+            if replaces_a_run := (is_other or is_disputed) and bool(descriptions(folder)):
                 folder.hold(descriptions(folder))
-            saved = Results([store(series, self._stored_view, "", folder, replaces_a_run)])
+            keep_old = replaces_a_run or is_disputed or not keeps_every_row(folder, held, series)
+            saved = Results([store(series, self._stored_view, "", folder, keep_old)])
             folder.write({}, descriptions(folder) if replaces_a_run else ())
             saved.write_beside(folder, plot=True)
 
@@ -249,13 +249,9 @@ class Results:
     def write_beside(self, folder: Folder, plot: bool) -> list[Path]:
         """Internal: add the summary and plots to the rows in `folder`. Returns all its files."""
         folder.write({SUMMARY: text(summary_csv(self.standings))})
-        traces = TRACE if any(each.traced for each in self.series) else ()
+        traces = TRACE if any(each.spans(PULLS) for each in self.series) else ()
         files = [folder.path / name for name in (RESULTS, SUMMARY, PRIORS, *traces)]
         return files + (self.draw(folder.path / REGRET_PLOT, folder.path) if plot else [])
-
-    def drop_blocks(self) -> None:
-        """Internal: remove the blocks that only repeat these results. Hold the folder's lock."""
-        drop_stored_blocks(self._runs[0])
 
     def draw(self, picture: Path, folder: Path) -> list[Path]:
         """Internal: save the usual plots, of regret as `picture` and of the priors in `folder`."""
@@ -278,15 +274,27 @@ class Results:
 
     def _repr_html_(self) -> str:
         tables = "".join(table.html() for table in standings_tables(self.standings))
-        return f"{tables}<p>{html.escape(footnote(self.standings))}</p>"
+        return f"{tables}<p>{as_html(footnote(self.standings))}</p>"
 
-    def _trace(self, name: str) -> DataFrame:
-        if (file := self._as_one_run.file(name)) is None:
-            raise ConfigError(NO_TRACE)
+    def _frame(self, name: str, if_absent: str) -> DataFrame:
+        files = [run.file(name) for run in self._runs]  # which refuses any that is damaged
+        if not any(files) or (file := self._as_one_run.file(name)) is None:
+            raise ConfigError(if_absent)
         return file.frame()
 
     def _shown_by(self, view: View) -> Results:
-        return self.tuned(view.tuned) if view.tuned else self
+        """Return the results with any tuned keys chosen by the view's metric and rule."""
+        shown = self
+        if self._untuned and (view.metric, view.rule) != (View.metric, View.rule):
+            shown = self._untuned[0]._tuned(self._untuned[1], view)
+        return shown._tuned(view.tuned, view) if view.tuned else shown
+
+    def _tuned(self, key: Any, view: View) -> Results:
+        keys = list(key) if isinstance(key, Iterable) and not isinstance(key, str) else [key]
+        stored = self._stored_view | {"tuned": None, "best_of": None} if self._stored_view else {}
+        results = Results([store(tuned(self._distinct_series, keys, view), stored)])
+        results._untuned = self, keys
+        return results
 
     @property
     def _stored_view(self) -> dict[str, Any]:
@@ -308,7 +316,7 @@ class Results:
     @cached_property
     def _as_one_run(self) -> Run:
         """The only run, or else all of them pooled into one in memory."""
-        return self._runs[0] if len(self._runs) == 1 else store(self._distinct_series, {}, "", None)
+        return self._runs[0] if len(self._runs) == 1 else store(self._distinct_series, {})
 
 
 def load_results(dir: Place) -> DataFrame:

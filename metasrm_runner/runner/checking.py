@@ -13,7 +13,7 @@ from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
 from metasrm_runner.core.numerics.threads import one_thread
-from metasrm_runner.results.store.blocks import differing_column
+from metasrm_runner.results.store.rows import differing_column
 from metasrm_runner.runner.auditing import Auditor
 from metasrm_runner.runner.comparing import plan_keywords
 from metasrm_runner.runner.config.check import Configuration

@@ -9,23 +9,22 @@ from pathlib import Path
 
 from metasrm_runner.core.console import readable, report
 from metasrm_runner.core.errors import RunError
-from metasrm_runner.core.fingerprint import SIMULATION_CODE, code_on_disk
+from metasrm_runner.core.fingerprint import is_edited
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.analysis.warnings import dominant_tasks
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.atomic import text
-from metasrm_runner.results.store.blocks import Blocks, BlocksInMemory
-from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.lock import claim
+from metasrm_runner.results.store.folder import Folder, claim
 from metasrm_runner.results.store.paths import COMMAND, OVERRIDES, SNAPSHOT
-from metasrm_runner.results.store.writing import descriptions, store
+from metasrm_runner.results.store.reading import Run
+from metasrm_runner.results.store.writing import descriptions
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.snapshot import snapshot, to_yaml
 from metasrm_runner.runner.sweep.failure import Failure
-from metasrm_runner.runner.sweep.resuming import open_blocks
-from metasrm_runner.runner.sweep.rows import Finished
+from metasrm_runner.runner.sweep.resuming import resume
 from metasrm_runner.runner.sweep.runner import Runner
+from metasrm_runner.runner.sweep.stock import Stock
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Executed:
     results: Results | None  # None if nothing finished
     files: list[Path]
     failures: dict[str, Failure]
+    stock: Stock
 
 
 def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool = True) -> Executed:
@@ -63,7 +63,7 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
 
 def runner_for(plan: Plan, request: Request) -> Runner:
     """Return a runner with workers, or one that runs in this process for debugging."""
-    if code_on_disk() != SIMULATION_CODE:
+    if is_edited(frozenset().union(*(each.modules for each in plan.configurations))):
         raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")
     # HYDRA_FULL_ERROR is often set for good, so it does not override a choice of workers.
     is_placed = plan.options.jobs or plan.options.backend != "local" or plan.launcher
@@ -80,33 +80,35 @@ def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Cal
     for note in plan.notes:
         report(note)
     if destination is None:
-        stores: list[Blocks] = [BlocksInMemory(plan.options.traced) for _ in plan.configurations]
-        failures = runner.simulate(plan, stores, None)
-        return lambda: Executed(_collect(plan, stores, None), [], failures)
-    folder = Folder(destination.folder)
+        failures = runner.simulate(stock := Stock(plan, None))
+        return lambda: Executed(_results(stock.write({}, "")), [], failures, stock)
+    folder, described = (
+        Folder(destination.folder),
+        (asdict(destination.view), readable(destination.command)),
+    )
     with ExitStack() as stack:
         stack.enter_context(claim(folder.path))
-        stores = open_blocks(plan, folder, runner)
+        resume(stock := Stock(plan, folder), folder, runner)
         notes = {COMMAND: destination.command + "\n", **destination.notes}
         writers = {name: text(note) for name, note in notes.items() if destination.command}
         folder.write(writers, descriptions(folder))
         try:
-            failures = runner.simulate(plan, stores, folder.path)
+            failures = runner.simulate(stock)
         except (KeyboardInterrupt, RunError):
             with suppress(RunError):  # keep what there is within reach, marked as incomplete
-                if results := _collect(plan, stores, destination):
+                if results := _results(stock.write(*described)):
                     results.write_beside(folder, plot=False)
             raise
         lock = stack.pop_all()
 
     def write_results() -> Executed:
         with lock:
-            results = _collect(plan, stores, destination)
-            if results and not destination.is_figure:  # a later figure may copy its blocks
-                results.drop_blocks()
+            results = _results(stock.write(*described))
+            if results and not destination.is_figure:  # a later figure may use its blocks
+                stock.drop_blocks()
             is_drawn = plan.options.plot and not destination.is_figure
             files = results.write_beside(folder, is_drawn) if results else []
-        return Executed(results, files, failures)
+        return Executed(results, files, failures, stock)
 
     return write_results
 
@@ -142,16 +144,8 @@ def resumable(destination: Destination | None) -> Iterator[None]:
         raise RunError(f"{error}\n{way}".strip()) from None
 
 
-def _collect(plan: Plan, stores: list[Blocks], destination: Destination | None) -> Results | None:
-    """Join the finished blocks into results, in the destination's folder or else in memory."""
-    pairs = zip(plan.configurations, stores, strict=True)
-    finished = [Finished(each, blocks, plan.options.seed_range) for each, blocks in pairs]
-    if not any(each.record.finished for each in finished):
-        return None
-    if destination is None:
-        return Results([store(finished, {}, "", None)])
-    view, command = asdict(destination.view), readable(destination.command)
-    return Results([store(finished, view, command, Folder(destination.folder))])
+def _results(run: Run | None) -> Results | None:
+    return Results([run]) if run else None
 
 
 def _snapshot(plan: Plan, request: Request) -> dict[str, str]:

@@ -16,10 +16,9 @@ from metasrm_runner.results.analysis.growth import growths
 from metasrm_runner.results.analysis.view import FigureView
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.atomic import text
-from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.lock import claim
+from metasrm_runner.results.store.folder import Folder, claim
 from metasrm_runner.results.store.paths import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
-from metasrm_runner.results.store.reading import Run
+from metasrm_runner.results.store.reading import Run, Series
 from metasrm_runner.runner.config.figures import FigurePlans
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.search_path import SearchPath
@@ -57,7 +56,7 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
             for name, results in held
         ]
         ours = () if plans.are_files else SearchPath().options("figure")
-        papers = {name: results.series for name, results in held if name in ours}
+        papers = {name: _as_drawn(results) for name, results in held if name in ours}
         findings = judge(CLAIMS, Figures(papers)) if papers else []
         unmade = {name: why for name, why in plans.unmade.items() if name not in dict(held)}
         Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
@@ -100,8 +99,13 @@ def _simulate_and_draw(
         if results := drawn.result().results:
             made[name] = results
             with claim(folder / name):
-                results.drop_blocks()
+                drawn.result().stock.drop_blocks()
     return made, failures
+
+
+def _as_drawn(results: Results) -> list[Series]:
+    rule = results.view({}).rule
+    return [each.under(rule) if rule else each for each in results.series]
 
 
 def _retire(folder: Folder, name: str, view: FigureView) -> None:

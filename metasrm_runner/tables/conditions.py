@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -32,6 +33,10 @@ _WORDS = {
     Status.PRUNED: "pruned stopped earlystopped cancelled canceled killed aborted skipped",
     Status.PENDING: "running waiting pending queued scheduled started submitted inprogress",
 }
+_BAD_STEMS = (
+    "fail|err|crash|timeout|timedout|diverg|abort|kill|cancel|prun|stop|skip|except|broke|fault|bad"
+    "|invalid|incomplete|unsucc|unfinish|unsolv|infeasible|missing|exclu|reject"
+)
 _STATUSES = {word: status for status, words in _WORDS.items() for word in words.split()}
 
 
@@ -43,7 +48,9 @@ def status_of(cell: str) -> Status | None:
 
 def means_the_opposite(title: str) -> bool:
     """Return whether "true" in such a column would mean that the run did not succeed."""
-    return bool(status_of(as_key(title).removeprefix("is").removeprefix("has")))
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", title)
+    is_bad = any(status_of(word) or word.lower() in ("not", "non", "nan") for word in words)
+    return is_bad or bool(re.search(_BAD_STEMS, as_key(title)))
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,8 @@ class Conditions:
 def _at_the_last_step(entries: Entries, steps: Floats, statuses: Ints) -> Any:
     """Return a mask of the entries at the last step that their task and arm has.
 
-    A run that failed on the way still counts, at the last step of such failures.
+    A run that failed on the way still counts, at the last step of such failures. One that was
+    pruned or is running has no result, and takes none away.
     """
     pairs = np.unique(entries.tasks.paired_with(entries.arms), return_inverse=True)[1]
 
@@ -130,6 +138,7 @@ def _at_the_last_step(entries: Entries, steps: Floats, statuses: Ints) -> Any:
         np.fmax.at(last, pairs[mask], steps[mask])
         return ~(steps < last[pairs])
 
-    has_failed, is_empty = np.isinf(entries.rewards), np.isnan(entries.rewards)
-    is_last = is_last_among(~is_empty | (statuses != Status.SUCCEEDED))
+    has_failed, has_result = np.isinf(entries.rewards), ~np.isnan(entries.rewards)
+    is_latest = is_last_among(has_result | (statuses != Status.SUCCEEDED))
+    is_last = np.where(has_result, is_last_among(has_result), is_latest)
     return is_last | (has_failed & is_last_among(has_failed))

@@ -137,6 +137,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     # Where only the columns in use were converted, this gives others by title, for rows as read.
     unconverted: Callable[[Sequence[str], Ints], dict[str, Column]] | None = None
+    decimal_mark: str | None = None  # that its columns of measurements show, if any does
 
     def take(self, rows: Ints) -> Grid:
         """Return the grid with only these rows, which must be in order."""

@@ -21,7 +21,12 @@ from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import as_key, as_name, listed
 from metasrm_runner.tables.numbers import shown_mark
 from metasrm_runner.tables.rewards import read_rewards
-from metasrm_runner.tables.settings import name_of, read_settings, settings_by_arm
+from metasrm_runner.tables.settings import (
+    name_of,
+    read_settings,
+    settings_by_arm,
+    with_one_spelling,
+)
 from metasrm_runner.tables.unused import about_unused
 from metasrm_runner.tables.where import filtered
 
@@ -88,6 +93,7 @@ class Layout:
         else:
             columns = self._unclaimed(grid, naming)
             doubts.refuse_measures(grid, columns, self.keys)
+        grid = self._with_mark(grid, columns)
         labels = {
             role: Labels(np.zeros(len(grid.rows) * len(columns), np.int64), [as_name(name)]),
             _OTHER[role]: self._names(grid, naming, _OTHER[role]).tiled(len(columns)),
@@ -116,7 +122,7 @@ class Layout:
                 raise grid.error(None, f"no column {absent!r} for the {role}. {way_out}")
         grid, notes = filtered(grid, self.keys.where)
         tasks, arms, reward = (self._places(grid, role) for role in ("task", "arm", "reward"))
-        grid = Conditions(grid, self.keys).with_results_only(reward)
+        grid = self._with_mark(Conditions(grid, self.keys).with_results_only(reward), reward)
         # A run that ended before it had any settings leaves a row with no arm and no reward.
         is_void = np.all([grid.columns[i].holds("") for i in (*arms, *reward)], axis=0)
         grid = grid.take(np.flatnonzero(~is_void))
@@ -127,7 +133,7 @@ class Layout:
         )
         entries = entries.noting(*notes, *doubts.about_direction(self.keys))
         entries = self._with_settings(grid, entries, has_arm_rows=True)
-        entries = replace(entries, form=self._form(grid, {"task": tasks, "arm": arms}, reward))
+        entries = replace(entries, form=self._form(grid, {"task": tasks, "arm": arms}))
         return self._checked(grid, entries, [*tasks, *arms, *reward])
 
     def _wide(self, grid: Grid, row_role: str) -> Entries:
@@ -135,8 +141,8 @@ class Layout:
         grid, notes = filtered(grid, self.keys.where)
         naming, column_role = self._naming_columns(grid, row_role), _OTHER[row_role]
         columns = self._unclaimed(grid, naming)
-        titles = [grid.header[i] for i in columns]
-        form = self._form(grid, {row_role: naming}, columns)
+        grid, titles = self._with_mark(grid, columns), [grid.header[i] for i in columns]
+        form = self._form(grid, {row_role: naming})
         if not len(grid.rows):
             return replace(Entries.none(titles if column_role == "arm" else ()), form=form)
         if not columns:
@@ -156,9 +162,15 @@ class Layout:
         entries = replace(self._with_settings(grid, entries, row_role == "arm"), form=form)
         return self._checked(grid, entries, [*naming, *columns])
 
-    def _form(self, grid: Grid, naming: dict[str, list[int]], rewards: list[int]) -> Form:
+    def _with_mark(self, grid: Grid, rewards: list[int]) -> Grid:
+        """Return the grid with one decimal mark for all columns whose own numbers show none."""
+        others = self.keys.se_column, self.keys.step_column, self.keys.trials
+        places = [grid.find(name, "") for name in others if name and grid.has(name)]
+        return replace(grid, decimal_mark=shown_mark(grid, [*rewards, *places]))
+
+    def _form(self, grid: Grid, naming: dict[str, list[int]]) -> Form:
         delimiter = grid.delimiter if grid.delimiter in (";", "\t", "|") else ","
-        has_commas = self.keys.decimal == "comma" or shown_mark(grid, rewards[:1]) == ","
+        has_commas = self.keys.decimal == "comma" or grid.decimal_mark == ","
         return Form(grid.header, naming, len(naming) > 1, delimiter, has_commas)
 
     def _checked(self, grid: Grid, entries: Entries, used: list[int]) -> Entries:
@@ -175,6 +187,9 @@ class Layout:
         if role == "arm" and self.arms_are_settings:
             rows = read_settings(grid, self.keys)
             return Labels.of(np.arange(len(rows)), map(name_of, rows))
+        for place in columns if role == "arm" else ():
+            if as_key(grid.header[place]) in map(as_key, self.keys.features or ()):
+                grid = with_one_spelling(grid, place, self.keys)
         return row_names(grid, columns, role)
 
     def _with_settings(self, grid: Grid, entries: Entries, has_arm_rows: bool) -> Entries:

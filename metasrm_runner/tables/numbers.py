@@ -124,8 +124,8 @@ class _Cells:
         return None
 
     def detect_mark(self) -> str:
-        """Return the decimal mark that the numbers show, or else the delimiter's customary one."""
-        if mark := self.shown_mark():
+        """Return the mark that the numbers show, or else their file, or else its delimiter."""
+        if mark := self.shown_mark() or self.grid.decimal_mark:
             return mark
         customary, other = ",." if self.grid.delimiter == ";" else ".,"
         grouped = pc.and_(

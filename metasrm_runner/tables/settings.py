@@ -8,11 +8,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from metasrm_runner.tables.grid import Grid, Labels
+from metasrm_runner.tables.grid import Column, Grid, Labels
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import (
     NOT_APPLICABLE,
@@ -22,7 +24,7 @@ from metasrm_runner.tables.names import (
     listed,
     look_alikes,
 )
-from metasrm_runner.tables.numbers import is_number, shown_mark, with_a_point
+from metasrm_runner.tables.numbers import is_number, with_a_point
 
 Settings = tuple[Any, ...]  # an arm's value of each feature, with None for "does not apply"
 _EMPTY = ("", "NA", "N/A", "NaN", "nan", "None", "null", "<NA>")
@@ -51,6 +53,24 @@ def name_of(settings: Settings) -> str:
     cells = (float(f"{each:.12g}") if isinstance(each, float) else each for each in settings)
     names = [as_name(as_cell(cell)) for cell in cells]
     return joined(["" if name in _EMPTY else name for name in names]) or NOT_APPLICABLE
+
+
+def with_one_spelling(grid: Grid, place: int, keys: ReadingKeys) -> Grid:
+    """Return the grid with each value of a feature spelled in one way, so that it names one arm.
+
+    A spreadsheet keeps fifteen digits of a number, and writes True as TRUE.
+    """
+    codes, names = grid.usable_labels(place)
+    rows = np.unique(codes, return_index=True)[1]
+    values = _values(grid.take(np.sort(rows)), place, _has_decimal_commas(grid, keys, [place]))
+    meanings = {
+        names[codes[row]]: name_of((x,)) for row, x in zip(np.sort(rows), values, strict=True)
+    }
+    longest = {meanings[name]: name for name in sorted(names, key=lambda name: (len(name), name))}
+    spelled = pa.array([longest[meanings[name]] for name in names], pa.string()).take(codes)
+    return replace(
+        grid, columns=[Column(spelled) if i == place else c for i, c in enumerate(grid.columns)]
+    )
 
 
 def settings_by_arm(grid: Grid, arms: Labels, rows: Sequence[Settings]) -> dict[str, Settings]:
@@ -92,9 +112,8 @@ def _has_decimal_commas(grid: Grid, keys: ReadingKeys, features: Sequence[int]) 
     """Return whether numbers have a decimal comma, as the keys or else the rewards show."""
     if keys.decimal != "auto":
         return keys.decimal == "comma"
-    rewards = [grid.find(name, "") for name in keys.named["reward"] if grid.has(name)]
-    if mark := shown_mark(grid, rewards):
-        return mark == ","
+    if grid.decimal_mark:
+        return grid.decimal_mark == ","
     # In a list such as 64,32 no number starts with a 0.
     cells = (name for place in features for name in grid.columns[place].labels().names)
     telling = r"-?[\d.]+,\d+" if grid.delimiter == ";" else r"-?0,\d+"

@@ -16,7 +16,7 @@ from metasrm_runner.tables.formats import TABLE_SUFFIX, Opener, is_table_name
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.layout import Layout
 from metasrm_runner.tables.limits import check_cells
-from metasrm_runner.tables.names import listed
+from metasrm_runner.tables.names import listed, look_alikes
 from metasrm_runner.tables.settings import Settings, check_settings
 from metasrm_runner.tables.slips import about_slips
 from metasrm_runner.tables.typed import frame_grid
@@ -41,6 +41,8 @@ def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
         source, (entries, reading) = grid.name, layout.for_header(grid.header).read(grid)
     entries = entries.without_margins()
     entries = entries.noting(*about_slips(entries))
+    if entries.blocks:
+        entries = entries.noting(*look_alikes("blocks", sorted(entries.blocks.names)))
     return replace(entries, notes=entries.described(source, reading, keys.minimize))
 
 

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from metasrm_runner import Bandit
+import metasrm_runner as ms
+from metasrm_runner import Bandit, Problem, Task
 from tests.support import assert_mean_is, experiment, source, write
 
 
@@ -113,3 +114,35 @@ def test_bad_image_files_are_explained(refusal, image_files):
 def test_without_images_mnist_says_what_to_install(refusal, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert "pip install '.[mnist]'" in refusal("env=mnist")
+
+
+def test_a_binary_task_pays_0_or_1_whatever_its_noise_sd():
+    task = Task(np.tile([0.2, 0.9], (500, 1)), 0.5, binary=True)
+    rewards = Bandit(task, Problem(2, 0.5), 2, source(500)).pull(np.tile([0, 1], (500, 1))).rewards
+    assert set(rewards.ravel()) == {0, 1}
+    assert_mean_is(rewards[:, 1], 0.9)
+
+
+@pytest.mark.parametrize(
+    ("problem", "task", "message"),
+    [
+        (Problem(2, 0.5), {"noise_sd": np.array([0.1, 0.5])}, "Task.noise_sd must be one number"),
+        (Problem(2, np.array([0.1, 0.5])), {}, "Problem.noise_sd must be one number"),
+        (Problem(2, 0.5), {"binary": True}, "must be from 0 to 1"),
+        (Problem(2, 0.5, binary=True), {"noise_sd": 0.5}, "other than 0 or 1"),
+    ],
+)
+def test_noise_that_cannot_be_as_it_is_stated_is_refused(problem, task, message):
+    class Mine(ms.Environment):
+        def problem(self):
+            return problem
+
+        def meta_prior(self):
+            return ms.GaussianMetaPrior(*[ms.Gaussian(np.zeros(2), 1.0)] * 2)
+
+        def tasks(self, prior, rounds, rng):
+            while True:
+                yield Task(prior.sample(rng), **task)
+
+    with pytest.raises((ms.RunError, ms.ConfigError), match=message):
+        ms.check_plugin(Mine())

@@ -91,7 +91,9 @@ def test_relative_and_rank_regret_are_what_they_say(sign):
     assert (summary.relative_regret, summary.rank_regret, summary.error_rate) == pytest.approx(
         expected
     )
-    shown = re.findall(r"([\d.]+) ± ([\d.]+)", repr(results).split("In percent")[1])
+    text = repr(results).split("In percent")[1]
+    rate, low, high = re.search(r"([\d.]+) \(([\d.]+) to ([\d.]+)\)", text).groups()
+    shown = [*re.findall(r"([\d.]+) ± ([\d.]+)", text), (rate, (float(high) - float(low)) / 2)]
     for (mean, half), each in zip(shown, expected, strict=True):
         assert float(mean) == pytest.approx(100 * each, abs=float(half) / 20 + 0.05)
 

@@ -4,6 +4,7 @@ import copy
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from scipy import stats
 
@@ -128,22 +129,29 @@ class Made:
         self.record = Record(
             *ids, alg, figure, settings, {}, size, None, "", [], None, seeds, seeds
         )
-        self.mean, self.traced = np.full(SEEDS * size, 1 + error), []
+        self.mean = np.full(SEEDS * size, 1 + error)
+
+    def spans(self, name):
+        return [range(SEEDS)] if name in (RESULTS, PRIORS) else []
 
     def parts(self, name):
-        return {RESULTS: self.row_parts, PRIORS: self.prior_parts}[name]()
+        yield pa.table({RESULTS: self.rows, PRIORS: self.priors}[name]())
 
-    def row_parts(self):
+    def rows(self):
         jitter = np.random.default_rng(sum(self.record.config_id.encode())).normal(
             1, 1e-4, (SEEDS, TASKS)
         )
         rules = ("simple_regret", "regret_proportional", "regret_posterior_mean")
-        yield {"seed": np.repeat(range(SEEDS), TASKS)} | dict.fromkeys(
+        return {"seed": np.repeat(range(SEEDS), TASKS)} | dict.fromkeys(
             rules, (self.regret * jitter).ravel()
         )
 
-    def prior_parts(self):
-        yield {"seed": np.repeat(range(SEEDS), self.record.dim), "mean": self.mean, "sd": self.mean}
+    def priors(self):
+        return {
+            "seed": np.repeat(range(SEEDS), self.record.dim),
+            "mean": self.mean,
+            "sd": self.mean,
+        }
 
 
 def figures_of(world):

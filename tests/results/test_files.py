@@ -94,16 +94,14 @@ def test_other_readers_can_check_the_pages_and_a_file_without_checksums_opens(ru
 
 
 @pytest.mark.usefixtures("blocks_are_kept")
-def test_a_flipped_bit_in_a_blocks_array_header_is_noticed(run, capsys):
-    size = "seeds=40", "horizon.tasks=200", "block_size=40", "output_dir=out"
-    expected = run(*size)
-    (block,) = Path("out").glob("blocks/*/*.npz")
-    content = block.read_bytes()
-    for place in (content.index(b"(40, 200)") + 5, content.index(b"<f8") + 2):
-        block.write_bytes(
-            content[:place] + (b"1" if content[place] == 50 else b"4") + content[place + 1 :]
-        )
-        assert_same_rows(run(*size), expected)
+def test_a_flipped_bit_anywhere_in_a_block_is_noticed(run, capsys):
+    expected = run("block_size=4", "output_dir=out")
+    for share in (0, 0.1, 0.5, 0.9, 0.9999):
+        Path("out/results.parquet").unlink()
+        shutil.rmtree("out/earlier", ignore_errors=True)
+        (block,) = Path("out").glob("blocks/*/*results.parquet")
+        block.write_bytes(flipped(block.read_bytes(), int(8 * share * block.stat().st_size)))
+        assert_same_rows(run("block_size=4", "output_dir=out"), expected)
         assert "is damaged" in capsys.readouterr().err
 
 
@@ -112,7 +110,8 @@ def test_a_disk_that_fills_at_the_last_bytes_leaves_the_old_results(run, monkeyp
     first, fsync, tables = run("output_dir=out"), os.fsync, []
 
     def filling(descriptor):
-        if Path(f"/proc/self/fd/{descriptor}").read_bytes()[:4] == b"PAR1":
+        file = Path(f"/proc/self/fd/{descriptor}")
+        if file.read_bytes()[:4] == b"PAR1" and file.resolve().parent.name == "out":
             tables.append(descriptor)
             if len(tables) == 1 + (victim == "priors.parquet"):
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -101,7 +101,11 @@ def test_one_table_has_the_algorithms_in_rows_and_a_swept_key_in_columns(metric,
             values = by_seed[name[2:], rounds]
             half = stats.ttest_1samp(values, 0).confidence_interval().high - values.mean()
             shown = [float(each) for each in re.findall(r"[\d.]+", cell)]
-            assert shown == pytest.approx([values.mean(), half], abs=0.051 * half)
+            expected = [values.mean(), half]
+            if metric == "error":  # the rates that a score test with this variance would accept
+                rate, pull = values.mean() / 100, half**2 / values.mean() / (100 - values.mean())
+                expected[1:] = 100 * np.sort(np.roots([1 + pull, -2 * rate - pull, rate**2]))
+            assert shown == pytest.approx(expected, abs=0.051 * half)
             assert ("**" in cell) == (
                 by_seed[:, rounds].groupby("label").mean().idxmin() == name[2:]
             )

@@ -41,11 +41,11 @@ def test_each_kind_band_and_rule_is_what_it_says(run):
     total = matrix(rows).cumsum(axis=1)
     line = lines("out")[0]["B-metaSRM"]
     assert_allclose(line.mean, total.mean(axis=0))
-    assert_allclose(line.half_band, stats.t.ppf(0.975, 8) * stats.sem(total))
+    assert_allclose(line.high - line.mean, stats.t.ppf(0.975, 8) * stats.sem(total))
     line = lines("out", kind="average", band="sd")[0]["B-metaSRM"]
-    assert_allclose(line.half_band, (total / [1, 2, 3]).std(axis=0, ddof=1))
+    assert_allclose(line.high - line.mean, (total / [1, 2, 3]).std(axis=0, ddof=1))
     line = lines("out", kind="per_task", band="se", rule="most_pulled")[0]["B-metaSRM"]
-    assert_allclose(line.half_band, stats.sem(matrix(rows, "regret_most_pulled")))
+    assert_allclose(line.high - line.mean, stats.sem(matrix(rows, "regret_most_pulled")))
 
 
 def test_final_regret_is_drawn_against_the_swept_key(run):

@@ -45,7 +45,7 @@ def when(condition, action):
 
 
 def stored():
-    return len(list(Path("out").glob("blocks/*/*.npz")))
+    return len(list(Path("out").glob("blocks/*/*results.parquet")))
 
 
 def test_dask_gives_the_local_rows_though_a_worker_is_killed_midway(run):

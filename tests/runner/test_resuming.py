@@ -11,7 +11,9 @@ import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import metasrm_runner
@@ -25,7 +27,9 @@ SMALL = ["horizon=tiny", "plot=false"]
 
 
 def blocks(folder="out"):
-    return {file: file.stat().st_mtime_ns for file in Path(folder).glob("blocks/*/*.npz")}
+    return {
+        file: file.stat().st_mtime_ns for file in Path(folder).glob("blocks/*/*results.parquet")
+    }
 
 
 @pytest.fixture
@@ -120,9 +124,10 @@ def test_a_data_file_is_matched_by_its_content(run, simulations):
 @pytest.mark.usefixtures("blocks_are_kept")
 def test_a_damaged_block_is_noticed_and_recomputed(run, capsys, damage):
     expected = run("block_size=2", "output_dir=out")
+    Path("out/results.parquet").unlink()
     victim, other = sorted(blocks())
     content = bytearray(victim.read_bytes())
-    content[content.index(b"simple_regret") + 170] ^= 1
+    content[170] ^= 1
     damaged = {
         "cut": content[:500],
         "flipped": content,
@@ -261,3 +266,52 @@ def test_a_run_that_dies_at_any_step_of_storing_and_tidying_loses_nothing(run, s
         assert not simulations
         assert not (out / "blocks").exists()
     assert fatal > 10
+
+
+def test_seeds_between_two_pooled_folders_are_not_taken_from_their_neighbours(run):
+    run("seeds=10", "output_dir=a")
+    run("seeds=10", "first_seed=20", "output_dir=b")
+    metasrm_runner.Results.load("a", "b").save("out")
+    run("seeds=10", "first_seed=40", "output_dir=out")
+    between = "seeds=10", "first_seed=10"
+    assert_same_rows(run(*between, "output_dir=out"), run(*between))
+
+
+def test_a_gap_between_two_stored_runs_is_simulated(run, simulations):
+    run("seeds=10", "output_dir=out")
+    run("seeds=10", "first_seed=20", "output_dir=out")
+    simulations.clear()
+    rows = run("seeds=30", "output_dir=out")
+    assert simulations == [range(10, 20)]
+    assert_same_rows(rows, run("seeds=30"))
+
+
+def test_missing_priors_cost_only_the_learners_their_seeds(run, simulations):
+    first = run("alg=bmeta,sh", "output_dir=out")
+    Path("out/priors.parquet").unlink()
+    simulations.clear()
+    assert_same_rows(run("alg=bmeta,sh", "output_dir=out"), first)
+    assert simulations == [range(4)]
+
+
+def test_a_rerun_writes_no_block_and_reads_a_row_group_at_a_time(run, monkeypatch):
+    size = "seeds=12", "horizon.tasks=2500", "horizon.rounds=1", "block_size=4", "output_dir=out"
+    first, write_table, events = run(*size), pq.ParquetWriter.write_table, []
+
+    def noting(self, table):
+        events.append(len(table))
+        write_table(self, table)
+
+    monkeypatch.setattr(pq.ParquetWriter, "write_table", noting)
+    assert_same_rows(run(*size), first)
+    assert events == [10_000, 10_000, 10_000, 12 * 8]
+
+
+def test_results_that_lack_a_seed_which_they_claim_are_not_written(run):
+    run("output_dir=a")
+    run("first_seed=4", "output_dir=b")
+    table = pq.read_table("a/results.parquet")
+    pq.write_table(table.filter(np.array(table["seed"]) != 2), "a/results.parquet")
+    with pytest.raises(RunError, match="each of its seeds once"):
+        metasrm_runner.Results.load("a", "b").save("out")
+    assert not Path("out/results.parquet").exists()

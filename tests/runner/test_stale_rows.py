@@ -4,7 +4,6 @@ import functools
 import importlib
 import os
 import re
-import runpy
 import shutil
 import warnings
 from pathlib import Path
@@ -14,6 +13,8 @@ import pandas as pd
 import pytest
 
 import metasrm_runner as ms
+from metasrm_runner.core.fingerprint import reach
+from metasrm_runner.runner.sweep import work
 from tests.runner.objects import Constant, compare
 from tests.support import ROOT, assert_same_rows, command, imported_by, write
 
@@ -74,16 +75,22 @@ def test_an_edit_outside_the_plug_ins_folders_is_run_too(where):
         assert named() == {arm}
 
 
-def sources_of_rows():
-    """All that the loop over tasks and the classes in conf/ import, however indirectly."""
-    options = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("conf/*/*.yaml"))
-    waiting = {"metasrm_runner.simulate", *re.findall(r"_target_: (\S+)\.\w+", options)}
-    files = set()
+def imported_with(*modules):
+    """The files that these modules import, however indirectly, by Python's own parser."""
+    waiting, files = set(modules), set()
     while waiting:
         if (file := Path(importlib.import_module(waiting.pop()).__file__)) not in files:
             files.add(file)
             waiting |= {name for name in imported_by(file) if name.startswith("metasrm_runner.")}
-    return {file.relative_to(ROOT) for file in files}
+    return files
+
+
+def test_a_hash_covers_all_that_any_option_imports():
+    options = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("conf/*/*.yaml"))
+    for target in {"metasrm_runner.simulate", *re.findall(r"_target_: (\S+)\.\w+", options)}:
+        module = importlib.import_module(target).__name__
+        covered = {Path(importlib.import_module(m).__file__) for m in reach(frozenset([module]))}
+        assert imported_with(module) <= covered
 
 
 @pytest.fixture
@@ -92,28 +99,62 @@ def copied_package():
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
 
 
-def test_an_edit_to_any_module_behind_the_rows_changes_the_codes_hash(copied_package):
-    (source,) = Path("metasrm_runner").resolve().rglob("fingerprint.py")
-    code_on_disk, files = runpy.run_path(str(source))["code_on_disk"], sources_of_rows()
-    assert {"ucb.py", "linalg.py", "delimited.py", "posterior.py"} <= {file.name for file in files}
-    for file in [*files, write("metasrm_runner/renamed/new.py", "")]:
-        before = code_on_disk()
+def edit(*names):
+    for file in (Path("metasrm_runner", name) for name in names):
         file.write_bytes(file.read_bytes() + b"# edited\n")
-        assert code_on_disk() != before, file
 
 
-def test_such_an_edit_makes_stored_blocks_stale_and_one_to_a_picture_does_not(copied_package):
-    def resumes_after_editing(name):
-        (file,) = Path("metasrm_runner").rglob(name)
-        file.write_bytes(file.read_bytes() + b"# edited\n")
+def test_an_edit_outdates_just_the_configurations_that_can_reach_it(copied_package):
+    write(
+        "codes.py",
+        """
+        import metasrm_runner as ms
+        from metasrm_runner.meta.bmeta import BMeta
+        from metasrm_runner.runner.comparing import plan_keywords
+
+        class Heir(BMeta):
+            pass
+
+        class Asking(ms.Baseline):
+            def identify(self, bandit, rng):
+                return ms.Advisor()
+
+        plan = plan_keywords({"alg": ["bmeta", "autometa", "sh", Heir(), Asking()]}, {})[0]
+        for each in plan.configurations:
+            print(each.record.alg, each.record.code)
+        """,
+    )
+
+    def codes():
+        return set(command("python", "codes.py").stdout.splitlines())
+
+    before = codes()
+    for names, outdated in [
+        (["advice/wording.py", "base/kg.py", "tables/numbers.py", "cli/run.py"], {"Asking"}),
+        (["meta/bmeta.py"], {"bmeta", "Heir"}),
+        (["advice/model/fit.py"], {"autometa", "Asking"}),
+        (["core/numerics/simd_llvm.py"], {"bmeta", "autometa", "sh", "Heir", "Asking"}),
+    ]:
+        edit(*names)
+        after = codes()
+        assert {line.split()[0] for line in after - before} == outdated
+        before = after
+
+
+def test_only_such_an_edit_recompiles_kernels_and_recomputes_rows(copied_package):
+    def after_editing(*names):
+        edit(*names)
         words = ["alg=random", "horizon=tiny", "seeds=2", "plot=false", "jobs=1", "output_dir=out"]
         variables = {"PYTHONPATH": ".", "NUMBA_CACHE_DIR": "cache"}
         done = command("metasrm-run", *words, env=os.environ | variables)
         assert done.returncode == 0
-        return "2 of 2 seeds are already stored" in done.stderr
+        return "already stored" in done.stderr, {f.name for f in Path("cache").rglob("*.nbc")}
 
-    edited = "canvas.py", "canvas.py", "scoring.py"
-    assert [resumes_after_editing(name) for name in edited] == [False, True, False]
+    _, kernels = after_editing()
+    assert after_editing("advice/wording.py", "results/plotting/canvas.py") == (True, kernels)
+    is_resumed, now = after_editing("core/scoring.py")
+    assert not is_resumed
+    assert {name.split("-")[0] for name in now - kernels} == {"metasrm_runner.core.scoring._judge"}
 
 
 def test_blocks_from_before_an_edit_never_join_those_of_other_seeds(run):
@@ -246,3 +287,43 @@ def test_the_snapshot_of_a_sweep_over_filters_runs_again():
     rows = compare(keys, env="table", alg="sh", output_dir="out").rows
     assert rows.config_id.nunique() == 2
     assert_same_rows(ms.run(["--config-path=out/.hydra", "output_dir=again"]), rows)
+
+
+@pytest.fixture
+def simulated_seeds(monkeypatch):
+    seen, simulate = [], work.simulate
+    monkeypatch.setattr(work, "simulate", lambda *given: seen.extend(given[1]) or simulate(*given))
+    return seen
+
+
+def test_a_plug_ins_seeds_in_earlier_are_checked_and_used(run, simulated_seeds):
+    plugin = *write_plugin("a data file", 2), "alg=mine"
+    run(*plugin, "seeds=200")
+    run(*plugin, "seeds=10")
+    simulated_seeds.clear()
+    assert len(run(*plugin, "seeds=200")) == 600
+    assert len(simulated_seeds) <= 8
+
+
+def test_blocks_from_after_an_edit_do_not_vouch_for_rows_from_before_it(run, monkeypatch):
+    run(*write_plugin("a data file", 2), "alg=mine", "first_seed=10", "seeds=10")
+    plugin, simulate = (*write_plugin("a data file", 5), "alg=mine"), work.simulate
+    with monkeypatch.context() as patch, pytest.raises(GeneratorExit):
+        killed = (_ for _ in ()).throw
+        patch.setattr(
+            work, "simulate", lambda e, s: killed(GeneratorExit) if s[0] else simulate(e, s)
+        )
+        run(*plugin, "seeds=10", "block_size=5")
+    assert set(run(*plugin, "seeds=20").recommended_arm) == {5}
+
+
+@pytest.mark.parametrize("how", ["trace", "save"])
+def test_rows_from_before_an_edit_are_not_overwritten_unseen(run, how):
+    run(*write_plugin("a data file", 2))
+    if how == "trace":
+        run(*write_plugin("a data file", 5), "trace=4")
+    else:
+        run(*write_plugin("a data file", 5), "output_dir=new")
+        ms.Results.load("new").save("out")
+    (earlier,) = Path("out/earlier").iterdir()
+    assert (named(), named(earlier)) == ({5}, {2})

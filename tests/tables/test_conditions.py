@@ -72,12 +72,12 @@ def test_steps_are_numbers_and_each_arm_has_its_own_last():
         opened(write("u.csv", "task,step,a,b\nt,9,1,1\nt,,2,3\n"), "env.step_column=step")
 
 
-def test_a_run_that_ends_badly_does_not_count_by_its_earlier_steps():
+def test_a_run_that_fails_does_not_count_by_its_earlier_steps():
     rows = ["a,1,9,ok", "a,2,,failed", "b,1,9,ok", "b,2,9,pruned", "c,1,,failed", "c,5,3,ok"]
     table = write("t.csv", "task,arm,step,reward,state\n" + "".join(f"t,{r}\n" for r in rows))
     with pytest.warns(UserWarning, match="2 failed runs"):
         advisor = ms.Advisor(table, task="t", step_column="step", status_column="state")
-    assert by_arm(advisor).measurements.tolist() == [1, 0, 2]
+    assert by_arm(advisor).measurements.tolist() == [1, 1, 2]
     assert advisor.recommend() == "c"
 
 

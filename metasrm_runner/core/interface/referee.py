@@ -91,6 +91,8 @@ class Referee:
             raise _blame(method, f"left {bandit.rounds_left} rounds unplayed, of its budget")
         if self.is_strict and not np.isfinite(bandit.evidence().rewards).all():
             raise _blame(env.tasks, "paid a reward that is not finite")
+        if self.is_strict and self.problem.binary and (bandit.evidence().rewards % 1).any():
+            raise _blame(env.tasks, "paid other than 0 or 1, though its Problem is binary")
         shape = self.seeds, self.problem.arms
         if np.shape(estimates) != shape or np.isnan(estimates).any():
             found = "NaN" if np.shape(estimates) == shape else f"the shape {np.shape(estimates)}"

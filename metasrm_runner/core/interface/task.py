@@ -55,9 +55,10 @@ class Task:
 
     Args:
         means: μ_s(a), (S, K).
-        noise_sd: a pull pays the mean plus N(0, noise_sd²); override `noise` for another law.
+        noise_sd: a pull pays the mean plus N(0, noise_sd²). It is one number: override `noise` for
+            another law, or for a noise that differs between arms.
         features: the arms' vectors, (S, K, d), if they have any.
-        binary: a pull pays 1 with the mean as its probability, else 0.
+        binary: a pull pays 1 with the mean as its probability, else 0. No noise is added.
         prior: the prior that these means were drawn from, where that differs between tasks. The
             oracle starts from it, in place of the environment's `true_prior`.
     """
@@ -70,12 +71,23 @@ class Task:
 
     def noise(self, rounds: int, rng: Random) -> Floats:
         """Draw from `rng` what is added in each of the `rounds`: (S, n), or (S, n, K) by arm."""
+        if np.size(self.noise_sd) != 1:
+            raise ValueError(
+                f"Task.noise_sd must be one number, but has the shape {np.shape(self.noise_sd)}. "
+                "For a noise that differs between arms or seeds, override Task.noise."
+            )
         return self.noise_sd * rng.normal(rounds) if self.noise_sd else np.zeros((len(rng), rounds))
 
     def payouts(self, rounds: int, rng: Random) -> Payouts:
         """Internal: return every reward that the task could pay."""
-        seeds, arms = len(rng), self.means.shape[-1]
-        noise = for_kernel(self.noise(rounds, rng))
+        if not self.binary:
+            return self._payouts(self.noise(rounds, rng), rounds, rng)
+        if self.means.min() < -1e-9 or self.means.max() > 1 + 1e-9:
+            raise ValueError("the means of a binary Task are probabilities, so must be from 0 to 1")
+        return self._payouts(np.zeros((len(rng), rounds)), rounds, rng)
+
+    def _payouts(self, noise: Floats, rounds: int, rng: Random) -> Payouts:
+        seeds, arms, noise = len(rng), self.means.shape[-1], for_kernel(noise)
         if noise.shape not in ((seeds, rounds), (seeds, rounds, arms)):
             raise ValueError(f"Task.noise must be (S, n) or (S, n, K), got {noise.shape}")
         return Payouts(
@@ -160,7 +172,7 @@ class RecordedTask(Task):
     spans: Ints
 
     def payouts(self, rounds: int, rng: Random) -> Payouts:
-        payouts = super().payouts(rounds, rng)
+        payouts = self._payouts(self.noise(rounds, rng), rounds, rng)  # see env.add_noise
         if self.binary:  # a loss at the rate p is a success at the rate 1 − p, less 1
             is_loss = payouts.means.min(axis=2, keepdims=True) < 0
             return payouts._replace(means=payouts.means + is_loss, noise=payouts.noise - is_loss)

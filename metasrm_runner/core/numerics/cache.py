@@ -10,7 +10,7 @@ import sys
 import time
 import uuid
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ import numba
 from numba.core import caching, serialize
 
 from metasrm_runner.core.console import report
-from metasrm_runner.core.fingerprint import SIMULATION_CODE, digest
+from metasrm_runner.core.fingerprint import code_of, digest
 
 _SUFFIX, _MARK_SUFFIX = ".nbc", ".mark"  # of kernels, and of empty files such as their locks
 _PATIENCE_SECONDS = 60  # with another process that compiles a kernel: it may have been suspended
@@ -38,7 +38,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     ) -> None:
         super().__init__(function)
         self._turn = turn  # holds the lock, from finding the kernel missing until it is stored
-        self._stem = f"{function.__module__}.{function.__name__}"
+        self._module, self._stem = function.__module__, f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -89,7 +89,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         pickled = serialize.dumps(self._impl.reduce(compiled))
         with suppress(OSError):
             try:
-                self._prune()
+                _prune(file)
                 file.parent.mkdir(parents=True, exist_ok=True)
                 partial.write_bytes(_checksum(pickled) + pickled)
                 partial.replace(file)
@@ -100,22 +100,33 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         """Return the file of the kernel for these argument types, on this processor."""
         machine = codegen.magic_tuple(), numba.__version__, sys.version
         variant = digest(repr((signature, self._kinds, machine)))
-        return Path(self.cache_path, f"{self._stem}-{SIMULATION_CODE}-{variant}{_SUFFIX}")
+        code = code_of(
+            frozenset([self._module, *_modules_of(getattr(signature, "args", signature))])
+        )
+        return Path(self.cache_path, f"{self._stem}-{code}-{variant}{_SUFFIX}")
 
-    def _prune(self) -> None:
-        """Remove the kernels of other versions of the sources that are more than a day old."""
-        folder = Path(self.cache_path)  # whose only kernels are ours
-        for file in (*folder.glob("*.nb[ci]"), *folder.glob(f"*{_MARK_SUFFIX}")):
-            with suppress(OSError):
-                is_old = time.time() - file.stat().st_mtime > _UNUSED_SECONDS
-                if is_old and SIMULATION_CODE not in file.name:
-                    file.unlink()
+
+def _modules_of(types: Iterable[Any]) -> Iterator[str]:
+    """Yield the modules of the NamedTuples among Numba types, whose methods are compiled in."""
+    for each in types:
+        if isinstance(each, numba.types.BaseTuple):
+            yield getattr(each, "instance_class", tuple).__module__
+            yield from _modules_of(each.types)
+
+
+def _prune(current: Path) -> None:
+    """Remove a kernel's files for other versions of its code that are more than a day old."""
+    stem, code, variant = current.stem.split("-")
+    for file in current.parent.glob(f"{stem}-*-{variant}.*"):
+        with suppress(OSError):
+            if code not in file.name and time.time() - file.stat().st_mtime > _UNUSED_SECONDS:
+                file.unlink()
 
 
 def _announce_the_first_compilation() -> None:
     """Say why the first run is slow. Once that has been said, this raises FileExistsError."""
     folder = Path(caching.FunctionCache(_checksum).cache_path)
-    (folder / f"announced-{SIMULATION_CODE}{_MARK_SUFFIX}").touch(exist_ok=False)
+    (folder / f"announced-{code_of(frozenset([__name__]))}{_MARK_SUFFIX}").touch(exist_ok=False)
     report("Compiling. The first use of each algorithm takes some seconds more than later ones.")
 
 

@@ -11,7 +11,7 @@ from pathlib import PurePath
 from typing import Any, TypeVar
 
 from metasrm_runner.results.store.reading import Series
-from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.record import TUNED_FOR, Record
 
 T = TypeVar("T")
 _SYMBOLS = {"env.noise_sd": "σ", "env.task_sd": "σ₀", "env.meta_sd": "σ_q"}
@@ -131,6 +131,10 @@ def show(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
 def _brief(value: Any) -> str:
     text = show(value)
     return text if len(text) <= _LONGEST_VALUE else f"…{text[-_LONGEST_VALUE:]}"
@@ -143,7 +147,7 @@ def _is_of_problem(key: str) -> bool:
 
 def _settings(record: Record, of_problem: bool, free: str | None) -> dict[str, Any]:
     """Return the problem's settings or else the algorithm's, without the key `free`."""
-    items = (item for item in record.settings.items() if item[0] != "tuned")
+    items = (item for item in record.settings.items() if item[0] not in ("tuned", TUNED_FOR))
     return {key: value for key, value in items if _is_of_problem(key) == of_problem and key != free}
 
 

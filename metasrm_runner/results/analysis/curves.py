@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError, suggest
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.results.analysis.comparison import Curve, panels_of, show
-from metasrm_runner.results.analysis.metrics import measure, sample_of
+from metasrm_runner.results.analysis.comparison import Curve, is_number, panels_of, show
+from metasrm_runner.results.analysis.metrics import estimate_of, measure, sample_of
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.analysis.view import Kind, View
 from metasrm_runner.results.store.reading import Series
@@ -24,13 +25,14 @@ _MOST_SINGLE_TASKS, _BINS = 1000, 50  # more tasks than that would be a smear, s
 
 @dataclass(frozen=True)
 class Line:
-    """The points of one curve, and half the width of the band around each."""
+    """The points of one curve, and the ends of the band around each."""
 
     name: str
     record: Record
     x: list[Any]  # empty for a level line, which the swept key does not affect
     mean: Floats
-    half_band: Floats
+    low: Floats
+    high: Floats
     is_best_of_several: bool = False
 
 
@@ -59,10 +61,6 @@ def settle(view: View, series: Sequence[Series]) -> View:
     return replace(view, against=key, best_of=None)
 
 
-def is_number(value: Any) -> bool:
-    return type(value) in (int, float)
-
-
 def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list[Line]]]:
     """Return each panel's title and lines, as the view asks for them."""
     if view.rule:  # the same pulls under one rule: runs that differ only in theirs are one curve
@@ -86,23 +84,29 @@ def total(series: Series, view: View) -> Estimate:
 def _estimate(series: Series, view: View) -> Estimate:
     """Return the estimate at each point of one configuration's curve."""
     _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)
+    estimate, tasks = partial(estimate_of, series, view.metric), values.shape[1]
     if view.kind == "final":
-        return Estimate.of(values.sum(axis=1) / (1 if view.metric == "regret" else values.shape[1]))
+        is_sum = view.metric == "regret"
+        return estimate(values.sum(axis=1) / (1 if is_sum else tasks), tasks, is_sum)
     if view.kind == "per_task":
-        edges = task_edges(values.shape[1], view)
-        return Estimate.of(np.add.reduceat(values, edges[:-1], axis=1) / np.diff(edges))
-    np.cumsum(values, axis=1, out=values)
-    if view.kind == "average":
-        values /= np.arange(1, values.shape[1] + 1)
-    return Estimate.of(values)
+        edges = task_edges(tasks, view)
+        sums, counts = np.add.reduceat(values, edges[:-1], axis=1), np.diff(edges)
+        return estimate(sums / counts, counts, is_sum=False)
+    sums, counts = np.cumsum(values, axis=1, out=values), np.arange(1, tasks + 1)
+    is_sum = view.kind == "cumulative"
+    return estimate(sums if is_sum else np.divide(sums, counts, out=sums), counts, is_sum)
 
 
-def _means_and_bands(members: Sequence[Series], view: View) -> tuple[Floats, Floats]:
-    estimates = [_estimate(member, view) for member in members]
-    means = np.array([each.mean for each in estimates])
-    if view.band == "none":
-        return means, means * np.nan
-    return means, np.array([getattr(each, view.band) for each in estimates])
+def _means_and_bands(members: Sequence[Series], view: View) -> Floats:
+    """Return the means, and the two ends of the bands, each with a row for each member."""
+
+    def points(estimate: Estimate) -> tuple[Any, Any, Any]:
+        if view.band == "ci":
+            return estimate.mean, *estimate.interval
+        half = np.nan if view.band == "none" else getattr(estimate, view.band)
+        return estimate.mean, estimate.mean - half, estimate.mean + half
+
+    return np.stack([points(_estimate(member, view)) for member in members], axis=1)
 
 
 def _name(curve: Curve, mean: Floats) -> str:
@@ -115,11 +119,12 @@ def _name(curve: Curve, mean: Floats) -> str:
 
 def _against_tasks(curve: Curve, view: View) -> Line:
     """Return the curve over tasks. Of several members, each point shows the lowest."""
-    means, bands = _means_and_bands(curve.members, view)
+    means, lows, highs = _means_and_bands(curve.members, view)
     best = np.nan_to_num(means, nan=np.inf).argmin(axis=0), np.arange(means.shape[1])
     tasks = task_edges(curve.record.tasks, view)[1:].tolist()
     tried = {show(each.record.settings.get(view.best_of or "")) for each in curve.members}
-    return Line(_name(curve, means), curve.record, tasks, means[best], bands[best], len(tried) > 1)
+    points = means[best], lows[best], highs[best]
+    return Line(_name(curve, means), _described(curve), tasks, *points, len(tried) > 1)
 
 
 def _against_key(curve: Curve, view: View) -> Line:
@@ -133,5 +138,13 @@ def _against_key(curve: Curve, view: View) -> Line:
     else:
         members = list(by_value.values())
         x = list(by_value) if key in members[0].record.settings else []
-    means, bands = _means_and_bands(members, view)
-    return Line(_name(curve, means), members[0].record, x, means, bands)
+    means, lows, highs = _means_and_bands(members, view)
+    return Line(
+        _name(curve, means), _described(replace(curve, members=members)), x, means, lows, highs
+    )
+
+
+def _described(curve: Curve) -> Record:
+    """Return the record of a curve's first member, with the caveats of them all."""
+    caveats = (caveat for each in curve.members for caveat in each.record.caveats)
+    return replace(curve.record, caveats=tuple(dict.fromkeys(caveats)))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.results.analysis.escaping import as_markdown
 from metasrm_runner.results.analysis.summary import Standing
 from metasrm_runner.results.analysis.summary_tables import (
     footnote,
@@ -25,11 +26,12 @@ def document(
         table, note = sweep_table(series, view, standings)
         tables = [table]
     elif view.rule or view.metric != "regret":
-        tables, note = list(metric_tables(series, view.metric, view.rule)), footnote(standings)
+        tables = list(metric_tables(series, view.metric, view.rule))
+        note = footnote(standings, metric=view.metric)
     else:
         tables, note = list(standings_tables(standings)), footnote(standings)
     if format == "markdown":
-        return "\n\n".join([*(table.markdown() for table in tables), note])
+        return "\n\n".join([*(table.markdown() for table in tables), as_markdown(note)])
     envs = dict.fromkeys(each.record.env for each in series)
     name = name or "-".join(filter(None, [*envs, view.metric, view.against]))
     floats = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.results.analysis.statistics import Estimate, Rate
 from metasrm_runner.results.store.reading import Series
 
 
@@ -70,3 +71,12 @@ def sample_of(
     deviations = values - values.mean()
     sums = np.bincount(places.ravel(), deviations.ravel(), len(names) * values.shape[1])
     return names, values.mean() + sums.reshape(len(names), -1) * len(names) / len(seeds)
+
+
+def estimate_of(series: Series, metric: str, values: Floats, tasks: Any, is_sum: bool) -> Estimate:
+    """Return the estimate from each unit's sum, or else mean, of the metric over so many tasks."""
+    estimate = Estimate.of(values)
+    if metric != "error":
+        return estimate
+    trials = max(1, len(values)) * (1 if series.record.arm_names else tasks)
+    return Rate(estimate.mean, estimate.sd, estimate.count, tasks if is_sum else 1, trials)

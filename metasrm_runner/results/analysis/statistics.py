@@ -35,6 +35,34 @@ class Estimate:
         """Half the width of the 95% interval, by Student's t."""
         return self.se * t_quantile(self.count - 1)
 
+    @property
+    def interval(self) -> tuple[Any, Any]:
+        return self.mean - self.ci, self.mean + self.ci
+
+
+@dataclass(frozen=True)
+class Rate(Estimate):
+    """The mean of a count of errors, or of their share, which lies between 0 and `most`."""
+
+    most: Any
+    trials: Any  # that count as independent where the sample has no spread to show how many are
+
+    @property
+    def interval(self) -> tuple[Any, Any]:
+        """Wilson's 95% interval, at the effective sample size of Korn and Graubard (1998).
+
+        That is the number of independent trials which would have this standard error. So errors
+        that come together in some seeds widen the interval.
+        """
+        rate = np.clip(self.mean / self.most, 0, 1)
+        variance, se = rate * (1 - rate), self.se / self.most
+        is_flat = (se < 1e-12) | (variance < 1e-12)
+        per_trial = np.where(is_flat, 1 / self.trials, se**2 / np.where(is_flat, 1, variance))
+        pull = t_quantile(self.count - 1) ** 2 * per_trial
+        half = np.sqrt(pull * variance + pull**2 / 4)
+        low, high = ((rate + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
+        return self.most * np.clip(low, 0, rate), self.most * np.clip(high, rate, 1)
+
 
 @cache
 def t_quantile(freedom: int) -> float:

@@ -7,12 +7,13 @@ import io
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.results.analysis.comparison import Curve, panels_of, show
-from metasrm_runner.results.analysis.metrics import VersionError, measure, sample_of
-from metasrm_runner.results.analysis.statistics import Estimate, paired_difference
+from metasrm_runner.results.analysis.metrics import VersionError, estimate_of, measure, sample_of
+from metasrm_runner.results.analysis.statistics import Estimate, Rate, paired_difference
 from metasrm_runner.results.store.reading import Series
 from metasrm_runner.results.store.record import Record
 
@@ -68,13 +69,28 @@ def scores(curves: Sequence[Curve], metric: str = "regret", rule: str | None = N
     """Return the score of each of the curves on one problem."""
     measured = (sample_of(curve.members[0], metric, rule) for curve in curves)
     totals = [(seeds, values.sum(axis=1)) for seeds, values in measured]
-    estimates = [Estimate.of(values) for _, values in totals]
+    estimates = [
+        estimate_of(curve.members[0], metric, values, curve.record.tasks, is_sum=True)
+        for curve, (_, values) in zip(curves, totals, strict=True)
+    ]
     best = min(range(len(curves)), key=lambda i: merit(estimates[i]))
     name = curves[best].algorithm if rule else curves[best].name
     return [
-        Score(estimate, name, None if i == best else paired_difference(totals[i], totals[best]))
+        Score(estimate, name, None if i == best else _behind(estimate, totals[i], totals[best]))
         for i, estimate in enumerate(estimates)
     ]
+
+
+def _behind(total: Estimate, own: tuple[Ints, Floats], best: tuple[Ints, Floats]) -> Estimate:
+    """Return the paired difference from the best.
+
+    Two error counts that never differed may still differ, as often as an error that was never seen.
+    """
+    difference = paired_difference(own, best)
+    if isinstance(total, Rate) and difference.sd == 0:
+        unseen = replace(total, mean=0.0, sd=0.0).interval[1]
+        return replace(difference, sd=unseen / replace(difference, sd=1.0).ci)
+    return difference
 
 
 def _shares(series: Series) -> dict[str, Estimate]:
@@ -82,7 +98,8 @@ def _shares(series: Series) -> dict[str, Estimate]:
     shares = {}
     for name in _SHARES:
         with suppress(VersionError):
-            shares[name] = Estimate.of(sample_of(series, name)[1].mean(axis=1))
+            values = sample_of(series, name)[1].mean(axis=1)
+            shares[name] = estimate_of(series, name, values, series.record.tasks, is_sum=False)
     return shares
 
 
@@ -127,11 +144,12 @@ def _row(standing: Standing) -> dict[str, Any]:
             **_interval("common_ci", common.total),
             **_against_best("common_", common),
         }
-    return row
+    return row | ({"caveats": " ".join(record.caveats)} if record.caveats else {})
 
 
 def _interval(name: str, estimate: Estimate) -> dict[str, float]:
-    return {f"{name}_low": estimate.mean - estimate.ci, f"{name}_high": estimate.mean + estimate.ci}
+    low, high = estimate.interval
+    return {f"{name}_low": low, f"{name}_high": high}
 
 
 def _against_best(prefix: str, score: Score) -> dict[str, Any]:

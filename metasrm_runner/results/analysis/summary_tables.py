@@ -11,6 +11,7 @@ from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.summary import Score, Standing, merit, scores
 from metasrm_runner.results.analysis.text_table import Table, number, with_interval
 from metasrm_runner.results.analysis.tuning import winners
+from metasrm_runner.results.analysis.warnings import dominant_tasks
 from metasrm_runner.results.store.reading import Series
 
 _SHARE_HEADERS = {"relative": "Relative regret", "rank": "Rank regret", "error": "Wrong picks"}
@@ -36,13 +37,22 @@ def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
             yield _shares(problem, rows)
 
 
-def footnote(standings: Sequence[Standing], has_differences: bool = True) -> str:
-    """Return sentences on what the intervals are over, and on any values that were tuned."""
-    chosen = winners([standing.curve.members[0] for standing in standings])
-    return f"{_intervals(standings, has_differences)} {chosen}".strip()
+def footnote(standings: Sequence[Standing], has_differences: bool = True, metric: str = "") -> str:
+    """Return sentences on what the intervals are over, on tuned values, and on any caveats."""
+    series = [standing.curve.members[0] for standing in standings]
+    has_rates = metric == "error" if metric else any(each.record.arm_names for each in series)
+    parts = _intervals(standings, has_differences, has_rates), winners(series), *caveats(standings)
+    return " ".join(filter(None, parts))
 
 
-def _intervals(standings: Sequence[Standing], has_differences: bool) -> str:
+def caveats(standings: Sequence[Standing]) -> list[str]:
+    """Return what a reader of these numbers should know, each thing once and as a sentence."""
+    stored = [each for standing in standings for each in standing.record.caveats]
+    found = dict.fromkeys([*stored, *dominant_tasks([each.curve.members[0] for each in standings])])
+    return [each if each.endswith((".", "?")) else f"{each}." for each in found]
+
+
+def _intervals(standings: Sequence[Standing], has_differences: bool, has_rates: bool) -> str:
     counts = {standing.record.seeds for standing in standings}
     seeds = f"{max(counts, default=0):,} seeds" if len(counts) < 2 else "each row's seeds"
     are_tables = {bool(standing.record.arm_names) for standing in standings}
@@ -53,9 +63,10 @@ def _intervals(standings: Sequence[Standing], has_differences: bool) -> str:
         over, unit = f"the table's tasks, each averaged over {seeds}", "task"
     elif True in are_tables:
         over, unit = f"{seeds}, or for a table over its tasks", "seed or task"
+    sign = "± or a range in brackets" if has_rates else "±"
     if has_differences and any(each.own.behind for each in standings):
-        return f"± is the 95% interval over {over}; differences are paired by {unit}."
-    return f"± is the 95% interval over {over}."
+        return f"{sign} is the 95% interval over {over}; differences are paired by {unit}."
+    return f"{sign} is the 95% interval over {over}."
 
 
 def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:

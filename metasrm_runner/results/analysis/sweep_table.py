@@ -8,12 +8,13 @@ from dataclasses import replace
 
 from metasrm_runner.results.analysis.comparison import (
     Curve,
+    is_number,
     key_in_words,
     panels_of,
     show,
     without_shared_settings,
 )
-from metasrm_runner.results.analysis.curves import is_number, settle, total
+from metasrm_runner.results.analysis.curves import settle, total
 from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.analysis.summary import Standing
@@ -58,7 +59,9 @@ def sweep_table(
         title += f". Rule: {rules.pop().replace('_', ' ')}"
     symbol = words.rpartition(", ")[2] if ", " in words else key.rpartition(".")[2]
     header = [*names, *(f"{symbol} = {value}" for value in values)]
-    note = "The lowest mean in each column is bold. " * bool(lowest) + footnote(standings, False)
+    note = "The lowest mean in each column is bold. " * bool(lowest) + footnote(
+        standings, False, view.metric
+    )
     return Table(title, header, rows, len(names), frozenset(lowest)), note
 
 

@@ -1,8 +1,7 @@
-"""A table of text, and the four ways to write it. Each keeps a user's text as text."""
+"""A table of text, and the four ways to write it."""
 
 from __future__ import annotations
 
-import html
 import math
 import operator
 import re
@@ -11,24 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from metasrm_runner.results.analysis.statistics import Estimate
+from metasrm_runner.results.analysis.escaping import as_html, as_latex, as_markdown, one_line
+from metasrm_runner.results.analysis.statistics import Estimate, Rate
 
 WIDTH = 80
 _GAP = "  "
 _LETTERS_IN_A_COLUMN = 43  # of a page with two, without spaces; a wider table spans both
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"[": "{[}", "*": "{*}", "`": r"\textasciigrave{}"},  # after \\, the first two are options
-    **{"±": r"$\pm$", "₀": "$_0$", "…": r"\ldots{}", "×": r"$\times$", "−": "$-$"},
-}
-_SYMBOLS = {"σ": r"\sigma", "σ₀": r"\sigma_0", "σ_q": r"\sigma_q"}
-_GREEK = (
-    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi mathrm{o} pi rho "
-    "varsigma sigma tau upsilon phi chi psi omega"
-)
-_LATEX |= {chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split())}
 
 
 def number(value: float) -> str:
@@ -39,9 +26,16 @@ def number(value: float) -> str:
 
 
 def with_interval(estimate: Estimate | None, factor: float = 1) -> str:
-    """Return 'mean ± half the 95% interval', both to the second digit of the interval."""
+    """Return 'mean ± half the 95% interval', both to the second digit of the interval.
+
+    The interval of a rate is not symmetric, so it is given by its ends.
+    """
     if estimate is None:
         return "best"
+    if isinstance(estimate, Rate) and estimate.count > 1:
+        mean, low, high = (factor * each for each in (estimate.mean, *estimate.interval))
+        decimals = max(0, 1 - math.floor(math.log10((high - low) / 2)))
+        return f"{mean:,.{decimals}f} ({low:,.{decimals}f} to {high:,.{decimals}f})"
     mean, half = factor * estimate.mean, factor * estimate.ci if estimate.count > 1 else math.nan
     if not half > 1e-9 * abs(mean):  # one seed has no interval, and rounding alone makes none
         return f"{number(mean)} ± 0" if half >= 0 else number(mean)
@@ -95,16 +89,16 @@ class Table:
 
     def markdown(self) -> str:
         rule = self._by_column("---", "---:")
-        head, *body = ([_markdown(cell) for cell in row] for row in (self.header, *self.rows))
+        head, *body = ([as_markdown(cell) for cell in row] for row in (self.header, *self.rows))
         for row, column in self.bold:
             body[row][column] = f"**{body[row][column]}**"
         lines = (f"| {' | '.join(row)} |" for row in (head, rule, *body))
-        return "\n".join([f"**{_markdown(self.title)}**", "", *lines])
+        return "\n".join([f"**{as_markdown(self.title)}**", "", *lines])
 
     def latex(self, note: str = "", label: str = "") -> str:
         """Return a floating table for booktabs, with the title and the `note` as its caption."""
-        head = " & ".join(map(_latex, self.header))
-        writers = self._by_column(_latex, _latex_number)
+        head = " & ".join(map(as_latex, self.header))
+        writers = self._by_column(as_latex, _latex_number)
         cells = [list(map(operator.call, writers, row)) for row in self.rows]
         for row, column in self.bold:
             cells[row][column] = rf"{{\boldmath {cells[row][column]}}}"
@@ -113,7 +107,7 @@ class Table:
         columns = zip(self.header, *self.rows, strict=True)
         width = sum(1 + max(len(cell.replace(" ", "")) for cell in each) for each in columns)
         kind = "table" if width <= _LETTERS_IN_A_COLUMN else "table*"
-        caption = f"{_latex(self.title)}. {_latex(note)}".strip()
+        caption = f"{as_latex(self.title)}. {as_latex(note)}".strip()
         return "\n".join(
             [
                 rf"\begin{{{kind}}}",
@@ -127,44 +121,21 @@ class Table:
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
-            sides = zip(self._by_column("left", "right"), map(_html, cells), strict=True)
+            sides = zip(self._by_column("left", "right"), map(as_html, cells), strict=True)
             tagged = (f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in sides)
             return f"<tr>{''.join(tagged)}</tr>"
 
         body = "".join(row(cells, "td") for cells in self.rows)
-        return f"<p><b>{_html(self.title)}</b></p><table>{row(self.header, 'th')}{body}</table>"
+        return f"<p><b>{as_html(self.title)}</b></p><table>{row(self.header, 'th')}{body}</table>"
 
     def _by_column(self, for_text: Any, for_numbers: Any) -> list[Any]:
         return [for_text if i < self.text_columns else for_numbers for i in range(len(self.header))]
 
 
-def one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", one_line(text))
-
-
-def _html(text: str) -> str:
-    return html.escape(text).replace("$", "<span>$</span>")  # or a notebook would set it as math
-
-
-def _latex(text: str) -> str:
-    """Return the text escaped, with the sizes in a problem's title set as mathematics."""
-
-    def replacement(found: re.Match[str]) -> str:
-        if not found["symbol"]:
-            return _LATEX.get(found[0], found[0])
-        return f"${_SYMBOLS.get(found['symbol'], found['symbol'])} = {found['value']}$"
-
-    start, end = r"(?:^|(?<=[:,] )|(?<=\())", r"(?=[,)]|\. |$)"
-    size = rf"{start}(?P<symbol>[dKmn]|σ₀|σ_q|σ) = (?P<value>\d+(\.\d+)?){end}"
-    return re.sub("-(?=-)", "-{}", re.sub(f"{size}|.", replacement, one_line(text)))
-
-
 def _latex_number(text: str) -> str:
-    if not re.fullmatch(r"[-+\d.,±()e ]+", text):
-        return _latex(text)
+    if not re.fullmatch(r"[-+\d.,±()e ]+", text.replace(" to ", " ")):
+        return as_latex(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
-    return "$" + text.replace(",", "{,}").replace("±", r"\pm") + "$"
+    for plain, set_as in {",": "{,}", "±": r"\pm", " (": r"\ (", " to ": r"\mbox{ to }"}.items():
+        text = text.replace(plain, set_as)
+    return f"${text}$"

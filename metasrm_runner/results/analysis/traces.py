@@ -18,9 +18,11 @@ _MOST_RANKS = 8  # all worse arms count together
 _PARTS = 20  # "early" and "late" are one such part of the tasks
 
 
-def traced_panels(series: Sequence[Series]) -> list[Panel]:
-    """Return the problems and algorithms that have a trace."""
-    if not (traced := [each for each in series if each.traced]):
+def traced_panels(series: Sequence[Series], file: str = PULLS) -> list[Panel]:
+    """Return the problems and algorithms that have rows in one of the files of a trace."""
+    if not any(each.record.rows_per_seed(file) for each in series):
+        raise ConfigError("--kind learning needs a meta-learner, since a baseline has no prior")
+    if not (traced := [each for each in series if each.spans(file)]):
         raise ConfigError(NO_TRACE)
     return panels_of(traced)
 

@@ -1,6 +1,7 @@
 """Ticks, titles and notes that every kind of plot sets alike."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -20,6 +21,11 @@ def wrapped(text: str, inches: float, role: str, most_lines: int | None = None) 
     """Return a title or a note wrapped to so many inches, and never broken inside 'K = 8'."""
     whole = text.replace(" = ", "\xa0=\xa0")
     return textwrap.fill(whole, int(CHARACTERS_PER_INCH[role] * inches), max_lines=most_lines)
+
+
+def legend_of(axes: Any, handles: Sequence[Any], **options: Any) -> None:
+    """Add a legend of these artists. Matplotlib's own choice drops labels such as _x."""
+    axes.legend(handles, [each.get_label() for each in handles], **options)
 
 
 def percent_ticks(axis: Any) -> None:

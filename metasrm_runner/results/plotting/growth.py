@@ -14,7 +14,7 @@ from matplotlib.ticker import FixedLocator
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.analysis.growth import Growth, growths
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import log_ticks
+from metasrm_runner.results.plotting.axes import legend_of, log_ticks
 from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.reading import Series
@@ -68,4 +68,13 @@ def _draw(axes: Axes, curves: list[Growth], styles: dict[str, dict[str, object]]
         log_ticks(axes.yaxis, *axes.get_ylim())
     axes.grid(True)
     title = ", ".join(dict.fromkeys(each.record.env_label for each in curves))
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=8, title=title)
+    handles = [axes.lines[-len(curves)], *axes.containers]
+    legend_of(
+        axes,
+        handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        frameon=False,
+        fontsize=8,
+        title=title,
+    )

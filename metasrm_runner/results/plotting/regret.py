@@ -12,9 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metasrm_runner.results.analysis.comparison import key_in_words, without_shared_settings
-from metasrm_runner.results.analysis.curves import Line, is_number, lines_by_panel, settle
+from metasrm_runner.results.analysis.comparison import (
+    is_number,
+    key_in_words,
+    without_shared_settings,
+)
+from metasrm_runner.results.analysis.curves import Line, lines_by_panel, settle
 from metasrm_runner.results.analysis.metrics import METRICS
+from metasrm_runner.results.analysis.tuning import how_tuned
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting.axes import (
     log_ticks,
@@ -27,7 +32,7 @@ from metasrm_runner.results.store.reading import Series
 
 _MOST_PANELS, _MOST_LEGEND_ENTRIES, _MOST_POINTS = 24, 40, 1000
 _MOST_BANDS = 6  # more would hide the lines, so each curve gets a few bars instead
-_BARS = 4
+_BARS, _MOST_CAVEATS = 4, 3
 _PANEL_INCHES, _LEAST_PANEL_INCHES = 3.6, 1.6
 _NARROW_INCHES = 2.5  # a panel that has no room for all the problem's settings above it
 _HANDLE_INCHES, _LETTER_INCHES = 0.75, 0.068  # of a legend's entry
@@ -55,7 +60,7 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     names = list(styles)[:_MOST_LEGEND_ENTRIES]
     labels, legend_rows = _legend_labels(names, width)
     hidden = len(every_panel) - len(panels), len(styles) - len(names)
-    note = _note(lines, view, has_bars, *hidden)
+    note = _note(lines, view, has_bars, "log" in scales, *hidden)
     titles = [title for title, _ in panels]
     if view.bare or (width / columns < _NARROW_INCHES and len(panels) > 1):
         titles, shared = without_shared_settings(titles)
@@ -75,6 +80,8 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
                     turn = (place + 1) / len(panel)
                     handles[line.name] = _draw(axes, line, styles[line.name], view, has_bars, turn)
                 _frame(axes, panel, view, scale, width / columns)
+                if axes.get_yscale() == "log":
+                    _mark_zeros(axes, panel, styles)
                 if view.metric != "regret" and view.kind != "cumulative":
                     percent_ticks(axes.yaxis)  # as in the run's table
                 if level == 0:
@@ -135,7 +142,7 @@ def _draw(
     axes: Axes, line: Line, style: dict[str, Any], view: View, has_bars: bool, turn: float
 ) -> Any:
     """Draw one curve with its band or bars. `turn`, from 0 to 1, staggers them among the curves."""
-    low, high = np.maximum(line.mean - line.half_band, 0), line.mean + line.half_band
+    low, high = np.maximum(line.low, 0), line.high
     shade = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
     if not line.x:
         if np.isfinite(high[0]):
@@ -178,14 +185,31 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float)
     # The first twentieth of a sum would spend most of the axis, and may fall below it.
     is_sum = view.kind == "cumulative"
     late = np.concatenate([line.mean[len(line.mean) // 20 if is_sum else 0 :] for line in panel])
-    low, high = min(late[late > 0], default=positive.min()) / 1.3, positive.max() * 1.3
+    # Of a mean of 0, the axis has room for the upper end of its interval.
+    bounds = np.concatenate([line.high[(line.mean == 0) & (line.high > 0)] for line in panel])
+    low = min([*late[late > 0], *bounds], default=positive.min()) / (3 if len(bounds) else 1.3)
+    high = max([*positive, *bounds]) * 1.3
     axes.set_ylim(low, high)
     axes.set_yscale("log")
     log_ticks(axes.yaxis, low, high)
 
 
+def _mark_zeros(axes: Axes, panel: list[Line], styles: dict[str, dict[str, Any]]) -> None:
+    """Put a triangle on the lower edge for each mean of 0, which a log axis cannot show."""
+    for line in panel:
+        places = line.x or [np.mean(axes.get_xlim())]
+        if zeros := [x for x, mean in zip(places, line.mean, strict=True) if mean == 0]:
+            edge, colour = [axes.get_ylim()[0]] * len(zeros), styles[line.name]["color"]
+            axes.scatter(zeros, edge, 24, colour, marker="v", clip_on=False, zorder=4)
+
+
 def _note(
-    lines: list[Line], view: View, has_bars: bool, hidden_panels: int, hidden_names: int
+    lines: list[Line],
+    view: View,
+    has_bars: bool,
+    has_log: bool,
+    hidden_panels: int,
+    hidden_names: int,
 ) -> str:
     """Return the sentences under the plot, which say what its curves and bands are."""
     counts = sorted({line.record.seeds for line in lines if line.record.seeds} or {0})
@@ -205,7 +229,13 @@ def _note(
         key = key_in_words(view.best_of or "").rpartition(", ")[2].lower()
         parts.append(f"{', '.join(best)}: point-wise best over {key}, chosen on these seeds.")
     if any(line.record.tuned for line in lines):
-        parts.append("Each half of the seeds is scored as tuned on the other half.")
+        parts.append(how_tuned([line.record for line in lines]))
+    if has_log and any((line.mean == 0).any() for line in lines):
+        parts.append("On a log axis, a triangle on the lower edge is a mean of 0.")
+    caveats = list(dict.fromkeys(each for line in lines for each in line.record.caveats))
+    parts += caveats[:_MOST_CAVEATS]
+    if rest := caveats[_MOST_CAVEATS:]:
+        parts.append(f"The table has {len(rest)} more such notes.")
     if hidden_panels:
         parts.append(f"{hidden_panels} more problems are not drawn; try --kind final.")
     if hidden_names:

@@ -14,13 +14,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.analysis.comparison import without_shared_settings
 from metasrm_runner.results.analysis.traces import Learning, PullShares, traced_panels
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import log_ticks, percent_ticks, shortened, wrapped
+from metasrm_runner.results.plotting.axes import (
+    legend_of,
+    log_ticks,
+    percent_ticks,
+    shortened,
+    wrapped,
+)
 from metasrm_runner.results.plotting.canvas import GREY, drawing, legend_below
 from metasrm_runner.results.plotting.style import looks
+from metasrm_runner.results.store.paths import LEARNING
 from metasrm_runner.results.store.reading import Series
 
 _MOST_PANELS, _MOST_PROBLEMS, _MOST_LEARNERS = 12, 3, 3
@@ -59,13 +65,11 @@ def pulls_figure(series: Sequence[Series], view: View) -> Figure:
 
 def learning_figure(series: Sequence[Series], view: View) -> Figure:
     """Draw one seed's priors against the tasks, and all seeds' distance from the truth."""
-    panels = [panel for panel in traced_panels(series) if any(c.record.base for c in panel.curves)]
-    if not panels:
-        raise ConfigError("--kind learning needs a meta-learner, since a baseline has no prior")
+    panels = traced_panels(series, LEARNING)
     places, shared = without_shared_settings([panel.title for panel in panels])
     problems = []
     for panel, place in zip(panels[:_MOST_PROBLEMS], places, strict=False):
-        every = [Learning.of(curve) for curve in panel.curves if curve.record.base]
+        every = [Learning.of(curve) for curve in panel.curves]
         learners = [each for each in every if each.learns] or every
         problems.append((place, learners[:_MOST_LEARNERS], every))
     styles = looks(
@@ -94,7 +98,7 @@ def learning_figure(series: Sequence[Series], view: View) -> Figure:
             axes.set(ylabel="Distance from the true mean", ylim=(0, None))
             _tasks_axis(axes, every[0].mean.shape[1])
             if axes.lines:
-                axes.legend(frameon=False, fontsize=8)
+                legend_of(axes, axes.lines, frameon=False, fontsize=8)
         first = problems[0][1][0]
         note = (
             f"{shared}. The priors are those of seed {first.first_seed}, with a colour for each of "
@@ -123,7 +127,7 @@ def _draw_prior(axes: Axes, learning: Learning) -> None:
         style: Any = {"linestyle": "dashed"} if is_fixed else {"linestyle": "", "marker": "_"}
         axes.plot(tasks, truth[:, index], color=colour, linewidth=1, **style)
     if names:
-        axes.legend(frameon=True, edgecolor="none", fontsize=7, handlelength=1)
+        legend_of(axes, axes.lines[::2], frameon=True, edgecolor="none", fontsize=7, handlelength=1)
     value = "loss" if record.settings.get("env.minimize") else "reward"
     axes.set_ylabel("Weight of a feature" if record.features else f"Mean {value} of an arm")
     _tasks_axis(axes, len(mean))

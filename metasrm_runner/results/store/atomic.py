@@ -50,6 +50,16 @@ def replace(path: Path, write: Writer) -> None:
         partial.replace(path)
 
 
+def flush_folder(path: Path) -> None:
+    """Make the renames in a folder last, where the system can."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def text(content: str) -> Writer:
     """Return a writer that puts this text into a file as UTF-8."""
     return lambda file: file.write(content.encode(errors="surrogateescape"))

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import errno
 import json
+import os
 import shutil
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import file_digest
-from metasrm_runner.results.store.atomic import Writer, replace, staged, text, writable
-from metasrm_runner.results.store.paths import EARLIER, new_folder
+from metasrm_runner.results.store.atomic import PARTIAL, Writer, replace, staged, text, writable
+from metasrm_runner.results.store.paths import BLOCKS, EARLIER, new_folder
 
 LEDGER = ".metasrm-files.json"  # the hash of each file, as we last wrote it
-_HELD = ".metasrm-held"
+LOCK, _HELD = ".lock", ".metasrm-held"
 
 
 class Folder:
@@ -122,3 +125,45 @@ class Folder:
         """Put the files that are in hold beside those that were just moved aside."""
         if self._aside and (self.path / _HELD).is_dir():
             shutil.copytree(self.path / _HELD, self._aside, dirs_exist_ok=True)
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, which the system releases however the process ends."""
+    with writable(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)  # never truncated
+    try:
+        try:
+            _lock(descriptor, folder)
+        except OSError as error:
+            report(
+                f"{folder / LOCK} cannot be locked here ({error.strerror}). Running on: use this "
+                "folder for one command at a time."
+            )
+        else:
+            _remove_leftovers(folder)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _lock(descriptor: int, folder: Path) -> None:
+    """Take the lock, and wait for it if need be. Raises OSError where locks do not work."""
+    if sys.platform == "win32":
+        raise OSError(errno.ENOSYS, "Windows has no flock")
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        report(f"Another command holds {folder / LOCK}; waiting for it to finish.")
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Remove the half-written files of a command that was killed."""
+    with writable(folder):
+        for file in (*folder.glob(".*.partial"), *folder.glob(f"{BLOCKS}/*/.*.partial")):
+            if PARTIAL.fullmatch(file.name):
+                file.unlink(missing_ok=True)

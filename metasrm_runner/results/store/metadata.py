@@ -16,6 +16,7 @@ from metasrm_runner.results.store.record import Record
 
 FORMAT_VERSION = 2
 _KEY = b"metasrm_runner"
+_APART = "arm_names", "caveats"
 _LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "joblib", "hydra-core")
 
 
@@ -30,17 +31,24 @@ class Metadata:
     records: Sequence[Record]
     view: dict[str, Any]  # how a figure draws these results
     command: str = ""  # that made them, if one did
+    file: str | None = None  # which of a run's files this is; releases up to 0.4 do not say
 
     def encode(self) -> dict[bytes, str]:
-        """Return the JSON. Each table's arm names stand once in it, under the hash of its data."""
+        """Return the JSON.
+
+        Each table's arm names stand once in it, under the hash of its data. Caveats stand apart
+        too, where the earlier readers of this format pass over them.
+        """
         content = {
             "format_version": FORMAT_VERSION,
             "versions": _versions(),
             "configurations": [
-                {name: value for name, value in vars(record).items() if name != "arm_names"}
+                {name: value for name, value in vars(record).items() if name not in _APART}
                 for record in self.records
             ],
             "arm_names": {each.data: each.arm_names for each in self.records if each.arm_names},
+            "caveats": {each.config_id: each.caveats for each in self.records if each.caveats},
+            "file": self.file,
             "view": self.view,
             "command": self.command,
         }
@@ -53,11 +61,17 @@ class Metadata:
             content = json.loads((stored or {})[_KEY])
             if (found := content["format_version"]) <= FORMAT_VERSION:
                 names = content.get("arm_names", {})  # version 1 has them in each configuration
+                caveats = content.get("caveats", {})
                 records = [
-                    Record(**{"arm_names": names.get(each["data"], [])} | each)
+                    Record(
+                        **{"arm_names": names.get(each["data"], [])} | each,
+                        caveats=tuple(caveats.get(each["config_id"], ())),
+                    )
                     for each in content["configurations"]
                 ]
-                return cls(records, content["view"], content.get("command", ""))
+                return cls(
+                    records, content["view"], content.get("command", ""), content.get("file")
+                )
         except (KeyError, TypeError):
             raise ConfigError(f"{name} was not written by metasrm-runner") from None
         raise NewerFormatError(

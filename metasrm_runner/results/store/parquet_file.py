@@ -1,11 +1,18 @@
-"""One parquet file of ours, on disk or in memory, read one configuration at a time."""
+"""One parquet file of ours, on disk or in memory, with a checksum that shows any damage or edit.
+
+Parquet's own checksums cover the data in its pages, but neither their headers nor the footer,
+which holds our settings. Ours lies between the last page and the footer, where other readers
+pass over it. A file without one, of format version 1 or rewritten by a user, opens unchecked.
+"""
 
 from __future__ import annotations
 
 import io
+import os
 import weakref
+import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -16,11 +23,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.results.store.arrow import as_numpy
-from metasrm_runner.results.store.checksum import has_checksum
+from metasrm_runner.results.store.columns import as_numpy
 from metasrm_runner.results.store.metadata import Metadata
+from metasrm_runner.results.store.spans import overlap
 
-_SMALL_BYTES = 4 * 10**6
+_MARK = b"metasrm-crc32:"
+_WORD = 4  # bytes: of the checksum, of the footer's length, and of the closing 'PAR1'
+_SMALL_BYTES, _CHUNK = 4 * 10**6, 2**22
 _LARGEST_FOOTER = 2**31 - 1  # pyarrow's default is less than the largest sweep can need
 
 
@@ -28,13 +37,14 @@ class StoredFile:
     """An open results file.
 
     It keeps its content, or a large file open, so that a later run in the folder is harmless.
+    Without `verify` its checksum is passed over, for a quick look at its metadata.
     """
 
-    def __init__(self, source: Path | bytes) -> None:
+    def __init__(self, source: Path | bytes, verify: bool = True) -> None:
         self.name = source if isinstance(source, Path) else "the results"
         with self._reading():
             file = self._open(source)
-            self.has_checksum = has_checksum(file)
+            self.has_checksum = verify and _has_checksum(file)
             self._parquet = pq.ParquetFile(
                 pa.BufferReader(file.getvalue()) if isinstance(file, io.BytesIO) else file,
                 page_checksum_verification=True,
@@ -58,11 +68,23 @@ class StoredFile:
         with self._reading():
             return self._parquet.read().to_pandas()
 
-    def read(self, config_id: str, columns: Sequence[str]) -> list[Any]:
-        """Return some columns of one configuration's rows, as Arrow tables."""
+    def read(self, config_id: str, seeds: range, columns: Sequence[str]) -> Iterator[Any]:
+        """Yield some columns of a configuration's seeds, as an Arrow table for each row group."""
         with self._reading():
-            places = self._places.get(config_id, [])
-            return [self._group(group, tuple(columns))[rows] for group, rows in places]
+            for group, rows in self._places.get(config_id, []):
+                held = self._seeds_of(group)
+                if held and not overlap(held, seeds):
+                    continue
+                table = self._group(group, tuple(columns))[rows]
+                if not held or overlap(held, seeds) != held:
+                    own = as_numpy(table["seed"])
+                    table = table.filter((seeds.start <= own) & (own < seeds.stop))
+                yield table
+
+    def _seeds_of(self, group: int) -> range | None:
+        """Return the span that a row group's seeds lie in, if the file says so."""
+        column = self._parquet.metadata.row_group(group).column(self.columns.index("seed"))
+        return range(ends.min, ends.max + 1) if (ends := column.statistics) else None
 
     def _open(self, source: Path | bytes) -> BinaryIO:
         if isinstance(source, bytes):
@@ -93,8 +115,8 @@ class StoredFile:
         places = defaultdict(list)
         for group in range(self._parquet.num_row_groups):
             if not self._is_mixed(group):
-                only = self._parquet.metadata.row_group(group).column(0).statistics.min
-                places[only].append((group, slice(None)))
+                ids = self._parquet.metadata.row_group(group).column(0).statistics
+                places[ids.min].append((group, slice(None)))
                 continue
             column = self._parquet.read_row_group(group, ["config_id"])["config_id"]
             ids = column.combine_chunks().dictionary_encode()
@@ -118,3 +140,40 @@ class StoredFile:
             raise ConfigError(
                 f"{self.name} is damaged ({reason}). Run its command again to rebuild it."
             ) from None
+
+
+def write_parquet(schema: Any, tables: Iterable[Any], file: BinaryIO, **options: Any) -> None:
+    """Write some Arrow tables as one file, and put our checksum into it."""
+    with pq.ParquetWriter(file, schema, write_statistics=["config_id", "seed"], **options) as out:
+        for table in tables:
+            out.write_table(table)
+    start, footer = _footer(file)
+    checksum = _checksum(file, start, footer)
+    file.seek(start)
+    file.write(_MARK + checksum + footer)
+
+
+def _has_checksum(file: BinaryIO) -> bool:
+    """Return whether the file has our checksum. Raises ValueError if that does not match."""
+    start, footer = _footer(file)
+    start = file.seek(max(0, start - len(_MARK) - _WORD))
+    mark, checksum = file.read(len(_MARK)), file.read(_WORD)
+    if mark == _MARK and checksum != _checksum(file, start, footer):
+        raise ValueError("its checksum does not match")
+    return mark == _MARK
+
+
+def _footer(file: BinaryIO) -> tuple[int, bytes]:
+    """Return where a parquet file's footer starts, and its bytes to the end of the file."""
+    end = file.seek(max(0, file.seek(0, os.SEEK_END) - 2 * _WORD))
+    start = file.seek(max(0, end - int.from_bytes(file.read(_WORD), "little")))
+    return start, file.read()
+
+
+def _checksum(file: BinaryIO, length: int, footer: bytes) -> bytes:
+    """Return the CRC-32 of a file's first `length` bytes, followed by its footer."""
+    file.seek(0)
+    total = 0
+    for start in range(0, length, _CHUNK):
+        total = zlib.crc32(file.read(min(_CHUNK, length - start)), total)
+    return zlib.crc32(footer, total).to_bytes(_WORD, "little")

@@ -11,6 +11,7 @@ OUTPUTS = Path("outputs")
 RESULTS, PRIORS, SUMMARY = "results.parquet", "priors.parquet", "summary.csv"
 PULLS, LEARNING = "pulls.parquet", "learning.parquet"
 TRACE = PULLS, LEARNING
+PARQUET_FILES = RESULTS, PRIORS, *TRACE
 COMMAND, EARLIER, BLOCKS = "command.txt", "earlier", "blocks"
 SNAPSHOT, OVERRIDES = "config.yaml", "overrides.yaml"  # in .hydra/, or hydra.output_subdir
 REGRET_PLOT, PRIOR_PLOT = "regret", "learned_prior"

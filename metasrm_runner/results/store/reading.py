@@ -2,32 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.results.store.arrow import as_numpy
-from metasrm_runner.results.store.columns import OWN_COLUMNS, Columns
+from metasrm_runner.results.store.columns import OWN_COLUMNS, as_numpy
 from metasrm_runner.results.store.parquet_file import StoredFile
-from metasrm_runner.results.store.paths import PRIORS, PULLS, RESULTS, TRACE, find_results
-from metasrm_runner.results.store.record import Record, join_spans
+from metasrm_runner.results.store.paths import PRIORS, RESULTS, TRACE, find_results
+from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.spans import as_pairs, joined, without
+
+
+@dataclass(frozen=True)
+class Source:
+    """Consecutive seeds of one configuration, in a file of a run or of a block."""
+
+    file: StoredFile | Path  # blocks are many, so each is opened only when it is read
+    name: str  # which of a run's files it is
+    seeds: range
+    origin: Hashable  # sources with one origin were made together, or were checked to agree
+
+    def open(self) -> StoredFile:
+        return StoredFile(self.file) if isinstance(self.file, Path) else self.file
 
 
 class Run:
     """The parquet files of one run, by their names, on disk or in memory."""
 
-    def __init__(self, sources: Mapping[str, Path | bytes], folder: Path | None = None) -> None:
-        self.folder, self.rows = folder, StoredFile(sources[RESULTS])
-        self._sources, self._files = sources, {RESULTS: self.rows}
-        for name in sources:  # now, before another run can replace them
+    def __init__(self, places: Mapping[str, Path | bytes], folder: Path | None = None) -> None:
+        self.folder, self.rows = folder, StoredFile(places[RESULTS])
+        self._places, self._files = places, {RESULTS: self.rows}
+        for name in places:  # now, before another run can replace them
             with suppress(ConfigError):  # a damaged one matters only to someone who asks for it
                 self.file(name)
 
@@ -36,45 +50,49 @@ class Run:
         """Open the results in a folder, or in a file."""
         file = find_results(place)
         others = (file.with_name(name) for name in (PRIORS, *TRACE))
-        sources = {each.name: each for each in others if each.is_file()}
-        return cls(sources | {RESULTS: file}, file.parent)
+        places = {each.name: each for each in others if each.is_file()}
+        return cls(places | {RESULTS: file}, file.parent)
 
     def file(self, name: str) -> StoredFile | None:
         """Return one of the files, or None if the run lacks it."""
-        if name in self._sources and name not in self._files:
-            self._files[name] = StoredFile(self._sources[name])
+        if name in self._places and name not in self._files:
+            self._files[name] = StoredFile(self._places[name])
         return self._files.get(name)
 
-    def traced(self, record: Record) -> list[list[int]]:
-        """Return the spans of a configuration's seeds whose trace is whole."""
-        return self._traces.get((record.config_id, record.code), [])
-
     @cached_property
-    def _traces(self) -> dict[tuple[str, str], list[list[int]]]:
-        with suppress(ConfigError):
-            pulls, learning = map(self.file, TRACE)
-            if pulls and learning and pulls.metadata == learning.metadata:
-                return {(r.config_id, r.code): r.finished for r in pulls.metadata.records}
-        return {}
+    def sources(self) -> defaultdict[tuple[str, str], list[Source]]:
+        """What each file that can be read says that it has, by the key of the record."""
+        found: defaultdict[tuple[str, str], list[Source]] = defaultdict(list)
+        for name, file in self._files.items():
+            with suppress(ConfigError):
+                for record in file.metadata.records if file.metadata.file in (name, None) else ():
+                    spans = record.spans if record.rows_per_seed(name) else []
+                    found[record.key] += [Source(file, name, s, (self, s)) for s in spans]
+        return found
 
 
 @dataclass(frozen=True)
 class Series:
-    """One configuration's rows, from one run or several. A seed that two have counts once."""
+    """One configuration's rows. Of several sources that have a seed, the first counts."""
 
     record: Record
-    runs: tuple[Run, ...]
+    sources: Sequence[Source]
 
-    def matrices(self, *columns: str) -> tuple[Ints, list[Floats]]:
-        """Return the seeds in order, and each column as (seeds, tasks). Nulls are NaN."""
-        return self._by_seed([run.rows for run in self.runs], columns, self.record.tasks)
+    def spans(self, name: str) -> list[range]:
+        """Return the seeds that it has of one file. Those of different origins stay apart."""
+        by_origin = groupby(self._cover(name), key=lambda source: source.origin)
+        return [span for _, same in by_origin for span in joined(each.seeds for each in same)]
+
+    def parts(self, name: str, columns: Sequence[str] = ()) -> Iterator[Any]:
+        """Yield its rows of one file, or some of their columns, as Arrow tables in seed order."""
+        for source in self._cover(name):
+            file = source.open()
+            wanted = [each for each in columns or OWN_COLUMNS[name] if each in file.columns]
+            yield from file.read(self.record.config_id, source.seeds, wanted)
 
     def regret(self, column: str = "simple_regret") -> tuple[Ints, Floats]:
-        """Return the seeds, and one column as (seeds, tasks): NaN if its format lacks it."""
-        if not all(column in run.rows.columns for run in self.runs):
-            seeds, values = self.regret()
-            return seeds, values * np.nan
-        seeds, (values,) = self.matrices(column)
+        """Return the seeds, and one column as (seeds, tasks): NaN where it is null or absent."""
+        seeds, (values,) = self._by_seed(RESULTS, [column])
         return seeds, values
 
     @cached_property
@@ -86,17 +104,18 @@ class Series:
         return np.array(names), np.vectorize(place.get, otypes=[np.int64])(played)
 
     def disputed_seed(self) -> int | None:
-        """Return a seed that two of the runs have with different regrets, if there is one."""
+        """Return a seed that two of the sources have with different regrets, if there is one."""
         seen: dict[int, Floats] = {}
-        for run in self.runs if len(self.runs) > 1 else ():
-            for seed, regrets in zip(*replace(self, runs=(run,)).regret(), strict=True):
+        sources = [each for each in self.sources if each.name == RESULTS]
+        for source in sources if len(sources) > 1 else ():
+            for seed, regrets in zip(*replace(self, sources=[source]).regret(), strict=True):
                 if not np.allclose(seen.setdefault(seed, regrets), regrets, rtol=1e-6, atol=0):
                     return int(seed)
         return None
 
     def learned_prior(self) -> tuple[Ints, Floats, Floats] | None:
         """Return the seeds and the prior's mean and sd, each (seeds, d), or None without one."""
-        seeds, (mean, sd) = self._by_seed(self._files(PRIORS), ("mean", "sd"), self.record.dim)
+        seeds, (mean, sd) = self._by_seed(PRIORS, ["mean", "sd"])
         return (seeds, mean, sd) if len(seeds) else None
 
     def prior_error(self, oracle: Series) -> tuple[Ints, Floats] | None:
@@ -112,7 +131,7 @@ class Series:
         parts = [part["covariance"] for part in self.parts(PRIORS)]
         if not parts or any(part.null_count for part in parts):
             return None
-        entries = [as_numpy(part.flatten()) for part in parts]
+        entries = [as_numpy(part.combine_chunks().flatten()) for part in parts]
         return np.concatenate(entries).reshape(-1, self.record.dim, self.record.dim)
 
     def under(self, rule: str) -> Series:
@@ -122,62 +141,56 @@ class Series:
         settings = self.record.settings | {"recommend": rule}
         return replace(self, record=replace(self.record, settings=settings))
 
-    @property
-    def traced(self) -> list[list[int]]:
-        """The seeds that have a trace, as spans [first, stop)."""
-        return join_spans([span for run in self.runs for span in run.traced(self.record)])
-
     def trace(self, name: str, *columns: str) -> tuple[Ints, list[Floats]]:
         """Return the traced seeds, and columns of a trace's file as (seeds, tasks, n or d)."""
-        tasks, width = self.record.tasks, self.record.rounds if name == PULLS else self.record.dim
-        seeds, values = self._by_seed(self._files(name), columns, tasks * width)
-        return seeds, [each.reshape(len(seeds), tasks, width) for each in values]
+        seeds, values = self._by_seed(name, columns)
+        return seeds, [each.reshape(len(seeds), self.record.tasks, -1) for each in values]
 
-    def parts(self, name: str) -> Iterator[Columns]:
-        """Yield the configuration's rows of one of the files as one part, with each seed once."""
-        tables: list[Any] = []
-        for file in (files := self._files(name)):
-            earlier = [as_numpy(table["seed"]) for table in tables]
-            wanted = [each for each in OWN_COLUMNS[name] if each in file.columns]
-            for table in file.read(self.record.config_id, wanted):
-                if earlier:
-                    table = table.filter(~np.isin(as_numpy(table["seed"]), np.concatenate(earlier)))
-                tables.append(table)
-        if tables:
-            table = pa.concat_tables(tables, promote_options="default")
-            table = table.sort_by("seed") if len(files) > 1 else table
-            yield {title: table[title].combine_chunks() for title in table.column_names}
+    def _cover(self, name: str) -> list[Source]:
+        """Return the sources of one file in the order of their seeds, cut to have each once."""
+        cuts: list[Source] = []
+        taken: list[range] = []
+        for source in (each for each in self.sources if each.name == name):
+            cuts += [replace(source, seeds=part) for part in without([source.seeds], taken)]
+            taken = joined([*taken, source.seeds])
+        return sorted(cuts, key=lambda source: source.seeds.start)
 
-    def _files(self, name: str) -> list[StoredFile]:
-        runs = (run for run in self.runs if name not in TRACE or run.traced(self.record))
-        return [file for run in runs if (file := run.file(name))]
-
-    def _by_seed(
-        self, files: list[StoredFile], columns: Sequence[str], width: int
-    ) -> tuple[Ints, list[Floats]]:
-        """Return the seeds in order, and columns with `width` rows for each seed as matrices."""
-        names = ["seed", *columns]
-        tables = [table for file in files for table in file.read(self.record.config_id, names)]
-        if not tables:
+    def _by_seed(self, name: str, columns: Sequence[str]) -> tuple[Ints, list[Floats]]:
+        """Return the seeds in order, and columns of a file as matrices with a row for each."""
+        names, width = ["seed", *columns], self.record.rows_per_seed(name)
+        if not (tables := list(self.parts(name, names))):
             return np.empty(0, np.int64), [np.empty((0, width)) for _ in columns]
-        seeds, *values = (np.concatenate([as_numpy(t[name]) for t in tables]) for name in names)
+        seeds, *values = (np.concatenate([_column(t, each) for t in tables]) for each in names)
         if len(seeds) % width or np.ptp(seeds.reshape(-1, width), axis=1).any():
-            raise ConfigError(f"{files[0].name} has been changed: a seed's rows are not together")
+            raise ConfigError(f"{name} has been changed: a seed's rows are not together")
         seeds, rows = np.unique(seeds[::width], return_index=True)
         return seeds, [each.reshape(-1, width)[rows] for each in values]
 
 
+def _column(table: Any, name: str) -> Any:
+    return as_numpy(table[name]) if name in table.column_names else np.full(len(table), np.nan)
+
+
 def pool(runs: Sequence[Run]) -> list[Series]:
     """Return each configuration's rows. Its seeds are pooled only if the same code made them."""
-    found: dict[tuple[str, str], Series] = {}
-    for run in runs:
-        for record in run.rows.metadata.records:
-            key = record.config_id, record.code
-            if other := found.get(key):
-                asked = join_spans(other.record.asked + record.asked)
-                finished = join_spans(other.record.finished + record.finished)
-                record = replace(other.record, asked=asked, finished=finished)
-            found[key] = Series(record, (*(other.runs if other else ()), run))
+    records = defaultdict(list)
+    for record in (record for run in runs for record in run.rows.metadata.records):
+        records[record.key].append(record)
     # A key that one run swept gets a value in the other runs' rows too.
-    keys = dict.fromkeys(key for each in found.values() for key in each.record.swept)
-    return [replace(each, record=each.record.with_columns(keys)) for each in found.values()]
+    swept = dict.fromkeys(key for first, *_ in records.values() for key in first.swept)
+    pooled = []
+    for key, (first, *others) in records.items():
+        if any(each.tuned != first.tuned for each in others):
+            raise ConfigError(
+                f"{first.label} was tuned to other values in one folder than in another, so they "
+                "cannot be pooled. Load the runs from before tuning together, and tune those."
+            )
+        series = Series(first, [source for run in runs for source in run.sources[key]])
+        record = replace(
+            first.with_columns(swept),
+            asked=as_pairs(joined(range(*pair) for r in records[key] for pair in r.asked)),
+            finished=as_pairs(series.spans(RESULTS)),
+            caveats=tuple(dict.fromkeys(each for r in records[key] for each in r.caveats)),
+        )
+        pooled.append(replace(series, record=record))
+    return pooled

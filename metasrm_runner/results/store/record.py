@@ -6,6 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
+
+TUNED_FOR = "tuned_for"  # among the settings: in words, what the tuned keys were chosen by
+
 
 @dataclass(frozen=True)
 class Record:
@@ -24,7 +28,17 @@ class Record:
     arm_names: Sequence[str]
     image_side: int | None
     asked: list[list[int]] = field(default_factory=list)  # seeds, as spans [first, stop)
-    finished: list[list[int]] = field(default_factory=list)  # those of them that have rows
+    finished: list[list[int]] = field(default_factory=list)  # those of them that the file has
+    caveats: Sequence[str] = ()  # what a reader of its numbers should know
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """What two records share if their rows can be pooled."""
+        return self.config_id, self.code
+
+    @property
+    def spans(self) -> list[range]:
+        return [range(*pair) for pair in self.finished]
 
     @property
     def env(self) -> str:
@@ -74,6 +88,12 @@ class Record:
         """The shortfall in brackets, to follow the configuration's name."""
         return f" ({self.shortfall})" if self.shortfall else ""
 
+    def rows_per_seed(self, file: str) -> int:
+        """Return how many rows each seed has in one of the files. A baseline has no prior."""
+        dim = self.dim if self.base else 0
+        in_a_task = {RESULTS: 1, PULLS: self.rounds, LEARNING: dim}
+        return dim if file == PRIORS else self.tasks * in_a_task[file]
+
     def with_columns(self, keys: Iterable[str]) -> Record:
         """Return the record as if these keys had been swept too."""
         return replace(self, swept={key: self.settings.get(key) for key in keys} | self.swept)
@@ -82,14 +102,3 @@ class Record:
         """Return the columns that every row of this configuration repeats."""
         names = ("config_id", "label", "env", "alg", "base", "arms", "dim", "rounds")
         return {name: getattr(self, name) for name in names} | {"recommend": self.rule}
-
-
-def join_spans(spans: Sequence[Sequence[int]]) -> list[list[int]]:
-    """Return ranges of seeds in order, with those that touch or overlap joined."""
-    joined: list[list[int]] = []
-    for first, stop in sorted(map(tuple, spans)):
-        if joined and first <= joined[-1][1]:
-            joined[-1][1] = max(joined[-1][1], stop)
-        else:
-            joined.append([first, stop])
-    return joined

@@ -4,108 +4,76 @@ from __future__ import annotations
 
 import io
 import json
-import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.results.store.arrow import as_arrow, as_numpy, repeated
+from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.results.store.atomic import Writer
-from metasrm_runner.results.store.blocks import BlocksOnDisk
-from metasrm_runner.results.store.checksum import add_checksum
-from metasrm_runner.results.store.columns import REAL, TEXT, WHOLE, Columns, columns_of
+from metasrm_runner.results.store.columns import REAL, TEXT, as_numpy, columns_of, repeated
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.metadata import Metadata, NewerFormatError
+from metasrm_runner.results.store.parquet_file import write_parquet
 from metasrm_runner.results.store.paths import (
     COMMAND,
     DERIVED,
     OVERRIDES,
+    PARQUET_FILES,
     PRIORS,
+    PULLS,
     RESULTS,
     SNAPSHOT,
     TRACE,
 )
-from metasrm_runner.results.store.reading import Run
+from metasrm_runner.results.store.reading import Run, Series
 from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.spans import as_pairs, without
 
 _LEAST_GROUP_ROWS = 10_000  # the footer grows with each row group, so small parts share one
-_REPLACED = "held other settings, seeds, data or code"
+REPLACED = "held other settings, seeds, data or code"
 
 
-class Source(Protocol):
-    """One configuration's rows for each file, from blocks or from stored results."""
+class Rows(Protocol):
+    """One configuration's rows for each file, as a `Series` gives them."""
 
     @property
     def record(self) -> Record: ...
 
-    @property
-    def traced(self) -> list[list[int]]:
-        """The seeds that have a trace, as spans [first, stop)."""
+    def spans(self, name: str) -> list[range]: ...
 
-    def parts(self, file: str) -> Iterator[Columns]: ...
+    def parts(self, name: str) -> Iterator[Any]: ...
 
 
 def store(
-    sources: Sequence[Source],
+    configurations: Sequence[Rows],
     view: dict[str, Any],
-    command: str,
-    folder: Folder | None,
+    command: str = "",
+    folder: Folder | None = None,
     keep_old: bool = False,
 ) -> Run:
     """Write the results into the folder, or else into memory.
 
-    Old results move to earlier/ if the new ones lack any of their rows, or if `keep_old` is set.
-    An old trace stays where the new results have none.
+    With `keep_old`, old results move to earlier/. Without, their trace stays if these have none.
     """
-    records = [each.record for each in sources]
-    traces = [replace(each.record, asked=each.traced, finished=each.traced) for each in sources]
-    described = dict.fromkeys((RESULTS, PRIORS), records)
-    if any(each.finished for each in traces):
-        described |= dict.fromkeys(TRACE, traces)
-    writers = {
-        file: _writer(file, Metadata(own, view, command), sources)
-        for file, own in described.items()
-    }
+    is_traced = any(each.spans(PULLS) for each in configurations)
+    names = PARQUET_FILES if is_traced else (RESULTS, PRIORS)
+    writers = {name: _writer(name, configurations, view, command) for name in names}
     if folder is None:
-        return Run({file: _in_memory(write) for file, write in writers.items()})
-    if not keep_old and keeps_every_row(folder, records, traces):
-        folder.write(writers, DERIVED)
-    else:
-        folder.write(writers, [*TRACE, *DERIVED], _REPLACED)
+        return Run({name: in_memory(write) for name, write in writers.items()})
+    folder.write(writers, [*TRACE, *DERIVED] if keep_old else DERIVED, REPLACED if keep_old else "")
     folder.drop_held()
     return Run.open(folder.path)
-
-
-def drop_stored_blocks(run: Run) -> None:
-    """Remove the blocks whose rows a run's files hold, once those files are sure to last."""
-    assert run.folder is not None
-    with suppress(OSError):  # not every system can flush a folder
-        descriptor = os.open(run.folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    for record in run.rows.metadata.records:
-        BlocksOnDisk(run.folder, record).drop_stored(record.finished, run.traced(record))
 
 
 def descriptions(folder: Folder) -> list[str]:
     """Return the names of the files that say how the folder's run was asked for."""
     snapshots = [name for name in folder.written() if Path(name).name in (SNAPSHOT, OVERRIDES)]
     return [name for name in (COMMAND, *snapshots) if folder.is_ours(name)]
-
-
-def retire(folder: Folder, blocks: Sequence[str]) -> None:
-    """Move the folder's results and some `blocks` to earlier/ now, and not once there are new."""
-    folder.write({}, [RESULTS, PRIORS, *TRACE, *DERIVED, *blocks], _REPLACED)
-    folder.drop_held()
 
 
 def held_run(folder: Folder) -> Run | None:
@@ -119,49 +87,58 @@ def held_run(folder: Folder) -> Run | None:
         return None
 
 
-def keeps_every_row(folder: Folder, records: Sequence[Record], traces: Sequence[Record]) -> bool:
-    """Return whether the new results will hold every row of the old, and any new trace likewise."""
-    held = held_run(folder)
+def keeps_every_row(folder: Folder, held: Run | None, new: Sequence[Series]) -> bool:
+    """Return whether new results have every row of those `held`, and any new trace likewise."""
     if held is None:
-        return not (folder.path / RESULTS).exists()
-    olds = held.rows.metadata.records
-    old_traces = [replace(each, finished=held.traced(each)) for each in olds]
-    has_trace = any(each.finished for each in traces)
-    return _holds(records, olds) and (not has_trace or _holds(traces, old_traces))
-
-
-def _holds(news: Sequence[Record], olds: Sequence[Record]) -> bool:
-    spans = {(record.config_id, record.code): record.finished for record in news}
-    return all(
-        any(a <= first and stop <= b for a, b in spans.get((old.config_id, old.code), []))
-        for old in olds
-        for first, stop in old.finished
+        return not any((folder.path / name).exists() for name in PARQUET_FILES)
+    by_key = {each.record.key: each for each in new}
+    names = [RESULTS, PULLS] if any(each.spans(PULLS) for each in new) else [RESULTS]
+    return not any(
+        without([old.seeds], by_key[key].spans(old.name) if key in by_key else [])
+        for key, sources in held.sources.items()
+        for old in sources
+        if old.name in names
     )
 
 
-def _in_memory(write: Writer) -> bytes:
+def in_memory(write: Writer) -> bytes:
     write(file := io.BytesIO())
     return file.getvalue()
 
 
-def _writer(name: str, metadata: Metadata, sources: Sequence[Source]) -> Writer:
-    """Return the function that writes one parquet file from the parts of all sources."""
-    columns = columns_of(name, metadata.records)
-    schema = pa.schema(columns, metadata.encode())
-    repetitive = [title for title, kind in columns.items() if kind != REAL or "." in title]
-
-    def write(file: BinaryIO) -> None:
-        options = {"use_dictionary": repetitive, "write_statistics": ["config_id", "seed"]}
-        with pq.ParquetWriter(file, schema, write_page_checksum=True, **options) as parquet:
-            parts = ((each.record, part) for each in sources for part in each.parts(name))
-            for group in _row_groups(parts):
-                parquet.write_table(_table(schema, group))
-        add_checksum(file)
-
-    return write
+def _writer(
+    name: str, configurations: Sequence[Rows], view: dict[str, Any], command: str
+) -> Writer:
+    """Return the function that streams one file from the parts of all configurations."""
+    records = [replace(each.record, finished=as_pairs(each.spans(name))) for each in configurations]
+    columns = columns_of(name, records)
+    schema = pa.schema(columns, Metadata(records, view, command, name).encode())
+    coded = [title for title, kind in columns.items() if kind != REAL or "." in title]
+    parts = ((each.record, part) for each in configurations for part in _each_seed_once(each, name))
+    tables = (_table(schema, group) for group in _row_groups(parts))
+    return partial(write_parquet, schema, tables, use_dictionary=coded, write_page_checksum=True)
 
 
-Part = tuple[Record, Columns]
+def _each_seed_once(rows: Rows, name: str) -> Iterator[Any]:
+    """Yield the parts, but refuse to go on unless they have just the seeds that they should."""
+    spans, width, done = rows.spans(name), rows.record.rows_per_seed(name), 0
+    seeds = np.concatenate([np.arange(each.start, each.stop) for each in spans or [range(0)]])
+    for part in filter(len, rows.parts(name)):
+        due = np.repeat(seeds[done // width : (done + len(part)) // width + 1], width)
+        if not np.array_equal(as_numpy(part["seed"]), due[done % width :][: len(part)]):
+            break
+        done += len(part)
+        yield part
+    else:
+        if done == width * len(seeds):
+            return
+    raise RunError(
+        f"the stored {name} of {rows.record.label} does not have each of its seeds once, so "
+        "nothing is written. If you edited it, put the original back or remove it."
+    )
+
+
+Part = tuple[Record, Any]  # with an Arrow table of the columns that differ between its rows
 
 
 def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:
@@ -169,7 +146,7 @@ def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:
     group, rows = [], 0
     for part in parts:
         group.append(part)
-        if (rows := rows + len(part[1]["seed"])) >= _LEAST_GROUP_ROWS:
+        if (rows := rows + len(part[1])) >= _LEAST_GROUP_ROWS:
             yield group
             group, rows = [], 0
     if group:
@@ -178,30 +155,19 @@ def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:
 
 def _table(schema: Any, parts: list[Part]) -> Any:
     """Return a row group. A column that no part has repeats a value from each part's record."""
-    lengths = [len(part["seed"]) for _, part in parts]
-    owners = np.repeat(np.arange(len(parts)), lengths)
-    constants = [record.swept | record.columns() for record, _ in parts]
+    own = pa.concat_tables([part for _, part in parts], promote_options="default")
+    # A setting has two values, since tuning can give even and odd seeds different ones.
+    halves = np.repeat(2 * np.arange(len(parts)), [len(part) for _, part in parts])
+    halves += as_numpy(own["seed"]) % 2
+    settings = [(record.tuned, record.swept | record.columns()) for record, _ in parts]
 
     def column(name: str, kind: Any) -> Any:
-        values = [_plain(each.get(name), kind) for each in constants]
-        if any(name in record.tuned for record, _ in parts):  # even and odd seeds may differ
-            pairs = (
-                r.tuned.get(name, [value] * 2) for (r, _), value in zip(parts, values, strict=True)
-            )
-            seeds = np.concatenate([as_numpy(as_arrow(part["seed"], WHOLE)) for _, part in parts])
-            return repeated(
-                [_plain(each, kind) for pair in pairs for each in pair],
-                2 * owners + seeds % 2,
-                kind,
-            )
-        pieces = [part.get(name) for _, part in parts]
-        if all(each is None for each in pieces) and any(each is not None for each in values):
-            return repeated(values, owners, kind)
-        chunks = [
-            pa.nulls(length, kind) if piece is None else as_arrow(piece, kind)
-            for piece, length in zip(pieces, lengths, strict=True)
-        ]
-        return pa.chunked_array(chunks, kind)
+        if name in own.column_names:
+            return own[name]
+        pairs = (tuned.get(name, [fixed.get(name)] * 2) for tuned, fixed in settings)
+        values = [_plain(each, kind) for pair in pairs for each in pair]
+        is_null = all(each is None for each in values)
+        return pa.nulls(len(own), kind) if is_null else repeated(values, halves, kind)
 
     return pa.Table.from_arrays(list(map(column, schema.names, schema.types)), schema=schema)
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.fingerprint import SIMULATION_CODE, digest
+from metasrm_runner.core.fingerprint import code_of, digest
 from metasrm_runner.core.interface.algorithm import Baseline
 from metasrm_runner.core.interface.environment import Provenance
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
@@ -21,6 +24,7 @@ from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Recomme
 from metasrm_runner.simulate import Experiment
 
 PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
+_BEHIND_EVERY_ROW = frozenset(["metasrm_runner.simulate", "metasrm_runner.results.store.rows"])
 
 
 class MismatchError(ConfigError):
@@ -42,29 +46,19 @@ class Configuration:
     experiment: Experiment
     record: Record
     plugin_folders: tuple[Path, ...]  # empty if every part is built in
+    modules: frozenset[str]  # of ours, from which all the code behind its rows is reached
 
     @property
     def notes(self) -> list[str]:
-        """How its data were read, and warnings of settings that would mislead."""
-        notes = list(self.experiment.env.data_provenance().notes)
-        base, rule = self.experiment.base, self.experiment.rule
-        if base and base.recommend == "posterior_mean" != rule:
-            notes.append(
-                f"base={self.record.base} pulls arms to learn about them, not because they are "
-                f"good, so recommend={rule} does it no justice."
-            )
-        problem, rounds = self.experiment.env.problem(), self.experiment.horizon.rounds
-        for group, part in (("alg", self.experiment.alg), ("base", base)):
-            caveats = part.caveats(problem, self.experiment.horizon) if part else []
-            name = self.record.settings.get(group)
-            notes += [f"Note on {group}={name}: {c}" for c in caveats]
-        if problem.exact and rounds >= problem.arms:
-            notes.append(
-                f"Warning: {rounds} pulls cover all {problem.arms} arms, whose values are exact. "
-                "Any sensible method then finds the best, so the comparison is empty. Lower "
-                "horizon.rounds."
-            )
-        return notes
+        """How its data were read, and its caveats."""
+        return [*self.experiment.env.data_provenance().notes, *self.record.caveats]
+
+    def tables(self, arrays: Mapping[str, Any], seeds: range) -> dict[str, Any]:
+        """Return what simulating some seeds gave, as an Arrow table for each file."""
+        from metasrm_runner.results.store.rows import tables_of
+
+        data = self.experiment.env.data_provenance()
+        return tables_of(arrays, seeds, data, has_features=bool(self.record.features))
 
     def __str__(self) -> str:
         record = self.record
@@ -107,7 +101,34 @@ def configure(
     record = _record(parts, problem, provenance, horizon, rule)
     swept_values = {key: (choices | {"base": None} | record.settings).get(key) for key in swept}
     folders = tuple(components.importer.folders) if has_plugins else ()
-    return Configuration(experiment, replace(record, swept=swept_values), folders)
+    record = replace(record, swept=swept_values, caveats=tuple(_caveats(experiment, record)))
+    return Configuration(experiment, record, folders, _modules(parts))
+
+
+def _modules(parts: dict[str, Component]) -> frozenset[str]:
+    return _BEHIND_EVERY_ROW.union(*(part.modules for part in parts.values()))
+
+
+def _caveats(experiment: Experiment, record: Record) -> Iterator[str]:
+    """Yield what a reader of a configuration's numbers should know."""
+    problem, horizon, base = experiment.env.problem(), experiment.horizon, experiment.base
+    if base and base.recommend == "posterior_mean" != experiment.rule:
+        yield (
+            f"base={record.base} pulls arms to learn about them, not because they are good, so "
+            f"recommend={experiment.rule} does it no justice."
+        )
+    for group, part in (("alg", experiment.alg), ("base", base)):
+        for caveat in part.caveats(problem, horizon) if part else []:
+            yield f"Note on {group}={record.settings[group]}: {caveat}"
+    if problem.exact and horizon.rounds >= problem.arms:
+        yield (
+            f"Warning: {horizon.rounds} pulls cover all {problem.arms} arms, whose values are "
+            "exact. Any sensible method then finds the best, so the comparison is empty. Lower "
+            "horizon.rounds."
+        )
+    yield from (
+        each for each in experiment.env.data_provenance().notes if each.startswith("Warning")
+    )
 
 
 def _record(
@@ -127,7 +148,7 @@ def _record(
         config_id=digest(problem_id, rule, *(part.identity for part in algorithms)),
         # Two versions of a user's environment are two problems, and are never ranked together.
         problem_id=digest(problem_id, object_hash(type(env.instance))) if env.code else problem_id,
-        code=digest(SIMULATION_CODE, *(part.code for part in parts.values() if part.code)),
+        code=digest(code_of(_modules(parts)), *(part.code for part in parts.values() if part.code)),
         label=_label(*algorithms),
         env_label=env.label,
         settings=settings | {"recommend": rule},
@@ -168,6 +189,11 @@ def _problem(env: Component) -> Problem:
         raise plugin_error(f"env={env.name}", error) from error
     if not isinstance(problem, Problem) or problem.arms < 1:
         raise ConfigError(f"env={env.name}: problem() must return a Problem with env.arms >= 1")
+    if np.size(problem.noise_sd) != 1:  # type: ignore[arg-type]
+        raise ConfigError(
+            f"env={env.name}: Problem.noise_sd must be one number, the σ that learners assume for "
+            "all arms. For a noise that differs between arms, override Task.noise."
+        )
     return problem
 
 

@@ -17,7 +17,7 @@ from metasrm_runner.core.moved import first_target
 from metasrm_runner.core.schema import checked, converted, list_depth, parameters
 from metasrm_runner.envs.source import Source
 from metasrm_runner.runner.config.plugins import instances
-from metasrm_runner.runner.config.plugins.hashing import object_hash
+from metasrm_runner.runner.config.plugins.hashing import modules_used, object_hash
 from metasrm_runner.runner.config.plugins.importing import Importer, importing_from, is_built_in
 from metasrm_runner.runner.config.plugins.pickling import place_of
 from metasrm_runner.runner.config.search_path import SearchPath
@@ -41,6 +41,7 @@ class Component:
     settings: dict[str, Any]  # as JSON values
     identity: str  # a hash of all that affects results, but for the code
     code: str  # a hash of a plug-in's code and of the files that it names; empty if built in
+    modules: frozenset[str]  # of ours, that it uses
 
 
 class Components:
@@ -123,7 +124,7 @@ class Components:
         described = first_target(written), json.dumps(relevant, sort_keys=True)
         code = digest(code, *data) if is_plugin else ""
         identity, label = digest(name, *described, *data), readable(str(node.get("label") or name))
-        return Component(instance, name, label, settings, identity, code)
+        return Component(instance, name, label, settings, identity, code, modules_used(cls))
 
     def _open(self, source: Source, settings: dict[str, Any], frame: int | None) -> Environment:
         """Return the environment of a table or of images, whose file is read only once."""
@@ -158,7 +159,8 @@ class Components:
         identity, copies = self._claim(identity, node[instances.KEY], state)
         if copies > 1:
             label, state = f"{label} #{copies}", digest(state, identity)
-        return Component(instance, name, label, settings, identity, digest(state, *data))
+        code = digest(state, *data)
+        return Component(instance, name, label, settings, identity, code, modules_used(instance))
 
     def _claim(self, identity: str, place: int, state: str) -> tuple[str, int]:
         """Return an identity that no other object has, and how many objects so far hash alike.

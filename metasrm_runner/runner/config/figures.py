@@ -14,6 +14,7 @@ from omegaconf import OmegaConf
 from metasrm_runner.core.errors import ConfigError, MissingDataError
 from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
+from metasrm_runner.core.scoring import RULES
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
@@ -115,9 +116,14 @@ def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:
         if view.best_of and not view.best_of.startswith(("alg.", "base.")):
             raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
         parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps]
-        for own in parsed:
-            check_keys(sweeper.expand(own))
+        plain = [sweeper.expand(own) for own in parsed]
+        for points in plain:
+            check_keys(points)
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
     points = [point for own in parsed for point in sweeper.expand([*own, *sweeper.overrides])]
+    rules = {point.tree.get("recommend") for point in points}
+    if rules != {point.tree.get("recommend") for own in plain for point in own}:
+        rule: Any = rules.pop() if len(rules) == 1 else None  # an override, which the figure obeys
+        view = replace(view, rule=rule if view.rule and rule in RULES else None)
     return view, points

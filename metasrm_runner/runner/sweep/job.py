@@ -9,29 +9,32 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from metasrm_runner.core.console import report
 from metasrm_runner.results.store.atomic import replace
-from metasrm_runner.results.store.blocks import BlocksOnDisk
+from metasrm_runner.results.store.blocks import Attempt
+from metasrm_runner.results.store.paths import RESULTS
+from metasrm_runner.results.store.spans import without
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.sweep.failure import Failure
 from metasrm_runner.runner.sweep.local import LocalWorkers
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.work import Parcel
 
+# By its place in the plan, a configuration and the seeds that it lacks.
+Share = dict[int, tuple[Configuration, Sequence[range]]]
+
 
 @dataclass(frozen=True)
 class Jobs:
     """All that the launcher sends with every job. Each one's share of the work lies in `logs`."""
 
-    output_dir: Path
+    attempt: Attempt
     logs: Path
-    seeds: range
     workers: int  # inside each job
     block_size: int | None
 
-    def hand_out(self, job: int, share: dict[int, Configuration]) -> None:
-        """Leave a job its configurations, by their places in the plan."""
-        self._tell(f"{job}.share", Parcel.of(share, list(share.values())))
+    def hand_out(self, job: int, share: Share) -> None:
+        """Leave a job its share of the work."""
+        self._tell(f"{job}.share", Parcel.of(share, [each for each, _ in share.values()]))
 
     def __call__(self, config: Any) -> None:
         """Run one job. This is the task function that the launcher calls."""
@@ -54,28 +57,30 @@ class Jobs:
         names = (f"{configuration}.failed", f"{job}.ended")
         return next((self._read(name) for name in names if (self.logs / name).exists()), None)
 
-    def _work(self, share: dict[int, Configuration]) -> None:
-        """Simulate and store the seeds that these configurations still lack."""
-        places: Sequence[int] = list(share)
-        stores = [
-            BlocksOnDisk(self.output_dir, each.record, each.experiment.traced)
-            for each in share.values()
+    def warning(self, configuration: int) -> str:
+        return (
+            self._read(name) if (self.logs / (name := f"{configuration}.warned")).exists() else ""
+        )
+
+    def _work(self, share: Share) -> None:
+        """Simulate and store the seeds of a share. If the job was requeued, it has some already."""
+        places, configurations = list(share), [each for each, _ in share.values()]
+        done = [file for file in self.attempt.files() if file.name == RESULTS]
+        missing = [
+            without(seeds, (file.seeds for file in done if file.key == each.record.key))
+            for each, seeds in share.values()
         ]
-        missing = [store.missing(self.seeds) for store in stores]  # less, if it was requeued
-        schedule = Schedule(list(share.values()), missing, self.block_size)
-        warnings = set()
         # In processes even with one worker, so that a configuration that dies spares the others.
         with closing(LocalWorkers(self.workers, always_in_processes=True)) as workers:
-            for outcome in workers.run(schedule):
+            for outcome in workers.run(Schedule(configurations, missing, self.block_size)):
                 index, seeds = outcome.block
+                if outcome.warning:
+                    self._tell(f"{places[index]}.warned", outcome.warning)
                 if outcome.arrays is None:
                     self._tell(f"{places[index]}.failed", outcome.failure)
                 else:
-                    stores[index].save(seeds, outcome.arrays)
-                if outcome.warning:
-                    warnings.add(f"Warning: {schedule.configurations[index]}: {outcome.warning}")
-        for warning in sorted(warnings):
-            report(warning)
+                    tables = configurations[index].tables(outcome.arrays, seeds)
+                    self.attempt.save(configurations[index].record, seeds, tables)
 
     def _tell(self, name: str, content: Any) -> None:
         replace(self.logs / name, lambda file: pickle.dump(content, file))

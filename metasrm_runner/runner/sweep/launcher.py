@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 import traceback
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import read_write
 
-from metasrm_runner.results.store.blocks import BlocksOnDisk
+from metasrm_runner.results.store.blocks import Attempt
+from metasrm_runner.results.store.paths import RESULTS
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher
 from metasrm_runner.runner.config.top_level_keys import Options
 from metasrm_runner.runner.sweep.failure import Failure
@@ -32,11 +32,11 @@ _QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_su
 class LauncherExecutor:
     """Runs blocks as a launcher's jobs. It watches their folder, since a launcher says nothing."""
 
-    def __init__(self, launcher: Launcher, output_dir: Path, options: Options) -> None:
-        self._launcher, output_dir = launcher, output_dir.resolve()
-        logs = output_dir / "launcher" / uuid.uuid4().hex[:8]
+    def __init__(self, launcher: Launcher, attempt: Path, options: Options) -> None:
+        self._launcher, attempt = launcher, attempt.resolve()
+        logs = attempt.parents[1] / "launcher" / attempt.name
         workers = worker_count(options.jobs or 1)
-        self._jobs = Jobs(output_dir, logs, options.seed_range, workers, options.block_size)
+        self._jobs = Jobs(Attempt(attempt), logs, workers, options.block_size)
         self._errors: dict[int, BaseException] = {}
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
@@ -46,27 +46,30 @@ class LauncherExecutor:
         job_of = {index: job for job, share in enumerate(shares) for index in share}
         for job, share in enumerate(shares):
             try:
-                self._jobs.hand_out(job, {i: schedule.configurations[i] for i in share})
+                work = {i: (schedule.configurations[i], schedule.missing[i]) for i in share}
+                self._jobs.hand_out(job, work)
             except UnsendableError as error:
                 self._errors[job] = error
         sent = [job for job in range(len(shares)) if job not in self._errors]
         thread = threading.Thread(target=self._see_through, args=(sent,), daemon=True)
         thread.start()
-        is_running = True
+        is_running, seen = True, set[Block]()
         while is_running:
             thread.join(_POLL_SECONDS)
             is_running = thread.is_alive()
-            for index, count in list(waiting.items()):
-                failure = self._jobs.failure(job_of[index], index)
-                each = schedule.configurations[index]
-                store = BlocksOnDisk(self._jobs.output_dir, each.record, each.experiment.traced)
-                waiting[index] = left = sum(map(len, store.missing(self._jobs.seeds)))
-                if left < count:
-                    yield Outcome(Block(index, range(count - left)))
-                if left and (failure or not is_running):
+            failures = {index: self._jobs.failure(job_of[index], index) for index in waiting}
+            places = {schedule.configurations[index].record.key: index for index in waiting}
+            for file in self._jobs.attempt.files():
+                block = Block(places.get(file.key, -1), file.seeds)
+                if file.name == RESULTS and file.key in places and block not in seen:
+                    seen.add(block)
+                    waiting[block.configuration] -= len(block.seeds)
+                    yield Outcome(block, warning=self._jobs.warning(block.configuration))
+            for index, failure in failures.items():
+                if waiting[index] > 0 and (failure or not is_running):
                     failure = failure or self._unfinished(job_of[index])
                     yield Outcome(Block(index, range(0)), failure=failure)
-                if failure or not left:
+                if failure or waiting[index] <= 0:
                     del waiting[index]
 
     def _see_through(self, jobs: list[int]) -> None:

@@ -1,126 +1,141 @@
 """What a folder already holds of a plan, and why anything in it cannot be used.
 
 Stored rows are matched to a configuration by its `config_id` and by a hash of its code. No hash
-sees all that a plug-in depends on, so a few of a plug-in's stored seeds are also simulated again.
+sees all that a plug-in depends on, so a few seeds of each of its sources are also simulated again.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
 
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.results.store.blocks import Blocks, BlocksOnDisk, differing_column
+from metasrm_runner.results.store.atomic import writable
+from metasrm_runner.results.store.blocks import BlockFile, block_files
+from metasrm_runner.results.store.columns import REAL, WHOLE, as_numpy
 from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.paths import BLOCKS, EARLIER, PRIORS, RESULTS, TRACE
-from metasrm_runner.results.store.reading import Run, Series, pool
-from metasrm_runner.results.store.writing import descriptions, held_run, keeps_every_row, retire
-from metasrm_runner.runner.config.check import Configuration
-from metasrm_runner.runner.config.plan import Plan
-from metasrm_runner.runner.sweep.rows import restore
+from metasrm_runner.results.store.parquet_file import StoredFile
+from metasrm_runner.results.store.paths import EARLIER, PRIORS, RESULTS
+from metasrm_runner.results.store.reading import Run, Series, Source
+from metasrm_runner.results.store.rows import differing_column
+from metasrm_runner.results.store.spans import overlap
+from metasrm_runner.results.store.writing import REPLACED, descriptions
 from metasrm_runner.runner.sweep.runner import Runner
+from metasrm_runner.runner.sweep.stock import Stock
 
+Offer = tuple[int, Source]  # with the place of its configuration in the plan
 _CHECKED_SEEDS = 4
-_EARLIER_RUNS = 10  # that are looked through for missing seeds
 
 
-def open_blocks(plan: Plan, folder: Folder, runner: Runner) -> list[Blocks]:
-    """Return each configuration's store, with the stored rows that can be used again.
+def resume(stock: Stock, folder: Folder, runner: Runner) -> None:
+    """Take all that can be used from the folder's results and blocks, and then from earlier/."""
+    blocks, places = block_files(folder.path), range(len(stock.records))
+    offers = [*_offers(stock, stock.held), *_offered_blocks(stock, blocks, mend=True)]
+    stale = _admit(stock, offers, runner)
+    if files := [each.file for _, each in stale if isinstance(each.file, Path)]:
+        folder.write({}, [str(file.relative_to(folder.path)) for file in files], REPLACED)
+    for earlier in sorted(folder.path.glob(f"{EARLIER}/*"), reverse=True):
+        if any(map(stock.missing, places)):
+            _admit(stock, list(_earlier(stock, earlier)), runner)
 
-    Raises ConfigError, before any work, if the folder's results have a newer format.
-    """
-    run, seeds, traced = held_run(folder), plan.options.seed_range, plan.options.traced
-    held = {(each.record.config_id, each.record.code): each for each in pool([run] if run else [])}
-    versions = defaultdict(set)
-    stored = (each.name.partition("-")[::2] for each in folder.path.glob(f"{BLOCKS}/*"))
-    for config_id, code in (*held, *stored):
-        versions[config_id].add(code)
-
-    stores = [BlocksOnDisk(folder.path, each.record, traced) for each in plan.configurations]
-    outdated = unusable = 0
-    for each, blocks in zip(plan.configurations, stores, strict=True):
-        blocks.drop_damaged(seeds)
-        series = held.get((each.record.config_id, each.record.code))
-        if series and series.record.seeds and blocks.missing(seeds):
-            unusable += not _reuse(series, each, blocks, seeds)
-        others = versions[each.record.config_id] - {each.record.code}
-        outdated += bool(others and blocks.missing(seeds))
-    _reuse_earlier(plan, stores, folder)
-    stale = _stale_stores(plan, stores, runner)
-
-    if count := outdated + len(stale):
-        report(f"The code has changed since {count} of these configurations ran here: recomputing.")
-    is_unreadable = not run and (folder.path / RESULTS).exists()
-    if unusable or (is_unreadable and any(each.missing(seeds) for each in stores)):
-        report(
-            f"The results in {folder.path} are damaged, edited or without their priors, so they "
-            "are recomputed."
-        )
-    spans = ([[each.start, each.stop]] if each else [] for each in (seeds, traced))
-    planned, traces = (
-        [replace(c.record, finished=span) for c in plan.configurations] for span in spans
-    )
-    if stale or not keeps_every_row(folder, planned, traces):
+    stock.doubts_held = any(isinstance(each.file, StoredFile) for _, each in stale)
+    if stock.moves_held_aside():
         folder.hold(descriptions(folder))  # they go with the old rows, when those are replaced
-    if stale:
-        retire(folder, [f"{BLOCKS}/{each.folder.name}" for each in stale])
-    left = sum(len(part) for each in stores for part in each.missing(seeds))
-    if left < (total := len(seeds) * len(stores)):
-        report(f"Resuming: {total - left:,} of {total:,} seeds are already stored.")
-    return list(stores)
+    versions = {*(stock.held.sources if stock.held else ()), *(each.key for each in blocks)}
+    _tell(stock, folder, {index for index, _ in stale}, versions)
 
 
-def _reuse_earlier(plan: Plan, stores: Sequence[Blocks], folder: Folder) -> None:
-    """Take missing seeds from results in earlier/.
-
-    A plug-in's may be there for being stale. So they never join others, and are checked in turn.
-    """
-    seeds = plan.options.seed_range
-    for file in sorted(folder.path.glob(f"{EARLIER}/*/{RESULTS}"), reverse=True)[:_EARLIER_RUNS]:
-        lacking = {
-            (each.record.config_id, each.record.code): (each, blocks)
-            for each, blocks in zip(plan.configurations, stores, strict=True)
-            if blocks.missing(seeds) and not (each.experiment.has_plugins and blocks.listed())
-        }
-        with suppress(ConfigError):
-            for series in pool([Run.open(file)]) if lacking else ():
-                if found := lacking.get((series.record.config_id, series.record.code)):
-                    _reuse(series, *found, seeds)
+def _offers(stock: Stock, run: Run | None) -> Iterator[Offer]:
+    """Yield a run's sources of seeds that are lacking, unless their file has been edited."""
+    for index, record in enumerate(stock.records):
+        for source in run.sources.get(record.key, ()) if run else ():
+            if _fills_a_gap(stock, index, source) and source.open().has_checksum:
+                yield index, source
 
 
-def _stale_stores(plan: Plan, stores: Sequence[BlocksOnDisk], runner: Runner) -> list[BlocksOnDisk]:
-    """Return the stores of the plug-ins that no longer give the rows that are stored."""
-    checked: list[list[range]] = []
-    for each, blocks in zip(plan.configurations, stores, strict=True):
-        checked.append([])
-        # Blocks of other seeds count too, or a later run could join them with this run's.
-        while each.experiment.has_plugins and (listed := list(blocks.listed())):
-            blocks.drop_damaged(first := min(listed, key=lambda block: block.start))
-            if first in blocks.listed():
-                checked[-1].append(first)
-                break
-    stale = set()
-    wanted = [[block[:_CHECKED_SEEDS] for block in blocks] for blocks in checked]
-    for outcome in runner.simulate_again(plan, wanted):
-        index, seeds = outcome.block
-        stored = stores[index].load_part(checked[index][0], seeds)
-        if outcome.arrays is None or differing_column(stored, outcome.arrays):
-            stale.add(index)
-    return [stores[index] for index in sorted(stale)]
+def _offered_blocks(stock: Stock, blocks: list[BlockFile], mend: bool = False) -> Iterator[Offer]:
+    """Yield the blocks with seeds that are lacking. With `mend`, remove those that are damaged."""
+    places = {record.key: index for index, record in enumerate(stock.records)}
+    for block in blocks:
+        if block.key not in places or not _fills_a_gap(stock, places[block.key], block.source):
+            continue
+        if block.is_whole:
+            yield places[block.key], block.source
+        elif mend:
+            report(f"{block.path} is damaged, and is removed.")
+            with writable(block.path):
+                block.path.unlink()
 
 
-def _reuse(series: Series, configuration: Configuration, blocks: Blocks, seeds: range) -> bool:
-    """Rebuild missing blocks from stored rows, if checksums show that the files are unchanged."""
-    (run,) = series.runs
+def _earlier(stock: Stock, folder: Path) -> Iterator[Offer]:
+    """Yield what a folder under earlier/ has. Its results are opened only if they could serve."""
     with suppress(ConfigError):
-        priors = run.file(PRIORS)
-        files = [
-            run.rows,
-            priors,
-            *(map(run.file, TRACE) if series.traced and blocks.traced else ()),
-        ]
-        if priors and all(each and each.has_checksum for each in files):
-            is_one_run = priors.metadata == run.rows.metadata
-            return is_one_run and restore(series, configuration, blocks, seeds)
+        records = StoredFile(folder / RESULTS, verify=False).metadata.records
+        if {each.key for each in records} & {each.key for each in stock.records}:
+            yield from _offers(stock, Run.open(folder))
+    yield from _offered_blocks(stock, block_files(folder))
+
+
+def _fills_a_gap(stock: Stock, index: int, source: Source) -> bool:
+    return any(overlap(gap, source.seeds) for gap in stock.lacking(index, source.name))
+
+
+def _admit(stock: Stock, offers: list[Offer], runner: Runner) -> list[Offer]:
+    """Add the offers to the stock, but for a plug-in's that it no longer gives: return those."""
+    origins: dict[tuple[int, Hashable], list[Source]] = defaultdict(list)
+    for index, source in offers:
+        if stock.plan.configurations[index].experiment.has_plugins:
+            wanted = replace(source, seeds=overlap(source.seeds, stock.wanted(source.name)))
+            origins[index, source.origin].append(wanted)
+    unproven: list[dict[range, list[tuple[Hashable, str]]]] = [{} for _ in stock.records]
+    for (index, origin), sources in origins.items():
+        for name in {each.name for each in sources}:
+            seeds = Series(stock.records[index], sources).spans(name)[0][:_CHECKED_SEEDS]
+            unproven[index].setdefault(seeds, []).append((origin, name))
+
+    for outcome in runner.simulate_again(stock.plan, [list(each) for each in unproven]):
+        index, seeds = outcome.block
+        for origin, name in list(unproven[index][seeds]) if outcome.arrays else ():
+            fresh = stock.plan.configurations[index].tables(outcome.arrays or {}, seeds)[name]
+            sources = [replace(s, seeds=overlap(s.seeds, seeds)) for s in origins[index, origin]]
+            stored = pa.concat_tables(Series(stock.records[index], sources).parts(name))
+            if not differing_column(_numbers(fresh), _numbers(stored)):
+                unproven[index][seeds].remove((origin, name))
+    stale = [{origin for left in each.values() for origin, _ in left} for each in unproven]
+    for index, source in offers:
+        stock.sources[index] += [] if source.origin in stale[index] else [source]
+    return [(index, source) for index, source in offers if source.origin in stale[index]]
+
+
+def _numbers(table: Any) -> dict[str, Any]:
+    """Return those columns of an Arrow table that hold numbers."""
+    columns = zip(table.column_names, table.columns, strict=True)
+    return {n: as_numpy(c) for n, c in columns if c.type in (REAL, WHOLE) and not c.null_count}
+
+
+def _tell(stock: Stock, folder: Folder, stale: set[int], versions: set[tuple[str, str]]) -> None:
+    """Say what is used again, and why anything is not."""
+    missing = [stock.missing(index) for index in range(len(stock.records))]
+    outdated = {config_id for config_id, _ in versions - {each.key for each in stock.records}}
+    due = [(index, stock.records[index]) for index, gaps in enumerate(missing) if gaps]
+    if count := sum(index in stale or record.config_id in outdated for index, record in due):
+        report(f"The code has changed since {count} of these configurations ran here: recomputing.")
+    if due and (folder.path / RESULTS).exists() and not _is_intact(stock.held):
+        report(
+            f"The results in {folder.path} are damaged, edited or without their priors, so what "
+            "they lack is recomputed."
+        )
+    total = stock.plan.options.seeds * len(missing)
+    if found := total - sum(len(gap) for gaps in missing for gap in gaps):
+        report(f"Resuming: {found:,} of {total:,} seeds are already stored.")
+
+
+def _is_intact(run: Run | None) -> bool:
+    with suppress(ConfigError):
+        return bool(run and run.rows.has_checksum and (p := run.file(PRIORS)) and p.has_checksum)
     return False

@@ -5,18 +5,20 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from pathlib import Path
+from dataclasses import replace
 
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.progress import progress
-from metasrm_runner.results.store.blocks import Blocks
+from metasrm_runner.results.store.blocks import Attempt
+from metasrm_runner.results.store.reading import Source
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.sweep.executor import Executor
 from metasrm_runner.runner.sweep.failure import Failure
 from metasrm_runner.runner.sweep.local import LocalWorkers
 from metasrm_runner.runner.sweep.schedule import Schedule
+from metasrm_runner.runner.sweep.stock import Stock
 from metasrm_runner.runner.sweep.work import Outcome
 
 
@@ -30,32 +32,37 @@ class Runner(ExitStack):
         super().__init__()
         self._in_this_process, self._full_errors = in_this_process, full_errors
         self._executor: Executor | None = None
-        self._earlier: dict[tuple[str, str], Blocks] = {}  # by config_id and code
+        self._earlier: dict[tuple[str, str], list[Source]] = {}  # by the record's key
 
-    def simulate(
-        self, plan: Plan, stores: Sequence[Blocks], folder: Path | None
-    ) -> dict[str, Failure]:
+    def simulate(self, stock: Stock) -> dict[str, Failure]:
         """Simulate and save every missing block, and return the failures by configuration."""
-        self._copy_from_earlier_plans(plan, stores)
-        missing = [store.missing(plan.options.seed_range) for store in stores]
+        plan = stock.plan
+        for record, sources in zip(stock.records, stock.sources, strict=True):
+            sources += self._earlier.get(record.key, [])  # some run in two figures
+            self._earlier[record.key] = sources
+        missing = [stock.missing(index) for index in range(len(stock.records))]
         if not any(missing):
             return {}
         schedule = Schedule(plan.configurations, missing, plan.options.block_size)
         total = sum(len(seeds) for parts in missing for seeds in parts)
         failures: dict[int, Failure] = {}
-        warned = set()
-        with progress(str(folder or ""), total, self._in_this_process) as advance:
-            for outcome in self._start(plan, folder).run(schedule):
+        title = str(stock.folder.path) if stock.folder else ""
+        with progress(title, total, self._in_this_process) as advance, ExitStack() as at_last:
+            at_last.callback(stock.take_in_the_attempt)  # also after Ctrl-C
+            for outcome in self._start(plan, stock.attempt).run(schedule):
                 index, seeds = outcome.block
+                record = stock.records[index]
                 if outcome.failure is None:
                     if outcome.arrays is not None:
-                        stores[index].save(seeds, outcome.arrays)
+                        tables = plan.configurations[index].tables(outcome.arrays, seeds)
+                        stock.attempt.save(record, seeds, tables)
                     advance(len(seeds))
                 elif index not in failures:
                     failures[index] = outcome.failure
                     self._tell(plan.configurations[index], outcome.failure)
-                if outcome.warning and index not in warned:
-                    warned.add(index)
+                caveat = f"{record.label}: {outcome.warning}"
+                if outcome.warning and caveat not in record.caveats:
+                    stock.records[index] = replace(record, caveats=(*record.caveats, caveat))
                     report(f"Warning: {plan.configurations[index]}: {outcome.warning}")
         return {str(plan.configurations[index]): each for index, each in failures.items()}
 
@@ -68,17 +75,7 @@ class Runner(ExitStack):
             with closing(LocalWorkers(1, always_in_processes=not self._in_this_process)) as workers:
                 yield from workers.run(schedule)
         else:
-            yield from self._start(plan, None).run(schedule)
-
-    def _copy_from_earlier_plans(self, plan: Plan, stores: Sequence[Blocks]) -> None:
-        """Copy the blocks of configurations that have run already, as some do in two figures."""
-        for each, store in zip(plan.configurations, stores, strict=True):
-            earlier = self._earlier.setdefault((each.record.config_id, each.record.code), store)
-            if earlier is store:
-                continue
-            for missing in store.missing(plan.options.seed_range):
-                for seeds in earlier.stored(missing):
-                    store.save(seeds, earlier.load(seeds))
+            yield from self._start(plan, Attempt(None)).run(schedule)
 
     def _tell(self, configuration: Configuration, failure: Failure) -> None:
         """Report a failure at once, while the other configurations run on."""
@@ -87,16 +84,16 @@ class Runner(ExitStack):
         settings = (f"{key}={value}" for key, value in configuration.record.settings.items())
         report(f"Failed: {configuration}: {failure.message}\n  its settings: {' '.join(settings)}")
 
-    def _start(self, plan: Plan, folder: Path | None) -> Executor:
+    def _start(self, plan: Plan, attempt: Attempt) -> Executor:
         """Return the executor that the plan asks for. Local and Dask workers are started once."""
         if self._in_this_process:
             return LocalWorkers(1)
         if plan.launcher:
             from metasrm_runner.runner.sweep.launcher import LauncherExecutor
 
-            if folder is None:
+            if attempt.folder is None:
                 raise ConfigError("hydra/launcher needs an output_dir, which its jobs write to")
-            return LauncherExecutor(plan.launcher, folder, plan.options)
+            return LauncherExecutor(plan.launcher, attempt.folder, plan.options)
         if self._executor is None:
             if plan.options.backend == "dask":
                 from metasrm_runner.runner.sweep.cluster import dask_workers

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metasrm_runner.core.errors import RunError
-from metasrm_runner.core.fingerprint import SIMULATION_CODE, code_on_disk
+from metasrm_runner.core.fingerprint import code_of, is_edited
 from metasrm_runner.core.numerics.jit import seconds_compiling
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
@@ -56,7 +56,8 @@ class Outcome:
 class Parcel:
     """All that a worker needs, data and plug-ins included: it may share no file system with us."""
 
-    code: str  # that the command hashed, and will store the rows under
+    modules: frozenset[str]  # of ours, that the worker will use
+    code: str  # their hash, as the command has them
     folders: list[str]
     working_folder: str
     pickled: bytes
@@ -71,7 +72,8 @@ class Parcel:
             raise UnsendableError(
                 f"it cannot be pickled for the workers: {error}. jobs=1 runs it in this process."
             ) from None
-        return cls(SIMULATION_CODE, list(folders), str(Path.cwd()), pickled)
+        modules = frozenset([__name__]).union(*(each.modules for each in configurations))
+        return cls(modules, code_of(modules), list(folders), str(Path.cwd()), pickled)
 
     def open(self) -> Any:
         """Return the content, unless this worker has other sources than the command had.
@@ -80,10 +82,10 @@ class Parcel:
         """
         sys.path.extend(folder for folder in self.folders if folder not in sys.path)
         sys.dont_write_bytecode |= bool(self.folders)  # it could hide a quick edit of a plug-in
-        if self.code == SIMULATION_CODE:
+        if self.code == code_of(self.modules):
             modules = len(sys.modules)
             content = pickle.loads(self.pickled)
-            if len(sys.modules) == modules or self.code == code_on_disk():
+            if len(sys.modules) == modules or not is_edited(self.modules):
                 return content
         raise RunError("a worker has another version of metasrm-runner than the command had")
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import sys
 import types
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -34,11 +35,22 @@ def object_hash(value: object) -> str:
     return walk.total.hexdigest()[:12]
 
 
+def modules_used(value: object) -> frozenset[str]:
+    """Return the names of the modules that a value's classes come from, or its code names."""
+    (walk := _Walk()).visit(value)
+    if "metasrm_runner" in walk.names:  # as in ms.Advisor
+        package = sys.modules["metasrm_runner"]
+        public = (getattr(package, name) for name in walk.names & {*package.__all__})
+        walk.names |= {getattr(each, "__module__", "") for each in public}
+    return frozenset(name for name in walk.names if name.startswith("metasrm_runner."))
+
+
 class _Walk:
     """Feeds a value and everything that it refers to into one hash."""
 
     def __init__(self) -> None:
         self.total = hashlib.sha256()
+        self.names: set[str] = set()  # of modules, and all that the user's code spells
         self._open: list[object] = []
         self._definitions: set[object] = set()
 
@@ -63,6 +75,7 @@ class _Walk:
         if isinstance(value, types.ModuleType | type | types.FunctionType):
             yield from self._definition(value)
         elif isinstance(value, types.CodeType):  # without its file and lines, which a cell changes
+            self.names.update(value.co_names)
             yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
         elif type(value) in (list, tuple):
             yield from value
@@ -83,6 +96,7 @@ class _Walk:
         """Yield the name of a module, class or function, and its content if it is the user's."""
         is_module = isinstance(value, types.ModuleType)
         module = value.__name__ if is_module else value.__module__
+        self.names |= {str(module), *(each.__module__ for each in getattr(value, "__mro__", ()))}
         yield from (module and hashed_module(module), getattr(value, "__qualname__", ""))
         if value in self._definitions or not is_users_module(module):
             return
