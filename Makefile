@@ -9,7 +9,7 @@ run: .venv/installed
 	$(BIN)/metasrm-run env=linear alg=bmeta
 
 figures: .venv/installed
-	$(BIN)/metasrm-figures
+	$(BIN)/metasrm-figures paper
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -38,7 +38,7 @@ FOLDERS = {
 }
 MATHEMATICS = ("simulate", "meta.", "base.", "baselines.", "advice.model", "core.scoring")
 MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.", "core.with_history")
-MATHEMATICS += ("core.trace",)
+MATHEMATICS += ("core.trace", "core.experiment")
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 
@@ -96,7 +96,7 @@ def test_no_module_uses_anothers_underscore_name():
         "_getframe",
         "_exit",
     }
-    libraries |= {"_replace", "_option_string_actions", "_get_header_dict"}
+    libraries |= {"_replace", "_fields", "_option_string_actions", "_get_header_dict"}
     strays = []
     for file in PACKAGE.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))

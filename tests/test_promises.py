@@ -252,7 +252,8 @@ def test_a_released_folder_opens_whole_and_can_be_pooled_saved_and_run_in(releas
         results = metasrm_runner.Results.load(folder)
         for file in stored.glob("*.parquet"):
             frame = getattr(results, file.stem.replace("results", "rows"))
-            assert_frame_equal(frame, pd.read_parquet(file))
+            then = pd.read_parquet(file)
+            assert_frame_equal(frame[then.columns], then)
         totals = pd.read_csv(stored / "summary.csv")[["mean", "ci_low", "ci_high"]]
         assert_frame_equal(results.summary[totals.columns], totals)
     assert Path(folder).parts[1] == "earlier"

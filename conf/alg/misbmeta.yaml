@@ -1,4 +1,6 @@
-# B-metaSRM from a meta-prior with the wrong mean.
+# B-metaSRM from a meta-prior with the wrong mean, or the wrong widths.
 _target_: metasrm_runner.meta.bmeta.MisspecifiedBMeta
 label: MisB-metaSRM
 shift: 50.0  # the error is uniform on [-shift, shift], and the same in all coordinates
+meta_sd_factor: 1.0  # it is told σ_q times this
+task_sd_factor: 1.0  # and σ₀ times this

@@ -1,9 +1,15 @@
 title: Gaussian bandits
+in_paper: 1
 order: 1
-caption: At σ = 10, TS does little better than naming an arm at random.
 sweeps:
   - env=gaussian env.arms=4,8,16
-    alg=oracle,agnostic,bmeta,misbmeta,fmeta,sh,random
+    alg=oracle,agnostic,bmeta,misbmeta,fmeta,sh
     alg.explore_share=0.1,0.2,0.3,0.4,0.5,0.7,1
+undrawn:
+  - env=gaussian env.arms=4,8,16 alg=random
 best_of: alg.explore_share  # f-metaSRM at its point-wise best m₀
 rule: proportional  # in expectation, which is less noisy than the picks
+band: sd
+scale: linear
+also:
+  log: {scale: log, band: ci}

@@ -9,4 +9,5 @@ sweeps:
   - env=linear env.redraw_arms=false env.noise_sd=10,1 horizon.rounds=4
     horizon.tasks=16,64,256,1024 alg=fmeta,oracle alg.explore_share=1
 kind: growth
+paper_rates: true
 rule: proportional

@@ -1,8 +1,15 @@
 title: Linear bandits, K = 5d
+in_paper: 2
 order: 2
 sweeps:
   - env=linear env.dim=4,8,16
-    alg=oracle,agnostic,bmeta,misbmeta,fmeta,linsh,lingape,random
+    alg=oracle,agnostic,bmeta,misbmeta,fmeta,linsh,lingape
     alg.explore_share=0.1,0.2,0.3,0.4,0.5,0.7,1
+undrawn:
+  - env=linear env.dim=4,8,16 alg=random
 best_of: alg.explore_share  # f-metaSRM at its point-wise best m₀
 rule: proportional  # in expectation, which is less noisy than the picks
+band: sd
+scale: linear
+also:
+  log: {scale: log, band: ci}

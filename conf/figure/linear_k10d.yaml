@@ -1,4 +1,5 @@
 title: Linear bandits, K = 10d
+in_paper: 6
 order: 5
 sweeps:
   - env=linear env.dim=2,4,8,16 env.arms_per_dim=10
@@ -6,3 +7,7 @@ sweeps:
     alg.explore_share=0.1,0.2,0.3,0.4,0.5,0.7,1
 best_of: alg.explore_share  # f-metaSRM at its point-wise best m₀
 rule: proportional  # in expectation, which is less noisy than the picks
+band: none  # its caption names no bars
+scale: linear
+also:
+  log: {scale: log, band: ci}

@@ -1,4 +1,4 @@
-title: Linear bandits, K = 10d, few short tasks
+title: Linear bandits, K = 10d, few short tasks (another reading of Figure 6)
 order: 6
 sweeps:
   - env=linear env.dim=2,4,8,16 env.arms_per_dim=10 env.noise_sd=1 horizon=tiny

@@ -1,5 +1,6 @@
-title: The prior over digit 0, after m tasks
+title: What each algorithm believes of the digit
+in_paper: 9
 order: 9
-sweeps:
-  - env=mnist horizon.tasks=1,2,5,10 alg=oracle,bmeta,fmeta alg.explore_share=1
+sweeps:  # all but the traced seed are runs of mnist.yaml
+  - env=mnist alg=oracle,agnostic,bmeta,fmeta,lingape alg.explore_share=1 trace=1
 kind: priors

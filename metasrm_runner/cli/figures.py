@@ -14,9 +14,10 @@ figures:
 {figures}
 
 examples:
+  metasrm-figures paper                  # only the paper's, as it draws them
   metasrm-figures                        # all, and report.html, in outputs/
   metasrm-figures linear mnist seeds=10  # a quick look at two
-  metasrm-figures env.noise_sd=1 output_dir=outputs/sigma1
+  metasrm-figures paper +experiment=authors_code output_dir=outputs/authors_code
   metasrm-figures mine/                  # your own, from mine/figure/*.yaml
 """
 

@@ -22,11 +22,11 @@ examples:
   metasrm-plot --table latex --against horizon.rounds > table.tex
 """
 _FLAGS = {
-    "metric": "regret (default), relative, rank, or error: the wrong picks",
-    "kind": "cumulative, per_task, average (running), final, growth, priors, pulls or learning",
+    "metric": "regret (default), relative, rank, error (wrong picks), or cumulative (of all pulls)",
+    "kind": "cumulative, per_task, average, final, growth, priors; or pulls, learning, anytime",
     "band": "ci (default: the mean's 95%% interval), sd, se or none",
     "scale": "linear, log, both, or auto: log too if curves lie far apart",
-    "against": "the swept key on the x axis of --kind final, or in the columns of --table",
+    "against": "the swept key on the x axis of --kind final or growth, or across --table",
     "rule": "proportional, most_pulled or posterior_mean: judge the same pulls by this rule",
     "tuned": "a swept key to choose, on other seeds than those that are scored",
     "width": "in inches; 3.3 is a single column",
@@ -42,13 +42,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, text in _FLAGS.items():
             parser.add_argument(f"--{name}", help=text)
         parser.add_argument("--bare", action="store_true", help="only the axes and the legend")
+        mean = "against a swept key, the mean over tasks and not their sum"
+        parser.add_argument("--per-task", action="store_true", help=mean)
         output = "PATH.svg, or any other format; without one, or with theirs, PATH.png and PATH.pdf"
         parser.add_argument("--output", "-o", metavar="PATH", help=output)
         parser.add_argument("--table", metavar="latex|markdown", help="print the summary instead")
         flags = parser.read(argv)
         parser.answer_help(flags, lambda: _EXAMPLES)
         changes = {name: value for name in _FLAGS if (value := getattr(flags, name)) is not None}
-        changes |= {"bare": True} if flags.bare else {}
+        changes |= {name: True for name in ("bare", "per_task") if getattr(flags, name)}
         results = _open(flags.folders)
         if flags.table:
             _print_tables(results, flags.table, changes | ({"output": ""} if flags.output else {}))
@@ -69,10 +71,10 @@ def _open(folders: list[str]) -> Any:
 
 
 def _print_tables(results: Any, form: str, changes: dict[str, str]) -> None:
-    for name in changes.keys() - {"metric", "rule", "against", "tuned"}:
+    for name in changes.keys() - {"metric", "rule", "against", "tuned", "per_task"}:
         raise ConfigError(
-            f"--{name} is for a plot. --table takes --metric, --rule, --against and --tuned, and "
-            "prints."
+            f"--{name} is for a plot. --table takes --metric, --rule, --against, --per-task and "
+            "--tuned, and prints."
         )
     print(results.tabled(form, results.table_view(changes)))
 

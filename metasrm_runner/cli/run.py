@@ -47,8 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _epilog(flags: argparse.Namespace) -> str:
     search_path = SearchPath.with_folders(flags.config_dir, filter(None, [flags.config_path]))
     own = (each.name for folder in search_path.user_folders for each in sorted(folder.iterdir()))
-    groups = dict.fromkeys([*GROUPS, *filter(search_path.is_group, own)])
-    lines = (listing(f"{group:<8} ", search_path.options(group)) for group in groups)
+    groups = dict.fromkeys([*GROUPS, "experiment", *filter(search_path.is_group, own)])
+    lines = (listing(f"{group:<10} ", search_path.options(group)) for group in groups)
     return _HELP.format(groups="\n".join(lines))
 
 

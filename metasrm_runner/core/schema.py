@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError, suggest
 from metasrm_runner.core.given import user_path
-from metasrm_runner.core.keys import Between
+from metasrm_runner.core.keys import Between, Scale
 
 MISSING = "???"
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
@@ -83,7 +83,7 @@ def converted(value: Any, kind: Any, key: str) -> Any:
         kinds = [each for each in arguments if each is not types.NoneType]
         if value is None and len(kinds) < len(arguments):
             return None
-        if len(kinds) == 2 and kinds == [str, list[str]]:  # one name, or several
+        if kinds in ([str, list[str]], [Scale, list[Scale]]):  # one, or several
             kinds = kinds[1:] if isinstance(value, list) else kinds[:1]
         return converted(value, kinds[0] if len(kinds) == 1 else Any, key)
     if origin is Annotated:

@@ -1,17 +1,44 @@
-"""What `trace=N` records of one task: every pull, and the prior that the task started from."""
+"""What `trace=N` records of one task: its pulls, the regret after each, and its prior."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.beliefs import Evidence, Prior
+from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.interface.shortlist import ArmShortlist
 from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, for_kernel
+from metasrm_runner.core.numerics.jit import kernel
+from metasrm_runner.core.rounds.snapshots import MakesSnapshots
 from metasrm_runner.core.scoring import Columns, rank_of
 
 
-def of_pulls(task: Task, evidence: Evidence) -> Columns:
+@dataclass(frozen=True)
+class Played:
+    """A task that has ended."""
+
+    task: Task
+    evidence: Evidence
+    estimates: Floats  # of the arms' means, or a baseline's scores
+    prior: Prior | None  # that the base algorithm started from; a baseline has none
+    explored: int  # the rounds that the meta-learner spent before that
+
+
+def trace(played: Played, true_prior: Any, has_images: bool) -> Columns:
+    """Return the columns of pulls.parquet as `pulls_*`, and those of learning.parquet likewise."""
+    task, evidence, prior = played.task, played.evidence, played.prior
+    columns = _of_pulls(task, evidence) | (_of_image(played) if has_images else {})
+    if prior is None:
+        return columns
+    truth = true_prior if task.prior is None else task.prior
+    return columns | _of_posteriors(played, prior) | _of_prior(prior, truth, evidence.moment.shape)
+
+
+def _of_pulls(task: Task, evidence: Evidence) -> Columns:
     """Return the columns that describe each round's pull, (S, n)."""
     pulls, means = evidence.pulls, np.asarray(task.means, float)
     if means.ndim == 3:  # each round offers other arms
@@ -24,16 +51,76 @@ def of_pulls(task: Task, evidence: Evidence) -> Columns:
             means.max(axis=1, keepdims=True),
         )
         ranks = rank_of(true_means, means)
+    gaps = best - true_means
     return {
         "pulls_arm": pulls.copy(),
         "pulls_reward": evidence.rewards.copy(),
         "pulls_true_mean": true_means,
         "pulls_true_rank": ranks,
         "pulls_best_mean": np.broadcast_to(best, pulls.shape),
-    }
+        "pulls_regret_proportional": gaps.cumsum(axis=1) / np.arange(1, pulls.shape[1] + 1),
+    } | ({"pulls_regret_most_pulled": _of_most_pulled(pulls, gaps)} if means.ndim == 2 else {})
 
 
-def of_prior(prior: Any, true_prior: Any, shape: tuple[int, int]) -> Columns:
+def _of_most_pulled(pulls: Ints, gaps: Floats) -> Floats:
+    """Return after each round the mean gap of the arms that have been pulled most, (S, n)."""
+    counts, regrets = np.zeros((len(pulls), pulls.max() + 1), np.int64), np.empty(gaps.shape)
+    _follow_the_most_pulled(pulls, gaps, counts, regrets)
+    return regrets
+
+
+@kernel
+def _follow_the_most_pulled(pulls: Ints, gaps: Floats, counts: Ints, regrets: Floats) -> None:
+    for seed in range(len(pulls)):
+        most, tied, total = 0, 0, 0.0
+        for t in range(pulls.shape[1]):
+            arm = pulls[seed, t]
+            count = counts[seed, arm] + 1
+            counts[seed, arm] = count
+            if count > most:
+                most, tied, total = count, 0, 0.0
+            if count == most:
+                tied, total = tied + 1, total + gaps[seed, t]
+            regrets[seed, t] = total / tied
+
+
+def _of_posteriors(played: Played, belief: Prior) -> Columns:
+    """Return the regret of the arm with the highest posterior mean after each round, (S, n).
+
+    There is no posterior until the meta-learner has finished exploring. After the last round, the
+    means are those that the base algorithm returned.
+    """
+    task, evidence, first = played.task, played.evidence, played.explored
+    seeds, rounds = evidence.pulls.shape
+    regrets, truth = np.full((seeds, rounds), np.nan), for_kernel(task.means)
+    for t in range(max(first - 1, 0), rounds - 1):
+        belief = belief.given(_during(evidence, slice(t, t + 1))) if t >= first else belief
+        means = belief.scores if isinstance(belief, MakesSnapshots) else belief.mean
+        means = np.broadcast_to(means, (seeds, np.shape(means)[-1]))
+        if (features := task.features_in_round(t)) is not None:
+            means = apply(features, means)
+        on_offer = for_kernel(truth[:, t]) if truth.ndim == 3 else truth
+        regrets[:, t] = ArmShortlist.of_highest(means, on_offer).expected_gap()
+    regrets[:, -1] = task.shortlists(evidence, played.estimates)["posterior_mean"].expected_gap()
+    return {"pulls_regret_posterior_mean": regrets}
+
+
+def _of_image(played: Played) -> Columns:
+    """Return the mean of μ after a task on images, (S, d). A baseline has the ridge fit, λ = 1."""
+    evidence, prior, shape = played.evidence, played.prior, played.evidence.moment.shape
+    belief = centred(shape[1], evidence.noise_sd) if prior is None else prior
+    if played.explored < evidence.pulls.shape[1]:
+        belief = belief.given(_during(evidence, slice(played.explored, None)))
+    return {"learning_posterior_mean": np.full(shape, belief.mean, float)}
+
+
+def _during(evidence: Evidence, rounds: slice) -> Evidence:
+    features = None if evidence.features is None else evidence.features[:, rounds]
+    pulls, rewards = evidence.pulls[:, rounds], evidence.rewards[:, rounds]
+    return Evidence(pulls, rewards, features, evidence.arms, evidence.noise_sd)
+
+
+def _of_prior(prior: Any, true_prior: Any, shape: tuple[int, int]) -> Columns:
     """Return the columns of P_s beside P*, (S, d). An environment need not say what P* is."""
     truth = getattr(true_prior, "mean", None)
     if not isinstance(truth, np.ndarray | list | tuple) or np.shape(truth)[-1:] != shape[1:]:

@@ -4,40 +4,45 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence
+from metasrm_runner.core.experiment import Agent, Simulation
 from metasrm_runner.core.interface.task import Task
-from metasrm_runner.core.numerics.arrays import Ints, pick
+from metasrm_runner.core.numerics.arrays import pick
 from metasrm_runner.core.scoring import Columns, side_by_side
+from metasrm_runner.core.trace import Played
 
 
 def play_with_history(
-    table: Any,
-    alg: Any,
-    play: Callable[[Any, Task], Columns | None],
-    order: Ints,
-    noise_sd: float,
-    shared: Sequence[object],
+    world: Simulation, agent: Agent, play: Callable[[Agent, Task], Played]
 ) -> Columns:
-    """Return the columns of the tasks in each seed's `order`, (S, m).
+    """Return the columns of the tasks in each seed's order, (S, m).
 
-    All seeds play a task together, since they share its history. `play` is called for each task of
-    the table in turn, with None for the learner if no seed needs that task. `alg` is left as it
-    would meet a task that is not in the table.
+    All seeds play a task together, since they share its history. The agent is left as it would
+    meet a task that is not in the table.
     """
-    seeds, count = len(order), table.problem().tasks
-    history = [table.evidence(task, seeds, noise_sd) for task in range(count)]
+    table: Any = world.env
+    alg, count, streams = agent.alg, world.problem.tasks or 0, world.rng
+    order = streams.task.permutation(count)[:, : world.horizon.tasks]
+    history = [table.evidence(task, world.seeds, world.noise_sd) for task in range(count)]
     # A learner that draws from one stream throughout must play them all, to keep its seeds' rows.
     is_needed = np.isin(np.arange(count), order) | (not alg.skips_unplayed_tasks)
-    students = enumerate(leaving_one_out(alg, history, is_needed, shared))
-    played = [play(student, table.task(np.full(seeds, task))) for task, student in students]
-    results = side_by_side([each for each in played if each is not None])
+    played = []
+    for index, student in enumerate(leaving_one_out(alg, history, is_needed, [streams.meta])):
+        task = table.task(np.full(world.seeds, index))
+        if alg.skips_unplayed_tasks:
+            world.rng = streams._replace(base=streams.base.fork(), rule=streams.rule.fork())
+        if student is None:
+            task.payouts(world.horizon.rounds, streams.reward)  # so later tasks keep their noise
+        else:
+            played.append(world.score(play(replace(agent, alg=student), task)))
     alg.study(history)
     places = (is_needed.cumsum() - 1)[order]
-    return {name: pick(column, places) for name, column in results.items()}
+    return {name: pick(column, places) for name, column in side_by_side(played).items()}
 
 
 def leaving_one_out(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
-from metasrm_runner.core.beliefs import Evidence, Prior
+from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.keys import Scale
@@ -25,9 +25,17 @@ class BMeta(MetaLearner):
 
 @dataclass
 class MisspecifiedBMeta(BMeta):
-    """MisB-metaSRM: the meta-prior's mean is off by one draw from U[−shift, shift] per seed."""
+    """MisB-metaSRM: the meta-prior's mean is off by one draw from U[−shift, shift] per seed.
+
+    It may also be told σ_q and σ₀ times some factors, while the tasks keep the true ones.
+    """
 
     shift: Scale
+    _: KW_ONLY
+    meta_sd_factor: Scale = 1.0
+    task_sd_factor: Scale = 1.0
+
+    later_keys = ("meta_sd_factor", "task_sd_factor")
 
     def needs(self) -> set[Need]:
         return {Need.GAUSSIAN}
@@ -35,7 +43,16 @@ class MisspecifiedBMeta(BMeta):
     def start(self, briefing: Briefing) -> None:
         told = briefing.gaussian_meta_prior
         error = self.shift * (2 * briefing.rng.uniform(1) - 1)
-        self.meta_posterior = replace(told, theta=told.theta.centred_at(told.theta.mean + error))
+        theta = _widened(told.theta.centred_at(told.theta.mean + error), self.meta_sd_factor)
+        self.meta_posterior = replace(
+            told, theta=theta, spread=_widened(told.spread, self.task_sd_factor)
+        )
+
+
+def _widened(belief: Gaussian, factor: float) -> Gaussian:
+    if belief.is_independent:
+        return replace(belief, variance=factor**2 * belief.variance)
+    return replace(belief, covariance=factor**2 * belief.covariance)
 
 
 class MetaTS(BMeta):

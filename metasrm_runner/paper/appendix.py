@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.paper import choices
 from metasrm_runner.paper.criteria import (
     LINEAR,
     SAME,
@@ -20,18 +20,19 @@ from metasrm_runner.paper.criteria import (
     ratios,
     rises,
 )
-from metasrm_runner.paper.measured import Figures, Measured
+from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.verdict import Check, Claim, Reading
 
 _FIRST_QUARTER, _LAST_QUARTER, _LAST_TASK = (0, 0.25), (0.75, 1), (1, 1)
-_UPDATED = "fmeta@1"  # after every task, as the appendix describes it
-_FROZEN = "fmeta@0.2"
+_UPDATING = "fmeta alg.explore_share=1"  # after every task, as the appendix describes it
+_COMMITTING = "fmeta alg.explore_share=0.2 alg.fit_covariance=true"
+_TOLD_THE_SPREAD = "fmeta alg.explore_share=0.2 alg.fit_covariance=false"
 _BENCHMARKS = ("agnostic", "fmeta", "lingape")
 
 
-def _tightens(figure: Figures) -> Iterator[Check]:
+def _tightens(figure: Figures, settings: str = "") -> Iterator[Check]:
     pairs = [(more, fewer) for fewer, more in growing(figure("gaussian_mab_short"))]
-    return rises(pairs, "TS / OracleTS", ratio("agnostic", "oracle"))
+    return rises(pairs, "TS / OracleTS", ratio(f"agnostic {settings}", f"oracle {settings}"))
 
 
 def _wider_on_linear(measure: Measure) -> Callable[[Figures], Iterator[Check]]:
@@ -53,7 +54,7 @@ def _overtakes(figure: Figures) -> Iterator[Check]:
 def _pulls_ahead(figure: Figures) -> Iterator[Check]:
     for panel in figure("linear_short"):
         early, late = (
-            panel.regret("fmeta", *span) / panel.regret("agnostic", *span)
+            panel.regret(panel.one_curve("fmeta"), *span) / panel.regret("agnostic", *span)
             for span in (_FIRST_QUARTER, _LAST_QUARTER)
         )
         yield Check(f"{panel.name}: f-metaSRM / TS, last quarter less first", late - early, high=0)
@@ -63,42 +64,41 @@ def _pulls_ahead(figure: Figures) -> Iterator[Check]:
 def _with_each_fmeta(
     criterion: str, checks: Callable[[Figures, str], Iterator[Check]]
 ) -> list[Reading]:
-    """Return a reading for f-metaSRM that updates in every task, and one for it committing."""
+    """Return a reading for each way in which the paper's f-metaSRM may have been run."""
     updating = f"{criterion} f-metaSRM updates after every task."
     committing = "The same, if f-metaSRM commits after a fifth of the tasks."
+    told = "The same, if it commits, and is told Σ₀ as the Bayesian learners are."
     return [
-        Reading(updating, lambda figure: checks(figure, _UPDATED)),
-        Reading(committing, lambda figure: checks(figure, _FROZEN)),
+        Reading(updating, lambda figure: checks(figure, _UPDATING)),
+        Reading(committing, lambda figure: checks(figure, _COMMITTING)),
+        Reading(told, lambda figure: checks(figure, _TOLD_THE_SPREAD)),
     ]
 
 
 def _priors_are_learned(figure: Figures) -> Iterator[Check]:
-    for panel, alg in product(figure("fixed_prior"), ("bmeta", _UPDATED)):
+    for panel, alg in product(figure("fixed_prior"), ("bmeta", _UPDATING)):
         yield Check(f"{panel.name}: {panel.label(alg)}", panel.prior_error(alg), high=SMALL)
 
 
 def _stays_linear(figure: Figures) -> Iterator[Check]:
     for panel, alg in product(figure("mnist"), ("lingape", "fmeta")):
-        early, late = excess(panel, alg, 0.4, 0.7), excess(panel, alg, 0.7, 1)
+        early, late = (
+            excess(panel, panel.one_curve(alg), *span) for span in ((0.4, 0.7), (0.7, 1))
+        )
         what = f"{panel.label(alg)}: late excess"
         yield Check(what, late, low=0)
         yield Check(f"{what} less {LINEAR} of the earlier", late - LINEAR * early, low=0)
 
 
-def _only_bmeta(measure: Callable[[Measured, str], Floats]) -> Callable[[Figures], Iterator[Check]]:
-    """Return checks that a measure is small for B-metaSRM, and not for f-metaSRM."""
-
-    def checks(figure: Figures) -> Iterator[Check]:
-        for panel in figure("mnist"):
-            yield Check(panel.label("bmeta"), measure(panel, "bmeta"), high=SMALL)
-            yield Check(panel.label("fmeta"), measure(panel, "fmeta"), low=SMALL)
-
-    return checks
-
-
-def _way_to_ts(panel: Measured, alg: str) -> Floats:
-    """Return where an algorithm lies in the last half of the tasks, from OracleTS (0) to TS (1)."""
-    return excess(panel, alg, 0.5) / excess(panel, "agnostic", 0.5)
+def _only_bmeta(figure: Figures, start: float, stop: float) -> Iterator[Check]:
+    """Yield checks that in some tasks only B-metaSRM lies near OracleTS, on the way to TS."""
+    for panel in figure("mnist"):
+        bmeta, fmeta, ts = (
+            excess(panel, panel.one_curve(alg), start, stop)
+            for alg in ("bmeta", "fmeta", "agnostic")
+        )
+        yield Check(panel.label("bmeta"), bmeta / ts, high=SMALL)
+        yield Check(panel.label("fmeta"), fmeta / ts, low=SMALL)
 
 
 CLAIMS = [
@@ -106,6 +106,11 @@ CLAIMS = [
         "F",
         "On short tasks, more arms bring TS nearer to OracleTS, in relative terms.",
         Reading("TS / OracleTS falls with each larger K.", _tightens),
+        Reading(
+            "The same, if each task opens with a pull of every arm.",
+            lambda figure: _tightens(figure, "base.warmup=true"),
+        ),
+        bearing=[choices.OPENING],
     ),
     Claim(
         "F",
@@ -117,6 +122,7 @@ CLAIMS = [
         Reading(
             "As a ratio, averaged over each figure.", _wider_on_linear(ratio("agnostic", "oracle"))
         ),
+        bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(
         "F",
@@ -125,6 +131,7 @@ CLAIMS = [
             "It trails TS in the first quarter of the tasks, and leads in the last.", _overtakes
         ),
         Reading("Its lead grows from the first quarter to the last, where it leads.", _pulls_ahead),
+        bearing=[choices.EXPLORATION],
     ),
     Claim(
         "F",
@@ -135,6 +142,7 @@ CLAIMS = [
                 figure("fixed_prior"), ["bmeta", fmeta], ["mists"], high=1, tasks=_LAST_QUARTER
             ),
         ),
+        bearing=[choices.FIXED_PRIOR],
     ),
     Claim(
         "F",
@@ -143,6 +151,7 @@ CLAIMS = [
             f"The error of the last prior's mean is below {SMALL} of that of a mean of 0.",
             _priors_are_learned,
         ),
+        bearing=[choices.FIXED_PRIOR],
     ),
     Claim(
         "F",
@@ -153,6 +162,7 @@ CLAIMS = [
                 figure("fixed_prior"), [fmeta], ["metats"], 1 / SAME, SAME, _LAST_QUARTER
             ),
         ),
+        bearing=[choices.FIXED_PRIOR, choices.EXPLORATION],
     ),
     Claim(
         "F.1",
@@ -169,10 +179,9 @@ CLAIMS = [
         ),
         Reading(
             "The same over all tasks, if the learners too are judged on their final guess.",
-            lambda figure: ratios(
-                figure("mnist"), ["bmeta"], _BENCHMARKS, high=1, rule="posterior_mean"
-            ),
+            lambda figure: ratios(figure.on_final_guess("mnist"), ["bmeta"], _BENCHMARKS, high=1),
         ),
+        bearing=[choices.MNIST, choices.BASELINES],
     ),
     Claim(
         "F.1",
@@ -187,28 +196,28 @@ CLAIMS = [
                 figure("mnist"), ["fmeta"], ["agnostic"], high=1, tasks=_LAST_TASK
             ),
         ),
+        bearing=[choices.MNIST],
     ),
     Claim(
         "F.1",
-        "On MNIST, the regret of LinGapE and of f-metaSRM grows linearly.",
+        "On MNIST, the regret of LinGapE grows linearly, and that of f-metaSRM seems to.",
         Reading(
             "Their excess over OracleTS is positive in the last 30% of the tasks, and more than "
-            f"{LINEAR} of that in the 30% before.",
+            f"{LINEAR} of that in the 30% before. The paper adds that more tasks would be "
+            "needed to confirm it for f-metaSRM.",
             _stays_linear,
         ),
+        bearing=[choices.MNIST],
     ),
     Claim(
         "F.1",
         "On MNIST, B-metaSRM soon finds the right prior, and f-metaSRM does not.",
         Reading(
-            f"By the prior: only B-metaSRM's last mean has an error below {SMALL} of that of a "
-            "mean of 0.",
-            _only_bmeta(Measured.prior_error),
-        ),
-        Reading(
-            f"By regret: in the last half of the tasks, only it is within {SMALL} of the way from "
+            f"In the second quarter of the tasks, only it is within {SMALL} of the way from "
             "OracleTS to TS.",
-            _only_bmeta(_way_to_ts),
+            lambda figure: _only_bmeta(figure, 0.25, 0.5),
         ),
+        Reading("The same, in the last half.", lambda figure: _only_bmeta(figure, 0.5, 1)),
+        bearing=[choices.MNIST],
     ),
 ]

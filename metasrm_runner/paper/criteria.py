@@ -26,12 +26,11 @@ def ratios(
     low: float = -math.inf,
     high: float = math.inf,
     tasks: tuple[float, float] = (0, 1),
-    rule: str | None = None,
 ) -> Iterator[Check]:
     """Yield a check that each ratio of regrets lies between `low` and `high`, in each panel."""
     for panel, top, bottom in product(panels, tops, bottoms):
         what = f"{panel.name}: {panel.label(top)} / {panel.label(bottom)}"
-        values = panel.regret(top, *tasks, rule) / panel.regret(bottom, *tasks, rule)
+        values = panel.regret(top, *tasks) / panel.regret(bottom, *tasks)
         yield Check(what, values, low, high)
 
 
@@ -78,6 +77,15 @@ def widens(top: str, bottom: str, names: str, pairs: Pairs, where: str) -> Seque
             lambda figure: rises(pairs(figure), "ratio", ratio(top, bottom)),
         ),
     ]
+
+
+def on_final_guess(*readings: Reading) -> list[Reading]:
+    """Return the readings of a claim on baselines, and the first again with all judged alike.
+
+    A baseline names its best guess, while the paper's rule makes a learner pay for exploring.
+    """
+    criterion = "As the first, but the learners too are judged on their final guess."
+    return [*readings, Reading(criterion, lambda figure: readings[0].checks(figure.on_final_guess))]
 
 
 def growing(panels: Iterable[Measured]) -> list[tuple[Measured, Measured]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import product
 
+from metasrm_runner.paper import choices
 from metasrm_runner.paper.criteria import (
     MUCH,
     SAME,
@@ -15,6 +16,7 @@ from metasrm_runner.paper.criteria import (
     gap,
     growing,
     near,
+    on_final_guess,
     ratio,
     ratios,
     rises,
@@ -45,7 +47,8 @@ def _oracle_is_best(figure: Figures) -> Iterator[Check]:
 
 def _cost_fades(figure: Figures) -> Iterator[Check]:
     for panel, alg in product(figure("gaussian_mab"), META):
-        share = excess(panel, alg, 0.75, 1) / excess(panel, alg, 0, 0.25)
+        curve = panel.one_curve(alg)
+        share = excess(panel, curve, 0.75, 1) / excess(panel, curve, 0, 0.25)
         yield Check(f"{panel.name}: {panel.label(alg)}, last quarter / first", share, high=SMALL)
 
 
@@ -83,7 +86,10 @@ CLAIMS = [
     Claim(
         "7",
         "OracleTS does best.",
-        Reading("Its regret is below that of every other algorithm.", _oracle_is_best),
+        *on_final_guess(
+            Reading("Its regret is below that of every other algorithm.", _oracle_is_best),
+        ),
+        bearing=[choices.BASELINES],
     ),
     Claim(
         "1",
@@ -94,6 +100,7 @@ CLAIMS = [
                 figure("gaussian_mab") + figure("linear"), ["bmeta"], ["fmeta"], high=1
             ),
         ),
+        bearing=[choices.EXPLORATION],
     ),
     Claim(
         "7.1",
@@ -102,6 +109,7 @@ CLAIMS = [
             "Each one's regret / TS's is below 1.",
             lambda figure: ratios(figure("gaussian_mab"), META, ["agnostic"], high=1),
         ),
+        bearing=[choices.EXPLORATION],
     ),
     Claim(
         "7.1",
@@ -111,18 +119,20 @@ CLAIMS = [
             f"As a ratio: within a factor of {SAME}.",
             lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["bmeta"], 1 / SAME, SAME),
         ),
+        bearing=[choices.NOISE, choices.EXPLORATION],
     ),
     Claim(
         "7.1",
         "Both meta-learners come close to OracleTS.",
         Reading(
-            f"{_ON_SCALE} That is lenient where TS is nearly guessing, as at σ = 10.",
+            f"{_ON_SCALE} That is lenient where so much noise leaves TS nearly guessing.",
             lambda figure: near(figure("gaussian_mab"), META, ["oracle"]),
         ),
         Reading(
             f"As a ratio: below {MUCH} times its regret.",
             lambda figure: ratios(figure("gaussian_mab"), META, ["oracle"], high=MUCH),
         ),
+        bearing=[choices.NOISE, choices.EXPLORATION],
     ),
     Claim(
         "7.1",
@@ -137,6 +147,7 @@ CLAIMS = [
             "first's.",
             _cost_fades,
         ),
+        bearing=[choices.NOISE, choices.EXPLORATION],
     ),
     Claim(
         "7.1",
@@ -145,26 +156,34 @@ CLAIMS = [
             "Their ratio is below 1.",
             lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["misbmeta"], high=1),
         ),
+        bearing=[choices.NOISE, choices.WRONG_PRIOR],
     ),
     Claim(
         "7.1",
         "With 4 arms, SH matches the meta-learners.",
-        Reading(_ON_SCALE, lambda figure: near(_with_four_arms(figure), ["sh"], META)),
-        Reading(
-            f"As a ratio: within a factor of {SAME} of each.",
-            lambda figure: ratios(_with_four_arms(figure), ["sh"], META, 1 / SAME, SAME),
+        *on_final_guess(
+            Reading(_ON_SCALE, lambda figure: near(_with_four_arms(figure), ["sh"], META)),
+            Reading(
+                f"As a ratio: within a factor of {SAME} of each.",
+                lambda figure: ratios(_with_four_arms(figure), ["sh"], META, 1 / SAME, SAME),
+            ),
         ),
+        bearing=[choices.BASELINES],
     ),
     Claim(
         "7.1",
         "As arms are added, SH falls clearly behind them.",
-        Reading(
-            f"As a level: with K > 4 it has more than {SAME} times the regret of each.",
-            lambda figure: ratios(_with_more_arms(figure), ["sh"], META, SAME),
+        *on_final_guess(
+            Reading(
+                f"As a level: with K > 4 it has more than {SAME} times the regret of each.",
+                lambda figure: ratios(_with_more_arms(figure), ["sh"], META, SAME),
+            ),
+            Reading(
+                "As a trend: its ratio to each is larger with K > 4 than with K = 4.",
+                _sh_falls_behind,
+            ),
         ),
-        Reading(
-            "As a trend: its ratio to each is larger with K > 4 than with K = 4.", _sh_falls_behind
-        ),
+        bearing=[choices.BASELINES],
     ),
     Claim(
         "7.1",
@@ -176,21 +195,25 @@ CLAIMS = [
             lambda figure: growing(figure("gaussian_mab")),
             "with each larger K",
         ),
+        bearing=[choices.SIZES],
     ),
     Claim(
         "7.2",
         "Every algorithm's regret grows with d.",
         Reading("It rises from each d to the next.", _grows_with_d),
+        bearing=[choices.SIZES, choices.NEW_ARMS],
     ),
     Claim(
         "7.2",
         "B-metaSRM trails OracleTS by more on linear arms than on independent ones.",
         *widens("bmeta", "oracle", "B-metaSRM / OracleTS", arms_then_features, _ON_LINEAR_ARMS),
+        bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(
         "7.2",
         "On linear arms f-metaSRM beats TS, but is far behind B-metaSRM.",
         Reading(f"f-metaSRM / TS is below 1, and f-metaSRM / B-metaSRM above {MUCH}.", _between),
+        bearing=[choices.EXPLORATION],
     ),
     Claim(
         "7.2",
@@ -202,6 +225,7 @@ CLAIMS = [
             features_then_arms,
             "with K arms than with d = K features",
         ),
+        bearing=[choices.OPENING, choices.WRONG_PRIOR],
     ),
     Claim(
         "7.2",
@@ -211,31 +235,39 @@ CLAIMS = [
             f"As a ratio: MisB-metaSRM / B-metaSRM is below {MUCH}.",
             lambda figure: ratios(figure("linear"), ["misbmeta"], ["bmeta"], high=MUCH),
         ),
+        bearing=[choices.NOISE, choices.WRONG_PRIOR],
     ),
     Claim(
         "7.2",
         "Lin-SH and LinGapE lose to both meta-learners.",
-        Reading(
-            "Each of the ratios is above 1.",
-            lambda figure: ratios(figure("linear"), LINEAR_BAI, META, low=1),
+        *on_final_guess(
+            Reading(
+                "Each of the ratios is above 1.",
+                lambda figure: ratios(figure("linear"), LINEAR_BAI, META, low=1),
+            ),
         ),
+        bearing=[choices.BASELINES],
     ),
     Claim(
         "7.2",
         "Lin-SH and LinGapE are nearer to TS than SH is on independent arms.",
-        Reading(
-            f"As a difference: their distance from TS is smaller {_ON_LINEAR_ARMS}.",
-            lambda figure: _nearer_to_ts(figure, is_relative=False),
+        *on_final_guess(
+            Reading(
+                f"As a difference: their distance from TS is smaller {_ON_LINEAR_ARMS}.",
+                lambda figure: _nearer_to_ts(figure, is_relative=False),
+            ),
+            Reading(
+                f"As a ratio: theirs to TS is nearer to 1 {_ON_LINEAR_ARMS}.",
+                lambda figure: _nearer_to_ts(figure, is_relative=True),
+            ),
         ),
-        Reading(
-            f"As a ratio: theirs to TS is nearer to 1 {_ON_LINEAR_ARMS}.",
-            lambda figure: _nearer_to_ts(figure, is_relative=True),
-        ),
+        bearing=[choices.BASELINES],
     ),
     Claim(
         "7.2",
         "Transfer is worth more on linear arms than on independent ones.",
         *widens("agnostic", "bmeta", "TS / B-metaSRM", arms_then_features, _ON_LINEAR_ARMS),
+        bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(
         "7",
@@ -244,5 +276,6 @@ CLAIMS = [
             "Their ratio is below 1.",
             lambda figure: ratios(figure("linear"), ["lingape"], ["linsh"], high=1),
         ),
+        bearing=[choices.BASELINES],
     ),
 ]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -41,6 +40,7 @@ summary { cursor: pointer; padding: .3rem 0; }
 details > :not(summary) { margin-left: 1.2rem; }
 code { overflow-wrap: anywhere; }
 small { color: #555; }
+.why { display: block; margin-left: 17.6em; }
 .verdict { display: inline-block; width: 15em; text-align: center; border-radius: 4px;
            font-size: 13px; font-weight: 600; background: #e8e8e8; }
 .holds { background: #d3e9f7; color: #004a73; }
@@ -52,9 +52,19 @@ The claims are the paper's, in our words; the criteria are ours. Each quantity h
 from a jackknife over seeds, paired because a seed gives all algorithms the same tasks. A reading
 <b>holds</b> if every interval lies inside the range that it needs, <b>does not hold</b> if any
 lies wholly outside, and is <b>undecided</b> otherwise. Where a sentence has several fair readings,
-each is judged. Intervals are not corrected for their number. The numbers are those of the curves
-below: the learners' expected regret under the figure's rule, the baselines' under their own, and
-f-metaSRM at its point-wise best m₀ on these seeds. Open a claim to see them.
+or a choice of ours would decide it, each is judged. Intervals are not corrected for their number.
+Learners are judged by their expected regret under the figure's rule, and baselines under their own.
+f-metaSRM has its point-wise best m₀ on these seeds, as in the paper, but the shape of its curve is
+judged at one m₀.
+"""
+AUTHORS_CODE = "+experiment=authors_code"
+_TWO_SETTINGS = f"""
+<p>The paper prints σ = 10, which its authors' released code cannot have used for f-metaSRM: that
+code fixes σ = 1. It also opens each task on Gaussian arms with a pull of every arm, lets f-metaSRM
+explore for longer, and draws the regret of the most pulled arm summed over rounds. Several verdicts
+turn on such settings, so <b>read a report of the printed settings beside one made with
+<code>{AUTHORS_CODE}</code></b>. Where the paper is silent, above all on MNIST, the choices are
+ours. Each claim says which of these bear on it.</p>
 """
 
 
@@ -70,6 +80,7 @@ class Exhibit:
     slopes: list[Growth]
     skipped: Sequence[str]
     tables: Sequence[Path] = ()
+    changes: Sequence[str] = ()  # those of the command's arguments that can change a seed's rows
 
 
 def render_report(
@@ -87,7 +98,12 @@ def render_report(
     if findings:
         title = "Meta-learning for simple regret: a reproduction"
         source = "Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888,"
-        claims = f"<h2>Claims</h2><p><b>{tally(findings)}</b> {_METHOD}</p>\n"
+        claims = (
+            f"<p>{_settings_in_words(exhibits)}</p>{_TWO_SETTINGS}<h2>Claims</h2>"
+            f"<p><b>{tally(findings)}</b> Open a claim to see its numbers.</p>"
+            f"{''.join(map(_finding, findings))}"
+            f"<details><summary>How claims are judged</summary><p>{_METHOD}</p></details>"
+        )
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -96,10 +112,23 @@ def render_report(
 <p>{source} by metasrm-runner {__version__}.
 {remark}</p>
 <p>Figures: {links}</p>{"".join(missing)}
-{claims}{"".join(map(_finding, findings))}
+{claims}
 {"".join(_exhibit(index, exhibit) for index, exhibit in enumerate(exhibits))}
 </body></html>
 """
+
+
+def _settings_in_words(exhibits: Sequence[Exhibit]) -> str:
+    """Return sentences on which settings and how many seeds the figures have."""
+    kinds = dict.fromkeys(tuple(each.changes) for each in exhibits)
+    names = {(): "the paper's, as printed", (AUTHORS_CODE,): "those of the authors' code"}
+    words = (names.get(each) or f"the paper's, changed by {' '.join(each)}" for each in kinds)
+    seeds = sorted({row.record.seeds for each in exhibits for row in each.standings})
+    counts = " to ".join(f"{each:,}" for each in dict.fromkeys(seeds[:1] + seeds[-1:]))
+    return (
+        f"<b>The settings are {escape('; and '.join(words))}.</b> The figures have {counts} seeds. "
+        "The manual's verdicts have 1,000, and fewer seeds leave more claims undecided."
+    )
 
 
 def tally(findings: Sequence[Finding]) -> str:
@@ -122,9 +151,11 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _finding(finding: Finding) -> str:
     claim, rulings = finding.claim, "".join(map(_ruling, finding.rulings))
+    why = finding.rulings[0].why_failed if finding.verdict == FAILS else ""
     return (
         f"<details><summary>{_badge(finding.verdict)} {escape(claim.statement)} "
-        f"<small>§{claim.section}</small></summary>{rulings}</details>\n"
+        f'<small>§{claim.section}</small><small class="why">{escape(why)}</small></summary>'
+        f"<p>{escape(' '.join(claim.bearing))}</p>{rulings}</details>\n"
     )
 
 
@@ -137,10 +168,8 @@ def _ruling(ruling: Ruling) -> str:
 
 
 def _check(check: Check) -> list[str]:
-    sides = {"above": check.low, "below": check.high}
-    bounds = [f"{side} {bound:g}" for side, bound in sides.items() if math.isfinite(bound)]
     interval = " to ".join(map(number, check.interval))
-    cells = [check.what, number(check.values[0]), interval, ", ".join(bounds)]
+    cells = [check.what, number(check.values[0]), interval, check.needs]
     return [*map(escape, cells), _badge(check.verdict)]
 
 
@@ -196,5 +225,6 @@ def _slopes(slopes: Sequence[Growth]) -> str:
         slope, low, high = each.slope
         against = f"{each.axis.name}, {each.x[0]:,} to {each.x[-1]:,}"
         cells = each.axis.quantity, against, each.name, f"{slope:.2f}", f"{low:.2f} to {high:.2f}"
-        rows.append([*map(escape, cells), f"{each.axis.rate:g}"])
-    return _table(header, rows) if rows else ""
+        rows.append([*map(escape, cells), "" if each.axis.rate is None else f"{each.axis.rate:g}"])
+    columns = None if any(row[-1] for row in rows) else -1  # a user's own figure has no rates
+    return _table(header[:columns], (row[:columns] for row in rows)) if rows else ""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +39,11 @@ class Check:
         return FAILS if high <= self.low or low >= self.high else UNDECIDED
 
     @property
+    def needs(self) -> str:
+        sides = {"above": self.low, "below": self.high}
+        return ", ".join(f"{side} {end:g}" for side, end in sides.items() if math.isfinite(end))
+
+    @property
     def is_inside(self) -> bool:
         """Whether the estimate itself lies in the range, whatever its interval."""
         return bool(self.low < self.values[0] < self.high)
@@ -61,10 +66,13 @@ class Reading:
 
 
 class Claim:
-    """One statement of the paper, and each fair way to read it."""
+    """One statement of the paper, each fair way to read it, and the choices that bear on it."""
 
-    def __init__(self, section: str, statement: str, *readings: Reading) -> None:
+    def __init__(
+        self, section: str, statement: str, *readings: Reading, bearing: Sequence[str] = ()
+    ) -> None:
         self.section, self.statement, self.readings = section, statement, readings
+        self.bearing = bearing
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,14 @@ class Ruling:
         if not verdicts:
             return NOT_MEASURED
         return FAILS if FAILS in verdicts else HOLDS if verdicts == {HOLDS} else UNDECIDED
+
+    @property
+    def why_failed(self) -> str:
+        """The quantity that lies furthest outside its range, if any lies wholly outside."""
+        if not (failed := [check for check in self.checks if check.verdict == FAILS]):
+            return ""
+        worst = max(failed, key=lambda c: max(c.low - c.values[0], c.values[0] - c.high))
+        return f"{worst.what} is {worst.values[0]:.3g}, where the claim needs it {worst.needs}."
 
     @property
     def why_undecided(self) -> str:

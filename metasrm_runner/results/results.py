@@ -149,7 +149,8 @@ class Results:
         Args:
             flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", "final"
                 (against the swept key `against`), "growth", "priors", or for a run with a trace
-                "pulls" or "learning". `metric` is "regret", "relative", "rank" or "error". `rule`
+                "pulls", "learning" or "anytime". With `per_task`, "final" shows the mean over
+                tasks. `metric` is "regret", "relative", "rank", "error" or "cumulative". `rule`
                 judges the same pulls by another rule. `band` is "ci", "sd", "se" or "none", and
                 `scale` "auto", "linear", "log" or "both". `width` is in inches, and `bare` leaves
                 only the axes and the legend. `tuned` names a key to choose first. With `output`,
@@ -172,18 +173,23 @@ class Results:
         rule: str | None = None,
         *,
         against: str | None = None,
+        per_task: bool = False,
     ) -> str:
         """Return the summary as text for a document, just as metasrm-plot --table prints it.
 
         Args:
             format: "markdown", or "latex", for which the document needs the booktabs package.
-            metric: "regret", "relative", "rank" or "error", as for `plot`.
+            metric: "regret", "relative", "rank", "error" or "cumulative", as for `plot`.
             rule: judge the same pulls by this rule, in place of the one that they ran with.
             against: a swept key, such as "horizon.rounds". The result is then one table, with a row
                 for each algorithm and a column for each of that key's values.
+            per_task: that table shows the mean over tasks, in place of their sum.
         """
         return self.tabled(
-            format, self.table_view({"metric": metric, "rule": rule, "against": against})
+            format,
+            self.table_view(
+                {"metric": metric, "rule": rule, "against": against, "per_task": per_task or None}
+            ),
         )
 
     def save(self, dir: Place) -> None:
@@ -238,9 +244,13 @@ class Results:
     def view(self, flags: dict[str, Any]) -> FigureView:
         """Internal: return how a figure drew these results, with the changes in `flags`."""
         changes = {name: value for name, value in flags.items() if value is not None}
-        if "against" in changes and changes.setdefault("kind", "final") != "final":
-            raise ConfigError("--against goes with --kind final")
         stored = dict(self._stored_view)
+        for name in ("against", "per_task"):
+            usual = "growth" if stored.get("kind") == "growth" and name == "per_task" else "final"
+            if changes.get(name) and changes.setdefault("kind", usual) not in ("final", "growth"):
+                raise ConfigError(f"--{name.replace('_', '-')} goes with --kind final or growth")
+        if changes.get("kind") == "growth" and "against" not in changes:
+            stored["against"] = None
         if changes.get("metric", "regret") != "regret":  # only regret is stored under each rule
             stored["rule"] = None
         checked(View, changes, "--")
@@ -256,11 +266,13 @@ class Results:
     def draw(self, picture: Path, folder: Path) -> list[Path]:
         """Internal: save the usual plots, of regret as `picture` and of the priors in `folder`."""
         from metasrm_runner.results.plotting.canvas import save
+        from metasrm_runner.results.plotting.kinds import figure_of
         from metasrm_runner.results.plotting.priors import priors_figure
 
         files, view = [], self.view({})
         for stem, changes in view.pictures(picture.name).items():
-            files += save(self.plot(**changes), picture.with_name(stem))
+            own = replace(self.view(changes), undrawn=None) if changes else view
+            files += save(figure_of(self._shown_by(own).series, own), picture.with_name(stem))
         if view.kind != "priors" and (priors := priors_figure(self.series, view)):
             files += save(priors, folder / PRIOR_PLOT)
         return files

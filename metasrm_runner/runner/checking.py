@@ -10,6 +10,7 @@ import numpy as np
 
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
 from metasrm_runner.core.numerics.threads import one_thread
@@ -20,7 +21,6 @@ from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.components import KINDS
 from metasrm_runner.runner.following import tasks_follow_the_oracles_prior
 from metasrm_runner.runner.sweep.work import Block, Outcome, run_block
-from metasrm_runner.simulate import Experiment
 
 _SEEDS = range(7)  # unlike any other size below, so that swapped axes show
 _PARTS = range(3, 4), range(5, 7)

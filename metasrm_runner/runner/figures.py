@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.core.schema import parameters
 from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import Exhibit, render_report
@@ -17,11 +20,13 @@ from metasrm_runner.results.analysis.view import FigureView
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.atomic import text
 from metasrm_runner.results.store.folder import Folder, claim
+from metasrm_runner.results.store.parquet_file import StoredFile
 from metasrm_runner.results.store.paths import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
 from metasrm_runner.results.store.reading import Run, Series
 from metasrm_runner.runner.config.figures import FigurePlans
-from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.top_level_keys import Options
 from metasrm_runner.runner.execution import (
     Destination,
     Executed,
@@ -57,7 +62,8 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
         ]
         ours = () if plans.are_files else SearchPath().options("figure")
         papers = {name: _as_drawn(results) for name, results in held if name in ours}
-        findings = judge(CLAIMS, Figures(papers)) if papers else []
+        undrawn = {each.name: each.view.undrawn or [] for each in exhibits}
+        findings = judge(CLAIMS, Figures(papers, undrawn)) if papers else []
         unmade = {name: why for name, why in plans.unmade.items() if name not in dict(held)}
         Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
     raise_failures(failures, None, command)
@@ -110,7 +116,12 @@ def _as_drawn(results: Results) -> list[Series]:
 
 def _retire(folder: Folder, name: str, view: FigureView) -> None:
     """Remove a figure's old pictures and tables, so that none of them outlives its rows."""
-    old = (stem + suffix for stem in view.pictures(name) for suffix in PICTURE_SUFFIXES)
+    stems = view.pictures(name)
+    with suppress(ConfigError):  # it may have had further pictures
+        stems |= FigureView(
+            **StoredFile(folder.path / name / RESULTS, verify=False).metadata.view
+        ).pictures(name)
+    old = (stem + suffix for stem in stems for suffix in PICTURE_SUFFIXES)
     tables = (name + suffix for suffix in _TABLE_SUFFIXES.values())
     folder.write({}, list(filter(folder.is_ours, [*old, *tables])))
 
@@ -139,13 +150,15 @@ def _exhibit(
     if any(each.record.arm_names and not each.record.features for each in results.series):
         pictures.append(folder / name / f"{PRIOR_PLOT}.png")
     pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
-    slopes = growths(results.series, view.rule) if view.kind == "growth" else []
+    slopes = growths(results.series, view) if view.kind == "growth" else []
     tables = [folder / f"{name}{_TABLE_SUFFIXES[view.table]}"] if view.table else []
     for file in tables:
         if not Folder(folder).is_ours(file.name):
             Folder(folder).write(
                 {file.name: text(results.tabled(str(view.table), view, name) + "\n")}
             )
+    words = (word for word in shlex.split(results.command) if "=" in word)
+    changes = [word for word in words if key_of(word) not in parameters(Options)]
     return Exhibit(
-        name, view, results.command, pictures, results.standings, slopes, skipped, tables
+        name, view, results.command, pictures, results.standings, slopes, skipped, tables, changes
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import metasrm_runner as ms
 from tests.support import simulated
 
 SEEDS = 2000
@@ -48,3 +49,56 @@ def test_regret_is_within_four_standard_errors_of_the_authors(problem, alg):
     for rule, (mean, se) in zip(("proportional", "most_pulled"), theirs, strict=True):
         totals = results[f"regret_{rule}"].sum(axis=1)
         assert abs(totals.mean() - mean) < 4 * np.hypot(se, totals.std(ddof=1) / np.sqrt(SEEDS))
+
+
+# With σ = 1, n = 20 and opening pulls. Mean and standard error of the regret of the most pulled arm
+# after 5, 10, 15 and 20 rounds, of that summed over all rounds, and of the cumulative regret.
+BY_ROUND = {
+    (2, "oracle"): [
+        (0.0042, 0.0003),
+        (0.0032, 0.0003),
+        (0.0027, 0.0002),
+        (0.0029, 0.0002),
+        (1.199, 0.0186),
+        (1.2317, 0.0228),
+    ],
+    (2, "agnostic"): [
+        (0.1757, 0.0046),
+        (0.0903, 0.0029),
+        (0.0564, 0.0021),
+        (0.0439, 0.0018),
+        (2.9858, 0.0443),
+        (3.4592, 0.0377),
+    ],
+    (8, "oracle"): [
+        (1.4079, 0.0119),
+        (0.0142, 0.0006),
+        (0.0087, 0.0004),
+        (0.0076, 0.0004),
+        (11.3776, 0.0948),
+        (11.4396, 0.0619),
+    ],
+    (8, "agnostic"): [
+        (1.4188, 0.0118),
+        (0.6867, 0.0087),
+        (0.3405, 0.0057),
+        (0.2325, 0.0045),
+        (16.2713, 0.1123),
+        (17.5553, 0.0813),
+    ],
+}
+
+
+@pytest.mark.parametrize(("arms", "alg"), BY_ROUND)
+def test_regret_within_a_task_matches_the_authors_code(arms, alg):
+    keys = ["+experiment=authors_code", f"env.arms={arms}", f"alg={alg}", "horizon.tasks=1"]
+    sizes = ["horizon.rounds=20", "seeds=8000", "trace=8000", "plot=false", "jobs=1"]
+    ms.run([*keys, *sizes, "output_dir=out"])
+    pulls = ms.Results.load("out").pulls
+    most, proportional = (
+        pulls.pivot(index="seed", columns="round", values=f"regret_{rule}")
+        for rule in ("most_pulled", "proportional")
+    )
+    ours = [*(most[each] for each in (5, 10, 15, 20)), most.sum(axis=1), 20 * proportional[20]]
+    for values, (mean, se) in zip(ours, BY_ROUND[arms, alg], strict=True):
+        assert abs(values.mean() - mean) < 4 * np.hypot(values.sem(), se)

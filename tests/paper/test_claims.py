@@ -63,6 +63,7 @@ PAPER = {
             "bmeta": (1, 0.1),
             "fmeta@1": (1.1, 0.1),
             "fmeta@0.2": 1,
+            "fmeta@0.2@told": 1,
         }
     },
     MNIST: {
@@ -112,7 +113,7 @@ AGAINST = {
 class Made:
     def __init__(self, figure, size, name, value):
         self.regret, error = value if isinstance(value, tuple) else (value, 0.0)
-        alg, _, share = name.partition("@")
+        alg, share, *_ = f"{name}@0.2".split("@")
         settings = {
             "env": figure,
             "env.arms": size,
@@ -123,7 +124,9 @@ class Made:
         settings |= {
             "horizon.tasks": TASKS,
             "horizon.rounds": 9,
-            "alg.explore_share": float(share or 0.2),
+            "alg.explore_share": float(share),
+            "alg.fit_covariance": not name.endswith("told"),
+            "base.warmup": True,
         }
         ids, seeds = (f"{size}{name}", str(size), ""), [[0, SEEDS]]
         self.record = Record(

@@ -1,5 +1,6 @@
 import importlib.util
 import re
+from html import escape
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 from metasrm_runner.cli import figures
 from metasrm_runner.paper.claims import CLAIMS
+from metasrm_runner.results.plotting import canvas
 from metasrm_runner.runner.config.search_path import SearchPath
 from tests.support import write
 
@@ -25,7 +27,9 @@ def test_every_figure_is_built_and_every_claim_measured():
     assert report.count("Criterion:") == sum(len(claim.readings) for claim in CLAIMS)
     assert "not measured" not in report
     assert report.count('src="data:image/png') == len(list(Path("out").glob("*.png")))
-    assert len(list(Path("out").glob("*.png"))) == len(names) + 3
+    assert (
+        len(list(Path("out").glob("*.png"))) == len(names) + 3 + 5
+    )  # those that have a log axis too
     assert not re.search(r'(src|href)="(?!data:|#)', report)
 
 
@@ -79,3 +83,29 @@ def test_the_report_covers_the_figures_of_earlier_commands_too():
     report = Path("out/report.html").read_text(encoding="utf-8")
     assert re.findall(r'<h2 id="f\d">(The \w+)', report) == ["The first", "The second"]
     assert report.count('src="data:image/png;base64,iVBOR') == 2
+
+
+def test_the_papers_figures_are_numbered_and_the_report_says_which_settings_they_have(monkeypatch):
+    titles, save = {}, canvas.save
+
+    def note_title(figure, stem):
+        titles[stem.name] = figure.get_suptitle() or figure.texts[0].get_text()
+        assert {axes.get_yscale() for axes in figure.axes} == {"linear"}
+        return save(figure, stem)
+
+    monkeypatch.setattr(canvas, "save", note_title)
+    assert figures.main(["paper", *SMALL, "horizon.rounds=50", "+experiment=authors_code"]) == 0
+    drawn = [titles[each.stem] for each in Path("out").glob("*.png")]
+    # The paper's Figure 3 is a diagram.
+    assert sorted(int(re.match(r"Figure (\d)", each)[1]) for each in drawn) == [1, 2, *range(4, 10)]
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert "not measured" not in report
+    assert "+experiment=authors_code" in re.search("<b>The settings are.*?</b>", report)[0]
+    assert all(each.bearing and escape(each.bearing[0]) in report for each in CLAIMS)
+    assert "σ = 10" not in report.split("<h2 id=", 1)[1]
+
+
+def test_a_users_folder_named_paper_wins():
+    write("paper/figure/own.yaml", "sweeps: [alg=bmeta]\n")
+    assert figures.main(["paper", *SMALL]) == 0
+    assert [each.name for each in Path("out").glob("*.png")] == ["own.png"]

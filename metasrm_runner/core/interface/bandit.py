@@ -85,6 +85,32 @@ class Bandit:
         _pay(turns)
         return self.evidence_since(turns.first)
 
+    def allocate(self, shares: Floats, rounds: int | None = None) -> Evidence:
+        """Spend some rounds in proportion to `shares`, and return what they showed.
+
+        Each arm gets its quota rounded down, and the pulls left over go to the largest remainders.
+        Of arms that tie, those with fewer pulls so far come first. The arms take turns.
+
+        Args:
+            shares: a weight of 0 or more for each arm, (K,) or (S, K). They need not sum to 1.
+            rounds: how many to spend; by default, all that are left.
+        """
+        rounds, shares = self.rounds_left if rounds is None else rounds, np.asarray(shares, float)
+        shape = self.seeds, self.problem.arms
+        if not isinstance(rounds, int | np.integer) or not 0 <= rounds <= self.rounds_left:
+            left = f"a whole number from 0 to the {self.rounds_left} rounds left"
+            raise ValueError(f"allocate takes as rounds {left}, got {rounds!r}")
+        if shares.shape not in (shape, shape[1:]):
+            raise ValueError(f"allocate takes shares {shape[1:]} or {shape}, got {shares.shape}")
+        if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.any(axis=-1).all()):
+            raise ValueError("allocate takes shares that are finite, 0 or more, and not all 0")
+        shares = np.broadcast_to(shares / shares.max(axis=-1, keepdims=True), shape)
+        quotas = rounds * shares / shares.sum(axis=1, keepdims=True)
+        counts = np.floor(quotas + 1e-9).astype(np.int64)  # so that rounding chooses no arm
+        order = np.lexsort((self.evidence().pull_counts, (counts - quotas).round(8)))
+        counts += order.argsort(axis=1) < rounds - counts.sum(axis=1, keepdims=True)
+        return self.pull(_interleaved(counts))
+
     def evidence(self) -> Evidence:
         """Return what all the pulls so far showed, whoever made them."""
         return self.evidence_since(0)
@@ -107,6 +133,15 @@ class Bandit:
         pulls, rewards = self._pulls[:, first : self._round], self._rewards[:, first : self._round]
         features = self._task.features_of(pulls, first)
         return Evidence(pulls, rewards, features, self.problem.arms, self._noise_sd)
+
+
+def _interleaved(counts: Ints) -> Ints:
+    """Return so many pulls of each arm, (S, K), with each arm's spread evenly over the rounds."""
+    flat, shape = counts.ravel(), (len(counts), counts[0].sum())
+    arms = np.repeat(np.indices(counts.shape)[1].ravel(), flat).reshape(shape)
+    earlier = np.arange(arms.size) - np.repeat(flat.cumsum() - flat, flat)  # of the same arm
+    due = ((earlier + 0.5) / np.repeat(flat, flat)).reshape(shape)
+    return np.take_along_axis(arms, due.argsort(axis=1, kind="stable"), axis=1)
 
 
 def shape_fault(task: Task, problem: Problem, seeds: int, rounds: int) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,11 +12,20 @@ import numpy as np
 from metasrm_runner.core.errors import ConfigError, suggest
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.results.analysis.comparison import Curve, is_number, panels_of, show
-from metasrm_runner.results.analysis.metrics import estimate_of, measure, sample_of
+from metasrm_runner.results.analysis.metrics import (
+    METRICS,
+    estimate_of,
+    is_summed,
+    measure,
+    sample_of,
+)
 from metasrm_runner.results.analysis.statistics import Estimate
+from metasrm_runner.results.analysis.traces import early_and_late, regret_by_round, traced_panels
 from metasrm_runner.results.analysis.view import Kind, View
+from metasrm_runner.results.store.paths import PULLS
 from metasrm_runner.results.store.reading import Series
 from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.spans import as_pairs
 
 _SHORT_KEYS = {"arms": "env.arms", "dim": "env.dim", "rounds": "horizon.rounds"}
 _MANY_VALUES = 5  # of one number: from here on, an axis says more than a panel for each
@@ -43,14 +52,14 @@ def settle(view: View, series: Sequence[Series]) -> View:
         for name, value in each.record.settings.items():
             values.setdefault(name, {})[show(value)] = value
     varying = [key for key in values if "." in key and len(values[key]) > 1]
-    if view.kind is None:
+    if view.kind is None and not view.per_task:
         numbers = [key for key in varying if all(map(is_number, values[key].values()))]
         longest = max(numbers, key=lambda key: len(values[key]), default=None)
         if longest and len(values[longest]) >= _MANY_VALUES and not view.best_of:
             return replace(view, kind="final", against=longest)
-        kind: Kind = "cumulative" if view.metric == "regret" else "average"
+        kind: Kind = "average" if METRICS[view.metric].is_share else "cumulative"
         return replace(view, kind=kind, against=None)
-    if view.kind != "final":
+    if view.kind not in (None, "final", "growth"):
         return replace(view, against=None)
     key = _SHORT_KEYS.get(view.against or "", view.against)
     if key is None and len(varying) == 1:
@@ -58,13 +67,15 @@ def settle(view: View, series: Sequence[Series]) -> View:
     if key is None or key not in values or "." not in key:
         hint = suggest(key or "", varying) or "No key varies in these results."
         raise ConfigError(f"--against must name a swept key{f', got {key}' if key else ''}. {hint}")
-    return replace(view, against=key, best_of=None)
+    return replace(view, kind=view.kind or "final", against=key, best_of=None)
 
 
 def lines_by_panel(series: Sequence[Series], view: View) -> list[tuple[str, list[Line]]]:
     """Return each panel's title and lines, as the view asks for them."""
     if view.rule:  # the same pulls under one rule: runs that differ only in theirs are one curve
         series = [each.under(view.rule) for each in series]
+    if view.kind == "anytime":
+        return list(_against_rounds(series, view))
     draw = _against_key if view.kind == "final" else _against_tasks
     panels = panels_of(series, view.against or view.best_of)
     return [(panel.title, [draw(curve, view) for curve in panel.curves]) for panel in panels]
@@ -86,7 +97,7 @@ def _estimate(series: Series, view: View) -> Estimate:
     _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)
     estimate, tasks = partial(estimate_of, series, view.metric), values.shape[1]
     if view.kind == "final":
-        is_sum = view.metric == "regret"
+        is_sum = is_summed(view)
         return estimate(values.sum(axis=1) / (1 if is_sum else tasks), tasks, is_sum)
     if view.kind == "per_task":
         edges = task_edges(tasks, view)
@@ -99,21 +110,21 @@ def _estimate(series: Series, view: View) -> Estimate:
 
 def _means_and_bands(members: Sequence[Series], view: View) -> Floats:
     """Return the means, and the two ends of the bands, each with a row for each member."""
+    return np.stack([_points(_estimate(member, view), view) for member in members], axis=1)
 
-    def points(estimate: Estimate) -> tuple[Any, Any, Any]:
-        if view.band == "ci":
-            return estimate.mean, *estimate.interval
-        half = np.nan if view.band == "none" else getattr(estimate, view.band)
-        return estimate.mean, estimate.mean - half, estimate.mean + half
 
-    return np.stack([points(_estimate(member, view)) for member in members], axis=1)
+def _points(estimate: Estimate, view: View) -> tuple[Any, Any, Any]:
+    if view.band == "ci":
+        return estimate.mean, *estimate.interval
+    half = np.nan if view.band == "none" else getattr(estimate, view.band)
+    return estimate.mean, estimate.mean - half, estimate.mean + half
 
 
 def _name(curve: Curve, mean: Floats) -> str:
     """Return a curve's name, with a remark if seeds are missing or its rule does not apply."""
     remarks = [each.record.shortfall for each in curve.members if each.record.shortfall][:1]
     if not remarks and np.isnan(mean).all():
-        remarks = ["the rule does not apply"]
+        remarks = ["not recorded" if curve.record.base is None else "the rule does not apply"]
     return curve.name + "".join(f" ({remark})" for remark in remarks)
 
 
@@ -142,6 +153,23 @@ def _against_key(curve: Curve, view: View) -> Line:
     return Line(
         _name(curve, means), _described(replace(curve, members=members)), x, means, lows, highs
     )
+
+
+def _against_rounds(series: Sequence[Series], view: View) -> Iterator[tuple[str, list[Line]]]:
+    """Yield for each problem the curves over the rounds of its first tasks, and of its last."""
+    for panel in traced_panels(series):
+        tasks, rounds = panel.curves[0].record.tasks, panel.curves[0].record.rounds
+        regrets = [regret_by_round(curve.members[0], view) for curve in panel.curves]
+        for words, part in early_and_late(tasks).items():
+            lines = []
+            for curve, (rule, values) in zip(panel.curves, regrets, strict=True):
+                points = _points(Estimate.of(values[:, part].mean(axis=1)), view)
+                traced = replace(
+                    _described(curve), finished=as_pairs(curve.members[0].spans(PULLS))
+                )
+                name = _name(curve, points[0]) + ("" if curve.record.base else rule)
+                lines.append(Line(name, traced, list(range(1, rounds + 1)), *points))
+            yield f"{panel.title}{words}", lines
 
 
 def _described(curve: Curve) -> Record:

@@ -22,7 +22,7 @@ def document(
     """Return the tables that a view describes. A `name` replaces their usual LaTeX label."""
     if format not in ("latex", "markdown"):
         raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
-    if view.against:
+    if view.against or view.per_task:
         table, note = sweep_table(series, view, standings)
         tables = [table]
     elif view.rule or view.metric != "regret":

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.results.analysis.metrics import measure
+from metasrm_runner.results.analysis.comparison import is_number, key_in_words
+from metasrm_runner.results.analysis.curves import settle
+from metasrm_runner.results.analysis.metrics import METRICS, is_summed, measure
 from metasrm_runner.results.analysis.statistics import Estimate, jackknife_interval, jackknifed
+from metasrm_runner.results.analysis.view import FigureView
 from metasrm_runner.results.store.reading import Series
 from metasrm_runner.results.store.record import Record
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A size of the problem, and the power of it by which the paper bounds the regret."""
+    """A swept number, and any power of it by which the paper bounds the regret."""
 
     key: str
     name: str
-    rate: float  # the paper's exponent, an upper bound
+    rate: float | None  # the paper's exponent, an upper bound
     quantity: str = "Meta simple regret"
 
 
@@ -41,7 +44,7 @@ class Growth:
 
     axis: Axis
     record: Record
-    x: list[int]
+    x: list[float]
     values: Floats  # (seeds, len(x))
 
     @property
@@ -58,29 +61,35 @@ class Growth:
 
     @property
     def name(self) -> str:
-        noise = self.record.settings.get("env.noise_sd")
+        noise = (
+            None if self.axis.key == "env.noise_sd" else self.record.settings.get("env.noise_sd")
+        )
         return self.record.label + (f", σ = {noise:g}" if noise is not None else "")
 
 
-def growths(series: Sequence[Series], rule: str | None) -> list[Growth]:
+def growths(series: Sequence[Series], view: FigureView) -> list[Growth]:
     """Return how each algorithm's regret grows with each size that was swept while all else stayed.
 
-    For f-metaSRM that explores in every task, beside an oracle, it is of the prior's error instead.
+    With the paper's rates, f-metaSRM that explores in every task beside an oracle has the growth of
+    its prior's error instead.
     """
     finished = [each for each in series if each.record.seeds]
     oracles = {each.record.problem_id: each for each in finished if each.record.alg == "oracle"}
     estimators = [
         each
         for each in finished
-        if each.record.settings.get("alg.explore_share") == 1 and each.record.problem_id in oracles
+        if view.paper_rates
+        and each.record.settings.get("alg.explore_share") == 1
+        and each.record.problem_id in oracles
     ]
     taken = {each.record.problem_id for each in estimators}
     others = [each for each in finished if each.record.problem_id not in taken]
     found = []
-    for axis in AXES:
+    total = np.sum if is_summed(view) else np.mean
+    for axis in _axes(series, view):
         for members in _sweeps(others, axis.key):
-            totals = (measure(each, rule=rule) for each in members)
-            found.append(_growth(axis, members, [(s, v.sum(axis=1)) for s, v in totals]))
+            totals = (measure(each, view.metric, view.rule) for each in members)
+            found.append(_growth(axis, members, [(s, total(v, axis=1)) for s, v in totals]))
     for members in _sweeps(estimators, ESTIMATE.key):
         errors = [each.prior_error(oracles[each.record.problem_id]) for each in members]
         if all(errors):
@@ -88,12 +97,26 @@ def growths(series: Sequence[Series], rule: str | None) -> list[Growth]:
     return found
 
 
+def _axes(series: Sequence[Series], view: FigureView) -> list[Axis]:
+    """Return the key that the view is against, or else all the sizes of a problem."""
+    key, metric = settle(view, series).against if view.against else None, METRICS[view.metric]
+    axes = [each for each in AXES if key in (None, each.key)] or [
+        Axis(str(key), key_in_words(str(key)), None)
+    ]
+    quantity = (metric.total if is_summed(view) else f"{metric.name} per task").capitalize()
+    are_the_papers = view.paper_rates and view.metric == "regret" and not view.per_task
+    return [replace(a, quantity=quantity, rate=a.rate if are_the_papers else None) for a in axes]
+
+
 def _sweeps(series: Sequence[Series], key: str) -> Iterator[list[Series]]:
     """Yield each group of configurations that differ in `key` alone, in order of its value."""
     groups: dict[str, list[Series]] = {}
     for each in series:
-        if each.record.settings.get(key):
-            rest = each.record.code, each.record.settings | {key: None}
+        if is_number(value := each.record.settings.get(key)) and value > 0:  # type: ignore[operator]
+            code = each.record.code * key.startswith(
+                ("env.", "horizon.")
+            )  # an instance's has its keys
+            rest = code, each.record.settings | {key: None}
             groups.setdefault(json.dumps(rest, sort_keys=True), []).append(each)
     for members in groups.values():
         if len(members) > 1:

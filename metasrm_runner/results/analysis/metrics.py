@@ -8,6 +8,7 @@ import numpy as np
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.results.analysis.statistics import Estimate, Rate
+from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.store.reading import Series
 
 
@@ -22,13 +23,15 @@ class Metric:
     column: str
     name: str  # of one task's
     total: str  # of the sum over tasks
+    is_share: bool = True  # then it is shown in percent, and averaged over tasks
 
 
 METRICS = {
-    "regret": Metric("simple_regret", "simple regret", "meta simple regret"),
+    "regret": Metric("simple_regret", "simple regret", "meta simple regret", False),
     "relative": Metric("relative_regret", "relative regret", "summed relative regret"),
     "rank": Metric("rank_regret", "rank regret", "summed rank regret"),
     "error": Metric("rank_regret", "share of wrong picks", "wrong picks"),
+    "cumulative": Metric("regret_proportional", "regret of all pulls", "cumulative regret", False),
 }
 
 
@@ -38,6 +41,9 @@ def measure(series: Series, metric: str = "regret", rule: str | None = None) -> 
     Under a `rule`, a baseline keeps its own.
     """
     column = METRICS[metric].column
+    if metric == "cumulative":  # which no rule changes. A baseline's rows do not have it
+        seeds, values = series.regret(column)
+        return seeds, series.record.rounds * values
     if rule and series.record.base is not None:
         if metric != "regret":
             raise ConfigError(
@@ -80,3 +86,8 @@ def estimate_of(series: Series, metric: str, values: Floats, tasks: Any, is_sum:
         return estimate
     trials = max(1, len(values)) * (1 if series.record.arm_names else tasks)
     return Rate(estimate.mean, estimate.sd, estimate.count, tasks if is_sum else 1, trials)
+
+
+def is_summed(view: View) -> bool:
+    """Return whether a point against a swept key is the sum over tasks, and not their mean."""
+    return not (METRICS[view.metric].is_share or view.per_task)

@@ -95,6 +95,7 @@ def _ranking(
         for curve, score in sorted(scored, key=lambda pair: merit(pair[1].total))
     ]
     table = Table(title, header, rows, text_columns=2)
+    table = table.without("Rule") if metric == "cumulative" else table
     table = table if len(rows) > 1 else table.without("Behind best")
     return table if seeds_differ else table.without("Seeds")
 

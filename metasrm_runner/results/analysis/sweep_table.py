@@ -15,7 +15,7 @@ from metasrm_runner.results.analysis.comparison import (
     without_shared_settings,
 )
 from metasrm_runner.results.analysis.curves import settle, total
-from metasrm_runner.results.analysis.metrics import METRICS
+from metasrm_runner.results.analysis.metrics import METRICS, is_summed
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.analysis.summary import Standing
 from metasrm_runner.results.analysis.summary_tables import footnote
@@ -47,15 +47,17 @@ def sweep_table(
             lowest |= {(len(rows) + row, column) for row in best if len(cells) > 1}
         for curve, own in zip(panel.curves, cells, strict=True):
             remark = max(each.record.remark for each in curve.members)
-            factor = 1 if view.metric == "regret" else 100
+            factor = 100 if METRICS[view.metric].is_share else 1
             numbers = (with_interval(each, factor) if each else "n/a" for each in own)
             rows.append([*[place, curve.name + remark][-len(names) :], *numbers])
 
     metric, words = METRICS[view.metric], key_in_words(key)
-    what = metric.total if view.metric == "regret" else f"{metric.name} in percent"
+    unit = "in percent" if metric.is_share else "per task"
+    what = metric.total if is_summed(view) else f"{metric.name} {unit}"
     problem = panels[0].title if len(panels) == 1 else shared
     title = f"{what.capitalize()}{problem and ' on '}{problem}"
-    if len(rules := {each.record.rule for each in series if each.record.base}) == 1:
+    rules = {each.record.rule for each in series if each.record.base}
+    if len(rules) == 1 and view.metric != "cumulative":
         title += f". Rule: {rules.pop().replace('_', ' ')}"
     symbol = words.rpartition(", ")[2] if ", " in words else key.rpartition(".")[2]
     header = [*names, *(f"{symbol} = {value}" for value in values)]

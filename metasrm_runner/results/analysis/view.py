@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from metasrm_runner.core.keys import Between
 
 Kind = Literal[
-    "cumulative", "per_task", "average", "final", "growth", "priors", "pulls", "learning"
+    "cumulative", "per_task", "average", "final", "growth", "priors", "pulls", "learning", "anytime"
 ]
 Rule = Literal["proportional", "most_pulled", "posterior_mean"]
 
@@ -17,7 +17,7 @@ class View:
 
     kind: Kind | None = None  # None: whichever suits the results
     against: str | None = None  # the swept key on the x axis of kind=final
-    metric: Literal["regret", "relative", "rank", "error"] = "regret"
+    metric: Literal["regret", "relative", "rank", "error", "cumulative"] = "regret"
     rule: Rule | None = None  # None: the run's
     band: Literal["ci", "sd", "se", "none"] = "ci"
     scale: Literal["auto", "linear", "log", "both"] = "auto"
@@ -26,6 +26,7 @@ class View:
     title: str | None = None
     bare: bool = False  # only the axes and the legend, for a figure that will have a caption
     tuned: str | list[str] | None = None  # the keys to choose first, as `Results.tuned` does
+    per_task: bool = False  # against a swept key, the mean over tasks in place of their sum
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class FigureView(View):
     caption: str | None = None
     table: Literal["latex", "markdown"] | None = None  # also write one, with `against` in columns
     also: dict[str, Any] | None = None  # more pictures of the same results: a name, and changes
+
+    paper_rates: bool = False  # whether kind=growth draws the paper's bounds beside the curves
+    undrawn: list[str] | None = None  # the ids of configurations that the first picture leaves out
 
     def pictures(self, stem: str) -> dict[str, dict[str, Any]]:
         """Return the stem of each picture's file name, and how that picture changes the view."""

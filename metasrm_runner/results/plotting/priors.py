@@ -11,14 +11,17 @@ from matplotlib.figure import Figure
 
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.results.analysis.comparison import panels_of, without_shared_settings
+from metasrm_runner.results.analysis.metrics import measure
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting.axes import shortened, wrapped
 from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
 from metasrm_runner.results.plotting.style import looks
+from metasrm_runner.results.store.paths import LEARNING
 from metasrm_runner.results.store.reading import Series
 
 _MOST_COLUMNS, _MOST_PROBLEMS, _MOST_ARMS = 6, 4, 40
-_LONGEST_NAME = 30
+_LONGEST_NAME, _SHOWN_TASKS = 30, 4
+_WEIGHT = "Weight of a block of pixels"
 _IMAGE_QUANTILE = 0.95  # where the colours end: one wild pixel would hide the rest
 
 
@@ -37,6 +40,9 @@ def priors_figure(series: Sequence[Series], view: View) -> Figure | None:
     named = [each for each in series if each.record.arm_names and not each.record.features]
     tables = _problems(named, view.best_of)
     images = _problems([each for each in series if each.record.image_side], view.best_of)
+    traced = [each for each in series if each.record.image_side and each.spans(LEARNING)]
+    if view.kind == "priors" and traced and (posteriors := _posteriors(traced, view)):
+        return posteriors
     if not (problems := tables or images):
         return None
     shown = [(title, learned[:_MOST_COLUMNS]) for title, learned in problems[:_MOST_PROBLEMS]]
@@ -149,29 +155,52 @@ def _images(problems: list[Problem], view: View, cut: str) -> Figure:
             axes.set(xticks=[], yticks=[])
         headings = without_shared_settings([title for title, _ in problems])[0]
         for column, (_, learned) in enumerate(problems):
-            oracle = next((each for each in learned if each.series.record.alg == "oracle"), None)
             for each in learned:
-                image = _draw_image(grid[names.index(each.name), column], each, oracle, reach)
+                axes = grid[names.index(each.name), column]
+                image = _draw_image(axes, each.series, each.mean[0], -1, reach)
             grid[0, column].set_title(headings[column])
         for axes, name in zip(grid[:, 0], names, strict=True):
             (axes.set_title if is_single else axes.set_ylabel)(textwrap.fill(name, 22))
-        label = "Weight of a block of pixels"
-        figure.colorbar(image, ax=grid, shrink=0.8, extend="both", label=label)
+        figure.colorbar(image, ax=grid, shrink=0.8, extend="both", label=_WEIGHT)
         note = (
-            "The prior's mean for the first seed. The error is its distance from the oracle's over "
-            f"all seeds, where a mean of 0 has 1.{cut}"
+            "The prior's mean for the first seed. Below it is the regret of the final guess in the "
+            f"last task, over all seeds.{cut}"
         )
         if not view.bare:
             caption(figure, view.title if view.kind == "priors" else None, note)
     return figure
 
 
-def _draw_image(axes: Any, learned: _Learned, oracle: _Learned | None, reach: Any) -> Any:
-    """Draw the first seed's prior mean, above its error if there is an oracle to compare with."""
-    side = learned.series.record.image_side or 1
-    image = axes.imshow(learned.mean[0].reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach)
+def _posteriors(series: Sequence[Series], view: View) -> Figure | None:
+    """Draw the posterior mean after some tasks, with a row for each algorithm on one problem."""
+    panel, *others = panels_of(series, view.best_of)
+    members = [min(c.members, key=lambda each: each.regret()[1].mean()) for c in panel.curves]
+    means = np.array([each.trace(LEARNING, "posterior_mean")[1][0][0] for each in members])
+    if others or np.isnan(means).any():  # several problems, or the trace of release 0.4
+        return None
+    tasks = np.unique(np.geomspace(1, means.shape[1], _SHOWN_TASKS).round().astype(int))
+    reach, width = np.quantile(np.abs(means), _IMAGE_QUANTILE), view.width or 1.6 + 1.3 * len(tasks)
+    with drawing(max(width, 4.0), 1.2 + 1.45 * len(members)) as figure:
+        grid = figure.subplots(len(members), len(tasks), squeeze=False)
+        for row, curve, member, own in zip(grid, panel.curves, members, means, strict=True):
+            for axes, task in zip(row, tasks, strict=True):
+                image = _draw_image(axes, member, own[task - 1], task - 1, reach)
+                axes.set(xticks=[], yticks=[], title=f"Task {task}" * (member is members[0]))
+            row[0].set_ylabel(textwrap.fill(curve.algorithm, 18))
+        figure.colorbar(image, ax=grid, shrink=0.6, extend="both", label=_WEIGHT)
+        note = (
+            "The posterior mean after each task, for the first seed. A baseline has the ridge fit "
+            "of that task's pulls. Below each is the regret of the final guess, over all seeds."
+        )
+        if not view.bare:
+            caption(figure, view.title, note)
+    return figure
+
+
+def _draw_image(axes: Any, series: Series, weights: Floats, task: int, reach: Any) -> Any:
+    """Draw some weights above the regret of the final guess in one task."""
+    side = series.record.image_side or 1
     axes.spines[:].set_visible(True)
-    if oracle and learned is not oracle and (errors := learned.series.prior_error(oracle.series)):
-        error = errors[1].mean() / np.linalg.norm(oracle.mean[0])
-        axes.set_xlabel(f"error {error:.3g}", fontsize=8)
-    return image
+    regret = measure(series, rule="posterior_mean")[1][:, task].mean()
+    axes.set_xlabel(f"regret {regret:.2f}", fontsize=8)
+    return axes.imshow(weights.reshape(side, side), cmap="RdBu_r", vmin=-reach, vmax=reach)

@@ -18,7 +18,7 @@ from metasrm_runner.results.analysis.comparison import (
     without_shared_settings,
 )
 from metasrm_runner.results.analysis.curves import Line, lines_by_panel, settle
-from metasrm_runner.results.analysis.metrics import METRICS
+from metasrm_runner.results.analysis.metrics import METRICS, is_summed
 from metasrm_runner.results.analysis.tuning import how_tuned
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting.axes import (
@@ -36,6 +36,7 @@ _BARS, _MOST_CAVEATS = 4, 3
 _PANEL_INCHES, _LEAST_PANEL_INCHES = 3.6, 1.6
 _NARROW_INCHES = 2.5  # a panel that has no room for all the problem's settings above it
 _HANDLE_INCHES, _LETTER_INCHES = 0.75, 0.068  # of a legend's entry
+_X_LABELS: dict[str | None, str] = {"anytime": "Round within the task"}
 _BANDS = {
     "ci": "95% interval of the mean",
     "sd": "± 1 standard deviation",
@@ -51,9 +52,11 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     lines = [line for _, panel in panels for line in panel]
     styles = looks([(line.name, line.record) for line in lines])
     scales = _scales(view, [panel for _, panel in panels])
-    has_bars = view.kind == "final" or max(len(panel) for _, panel in panels) > _MOST_BANDS
+    is_crowded = view.band == "sd" or max(len(panel) for _, panel in panels) > _MOST_BANDS
+    has_bars = view.kind == "final" or is_crowded
 
     columns = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
+    columns += columns % 2 * (view.kind == "anytime" and len(panels) > 3)  # they come in pairs
     width = view.width or max(6.0, _PANEL_INCHES * columns)
     columns = max(1, min(columns, int(width / _LEAST_PANEL_INCHES)))
     rows = math.ceil(len(panels) / columns)
@@ -82,7 +85,7 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
                 _frame(axes, panel, view, scale, width / columns)
                 if axes.get_yscale() == "log":
                     _mark_zeros(axes, panel, styles)
-                if view.metric != "regret" and view.kind != "cumulative":
+                if METRICS[view.metric].is_share and view.kind != "cumulative":
                     percent_ticks(axes.yaxis)  # as in the run's table
                 if level == 0:
                     parts = title.rsplit(": ", 1)  # the environment, and its settings below it
@@ -118,7 +121,8 @@ def _y_label(view: View) -> str:
         "cumulative": "cumulative simple regret" if is_regret else metric.total,
         "per_task": metric.name,
         "average": f"{metric.name},\nrunning average",
-        "final": metric.total if is_regret else metric.name,
+        "final": metric.total if is_summed(view) else metric.name + " per task" * view.per_task,
+        "anytime": metric.name if is_regret else "regret of the pulls so far",
     }
     return labels[str(view.kind)].capitalize()
 
@@ -169,7 +173,9 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float)
     """Set the grid, scales, ticks and limits of a panel that is so many inches wide."""
     axes.grid(True)
     axes.set_axisbelow(True)
-    axes.set_xlabel(key_in_words(view.against) if view.against else "Tasks")
+    axes.set_xlabel(
+        key_in_words(view.against) if view.against else _X_LABELS.get(view.kind, "Tasks")
+    )
     x = sorted({each for line in panel for each in line.x if is_number(each)})
     if view.kind == "final" and len(x) > 2 and 0 < 20 * x[0] < x[-1] and x[len(x) // 2] < x[-1] / 3:
         axes.set_xscale("log")
@@ -215,15 +221,18 @@ def _note(
     counts = sorted({line.record.seeds for line in lines if line.record.seeds} or {0})
     seeds = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
     parts = ["One seed." if counts == [1] else f"Mean of {seeds} seeds."]
+    is_of_rows = view.kind != "anytime"
     if view.band != "none" and counts != [1]:
-        is_over_tasks = view.band != "sd" and any(line.record.arm_names for line in lines)
+        is_over_tasks = (
+            is_of_rows and view.band != "sd" and any(line.record.arm_names for line in lines)
+        )
         over = ", over the table's tasks" if is_over_tasks else ""
         parts.append(f"{'Bars' if has_bars else 'Bands'}: {_BANDS[view.band]}{over}.")
     if view.kind == "per_task" and any(len(line.x) < line.record.tasks for line in lines):
         parts.append("Each point averages the tasks since the one before.")
     rules = {line.record.rule for line in lines if line.record.base}
-    if len(rules) == 1:
-        own = "; baselines use their own" if any(not line.record.base for line in lines) else ""
+    if len(rules) == 1 and view.metric != "cumulative":
+        own = "; baselines use their own" * (is_of_rows and not all(e.record.base for e in lines))
         parts.append(f"Rule: {rules.pop().replace('_', ' ')}{own}.")
     if best := dict.fromkeys(line.record.label for line in lines if line.is_best_of_several):
         key = key_in_words(view.best_of or "").rpartition(", ")[2].lower()

@@ -40,8 +40,12 @@ OWN_COLUMNS = {
         **_PLACE,
         **{"round": WHOLE, "arm": WHOLE, "reward": REAL},
         **{"true_mean": REAL, "true_rank": WHOLE, "best_mean": REAL},
+        **{name: REAL for name in OUTCOMES if name.startswith("regret_")},
     },
-    LEARNING: _PLACE | {"index": WHOLE, "mean": REAL, "sd": REAL, "true_mean": REAL},
+    LEARNING: {
+        **_PLACE,
+        **{"index": WHOLE, "mean": REAL, "sd": REAL, "true_mean": REAL, "posterior_mean": REAL},
+    },
 }
 
 
@@ -50,6 +54,8 @@ def columns_of(file: str, records: Sequence[Record]) -> dict[str, Any]:
     if file == PRIORS:
         return {"config_id": TEXT, "label": TEXT} | OWN_COLUMNS[PRIORS]
     columns = _CONFIGURATION | (_PLACE | OUTCOMES if file == RESULTS else OWN_COLUMNS[file])
+    if not any(record.image_side for record in records):
+        columns.pop("posterior_mean", None)
     for key in dict.fromkeys(key for record in records for key in record.swept):
         values = (value for r in records for value in r.tuned.get(key, [r.swept.get(key)]))
         kinds = {type(value) for value in values if value is not None}

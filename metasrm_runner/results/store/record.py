@@ -90,7 +90,7 @@ class Record:
 
     def rows_per_seed(self, file: str) -> int:
         """Return how many rows each seed has in one of the files. A baseline has no prior."""
-        dim = self.dim if self.base else 0
+        dim = self.dim if self.base or (file == LEARNING and self.image_side) else 0
         in_a_task = {RESULTS: 1, PULLS: self.rounds, LEARNING: dim}
         return dim if file == PRIORS else self.tasks * in_a_task[file]
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.fingerprint import code_of, digest
 from metasrm_runner.core.interface.algorithm import Baseline
 from metasrm_runner.core.interface.environment import Provenance
@@ -21,7 +22,6 @@ from metasrm_runner.runner.config.components import Component, Components, plugi
 from metasrm_runner.runner.config.limits import check_size
 from metasrm_runner.runner.config.plugins.hashing import object_hash
 from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Recommendation
-from metasrm_runner.simulate import Experiment
 
 PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
 _BEHIND_EVERY_ROW = frozenset(["metasrm_runner.simulate", "metasrm_runner.results.store.rows"])

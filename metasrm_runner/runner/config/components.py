@@ -113,7 +113,7 @@ class Components:
         code = object_hash(cls) if is_plugin else ""
         instance = self._construct(cls, arguments, f"{group}={name}") if code else cls(**arguments)
         settings = json.loads(json.dumps(arguments, default=lambda value: readable(str(value))))
-        relevant, data = settings, []
+        relevant, data = _without_later_defaults(cls, settings), []
         if isinstance(instance, Source):
             relevant = instance.identifying(settings)
             instance = self._open(instance, settings, node.get(instances.KEY))
@@ -155,7 +155,8 @@ class Components:
         data, state = _data_digests(settings), object_hash(instance)
         own = getattr(instance, "label", None)
         label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
-        identity = digest(name, json.dumps(settings, sort_keys=True), *data)
+        relevant = _without_later_defaults(type(instance), settings)
+        identity = digest(name, json.dumps(relevant, sort_keys=True), *data)
         identity, copies = self._claim(identity, node[instances.KEY], state)
         if copies > 1:
             label, state = f"{label} #{copies}", digest(state, identity)
@@ -181,6 +182,18 @@ class Components:
             raise
         except Exception as error:
             raise plugin_error(option, error) from error
+
+
+def _without_later_defaults(cls: type, settings: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the keys that came after a class was released, while they have their defaults."""
+    later = {
+        key: parameters(cls)[key].default
+        for key in getattr(cls, "later_keys", ())
+        if key in parameters(cls)
+    }
+    return {
+        key: value for key, value in settings.items() if key not in later or later[key] != value
+    }
 
 
 def _arguments(node: dict[str, Any]) -> dict[str, Any]:

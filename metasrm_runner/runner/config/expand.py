@@ -25,6 +25,7 @@ from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import GROUPS
 from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Options
 
+BY_ENV = "_by_env_"  # in an experiment file: for each environment, keys to set where they exist
 _TOP_LEVEL = {*parameters(Options), "recommend"}
 _ALWAYS = [*_TOP_LEVEL, *(f"horizon.{key}" for key in parameters(HorizonSettings))]
 Choice = list[tuple[Override, Any]]  # one value of each
@@ -112,9 +113,10 @@ class Sweeper:
         for group in ("env", "alg", "base"):
             taken = self.components.keys(group, choices.get(group, group), tree.get(group))
             keys |= {f"{group}.{key}": depth for key, depth in taken.items()}
-        for each, value in choice:
-            if each.key in keys:
-                group, _, name = each.key.rpartition(".")
+        preset = tree.pop(BY_ENV, {}).get(choices.get("env"), {})
+        for key, value in (preset | {each.key: value for each, value in choice}).items():
+            if key in keys:
+                group, _, name = key.rpartition(".")
                 if isinstance(node := tree.get(group) if group else tree, dict):
                     node[name] = value
         folder = self._folder(composed, _swept(overrides))
@@ -189,7 +191,7 @@ def _combinations(varied: list[Override], everything: list[Override]) -> Iterato
 
 def _refuse_strays(composed: Composed) -> None:
     """Refuse a top-level key in a YAML file that is none of ours."""
-    for key in composed.tree.keys() - _TOP_LEVEL - {*GROUPS}:
+    for key in composed.tree.keys() - _TOP_LEVEL - {*GROUPS, BY_ENV}:
         hint = suggest(str(key), _TOP_LEVEL | {*GROUPS})
         if key in composed.choices:
             hint = f"Start {key}/{composed.choices[key]}.yaml with the line '# @package _global_'."

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,17 @@ from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
 from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.search_path import SearchPath, read_text, yaml_files
 from metasrm_runner.runner.config.top_level_keys import Options
+
+PAPER = "paper"  # stands for the figures that the paper has
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Definition(FigureView):
     sweeps: list[str]  # each as it would be typed after metasrm-run
+    in_paper: int | None = None  # the number of the paper's figure that this is
+    # `undrawn` has more sweeps here, which verdicts and further pictures need
 
 
 @dataclass(frozen=True)
@@ -59,22 +65,31 @@ def plan_figures(request: Request) -> FigurePlans:
     config_dirs = list(dict.fromkeys([*request.config_dirs, *folders]))
     sweeper = Sweeper(replace(request, arguments=overrides, config_dirs=config_dirs))
     search_path = sweeper.search_path
-    names = (
-        [word for word in words if not _is_a_path(word)] if words else search_path.options("figure")
-    )
+    options = search_path.options("figure")
+    names = [word for word in words if not _is_a_path(word)] if words else list(options)
+    papers = []
+    if PAPER in names and PAPER not in options:
+        ours = SearchPath().options("figure")
+        papers = [
+            name for name in ours if "in_paper" in load_yaml(ours[name]) and name not in names
+        ]
+        names = [*(name for name in names if name != PAPER), *papers]
     files = {name: search_path.find("figure", name) for name in names} | own
-    defined = {name: _define(file, sweeper) for name, file in files.items()}
-    everywhere = [point for *_, points in defined.values() for point in points]
+    defined = {name: _define(file, sweeper, name in papers) for name, file in files.items()}
+    everywhere = [point for _, drawn, more in defined.values() for point in drawn + more]
     check_keys(everywhere, sweeper.overrides)
     figures, unmade = [], {}
-    for name, (view, points) in sorted(defined.items(), key=lambda item: item[1][0].order):
+    for name, (view, drawn, more) in sorted(defined.items(), key=lambda item: item[1][0].order):
         try:
-            plan = plan_points(sweeper, points, skip_unworkable=True)
+            plan = plan_points(sweeper, drawn + more, skip_unworkable=True)
         except MissingDataError as error:
             unmade[name] = str(error)
             continue
         if plan.configurations:
-            figures.append(FigurePlan(name, replace(view, title=view.title or name), plan))
+            shown = len((plan_points(sweeper, drawn, True) if more else plan).configurations)
+            undrawn = [each.record.config_id for each in plan.configurations[shown:]]
+            view = replace(view, title=view.title or name, undrawn=undrawn or None)
+            figures.append(FigurePlan(name, view, plan))
         else:
             unmade[name] = " ".join(plan.skipped)
     if not figures:
@@ -83,7 +98,15 @@ def plan_figures(request: Request) -> FigurePlans:
 
 
 def _is_a_path(word: str) -> bool:
+    if word == PAPER:  # unless a folder of that name has figures of the user's
+        return bool(
+            yaml_files(Path(PAPER, "figure")) or any(map(_is_a_figure, yaml_files(Path(PAPER))))
+        )
     return (word.endswith(".yaml") and user_path(word).is_file()) or "/" in word or os.sep in word
+
+
+def _is_a_figure(file: Path) -> bool:
+    return bool(re.search(r"^sweeps:", read_text(file), re.MULTILINE))
 
 
 def _own_files(paths: list[str]) -> dict[str, Path]:
@@ -100,13 +123,23 @@ def _own_files(paths: list[str]) -> dict[str, Path]:
     return files
 
 
-def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:
-    """Return how a figure's file says to draw it, and the points of its sweeps."""
+def _define(
+    file: Path, sweeper: Sweeper, as_printed: bool
+) -> tuple[FigureView, list[Point], list[Point]]:
+    """Return how a figure's file says to draw it, and the points that are drawn and undrawn.
+
+    `as_printed` leaves out the further pictures, which the paper does not have.
+    """
     content: Any = OmegaConf.to_container(load_yaml(file))
     try:
         given = checked(_Definition, content, "")
-        sweeps = given.pop("sweeps")
-        view = FigureView(**given)
+        sweeps, more, number = (
+            given.pop("sweeps"),
+            given.pop("undrawn") or [],
+            given.pop("in_paper"),
+        )
+        view = replace(FigureView(**given), also=None) if as_printed else FigureView(**given)
+        view = replace(view, title=f"Figure {number}. {view.title}") if number else view
         for name, changes in (view.also or {}).items():
             if not (re.fullmatch(r"\w+", str(name)) and isinstance(changes, dict)):
                 raise ConfigError(
@@ -115,15 +148,15 @@ def _define(file: Path, sweeper: Sweeper) -> tuple[FigureView, list[Point]]:
             checked(View, changes, f"also.{name}.")
         if view.best_of and not view.best_of.startswith(("alg.", "base.")):
             raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
-        parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps]
+        parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps + more]
         plain = [sweeper.expand(own) for own in parsed]
-        for points in plain:
-            check_keys(points)
+        for each in plain:
+            check_keys(each)
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
-    points = [point for own in parsed for point in sweeper.expand([*own, *sweeper.overrides])]
-    rules = {point.tree.get("recommend") for point in points}
+    points = [sweeper.expand([*own, *sweeper.overrides]) for own in parsed]
+    rules = {point.tree.get("recommend") for own in points for point in own}
     if rules != {point.tree.get("recommend") for own in plain for point in own}:
         rule: Any = rules.pop() if len(rules) == 1 else None  # an override, which the figure obeys
         view = replace(view, rule=rule if view.rule and rule in RULES else None)
-    return view, points
+    return view, list(chain(*points[: len(sweeps)])), list(chain(*points[len(sweeps) :]))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.interface.problem import Horizon, Problem
-from metasrm_runner.simulate import Experiment
 
 MOST_ARMS = 100_000
 MOST_FEATURES = 1_000
@@ -35,7 +35,7 @@ def bytes_per_seed(experiment: Experiment) -> int:
     return (
         task_bytes(problem, horizon)
         + 8 * floats
-        + 80 * _traced_rows(experiment) * bool(experiment.traced)
+        + 130 * _traced_rows(experiment) * bool(experiment.traced)
     )
 
 

@@ -10,7 +10,7 @@ import yaml
 from omegaconf import OmegaConf
 
 from metasrm_runner.core.schema import parameters
-from metasrm_runner.runner.config.expand import Point
+from metasrm_runner.runner.config.expand import BY_ENV, Point
 from metasrm_runner.runner.config.hydra_adapter.compose import Tree
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.overrides import as_text
@@ -26,7 +26,8 @@ def snapshot(plan: Plan) -> Tree:
     """
     first = plan.points[0]
     swept = [each for each in first.overrides if len(each.values) > 1]
-    if any(each.is_group and each.key not in GROUPS for each in swept):
+    is_by_env = BY_ENV in first.composed.tree and any(each.is_group for each in swept)
+    if is_by_env or any(each.is_group and each.key not in GROUPS for each in swept):
         # Experiment files can set anything, so this one only repeats the command.
         content: Any = OmegaConf.to_container(load_yaml(plan.sweeper.composer.top_level))
         typed = plan.sweeper.overrides

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from metasrm_runner.core.console import protect_streams
+from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.importing import importing_from
@@ -20,7 +21,6 @@ from metasrm_runner.runner.sweep.executor import Workers
 from metasrm_runner.runner.sweep.failure import Failure
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.work import Block, Outcome, Parcel, run_block, run_parcel
-from metasrm_runner.simulate import Experiment
 
 # A worker process takes about a second to start. Threads start at once, and the kernels release
 # the GIL, but the loop over tasks and a plug-in's Python do not.

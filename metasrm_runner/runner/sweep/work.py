@@ -16,13 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metasrm_runner.core.errors import RunError
+from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.fingerprint import code_of, is_edited
 from metasrm_runner.core.numerics.jit import seconds_compiling
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.pickling import dumps
 from metasrm_runner.runner.sweep.failure import Failure
-from metasrm_runner.simulate import Experiment, simulate
+from metasrm_runner.simulate import simulate
 
 _GLOBAL_RANDOMNESS = (
     "it draws from np.random or random, so a seed gives other rows each time. Draw from the rng "

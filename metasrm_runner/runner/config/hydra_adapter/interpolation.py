@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ class Interpolator:
         if "${" not in repr(tree):
             return tree
         OmegaConf.register_new_resolver(_NOW, _now, replace=True)
+        OmegaConf.register_new_resolver("metasrm_runner.bases", _bases, replace=True)
         try:
             with_hydra = tree | {"hydra": self._hydra(hydra, choices, tree)}
             whole = OmegaConf.create(_rewritten(with_hydra))
@@ -66,6 +68,15 @@ class Interpolator:
 
 def _now(pattern: str, *, _root_: Any) -> str:
     return datetime.fromisoformat(_root_.hydra.started).strftime(pattern)
+
+
+def _bases(rounds: Any, parameter: Any) -> int:
+    """Return how many bases fit into a task, given d or a vector of that length."""
+    with suppress(TypeError, ValueError, ZeroDivisionError):  # which the keys' own checks will word
+        return max(
+            1, int(rounds) // int(len(parameter) if OmegaConf.is_list(parameter) else parameter)
+        )
+    return 1
 
 
 def _resolved(whole: Any, key: str) -> Any:

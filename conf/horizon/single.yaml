@@ -1,0 +1,2 @@
+tasks: 1     # m
+rounds: 100  # n
