@@ -59,14 +59,21 @@ def _in_turn(line: str) -> None:
 
 
 def figures() -> None:
-    """All figures at full size with an empty kernel cache, against the release."""
+    """The paper's eight figures with an empty kernel cache, against the release."""
+    names = "gaussian_mab linear gaussian_mab_short linear_short linear_k10d fixed_prior mnist"
     usages = []
     with released() as old:
-        for variables in ({"PYTHONPATH": str(old)}, {}):
+        for which, variables in (
+            (f"{names} mnist_priors", {"PYTHONPATH": str(old)}),
+            ("paper", {}),
+        ):
             with tempfile.TemporaryDirectory() as cache:
                 before = os.times()
                 usages.append(
-                    command("metasrm-figures", os.environ | variables | {"NUMBA_CACHE_DIR": cache})
+                    command(
+                        f"metasrm-figures {which}",
+                        os.environ | variables | {"NUMBA_CACHE_DIR": cache},
+                    )
                 )
     then, now = usages
     busy = (sum(os.times()[2:4]) - sum(before[2:4])) / now.seconds / cpu_count()

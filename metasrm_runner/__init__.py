@@ -8,7 +8,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.core.errors import AdviceWarning, ConfigError, RunError
 from metasrm_runner.core.moved import OldTargets
 from metasrm_runner.core.version import __version__
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from metasrm_runner.runner.comparing import compare, run
 
 __all__ = [
+    "AdviceWarning",
     "Advisor",
     "Bandit",
     "BaseAlgorithm",

@@ -4,6 +4,7 @@ label: Table
 default_horizon: table
 path: ???             # CSV, TSV, xlsx, parquet, ARFF or JSON Lines; or a folder or pattern
 minimize: false       # true for losses
+bounds: null          # the metric's range, as in [0,100] or [0,null]; null: the advice guesses it
 history: false        # true: play each task after seeing every row of all the others
 missing: drop         # pairs without a measurement: drop, worst or error
 layout: auto          # long: a row per measurement; wide: a row per task, a column per arm

@@ -15,7 +15,7 @@ from metasrm_runner.advice.known_arms import checked_name
 from metasrm_runner.advice.labels import labels_of
 from metasrm_runner.advice.start import Start
 from metasrm_runner.core.console import printable
-from metasrm_runner.core.errors import ConfigError, near_miss
+from metasrm_runner.core.errors import AdviceWarning, ConfigError, near_miss
 from metasrm_runner.core.turns import Turns, in_turn
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings
@@ -40,14 +40,15 @@ class Advisor:
     share an advisor. Print it to see the advice as metasrm-suggest gives it.
 
     Args:
-        history: a DataFrame or a path, as for `env=table`; or None.
+        history: a DataFrame or a path, as for `env=table`; or None. A table with no column of tasks
+            is the task at hand.
         minimize: whether the values are losses. Otherwise higher is better.
         task: the name of this task. Any rows that it has in `history` count as measured so far.
         arms: arms to offer besides the history's.
         candidates: the only arms to offer. It is a list of names or of dicts of settings, or a
             DataFrame or a path with a row for each arm.
         reading: the keys of `env=table` that say how to read the history, such as
-            `reward_column="acc"`, `features=["lr", "depth"]`, `trials=100` or `noise_sd=0.1`.
+            `reward_column="acc"`, `features=["lr", "depth"]`, `trials=100` or `bounds=[0, 100]`.
 
     Example:
         >>> advisor = Advisor(arms=["forest", "ridge", "svm"])
@@ -81,7 +82,7 @@ class Advisor:
         self._turns = Turns()
         for note in self._notes:
             if note.startswith("Warning: "):
-                warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
+                warnings.warn(note.removeprefix("Warning: "), AdviceWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         """Return the advice as metasrm-suggest prints it."""
@@ -119,7 +120,7 @@ class Advisor:
         """
         chosen = self._next(1 if count is None else count, pending)
         if self._task.is_finished:
-            warnings.warn(NOTHING_LEFT, stacklevel=3)
+            warnings.warn(NOTHING_LEFT, AdviceWarning, stacklevel=3)
         if count is None:
             return chosen[0] if chosen else self.recommend()
         return chosen
@@ -150,7 +151,7 @@ class Advisor:
             told = told._replace(block=checked_name(block, self._blocks))
             if told.block not in self._blocks:
                 for note in look_alikes("blocks", [*sorted(self._blocks), told.block]):
-                    warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
+                    warnings.warn(note.removeprefix("Warning: "), AdviceWarning, stacklevel=3)
             self._blocks.add(told.block)
         name, settings = self._find(arm)
         if name not in self._task.arms:
@@ -200,8 +201,9 @@ class Advisor:
         """A row for each arm on offer, with the best estimate first.
 
         The columns are `arm`, `measurements`, the `estimate` of its true mean, the ends `low` and
-        `high` of a 95% interval, and `chance_best`. The estimate and interval are NaN for an arm
-        that is ruled out, and while nothing shows the metric's units.
+        `high` of a 95% interval, `chance_best`, the plain mean of its results as `observed`, and
+        its number of `failures`. The estimate and interval are NaN for an arm that is ruled out,
+        and while nothing shows the metric's units.
         """
         table = arm_table(self._task)
         self._warn()
@@ -279,7 +281,10 @@ class Advisor:
     @property
     @in_turn
     def notes(self) -> list[str]:
-        """Internal: how the table was read, and what is assumed."""
+        """Sentences on how the table was read and what is assumed, as metasrm-suggest prints them.
+
+        Those that start with "Warning: " were also given as an `AdviceWarning`.
+        """
         return [*self._notes, *remarks.notes(self._task)]
 
     @in_turn
@@ -289,20 +294,21 @@ class Advisor:
         """Internal: all that metasrm-suggest prints of the advice."""
         task = self._task
         ranking = task.ranking()
+        against = None if control is None else self.against(control)
+        control = None if against is None else against.attrs["control"]
         answer = {
             "task": self._name,
             "minimize": self.minimize,
             "measurements": sum(int(each.trials) if each.trials > 0 else 1 for each in task.told),
-            "next": [] if task.is_finished else self._next(count, pending),
+            "next": [] if task.is_finished else self._next(count, pending, control),
             "pick": ranking[0],
             "expected_regret": expected_regret(task),
             "arms": arm_table(task).to_dict("records"),
         }
         if top is not None:
             answer["top"] = ranking[: whole(top, "count")]
-        if control is not None:
-            against = self.against(control)
-            answer |= {"control": against.attrs["control"], "against": against.to_dict("records")}
+        if against is not None:
+            answer |= {"control": control, "against": against.to_dict("records")}
         if self.features:
             named = dict.fromkeys([*answer["next"], ranking[0], *answer.get("top", ())])
             answer["settings"] = {arm: self.settings(arm) for arm in named}
@@ -313,15 +319,20 @@ class Advisor:
         """Internal: write some pulls as new rows of the table, in a file of their own."""
         from metasrm_runner.advice.sheet import Sheet
 
-        if self._form is None or self._name is None:
+        if self._form is None:
             raise ConfigError("a sheet has the rows of one table, and cannot go with env.file_is")
-        sheet = Sheet(self._form, self._keys, self._name, self.features, self._known.settings)
+        sheet = Sheet(self._form, self._keys, self._name or "", self.features, self._known.settings)
         sheet.write(batch, path, seed=f"{self._name} {len(self._task.told)}")
 
     @property
     def labels(self) -> dict[str, str]:
         """Internal: a short text for each arm that has no other name than its settings."""
         return labels_of(self.features, self._known.settings)
+
+    @property
+    def has_a_task(self) -> bool:
+        """Internal: whether the task at hand was named, or is the whole table."""
+        return self._name is not None or bool(self._form and self._form.naming.get("task") == [])
 
     @property
     def minimize(self) -> bool:
@@ -338,15 +349,16 @@ class Advisor:
         for check in self._checks:
             if message := check(self._task):
                 self._checks = tuple(each for each in self._checks if each is not check)
-                warnings.warn(message, stacklevel=4)
+                warnings.warn(message, AdviceWarning, stacklevel=4)
 
-    def _next(self, count: int, pending: Any) -> list[str]:
+    def _next(self, count: int, pending: Any, control: Any = None) -> list[str]:
         """Return the next pulls. A pending arm that is new is taken in for this answer only."""
         count, found = whole(count, "count", LARGEST_BATCH), []
         for arm in (*self._pending, *one_or_more(pending)):
             found.append(self._find(arm, stacklevel=5))
-        task = self._task.with_arms({n: each for n, each in found if n not in self._task.arms})
-        return task.ask(count, [name for name, _ in found])
+        named = found if control is None else [*found, self._known.find(control)]
+        task = self._task.with_arms({n: each for n, each in named if n not in self._task.arms})
+        return task.ask(count, [name for name, _ in found], control=control)
 
     def _find(self, arm: object, stacklevel: int = 4) -> tuple[str, Settings]:
         """Return an arm's name and settings, with a warning if a new name looks like a slip."""
@@ -354,5 +366,5 @@ class Advisor:
         is_new = name not in self._known and not settings
         if is_new and (near := near_miss(name, self._known.settings)):
             message = f"{name!r} is taken as a new arm. Did you mean {near!r}?"
-            warnings.warn(message, stacklevel=stacklevel)
+            warnings.warn(message, AdviceWarning, stacklevel=stacklevel)
         return name, settings

@@ -56,6 +56,10 @@ class Values:
                 f"the value of {arm!r} must be a finite number of at most 1e30, got "
                 f"{repr(value)[:40]}. For a run that failed, tell 'failed'."
             )
+        if (
+            bounds := self._metric.bounds
+        ) and not bounds.low <= self._metric.sign * reward <= bounds.high:
+            raise ConfigError(f"the value of {arm!r} must lie within the bounds, got {reward:g}")
         if se is not None and (trials is not None or not 0 <= error <= LARGEST):
             raise ConfigError(f"se must be 0 or more, and cannot go with trials, got {se!r}")
         return Told("", self._metric.sign * reward, self._trials(reward, trials, se), error)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from metasrm_runner.advice.live_task import LiveTask
-from metasrm_runner.advice.model.tails import ENDS
+from metasrm_runner.advice.model.constants import ENDS
 from metasrm_runner.core.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -16,75 +16,74 @@ if TYPE_CHECKING:
 
 def arm_table(task: LiveTask) -> DataFrame:
     """Return a row for each arm on offer: the best estimate first, and those ruled out last."""
-    import pandas
-
-    decisions, sign = task.decisions, task.history.metric.sign
-    estimates, low, high = np.where(decisions.is_offered, _estimates(task), np.nan)
-    counts = np.zeros(len(estimates))
+    answers, sign = task.answers, task.history.metric.sign
+    counts, failures = np.zeros((2, len(task.arms)))
     for each in task.told:
         counts[task.places[each.arm]] += np.nan_to_num(each.trials, nan=1.0)
-    table = pandas.DataFrame(
-        {
-            "arm": list(task.arms),
-            "measurements": counts.astype(int),
-            "estimate": sign * estimates + 0.0,
-            "low": (low if sign > 0 else -high) + 0.0,
-            "high": (high if sign > 0 else -low) + 0.0,
-            "chance_best": decisions.chances,
-        }
-    )
-    table = table.iloc[np.lexsort((-estimates, ~decisions.is_offered))]
-    return table[table.arm.isin(task.offered)].reset_index(drop=True)
+        failures[task.places[each.arm]] += each.reward == -np.inf
+    columns = {
+        "measurements": counts.astype(int),
+        **_interval(task, "estimate", _estimates(task), answers.draws),
+        "chance_best": answers.chances,
+        "observed": sign * _observed(task) + 0.0,
+        "failures": failures.astype(int),
+    }
+    return _table(task, columns, task.offered)
 
 
 def difference_table(task: LiveTask, control: str) -> DataFrame:
     """Return a row for each other arm on offer, with its difference from the control."""
-    import pandas
-
-    decisions, sign, place = task.decisions, task.history.metric.sign, task.places[control]
-    estimates, gaps = _estimates(task)[0], decisions.gaps(place, task.bounds)
-    low, high = np.quantile(sign * gaps, ENDS, axis=0)
-    differences, is_settled = sign * (estimates - estimates[place]), decisions.belief.is_settled[0]
-    if task.is_exact and is_settled[place]:
-        low, high = np.where(is_settled & np.isfinite(differences), differences, [low, high])
-    if not _shows_units(task):
-        low, high = np.where(low == high, [low, high], np.nan)
-    columns = {"difference": differences, "low": low, "high": high}
-    table = pandas.DataFrame(
-        {
-            "arm": list(task.arms),
-            **{
-                name: np.where(decisions.is_offered, each, np.nan) + 0.0
-                for name, each in columns.items()
-            },
-            "chance_better": decisions.is_offered * (gaps > 0).mean(axis=0),
-        }
-    )
-    table = table.iloc[np.lexsort((-estimates, ~decisions.is_offered))]
-    return table[table.arm.isin(task.offered - {control})].reset_index(drop=True)
+    answers, place, estimates = task.answers, task.places[control], _estimates(task)
+    gaps = answers.gaps(place)
+    columns = {
+        **_interval(task, "difference", estimates - estimates[place], gaps),
+        "chance_better": answers.is_offered * (gaps > 0).mean(axis=0),
+    }
+    return _table(task, columns, task.offered - {control})
 
 
 def expected_regret(task: LiveTask) -> float:
     """Return how far the pick is expected to fall short of the best arm, or NaN without units."""
-    if not _shows_units(task):
-        return np.nan
-    pick = task.places[task.ranking()[0]]
-    return task.decisions.expected_regret(pick, task.bounds)
+    return task.answers.expected_regret if _shows_units(task) else np.nan
+
+
+def _interval(task: LiveTask, name: str, estimates: Floats, draws: Floats) -> dict[str, Floats]:
+    """Return the estimates and their draws' 95% interval, in the metric's own sign."""
+    sign = task.history.metric.sign
+    with np.errstate(invalid="ignore"):  # an arm that has only failed lies at −∞
+        low, high = np.quantile(sign * draws, ENDS, axis=0)
+    is_certain = task.is_exact & (low == high)
+    is_shown = is_certain | (_shows_units(task) & (low < high))
+    ends = np.where(is_shown, np.where(is_certain, sign * estimates, [low, high]), np.nan)
+    columns = np.where(task.answers.is_offered, [sign * estimates, *ends], np.nan) + 0.0
+    return dict(zip((name, "low", "high"), columns, strict=True))
+
+
+def _table(task: LiveTask, columns: dict[str, Any], arms: set[str]) -> DataFrame:
+    import pandas
+
+    answers, table = task.answers, pandas.DataFrame({"arm": list(task.arms), **columns})
+    places = np.full(len(table), len(table))
+    places[answers.ranking] = range(len(answers.ranking))
+    if task.is_exact:  # the ranking has the measured arms first
+        places = np.where(answers.is_offered, -_estimates(task), np.nan)
+    table = table.iloc[np.lexsort((places, ~answers.is_offered))]
+    return table[table.arm.isin(arms)].reset_index(drop=True)
 
 
 def _estimates(task: LiveTask) -> Floats:
-    """Return each arm's estimate and the ends of its interval, where higher is better, (3, K)."""
-    decisions, sign = task.decisions, task.history.metric.sign
-    estimates, low, high = np.clip(task.estimates, *task.bounds)
-    if not _shows_units(task):
-        estimates, low, high = np.full((3, len(estimates)), np.nan)
-    # An exact result is shown as it was told, and so is one that nothing else can qualify.
-    arms, means = task.rows.take(np.isfinite(task.rows.rewards)).plain_means(sign)
-    is_settled = decisions.belief.is_settled[0, arms]
-    as_told = is_settled | np.isnan(estimates[arms])
-    estimates[arms[as_told]] = means[as_told]
-    low[arms[is_settled]] = high[arms[is_settled]] = means[is_settled] if task.is_exact else np.nan
-    return np.array([estimates, low, high])
+    """Return each arm's estimate. Until something shows the units, that is only its own mean."""
+    if _shows_units(task):
+        return task.answers.estimates
+    return np.where(task.cells.counts > 0, task.cells.means, np.nan)[0]
+
+
+def _observed(task: LiveTask) -> Floats:
+    """Return the mean of each arm's results as they were told, without its failed runs."""
+    rows, means = task.as_told, np.full(len(task.arms), np.nan)
+    arms, own = rows.take(np.isfinite(rows.rewards)).plain_means(task.history.metric.sign)
+    means[arms] = own
+    return means
 
 
 def _shows_units(task: LiveTask) -> bool:

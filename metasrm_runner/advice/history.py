@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from metasrm_runner.advice.blocks import without_blocks
 from metasrm_runner.advice.learned import Geometry, Learned
 from metasrm_runner.advice.model.constants import MOST_FITTED_ARMS
-from metasrm_runner.advice.model.links import Link
+from metasrm_runner.advice.model.links import Link, possible_links
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.encoding import Encoding
@@ -27,6 +28,7 @@ class Metric:
     sign: int  # −1 for losses
     noise_sd: float | None
     trials: float | None  # behind each value, if that is the same for all
+    bounds: Link | None = None  # the range of the rewards, if it is stated
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,17 @@ class History:
     def noisy_rows(self) -> Rows:
         """The rows with all that is known of their noise, and without their blocks' shifts."""
         rows = self.rows.with_noise(self.metric.noise_sd, self.is_binary)
-        return rows if rows.blocks is None else rows.without_shifts()[0]
+        return rows if rows.blocks is None else without_blocks(rows, self.metric.sign)[0]
+
+    @cached_property
+    def ranges(self) -> dict[Link, int]:
+        """The links whose ranges hold the rewards, with their log priors."""
+        return possible_links(self.rows.rewards, self.metric.bounds)
+
+    @cached_property
+    def links(self) -> list[Link]:
+        """The links that suit the tasks, the best first."""
+        return self.noisy_rows.links(self.metric.sign, self.ranges)
 
     @cached_property
     def shows_noise(self) -> bool:
@@ -93,7 +105,7 @@ class History:
     def task_means(self) -> dict[int, tuple[Ints, Floats]]:
         """For each task that has rows, the numbers of its arms and their mean rewards."""
         tasks, starts = np.unique(self.noisy_rows.tasks, return_index=True)
-        parts = np.split(np.arange(len(self.rows.tasks)), starts[1:])
+        parts = np.split(np.arange(len(self.noisy_rows.tasks)), starts[1:])
         means = (self.noisy_rows.take(part).plain_means(self.metric.sign) for part in parts)
         return dict(zip(tasks.tolist(), means, strict=False))
 

@@ -20,6 +20,7 @@ from metasrm_runner.advice.model.features import (
 from metasrm_runner.advice.model.fit import Fit, fit_history
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.advice.model.model import Model
+from metasrm_runner.advice.model.outliers import winsorised
 from metasrm_runner.advice.model.tails import excess_tails
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
@@ -83,7 +84,7 @@ class Learned:
                     {},
                 )
             self._kernel = Kernel(points, lengths, nugget)
-        self._cells = rows.cells(rows.arms.max() + 1, sign, link)
+        self._cells = winsorised(rows.cells(rows.arms.max() + 1, sign).linked(link))
 
     def model(self, arms: Mapping[str, Settings], is_exact: bool) -> Model:
         """Return the model of a new task with these arms, by name, and their settings."""
@@ -96,7 +97,7 @@ class Learned:
         return extended(self._fitted(is_exact), places, kernel, encoding.points(new))
 
     def tails(self, is_exact: bool) -> Floats:
-        """Return the `excess_tails` of the history, which only intervals need."""
+        """Return the `excess_tails` of the history."""
         if is_exact not in self._tails:
             self._tails[is_exact] = excess_tails(self._fitted(is_exact), self._cells)
         return self._tails[is_exact]
@@ -133,5 +134,6 @@ def _samples(rows: Rows, sign: int, link: Link, points: Floats) -> list[Sample]:
     for task in np.unique(rows.tasks)[: constants.KERNEL_GROUPS]:
         own = rows.take(rows.tasks == task)
         arms, places = np.unique(own.arms, return_inverse=True)
-        samples += measured(replace(own, arms=places).cells(len(arms), sign, link), points[arms])
+        cells = replace(own, arms=places).cells(len(arms), sign).linked(link)
+        samples += measured(winsorised(cells), points[arms])
     return samples

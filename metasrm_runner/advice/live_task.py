@@ -10,12 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from metasrm_runner.advice.blocks import without_blocks
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.learned import MOST_ARMS, own_kernel, without_history
+from metasrm_runner.advice.model.answers import Answers
 from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.decisions import Decisions
-from metasrm_runner.advice.model.links import IDENTITY, Link, allows, natural_range
+from metasrm_runner.advice.model.links import IDENTITY, Link, possible_links
 from metasrm_runner.advice.model.model import Model
+from metasrm_runner.advice.model.outliers import winsorised
+from metasrm_runner.advice.model.tails import NORMAL_TAILS
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
@@ -90,24 +95,30 @@ class LiveTask:
         self.ruled_out.add(arm)
         self.tell([])
 
-    def ask(self, count: int, pending: Sequence[str] = (), among: Any = True) -> list[str]:
+    def ask(
+        self, count: int, pending: Sequence[str] = (), among: Any = True, control: str | None = None
+    ) -> list[str]:
         """Return the names of `count` pulls to make next, besides those that are `pending`.
 
-        `among` is a mask of the arms to choose from, if those are not all that are on offer.
+        `among` is a mask of the arms to choose from, if those are not all that are on offer. Once
+        no arm is worth a pull, the answer is the pick.
         """
+        if self.is_finished:
+            return self.ranking()[:1]
         waiting = np.array([self.places[name] for name in pending], np.int64)
-        chosen = self.decisions.next_arms(count, waiting, among)
+        place = None if control is None else self.places[control]
+        chosen = self.decisions.next_arms(count, waiting, among, place)
         return np.array(list(self.arms), object)[chosen].tolist()
 
     def ranking(self) -> list[str]:
         """Return the arms that could be picked, the pick first."""
         names = list(self.arms)
-        return [names[arm] for arm in self.decisions.ranking]
+        return [names[arm] for arm in self.answers.ranking]
 
     @property
     def is_exact(self) -> bool:
         """Whether measurements are taken to be exact, as they are until something shows noise."""
-        has_own_noise = self.rows.states_noise or self.rows.repeats_disagree
+        has_own_noise = self.as_told.states_noise or self.as_told.repeats_disagree
         has_own_noise |= self._unshifted[1] is not None  # shifts are never known exactly
         return self.history.metric.noise_sd == 0 or not (self.history.shows_noise or has_own_noise)
 
@@ -116,25 +127,41 @@ class LiveTask:
         """Whether no arm is worth another pull."""
         return not self.decisions.is_open.any()
 
-    @property
+    @cached_property
     def link(self) -> Link:
-        """The scale of the model: the history's best, of those that this task's values allow."""
-        if self.history.is_empty:
-            return self.rows.links[0]
+        """The scale of the model: the history's best, of those that this task's cells allow."""
         if self.rows.states_noise:
             return IDENTITY
-        rows, links = self.rows, self.history.noisy_rows.links
-        return next(link for link in links if allows(link, rows.tasks, rows.arms, rows.rewards))
+        history, cells = self.history, self.cells
+        links = (
+            self.rows.links(history.metric.sign, self._ranges)
+            if history.is_empty
+            else history.links
+        )
+        # A noisy arm whose mean has no link would never be tried again.
+        is_tried_again = np.isfinite(cells.means) & (not self.is_exact)
+        return next(
+            link
+            for link in links
+            if link in self._ranges and np.isfinite(cells.linked(link).means[is_tried_again]).all()
+        )
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The range that a mean reward is taken to lie in."""
+        if stated := self.history.metric.bounds:
+            return stated.low, stated.high
         if (self.rows if self.told else self.history.noisy_rows).trials is not None:
             return rate_bounds(self.history.metric.sign < 0)
         if self.rows.states_noise and self.history.is_empty:  # the noise may reach past 0
             return -np.inf, np.inf
-        natural = natural_range(np.concatenate([self.history.rows.rewards, self.rows.rewards]))
-        return max(natural.low, self.link.low), min(natural.high, self.link.high)
+        likeliest = max(self._ranges, key=self._ranges.__getitem__)
+        return max(likeliest.low, self.link.low), min(likeliest.high, self.link.high)
+
+    @cached_property
+    def _ranges(self) -> dict[Link, int]:
+        own = possible_links(self.as_told.rewards, self.history.metric.bounds)
+        return {link: prior for link, prior in own.items() if link in self.history.ranges}
 
     @property
     def usable(self) -> set[str]:
@@ -144,51 +171,63 @@ class LiveTask:
 
     @property
     def rows(self) -> Rows:
-        """The measurements that count, with what is known of their noise, and without shifts."""
+        """The measurements as plain repeats, without their blocks."""
         return self._unshifted[0]
 
     @cached_property
-    def _unshifted(self) -> tuple[Rows, ShiftError | None]:
+    def as_told(self) -> Rows:
+        """The measurements that count, in order and with what is known of their noise."""
         told = [each for each in self.told if each.arm not in self.ruled_out]
         numbers = [(self.places[each.arm], each.reward, each.trials, each.error) for each in told]
         arms, rewards, trials, errors = np.array(numbers, float).reshape(-1, 4).T
         rows = Rows(np.zeros(len(arms), np.int64), arms.astype(np.int64), rewards)
         if any(blocks := [each.block for each in told]):
             rows = replace(rows, blocks=np.unique(blocks, return_inverse=True)[1])
-        return self._with_noise(rows, trials, errors).without_shifts()
+        return self._with_noise(rows, trials, errors).in_order()
+
+    @cached_property
+    def _unshifted(self) -> tuple[Rows, ShiftError | None]:
+        return without_blocks(self.as_told, self.history.metric.sign)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Each arm's plain mean and its noise, in the metric's own units."""
+        return self.rows.cells(len(self.arms), self.history.metric.sign)
 
     @cached_property
     def decisions(self) -> Decisions:
-        """What follows from the measurements so far."""
-        usable, link, history = self.usable, self.link, self.history
+        """What to measure, given the measurements so far."""
+        usable, history = self.usable, self.history
         if not usable or len(self.arms) > MOST_ARMS:
             raise ConfigError(self._why_no_advice())
-        key = link, self.is_exact
+        key, cells = (self.link, self.is_exact), self.cells.linked(self.link)
         if history.is_empty:
-            cells = self.rows.cells(len(self.arms), history.metric.sign, link)
+            cells = winsorised(cells)
             kernel: Floats = np.eye(len(self.arms))
             if history.features:
                 kernel = own_kernel(list(self.arms.values()), cells, history.geometry).matrix
             model = without_history(kernel, self.is_exact)
         else:
             if key not in self._models:
-                self._models[key] = history.learned(link).model(self.arms, self.is_exact)
+                self._models[key] = history.learned(self.link).model(self.arms, self.is_exact)
             model = self._models[key]
-            usual = model.units.usual_spread
-            cells = self.rows.cells(len(self.arms), history.metric.sign, link, usual)
+            cells = winsorised(cells, model.units.usual_spread)
         belief = Belief(model, cells, int(np.count_nonzero(cells.counts)), self._unshifted[1])
         is_offered = np.array([name in usable for name in self.arms])
-        return Decisions(belief, link, is_offered, history.geometry.is_continuum)
+        return Decisions(belief, is_offered, history.geometry.is_continuum)
 
-    @property
-    def estimates(self) -> Floats:
-        """Each arm's estimate and the ends of its interval, (3, K)."""
-        if self.history.is_empty:
-            return self.decisions.estimates()
-        return self.decisions.estimates(self.history.learned(self.link).tails(self.is_exact))
+    @cached_property
+    def answers(self) -> Answers:
+        """What to report of the arms."""
+        belief, is_offered = self.decisions.belief, self.decisions.is_offered
+        return Answers(belief, self.cells, self.link, self.bounds, is_offered, self._tails)
+
+    def _tails(self) -> Floats:
+        history = self.history
+        return NORMAL_TAILS if history.is_empty else history.learned(self.link).tails(self.is_exact)
 
     def _forget_answers(self) -> None:
-        for name in ("_unshifted", "decisions"):
+        for name in ("as_told", "_unshifted", "cells", "_ranges", "link", "decisions", "answers"):
             vars(self).pop(name, None)
 
     def _with_noise(self, rows: Rows, trials: Any, errors: Any) -> Rows:

@@ -8,11 +8,11 @@ import numpy as np
 
 from metasrm_runner.advice.learned import own_kernel
 from metasrm_runner.advice.live_task import LiveTask
-from metasrm_runner.advice.model.constants import MANY_REPEATS
 from metasrm_runner.tables.names import listed
 
 _ARMS_TO_SHOW_NOISE = 20  # with fewer, a rough function cannot be told from a noisy one
 _NOISY_SHARE = 0.2  # of the variance among the arms, which their features leave unexplained
+_MANY_REPEATS = 20  # with fewer, an arm cannot show that its results are skewed
 _MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too often on one side.
 
 
@@ -28,7 +28,7 @@ def notes(task: LiveTask) -> list[str]:
             "Measurements are taken to be exact, so no arm is asked for twice. If they are noisy, "
             "repeat some to show it, or set env.noise_sd."
         )
-    return [*found, _scale(task), *_accidents(task)]
+    return [*found, _scale(task), *_outliers(task)]
 
 
 def _scale(task: LiveTask) -> str:
@@ -43,15 +43,22 @@ def _scale(task: LiveTask) -> str:
     return f"{sentence}."
 
 
-def _accidents(task: LiveTask) -> list[str]:
-    """Return a sentence on the arms whose results count as failures, if there are any."""
+def _outliers(task: LiveTask) -> list[str]:
+    """Return sentences on how failed runs count, and on the arms that are outliers."""
     if not task.usable:
         return []
-    failures = task.decisions.belief.cells.failures[0]
-    told_so = {each.arm for each in task.told if each.reward == -np.inf}
-    names = [arm for arm, place in task.places.items() if failures[place] and arm not in told_so]
-    sentence = "Some results lie so far behind the rest that they count as failures, or partly so"
-    return [f"{sentence}. Their arms are: {listed(names)}."] if names else []
+    outlying, has_run = task.decisions.belief.cells.outlying[0], np.isfinite(task.cells.means[0])
+    found = []
+    if names := [arm for arm, place in task.places.items() if outlying[place] and has_run[place]]:
+        found.append(
+            "Some arms lie so far behind the rest that they are reported by their own results "
+            f"alone, and say little of the others: {listed(names)}."
+        )
+    if any(each.reward == -np.inf and each.arm in task.usable for each in task.told):
+        found.append(
+            "A failed run counts as far beyond the task's worst result as that is from its best."
+        )
+    return found
 
 
 def unstated_noise(task: LiveTask) -> str | None:
@@ -60,7 +67,7 @@ def unstated_noise(task: LiveTask) -> str | None:
     if not (is_assumed and task.history.features and len(task.told) >= _ARMS_TO_SHOW_NOISE):
         return None
     cells = task.decisions.belief.cells
-    has_run = (cells.counts[0] > 0) & (cells.failures[0] == 0)
+    has_run = (cells.counts[0] > 0) & (cells.outlying[0] == 0)
     if has_run.sum() < _ARMS_TO_SHOW_NOISE:
         return None
     settings = [each for each, is_used in zip(task.arms.values(), has_run, strict=True) if is_used]
@@ -81,15 +88,14 @@ def unstated_noise(task: LiveTask) -> str | None:
 def few_rows_carry_the_mean(task: LiveTask) -> str | None:
     """Warn if the arms' means are far from normal, as a revenue's are with few buyers."""
     rows = task.rows
-    if rows.states_noise or len(rows.arms) <= MANY_REPEATS:
+    if rows.states_noise or len(rows.arms) <= _MANY_REPEATS:
         return None
-    values = task.link(rows.rewards[None])[0]
-    arms, values = rows.arms[np.isfinite(values)], values[np.isfinite(values)]
+    arms, values = rows.arms, rows.results(task.history.metric.sign)
     counts = np.bincount(arms)
     deviations = values - (np.bincount(arms, values) / np.maximum(counts, 1))[arms]
     deviations /= np.abs(deviations).max(initial=0) or 1
     squares, cubes = (np.bincount(arms, deviations**power) for power in (2, 3))
-    is_used = (counts > MANY_REPEATS) & (squares > 1e-100)
+    is_used = (counts > _MANY_REPEATS) & (squares > 1e-100)
     if not is_used.any() or abs(np.mean(cubes[is_used] / squares[is_used] ** 1.5)) < _MOST_SKEW:
         return None
     return (

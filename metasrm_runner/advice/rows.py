@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,6 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.constants import ALIKE
 from metasrm_runner.advice.model.links import IDENTITY, Link, ranked_links
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.core.numerics.blocks import ShiftError, each_task_unshifted
 from metasrm_runner.tables.arranging import rate_bounds, with_failures
 
 
@@ -26,9 +26,7 @@ class Rows:
     trials: Floats | None = None  # of which each reward is the share of successes
     errors: Floats | None = None  # each reward's standard error
     blocks: Ints | None = None  # numbered in the order of their names
-    freedom_shares: Floats | None = (
-        None  # that its task's repeats have left, once shifts are removed
-    )
+    freedom_shares: Floats | None = None  # that its repeats have left, once shifts are removed
 
     def take(self, index: Any) -> Rows:
         arrays = (getattr(self, field.name) for field in fields(self))
@@ -39,24 +37,10 @@ class Rows:
         keys = self.errors, self.trials, self.rewards, self.arms, self.tasks
         return self.take(np.lexsort([each for each in keys if each is not None]))
 
-    def without_shifts(self) -> tuple[Rows, ShiftError | None]:
-        """Return the rows in order and less their blocks' shifts, and the last task's error."""
-        if self.blocks is None:
-            return self.in_order(), None
-        rewards, shares, error = self.rewards.copy(), np.ones(len(self.rewards)), None
-        trials = None if self.trials is None else self.trials.copy()
-        for own, unshifted in each_task_unshifted(
-            self.tasks, self.arms, self.blocks, self.rewards, self.trials, self.errors
-        ):
-            rewards[own], shares[own], error = (
-                unshifted.values,
-                unshifted.freedom_share,
-                unshifted.error,
-            )
-            if trials is not None:
-                trials[own] = unshifted.trials
-        rows = Rows(self.tasks, self.arms, rewards, trials, self.errors, None, shares)
-        return rows.in_order(), error
+    @classmethod
+    def joined(cls, parts: Sequence[Rows]) -> Rows:
+        columns = ([getattr(each, field.name) for each in parts] for field in fields(cls))
+        return cls(*(None if each[0] is None else np.concatenate(each) for each in columns))  # type: ignore[arg-type]
 
     @property
     def states_noise(self) -> bool:
@@ -75,13 +59,6 @@ class Rows:
         is_repeat = (np.diff(tasks) == 0) & (np.diff(arms) == 0)
         return bool((is_repeat & (np.abs(np.diff(rewards)) > ALIKE * np.abs(rewards[1:]))).any())
 
-    @cached_property
-    def links(self) -> list[Link]:
-        """The links that these rows allow, the best first. Stated noise is on the plain scale."""
-        return (
-            [IDENTITY] if self.states_noise else ranked_links(self.tasks, self.arms, self.rewards)
-        )
-
     def with_noise(self, noise_sd: float | None, as_trials: bool) -> Rows:
         """Return the rows with a stated σ as their errors, or with each as one trial."""
         if self.states_noise or not (noise_sd or as_trials):
@@ -89,53 +66,54 @@ class Rows:
         ones = np.ones(len(self.rewards))
         return replace(self, errors=noise_sd * ones) if noise_sd else replace(self, trials=ones)
 
-    def cells(self, arms: int, sign: int, link: Link, usual_spread: Floats | None = None) -> Cells:
-        """Return a row of cells for each task that has rows, or else one empty row.
-
-        Without a `usual_spread`, the tasks' own show what is usual. The rows must be in order.
-        """
-        if not len(self.rewards):
-            return Cells.empty(1, arms)
-        sizes = np.unique_counts(self.tasks).counts
-        starts = sizes.cumsum() - sizes
-        # Tasks that have equally many rows make one array.
-        groups = [self.take(starts[sizes == n, None] + np.arange(n)) for n in np.unique(sizes)]
-        if self.trials is not None:
-            cells = Cells.joined([each._rates(arms, sign) for each in groups])
-        elif usual_spread is None:
-            pulls = [(each.arms, each.rewards, each.known_errors) for each in groups]
-            cells = Cells.of_history(pulls, arms, link)
-        else:
-            (own,) = groups
-            cells = Cells.of_pulls(
-                own.arms, own.rewards, arms, link, usual_spread, own.known_errors
-            )
-        cells = cells.take(np.argsort(np.argsort(sizes, kind="stable")))
-        if self.freedom_shares is None:
-            return cells
-        shares = np.minimum.reduceat(self.freedom_shares, starts)
-        return replace(cells, freedom=cells.freedom * shares[:, None])
-
-    def _rates(self, arms: int, sign: int) -> Cells:
-        """Return the cells of shares of successes, where a failed run is one trial that is lost."""
-        assert self.trials is not None
-        rates = np.clip(self.rewards, *rate_bounds(sign < 0))
-        return Cells.of_rates(self.arms, rates, np.nan_to_num(self.trials, nan=1.0), arms)
-
     @property
-    def known_errors(self) -> Floats | None:
-        """The standard errors. A failure has none of its own, and gets the largest."""
+    def weights(self) -> Floats:
+        """Each row's trials or precision, or 1. A failed run is one trial, or the least precise."""
+        if self.trials is not None:
+            return np.nan_to_num(self.trials, nan=1.0)
         if self.errors is None:
-            return None
-        return np.nan_to_num(self.errors, nan=float(np.nanmax(self.errors, initial=0)))
+            return np.ones(len(self.rewards))
+        largest = float(np.nanmax(self.errors, initial=0))
+        return np.maximum(np.nan_to_num(self.errors, nan=largest), 1e-60) ** -2
+
+    def results(self, sign: int) -> Floats:
+        """Return the rewards with each failed run as a replay pays it."""
+        results = with_failures(self.rewards, self.tasks, int(self.tasks.max(initial=0)) + 1)
+        return results if self.trials is None else np.clip(results, *rate_bounds(sign < 0))
+
+    def cells(self, arms: int, sign: int) -> Cells:
+        """Return a row of plain cells for each task that has rows, or else one empty row."""
+        tasks, places = np.unique(self.tasks, return_inverse=True)
+        pairs, shape = (places * arms + self.arms)[None], (max(len(tasks), 1), arms)
+        results, size = self.results(sign)[None], shape[0] * arms
+        if self.trials is not None:
+            cells = Cells.of_rates(pairs, results, self.weights[None], size)
+        else:
+            errors = None if self.errors is None else self.weights[None] ** -0.5
+            cells = Cells.of_pulls(pairs, results, size, errors)
+        if self.trials is None and np.isinf(self.rewards).any():
+            has_run = np.bincount(pairs[0], np.isfinite(self.rewards), size) > 0
+            cells = replace(
+                cells, means=np.where(has_run | (cells.counts == 0), cells.means, -np.inf)
+            )
+        if self.freedom_shares is not None:
+            spent = np.bincount(pairs[0], 1 - self.freedom_shares, size) / cells.counts.clip(1)
+            cells = replace(cells, freedom=cells.freedom * (1 - spent))
+        return Cells(*(each.reshape(shape) for each in cells.arrays))
 
     def plain_means(self, sign: int) -> tuple[Ints, Floats]:
-        """Return the arms of one task's rows, and their mean rewards as a replay has them."""
-        arms, places = np.unique(self.arms, return_inverse=True)
-        rewards, weights = with_failures(self.rewards, 0 * places, 1), np.ones(len(places))
-        if self.trials is not None:
-            rewards = np.clip(rewards, *rate_bounds(sign < 0))
-            weights = np.nan_to_num(self.trials, nan=1.0)
-        elif (errors := self.known_errors) is not None:
-            weights = 1 / np.maximum(errors, 1e-60) ** 2
-        return arms, np.bincount(places, weights * rewards) / np.bincount(places, weights)
+        """Return the arms of one task's rows, and their mean rewards."""
+        (arms, places), weights = np.unique(self.arms, return_inverse=True), self.weights
+        return arms, np.bincount(places, weights * self.results(sign)) / np.bincount(
+            places, weights
+        )
+
+    def links(self, sign: int, priors: dict[Link, int]) -> list[Link]:
+        """Return those of some links that suit the cells, the best first."""
+        if self.states_noise:  # which is stated on the plain scale
+            return [IDENTITY]
+        width = int(self.arms.max(initial=0)) + 1
+        pairs, places = np.unique(self.tasks * width + self.arms, return_inverse=True)
+        means = np.bincount(places, self.results(sign)) / np.bincount(places)
+        has_run = np.bincount(places, np.isfinite(self.rewards)) > 0
+        return ranked_links(priors, pairs[has_run] // width, means[has_run])

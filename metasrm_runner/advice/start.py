@@ -12,7 +12,8 @@ from metasrm_runner.advice.arguments import one_or_more
 from metasrm_runner.advice.history import History, Metric
 from metasrm_runner.advice.known_arms import KnownArms, checked_name
 from metasrm_runner.advice.live_task import LiveTask, told_in
-from metasrm_runner.core.errors import ConfigError, near_miss
+from metasrm_runner.advice.model.links import Link
+from metasrm_runner.core.errors import AdviceWarning, ConfigError, near_miss
 from metasrm_runner.core.given import is_frame, plain, user_path
 from metasrm_runner.core.keys import Scale
 from metasrm_runner.core.schema import checked, converted
@@ -21,6 +22,8 @@ from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import about_settings
 from metasrm_runner.tables.sources import read_candidates, read_entries
+
+_UNNAMED = "this experiment"
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,17 @@ class Start:
     ) -> Start:
         keys, noise_sd = _keys(reading)
         entries = listed = Entries.none()
+        typed = _UNNAMED if task is None else checked_name(task, ())
         if not _is_empty(history):
-            entries = read_entries(*_source("history", history, keys))
+            entries = read_entries(*_source("history", history, keys), only_task=typed)
         if _is_table(candidates):
             listed = read_candidates(*_source("candidates", candidates, keys, entries.features))
         features = entries.features or listed.features or tuple(keys.features or ())
-        metric = Metric(-1 if keys.minimize else 1, noise_sd, keys.fixed_trials)
+        sign = -1 if keys.minimize else 1
+        bounds = (
+            None if keys.bounds is None else Link(*sorted(sign * end + 0.0 for end in keys.ends))
+        )
+        metric = Metric(sign, noise_sd, keys.fixed_trials, bounds)
         table = History.of(entries, metric, features)
         known = KnownArms(features, {arm: table.settings.get(arm, ()) for arm in table.arms})
 
@@ -66,14 +74,15 @@ class Start:
         ]
 
         name = None if task is None else checked_name(task, table.tasks)
-        own = [table.tasks.index(name)] if name in table.tasks else []
+        at_hand = typed if entries.form and entries.form.naming.get("task") == [] else name
+        own = [table.tasks.index(at_hand)] if at_hand in table.tasks else []
         if name and not own and (near := near_miss(name, table.tasks)):
             warning = f"Warning: task {name!r} has no rows, and is taken as new."
             notes.append(f"{warning} Did you mean {near!r}?")
         live, told = LiveTask(table.without(own), offered), told_in(table, own)
         live.add_arms({each.arm: known.settings[each.arm] for each in told}, is_offered=False)
         live.tell(told)
-        return cls(keys, known, name, live, _pending(entries, name), notes, entries.form)
+        return cls(keys, known, name, live, _pending(entries, at_hand), notes, entries.form)
 
 
 def _about_arms(known: KnownArms) -> list[str]:
@@ -107,7 +116,9 @@ def _keys(reading: dict[str, Any]) -> tuple[ReadingKeys, float | None]:
         raise ConfigError("env.path is for replays. Give the table as the first argument, history.")
     if settings.pop("missing", "drop") != "drop":
         warnings.warn(
-            "env.missing is for replays. Advice uses every row that there is.", stacklevel=4
+            "env.missing is for replays. Advice uses every row that there is.",
+            AdviceWarning,
+            stacklevel=4,
         )
     noise_sd = converted(settings.pop("noise_sd", None), Scale | None, "env.noise_sd")
     return ReadingKeys(**checked(ReadingKeys, settings | {"path": "DataFrame"}, "env.")), noise_sd

@@ -16,6 +16,8 @@ _BUDGETS_SHOWN = 4
 _ENDS = {"low": "Low", "high": "High"}
 _OF_ARMS = {
     "measurements": "Measured",
+    "failures": "Failed",
+    "observed": "Observed",
     "estimate": "Estimate",
     **_ENDS,
     "chance_best": "Chance best",
@@ -39,7 +41,7 @@ def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
     # A line that names an arm is not wrapped, so that the arm can be copied.
     lines = [
         fill(
-            f"{f'Task {task}' if task else 'A new task'}, with {so_far} so far. {better} is better."
+            f"{f'Task {task}' if task else 'This task'}, with {so_far} so far. {better} is better."
         )
     ]
     for arm, count in pulls:
@@ -54,7 +56,7 @@ def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
     lines[1:-1] = [line if line.startswith("The best") else one_line(line) for line in lines[1:-1]]
 
     named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
-    note = "Low and high bound a 95% interval for the arm's true mean."
+    note = "Observed is the arm's plain mean. Low and high bound a 95% interval for its true mean."
     tables = _table(arms, _OF_ARMS, named, labels, note)
     if "against" in answer:
         control = labels.get(answer["control"], answer["control"])
@@ -72,13 +74,19 @@ def _table(
 ) -> list[str]:
     """Return the lines for the first rows and any that are `named`. The last column is a chance."""
     shown = [row for i, row in enumerate(rows) if i < _MOST_ROWS or row["arm"] in named]
-    *counts, middle, low, high, chance = titles
-    digits = _digits([row[key] for row in shown for key in (middle, low, high)])
+    titles = {
+        key: title
+        for key, title in titles.items()
+        if key != "failures" or any(row[key] for row in rows)
+    }
+    counts = [key for key in titles if key in ("measurements", "failures")]
+    *values, chance = (key for key in titles if key not in counts)
+    digits = _digits([row[key] for row in shown for key in values])
     cells = [
         [
             labels.get(row["arm"], row["arm"]),
             *(f"{row[key]:,}" for key in counts),
-            *(_number(row[key], digits) for key in (middle, low, high)),
+            *(_number(row[key], digits) for key in values),
             chance_in_words(row, chance),
         ]
         for row in shown
@@ -120,7 +128,8 @@ def _gain(regret: float) -> str:
     if not regret:
         return "More measuring is not expected to gain anything."
     rounded = float(f"{regret:.2g}")
-    return f"More measuring could gain at most about {rounded:,g} over that pick, on average."
+    words = f"{rounded:,g}" if rounded < 100 else _number(rounded, 2)
+    return f"More measuring could gain at most about {words} over that pick, on average."
 
 
 def chance_in_words(row: dict[str, Any], column: str) -> str:
@@ -136,6 +145,8 @@ def _with_ends(row: dict[str, Any], column: str, prefix: str) -> str:
 
 
 def _number(value: float, digits: int) -> str:
+    if 10**digits <= abs(value) + 0.5 < 1e15:
+        return f"{value:,.0f}"
     return f"{value:#.{digits}g}".rstrip(".") if math.isfinite(value) else "n/a"
 
 

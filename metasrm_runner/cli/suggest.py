@@ -23,6 +23,7 @@ row with an empty reward names a new arm, and "failed" marks a run that failed.
 
 examples:
   metasrm-suggest scores.csv --task wine
+  metasrm-suggest one_experiment.csv --control old --count 20 env.bounds=[0,100]
   metasrm-suggest runs.csv --task wine --count 3 --json env.minimize=true
   metasrm-suggest tests.csv --task june --count 10000 \\
       env.successes_column=conversions env.trials=visitors
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         words = [word for word in (flags.table, *flags.keys) if word is not None]
         tables = [word for word in words if not _is_key(word)]
         keys = [word for word in (*words, *flags.pending) if _is_key(word)]
-        if len(tables) != 1 or (flags.task is None and flags.backtest is None):
+        if len(tables) != 1:
             raise ConfigError(
                 "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
             )
@@ -52,6 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             advisor = _advisor(tables[0], flags, _reading_keys(keys))
+            if not (is_backtest or advisor.has_a_task):
+                raise ConfigError("this table has tasks, so give --task NAME or --backtest BUDGET")
             for note in advisor.notes:
                 report(note)
             caught.clear()  # those are among the notes
@@ -67,10 +70,10 @@ def _parser() -> Parser:
     add = parser.add_argument
     add("table", nargs="?", metavar="TABLE", help="as for env=table")
     add("keys", nargs="*", metavar="env.key=value", help="how to read it")
-    add("--task", metavar="NAME", help="the task at hand; it may be new")
+    add("--task", metavar="NAME", help="the task at hand, if the table has tasks; it may be new")
     add("--count", type=int, default=1, metavar="N", help="pulls to ask for at once")
     add("--top", type=int, metavar="N", help="also name the best N arms")
-    add("--control", metavar="ARM", help="also give each arm's difference from this one")
+    add("--control", metavar="ARM", help="compare each arm with this one, and put it in the batch")
     add("--candidates", metavar="FILE", help="a table of the only arms to offer")
     pending = "arms that are being measured now"
     add("--pending", nargs="+", action="extend", default=[], metavar="ARM", help=pending)

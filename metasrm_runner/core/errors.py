@@ -1,4 +1,4 @@
-"""The errors that reach a user as a message instead of a traceback."""
+"""The errors and warnings that reach a user as a message instead of a traceback."""
 
 import difflib
 import re
@@ -22,6 +22,10 @@ class RunError(RuntimeError):
     """
 
     results: Any = None
+
+
+class AdviceWarning(UserWarning):
+    """A table or a measurement may not mean what it seems to, so the advice may mislead."""
 
 
 def near_miss(name: str, known: Iterable[str], likeness: float = 0.8) -> str | None:

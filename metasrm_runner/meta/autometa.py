@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.constants import FLOATS_AT_ONCE
 from metasrm_runner.advice.model.fit import Fit, fit_history
-from metasrm_runner.advice.model.shapes import FLOATS_AT_ONCE
+from metasrm_runner.advice.model.outliers import winsorised
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
@@ -70,14 +70,9 @@ class AutoMeta(MetaLearner):
         """Return the cells of the tasks that were studied, which are the same for every seed."""
         if self.problem.binary:
             return Cells.joined([_rates(task, seeds=1) for task in self.history])
-        by_size = defaultdict(list)
-        for task in self.history:
-            by_size[task.pulls.shape[1]].append((task.pulls[0], task.rewards[0]))
-        groups = [
-            (np.array([p for p, _ in each]), np.array([r for _, r in each]), None)
-            for each in by_size.values()
-        ]
-        return Cells.of_history(groups, self.problem.arms)
+        arms = self.problem.arms
+        tasks = [Cells.of_pulls(each.pulls[:1], each.rewards[:1], arms) for each in self.history]
+        return winsorised(Cells.joined(tasks))
 
 
 def _rates(evidence: Evidence, seeds: int) -> Cells:

@@ -14,6 +14,7 @@ import numpy as np
 from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
+from metasrm_runner.advice.model.outliers import winsorised
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.numerics.arrays import Floats, Ints, batch, for_kernel
@@ -53,7 +54,7 @@ class AutoPrior:
         arms, usual = self.model.theta.shape[1], self.model.units.usual_spread
         if self.is_binary:
             return Cells.of_rates(self.pulls, self.rewards, np.ones_like(self.rewards), arms)
-        return Cells.of_pulls(self.pulls, self.rewards, arms, usual_spread=usual)
+        return winsorised(Cells.of_pulls(self.pulls, self.rewards, arms), usual)
 
     @cached_property
     def belief(self) -> Belief:
@@ -77,7 +78,7 @@ class AutoPrior:
 
     def sample(self, rng: Random) -> Floats:
         belief = self._for_each_of(len(rng)).belief
-        return belief.centre + belief.draws(rng, 1, for_choosing=True)[:, 0]
+        return belief.centre + belief.draws(rng, 1)[:, 0]
 
     def snapshot(self, bandit: Bandit, rng: Random, draws_per_round: int) -> tuple[Any, int]:
         """Return the belief in a form for a base algorithm, and the rounds that it may serve."""
@@ -195,5 +196,5 @@ def low_rank(belief: Belief, rounds: int) -> LowRankArms:
 def _open_draws(belief: Belief, rng: Random, count: int) -> Draws:
     """Return `count` samples for each seed, in which no settled arm wins while another is open."""
     is_spent = belief.is_settled & ~belief.is_settled.all(axis=1, keepdims=True)
-    samples = belief.draws(rng, count, for_choosing=True)
+    samples = belief.draws(rng, count)
     return Draws(for_kernel(np.where(is_spent[:, None], -np.inf, samples)), np.zeros(1, np.int64))

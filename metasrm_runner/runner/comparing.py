@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.given import plain
+from metasrm_runner.core.system import split_command
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.paths import OUTPUTS, new_folder
 from metasrm_runner.runner.config.expand import Sweeper
@@ -60,7 +60,9 @@ def run(overrides: Sequence[str] = ()) -> DataFrame:
     Args:
         overrides: the command's arguments, as in ["env=linear", "alg=bmeta,fmeta"].
     """
-    arguments = shlex.split(overrides) if isinstance(overrides, str) else list(map(str, overrides))
+    arguments = (
+        split_command(overrides) if isinstance(overrides, str) else list(map(str, overrides))
+    )
     flags = (parser := run_parser()).read(arguments)
     parser.answer_help(flags, str)
     plan = plan_run(request := Request.from_flags(flags))

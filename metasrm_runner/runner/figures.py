@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,6 +10,7 @@ from pathlib import Path
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.schema import parameters
+from metasrm_runner.core.system import split_command
 from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import Exhibit, render_report
@@ -157,7 +157,7 @@ def _exhibit(
             Folder(folder).write(
                 {file.name: text(results.tabled(str(view.table), view, name) + "\n")}
             )
-    words = (word for word in shlex.split(results.command) if "=" in word)
+    words = (word for word in split_command(results.command) if "=" in word)
     changes = [word for word in words if key_of(word) not in parameters(Options)]
     return Exhibit(
         name, view, results.command, pictures, results.standings, slopes, skipped, tables, changes

@@ -10,12 +10,12 @@ import numpy as np
 
 from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.core.numerics.blocks import each_task_unshifted
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.entries import Entries, in_order
 from metasrm_runner.tables.measurements import Measurements
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings, about_settings, name_of
+from metasrm_runner.tables.shifts import unshifted
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,7 @@ def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False
         blocks = entries.blocks.places_in(sorted(entries.blocks.names))[measured]
         rows = np.array([pairs, blocks, rewards, *([] if trials is None else [trials])])
         blocked_digest = digest(rows[:, np.lexsort(rows)].tobytes(), repr((tasks, arms)))
-        for own, unshifted in each_task_unshifted(
-            *np.divmod(pairs, len(arms)), blocks, rewards, trials, None
-        ):
-            rewards[own] = unshifted.values
+        rewards = unshifted(*np.divmod(pairs, len(arms)), blocks, rewards, trials)
     rewards = with_failures(rewards, pairs // len(arms), len(tasks))
     if trials is None:
         measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))

@@ -1,5 +1,6 @@
 """The keys that say where a table is and how to read it. conf/env/table.yaml explains each."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ class ReadingKeys:
 
     path: Path
     minimize: bool = False
+    bounds: list[float | None] | None = None
     layout: Literal["auto", "long", "wide"] = "auto"
     task_column: str | list[str] = "task"
     arm_column: str | list[str] = "arm"
@@ -42,6 +44,11 @@ class ReadingKeys:
             )
         if self.trials is not None and self.se_column:
             raise ConfigError("env.trials and env.se_column each say how noisy a row is: give one")
+        if self.bounds is not None and not (len(self.bounds) == 2 and self.ends[0] < self.ends[1]):
+            raise ConfigError(
+                "env.bounds is the metric's lowest and highest value, as in [0,100] or [0,null], "
+                f"got {self.bounds}"
+            )
         taken = {
             as_key(name): self.key_of(role) for role in self.named for name in self.named[role]
         }
@@ -55,6 +62,12 @@ class ReadingKeys:
         reward = self.successes_column or self.reward_column
         columns = {"task": self.task_column, "arm": self.arm_column, "reward": reward}
         return {role: [each] if isinstance(each, str) else each for role, each in columns.items()}
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The `bounds`, with infinity for an end that is not stated."""
+        low, high = self.bounds or (None, None)
+        return -math.inf if low is None else low, math.inf if high is None else high
 
     @property
     def fixed_trials(self) -> float | None:

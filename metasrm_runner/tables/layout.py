@@ -39,6 +39,7 @@ class Layout:
 
     keys: ReadingKeys
     arms_are_settings: bool = False  # whether the features name the arms, as no column does
+    only_task: str | None = None  # the task of a long table that has no column of tasks
 
     def __post_init__(self) -> None:
         names = [as_key(name) for name in self.wanted]
@@ -54,8 +55,8 @@ class Layout:
         """Return the layout with what the settings leave to the table's header filled in."""
         keys = self.keys.for_header(header)
         if keys.features and keys.arm_column == "arm" and "arm" not in map(as_key, header):
-            return Layout(replace(keys, arm_column=keys.features), arms_are_settings=True)
-        return Layout(keys, self.arms_are_settings)
+            return Layout(replace(keys, arm_column=keys.features), True, self.only_task)
+        return replace(self, keys=keys)
 
     def in_use(self, header: Sequence[str]) -> list[bool]:
         """Return whether each column is needed. All are if a reading must be proposed from them."""
@@ -112,7 +113,8 @@ class Layout:
 
     def _long(self, grid: Grid) -> Entries:
         """Return the entries of a table with a row for each measurement."""
-        for role, names in self.keys.named.items():
+        is_one_task = self._is_one_task(grid)
+        for role, names in [*self.keys.named.items()][is_one_task:]:
             for absent in (name for name in names if not grid.has(name)):
                 if role == "arm" and self.arms_are_settings:
                     grid.find(absent, "env.features")  # which refuses it
@@ -121,13 +123,16 @@ class Layout:
                 way_out = guess.way_to_read(grid, self.keys, if_not).strip()
                 raise grid.error(None, f"no column {absent!r} for the {role}. {way_out}")
         grid, notes = filtered(grid, self.keys.where)
-        tasks, arms, reward = (self._places(grid, role) for role in ("task", "arm", "reward"))
+        tasks = [] if is_one_task else self._places(grid, "task")
+        arms, reward = self._places(grid, "arm"), self._places(grid, "reward")
         grid = self._with_mark(Conditions(grid, self.keys).with_results_only(reward), reward)
         # A run that ended before it had any settings leaves a row with no arm and no reward.
         is_void = np.all([grid.columns[i].holds("") for i in (*arms, *reward)], axis=0)
         grid = grid.take(np.flatnonzero(~is_void))
         entries = Entries(
-            row_names(grid, tasks, "task"),
+            row_names(grid, tasks, "task")
+            if tasks
+            else Labels.of(0 * grid.rows, [self.only_task or ""]),
             self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )
@@ -135,6 +140,23 @@ class Layout:
         entries = self._with_settings(grid, entries, has_arm_rows=True)
         entries = replace(entries, form=self._form(grid, {"task": tasks, "arm": arms}))
         return self._checked(grid, entries, [*tasks, *arms, *reward])
+
+    def _is_one_task(self, grid: Grid) -> bool:
+        """Return whether a table is one experiment, in which no column seems to name tasks."""
+        names = [*self.keys.named["arm"], *self.keys.named["reward"]]
+        if self.only_task is None or self.keys.task_column != "task" or grid.has("task"):
+            return False
+        if not all(map(grid.has, names)):
+            return False
+        arms = grid.joined_labels(self._places(grid, "arm"), "arm")
+        for place in self._unclaimed(grid, [grid.find(name, "") for name in names]):
+            cells = grid.columns[place].labels()
+            arms_meet = 1 < len(cells.names) < len(np.unique(cells.paired_with(arms)))
+            if self.only_task in cells.names or (
+                arms_meet and guess.sounds_like("task", grid.header[place])
+            ):
+                return False
+        return True
 
     def _wide(self, grid: Grid, row_role: str) -> Entries:
         """Return the entries of a table with a row for each task, or for each arm."""

@@ -26,6 +26,7 @@ _INFINITE = {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
 NO_NUMBER = (*_NOT_MEASURED, *FAILED, *_INFINITE)
+_TRUTHS = {"true": "1", "false": "0"}
 _MARKS = {"point": ".", "comma": ","}
 _GROUPED = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand, or a little over one?
 _SPACES = "[\xa0\u202f'\u2019]"
@@ -104,6 +105,9 @@ class _Cells:
         chosen = [grid.columns[column] for column in columns]
         text = pa.concat_arrays([column.text for column in chosen])
         self._lower_case = pc.ascii_lower(text)
+        for word, number in _TRUTHS.items():
+            if (is_word := self.holding([word])).any():
+                text = pc.if_else(is_word, pa.scalar(number, text.type), text)
         skipped = self.holding(NO_NUMBER)
         for part, column in zip(skipped.reshape(len(chosen), -1), chosen, strict=True):
             if column.numbers is not None:

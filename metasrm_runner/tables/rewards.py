@@ -30,6 +30,11 @@ def read_rewards(
             shown = "nothing" if np.isnan(found) else f"{found:g}"
             raise grid.error(row, f"{problem}, got {shown}")
 
+    if not keys.successes_column:
+        low, high = keys.ends
+        require(
+            (low <= rewards) & (rewards <= high), rewards, "a reward must lie within env.bounds"
+        )
     if keys.se_column:
         errors = beside(keys.se_column, "env.se_column")
         require(errors >= 0, errors, "the standard error (env.se_column) must be 0 or more")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.core.numerics.blocks import each_task_unshifted
 from metasrm_runner.tables.entries import Entries
+from metasrm_runner.tables.shifts import unshifted
 
 _FAR = 12.0  # times the range that repeats usually have
 _LEAST_FREEDOM = 3  # with fewer other repeats in the task, nothing shows what is usual
@@ -24,11 +24,9 @@ def about_slips(entries: Entries) -> Iterator[str]:
         entries.tasks.paired_with(entries.arms),
         entries.rewards,
     )
-    values = rewards.copy()
+    values = rewards
     if entries.blocks:
-        places = tasks, entries.arms.codes, entries.blocks.codes
-        for own, unshifted in each_task_unshifted(*places, rewards, None, None):
-            values[own] = unshifted.values
+        values = unshifted(tasks, entries.arms.codes, entries.blocks.codes, rewards, None)
     found = _strays(tasks, pairs, values)
     for entry in found[np.argsort(rows[found], kind="stable")[:_MOST_QUOTED]]:
         arm, task = (each.names[each.codes[entry]] for each in (entries.arms, entries.tasks))

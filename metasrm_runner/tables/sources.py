@@ -22,12 +22,13 @@ from metasrm_runner.tables.slips import about_slips
 from metasrm_runner.tables.typed import frame_grid
 
 
-def read_entries(keys: ReadingKeys, frame: Any = None) -> Entries:
+def read_entries(keys: ReadingKeys, frame: Any = None, only_task: str | None = None) -> Entries:
     """Read the table that the keys describe, or the DataFrame `frame` in its place.
 
-    A table may have a header and no rows.
+    A table may have a header and no rows. With `only_task` it need have no column of tasks, and is
+    then all of that task.
     """
-    layout = Layout(keys)
+    layout = Layout(keys, only_task=only_task)
 
     def in_use(header: Sequence[str]) -> list[bool]:
         return layout.for_header(header).in_use(header)

@@ -17,12 +17,14 @@ from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid, Labels
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import as_key, listed
+from metasrm_runner.tables.numbers import is_number
 
 _MOST_ROWS, _MOST_COLUMNS = 200_000, 40  # that are looked at
 _FALSE_ALARMS = 0.002  # the chance that a column which explains nothing seems to
 _LEAST_SHARE = 0.2  # of the repeats' variance. A column that explains less must move an arm.
 _LEAST_ARMS = 1.5  # that a block holds, on average
 _SWEEPS = 30
+_TRUTHS = {"", "true", "false", "yes", "no"}
 
 
 def about_unused(
@@ -67,7 +69,8 @@ def _warning(title: str, cells: Labels, repeats: _Repeats, keys: ReadingKeys) ->
     if are_whole and not keys.step_column:
         steps = np.array([float(name or 0) for name in cells.names])[cells.codes]
         is_named_so = guess.sounds_like("step", title)
-        if is_named_so or (not guess.sounds_like("block", title) and repeats.follow(steps)):
+        could_be = not guess.sounds_like("block", title) and repeats.are_planned(steps)
+        if is_named_so or (could_be and repeats.follow(steps)):
             return (
                 "the rows of an arm differ in it, and are averaged as repeats. If it counts the "
                 f"steps of a run, set {setting('step_column')} to keep the last. If it is a day or "
@@ -75,10 +78,20 @@ def _warning(title: str, cells: Labels, repeats: _Repeats, keys: ReadingKeys) ->
             )
     if not (repeats.share(cells) and repeats.are_explained_by(cells)):
         return None
+    advice = (
+        f"If it is a day, a plate or a fold, set {setting('block_column', keys.block_columns)}."
+    )
+    could_be_an_outcome = all(is_number(n) or as_key(n) in _TRUTHS for n in cells.names[:100])
+    is_a_design = guess.is_a_condition(title) or guess.is_counter(title)
+    if could_be_an_outcome and not (is_a_design or repeats.are_balanced(cells.codes)):
+        advice = (
+            "If it is another outcome, leave it so. If it was settled before the measurement, as a "
+            "day or a plate is, make it the block column."
+        )
     return (
-        "rows that differ in it have different results, and count as repeats. If it is a day, a "
-        f"plate or a fold, set {setting('block_column', keys.block_columns)}. If it belongs to the "
-        "arm or the task, add it to their columns. To keep only some rows, set env.where."
+        f"rows that differ in it have different results, and count as repeats. {advice} If it "
+        "belongs to the arm or the task, add it to their columns. To keep only some rows, set "
+        "env.where."
     )
 
 
@@ -89,7 +102,7 @@ def _bad_ends(title: str, cells: Labels) -> list[str]:
     if guess.sounds_like("status", title) and not means_the_opposite(title):
         return bad
     has_a_success = any(name and status == Status.SUCCEEDED for name, status in statuses.items())
-    are_truths = {*map(as_key, statuses)} <= {"", "true", "false", "yes", "no"}
+    are_truths = {*map(as_key, statuses)} <= _TRUTHS
     return bad if has_a_success and None not in statuses.values() and not are_truths else []
 
 
@@ -141,6 +154,20 @@ class _Repeats:
         differs = _sizes(own) < _sizes(self.pairs)
         groups = _within(self.tasks[differs], cells.codes[self.rows][differs])
         return len(np.unique(own[differs])) >= _LEAST_ARMS * _count(groups)
+
+    def are_balanced(self, values: Any) -> bool:
+        """Return whether an arm has each of its values equally often, as only a plan makes it."""
+        sizes = _sizes(_within(self.pairs, _numbered(values[self.rows]))).astype(float)
+        is_even = (
+            self._means(np.abs(sizes - self._means(sizes, self.pairs)), self.pairs) < 0.1 * sizes
+        )
+        return bool(is_even.mean() > 0.5)
+
+    def are_planned(self, steps: Floats) -> bool:
+        """Return whether most arms go through these steps from one start, unlike an outcome."""
+        starts = np.full(_count(self.pairs), np.inf)
+        np.minimum.at(starts, self.pairs, steps[self.rows])
+        return self.are_balanced(steps) and bool(np.mean(starts == starts.min()) > 0.5)
 
     def follow(self, steps: Floats) -> bool:
         """Return whether the repeats of each arm rise or fall with these steps."""

@@ -58,7 +58,10 @@ def test_losses_mirror_rewards_and_the_order_of_telling_does_not_matter():
         rewards.tell(arm, value)
         losses.tell(other, -its_value)
     mirrored = losses.arms.assign(
-        estimate=lambda a: -a.estimate, low=-losses.arms.high, high=-losses.arms.low
+        observed=lambda a: -a.observed,
+        estimate=lambda a: -a.estimate,
+        low=-losses.arms.high,
+        high=-losses.arms.low,
     )
     assert_frame_equal(rewards.arms, mirrored)
     assert rewards.arms.set_index("arm").measurements["a11"] == 2

@@ -10,7 +10,9 @@ from scipy.special import expit, logit
 
 import metasrm_runner as ms
 from benchmarks.blocks import ab_test, field_trial, judged
-from metasrm_runner.core.numerics.blocks import each_task_unshifted
+from metasrm_runner.advice.blocks import without_blocks
+from metasrm_runner.advice.rows import Rows
+from metasrm_runner.tables.shifts import unshifted
 from tests.advice.made import by_arm
 
 SIMPSON = pd.DataFrame(
@@ -18,11 +20,6 @@ SIMPSON = pd.DataFrame(
     columns=["week", "arm", "visitors", "sales"],
 ).assign(task="test")
 RATES = {"successes_column": "sales", "trials": "visitors", "task": "test"}
-
-
-def unshifted(arms, blocks, values, trials=None, errors=None):
-    ((rows, found),) = each_task_unshifted(0 * arms, arms, blocks, values, trials, errors)
-    return found, np.argsort(rows)
 
 
 def unbalanced(arms=5, blocks=4, rows=40, seed=0):
@@ -35,45 +32,43 @@ def test_large_shifts_are_those_of_least_squares_and_so_is_their_error(arms, blo
     arm, block, generator = unbalanced(arms, blocks, rows)
     values = generator.normal(size=arms)[arm] + 300 * generator.normal(size=blocks)[block]
     values += generator.normal(size=rows)
-    found, order = unshifted(arm, block, values)
+    found, (_, directions, variances) = without_blocks(Rows(0 * arm, arm, values, blocks=block), 1)
     in_blocks = np.eye(blocks)[block]
     design = np.hstack([np.eye(arms)[arm], (in_blocks - in_blocks.mean(axis=0))[:, 1:]])
     fitted, counts = np.linalg.lstsq(design, values)[0], np.bincount(arm)
-    assert np.bincount(arm, found.values[order]) / counts == pytest.approx(fitted[:arms], abs=0.01)
-    _, directions, variances = found.error
+    assert np.bincount(found.arms, found.rewards) / counts == pytest.approx(fitted[:arms], abs=0.01)
     ours = (np.eye(arms) + directions * variances @ directions.T) / np.sqrt(
         np.outer(counts, counts)
     )
     assert ours == pytest.approx(np.linalg.inv(design.T @ design)[:arms, :arms], abs=1e-4)
-    assert found.freedom_share * (rows - arms) == pytest.approx(rows - arms - blocks + 1, abs=0.01)
+    assert found.cells(arms, 1).freedom.sum() == pytest.approx(rows - arms - blocks + 1, abs=0.01)
 
 
 def test_blocks_that_do_not_differ_are_hardly_shifted():
     arm, block, generator = unbalanced(10, 60, 600)
     values = generator.normal(size=10)[arm] + generator.normal(size=600)
-    found, order = unshifted(arm, block, values)
     of_least_squares = np.sqrt(60 / 600)
-    assert np.std(found.values[order] - values) < of_least_squares / 3
+    assert np.std(unshifted(0 * arm, arm, block, values, None) - values) < of_least_squares / 3
 
 
 @pytest.mark.parametrize(
     ("inverse", "level"), [(np.asarray, 20), (np.exp, 0), (lambda x: -np.exp(-x), 0), (expit, 1)]
 )
-def test_shifts_are_removed_on_the_scale_on_which_they_act(inverse, level):
+def test_a_replay_removes_shifts_on_the_scale_on_which_they_act(inverse, level):
     arm, block, generator = unbalanced()
     means, shifts = level + np.linspace(-1, 1, 5), np.array([-2.0, 0, 1, 2])[block]
     noise = generator.normal(size=40) / 100
-    found, order = unshifted(arm, block, inverse(means[arm] + shifts + noise))
-    assert found.values[order] == pytest.approx(inverse(means[arm] + shifts.mean()), rel=0.04)
+    found = unshifted(0 * arm, arm, block, inverse(means[arm] + shifts + noise), None)
+    assert found == pytest.approx(inverse(means[arm] + shifts.mean()), rel=0.04)
 
 
-def test_rates_are_those_that_a_fair_split_would_have_shown():
+def test_a_replays_rates_are_those_that_a_fair_split_would_have_shown():
     arm, block, generator = unbalanced()
     trials = generator.integers(10**5, 10**7, 40).astype(float)
     rates = expit(logit(0.05) + np.linspace(0, 1, 5)[:, None] + [-2, 0, 1, 2])
-    found, order = unshifted(arm, block, rates[arm, block], trials)
+    found = unshifted(0 * arm, arm, block, rates[arm, block], trials)
     fair = rates @ np.bincount(block, trials) / trials.sum()
-    assert found.values[order] == pytest.approx(fair[arm], rel=1e-3)
+    assert found == pytest.approx(fair[arm], rel=1e-3)
 
 
 def test_a_changed_split_of_traffic_does_not_reverse_the_winner():
@@ -81,8 +76,10 @@ def test_a_changed_split_of_traffic_does_not_reverse_the_winner():
         assert ms.Advisor(SIMPSON, **RATES).recommend() == "A"
     blocked = ms.Advisor(SIMPSON, block_column="week", **RATES)
     assert by_arm(blocked).chance_best["B"] > 0.99
-    fair = (SIMPSON.sales / SIMPSON.visitors).groupby(SIMPSON.arm).mean()
-    assert by_arm(blocked).estimate.to_numpy() == pytest.approx(fair, rel=0.05)
+    roots = np.sqrt(SIMPSON.visitors.to_numpy())[:, None]
+    design = np.array([[1, 0, 1], [0, 1, 1], [1, 0, -1], [0, 1, -1]])  # the arms, and the week
+    fair = np.linalg.lstsq(roots * design, SIMPSON.sales / roots[:, 0])[0][:2]
+    assert by_arm(blocked).estimate.to_numpy() == pytest.approx(fair, rel=0.02)
     assert by_arm(blocked).measurements.tolist() == [10_000, 10_000]
 
 
@@ -101,7 +98,9 @@ def test_a_variety_that_wins_every_block_is_sure_even_beside_a_wild_value():
         rows = table.assign(reward=[wild, *values[1:]])
         with pytest.warns(UserWarning, match="typing slip") if wild < 0 else np.errstate():
             advisor = ms.Advisor(rows, task="t", block_column=["site", "plot"])
-        assert by_arm(advisor).chance_best["2"] > 0.99
+        others = advisor.against("2").set_index("arm").drop(["0"] if wild < 0 else [])
+        assert (others.chance_better < 0.01).all()
+        assert advisor.recommend() == "2"
 
 
 def test_two_arms_in_blocks_get_about_the_paired_t_tests_chance():
@@ -113,12 +112,40 @@ def test_two_arms_in_blocks_get_about_the_paired_t_tests_chance():
     assert by_arm(advisor).chance_best["b"] == pytest.approx(paired, abs=0.03)
 
 
-def test_arms_that_share_no_block_cannot_be_told_apart():
-    generator, advisor = np.random.default_rng(0), ms.Advisor(arms=["a", "b"])
-    for arm, level in (("a", 0), ("b", 50)):
-        for value in level + generator.normal(size=10):
-            advisor.tell(arm, value, block=f"day of {arm}")
-    assert by_arm(advisor).chance_best["b"] == pytest.approx(0.5, abs=0.1)
+def test_the_error_of_the_shifts_widens_a_difference_that_rests_on_one_link():
+    """Only c is in both blocks, with one row in each, so b − a has the error of those two rows."""
+    generator, advisor = np.random.default_rng(0), ms.Advisor(arms=["a", "b", "c"])
+    for arm, day, level in (("a", 1, 0), ("b", 2, 1020)):
+        for value in level + generator.normal(size=200):
+            advisor.tell(arm, value, block=day)
+        advisor.tell("c", level - 20 * (arm == "b") - 20, block=day)
+    row = advisor.against("a").set_index("arm").loc["b"]
+    assert row.high - row.low == pytest.approx(2 * 1.96 * 2**0.5, rel=0.35)
+
+
+@pytest.mark.parametrize("keys", [{}, {"trials": 50}])
+def test_a_block_that_holds_one_arm_is_one_repeat_of_it(keys):
+    generator, shop = np.random.default_rng(0), np.arange(24).repeat(30)
+    rates = 0.4 + 0.1 * (shop % 2) + 0.05 * generator.normal(size=24)[shop]
+    table = pd.DataFrame(
+        {"arm": shop % 2, "shop": shop, "reward": generator.binomial(50, rates) / 50}
+    )
+    shops = table.groupby(["arm", "shop"]).reward.mean()
+    low, high = stats.ttest_ind(shops[1], shops[0]).confidence_interval()
+    row = ms.Advisor(table, block_column="shop", **keys).against("0").iloc[0]
+    assert [row.low, row.high] == pytest.approx([low, high], abs=(high - low) / 5)
+    replay = ms.compare({"env.block_column": "shop"}, env=table.assign(task="t"), alg="sh", jobs=1)
+    assert set(replay.rows.best_arm_name) == {"1"}
+
+
+def test_questions_as_blocks_are_as_sharp_as_mcnemars_test():
+    answers = np.repeat([[1, 1], [0, 1], [1, 0], [0, 0]], [500, 50, 20, 430], axis=0)
+    table = pd.DataFrame(answers > 0, columns=["a", "b"]).reset_index(names="question")
+    rows = table.melt("question", var_name="arm", value_name="reward")
+    row = ms.Advisor(rows, block_column="question").against("a").iloc[0]
+    assert row.chance_better > 0.995
+    assert row.difference == pytest.approx(0.03, rel=0.1)
+    assert row.high - row.low == pytest.approx(2 * 1.96 * 70**0.5 / 1000, rel=0.1)
 
 
 def test_plates_of_distinct_arms_are_compared_by_each_arms_lead_in_its_plate():

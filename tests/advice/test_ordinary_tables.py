@@ -164,7 +164,7 @@ def test_an_arm_that_measured_nearly_one_and_then_zero_is_uncertain():
         advisor.tell(arm, value)
     row, steady = by_arm(advisor).loc["a001"], by_arm(advisor).loc["a000"]
     assert row.high - row.low > (steady.high - steady.low) / 2
-    assert advisor.notes[-1].endswith("Their arms are: a001.")
+    assert row.low < row.observed == 0.495 < row.high
 
 
 def test_a_batch_is_shared_evenly_among_a_thousand_equal_arms():

@@ -78,7 +78,8 @@ def test_a_run_that_fails_does_not_count_by_its_earlier_steps():
     with pytest.warns(UserWarning, match="2 failed runs"):
         advisor = ms.Advisor(table, task="t", step_column="step", status_column="state")
     assert by_arm(advisor).measurements.tolist() == [1, 1, 2]
-    assert advisor.recommend() == "c"
+    assert by_arm(advisor).failures.tolist() == [1, 0, 1]
+    assert advisor.recommend() == "b"
 
 
 def test_a_status_decides_whatever_the_value():

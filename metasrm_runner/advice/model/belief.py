@@ -19,7 +19,7 @@ from metasrm_runner.core.numerics.blocks import ShiftError
 class Belief:
     """The posterior of one task for each of B seeds, with some arms held to their own results.
 
-    An exact result is its arm's mean. Failures are their arm's mean too, however little they say
+    An exact result is its arm's mean. An outlier is its arm's mean too, however little it says
     about the others. Means and draws are given less the task's `centre`.
     """
 
@@ -39,7 +39,7 @@ class Belief:
     @cached_property
     def openness(self) -> Floats:
         """How far each arm's mean follows the posterior, and not its own cell, (B, K)."""
-        return 1 - (np.sign(self.cells.counts) if self.model.is_exact else self.cells.failures)
+        return 1 - (np.sign(self.cells.counts) if self.model.is_exact else self.cells.outlying)
 
     @property
     def is_settled(self) -> Any:
@@ -77,14 +77,13 @@ class Belief:
     def scores(self) -> Floats:
         """The numbers whose highest is the pick. With exact rewards it must be a measured arm."""
         is_measured = self.cells.counts > 0
-        has_a_result = (is_measured & (self.cells.failures < 1)).any(axis=1, keepdims=True)
+        has_a_result = (is_measured & (self.cells.outlying < 1)).any(axis=1, keepdims=True)
         is_untried = self.model.is_exact & has_a_result & ~is_measured
         return np.where(is_untried, -np.inf, self.moments.mean)
 
-    def draws(self, source: Source, count: int, for_choosing: bool = False) -> Floats:
-        """Return draws of the means, (B, count, K). Those `for_choosing` have the `moments`."""
-        mixture = self.posterior.for_choosing if for_choosing else self.posterior.mixture
-        return self._held(self.posterior.draws(mixture, source, count))
+    def draws(self, source: Source, count: int) -> Floats:
+        """Return draws of the means that have the `moments`, (B, count, K)."""
+        return self._held(self.posterior.draws(self.posterior.for_choosing, source, count))
 
     def _held(self, values: Floats) -> Floats:
         """Return values, (B, count, K), drawn to each arm's own cell as far as it is not open."""

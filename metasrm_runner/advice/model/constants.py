@@ -4,19 +4,16 @@ ALIKE = 1e-13  # of their size: rewards that are this close differ only by round
 
 # Links
 LINK_EVIDENCE = 2.0  # the log-likelihood by which the data must overrule a metric's likely scale
-NEAR_A_BOUND = 1e-3  # a 0, or a perfect score, counts as at most this far inside its range
-ORDINARY_ZEROS = 5  # an arm that has this many results at the bad end has not just been unlucky
+NEAR_A_BOUND = 1e-3  # a perfect score counts as at most this share of its range from the end
 
-# Accidents, in units of the spread of a task's better half
-ACCIDENT_DEPTHS = 4.0, 10.0  # a normal value is hardly ever at the first, and never at the second
-MANY_REPEATS = 20  # an arm with more results than this needs its extreme ones for its mean
+# Outliers, in units of the spread of a task's better half
+OUTLIER_DEPTHS = 4.0, 10.0  # a normal value is hardly ever at the first, and never at the second
 FEW_ARMS = 3.0  # n arms above the median may understate the spread by a factor of exp(this / n)
-FAILURE_DEPTH = 2.0  # a failure stands as a poor result, about the worst of twenty
-FAILURE_VARIANCE = 0.5  # with this variance of its own, so one means little and a cluster much
+POOR_DEPTH = 2.0  # an outlier stands as a poor result, about the worst of twenty
+OUTLIER_VARIANCE = 0.5  # with this variance of its own, so one means little and a cluster much
 
 # Cells
 POOLED_FREEDOM = 4.0  # what an arm shows of its noise leans on its task's as on so many repeats
-POOLED_SUCCESSES = 2.0  # likewise a rate leans on its task's, so that 0 of 3 is not certain
 
 # Kinds of task. Each row becomes one kind of new task: contrary, unrelated, similar and alike.
 AGREEMENTS = (
@@ -33,20 +30,28 @@ EXACT_RATIO = 0.01  # the ρ of exact rewards, which keeps the matrices well con
 FIRST_RATIO_SD = 2.0  # of log ρ around 0: before any task, noise is about as large as the spread
 STRANGE_RATIO = 0.02  # the chance that a task's ρ is drawn from that prior, not the history's
 RATIO_POINTS, RATIO_STEP = 9, 0.7  # the grid of log ρ spans a factor of 16 either way
-FINE_GRID_ARMS = 24  # more measured arms than this fix ρ more sharply than that grid can show
 FOREIGN_SD = 7.0  # of log scale: in a foreign task, a thousandfold change is nothing strange
 FIRST_UNITS_VARIANCE = 0.5  # counts as one task, so that a few tasks that agree prove little
 
 # Learning from a history
 SHRINKAGE_TASKS = 20  # Σ leans on the kernel with the weight of this many tasks, or K if fewer
-MANY_ARMS = 20  # with far more than this, a task's shape is moved halfway to its normal scores
-FOLDS, STEPS = 5, 3  # each step holds the tasks out in so many folds
-JOINT_WORK = 3e9  # the sum of r³ over the tasks, beyond which the arms are taken in groups
-REPLAYED_CELLS, REVEALED_ARMS = 20_000, 10  # enough to show the tails, after a usual few pulls
+MANY_ARMS = 20  # more than this fix ρ more sharply than its grid, and can show a long tail
+FOLDS = 5  # in which the tasks are held out
+STEPS = 3  # of each fit that is iterated
 
 # Features, each scaled to run from 0 to 1
 FIRST_LENGTH = 0.5  # times √features: beforehand, about the distance between two random arms
 FIRST_NUGGET = 0.03  # the share of an arm's variance that its features do not explain
 LENGTH_SD = 1.4  # of the log of each of those, beforehand
+LEVEL_VARIANCE = 30.0  # added to the kernel while it is fitted, so that a task's level is free
 KERNEL_CELLS, KERNEL_GROUPS = 48, 40  # the lengths are fitted to so many groups of so many cells
 MOST_FITTED_ARMS = 800  # a longer search has its nearest arms pooled, so its cost stays linear
+
+# Intervals
+ENDS = 0.025, 0.975  # of a 95% interval
+REVEALED_ARMS = 10  # the tails are measured after a usual few pulls
+
+# Work
+DRAWS = 4000  # of the posterior, which give a chance to within a percentage point or two
+MOST_WORK = 3e9  # operations, beyond which a fit takes the arms in groups, and draws are fewer
+FLOATS_AT_ONCE = 100_000  # in one array for each model, which then stays in the processor's cache

@@ -154,14 +154,3 @@ def fit_arm_noise(cells: Cells) -> Floats:
     weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
     lent = 2 * c.POOLED_FREEDOM
     return (lent + (weights * ratios).sum(axis=1)) / (lent + weights.sum(axis=1))
-
-
-def fit_arm_depths(cells: Cells, tasks: Earlier) -> Floats:
-    """Return each arm's median depth over the tasks that have it, in units of their scales."""
-    if not cells.depths.any():
-        return np.zeros_like(cells.depths[:, 0])
-    is_seen = np.isfinite(tasks.noise)
-    depths = np.where(is_seen, cells.depths * np.exp(-tasks.log_scale)[..., None], np.inf)
-    middle = np.maximum(is_seen.sum(axis=1, keepdims=True) - 1, 0) // 2
-    median = np.take_along_axis(np.sort(depths, axis=1), middle, axis=1)[:, 0]
-    return np.where(is_seen.any(axis=1), median, 0)

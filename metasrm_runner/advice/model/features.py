@@ -14,15 +14,13 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 
-_LEVEL_VARIANCE = 30.0  # added to the kernel while it is fitted, so that a task's level is free
-
 
 class Sample(NamedTuple):
     """Some measured cells of one task."""
 
     points: Floats
     values: Floats
-    failures: Floats
+    outlying: Floats
 
 
 @dataclass(frozen=True)
@@ -99,21 +97,21 @@ def fit_lengths(tasks: list[Sample], owners: Ints) -> tuple[Floats, float]:
 
     count = owners.max() + 1
     first = np.log([*[c.FIRST_LENGTH * np.sqrt(count)] * count, c.FIRST_NUGGET])
-    groups = []  # the squared distances along each feature, standardised values, and failures
-    for points, values, failures in _groups(tasks):
+    groups = []  # the squared distances along each feature, standardised values, and outliers
+    for points, values, outlying in _groups(tasks):
         distances = ((points[:, None] - points) ** 2) @ np.eye(count)[owners]
         distances = distances.reshape(-1, count)
-        groups.append((distances, (values - values.mean()) / values.std(), failures))
+        groups.append((distances, (values - values.mean()) / values.std(), outlying))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         """Return minus the log posterior of the logs of the lengths and nugget, and its slope."""
         weights, nugget = np.exp(-2 * logs[:-1]), np.exp(logs[-1])
         total = ((logs - first) ** 2).sum() / 2 / c.LENGTH_SD**2
         gradient = (logs - first) / c.LENGTH_SD**2
-        for distances, values, failures in groups:
+        for distances, values, outlying in groups:
             apart = np.sqrt(distances @ (5 * weights)).reshape(len(values), -1)
             kernel, slope = _matern(apart), _matern_slope(apart)
-            kernel += _LEVEL_VARIANCE + np.diag(nugget + c.FAILURE_VARIANCE * failures)
+            kernel += c.LEVEL_VARIANCE + np.diag(nugget + c.OUTLIER_VARIANCE * outlying)
             precision, freedom = np.linalg.inv(kernel), len(values) - 1
             solved = precision @ values
             total += (np.linalg.slogdet(kernel)[1] + freedom * np.log(values @ solved)) / 2
@@ -167,15 +165,14 @@ def extended(model: Model, places: Ints, kernel: Kernel | None, new_points: Floa
         theta_covariance=on_these_arms(model.theta_covariance),
         covariance=on_these_arms(model.covariance),
         arm_noise=np.where(is_new, 1.0, model.arm_noise[:, places]),
-        arm_depths=np.where(is_new, 0.0, model.arm_depths[:, places]),
     )
 
 
 def measured(cells: Cells, points: Floats) -> list[Sample]:
     """Return each task as `fit_lengths` takes it. `points` has a row for each of its arms."""
     return [
-        Sample(points[counts > 0], means[counts > 0], failures[counts > 0])
-        for counts, means, failures in zip(cells.counts, cells.means, cells.failures, strict=True)
+        Sample(points[counts > 0], means[counts > 0], outlying[counts > 0])
+        for counts, means, outlying in zip(cells.counts, cells.means, cells.outlying, strict=True)
     ]
 
 

@@ -15,7 +15,8 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, HeldOut
 from metasrm_runner.advice.model.folds import Folds, standardised, without_each_fold
 from metasrm_runner.advice.model.model import Model, Units
-from metasrm_runner.advice.model.shapes import FLOATS_AT_ONCE, through_precisions
+from metasrm_runner.advice.model.shapes import through_precisions
+from metasrm_runner.advice.model.trend import Chain, Trend
 from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
 
 
@@ -28,6 +29,7 @@ class Fit:
     shares: Floats  # of each of the AGREEMENTS, (M, 12)
     typical: Floats  # the agreement a with which θ was fitted, (M,)
     shown: Earlier | None = None  # by the tasks in the last step, with contrary ones turned over
+    trend: Trend | None = None  # of a single model, before θ was standardised
 
     @classmethod
     def before_any_task(cls, models: int, kernel: Floats, is_exact: bool) -> Fit:
@@ -41,7 +43,6 @@ class Fit:
             kinds=earlier.kinds_of(shares),
             units=Units.unknown(models),
             arm_noise=zeros + 1,
-            arm_depths=zeros,
             is_exact=is_exact,
         )
         return cls(model, kernel, shares, shares @ AGREEMENTS)
@@ -49,10 +50,11 @@ class Fit:
     def __deepcopy__(self, memo: Any) -> Fit:
         return self  # it never changes
 
-    def improved(self, cells: Cells, room: int | None = None) -> Fit:
+    def improved(self, cells: Cells, room: int | None = None, chain: Chain | None = None) -> Fit:
         """Return the fit after one more step on the tasks' `cells`, (M, T, K).
 
-        With several models, `room` must bound the number of arms that a task has measured.
+        With several models, `room` must bound the number of arms that a task has measured. A single
+        model may have a `chain`.
         """
         old, tasks = self.model, self._examine(cells, room)
         shares, chances = earlier.fit_shares(tasks)
@@ -81,9 +83,17 @@ class Fit:
         # The prior has the very Σ of the precisions. Two that differ slightly would skew θ.
         prior = inverse((self.kernel + old.covariance) / 2 + 1)  # the 1 is a level
         doubt = inverse(prior + typical**2 * precision)
-        theta = apply(doubt, typical[:, 0] * products[:, :, 0].sum(axis=1))
+        score, shapes = typical[:, 0] * products[:, :, 0].sum(axis=1), vectors[:, :, 0]
+        theta = apply(doubt, score)
+        curvature = (typical**2 * precision)[0]
+        trend = chain.trend(curvature, theta[0], doubt[0], score[0]) if chain else None
         doubt = _centred((doubt + doubt.mT) / 2)
-        theta, size = standardised(theta, np.diagonal(doubt, axis1=1, axis2=2))
+        variances = np.diagonal(doubt, axis1=1, axis2=2)
+        if chain and trend:  # the folds fit the rest of θ, so they get shapes without the trend
+            theta, doubt = trend.rest[None], doubt + _centred(trend.covariance)
+            levels = np.vecdot(chain.shares, shapes - typical * (trend.mean + trend.rest))
+            shapes = shapes - levels[..., None] - typical * trend.mean
+        theta, size = standardised(theta, variances, trend)
 
         infers_noise = not old.is_exact and cells.variances is None
         model = Model(
@@ -93,11 +103,11 @@ class Fit:
             kinds=earlier.kinds_of(shares),
             units=earlier.fit_units(tasks),
             arm_noise=earlier.fit_arm_noise(cells) if infers_noise else old.arm_noise,
-            arm_depths=earlier.fit_arm_depths(cells, tasks),
             is_exact=old.is_exact,
         )
-        turned = tasks._replace(shape=vectors[:, :, 0])
-        return Fit(model, self.kernel, shares, typical[:, 0, 0], turned)
+        return Fit(
+            model, self.kernel, shares, typical[:, 0, 0], tasks._replace(shape=shapes), trend
+        )
 
     @cached_property
     def folds(self) -> Folds:
@@ -106,14 +116,17 @@ class Fit:
             zeros = np.zeros((len(self.shares), c.FOLDS, len(self.kernel)))
             return Folds(zeros, zeros + self.kernel.diagonal())
         own_variances = np.diagonal(self.model.covariance, axis1=1, axis2=2)
-        return without_each_fold(self.shown, self.typical, own_variances, self.kernel)
+        return without_each_fold(self.shown, self.typical, own_variances, self.kernel, self.trend)
 
     def _examine(self, cells: Cells, room: int | None) -> Earlier:
         """Return what each task shows, taking a few at a time so that the arrays stay in cache."""
         model, (models, count, _) = self.model, cells.counts.shape
         room = room or int((cells.counts > 0).sum(axis=2).max())
         own_variances = np.diagonal(model.covariance, axis1=1, axis2=2)
-        step, parts = max(1, FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))), []
+        step, parts = (
+            max(1, c.FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))),
+            [],
+        )
         for first in range(0, models * count, step):
             owners, tasks = np.divmod(np.arange(first, min(first + step, models * count)), count)
             folds = tasks % c.FOLDS
@@ -139,8 +152,9 @@ def fit_history(
     """Return one model that is fitted to the `cells` of some tasks, (T, K)."""
     arms, has_a_shape = cells.counts.shape[1], (cells.counts > 0).sum(axis=1) > 1
     fit = Fit.before_any_task(1, np.eye(arms) if kernel is None else kernel, is_exact)
+    chain = Chain.of(cells.counts[has_a_shape] > 0)
     for _ in range(c.STEPS if has_a_shape.any() else 0):
-        fit = fit.improved(cells.take((None, has_a_shape)))
+        fit = fit.improved(cells.take((None, has_a_shape)), chain=chain)
         after_step()
     return fit
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.earlier import Earlier
+from metasrm_runner.advice.model.trend import Trend
 from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
 
 
@@ -22,7 +23,7 @@ class Folds(NamedTuple):
 
 
 def without_each_fold(
-    tasks: Earlier, typical: Floats, own_variances: Floats, kernel: Floats
+    tasks: Earlier, typical: Floats, own_variances: Floats, kernel: Floats, trend: Trend | None
 ) -> Folds:
     """Return the posterior of θ ~ N(0, κ) from the other folds' tasks, which agree by `typical`."""
     typical = typical[:, None, None]
@@ -37,12 +38,17 @@ def without_each_fold(
             doubt = inverse(prior + curvatures[:, fold, None] * np.eye(len(kernel)))
             thetas[:, fold] = apply(doubt, gradients[:, fold])
             variances[:, fold] = np.diagonal(doubt, axis1=1, axis2=2)
-    thetas, size = standardised(thetas, variances)
+    thetas, size = standardised(thetas, variances, trend)
     return Folds(thetas, variances / size)
 
 
-def standardised(theta: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Return θ centred and scaled to an expected spread of 1, and that spread's square before."""
+def standardised(theta: Floats, variances: Floats, trend: Trend | None) -> tuple[Floats, Floats]:
+    """Return θ centred and scaled to an expected spread of 1, and that spread's square before.
+
+    A trend is added to θ, and counts only by the spread that it has within a task.
+    """
     theta = theta - theta.mean(axis=-1, keepdims=True)
     size = (theta**2 + variances).mean(axis=-1, keepdims=True)
+    if trend:
+        theta, size = theta + trend.mean, size + trend.spread
     return theta / np.sqrt(size), size

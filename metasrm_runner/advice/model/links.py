@@ -26,7 +26,7 @@ class Link:
         return [end for end in (self.low, self.high) if np.isfinite(end)]
 
     def __call__(self, rewards: Floats) -> Floats:
-        """Return g of each task's rewards, (tasks, n). The low end itself gives −∞."""
+        """Return g of each task's means, (tasks, K). The low end itself gives −∞."""
         if not self.bounds:
             return rewards
         linked: Floats = np.zeros_like(rewards)
@@ -36,9 +36,8 @@ class Link:
         if np.isfinite(self.high):  # a perfect score goes a little beyond the task's next best
             gaps = self.high - rewards
             nearest = np.where(gaps > 0, gaps, np.inf).min(axis=-1, keepdims=True, initial=np.inf)
-            is_capped = np.isfinite(self.low) | np.isinf(nearest)
-            least = np.where(is_capped, np.minimum(nearest / 2, c.NEAR_A_BOUND), nearest / 2)
-            linked -= np.log(np.maximum(gaps, least))
+            least = np.minimum(nearest / 2, c.NEAR_A_BOUND * (self.high - self.low))
+            linked -= np.log(np.maximum(gaps, np.nan_to_num(least, posinf=c.NEAR_A_BOUND)))
         return linked
 
     def inverse(self, values: Floats) -> Floats:
@@ -58,7 +57,7 @@ class Link:
 IDENTITY = Link()
 # Each link with its log prior, in units of LINK_EVIDENCE. A loss has had its sign turned. Values
 # from 0 to 1 are likely to be shares, and other positive ones are seldom percentages.
-_CANDIDATES = {
+_GUESSES = {
     IDENTITY: 0,
     **dict.fromkeys([Link(0, np.inf), Link(-np.inf, 0)], 1),
     **dict.fromkeys([Link(0, 1), Link(-1, 0)], 2),
@@ -66,30 +65,24 @@ _CANDIDATES = {
 }
 
 
-def natural_range(rewards: Floats) -> Link:
-    """Return the likeliest range of a metric that has shown these rewards, by their size alone."""
-    return max((link for link in _CANDIDATES if link.holds(rewards)), key=_CANDIDATES.__getitem__)
+def possible_links(rewards: Floats, stated: Link | None) -> dict[Link, int]:
+    """Return the links, with their log priors, that the `stated` range or the rewards allow."""
+    if stated is None:
+        return {link: prior for link, prior in _GUESSES.items() if link.holds(rewards)}
+    links = IDENTITY, Link(low=stated.low), Link(high=stated.high), stated
+    return {link: len(link.bounds) for link in links}
 
 
-def ranked_links(tasks: Ints, arms: Ints, rewards: Floats) -> list[Link]:
-    """Return the links that these rows allow, first the one that makes them look most normal."""
-    has_run = np.isfinite(rewards)
-    tasks, arms, rewards = tasks[has_run], arms[has_run], rewards[has_run]
-    links = [link for link in _CANDIDATES if allows(link, tasks, arms, rewards)]
-    links = [link for link in links if 4 * (rewards == link.low).sum() <= len(rewards)]
+def ranked_links(priors: dict[Link, int], tasks: Ints, means: Floats) -> list[Link]:
+    """Return the links that suit some cells, first the one that makes their means most normal."""
+    tasks, means = tasks[np.isfinite(means)], means[np.isfinite(means)]
+    links = [link for link in priors if 4 * (means <= link.low).sum() <= len(means)]
     if len(links) == 1:
         return links
-    is_inside = ~np.isin(rewards, [end for link in links for end in link.bounds])
-    misfits = _misfits(links, tasks[is_inside], rewards[is_inside])
-    scores = c.LINK_EVIDENCE * np.array([_CANDIDATES[link] for link in links]) - misfits
+    is_inside = np.all([(link.low < means) & (means < link.high) for link in links], axis=0)
+    misfits = _misfits(links, tasks[is_inside], means[is_inside])
+    scores = c.LINK_EVIDENCE * np.array([priors[link] for link in links]) - misfits
     return [links[index] for index in np.argsort(-np.round(scores, 6), kind="stable")]
-
-
-def allows(link: Link, tasks: Ints, arms: Ints, rewards: Floats) -> bool:
-    """Return whether the rewards lie in the link's range, and only by accident at its low end."""
-    is_lowest = np.isfinite(rewards) & (rewards == link.low)
-    pairs = tasks[is_lowest] * (arms.max(initial=0) + 1) + arms[is_lowest]
-    return link.holds(rewards) and not (np.unique_counts(pairs).counts >= c.ORDINARY_ZEROS).any()
 
 
 def _misfits(links: list[Link], tasks: Ints, rewards: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Measured:
         self.centre = means.sum(axis=1) / np.maximum(self.size, 1)
         self.values = (means - self.centre[:, None]) * is_measured  # y, less the centre
         self.spread = np.vecdot(self.values, self.values) / np.maximum(self.size - 1, 1)
-        self.own_variances = c.FAILURE_VARIANCE * pick(cells.failures, self.arms)
+        self.own_variances = c.OUTLIER_VARIANCE * pick(cells.outlying, self.arms)
 
         self.relative_noise = np.ones_like(cells.counts)  # λ, for all arms
         self.squares = self.freedom = np.zeros(len(means))  # S and f, which repeats show of σ²

@@ -89,7 +89,6 @@ class Model:
     kinds: Kinds
     units: Units
     arm_noise: Floats  # each arm's usual noise variance over its task's, (M, K)
-    arm_depths: Floats  # each arm's usual depth, in units of its task's scale, (M, K)
     is_exact: bool  # whether a second measurement of an arm would show the same
 
     @cached_property

@@ -144,10 +144,11 @@ class Posterior:
             noise=np.exp(2 * mixture.average(mixture.log_ratio - mixture.log_u)),
         )
 
-    def draws(self, mixture: Mixture, source: Source, count: int) -> Floats:
+    def draws(self, mixture: Mixture, source: Source, count: int, of_means: bool = False) -> Floats:
         """Return draws of μ − centre, (B, count, K), under `self.mixture` or `for_choosing`.
 
-        Each is a draw from the prior, corrected by how far it misses the measurements.
+        Each is a draw from the prior, corrected by how far it misses the measurements. Those
+        `of_means` draw only the kind, ρ and u, and are the means of μ given them.
         """
         task, (tasks, kinds, room, arms) = self.task, self.rows.shape
         edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)
@@ -158,25 +159,32 @@ class Posterior:
 
         u = np.exp(drawn.log_u + np.sqrt(drawn.log_u_variance) * source.normal(count, 1))
         level = drawn.level + u * drawn.level_slope
-        level += np.sqrt(drawn.level_variance) * source.normal(count, 1)
-        normals = source.normal(count, 2 * arms)
-        normals[..., :arms] *= alpha
-        normals[..., arms:] *= np.sqrt(1 - alpha**2)
-        prior = level + alpha * self.theta[:, None] + normals @ self.model.roots
-
-        noise = np.exp(2 * drawn.log_ratio) / np.where(task.weights, task.weights, 1)[:, None]
+        prior = level + alpha * self.theta[:, None]
+        if not of_means:
+            prior += np.sqrt(drawn.level_variance) * source.normal(count, 1)
+            normals = source.normal(count, 2 * arms)
+            normals[..., :arms] *= alpha
+            normals[..., arms:] *= np.sqrt(1 - alpha**2)
+            prior += normals @ self.model.roots
         seen = np.take_along_axis(prior, task.arms[:, None], axis=2)
-        seen += np.sqrt(noise + task.own_variances[:, None]) * source.normal(count, room)
-        if self._shift_error:
-            _, directions, variances = self._shift_error
-            seen += np.sqrt(noise) * (
-                source.normal(count, len(variances)) * variances**0.5 @ directions.T
-            )
+        if not of_means:
+            seen += self._errors(np.exp(2 * drawn.log_ratio), source)
         misses = (u * task.values[:, None] - seen)[:, None] @ self.vectors  # (B, J, count, r)
         misses *= pick(self._inverses.reshape(tasks, edges.shape[1], room), chosen)[:, None]
         misses *= (kind[:, None] == np.arange(kinds)[:, None])[..., None]
         misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * room)
         return (prior + misses @ self.rows.reshape(tasks, kinds * room, arms)) / u
+
+    def _errors(self, ratios: Floats, source: Source) -> Floats:
+        """Return draws of the measured cells' errors, in units of the scale, given draws of ρ²."""
+        task, count = self.task, ratios.shape[1]
+        noise = ratios / np.where(task.weights, task.weights, 1)[:, None]
+        errors = np.sqrt(noise + task.own_variances[:, None]) * source.normal(count, noise.shape[2])
+        if self._shift_error:
+            _, directions, variances = self._shift_error
+            shifts = source.normal(count, len(variances)) * variances**0.5 @ directions.T
+            errors += np.sqrt(noise) * shifts
+        return errors
 
     @cached_property
     def _inverses(self) -> Floats:

@@ -15,8 +15,6 @@ import numpy as np
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.core.numerics.arrays import Floats, Ints, inverse, pick
 
-FLOATS_AT_ONCE = 100_000  # in one array, for each model
-
 
 def through_precisions(
     covariance: Floats, noise: Floats, vectors: Floats, room: int | None
@@ -59,7 +57,7 @@ def _arm_groups(noise: Floats, is_direct: Any, room: int | None) -> list[slice]:
     sizes = np.full(len(is_direct), room or 0)
     if room is None:
         sizes = np.where(is_direct[:, None], np.isfinite(noise[0]), _excess(noise[0]) != 0).sum(1)
-    groups = max(1, math.ceil(math.sqrt((sizes.astype(float) ** 3).sum() / c.JOINT_WORK)))
+    groups = max(1, math.ceil(math.sqrt((sizes.astype(float) ** 3).sum() / c.MOST_WORK)))
     size = math.ceil(noise.shape[2] / groups)
     return [slice(first, first + size) for first in range(0, noise.shape[2], size)]
 
@@ -74,7 +72,7 @@ def _directly(
 def _by_exceptions(
     covariance: Floats, noise: Floats, vectors: Floats, room: int | None
 ) -> tuple[Floats, Floats]:
-    """Return the same, by inverting on each task's holes and failures, which are fewer.
+    """Return the same, by inverting on each task's holes and outliers, which are fewer.
 
     Let Q be the P of a task that knows every arm exactly. By Woodbury's identity, one whose cells
     have the further variances D has P = Q − Q (Q + D⁻¹)⁻¹ Q.
@@ -129,7 +127,7 @@ def _pieces(diagonals: Floats, room: int | None) -> Iterator[tuple[Ints, int]]:
     sizes = np.full(count, min(room, arms)) if room else np.isfinite(diagonals[0]).sum(axis=1)
     tasks = np.argsort(-sizes, kind="stable")
     while len(tasks) and (size := int(sizes[tasks[0]])):
-        count = max(1, FLOATS_AT_ONCE // (size**2 + arms))
+        count = max(1, c.FLOATS_AT_ONCE // (size**2 + arms))
         yield tasks[:count], size
         tasks = tasks[count:]
 

@@ -1,4 +1,4 @@
-"""How much longer the history's tails are than the model's. Intervals are widened by that.
+"""How much longer the history's tails are than the model's. The draws are stretched by that.
 
 Real arms stray further than a normal allows, above all downwards. Choices hardly suffer from it,
 but a 95% interval would miss far more often than it says.
@@ -17,7 +17,6 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 
-ENDS = 0.025, 0.975  # of a 95% interval
 NORMAL_TAILS = np.zeros(2)
 
 
@@ -28,10 +27,10 @@ def excess_tails(model: Model, cells: Cells) -> Floats:
     must predict the others.
     """
     cells = cells.take(np.count_nonzero(cells.counts, axis=1) > 3)
-    cells = cells.take(slice(None, None, 1 + cells.counts.size // c.REPLAYED_CELLS))
+    cells = cells.take(slice(None, None, 1 + cells.counts.size // (c.FLOATS_AT_ONCE // 5)))
     is_seen = cells.counts > 0
     is_shown = _favourites(cells)
-    is_hidden = is_seen & ~is_shown & (cells.failures < 1)
+    is_hidden = is_seen & ~is_shown & (cells.outlying < 1)
     if not is_hidden.any():
         return NORMAL_TAILS
     shown = Cells(*(each * is_shown for each in cells.arrays))
@@ -39,23 +38,24 @@ def excess_tails(model: Model, cells: Cells) -> Floats:
     misses = cells.means - belief.centre - belief.moments.mean
     variances = belief.variances + _noise(belief, cells)
     scores = misses[is_hidden] / np.sqrt(variances[is_hidden] + 1e-300)
-    ends = np.maximum(np.quantile(scores, ENDS) * [-1, 1], 0)
-    trust = len(scores) / (len(scores) + 1 / ENDS[0])  # an end needs so many cells to show at all
-    return trust * np.maximum(ends**2 - NormalDist().inv_cdf(ENDS[0]) ** 2, 0)
+    ends = np.maximum(np.quantile(scores, c.ENDS) * [-1, 1], 0)
+    trust = len(scores) / (len(scores) + 1 / c.ENDS[0])  # an end needs so many cells to show at all
+    return trust * np.maximum(ends**2 - NormalDist().inv_cdf(c.ENDS[0]) ** 2, 0)
 
 
-def widened(draws: Floats, belief: Belief, excess: Floats) -> Floats:
-    """Return the ends of each arm's interval, (2, K), from one task's draws of its means.
+def stretched(draws: Floats, belief: Belief, excess: Floats) -> Floats:
+    """Return one task's draws of its means, (count, K), spread out on each side of their median.
 
-    Only the variance that rests on the shape is widened, and not that of the task's level, nor that
-    of an arm's own pulls.
+    Only the variance that rests on the shape grows, and not that of the task's level, nor that of
+    an arm's own pulls.
     """
-    low, middle, high = np.quantile(draws, [ENDS[0], 0.5, ENDS[1]], axis=0)
+    low, middle, high = np.quantile(draws, [c.ENDS[0], 0.5, c.ENDS[1]], axis=0)
     variances = belief.variances
     own_share = np.minimum(variances / _noise(belief, belief.cells), 1)
     borrowed = (1 - own_share) * np.minimum(variances, belief.shape_variances)
-    reach = np.sqrt((np.array([low, high]) - middle) ** 2 + excess[:, None] * borrowed)
-    return middle + [[-1], [1]] * reach
+    reach = np.array([low, high]) - middle
+    below, above = np.sqrt(1 + excess[:, None] * borrowed / (reach**2 + 1e-300))
+    return middle + (draws - middle) * np.where(draws < middle, below, above)
 
 
 def _favourites(cells: Cells) -> Any:

@@ -2,7 +2,7 @@
 
 With u = 1/s and the level ℓ = u (b − centre), the centred means y satisfy
 
-    u y ~ N(ℓ1 + αθ, A),    A = α²V + (1 − α²)Σ + (failures' own variances) + ρ²W⁻¹.
+    u y ~ N(ℓ1 + αθ, A),    A = α²V + (1 − α²)Σ + (outliers' own variances) + ρ²W⁻¹.
 
 The caller gives the vectors in a basis in which A is diagonal for every ρ. Then ℓ is integrated out
 exactly, log u by Laplace's method, and ρ on a grid. The result is a mixture with a component for
@@ -62,7 +62,7 @@ def infer_units(task: Measured, rotated: Rotated, units: Units, kinds: Kinds) ->
         )
     steps = (np.arange(c.RATIO_POINTS) - c.RATIO_POINTS // 2)[:, None]
     mixture = _weigh(task, rotated, units, kinds, _middle(task, units) + c.RATIO_STEP * steps)
-    if task.arms.shape[1] <= c.FINE_GRID_ARMS and task.stated is None:
+    if task.arms.shape[1] <= c.MANY_ARMS and task.stated is None:
         return mixture
     middle = mixture.average(mixture.log_ratio)
     sd = np.sqrt(mixture.average((mixture.log_ratio - middle[:, None, None]) ** 2))

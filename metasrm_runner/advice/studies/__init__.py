@@ -27,7 +27,7 @@ def optuna_sampler(
         seed: with a trial's number, it fixes all that is random. None takes a new one.
 
     Raises:
-        ConfigError: if Optuna is not installed, or a study has several objectives.
+        ConfigError: if Optuna 4 or later is not installed, or a study has several objectives.
 
     Example:
         >>> import optuna
@@ -42,6 +42,13 @@ def optuna_sampler(
     """
     if not importlib.util.find_spec("optuna"):
         raise ConfigError("optuna_sampler needs the optuna extra: pip install '.[optuna]'")
+    import optuna
+
+    if int(optuna.__version__.split(".")[0]) < 4:
+        raise ConfigError(
+            f"optuna_sampler needs Optuna 4 or later, and {optuna.__version__} is installed: "
+            "pip install -U optuna"
+        )
     from metasrm_runner.advice.studies.sampler import Sampler
 
     return Sampler(earlier_studies, seed)

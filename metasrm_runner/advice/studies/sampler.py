@@ -15,12 +15,13 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from metasrm_runner.advice.history import History
+from metasrm_runner.advice.studies import plans
 from metasrm_runner.advice.studies.candidates import candidates
 from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features, Trials, best_of, given_in
 from metasrm_runner.advice.studies.turn import Turn
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.numerics.threads import thread_pools
+from metasrm_runner.core.numerics.threads import one_thread, thread_pools
 from metasrm_runner.core.turns import Turns, in_turn
 
 _BLAS = thread_pools()  # finding them again would be a noticeable part of each trial
@@ -90,10 +91,10 @@ class Sampler(BaseSampler):
         if key not in self._plans or not self._plans[key].serves(
             trial, param_name, param_distribution
         ):
-            with _BLAS.limit(limits=1):
-                self._plans[key] = self._plan(
-                    Trials.of(study), trial, param_name, param_distribution
-                )
+            with one_thread(_BLAS):
+                plan = self._plan(Trials.of(study), trial, param_name, param_distribution)
+            self._plans[key] = plan
+            plans.store(study, trial, *plan)
         return self._plans[key].params[param_name]
 
     @in_turn
@@ -107,16 +108,28 @@ class Sampler(BaseSampler):
     ) -> _Plan:
         """Return values for the parameter `name`, and for those that may follow it."""
         generator = np.random.default_rng([self._seed, trial.number, zlib.crc32(name.encode())])
-        ended, space = trials.ended, self._space.shown_by(trials.every).asking(name, distribution)
+        space = self._space.shown_by(trials.every).asking(name, distribution)
         others = [each for each in trials.every if each.number != trial.number]
-        features, own_best = self._features(space, others), best_of(ended, _OWN_BEST)
-        knows_enough = self._winners or len(own_best) >= _RANDOM_TRIALS
-        if name not in features.distributions or not knows_enough:
+        features = self._features(space, others)
+        if name not in features.distributions:
             return _Plan({name: Axis(distribution).values(generator.random(1))[0]}, space)
-        drawn = candidates(space, given_in(trial), own_best, self._winners, generator)
-        turn = Turn(trial.number, _sampled(ended, generator), others, features)
-        history = self._history_for(features) if turn.uses_history else features.history([])
-        return _Plan(turn.choice(history, drawn, drawn[: self._champions]), space)
+        imposed = {n: value for n, value in plans.imposed_on(others).items() if n != name}
+        # Until a trial is feasible, the aim is to break the constraints less.
+        seeks_feasibility = not best_of(trials.ended, 1) and bool(trials.violations)
+        ended = trials.violations if seeks_feasibility else trials.ended
+        own_best = best_of(ended, _OWN_BEST)
+        is_random = not (self._winners or (own_best and len(trials.ended) >= _RANDOM_TRIALS))
+        fixed = imposed | given_in(trial)
+        drawn = candidates(space, fixed, [] if is_random else own_best, self._winners, generator)
+        expected = [(each, plans.expected(each, space, imposed)) for each in others]
+        turn = Turn(trial.number, _sampled(ended, generator), expected, features)
+        if is_random:
+            chosen = turn.untried(drawn)[0]
+        else:
+            history = self._history_for(features) if turn.uses_history else features.history([])
+            chosen = turn.choice(history, drawn, drawn[: self._champions])
+        unasked = imposed.keys() - trial.params.keys()
+        return _Plan({n: value for n, value in chosen.items() if n not in unasked}, space)
 
     def _features(self, space: Space, others: Sequence[FrozenTrial]) -> Features:
         """Return the features, on the scales that they had first, so that one fit serves long.

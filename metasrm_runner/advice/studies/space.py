@@ -62,10 +62,15 @@ class Axis:
             return [self.choices[min(int(each * len(self.choices)), last)] for each in places]
         own, values = self.distribution, self._low + places * self._span
         values = np.exp(values) if own.log else values
+        if isinstance(own, IntDistribution):  # in Python's integers, which no range overflows
+            steps, last = (
+                (round((each - own.low) / own.step) for each in values.tolist()),
+                (own.high - own.low) // own.step,
+            )
+            return [own.low + own.step * min(max(each, 0), last) for each in steps]
         if own.step:
             values = own.low + own.step * np.round((values - own.low) / own.step)
-        values = np.clip(values, own.low, own.high).tolist()
-        return [int(each) for each in values] if isinstance(own, IntDistribution) else values
+        return np.clip(values, own.low, own.high).tolist()
 
 
 @dataclass(frozen=True)

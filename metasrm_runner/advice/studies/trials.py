@@ -20,6 +20,7 @@ from metasrm_runner.advice.rows import Rows
 from metasrm_runner.advice.studies.space import Axis, Params
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.keys import LARGEST
+from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.tables.settings import Settings
 
 # Each trial has new candidates, whose cost grows as the square of the arms that are fitted.
@@ -41,19 +42,42 @@ class Trials:
                 "optuna_sampler serves one. Combine them into one value, or use another sampler."
             )
         sign = -1 if directions[0] == StudyDirection.MINIMIZE else 1
-        return cls(study.get_trials(deepcopy=False), sign)
+        # Under HyperbandPruner, `get_trials` would show a sampler only one bracket.
+        return cls(study._storage.get_all_trials(study._study_id, deepcopy=False), sign)
+
+    @cached_property
+    def ended(self) -> list[tuple[Params, float]]:
+        """Each finished trial's parameters and reward: −∞ if failed, pruned or infeasible."""
+        finished = [trial for trial in self.every if trial.state.is_finished() and trial.params]
+        rewards = np.array([self._reward(trial) for trial in finished])
+        return list(zip((trial.params for trial in finished), _in_range(rewards), strict=True))
 
     @property
-    def ended(self) -> list[tuple[Params, float]]:
-        """Each finished trial's parameters and reward. One that failed or was pruned has −∞."""
-        finished = (trial for trial in self.every if trial.state.is_finished() and trial.params)
-        return [(trial.params, self._reward(trial)) for trial in finished]
+    def violations(self) -> list[tuple[Params, float]]:
+        """The infeasible trials, each with minus its violation as its reward."""
+        found = [trial for trial in self.every if trial.state.is_finished() and _violation(trial)]
+        rewards = _in_range(-np.array([_violation(trial) for trial in found]))
+        return list(zip((trial.params for trial in found), rewards, strict=True))
 
     def _reward(self, trial: FrozenTrial) -> float:
-        if trial.state != TrialState.COMPLETE or trial.value is None:
+        if trial.state != TrialState.COMPLETE or trial.value is None or _violation(trial):
             return -math.inf
-        reward = self.sign * trial.value + 0.0
-        return min(reward, LARGEST) if reward >= -LARGEST else -math.inf
+        return self.sign * trial.value + 0.0
+
+
+def _violation(trial: FrozenTrial) -> float:
+    """Return how far a trial breaks its constraints. Before Optuna 5, samplers stored them."""
+    stored = trial.system_attrs.get("constraints") or ()
+    values = [*getattr(trial, "constraints", {}).values(), *stored]
+    return sum(math.inf if math.isnan(each) else max(each, 0.0) for each in values)
+
+
+def _in_range(rewards: Floats) -> list[float]:
+    """Return the rewards in a unit in which the better half are of a size that the model takes."""
+    finite = rewards[np.isfinite(rewards)]
+    size = np.abs(np.quantile(finite, [0.5, 1], method="lower")).max() if len(finite) else 0
+    rewards = rewards / (size if size > math.sqrt(LARGEST) else 1)
+    return np.where(rewards < -LARGEST, -np.inf, np.minimum(rewards, LARGEST)).tolist()
 
 
 def given_in(trial: FrozenTrial) -> Params:

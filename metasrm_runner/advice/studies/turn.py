@@ -12,36 +12,40 @@ from optuna.trial import FrozenTrial
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.live_task import LiveTask, Told
 from metasrm_runner.advice.studies.space import Params
-from metasrm_runner.advice.studies.trials import Features, given_in
+from metasrm_runner.advice.studies.trials import Features
 
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
 
 
 @dataclass(frozen=True)
 class Turn:
-    """The study as one trial finds it. Trials take four kinds of turn, by their numbers.
+    """The study as one trial finds it.
 
-    A smooth model takes a narrow ridge for poor, and lingers on a plateau. So every other turn goes
-    where it is least sure, and every fourth to a setting that won an earlier study, if any is left.
+    A smooth model takes a narrow ridge for poor. So every fourth trial goes to a setting that won
+    an earlier study, if any is left.
     """
 
     number: int
     ended: Sequence[tuple[Params, float]]  # the results that the model is told
-    others: Sequence[FrozenTrial]  # every other trial
+    others: Sequence[tuple[FrozenTrial, Params]]  # every other trial, with what it has or will get
     features: Features
 
     @property
     def uses_history(self) -> bool:
         return len(self.ended) < _ENOUGH_TRIALS or self.number % 4 < 2
 
+    def untried(self, drawn: list[Params]) -> list[Params]:
+        """Return the candidates that no other trial has, or all if none is new."""
+        tried = {_key(params) for _, params in self.others}
+        return [params for params in drawn if _key(params) not in tried] or drawn
+
     def choice(self, history: History, drawn: list[Params], champions: list[Params]) -> Params:
         """Return the candidate that the advice asks for, or the best if all have been tried."""
-        tried = {frozenset(each.params.items()) for each in self.others}
-        untried = [params for params in drawn if frozenset(params.items()) not in tried]
-        offered = {self.features.arm(params): params for params in untried or drawn}
+        drawn = self.untried(drawn)
+        offered = {self.features.arm(params): params for params in drawn}
         told = [(self.features.arm(params), reward) for params, reward in self.ended]
-        unfinished = [each for each in self.others if not each.state.is_finished()]
-        pending = dict(self.features.arm(given) for given in map(given_in, unfinished) if given)
+        unfinished = [each for each in self.others if not each[0].state.is_finished()]
+        pending = dict(self.features.arm(params) for _, params in unfinished if params)
         # The trials so far are on offer too, since the best of them is the one to beat.
         task = LiveTask(history, dict([*offered, *(arm for arm, _ in told)]))
         task.add_arms(pending, is_offered=False)
@@ -49,7 +53,7 @@ class Turn:
         if not task.usable:
             return drawn[0]
         # Earlier trials that have not chosen yet see what this one sees, and will take the best.
-        ahead = sum(each.number < self.number and not given_in(each) for each in unfinished)
+        ahead = sum(each.number < self.number and not params for each, params in unfinished)
         asked = task.ask(1 + ahead, [*pending], self._focus(task, champions))[ahead:]
         asked = asked or task.ask(1 + ahead, [*pending])[-1:]
         arms = ((name, task.arms[name]) for name in (*asked, *task.ranking()))
@@ -57,8 +61,12 @@ class Turn:
 
     def _focus(self, task: LiveTask, champions: list[Params]) -> Any:
         """Return a mask of the arms that this turn chooses among, if any of them is open."""
-        variances, is_open = task.decisions.belief.variances[0], task.decisions.is_open
-        if self.number % 2 and is_open.any():
-            return variances >= np.median(variances[is_open])
         names = {self.features.arm(params)[0] for params in champions}
-        return self.number % 4 == 0 or np.array([name in names for name in task.arms])
+        return self.number % 4 != 2 or np.array([name in names for name in task.arms])
+
+
+def _key(params: Params) -> tuple[Any, ...]:
+    """Return what tells settings apart. A choice may be a list or a dict, which has no hash."""
+    return tuple(
+        (n, v if type(v) in (int, float, str) else repr(v)) for n, v in sorted(params.items())
+    )

@@ -4,7 +4,9 @@ With more, its rounding depends on their number, and on a busy machine they wait
 """
 
 import importlib
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -16,6 +18,21 @@ def thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Return a context in which those pools have one thread each."""
-    return thread_pools().limit(limits=1)
+_lock = threading.Lock()
+_limits: list[Any] = []  # one for each thread that is inside; the first knows the original numbers
+
+
+@contextmanager
+def one_thread(pools: Any = None) -> Iterator[None]:
+    """Give some `thread_pools` one thread each, and then leave them as they were found.
+
+    A limit may hold for the whole process, so that a second thread finds the first one's.
+    """
+    with _lock:
+        _limits.append(own := (pools or thread_pools()).limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            last = _limits.pop()
+            (own if _limits else last).restore_original_limits()

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import errno
 import json
-import os
 import shutil
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import file_digest
+from metasrm_runner.core.system import even_if_open
 from metasrm_runner.results.store.atomic import PARTIAL, Writer, replace, staged, text, writable
 from metasrm_runner.results.store.paths import BLOCKS, EARLIER, new_folder
 
@@ -50,10 +49,10 @@ class Folder:
                     listed = ", ".join(str(self.path / name) for name in foreign)
                     self._move_aside(foreign, f"{listed} may be yours, or edited")
                 for name in set(old) - set(writers):
-                    (self.path / name).unlink(missing_ok=True)
-                for name, partial in partials.items():
-                    ledger[name] = file_digest(partial)
-                    partial.replace(self.path / name)
+                    even_if_open(self.path / name, partial((self.path / name).unlink, True))
+                for name, new in partials.items():
+                    ledger[name] = file_digest(new)
+                    even_if_open(self.path / name, partial(new.replace, self.path / name))
         if writers:
             with suppress(RunError):  # without it, these files would only be kept needlessly
                 replace(self.path / LEDGER, text(json.dumps(ledger, indent=1)))
@@ -119,7 +118,7 @@ class Folder:
         folder.mkdir(exist_ok=True)
         for name in names:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.path / name).rename(folder / name)
+            even_if_open(self.path / name, partial((self.path / name).rename, folder / name))
 
     def _release_held(self) -> None:
         """Put the files that are in hold beside those that were just moved aside."""
@@ -130,35 +129,26 @@ class Folder:
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, which the system releases however the process ends."""
+    from filelock import FileLock, Timeout
+
     with writable(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)  # never truncated
-    try:
+        is_users = (folder / LOCK).is_file() and (
+            folder / LOCK
+        ).stat().st_size  # locking empties it
+    file = folder / (".metasrm-lock" if is_users else LOCK)
+    lock = FileLock(file, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
+    with ExitStack() as held:
         try:
-            _lock(descriptor, folder)
-        except OSError as error:
-            report(
-                f"{folder / LOCK} cannot be locked here ({error.strerror}). Running on: use this "
-                "folder for one command at a time."
-            )
-        else:
+            try:
+                held.enter_context(lock.acquire(blocking=False))
+            except Timeout:
+                report(f"Another command holds {file}; waiting for it to finish.")
+                held.enter_context(lock.acquire())
             _remove_leftovers(folder)
+        except (OSError, NotImplementedError) as error:
+            report(f"{file} cannot be locked here ({error}). Use it for one command at a time.")
         yield
-    finally:
-        os.close(descriptor)
-
-
-def _lock(descriptor: int, folder: Path) -> None:
-    """Take the lock, and wait for it if need be. Raises OSError where locks do not work."""
-    if sys.platform == "win32":
-        raise OSError(errno.ENOSYS, "Windows has no flock")
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        report(f"Another command holds {folder / LOCK}; waiting for it to finish.")
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
 
 
 def _remove_leftovers(folder: Path) -> None:

@@ -23,6 +23,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.system import kept_open
 from metasrm_runner.results.store.columns import as_numpy
 from metasrm_runner.results.store.metadata import Metadata
 from metasrm_runner.results.store.spans import overlap
@@ -91,7 +92,7 @@ class StoredFile:
             return io.BytesIO(source)
         if source.stat().st_size < _SMALL_BYTES:
             return io.BytesIO(source.read_bytes())
-        file = source.open("rb")
+        file = kept_open(source)
         weakref.finalize(self, file.close)
         return file
 

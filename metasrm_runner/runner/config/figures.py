@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import shlex
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -16,6 +15,7 @@ from metasrm_runner.core.errors import ConfigError, MissingDataError
 from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
 from metasrm_runner.core.scoring import RULES
+from metasrm_runner.core.system import split_command
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
@@ -148,7 +148,7 @@ def _define(
             checked(View, changes, f"also.{name}.")
         if view.best_of and not view.best_of.startswith(("alg.", "base.")):
             raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
-        parsed = [sweeper.parse(shlex.split(sweep)) for sweep in sweeps + more]
+        parsed = [sweeper.parse(split_command(sweep)) for sweep in sweeps + more]
         plain = [sweeper.expand(own) for own in parsed]
         for each in plain:
             check_keys(each)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.system import join_command
 
 
 def key_of(argument: str) -> str:
@@ -62,4 +62,4 @@ class Request:
         flags += ["--config-path", self.config_path] if self.config_path else []
         flags += ["--config-name", self.config_name] if self.config_name != "config" else []
         others = (each for each in self.arguments if key_of(each) != "output_dir")
-        return shlex.join([program, *flags, *others, f"output_dir={folder}"])
+        return join_command([program, *flags, *others, f"output_dir={folder}"])

@@ -105,8 +105,9 @@ class LocalWorkers(Workers):
         from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
         if not self._idle:
+            variables = {n: os.environ.get(n, each) for n, each in _KEEP_FREED_MEMORY.items()}
             new = ProcessPoolExecutor(
-                1, initializer=_prepare, initargs=(os.getpid(),), env=_KEEP_FREED_MEMORY
+                1, initializer=_prepare, initargs=(os.getpid(),), env=variables
             )
             self._idle.append(new)
             self._processes.append(new)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from metasrm_runner.advice.model.belief import Belief
-from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Kinds, Model, Units
+from metasrm_runner.advice.model.outliers import winsorised
+from metasrm_runner.advice.rows import Rows
 from tests.support import random_covariance
 
 ARMS = 5
@@ -33,15 +34,15 @@ def model(is_exact=False, **units):
         kinds=Kinds(AGREEMENTS[None], SHARES[None]),
         units=Units(*np.array([UNITS._replace(**units)], float).T),
         arm_noise=np.ones((1, ARMS)),
-        arm_depths=np.zeros((1, ARMS)),
         is_exact=is_exact,
     )
 
 
 def cells_of(pulls, rewards, arms=ARMS, **keys):
-    return Cells.of_pulls(np.array([pulls], int), np.array([rewards], float), arms, **keys)
+    rows = Rows(np.zeros(len(pulls), int), np.array(pulls, int), np.array(rewards, float), **keys)
+    return winsorised(rows.cells(arms, 1))
 
 
 def belief(pulls, rewards, noise_sd=None, **settings):
-    errors = None if noise_sd is None else np.full((1, len(pulls)), noise_sd)
+    errors = None if noise_sd is None else np.full(len(pulls), noise_sd)
     return Belief(model(**settings), cells_of(pulls, rewards, errors=errors), len(set(pulls)))

@@ -7,20 +7,27 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from metasrm_runner.advice.model.answers import Answers
 from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.decisions import Decisions
 from metasrm_runner.advice.model.features import Kernel
 from metasrm_runner.advice.model.fit import Fit
 from metasrm_runner.advice.model.links import IDENTITY, Link
+from metasrm_runner.advice.model.tails import NORMAL_TAILS
 from tests.advice.model.small import ARMS, belief, cells_of
 from tests.support import source
 
 NOTHING = np.zeros(0, np.int64)
 
 
-def decisions(found, link=IDENTITY):
-    return Decisions(found, link, np.ones(found.cells.counts.shape[1], bool))
+def decisions(found):
+    return Decisions(found, np.ones(found.cells.counts.shape[1], bool))
+
+
+def answers(found, link=IDENTITY):
+    offered = decisions(found).is_offered
+    return Answers(found, found.cells, link, (-np.inf, np.inf), offered, lambda: NORMAL_TAILS)
 
 
 def improvement(gaps, sds):
@@ -29,13 +36,14 @@ def improvement(gaps, sds):
 
 def test_chances_intervals_and_expected_regret_are_those_of_the_posterior_on_the_metrics_scale():
     found = belief([0, 1, 1, 3], [24.0, 25.0, 24.0, 23.0], noise_sd=1.0)
-    draws = found.centre + found.draws(source(1), 100_000)[0]
-    advice = decisions(found)
+    draws = found.centre + found.posterior.draws(found.posterior.mixture, source(1), 100_000)[0]
+    advice, ends = answers(found), [0.025, 0.975]
     assert_allclose(advice.chances, np.bincount(draws.argmax(axis=1)) / len(draws), atol=0.025)
-    assert_allclose(advice.estimates()[1:], np.quantile(draws, [0.025, 0.975], axis=0), atol=0.3)
-    expected = (draws.max(axis=1) - draws[:, 1]).mean()
-    assert advice.expected_regret(1, (-np.inf, np.inf)) == pytest.approx(expected, rel=0.1)
-    assert_allclose(decisions(found, Link(0, np.inf)).estimates(), np.exp(advice.estimates()))
+    assert_allclose(*(np.quantile(each, ends, axis=0) for each in (advice.draws, draws)), atol=0.3)
+    assert_allclose((draws < advice.estimates).mean(axis=0), 0.5, atol=0.1)
+    expected = (draws.max(axis=1) - draws[:, advice.ranking[0]]).mean()
+    assert advice.expected_regret == pytest.approx(expected, rel=0.1)
+    assert_allclose(answers(found, Link(0, np.inf)).estimates, np.exp(advice.estimates))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -88,6 +96,7 @@ def test_an_exact_batch_goes_by_expected_improvement_as_if_earlier_picks_came_ou
 def test_one_or_two_arms_are_enough(arms, is_exact):
     model = Fit.before_any_task(1, np.eye(arms), is_exact).model
     for cells in (Cells.empty(1, arms), cells_of([0], [1.0], arms)):
-        advice = decisions(Belief(model, cells, int(cells.counts.sum())))
-        assert set(advice.next_arms(3, NOTHING)) <= set(advice.ranking) == set(range(arms))
+        found = Belief(model, cells, int(cells.counts.sum()))
+        asked, advice = decisions(found).next_arms(3, NOTHING), answers(found)
+        assert set(asked) <= set(advice.ranking) == set(range(arms))
         assert advice.chances.sum() == pytest.approx(1)

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from metasrm_runner.advice.model import constants, earlier, shapes
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.fit import Fit, fit_history
+from metasrm_runner.advice.model.outliers import winsorised
 from tests.support import random_covariance
 
 LOG_SCALE, LOG_SCALE_SD, ORIGIN, LEVEL = 1.0, 0.4, 50.0, 3.0
@@ -39,7 +40,7 @@ def world(arms, tasks, holes=0.0, ratio=0.0, agreements=(0.85,), arm_noise=1.0):
     seen = np.take_along_axis(z, pulls, 1) + noise_sds * generator.normal(size=pulls.shape)
     scales = generator.lognormal(LOG_SCALE, LOG_SCALE_SD, (tasks, 1))
     levels = ORIGIN + scales * generator.normal(LEVEL, 1, (tasks, 1))
-    cells = Cells.of_history([(pulls, levels + scales * seen, None)], arms)
+    cells = winsorised(Cells.of_pulls(pulls, levels + scales * seen, arms))
     # What someone would make of θ who knew each task's units and agreement.
     counts = np.bincount(pulls.ravel(), (alpha**2 + 0 * seen).ravel(), arms)
     averages = np.bincount(pulls.ravel(), (alpha * seen).ravel(), arms) / (counts + 1e-9)
@@ -109,15 +110,6 @@ def test_each_arms_usual_noise_is_recovered():
     assert noise[2::3].mean() / noise[::3].mean() == pytest.approx(3, rel=0.25)
 
 
-def test_an_arm_that_is_always_far_behind_keeps_its_depth():
-    rewards = np.random.default_rng(0).normal(size=(30, 20)) * 2
-    rewards[:, 0] = -200
-    cells = Cells.of_history([(np.tile(range(20), (30, 1)), rewards, None)], 20)
-    model = fit_history(cells, is_exact=True).model
-    depths = model.arm_depths[0] * np.exp(model.units.log_scale)
-    assert_allclose(depths, [196] + [0] * 19, rtol=0.1)
-
-
 def contrast_precision(covariance, noise):
     """Return the precision of a task's measured arms, given only the differences among them."""
     arms = np.flatnonzero(np.isfinite(noise))
@@ -146,7 +138,7 @@ def test_the_precisions_are_the_plain_ones_for_exact_and_noisy_tasks_with_holes(
 def test_arms_that_are_taken_in_groups_give_nearly_the_same_theta(monkeypatch):
     truth = world(120, 12, 0.2, 0.5)
     whole = fitted(truth, 0.5)
-    monkeypatch.setattr(constants, "JOINT_WORK", 2e6)
+    monkeypatch.setattr(constants, "MOST_WORK", 2e6)
     grouped = fitted(truth, 0.5)
     assert 0.98 < np.corrcoef(whole.theta[0], grouped.theta[0])[0, 1] < 1 - 1e-6
 

@@ -106,9 +106,10 @@ def test_the_posterior_agrees_with_a_fine_grid(pulls, rewards, settings):
 
     assert_agrees(found.moments.mean[0], found.covariances()[0], weights / scales)
     assert_allclose(found.variances[0], np.diag(found.covariances()[0]))
-    for for_choosing in (False, True):
-        draws = found.draws(source(1), 40_000, for_choosing)[0]
-        assert_agrees(draws.mean(axis=0), np.cov(draws.T), weights / scales**for_choosing)
+    draws = found.draws(source(1), 40_000)[0]
+    assert_agrees(draws.mean(axis=0), np.cov(draws.T), weights / scales)
+    draws = found._held(found.posterior.draws(found.posterior.mixture, source(1), 40_000))[0]
+    assert_agrees(draws.mean(axis=0), np.cov(draws.T), weights)
 
 
 def test_before_any_pull_the_belief_is_the_prior_of_a_familiar_task():
@@ -121,7 +122,7 @@ def test_before_any_pull_the_belief_is_the_prior_of_a_familiar_task():
     levels = generator.normal(UNITS.level, UNITS.level_variance**0.5, (count, 1))
     expected = UNITS.origin + scales * (levels + shapes)
     found = belief([], [], is_exact=True)
-    draws = found.centre + found.draws(source(1), count)[0]
+    draws = found.centre + found.posterior.draws(found.posterior.mixture, source(1), count)[0]
     assert_allclose(*(np.quantile(x, [0.1, 0.5, 0.9], axis=0) for x in (draws, expected)), atol=0.1)
 
 

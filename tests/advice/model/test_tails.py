@@ -1,6 +1,7 @@
 """Intervals are widened as far as the history has longer tails than a normal, and no further."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
-from metasrm_runner.advice.model.tails import NORMAL_TAILS, excess_tails, widened
+from metasrm_runner.advice.model.tails import NORMAL_TAILS, excess_tails, stretched
 from tests.advice.model.small import belief
 from tests.advice.model.test_fit import fitted, world
 from tests.support import source
@@ -37,12 +38,24 @@ def test_where_poor_arms_stray_further_the_low_ends_still_hold():
     assert 0.01 < np.mean(below) < 0.045
 
 
+def widened(draws, found, excess):
+    return np.quantile(stretched(draws, found, excess), [0.025, 0.975], axis=0)
+
+
+def test_a_few_cells_are_trusted_less_than_many_that_say_the_same():
+    truth = world(8, 10)
+    means = truth.cells.means - truth.scales * 3 * (np.arange(8) == truth.theta.argmin())
+    cells, model = replace(truth.cells, means=means), fitted(truth, 0)
+    few, many = (excess_tails(model, cells.take([*range(10)] * times))[0] for times in (1, 100))
+    assert 0 < few < 0.6 * many  # 40 hidden cells count for half
+
+
 def test_only_the_variance_that_rests_on_the_shape_is_widened():
     found = belief([0] * 400 + [1] * 400, [24.0, 26.0] * 200 + [22.0, 24.0] * 200, noise_sd=1.0)
     draws = found.draws(source(1), 4000)[0]
     plain, wide = (widened(draws, found, each) for each in (NORMAL_TAILS, np.array([9.0, 0.0])))
     assert_allclose(plain, np.quantile(draws, [0.025, 0.975], axis=0))
-    assert_allclose(wide[1], plain[1])
+    assert_allclose(wide[1], plain[1], rtol=1e-9)
     assert_allclose(wide[0, :2], plain[0, :2], atol=0.01)
     middle = np.median(draws, axis=0)
     added = (middle - wide[0]) ** 2 - (middle - plain[0]) ** 2

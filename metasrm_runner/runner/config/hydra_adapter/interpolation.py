@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -17,6 +18,9 @@ from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode
 from metasrm_runner.runner.config.request import key_of
 
 _NOW = "metasrm_runner.now"
+# OmegaConf 2.4 gave the first name the arguments of the second, which it deprecates.
+_IS_NEW = "replace" in inspect.signature(OmegaConf.register_resolver).parameters
+_register: Any = OmegaConf.register_resolver if _IS_NEW else OmegaConf.register_new_resolver
 _REWRITTEN = {"${now:": f"${{{_NOW}:", "${hydra:": "${hydra."}
 
 
@@ -31,8 +35,8 @@ class Interpolator:
         """Return a point's settings with every ${...} filled in."""
         if "${" not in repr(tree):
             return tree
-        OmegaConf.register_new_resolver(_NOW, _now, replace=True)
-        OmegaConf.register_new_resolver("metasrm_runner.bases", _bases, replace=True)
+        _register(_NOW, _now, replace=True)
+        _register("metasrm_runner.bases", _bases, replace=True)
         try:
             with_hydra = tree | {"hydra": self._hydra(hydra, choices, tree)}
             whole = OmegaConf.create(_rewritten(with_hydra))
