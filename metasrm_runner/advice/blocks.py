@@ -9,7 +9,7 @@ import numpy as np
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.constants import EXACT_RATIO
 from metasrm_runner.advice.rows import Rows
-from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.blocks import Design, ShiftError, are_nested, task_by_task
 
 
@@ -37,7 +37,9 @@ def _unshifted(task: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
     if not 1 < len(numbers) < len(blocks):
         return task, None
     is_stated = task.errors is not None and bool((task.errors > 0).all())
-    weights = task.weights if is_stated or task.trials is not None else _weights_by_arm(task)
+    weights = (
+        task.weights if is_stated or task.trials is not None else _weights_by_arm(task, blocks)
+    )
     design, rates = Design(task.arms, blocks, weights), np.abs(task.rewards)
     if task.trials is None:
         fit = design.fit(task.rewards, is_stated)
@@ -54,16 +56,21 @@ def _unshifted(task: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
     return replace(task, rewards=rewards, trials=worth * weights), fit.error
 
 
-def _weights_by_arm(task: Rows) -> Floats:
-    """Return 1 for each row, but less where its arm's variance dwarfs that of the median arm.
+def _weights_by_arm(task: Rows, blocks: Ints) -> Floats:
+    """Return 1 for each row, but less where its arm's lead in its blocks varies absurdly much.
 
     So a wild result makes its own arm uncertain, and not the shift of its block.
     """
-    cells = Cells.of_pulls(task.arms[None], task.rewards[None], task.arms.max() + 1)
+    sizes, ranked = np.bincount(blocks), task.rewards[np.lexsort((task.rewards, blocks))]
+    medians = (
+        ranked[sizes.cumsum() - 1 - sizes // 2] + ranked[sizes.cumsum() - (sizes + 1) // 2]
+    ) / 2
+    leads = task.rewards - medians[blocks]
+    cells = Cells.of_pulls(task.arms[None], leads[None], task.arms.max() + 1)
     variances = cells.squares[0] / np.maximum(cells.freedom[0], 1)
     if not variances.any():
         return np.ones(len(task.arms))
-    most = np.quantile(variances[variances > 0], 0.5, method="lower") / EXACT_RATIO
+    most = np.quantile(variances[variances > 0], 0.5, method="lower") / EXACT_RATIO**2
     return most / np.maximum(variances[task.arms], most)
 
 

@@ -180,3 +180,10 @@ def test_a_long_study_is_known_by_its_best_trials_and_others_of_every_kind():
     kept = sorted(reward for _, reward in internals._sampled(ended, np.random.default_rng(0)))
     assert kept[70:] == list(range(930, 1000))
     assert np.mean(kept[:70]) == pytest.approx(465, abs=120)
+
+
+def test_after_the_first_trials_every_other_one_goes_where_the_model_is_least_sure():
+    study = optimised(bowl, 40, ms.optuna_sampler())
+    points = np.array([[*trial.params.values()] for trial in study.trials])
+    gaps = [np.linalg.norm(points[:t] - points[t], axis=1).min() for t in range(20, 40)]
+    assert np.median(gaps[1::2]) > 2 * np.median(gaps[::2])

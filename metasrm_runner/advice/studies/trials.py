@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from metasrm_runner.tables.settings import Settings
 
 # Each trial has new candidates, whose cost grows as the square of the arms that are fitted.
 _GEOMETRY = Geometry(is_continuum=True, most_fitted=300)
+_MOST_CURVES = 20  # of the latest complete trials, which show how a pruned one would have gone on
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,14 @@ class Trials:
 
     @cached_property
     def ended(self) -> list[tuple[Params, float]]:
-        """Each finished trial's parameters and reward: −∞ if failed, pruned or infeasible."""
+        """Each finished trial's parameters and reward, or −∞ if it failed or is infeasible."""
         finished = [trial for trial in self.every if trial.state.is_finished() and trial.params]
         rewards = np.array([self._reward(trial) for trial in finished])
+        complete = [finished[i] for i in np.flatnonzero(np.isfinite(rewards))]
+        best = rewards.max(initial=-np.inf)
+        for place, trial in enumerate(finished):
+            if trial.state == TrialState.PRUNED and not _violation(trial):
+                rewards[place] = min(self._projected(trial, complete), best)
         return list(zip((trial.params for trial in finished), _in_range(rewards), strict=True))
 
     @property
@@ -58,6 +65,18 @@ class Trials:
         found = [trial for trial in self.every if trial.state.is_finished() and _violation(trial)]
         rewards = _in_range(-np.array([_violation(trial) for trial in found]))
         return list(zip((trial.params for trial in found), rewards, strict=True))
+
+    def _projected(self, pruned: FrozenTrial, complete: list[FrozenTrial]) -> float:
+        """Return a pruned trial's reward, had it gone on as complete ones did; or else −∞."""
+        if (step := pruned.last_step) is None:
+            return -math.inf
+        rests = [
+            self._reward(trial) - self.sign * trial.intermediate_values[step]
+            for trial in complete[-_MOST_CURVES:]
+            if math.isfinite(trial.intermediate_values.get(step, math.nan))
+        ]
+        so_far = self.sign * pruned.intermediate_values[step]
+        return so_far + statistics.median(rests) if rests and math.isfinite(so_far) else -math.inf
 
     def _reward(self, trial: FrozenTrial) -> float:
         if trial.state != TrialState.COMPLETE or trial.value is None or _violation(trial):

@@ -14,6 +14,7 @@ from metasrm_runner.advice.live_task import LiveTask, Told
 from metasrm_runner.advice.studies.space import Params
 from metasrm_runner.advice.studies.trials import Features
 
+_FIRST_TRIALS = 10  # in these, following the model pays more than doubting it
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
 
 
@@ -21,8 +22,9 @@ _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than
 class Turn:
     """The study as one trial finds it.
 
-    A smooth model takes a narrow ridge for poor. So every fourth trial goes to a setting that won
-    an earlier study, if any is left.
+    A smooth model takes a narrow ridge for poor, and lingers on a plateau. So every fourth trial
+    goes to a setting that won an earlier study, if any is left, and later every other one goes
+    where the model is least sure.
     """
 
     number: int
@@ -61,6 +63,9 @@ class Turn:
 
     def _focus(self, task: LiveTask, champions: list[Params]) -> Any:
         """Return a mask of the arms that this turn chooses among, if any of them is open."""
+        variances, is_open = task.decisions.belief.variances[0], task.decisions.is_open
+        if self.number % 2 and len(self.ended) >= _FIRST_TRIALS and is_open.any():
+            return variances >= np.median(variances[is_open])
         names = {self.features.arm(params)[0] for params in champions}
         return self.number % 4 != 2 or np.array([name in names for name in task.arms])
 
