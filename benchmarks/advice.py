@@ -56,9 +56,9 @@ def judged(advisor: ms.Advisor, truth: pd.Series) -> dict[str, float]:
     }
 
 
-def on_a_table(name: str, table: pd.DataFrame, removed: float) -> pd.DataFrame:
+def on_a_table(name: str, table: pd.DataFrame, removed: float, plays: int = PLAYS) -> pd.DataFrame:
     generator, rounds, rows = np.random.default_rng(1), budget(table), []
-    for advisor, records in held_out(table, PLAYS, removed):
+    for advisor, records in held_out(table, plays, removed):
         for _ in range(rounds):
             advisor.tell(arm := advisor.ask(), generator.choice(records[arm]))
         rows.append(judged(advisor, pd.Series(records).map(np.mean)))
