@@ -96,6 +96,7 @@ def test_no_module_uses_anothers_underscore_name():
         "_getframe",
         "_exit",
     }
+    libraries |= {"_storage", "_study_id", "_trial_id"}  # as Optuna's own samplers do
     libraries |= {"_replace", "_fields", "_option_string_actions", "_get_header_dict"}
     strays = []
     for file in PACKAGE.rglob("*.py"):

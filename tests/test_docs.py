@@ -56,12 +56,10 @@ def test_the_printed_examples_are_what_is_printed(capsys):
     assert advice.removesuffix("...\n") in capsys.readouterr().out
 
 
-def test_the_models_page_has_a_section_for_each_of_its_modules():
-    modules = {
-        file.name for file in (ROOT / "metasrm_runner" / "advice" / "model").glob("[a-z]*.py")
-    }
-    sections = re.findall(r"^## .*\(`(.*)`\)", read("docs/advice-model.md"), re.MULTILINE)
-    assert set(sections) == modules - {"constants.py"}
+def test_the_models_page_names_each_of_its_modules():
+    modules = (ROOT / "metasrm_runner" / "advice" / "model").glob("[a-z]*.py")
+    named = re.findall(r"`(\w+\.py)`", read("docs/advice-model.md"))
+    assert set(named) == {file.name for file in modules}
 
 
 def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):

@@ -16,7 +16,7 @@ from metasrm_runner.advice.labels import labels_of
 from metasrm_runner.advice.start import Start
 from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import AdviceWarning, ConfigError, near_miss
-from metasrm_runner.core.turns import Turns, in_turn
+from metasrm_runner.core.synchronized import CopyableLock, synchronized
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings
 
@@ -47,8 +47,18 @@ class Advisor:
         arms: arms to offer besides the history's.
         candidates: the only arms to offer. It is a list of names or of dicts of settings, or a
             DataFrame or a path with a row for each arm.
-        reading: the keys of `env=table` that say how to read the history, such as
-            `reward_column="acc"`, `features=["lr", "depth"]`, `trials=100` or `bounds=[0, 100]`.
+        task_column: the history's column of tasks, or a list of columns; by default "task".
+        arm_column: likewise for the arms; by default "arm".
+        reward_column: its column of results; by default "reward".
+        features: the columns that describe an arm, as in ["lr", "depth"] or "params_*".
+        block_column: a day, plate or fold. Arms are compared inside such blocks.
+        trials: a column or a number: each reward is the share of successes in so many trials.
+        successes_column: with `trials`, a column of counts in place of the rewards.
+        noise_sd: the sd of one measurement, where 0 means exact. By default it is inferred.
+        bounds: the metric's range, as in [0, 100]. Either end may be None.
+        reading: the rarer keys of `env=table`, which the manual explains: `se_column`,
+            `step_column`, `status_column`, `where`, `ignore_columns`, `layout`, `file_is`, `sheet`,
+            `decimal` and `encoding`.
 
     Example:
         >>> advisor = Advisor(arms=["forest", "ridge", "svm"])
@@ -67,8 +77,29 @@ class Advisor:
         task: object = None,
         arms: Iterable[object] = (),
         candidates: Any = None,
+        task_column: str | list[str] | None = None,
+        arm_column: str | list[str] | None = None,
+        reward_column: str | None = None,
+        features: str | list[str] | None = None,
+        block_column: str | list[str] | None = None,
+        trials: str | int | None = None,
+        successes_column: str | None = None,
+        noise_sd: float | None = None,
+        bounds: Sequence[float | None] | None = None,
         **reading: Any,
     ) -> None:
+        named = {
+            "task_column": task_column,
+            "arm_column": arm_column,
+            "reward_column": reward_column,
+            "features": features,
+            "block_column": block_column,
+            "trials": trials,
+            "successes_column": successes_column,
+            "noise_sd": noise_sd,
+            "bounds": bounds,
+        }
+        reading |= {key: value for key, value in named.items() if value is not None}
         reading |= {"minimize": minimize} if minimize is not False else {}
         start = Start.of(history, task, arms, candidates, reading)
         self._known, self._task, self._pending = start.known, start.task, start.pending
@@ -79,7 +110,7 @@ class Advisor:
         self._values = Values(self._task.history.metric, are_rates, self._task.told)
         self._blocks = set(self._task.history.blocks)
         self._checks = remarks.CHECKS  # those that have not yet warned
-        self._turns = Turns()
+        self._lock = CopyableLock()
         for note in self._notes:
             if note.startswith("Warning: "):
                 warnings.warn(note.removeprefix("Warning: "), AdviceWarning, stacklevel=2)
@@ -103,7 +134,7 @@ class Advisor:
     @overload
     def ask(self, count: int, pending: Iterable[object] | None = ()) -> list[str]: ...
 
-    @in_turn
+    @synchronized
     def ask(
         self, count: int | None = None, pending: Iterable[object] | None = ()
     ) -> str | list[str]:
@@ -125,7 +156,7 @@ class Advisor:
             return chosen[0] if chosen else self.recommend()
         return chosen
 
-    @in_turn
+    @synchronized
     def tell(
         self,
         arm: object,
@@ -162,7 +193,7 @@ class Advisor:
         self._values.note(told)
         self._task.tell([told._replace(arm=name)])
 
-    @in_turn
+    @synchronized
     def rule_out(self, arm: object) -> None:
         """Never ask for or recommend `arm` again, and forget what it measured.
 
@@ -179,7 +210,7 @@ class Advisor:
     @overload
     def recommend(self, count: int) -> list[str]: ...
 
-    @in_turn
+    @synchronized
     def recommend(self, count: int | None = None) -> str | list[str]:
         """Return the arm with the best estimate, or a list of the best `count` arms.
 
@@ -196,7 +227,7 @@ class Advisor:
         return dict(zip(self.features, self._known.find(arm)[1], strict=True))
 
     @property
-    @in_turn
+    @synchronized
     def arms(self) -> DataFrame:
         """A row for each arm on offer, with the best estimate first.
 
@@ -210,7 +241,7 @@ class Advisor:
         return table
 
     @property
-    @in_turn
+    @synchronized
     def expected_regret(self) -> float:
         """How far the pick is expected to fall short of the best arm, in the metric's units.
 
@@ -219,7 +250,7 @@ class Advisor:
         """
         return expected_regret(self._task)
 
-    @in_turn
+    @synchronized
     def against(self, control: object) -> DataFrame:
         """Return how each other arm on offer differs from the arm `control`, the best first.
 
@@ -279,7 +310,7 @@ class Advisor:
         return pictures.differences_figure(self.against(control), *shown)
 
     @property
-    @in_turn
+    @synchronized
     def notes(self) -> list[str]:
         """Sentences on how the table was read and what is assumed, as metasrm-suggest prints them.
 
@@ -287,7 +318,7 @@ class Advisor:
         """
         return [*self._notes, *remarks.notes(self._task)]
 
-    @in_turn
+    @synchronized
     def answer(
         self, count: int = 1, pending: Any = (), top: int | None = None, control: object = None
     ) -> dict[str, Any]:
@@ -314,7 +345,7 @@ class Advisor:
             answer["settings"] = {arm: self.settings(arm) for arm in named}
         return answer
 
-    @in_turn
+    @synchronized
     def write_sheet(self, batch: Sequence[str], path: Path) -> None:
         """Internal: write some pulls as new rows of the table, in a file of their own."""
         from metasrm_runner.advice.sheet import Sheet

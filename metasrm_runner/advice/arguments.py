@@ -7,10 +7,10 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from metasrm_runner.advice.history import Metric
-from metasrm_runner.advice.live_task import Told
+from metasrm_runner.advice.history import StatedMetric
+from metasrm_runner.advice.live_task import Observation
+from metasrm_runner.core.coercion import plain
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import plain
 from metasrm_runner.core.keys import LARGEST
 from metasrm_runner.tables.numbers import FAILED
 
@@ -36,20 +36,20 @@ def one_or_more(arms: Any) -> list[object]:
 class Values:
     """Checks each measurement of one task, whose values must be all rates or none."""
 
-    def __init__(self, metric: Metric, are_rates: bool, told: Sequence[Told]) -> None:
+    def __init__(self, metric: StatedMetric, are_rates: bool, told: Sequence[Observation]) -> None:
         self._metric, self._are_rates, self._could_be_rates = metric, are_rates, True
         for each in told:
             self.note(each)
 
-    def note(self, told: Told) -> None:
+    def note(self, told: Observation) -> None:
         """Take a measurement into account."""
         self._are_rates |= told.trials > 0
         self._could_be_rates &= told.trials > 0 or told.reward in (0, self._metric.sign, -math.inf)
 
-    def checked(self, arm: object, value: Any, trials: Any, se: Any) -> Told:
+    def checked(self, arm: object, value: Any, trials: Any, se: Any) -> Observation:
         """Return a measurement, as yet without its arm's name, or raise ConfigError."""
         if isinstance(word := plain(value), str) and word.strip().lower() in FAILED:
-            return Told("", -math.inf)
+            return Observation("", -math.inf)
         reward, error = _number(value), _number(se)
         if not abs(reward) <= LARGEST:
             raise ConfigError(
@@ -62,7 +62,7 @@ class Values:
             raise ConfigError(f"the value of {arm!r} must lie within the bounds, got {reward:g}")
         if se is not None and (trials is not None or not 0 <= error <= LARGEST):
             raise ConfigError(f"se must be 0 or more, and cannot go with trials, got {se!r}")
-        return Told("", self._metric.sign * reward, self._trials(reward, trials, se), error)
+        return Observation("", self._metric.sign * reward, self._trials(reward, trials, se), error)
 
     def _trials(self, value: float, trials: Any, se: Any) -> float:
         """Return the trials behind a measurement, or NaN if it is no rate."""

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from metasrm_runner.advice.history import History
-from metasrm_runner.advice.live_task import LiveTask, Told
+from metasrm_runner.advice.live_task import LiveTask, Observation
 from metasrm_runner.advice.model.features import squared_distances
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.baselines.portfolio import Portfolio, ranks_of
@@ -111,16 +111,17 @@ class HeldOut:
 
     def _measure(
         self, name: str, arm: int, count: int, generator: np.random.Generator
-    ) -> list[Told]:
+    ) -> list[Observation]:
         """Return what `count` pulls of one arm show, in the form that the advice is told."""
         if self._is_binary:
             rate = generator.binomial(count, abs(self.means[arm])) / count
-            return [Told(name, self.table.metric.sign * rate, trials=count)]
+            return [Observation(name, self.table.metric.sign * rate, trials=count)]
         rows = self._spans[arm, 0] + generator.integers(self._spans[arm, 1], size=count)
         rewards = self._rows.rewards[rows] + self._added_noise[arm] * generator.normal(size=count)
         errors = np.full(count, np.nan) if self._rows.errors is None else self._rows.errors[rows]
         return [
-            Told(name, reward, error=error) for reward, error in zip(rewards, errors, strict=True)
+            Observation(name, reward, error=error)
+            for reward, error in zip(rewards, errors, strict=True)
         ]
 
     def _bandit(self, rounds: int, rng: Random) -> Bandit:

@@ -22,7 +22,7 @@ from metasrm_runner.tables.settings import Settings
 
 
 @dataclass(frozen=True)
-class Metric:
+class StatedMetric:
     """What the user has said about the values."""
 
     sign: int  # −1 for losses
@@ -38,14 +38,14 @@ class History:
     tasks: Sequence[str]
     arms: Sequence[str]
     rows: Rows
-    metric: Metric
+    metric: StatedMetric
     features: Sequence[str] = ()
     settings: Mapping[str, Settings] = field(default_factory=dict)
     blocks: Sequence[str] = ()
     geometry: Geometry = field(default_factory=Geometry)
 
     @classmethod
-    def of(cls, entries: Entries, metric: Metric, features: Sequence[str]) -> History:
+    def of(cls, entries: Entries, metric: StatedMetric, features: Sequence[str]) -> History:
         """Return a table's entries as sorted rows, in which higher is better."""
         tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
         places = entries.tasks.places_in(tasks), entries.arms.places_in(arms)

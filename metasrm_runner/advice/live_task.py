@@ -30,7 +30,7 @@ from metasrm_runner.tables.entries import in_order
 from metasrm_runner.tables.settings import Settings
 
 
-class Told(NamedTuple):
+class Observation(NamedTuple):
     """One measurement. Higher is better, and a failed run is −∞."""
 
     arm: str
@@ -40,7 +40,7 @@ class Told(NamedTuple):
     block: str = ""
 
 
-def told_in(history: History, tasks: Sequence[int]) -> list[Told]:
+def told_in(history: History, tasks: Sequence[int]) -> list[Observation]:
     """Return the rows that these tasks have in the table."""
     rows = history.rows.take(np.isin(history.rows.tasks, tasks))
     unknown = np.full(len(rows.arms), np.nan)
@@ -48,7 +48,9 @@ def told_in(history: History, tasks: Sequence[int]) -> list[Told]:
     blocks = (
         [""] * len(unknown) if rows.blocks is None else (history.blocks[b] for b in rows.blocks)
     )
-    return list(map(Told, (history.arms[arm] for arm in rows.arms), rows.rewards, *noise, blocks))
+    return list(
+        map(Observation, (history.arms[arm] for arm in rows.arms), rows.rewards, *noise, blocks)
+    )
 
 
 class LiveTask:
@@ -59,7 +61,7 @@ class LiveTask:
         self.arms: dict[str, Settings] = {}  # in order: those on offer, and any that were told
         self.offered: set[str] = set()
         self.ruled_out: set[str] = set()
-        self.told: list[Told] = []
+        self.told: list[Observation] = []
         self._models: dict[tuple[Link, bool], Model] = {}  # by the link, and whether it is exact
         self.add_arms(offered, is_offered=True)
 
@@ -87,7 +89,7 @@ class LiveTask:
         self._models = {}
         self._forget_answers()
 
-    def tell(self, measurements: Iterable[Told]) -> None:
+    def tell(self, measurements: Iterable[Observation]) -> None:
         self.told += measurements
         self._forget_answers()
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from metasrm_runner.advice.arguments import one_or_more
-from metasrm_runner.advice.history import History, Metric
+from metasrm_runner.advice.history import History, StatedMetric
 from metasrm_runner.advice.known_arms import KnownArms, checked_name
 from metasrm_runner.advice.live_task import LiveTask, told_in
 from metasrm_runner.advice.model.links import Link
+from metasrm_runner.core.coercion import is_frame, plain, user_path
 from metasrm_runner.core.errors import AdviceWarning, ConfigError, near_miss
-from metasrm_runner.core.given import is_frame, plain, user_path
 from metasrm_runner.core.keys import Scale
 from metasrm_runner.core.schema import checked, converted
 from metasrm_runner.tables.entries import Entries, Form, in_order
@@ -54,7 +54,7 @@ class Start:
         bounds = (
             None if keys.bounds is None else Link(*sorted(sign * end + 0.0 for end in keys.ends))
         )
-        metric = Metric(sign, noise_sd, keys.fixed_trials, bounds)
+        metric = StatedMetric(sign, noise_sd, keys.fixed_trials, bounds)
         table = History.of(entries, metric, features)
         known = KnownArms(features, {arm: table.settings.get(arm, ()) for arm in table.arms})
 

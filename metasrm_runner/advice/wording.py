@@ -9,7 +9,7 @@ from typing import Any
 
 from metasrm_runner.advice.labels import spelled
 from metasrm_runner.results.analysis.escaping import one_line
-from metasrm_runner.results.analysis.text_table import Table, fill
+from metasrm_runner.results.analysis.text_table import TextTable, fill
 
 _MOST_ROWS = 20
 _BUDGETS_SHOWN = 4
@@ -93,7 +93,7 @@ def _table(
     ]
     if len(shown) < len(rows):
         note += f" --json lists the other {len(rows) - len(shown):,} arms."
-    return ["", Table("", ["Arm", *titles.values()], cells).plain(), "", fill(note)]
+    return ["", TextTable("", ["Arm", *titles.values()], cells).plain(), "", fill(note)]
 
 
 def backtest_in_words(answer: dict[str, Any]) -> str:
@@ -117,7 +117,7 @@ def backtest_in_words(answer: dict[str, Any]) -> str:
         "percent, where 0 is a task's best arm and 100 its worst. The brackets hold 95% intervals "
         f"over the {answer['tasks']:,} tasks."
     )
-    table = Table("", header, rows)
+    table = TextTable("", header, rows)
     return "\n".join(["", table.plain(), "", fill(note), "", fill(answer["verdict"])])
 
 

@@ -28,11 +28,11 @@ class ThompsonSampling(CompiledAlgorithm):
         return self.shots
 
     def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
-        return Sampler(self.shots, aligned(arms), aligned(arms))
+        return ThompsonPolicy(self.shots, aligned(arms), aligned(arms))
 
 
 @methods
-class Sampler(NamedTuple):
+class ThompsonPolicy(NamedTuple):
     """The compiled policy: pull the arm that is highest in any of `shots` posterior samples."""
 
     shots: int

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from metasrm_runner.cli.program import exit_status
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.flags import Parser
 
 _EXAMPLES = """\

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from metasrm_runner.cli.program import exit_status
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable, report
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.flags import Parser
 from metasrm_runner.runner.config.search_path import SearchPath
 

@@ -12,9 +12,9 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError, suggest
-from metasrm_runner.core.given import user_path
 from metasrm_runner.core.keys import Between, Scale
 
 MISSING = "???"

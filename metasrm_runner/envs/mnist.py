@@ -24,7 +24,7 @@ from metasrm_runner.envs.images import (
     ImageBandits,
     pooled_features,
 )
-from metasrm_runner.envs.source import Source
+from metasrm_runner.envs.source import DataSource
 from metasrm_runner.tables.files import MEGABYTE, check_archive, read_bytes
 
 LARGEST_FILE = 1000 * MEGABYTE
@@ -33,7 +33,7 @@ _ARRAY_NAMES = (("images", "labels"), ("x_train", "y_train"), ("x", "y"), ("X", 
 
 
 @dataclass(frozen=True)
-class Mnist(Source):
+class Mnist(DataSource):
     """Reads images, and makes the environment whose arms they are."""
 
     path: Path | None

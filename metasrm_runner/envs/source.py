@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from metasrm_runner.core.interface.environment import Environment
 
 
-class Source(ABC):
+class DataSource(ABC):
     """Makes an environment in two steps, so that a sweep reads each file only once."""
 
     # Keys that only say where the data are and how they were saved. The content identifies them.

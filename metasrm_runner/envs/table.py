@@ -10,7 +10,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.environment import Provenance
 from metasrm_runner.core.keys import Scale
 from metasrm_runner.envs.replay import ReplayedBandits
-from metasrm_runner.envs.source import Source
+from metasrm_runner.envs.source import DataSource
 from metasrm_runner.tables.keys import ReadingKeys
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table(ReadingKeys, Source):
+class Table(ReadingKeys, DataSource):
     """Reads a table, and makes the environment that replays it.
 
     Keys that are newer than the first release have defaults, for users' copies of table.yaml.

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, product
 
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.paper.measured import Figures, Measured
+from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Reading
 
 SAME = 1.25  # "matches", "similarly": within this factor either way
@@ -15,12 +15,12 @@ MUCH = 1.5  # "much higher": by more than this factor. Within it is "close", as 
 SMALL = 0.25  # "close" on a figure's scale, "negligible", "learned": at most this share
 LINEAR = 0.8  # "linear regret": late tasks still cost this share of earlier ones
 
-Pairs = Callable[[Figures], Iterable[tuple[Measured, Measured]]]
-Measure = Callable[[Measured], Floats]
+Pairs = Callable[[Figures], Iterable[tuple[PanelNumbers, PanelNumbers]]]
+Measure = Callable[[PanelNumbers], Floats]
 
 
 def ratios(
-    panels: Iterable[Measured],
+    panels: Iterable[PanelNumbers],
     tops: Iterable[str],
     bottoms: Iterable[str],
     low: float = -math.inf,
@@ -34,7 +34,9 @@ def ratios(
         yield Check(what, values, low, high)
 
 
-def near(panels: Iterable[Measured], ones: Iterable[str], others: Iterable[str]) -> Iterator[Check]:
+def near(
+    panels: Iterable[PanelNumbers], ones: Iterable[str], others: Iterable[str]
+) -> Iterator[Check]:
     """Yield checks that two algorithms are close on the figure's scale, from OracleTS to TS."""
     for panel, one, other in product(panels, ones, others):
         what = f"{panel.name}: {panel.label(one)} less {panel.label(other)}, over TS less OracleTS"
@@ -46,7 +48,7 @@ def ratio(top: str, bottom: str) -> Measure:
     return lambda panel: panel.regret(top) / panel.regret(bottom)
 
 
-def excess(panel: Measured, alg: str, start: float, stop: float = 1) -> Floats:
+def excess(panel: PanelNumbers, alg: str, start: float, stop: float = 1) -> Floats:
     """Return an algorithm's regret per task above OracleTS's, between two shares of the tasks."""
     return panel.regret(alg, start, stop) - panel.regret("oracle", start, stop)
 
@@ -57,7 +59,7 @@ def gap(top: str, bottom: str) -> Measure:
 
 
 def rises(
-    pairs: Iterable[tuple[Measured, Measured]], what: str, measure: Measure
+    pairs: Iterable[tuple[PanelNumbers, PanelNumbers]], what: str, measure: Measure
 ) -> Iterator[Check]:
     """Yield checks that a measure rises from the first panel of each pair to the second."""
     for before, after in pairs:
@@ -88,17 +90,17 @@ def on_final_guess(*readings: Reading) -> list[Reading]:
     return [*readings, Reading(criterion, lambda figure: readings[0].checks(figure.on_final_guess))]
 
 
-def growing(panels: Iterable[Measured]) -> list[tuple[Measured, Measured]]:
+def growing(panels: Iterable[PanelNumbers]) -> list[tuple[PanelNumbers, PanelNumbers]]:
     """Return each panel paired with the next larger one."""
     return [(a, b) for a, b in pairwise(sorted(panels, key=lambda p: p.dim)) if a.dim < b.dim]
 
 
-def arms_then_features(figure: Figures) -> list[tuple[Measured, Measured]]:
+def arms_then_features(figure: Figures) -> list[tuple[PanelNumbers, PanelNumbers]]:
     """Return each Gaussian panel, paired with the linear one that has d = K."""
     pairs = product(*figure.together("gaussian_mab", "linear"))
     return [(a, b) for a, b in pairs if a.dim == b.dim]
 
 
-def features_then_arms(figure: Figures) -> list[tuple[Measured, Measured]]:
+def features_then_arms(figure: Figures) -> list[tuple[PanelNumbers, PanelNumbers]]:
     """Return each linear panel paired with the Gaussian one that has K = d."""
     return [(b, a) for a, b in arms_then_features(figure)]

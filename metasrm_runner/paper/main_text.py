@@ -22,7 +22,7 @@ from metasrm_runner.paper.criteria import (
     rises,
     widens,
 )
-from metasrm_runner.paper.measured import Figures, Measured
+from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Claim, Reading
 
 META = ("bmeta", "fmeta")
@@ -32,11 +32,11 @@ _ON_SCALE = f"On the figure's scale: they differ by less than {SMALL} of OracleT
 _ON_LINEAR_ARMS = "with d features than with K = d arms"
 
 
-def _with_four_arms(figure: Figures) -> list[Measured]:
+def _with_four_arms(figure: Figures) -> list[PanelNumbers]:
     return [panel for panel in figure("gaussian_mab") if panel.dim == 4]
 
 
-def _with_more_arms(figure: Figures) -> list[Measured]:
+def _with_more_arms(figure: Figures) -> list[PanelNumbers]:
     return [panel for panel in figure("gaussian_mab") if panel.dim > 4]
 
 

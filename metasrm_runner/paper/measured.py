@@ -24,7 +24,7 @@ class NotMeasuredError(LookupError):
 
 
 @dataclass(frozen=True)
-class Measured:
+class PanelNumbers:
     """The numbers of one panel of a figure, on the seeds that all the figures share."""
 
     panel: Panel
@@ -116,17 +116,17 @@ class Figures:
         rule: str | None = None,
     ) -> None:
         self._results, self._undrawn, self._rule = results, undrawn or {}, rule
-        self._panels: dict[Any, list[Measured]] = {}
+        self._panels: dict[Any, list[PanelNumbers]] = {}
 
     @cached_property
     def on_final_guess(self) -> Figures:
         """The same results, with each learner judged on the arm that it believes best."""
         return Figures(self._results, self._undrawn, "posterior_mean")
 
-    def __call__(self, name: str) -> list[Measured]:
+    def __call__(self, name: str) -> list[PanelNumbers]:
         return self.together(name)[0]
 
-    def together(self, *names: str) -> list[list[Measured]]:
+    def together(self, *names: str) -> list[list[PanelNumbers]]:
         """Return several figures' panels on the seeds that they share.
 
         The figures must have the same noise and the same number of rounds.
@@ -145,7 +145,7 @@ class Figures:
         for name in names:
             if (key := (name, seeds.tobytes())) not in self._panels:
                 self._panels[key] = [
-                    Measured(each, seeds, self._undrawn.get(name, ()), self._rule)
+                    PanelNumbers(each, seeds, self._undrawn.get(name, ()), self._rule)
                     for each in panels_of(self._results[name], BEST_OF)
                 ]
         return [self._panels[name, seeds.tobytes()] for name in names]

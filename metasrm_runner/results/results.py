@@ -11,9 +11,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
 from metasrm_runner.results.analysis.document import document
 from metasrm_runner.results.analysis.escaping import as_html
@@ -143,24 +143,50 @@ class Results:
         """
         return self._tuned(key, View())
 
-    def plot(self, **flags: Any) -> Figure:
+    def plot(
+        self,
+        *,
+        kind: str | None = None,
+        against: str | None = None,
+        per_task: bool | None = None,
+        metric: str | None = None,
+        rule: str | None = None,
+        tuned: str | list[str] | None = None,
+        band: str | None = None,
+        scale: str | None = None,
+        width: float | None = None,
+        bare: bool | None = None,
+        output: Place | None = None,
+        **others: Any,
+    ) -> Figure:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
 
+        The arguments are the flags of metasrm-plot. One that is None is as the results were drawn.
+
         Args:
-            flags: those of metasrm-plot. `kind` is "cumulative", "per_task", "average", "final"
-                (against the swept key `against`), "growth", "priors", or for a run with a trace
-                "pulls", "learning" or "anytime". With `per_task`, "final" shows the mean over
-                tasks. `metric` is "regret", "relative", "rank", "error" or "cumulative". `rule`
-                judges the same pulls by another rule. `band` is "ci", "sd", "se" or "none", and
-                `scale` "auto", "linear", "log" or "both". `width` is in inches, and `bare` leaves
-                only the axes and the legend. `tuned` names a key to choose first. With `output`,
-                the figure is also saved under that name.
+            kind: "cumulative", "per_task", "average", "final", "growth" or "priors"; or for a run
+                with a trace "pulls", "learning" or "anytime".
+            against: the swept key on the x axis of "final" or "growth".
+            per_task: whether those show the mean over tasks, in place of their sum.
+            metric: "regret", "relative", "rank", "error" or "cumulative".
+            rule: judge the same pulls by "proportional", "most_pulled" or "posterior_mean".
+            tuned: a swept key to choose first, as `tuned` does.
+            band: "ci", "sd", "se" or "none".
+            scale: "auto", "linear", "log" or "both".
+            width: in inches.
+            bare: whether to leave only the axes and the legend.
+            output: a file to save the figure in as well.
+            others: `title` or `best_of`, as in a figure's YAML file.
+
+        Returns:
+            A matplotlib figure.
         """
         from metasrm_runner.results.plotting.canvas import save_as
         from metasrm_runner.results.plotting.kinds import figure_of
 
-        output = flags.pop("output", None)
-        view = self.view(flags)
+        what = {"kind": kind, "against": against, "per_task": per_task, "metric": metric}
+        how = {"band": band, "scale": scale, "width": width, "bare": bare}
+        view = self.view(what | {"rule": rule, "tuned": tuned} | how | others)
         figure = figure_of(self._shown_by(view).series, view)
         if output is not None:
             save_as(figure, user_path(os.fspath(output)))

@@ -15,11 +15,10 @@ from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.results.store.rows import differing_column
-from metasrm_runner.runner.auditing import Auditor
 from metasrm_runner.runner.comparing import plan_keywords
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.components import KINDS
-from metasrm_runner.runner.following import tasks_follow_the_oracles_prior
+from metasrm_runner.runner.prior_checks import Auditor, tasks_follow_the_oracles_prior
 from metasrm_runner.runner.sweep.work import Block, Outcome, run_block
 
 _SEEDS = range(7)  # unlike any other size below, so that swapped axes show

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from metasrm_runner.core.coercion import plain
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import plain
 from metasrm_runner.core.system import split_command
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.paths import OUTPUTS, new_folder

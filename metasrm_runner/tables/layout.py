@@ -13,8 +13,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.tables import doubts, guess
+from metasrm_runner.tables import guess, layout_checks
 from metasrm_runner.tables.conditions import Conditions
+from metasrm_runner.tables.confounders import about_unused
 from metasrm_runner.tables.entries import Entries, Form
 from metasrm_runner.tables.grid import Grid, Labels, place_in
 from metasrm_runner.tables.keys import ReadingKeys
@@ -27,7 +28,6 @@ from metasrm_runner.tables.settings import (
     settings_by_arm,
     with_one_spelling,
 )
-from metasrm_runner.tables.unused import about_unused
 from metasrm_runner.tables.where import filtered
 
 _OTHER = {"task": "arm", "arm": "task"}
@@ -93,7 +93,7 @@ class Layout:
             columns = self._places(grid, "reward")
         else:
             columns = self._unclaimed(grid, naming)
-            doubts.refuse_measures(grid, columns, self.keys)
+            layout_checks.refuse_measures(grid, columns, self.keys)
         grid = self._with_mark(grid, columns)
         labels = {
             role: Labels(np.zeros(len(grid.rows) * len(columns), np.int64), [as_name(name)]),
@@ -136,7 +136,7 @@ class Layout:
             self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )
-        entries = entries.noting(*notes, *doubts.about_direction(self.keys))
+        entries = entries.noting(*notes, *layout_checks.about_direction(self.keys))
         entries = self._with_settings(grid, entries, has_arm_rows=True)
         entries = replace(entries, form=self._form(grid, {"task": tasks, "arm": arms}))
         return self._checked(grid, entries, [*tasks, *arms, *reward])
@@ -173,14 +173,14 @@ class Layout:
             for title in titles:
                 grid.find(title, "")  # which refuses the title that stands twice
         if self.keys.layout == "auto":
-            doubts.refuse_text(grid, columns, self.keys)
+            layout_checks.refuse_text(grid, columns, self.keys)
         labels = {
             row_role: self._names(grid, naming, row_role).tiled(len(columns)),
             column_role: Labels(np.repeat(np.arange(len(titles)), len(grid.rows)), titles),
         }
         entries = self._beside(grid, naming, columns, column_role, labels).noting(*notes)
         if self.keys.layout == "auto":
-            entries = entries.noting(*doubts.about_wide(grid, naming[0], entries, self.keys))
+            entries = entries.noting(*layout_checks.about_wide(grid, naming[0], entries, self.keys))
         entries = replace(self._with_settings(grid, entries, row_role == "arm"), form=form)
         return self._checked(grid, entries, [*naming, *columns])
 

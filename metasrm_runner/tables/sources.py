@@ -18,8 +18,8 @@ from metasrm_runner.tables.layout import Layout
 from metasrm_runner.tables.limits import check_cells
 from metasrm_runner.tables.names import listed, look_alikes
 from metasrm_runner.tables.settings import Settings, check_settings
-from metasrm_runner.tables.slips import about_slips
 from metasrm_runner.tables.typed import frame_grid
+from metasrm_runner.tables.typos import about_typos
 
 
 def read_entries(keys: ReadingKeys, frame: Any = None, only_task: str | None = None) -> Entries:
@@ -41,7 +41,7 @@ def read_entries(keys: ReadingKeys, frame: Any = None, only_task: str | None = N
         grid = opener.open(keys.path) if frame is None else frame_grid(frame, in_use)
         source, (entries, reading) = grid.name, layout.for_header(grid.header).read(grid)
     entries = entries.without_margins()
-    entries = entries.noting(*about_slips(entries))
+    entries = entries.noting(*about_typos(entries))
     if entries.blocks:
         entries = entries.noting(*look_alikes("blocks", sorted(entries.blocks.names)))
     return replace(entries, notes=entries.described(source, reading, keys.minimize))

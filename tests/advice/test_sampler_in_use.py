@@ -1,6 +1,7 @@
 """optuna_sampler as Optuna's users run it: with pruners, constraints, threads and odd spaces."""
 
 import importlib
+import re
 import threading
 import time
 
@@ -12,9 +13,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import metasrm_runner as ms
 from metasrm_runner.advice.studies import sampler as internals
-from metasrm_runner.advice.studies.turn import Turn
+from metasrm_runner.advice.studies.acquisition import Acquisition
 from metasrm_runner.core.numerics.threads import one_thread
 from tests.advice.test_sampler import at_random, bowl, optimised
+from tests.support import ROOT, command
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning"),
@@ -162,13 +164,13 @@ def test_blas_is_left_as_it_was_found_though_the_first_thread_in_leaves_first():
 
 
 def test_half_of_a_long_studys_trials_leave_the_history_out(monkeypatch):
-    used, choice = [], Turn.choice
+    used, choice = [], Acquisition.choice
 
-    def note(turn, history, *rest):
+    def note(acquisition, history, *rest):
         used.append(not history.is_empty)
-        return choice(turn, history, *rest)
+        return choice(acquisition, history, *rest)
 
-    monkeypatch.setattr(Turn, "choice", note)
+    monkeypatch.setattr(Acquisition, "choice", note)
     study = at_random(bowl, 0, trials=36)
     study.sampler = ms.optuna_sampler(at_random(bowl, 1))
     study.optimize(bowl, 12)
@@ -187,3 +189,13 @@ def test_after_the_first_trials_every_other_one_goes_where_the_model_is_least_su
     points = np.array([[*trial.params.values()] for trial in study.trials])
     gaps = [np.linalg.norm(points[:t] - points[t], axis=1).min() for t in range(20, 40)]
     assert np.median(gaps[1::2]) > 2 * np.median(gaps[::2])
+
+
+def test_the_manuals_recipe_for_hydras_sweeper_runs():
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper", reason="it needs Hydra 1.4")
+    page = (ROOT / "docs" / "optuna.md").read_text(encoding="utf-8")
+    for line in re.findall(r"^python (examples/hydra_sweeper.*)", page, re.MULTILINE):
+        script, *arguments = line.split()
+        assert command("python", ROOT / script, *arguments).returncode == 0
+    study = optuna.load_study(study_name="wine", storage="sqlite:///studies.db")
+    assert "metasrm_runner:plan" in study.trials[0].system_attrs

@@ -17,7 +17,7 @@ from scipy import stats
 import metasrm_runner as ms
 from metasrm_runner.cli import plot
 from metasrm_runner.results.analysis.statistics import Estimate
-from metasrm_runner.results.analysis.text_table import Table, with_interval
+from metasrm_runner.results.analysis.text_table import TextTable, with_interval
 from tests.support import TABLE
 
 SMALL = {"seeds": 6, "horizon.tasks": 5, "horizon.rounds": 12, "jobs": 1}
@@ -233,7 +233,9 @@ def test_a_latex_table_compiles(printed):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_a_latex_table_fits_its_column_or_spans_both():
     tables = [
-        Table("T", ["Algorithm", *"n" * count], [["a" * name, *["2.91 ± 0.54"] * count]], 1, bold)
+        TextTable(
+            "T", ["Algorithm", *"n" * count], [["a" * name, *["2.91 ± 0.54"] * count]], 1, bold
+        )
         for count in range(1, 6)
         for name in range(9, 40)  # beyond that, five results are wider than the page
         for bold in [frozenset((0, column + 1) for column in range(count))]

@@ -9,7 +9,7 @@ import pytest
 
 import metasrm_runner as ms
 from metasrm_runner.runner.config.search_path import SearchPath
-from metasrm_runner.runner.following import tasks_follow_the_oracles_prior
+from metasrm_runner.runner.prior_checks import tasks_follow_the_oracles_prior
 from tests.runner.objects import Bayesian, Constant, compare
 from tests.support import PLUGINS, TABLE, command, experiment, plan, write
 

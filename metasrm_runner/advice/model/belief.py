@@ -10,7 +10,7 @@ import numpy as np
 
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
-from metasrm_runner.advice.model.posterior import Moments, Posterior, Source
+from metasrm_runner.advice.model.posterior import Moments, Posterior, RandomSource
 from metasrm_runner.core.numerics.arrays import Floats, outer
 from metasrm_runner.core.numerics.blocks import ShiftError
 
@@ -81,7 +81,7 @@ class Belief:
         is_untried = self.model.is_exact & has_a_result & ~is_measured
         return np.where(is_untried, -np.inf, self.moments.mean)
 
-    def draws(self, source: Source, count: int) -> Floats:
+    def draws(self, source: RandomSource, count: int) -> Floats:
         """Return draws of the means that have the `moments`, (B, count, K)."""
         return self._held(self.posterior.draws(self.posterior.for_choosing, source, count))
 

@@ -106,8 +106,8 @@ class Cells:
             noise = (self.squares / ratios).sum(axis=1, keepdims=True) / total
             own = self.squares / np.where(noise > 0, noise, np.inf)
             quiet = np.minimum(c.POOLED_FREEDOM * own / np.maximum(freedom * usual, 1e-300), 1)
-            lent = c.POOLED_FREEDOM * np.minimum(usual / ratios, quiet**powers)
-            ratios = (lent * usual + own) / (lent + freedom)
+            pseudo_count = c.POOLED_FREEDOM * np.minimum(usual / ratios, quiet**powers)
+            ratios = (pseudo_count * usual + own) / (pseudo_count + freedom)
         return noise[:, 0], np.where(noise > 0, ratios, usual)
 
 

@@ -12,10 +12,9 @@ import numpy as np
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.measured import Measured
-from metasrm_runner.advice.model.model import Kinds, Units
-from metasrm_runner.advice.model.scores import towards_normal_scores
+from metasrm_runner.advice.model.model import Kinds, LocationScale
 from metasrm_runner.advice.model.units import Rotated, infer_units
-from metasrm_runner.core.numerics.arrays import Floats, pick
+from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
 
 AGREEMENTS = np.ravel(c.AGREEMENTS)
 FIRST_SHARES = np.repeat(c.FIRST_SHARES, len(c.AGREEMENTS[0])) / len(c.AGREEMENTS[0])
@@ -37,7 +36,7 @@ class Earlier(NamedTuple):
     covariance: Floats  # of log scale and log ρ
 
 
-class HeldOut(NamedTuple):
+class FromOtherTasks(NamedTuple):
     """For each task, what the others say of each arm, (tasks, K)."""
 
     theta: Floats
@@ -47,7 +46,12 @@ class HeldOut(NamedTuple):
 
 
 def examine(
-    cells: Cells, room: int, others: HeldOut, units: Units, shares: Floats, is_exact: bool
+    cells: Cells,
+    room: int,
+    others: FromOtherTasks,
+    units: LocationScale,
+    shares: Floats,
+    is_exact: bool,
 ) -> Earlier:
     """Return what some tasks show, along one first axis. Here the arms count as independent."""
     task = Measured(cells, room, others.arm_noise, is_exact)
@@ -103,11 +107,11 @@ def kinds_of(shares: Floats) -> Kinds:
     return Kinds(np.vecdot(shares, c.AGREEMENTS) / shares.sum(axis=2), shares.sum(axis=2))
 
 
-def fit_units(tasks: Earlier) -> Units:
+def fit_units(tasks: Earlier) -> LocationScale:
     """Return the prior on a new task's units, by least squares on the earlier tasks'."""
     count = tasks.is_used.sum(axis=1)
     divisor = np.maximum(count, 1)
-    lent = c.FIRST_UNITS_VARIANCE / divisor
+    pseudo_count = c.FIRST_UNITS_VARIANCE / divisor
 
     def average(values: Floats) -> Floats:
         return np.where(tasks.is_used > 0, values, 0).sum(axis=1) / divisor
@@ -115,7 +119,7 @@ def fit_units(tasks: Earlier) -> Units:
     # Log scale on log ρ. A narrower prior on the latter would fall between the grid's points.
     log_ratio, log_scale = average(tasks.log_ratio), average(tasks.log_scale)
     ratios, scales = tasks.log_ratio - log_ratio[:, None], tasks.log_scale - log_scale[:, None]
-    ratio_variance = average(ratios**2 + tasks.log_ratio_variance) + lent
+    ratio_variance = average(ratios**2 + tasks.log_ratio_variance) + pseudo_count
     covariance = average(ratios * scales + tasks.covariance)
     slope = covariance / ratio_variance
     scale_variance = average(scales**2 + tasks.log_scale_variance) - slope * covariance
@@ -125,23 +129,23 @@ def fit_units(tasks: Earlier) -> Units:
     centre = average(inverse**2 * tasks.level) / np.maximum(average(inverse**2), 1e-300)
     heights = (tasks.level - centre[:, None]) * inverse / np.exp(log_scale)[:, None]
     varying = inverse - average(inverse)[:, None]
-    spread = average(varying**2) + (lent * average(inverse)) ** 2
+    spread = average(varying**2) + (pseudo_count * average(inverse)) ** 2
     shift = average(varying * heights) / np.maximum(spread, 1e-300)
     level = average(heights - shift[:, None] * inverse)
     misfit = average((heights - shift[:, None] * inverse - level[:, None]) ** 2)
     misfit = misfit * divisor / np.maximum(count - 2, 1)  # two numbers were fitted
-    fitted = Units(
+    fitted = LocationScale(
         familiar_share=count / (count + 2),
         log_ratio=log_ratio,
         log_ratio_sd=np.maximum(np.sqrt(ratio_variance), c.RATIO_STEP / 2),
         log_scale=log_scale,
         log_scale_slope=slope,
-        log_scale_variance=np.maximum(scale_variance, 0) + lent,
+        log_scale_variance=np.maximum(scale_variance, 0) + pseudo_count,
         origin=centre + shift * np.exp(log_scale),
         level=level,
-        level_variance=misfit + average(tasks.level_variance) + lent,
+        level_variance=misfit + average(tasks.level_variance) + pseudo_count,
     )
-    return Units(*np.where(count > 0, fitted, Units.unknown(len(count))))
+    return LocationScale(*np.where(count > 0, fitted, LocationScale.unknown(len(count))))
 
 
 def fit_arm_noise(cells: Cells) -> Floats:
@@ -152,5 +156,41 @@ def fit_arm_noise(cells: Cells) -> Floats:
     shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2
     ratios = cells.squares / np.maximum(freedom, 1) / np.where(shows_noise, pooled, np.inf)
     weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
-    lent = 2 * c.POOLED_FREEDOM
-    return (lent + (weights * ratios).sum(axis=1)) / (lent + weights.sum(axis=1))
+    pseudo_count = 2 * c.POOLED_FREEDOM
+    return (pseudo_count + (weights * ratios).sum(axis=1)) / (pseudo_count + weights.sum(axis=1))
+
+
+def towards_normal_scores(values: Floats, sizes: Ints) -> Floats:
+    """Return each task's centred values, (tasks, room), moved part of the way with the same spread.
+
+    Among many arms, a long tail of poor ones would otherwise take up Σ, and leave the best arms too
+    little of it. Only a task's first `sizes` values count, (tasks, 1), and the others are 0.
+    """
+
+    def spread(centred: Floats) -> Floats:
+        return np.sqrt(np.vecdot(centred, centred))[:, None] + 1e-300
+
+    scores = _normal_scores(values, sizes)
+    share = sizes**2 / (sizes**2 + c.MANY_ARMS**2) / 2
+    mixed = (1 - share) * values + share * scores * spread(values) / np.maximum(
+        spread(scores), 1e-9
+    )
+    return mixed * spread(values) / spread(mixed)
+
+
+def _normal_scores(values: Floats, sizes: Ints) -> Floats:
+    """Return Φ⁻¹((rank − ½)/size), centred. Equal values share their average rank."""
+    from scipy.special import ndtri
+
+    places = np.arange(values.shape[1])
+    counts = places < sizes
+    order = np.argsort(np.where(counts, values, np.inf), axis=1)
+    is_first = ~counts | (np.diff(pick(values, order), prepend=-np.inf) > 1e-9)  # of equal values
+    is_last = np.roll(is_first, -1, axis=1)
+    firsts = np.maximum.accumulate(places * is_first, axis=1)
+    lasts = np.minimum.accumulate(np.where(is_last, places, len(places))[:, ::-1], axis=1)[:, ::-1]
+    ranked = ndtri(np.where(counts, (firsts + lasts + 1) / np.maximum(2 * sizes, 1), 0.5))
+    ranked -= counts * ranked.sum(axis=1, keepdims=True) / np.maximum(sizes, 1)
+    scores = np.empty_like(values)
+    np.put_along_axis(scores, order, ranked, axis=1)
+    return scores

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model import earlier
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, HeldOut
-from metasrm_runner.advice.model.folds import Folds, standardised, without_each_fold
-from metasrm_runner.advice.model.model import Model, Units
+from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, FromOtherTasks
+from metasrm_runner.advice.model.model import LocationScale, Model
 from metasrm_runner.advice.model.shapes import through_precisions
 from metasrm_runner.advice.model.trend import Chain, Trend
 from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
@@ -41,7 +40,7 @@ class Fit:
             theta_covariance=matrix,
             covariance=matrix,
             kinds=earlier.kinds_of(shares),
-            units=Units.unknown(models),
+            units=LocationScale.unknown(models),
             arm_noise=zeros + 1,
             is_exact=is_exact,
         )
@@ -66,8 +65,8 @@ class Fit:
         typical = (chances @ np.where(is_contrary, -AGREEMENTS, AGREEMENTS)).sum(axis=1) / count
         # A θ that was shrunk too far makes tasks seem to agree too well, and the reverse. So the
         # more of θ is in doubt, the more the last step's a counts, or the steps would swing.
-        swing = np.minimum(self.folds.variances.mean(axis=(1, 2)) / (1 - self.typical**2), 1)
-        typical = np.maximum((typical + swing * self.typical) / (1 + swing), c.LEAST_AGREEMENT)
+        damping = np.minimum(self.folds.variances.mean(axis=(1, 2)) / (1 - self.typical**2), 1)
+        typical = np.maximum((typical + damping * self.typical) / (1 + damping), c.LEAST_AGREEMENT)
         typical = typical[:, None, None]
         own = (1 - typical**2) * old.covariance
         deviations = _beyond_theta(tasks, signs[..., None] * old.theta[:, None])
@@ -82,15 +81,18 @@ class Fit:
 
         # The prior has the very Σ of the precisions. Two that differ slightly would skew θ.
         prior = inverse((self.kernel + old.covariance) / 2 + 1)  # the 1 is a level
-        doubt = inverse(prior + typical**2 * precision)
+        theta_covariance = inverse(prior + typical**2 * precision)
         score, shapes = typical[:, 0] * products[:, :, 0].sum(axis=1), vectors[:, :, 0]
-        theta = apply(doubt, score)
+        theta = apply(theta_covariance, score)
         curvature = (typical**2 * precision)[0]
-        trend = chain.trend(curvature, theta[0], doubt[0], score[0]) if chain else None
-        doubt = _centred((doubt + doubt.mT) / 2)
-        variances = np.diagonal(doubt, axis1=1, axis2=2)
+        trend = chain.trend(curvature, theta[0], theta_covariance[0], score[0]) if chain else None
+        theta_covariance = _centred((theta_covariance + theta_covariance.mT) / 2)
+        variances = np.diagonal(theta_covariance, axis1=1, axis2=2)
         if chain and trend:  # the folds fit the rest of θ, so they get shapes without the trend
-            theta, doubt = trend.rest[None], doubt + _centred(trend.covariance)
+            theta, theta_covariance = (
+                trend.rest[None],
+                theta_covariance + _centred(trend.covariance),
+            )
             levels = np.vecdot(chain.shares, shapes - typical * (trend.mean + trend.rest))
             shapes = shapes - levels[..., None] - typical * trend.mean
         theta, size = standardised(theta, variances, trend)
@@ -98,7 +100,7 @@ class Fit:
         infers_noise = not old.is_exact and cells.variances is None
         model = Model(
             theta=theta,
-            theta_covariance=doubt / size[..., None],
+            theta_covariance=theta_covariance / size[..., None],
             covariance=covariance,
             kinds=earlier.kinds_of(shares),
             units=earlier.fit_units(tasks),
@@ -130,7 +132,7 @@ class Fit:
         for first in range(0, models * count, step):
             owners, tasks = np.divmod(np.arange(first, min(first + step, models * count)), count)
             folds = tasks % c.FOLDS
-            others = HeldOut(
+            others = FromOtherTasks(
                 theta=self.folds.thetas[owners, folds],
                 theta_variance=self.folds.variances[owners, folds],
                 own_variance=own_variances[owners],
@@ -187,3 +189,42 @@ def _centred(covariance: Floats) -> Floats:
     """Return the covariance of each arm's distance from the average arm: a level is no shape."""
     covariance = covariance - covariance.mean(axis=-1, keepdims=True)
     return covariance - covariance.mean(axis=-2, keepdims=True)
+
+
+class Folds(NamedTuple):
+    """Each array is (M, FOLDS, K). Task t belongs to fold t mod FOLDS."""
+
+    thetas: Floats
+    variances: Floats  # the diagonal of V
+
+
+def without_each_fold(
+    tasks: Earlier, typical: Floats, own_variances: Floats, kernel: Floats, trend: Trend | None
+) -> Folds:
+    """Return the posterior of θ ~ N(0, κ) from the other folds' tasks, which agree by `typical`."""
+    typical = typical[:, None, None]
+    weights = typical / ((1 - typical**2) * own_variances[:, None] + tasks.noise)
+    others = np.arange(weights.shape[1]) % c.FOLDS != np.arange(c.FOLDS)[:, None]
+    gradients, curvatures = others @ (weights * tasks.shape), others @ weights * typical
+    variances = 1 / (1 / kernel.diagonal() + curvatures)
+    thetas = variances * gradients
+    if np.count_nonzero(kernel) > len(kernel):  # features tie the arms to one another
+        prior = inverse(kernel)
+        for fold in range(c.FOLDS):
+            theta_covariance = inverse(prior + curvatures[:, fold, None] * np.eye(len(kernel)))
+            thetas[:, fold] = apply(theta_covariance, gradients[:, fold])
+            variances[:, fold] = np.diagonal(theta_covariance, axis1=1, axis2=2)
+    thetas, size = standardised(thetas, variances, trend)
+    return Folds(thetas, variances / size)
+
+
+def standardised(theta: Floats, variances: Floats, trend: Trend | None) -> tuple[Floats, Floats]:
+    """Return θ centred and scaled to an expected spread of 1, and that spread's square before.
+
+    A trend is added to θ, and counts only by the spread that it has within a task.
+    """
+    theta = theta - theta.mean(axis=-1, keepdims=True)
+    size = (theta**2 + variances).mean(axis=-1, keepdims=True)
+    if trend:
+        theta, size = theta + trend.mean, size + trend.spread
+    return theta / np.sqrt(size), size

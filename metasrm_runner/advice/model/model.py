@@ -12,7 +12,7 @@ from metasrm_runner.advice.model import constants as c
 from metasrm_runner.core.numerics.arrays import Floats
 
 
-class Units(NamedTuple):
+class LocationScale(NamedTuple):
     """The prior on a task's own level, scale and noise ratio. Each field has one entry per model.
 
     In a familiar task, log scale is normal around a line in log ρ, and the level is
@@ -31,7 +31,7 @@ class Units(NamedTuple):
     level_variance: Floats
 
     @classmethod
-    def unknown(cls, count: int) -> Units:
+    def unknown(cls, count: int) -> LocationScale:
         """Return the prior before any task: any level, any scale, and noise of about that scale."""
         zeros = np.zeros(count)
         return cls(
@@ -62,8 +62,8 @@ class Units(NamedTuple):
         spread = np.exp(self.log_scale) * np.sqrt(1 + np.exp(2 * self.log_ratio))
         return np.where(self.are_known, spread, np.inf)[:, None]
 
-    def take(self, index: Any) -> Units:
-        return Units(*(each[index] for each in self))
+    def take(self, index: Any) -> LocationScale:
+        return LocationScale(*(each[index] for each in self))
 
 
 class Kinds(NamedTuple):
@@ -87,7 +87,7 @@ class Model:
     theta_covariance: Floats  # V, (M, K, K)
     covariance: Floats  # Σ, (M, K, K)
     kinds: Kinds
-    units: Units
+    units: LocationScale
     arm_noise: Floats  # each arm's usual noise variance over its task's, (M, K)
     is_exact: bool  # whether a second measurement of an arm would show the same
 

@@ -25,7 +25,7 @@ from metasrm_runner.core.numerics.arrays import Floats, pick
 from metasrm_runner.core.numerics.blocks import ShiftError
 
 
-class Source(Protocol):
+class RandomSource(Protocol):
     """Random numbers with a first axis of B tasks."""
 
     def normal(self, *shape: int) -> Floats: ...
@@ -144,7 +144,9 @@ class Posterior:
             noise=np.exp(2 * mixture.average(mixture.log_ratio - mixture.log_u)),
         )
 
-    def draws(self, mixture: Mixture, source: Source, count: int, of_means: bool = False) -> Floats:
+    def draws(
+        self, mixture: Mixture, source: RandomSource, count: int, of_means: bool = False
+    ) -> Floats:
         """Return draws of μ − centre, (B, count, K), under `self.mixture` or `for_choosing`.
 
         Each is a draw from the prior, corrected by how far it misses the measurements. Those
@@ -175,7 +177,7 @@ class Posterior:
         misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * room)
         return (prior + misses @ self.rows.reshape(tasks, kinds * room, arms)) / u
 
-    def _errors(self, ratios: Floats, source: Source) -> Floats:
+    def _errors(self, ratios: Floats, source: RandomSource) -> Floats:
         """Return draws of the measured cells' errors, in units of the scale, given draws of ρ²."""
         task, count = self.task, ratios.shape[1]
         noise = ratios / np.where(task.weights, task.weights, 1)[:, None]

@@ -40,13 +40,15 @@ class Chain:
         vectors *= (1 - confounded.max()) / (1 - confounded) / vectors.std(axis=0)
         return cls(is_seen / is_seen.sum(axis=1, keepdims=True), vectors - vectors.mean(axis=0))
 
-    def trend(self, precision: Floats, theta: Floats, doubt: Floats, score: Floats) -> Trend:
+    def trend(
+        self, precision: Floats, theta: Floats, theta_covariance: Floats, score: Floats
+    ) -> Trend:
         """Return what a part Uc of θ adds to its posterior, where c ~ N(0, hI) and h is inferred.
 
-        `theta` and `doubt` are the posterior without that part. `precision` and `score` are the
-        curvature and the slope of the log-likelihood at 0.
+        `theta` and its covariance are the posterior without that part. `precision` and `score` are
+        the curvature and the slope of the log-likelihood at 0.
         """
-        gains = self.contrasts - doubt @ (precision @ self.contrasts)
+        gains = self.contrasts - theta_covariance @ (precision @ self.contrasts)
         curvatures, turn = np.linalg.eigh(self.contrasts.T @ precision @ gains)
         curvatures, scores = (
             np.maximum(curvatures, 0),

@@ -17,7 +17,7 @@ import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.measured import Measured
-from metasrm_runner.advice.model.model import Kinds, Units
+from metasrm_runner.advice.model.model import Kinds, LocationScale
 from metasrm_runner.core.numerics.arrays import Floats
 
 # While the components are weighed, arrays are (2, J, G, B): familiar or foreign, kind, ρ and task.
@@ -54,7 +54,7 @@ class Mixture(NamedTuple):
         return (self.weight * values).reshape(len(values), -1).sum(axis=1)
 
 
-def infer_units(task: Measured, rotated: Rotated, units: Units, kinds: Kinds) -> Mixture:
+def infer_units(task: Measured, rotated: Rotated, units: LocationScale, kinds: Kinds) -> Mixture:
     """Return the posterior of B tasks. `units` and `kinds` have a row for each."""
     if task.is_exact:
         return _weigh(
@@ -70,7 +70,7 @@ def infer_units(task: Measured, rotated: Rotated, units: Units, kinds: Kinds) ->
     return _weigh(task, rotated, units, kinds, middle + step * steps)
 
 
-def _middle(task: Measured, units: Units) -> Floats:
+def _middle(task: Measured, units: LocationScale) -> Floats:
     """Return the middle of the grid: the history's log ρ, kept within reach of the task's own."""
     expected = units.log_ratio
     noise: Floats = task.squares / np.maximum(task.freedom, 1e-300)
@@ -86,7 +86,7 @@ def _middle(task: Measured, units: Units) -> Floats:
 
 
 def _weigh(
-    task: Measured, rotated: Rotated, units: Units, kinds: Kinds, log_ratios: Floats
+    task: Measured, rotated: Rotated, units: LocationScale, kinds: Kinds, log_ratios: Floats
 ) -> Mixture:
     """Return the mixture on a grid of log ρ, (G, B).
 
@@ -153,7 +153,7 @@ def _products(rotated: Rotated, log_ratios: Floats) -> Floats:
 
 
 def _prior_of_ratio_and_scale(
-    task: Measured, units: Units, log_ratios: Floats
+    task: Measured, units: LocationScale, log_ratios: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the log prior of each ρ, and the mean and sd of log s given it."""
     distance = log_ratios - units.log_ratio

@@ -16,13 +16,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.studies import plans
-from metasrm_runner.advice.studies.candidates import candidates
+from metasrm_runner.advice.studies.acquisition import Acquisition, candidates
 from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features, Trials, best_of, given_in
-from metasrm_runner.advice.studies.turn import Turn
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.threads import one_thread, thread_pools
-from metasrm_runner.core.turns import Turns, in_turn
+from metasrm_runner.core.synchronized import CopyableLock, synchronized
 
 _BLAS = thread_pools()  # finding them again would be a noticeable part of each trial
 _RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
@@ -64,7 +63,7 @@ class Sampler(BaseSampler):
         self._names = [{n for params, _ in each.ended for n in params} for each in self._earlier]
         self._history: tuple[Features, History] | None = None  # with what it was made for
         self._plans: dict[tuple[str, int], _Plan] = {}
-        self._turns = Turns()
+        self._lock = CopyableLock()
 
     def __str__(self) -> str:
         return "metasrm_runner.optuna_sampler"
@@ -79,7 +78,7 @@ class Sampler(BaseSampler):
     ) -> dict[str, Any]:
         return {}
 
-    @in_turn
+    @synchronized
     def sample_independent(
         self,
         study: Study,
@@ -97,7 +96,7 @@ class Sampler(BaseSampler):
             plans.store(study, trial, *plan)
         return self._plans[key].params[param_name]
 
-    @in_turn
+    @synchronized
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
@@ -122,12 +121,14 @@ class Sampler(BaseSampler):
         fixed = imposed | given_in(trial)
         drawn = candidates(space, fixed, [] if is_random else own_best, self._winners, generator)
         expected = [(each, plans.expected(each, space, imposed)) for each in others]
-        turn = Turn(trial.number, _sampled(ended, generator), expected, features)
+        acquisition = Acquisition(trial.number, _sampled(ended, generator), expected, features)
         if is_random:
-            chosen = turn.untried(drawn)[0]
+            chosen = acquisition.untried(drawn)[0]
         else:
-            history = self._history_for(features) if turn.uses_history else features.history([])
-            chosen = turn.choice(history, drawn, drawn[: self._champions])
+            history = (
+                self._history_for(features) if acquisition.uses_history else features.history([])
+            )
+            chosen = acquisition.choice(history, drawn, drawn[: self._champions])
         unasked = imposed.keys() - trial.params.keys()
         return _Plan({n: value for n, value in chosen.items() if n not in unasked}, space)
 

@@ -15,7 +15,7 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from metasrm_runner.advice.history import History, Metric
+from metasrm_runner.advice.history import History, StatedMetric
 from metasrm_runner.advice.learned import Geometry
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.advice.studies.space import Axis, Params
@@ -146,7 +146,7 @@ class Features:
         )
         tasks, metric = (
             [str(task) for task in range(len(studies))],
-            Metric(1, noise_sd=0, trials=None),
+            StatedMetric(1, noise_sd=0, trials=None),
         )
         return History(
             tasks, [*places], rows.in_order(), metric, [*self._axes], settings, (), _GEOMETRY

@@ -16,7 +16,7 @@ from metasrm_runner.core.numerics.jit import kernel
 from metasrm_runner.core.numerics.random import Random
 
 
-class Turns(NamedTuple):
+class RoundSpan(NamedTuple):
     """The rounds from `first` to `stop`, which a kernel is to play and record."""
 
     payouts: Payouts
@@ -121,12 +121,14 @@ class Bandit:
         """Internal: return `prior` in a form that a kernel can update."""
         return self._task.tracked(prior, noise_sd or self._noise_sd, only_samples)
 
-    def hand_over(self, rounds: int) -> Turns:
+    def hand_over(self, rounds: int) -> RoundSpan:
         """Internal: count so many rounds as spent, for a kernel to play."""
         if rounds > self.rounds_left:
             raise ValueError(f"{rounds} more pulls exceed the {self.rounds_left} rounds left")
         self._round += rounds
-        return Turns(self._payouts, self._pulls, self._rewards, self._round - rounds, self._round)
+        return RoundSpan(
+            self._payouts, self._pulls, self._rewards, self._round - rounds, self._round
+        )
 
     def evidence_since(self, first: int) -> Evidence:
         """Internal: what the pulls from round `first` on showed."""
@@ -158,7 +160,7 @@ def shape_fault(task: Task, problem: Problem, seeds: int, rounds: int) -> str | 
 
 
 @kernel
-def _pay(turns: Turns) -> None:
+def _pay(turns: RoundSpan) -> None:
     for seed in range(len(turns.pulls)):
         for t in range(turns.first, turns.stop):
             turns.rewards[seed, t] = turns.payouts.pay(seed, t, turns.pulls[seed, t])

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.beliefs.running import RunningPosterior
-from metasrm_runner.core.interface.bandit import Bandit, Turns
+from metasrm_runner.core.interface.bandit import Bandit, RoundSpan
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.jit import kernel
 from metasrm_runner.core.numerics.random import Random
@@ -21,7 +21,7 @@ class Policy(Protocol):
 
 
 @kernel
-def _play(policy: Policy, posteriors: Any, turns: Turns, streams: Stream) -> None:
+def _play(policy: Policy, posteriors: Any, turns: RoundSpan, streams: Stream) -> None:
     """Play the turns of each seed: choose an arm, pay its reward, and update the posterior."""
     payouts, pulls, rewards, first, stop = turns
     for seed in range(len(pulls)):

@@ -20,7 +20,7 @@ from metasrm_runner.results.store.record import Record
 
 
 @dataclass(frozen=True)
-class Axis:
+class GrowthAxis:
     """A swept number, and any power of it by which the paper bounds the regret."""
 
     key: str
@@ -30,19 +30,19 @@ class Axis:
 
 
 AXES = (
-    Axis("horizon.tasks", "Tasks, m", 1),
-    Axis("horizon.rounds", "Rounds, n", -0.5),
-    Axis("env.arms", "Arms, K", 0.5),
-    Axis("env.dim", "Features, d", 0.5),
+    GrowthAxis("horizon.tasks", "Tasks, m", 1),
+    GrowthAxis("horizon.rounds", "Rounds, n", -0.5),
+    GrowthAxis("env.arms", "Arms, K", 0.5),
+    GrowthAxis("env.dim", "Features, d", 0.5),
 )
-ESTIMATE = Axis("horizon.tasks", "Exploring tasks, m₀", -0.75, "Error of the estimate of θ*")
+ESTIMATE = GrowthAxis("horizon.tasks", "Exploring tasks, m₀", -0.75, "Error of the estimate of θ*")
 
 
 @dataclass(frozen=True)
 class Growth:
     """One algorithm's results at several values of one size."""
 
-    axis: Axis
+    axis: GrowthAxis
     record: Record
     x: list[float]
     values: Floats  # (seeds, len(x))
@@ -97,11 +97,11 @@ def growths(series: Sequence[Series], view: FigureView) -> list[Growth]:
     return found
 
 
-def _axes(series: Sequence[Series], view: FigureView) -> list[Axis]:
+def _axes(series: Sequence[Series], view: FigureView) -> list[GrowthAxis]:
     """Return the key that the view is against, or else all the sizes of a problem."""
     key, metric = settle(view, series).against if view.against else None, METRICS[view.metric]
     axes = [each for each in AXES if key in (None, each.key)] or [
-        Axis(str(key), key_in_words(str(key)), None)
+        GrowthAxis(str(key), key_in_words(str(key)), None)
     ]
     quantity = (metric.total if is_summed(view) else f"{metric.name} per task").capitalize()
     are_the_papers = view.paper_rates and view.metric == "regret" and not view.per_task
@@ -123,7 +123,7 @@ def _sweeps(series: Sequence[Series], key: str) -> Iterator[list[Series]]:
             yield sorted(members, key=lambda each: each.record.settings[key])
 
 
-def _growth(axis: Axis, members: list[Series], measured: list[tuple[Ints, Floats]]) -> Growth:
+def _growth(axis: GrowthAxis, members: list[Series], measured: list[tuple[Ints, Floats]]) -> Growth:
     """Return the growth of what was `measured` for each member, on the seeds that all have."""
     shared = reduce(np.intersect1d, (seeds for seeds, _ in measured))
     values = np.stack([values[np.isin(seeds, shared)] for seeds, values in measured], axis=1)

@@ -9,7 +9,7 @@ from itertools import groupby
 from metasrm_runner.results.analysis.comparison import Curve, panels_of
 from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.summary import Score, Standing, merit, scores
-from metasrm_runner.results.analysis.text_table import Table, number, with_interval
+from metasrm_runner.results.analysis.text_table import TextTable, number, with_interval
 from metasrm_runner.results.analysis.tuning import winners
 from metasrm_runner.results.analysis.warnings import dominant_tasks
 from metasrm_runner.results.store.reading import Series
@@ -18,7 +18,7 @@ _SHARE_HEADERS = {"relative": "Relative regret", "rank": "Rank regret", "error":
 _ONE_RULE = "The same pulls are judged here under one common rule, the posterior mean"
 
 
-def standings_tables(standings: Sequence[Standing]) -> Iterator[Table]:
+def standings_tables(standings: Sequence[Standing]) -> Iterator[TextTable]:
     """Yield the summary's tables, problem by problem."""
     seeds_differ = len({standing.record.seeds for standing in standings}) > 1
     for problem, group in groupby(standings, key=lambda standing: standing.problem):
@@ -69,7 +69,7 @@ def _intervals(standings: Sequence[Standing], has_differences: bool, has_rates: 
     return f"{sign} is the 95% interval over {over}."
 
 
-def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[Table]:
+def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[TextTable]:
     """Yield a table of one metric for each problem."""
     seeds_differ = len({each.record.seeds for each in series}) > 1
     for panel in panels_of([each.under(rule) for each in series] if rule else series):
@@ -79,7 +79,7 @@ def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> It
 
 def _ranking(
     title: str, metric: str, scored: Iterable[tuple[Curve, Score]], seeds_differ: bool
-) -> Table:
+) -> TextTable:
     """Return the algorithms on one problem, best first, without the columns that say nothing."""
     total = METRICS[metric].total.capitalize()
     header = "Algorithm", "Rule", total, "Per task", "Behind best", "Seeds"
@@ -94,13 +94,13 @@ def _ranking(
         ]
         for curve, score in sorted(scored, key=lambda pair: merit(pair[1].total))
     ]
-    table = Table(title, header, rows, text_columns=2)
+    table = TextTable(title, header, rows, text_columns=2)
     table = table.without("Rule") if metric == "cumulative" else table
     table = table if len(rows) > 1 else table.without("Behind best")
     return table if seeds_differ else table.without("Seeds")
 
 
-def _shares(problem: str, standings: list[Standing]) -> Table:
+def _shares(problem: str, standings: list[Standing]) -> TextTable:
     """Return the table of the metrics that are shares, which suit a replay's unlike tasks."""
     names = [name for name in _SHARE_HEADERS if all(name in each.shares for each in standings)]
     rows = [
@@ -109,10 +109,10 @@ def _shares(problem: str, standings: list[Standing]) -> Table:
     ]
     header = ["Algorithm", *(_SHARE_HEADERS[name] for name in names)]
     title = f"{problem}. In percent, with every task counting alike whatever its units"
-    return Table(title, header, rows)
+    return TextTable(title, header, rows)
 
 
-def for_a_paper(table: Table) -> Table:
+def for_a_paper(table: TextTable) -> TextTable:
     """Return the table narrow enough for one column: a rule that all rows share joins the title."""
     if "Meta simple regret" in table.header:
         table = table.without("Per task")

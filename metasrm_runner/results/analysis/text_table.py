@@ -54,7 +54,7 @@ def fill(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text under a header. The first `text_columns` align left, and the rest right."""
 
     title: str
@@ -63,11 +63,11 @@ class Table:
     text_columns: int = 1
     bold: frozenset[tuple[int, int]] = frozenset()  # cells by row and column, in a document
 
-    def without(self, *names: str) -> Table:
+    def without(self, *names: str) -> TextTable:
         """Return the table without the columns that have these headers."""
         kept = [i for i, name in enumerate(self.header) if name not in names]
         header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
-        return Table(self.title, header, rows, sum(i < self.text_columns for i in kept))
+        return TextTable(self.title, header, rows, sum(i < self.text_columns for i in kept))
 
     def plain(self) -> str:
         """Return the table in 80 columns. A name too long for its column gets lines of its own."""

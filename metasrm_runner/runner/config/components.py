@@ -15,7 +15,7 @@ from metasrm_runner.core.interface.environment import Environment
 from metasrm_runner.core.interface.learner import MetaLearner
 from metasrm_runner.core.moved import first_target
 from metasrm_runner.core.schema import checked, converted, list_depth, parameters
-from metasrm_runner.envs.source import Source
+from metasrm_runner.envs.source import DataSource
 from metasrm_runner.runner.config.plugins import instances
 from metasrm_runner.runner.config.plugins.hashing import modules_used, object_hash
 from metasrm_runner.runner.config.plugins.importing import Importer, importing_from, is_built_in
@@ -100,7 +100,7 @@ class Components:
                 "another option with 'defaults: [option, _self_]'"
             )
         target = self.importer.load(str(node["_target_"]), group)
-        if not issubclass(target, (Environment, Source) if group == "env" else KINDS[group]):
+        if not issubclass(target, (Environment, DataSource) if group == "env" else KINDS[group]):
             raise ConfigError(
                 f"{group}._target_: {node['_target_']} must be a subclass of {_kinds(group)}"
             )
@@ -114,7 +114,7 @@ class Components:
         instance = self._construct(cls, arguments, f"{group}={name}") if code else cls(**arguments)
         settings = json.loads(json.dumps(arguments, default=lambda value: readable(str(value))))
         relevant, data = _without_later_defaults(cls, settings), []
-        if isinstance(instance, Source):
+        if isinstance(instance, DataSource):
             relevant = instance.identifying(settings)
             instance = self._open(instance, settings, node.get(instances.KEY))
             data = [instance.data_provenance().digest]
@@ -126,7 +126,7 @@ class Components:
         identity, label = digest(name, *described, *data), readable(str(node.get("label") or name))
         return Component(instance, name, label, settings, identity, code, modules_used(cls))
 
-    def _open(self, source: Source, settings: dict[str, Any], frame: int | None) -> Environment:
+    def _open(self, source: DataSource, settings: dict[str, Any], frame: int | None) -> Environment:
         """Return the environment of a table or of images, whose file is read only once."""
         reading = [settings.get(name) for name in (*source.reading_keys, "history")]
         key = repr((type(source), frame, reading))

@@ -11,8 +11,8 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError, MissingDataError
-from metasrm_runner.core.given import user_path
 from metasrm_runner.core.schema import checked
 from metasrm_runner.core.scoring import RULES
 from metasrm_runner.core.system import split_command

@@ -13,9 +13,9 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
 
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.limits import MOST_CONFIGURATIONS
 from metasrm_runner.runner.config.search_path import SearchPath
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from metasrm_runner.core.coercion import plain
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import plain
 from metasrm_runner.core.schema import depth_of
 from metasrm_runner.runner.config.components import KINDS
 from metasrm_runner.runner.config.expand import Sweeper

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError, suggest
-from metasrm_runner.core.given import user_path
 from metasrm_runner.tables.files import MEGABYTE, decode, detect_encoding, read_bytes
 
 _PACKAGE = Path(__file__).parents[2]

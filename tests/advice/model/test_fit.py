@@ -152,9 +152,9 @@ def test_a_step_sets_sigma_and_theta_by_the_textbooks_formulas():
     chances, alphas = earlier.fit_shares(tasks)[1][0], earlier.AGREEMENTS
     turned = np.where(alphas < -0.5, -1, 1)
     signed = (chances @ turned)[:, None] * tasks.shape[0]
-    swing = min(before.folds.variances.mean() / (1 - before.typical[0] ** 2), 1)
+    damping = min(before.folds.variances.mean() / (1 - before.typical[0] ** 2), 1)
     shown = (chances @ (turned * alphas)).mean()
-    typical = max(np.average([shown, before.typical[0]], weights=[1, swing]), 0.5)
+    typical = max(np.average([shown, before.typical[0]], weights=[1, damping]), 0.5)
     own = (1 - typical**2) * before.model.covariance[0]
     precisions = np.array([contrast_precision(own, noise) for noise in tasks.noise[0]])
 
@@ -169,13 +169,13 @@ def test_a_step_sets_sigma_and_theta_by_the_textbooks_formulas():
     assert_allclose(after.model.covariance[0], sigma, atol=1e-8)
 
     prior = np.linalg.inv((kernel + before.model.covariance[0]) / 2 + 1)
-    doubt = np.linalg.inv(prior + typical**2 * precisions.sum(axis=0))
+    theta_covariance = np.linalg.inv(prior + typical**2 * precisions.sum(axis=0))
     centring = np.eye(arms) - 1 / arms
-    theta = centring @ doubt @ np.einsum("tij,tj->i", typical * precisions, signed)
-    doubt = centring @ doubt @ centring
-    size = np.mean(theta**2 + np.diag(doubt))
+    theta = centring @ theta_covariance @ np.einsum("tij,tj->i", typical * precisions, signed)
+    theta_covariance = centring @ theta_covariance @ centring
+    size = np.mean(theta**2 + np.diag(theta_covariance))
     assert_allclose(after.model.theta[0], theta / np.sqrt(size), atol=1e-8)
-    assert_allclose(after.model.theta_covariance[0], doubt / size, atol=1e-8)
+    assert_allclose(after.model.theta_covariance[0], theta_covariance / size, atol=1e-8)
 
 
 @pytest.mark.parametrize("has_features", [False, True])
@@ -207,7 +207,7 @@ def test_further_steps_change_little_even_with_three_tasks(holes):
 
 
 def shown(count, **fields):
-    """Return what so many tasks show, with no doubt about anything."""
+    """Return what so many tasks show, with no theta_covariance about anything."""
     zeros = dict.fromkeys(earlier.Earlier._fields, np.zeros(count))
     fields = zeros | {"is_used": np.ones(count)} | fields
     return earlier.Earlier(**{name: np.array(each)[None] for name, each in fields.items()})

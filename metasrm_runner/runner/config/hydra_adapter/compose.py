@@ -17,8 +17,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.given import user_path
 from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import YamlFile, YamlSource, load_yaml
 from metasrm_runner.runner.config.request import Request, key_of

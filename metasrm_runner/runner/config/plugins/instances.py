@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.core.given import is_frame
+from metasrm_runner.core.coercion import is_frame
 from metasrm_runner.core.schema import parameters
 from metasrm_runner.runner.config.plugins.hashing import object_hash
 

@@ -10,8 +10,8 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from metasrm_runner.advice.history import History
-from metasrm_runner.advice.live_task import LiveTask, Told
-from metasrm_runner.advice.studies.space import Params
+from metasrm_runner.advice.live_task import LiveTask, Observation
+from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features
 
 _FIRST_TRIALS = 10  # in these, following the model pays more than doubting it
@@ -19,7 +19,7 @@ _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than
 
 
 @dataclass(frozen=True)
-class Turn:
+class Acquisition:
     """The study as one trial finds it.
 
     A smooth model takes a narrow ridge for poor, and lingers on a plateau. So every fourth trial
@@ -51,7 +51,7 @@ class Turn:
         # The trials so far are on offer too, since the best of them is the one to beat.
         task = LiveTask(history, dict([*offered, *(arm for arm, _ in told)]))
         task.add_arms(pending, is_offered=False)
-        task.tell(Told(name, reward) for (name, _), reward in told)
+        task.tell(Observation(name, reward) for (name, _), reward in told)
         if not task.usable:
             return drawn[0]
         # Earlier trials that have not chosen yet see what this one sees, and will take the best.
@@ -75,3 +75,55 @@ def _key(params: Params) -> tuple[Any, ...]:
     return tuple(
         (n, v if type(v) in (int, float, str) else repr(v)) for n, v in sorted(params.items())
     )
+
+
+_ANYWHERE, _NEAR_OWN, _NEAR_EARLIER = 100, 120, 60
+_LEAST_STEP, _MOST_STEP = 0.005, 0.3  # as shares of each range
+_MOVED = 0.6  # the chance that a step moves a parameter
+
+
+def candidates(
+    space: Space,
+    fixed: Params,
+    own_best: Sequence[Params],
+    earlier_best: Sequence[Params],
+    generator: np.random.Generator,
+) -> list[Params]:
+    """Return settings that have the `fixed` values. Each list of the best has its best first."""
+    axes = {name: Axis(each) for name, each in space.distributions.items()}
+
+    def places(settings: Sequence[Params]) -> np.ndarray:
+        rows = [
+            [axis.place(each[n]) if n in each else np.nan for n, axis in axes.items()]
+            for each in settings
+        ]
+        return np.array(rows).reshape(len(settings), len(axes))
+
+    def near(centres: np.ndarray, count: int) -> np.ndarray:
+        if not len(centres):
+            return np.full((count, len(axes)), np.nan)
+        starts = centres[(len(centres) * generator.random(count) ** 3).astype(int)]
+        sizes = _LEAST_STEP * (_MOST_STEP / _LEAST_STEP) ** generator.random((count, 1))
+        steps = (
+            sizes * generator.normal(size=starts.shape) * (generator.random(starts.shape) < _MOVED)
+        )
+        # A choice has no neighbours, and whole numbers may have few, so these sometimes jump.
+        is_choice = [bool(axis.choices) for axis in axes.values()]
+        jumps = generator.random(starts.shape) < 0.3 / len(axes)
+        return np.where(jumps, np.nan, np.clip(starts + np.where(is_choice, 0, steps), 0, 1))
+
+    earlier = places(earlier_best)
+    points = np.concatenate(
+        [
+            earlier,
+            near(earlier, _NEAR_EARLIER),
+            near(places(own_best), _NEAR_OWN),
+            near(earlier[:0], _ANYWHERE),
+        ]
+    )
+    points = np.where(np.isnan(points), generator.random(points.shape), points)
+    columns = [axis.values(column) for axis, column in zip(axes.values(), points.T, strict=True)]
+    return [
+        space.settled(dict(zip(axes, row, strict=True)), fixed)
+        for row in zip(*columns, strict=True)
+    ]

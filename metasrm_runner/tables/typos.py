@@ -15,7 +15,7 @@ _LEAST_FREEDOM = 3  # with fewer other repeats in the task, nothing shows what i
 _MOST_QUOTED = 3
 
 
-def about_slips(entries: Entries) -> Iterator[str]:
+def about_typos(entries: Entries) -> Iterator[str]:
     """Yield a warning for each of the first few such values."""
     if entries.trials is not None or (rows := entries.rows) is None:
         return
