@@ -22,17 +22,13 @@ VISITORS = 2000  # in each of the three batches of a simulated A/B test
 Records = dict[str, np.ndarray]
 
 
-def held_out(
-    table: pd.DataFrame, plays: int, removed: float = 0
-) -> Iterator[tuple[ms.Advisor, Records]]:
+def held_out(table: pd.DataFrame, plays: int) -> Iterator[tuple[ms.Advisor, Records]]:
     """Yield a fresh advisor, and the measurements of a task that it has not seen."""
     warnings.filterwarnings("ignore", ".*typing slip")  # the tables' diverged runs are real
     generator = np.random.default_rng(0)
-    pairs = table.groupby(["task", "arm"]).ngroup()
-    kept = table[generator.random(pairs.max() + 1)[pairs] >= removed]
     tasks = generator.permutation(table.task.unique())[:plays]
     for fold in np.array_split(tasks, FOLDS):
-        fresh = ms.Advisor(kept[~kept.task.isin(fold)], arms=table.arm.unique())
+        fresh = ms.Advisor(table[~table.task.isin(fold)], arms=table.arm.unique())
         fresh.ask()  # so that the copies share its fit
         for task in fold:
             records = {
@@ -56,13 +52,13 @@ def judged(advisor: ms.Advisor, truth: pd.Series) -> dict[str, float]:
     }
 
 
-def on_a_table(name: str, table: pd.DataFrame, removed: float, plays: int = PLAYS) -> pd.DataFrame:
+def on_a_table(name: str, table: pd.DataFrame, plays: int = PLAYS) -> pd.DataFrame:
     generator, rounds, rows = np.random.default_rng(1), budget(table), []
-    for advisor, records in held_out(table, plays, removed):
+    for advisor, records in held_out(table, plays):
         for _ in range(rounds):
             advisor.tell(arm := advisor.ask(), generator.choice(records[arm]))
         rows.append(judged(advisor, pd.Series(records).map(np.mean)))
-    return pd.DataFrame(rows).assign(table=name + ", thinned" * bool(removed))
+    return pd.DataFrame(rows).assign(table=name)
 
 
 def on_ab_tests(earlier: int) -> pd.DataFrame:
@@ -91,9 +87,7 @@ def on_ab_tests(earlier: int) -> pd.DataFrame:
 
 
 def honesty(folder: str) -> None:
-    jobs = [
-        delayed(on_a_table)(*each, removed) for each in tables(folder) for removed in (0, 1 / 3)
-    ]
+    jobs = [delayed(on_a_table)(*each) for each in tables(folder)]
     plays = pd.concat(
         Parallel(-1)([*jobs, *(delayed(on_ab_tests)(n) for n in (0, 40))]), ignore_index=True
     )

@@ -33,7 +33,7 @@ def played(correction: str, name: str, table: pd.DataFrame) -> pd.DataFrame:
     with ExitStack() as stack:
         for change in WITHOUT[correction]:
             stack.enter_context(patch.object(*change))
-        return on_a_table(name, table, 0, PLAYS).assign(without=correction)
+        return on_a_table(name, table, PLAYS).assign(without=correction)
 
 
 if __name__ == "__main__":
