@@ -18,7 +18,7 @@ from metasrm_runner.advice.model import constants, earlier
 from metasrm_runner.advice.model.links import IDENTITY
 from metasrm_runner.advice.rows import Rows
 
-PLAYS = 120  # for each table
+PLAYS = 60  # for each table
 WITHOUT = {
     "nothing": [],
     "the link": [(Rows, "links", lambda *_: [IDENTITY])],

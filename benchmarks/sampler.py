@@ -129,10 +129,11 @@ def _place(trial: Any) -> float:
 
 
 def pruned() -> None:
-    cases = [(f, task, way) for way in PRUNERS for f in MADE_UP[:3] for task in range(8)]
+    tasks = dict.fromkeys(PRUNERS, 8) | {"halving": 24}  # which eight leave undecided
+    cases = [(f, task, way) for way in PRUNERS for f in MADE_UP[:3] for task in range(tasks[way])]
     rows = pd.DataFrame(Parallel(-1)(delayed(hindered)(*each) for each in cases))
     means = rows.groupby(["way", "family"], sort=False).mean()
-    print("Mean regret after 60 trials, over 8 tasks:", means.round(4).to_string(), sep="\n")
+    print("Mean regret after 60 trials:", means.round(4).to_string(), sep="\n")
     print(np.exp(np.log(means.ours / means.TPE).groupby("way", sort=False).mean()).round(2))
 
 

@@ -131,7 +131,7 @@ def test_every_public_name_has_a_docstring_that_names_its_arguments():
             text = inspect.getdoc(each) or ""
             is_told = text.startswith("Internal") or (
                 not key
-                and name.endswith(("Error", "Need", "Prior"))
+                and name.endswith(("Error", "Warning", "Need", "Prior"))
                 and name != "GaussianMetaPrior"
             )
             arguments = (

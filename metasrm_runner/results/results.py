@@ -157,7 +157,7 @@ class Results:
         width: float | None = None,
         bare: bool | None = None,
         output: Place | None = None,
-        **others: Any,
+        **flags: Any,
     ) -> Figure:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
 
@@ -176,7 +176,7 @@ class Results:
             width: in inches.
             bare: whether to leave only the axes and the legend.
             output: a file to save the figure in as well.
-            others: `title` or `best_of`, as in a figure's YAML file.
+            flags: `title` or `best_of`, as in a figure's YAML file.
 
         Returns:
             A matplotlib figure.
@@ -186,7 +186,7 @@ class Results:
 
         what = {"kind": kind, "against": against, "per_task": per_task, "metric": metric}
         how = {"band": band, "scale": scale, "width": width, "bare": bare}
-        view = self.view(what | {"rule": rule, "tuned": tuned} | how | others)
+        view = self.view(what | {"rule": rule, "tuned": tuned} | how | flags)
         figure = figure_of(self._shown_by(view).series, view)
         if output is not None:
             save_as(figure, user_path(os.fspath(output)))
