@@ -107,9 +107,10 @@ class Entries:
     def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
         """Return the notes, after some lines on what was understood and what was passed over."""
         is_empty, has_failed = np.isnan(self.rewards), np.isinf(self.rewards)
+        tasks = len(self.tasks.names)
         lines = [
             f"{source}: {np.count_nonzero(~is_empty):,} measurements of {len(self.arms.names):,} "
-            f"arms in {len(self.tasks.names):,} tasks, read {reading}. "
+            f"arms in {tasks:,} task{'s' * (tasks != 1)}, read {reading}. "
             f"{'Lower' if minimize else 'Higher'} is better.",
             f"  Tasks: {_first_few(sorted(self.tasks.names))}",
             f"  Arms: {_first_few(in_order(self.arms.names))}",
