@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 import metasrm_runner as ms
 from benchmarks.tables import budget, is_exact, tables
 
-PLAYS, BATCH_PLAYS, FOLDS = 300, 300, 10  # for each table
+PLAYS, BATCH_PLAYS, FOLDS = 300, 1500, 10  # for each table
 BINS = [0, 0.3, 0.5, 0.7, 0.9, 1]
 VISITORS = 2000  # in each of the three batches of a simulated A/B test
 Records = dict[str, np.ndarray]
