@@ -45,12 +45,14 @@ def in_random_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(reward=scales[codes] * (table.reward + levels[codes]))
 
 
-def regret(table: pd.DataFrame, alg: str, history: bool = False) -> list[float]:
+def regret(
+    table: pd.DataFrame, alg: str, history: bool = False, tasks: int = TASKS_PLAYED, **settings: Any
+) -> list[float]:
     """Relative and rank regret, in percent."""
-    settings: dict[str, Any] = {"horizon.rounds": budget(table), "env.history": history}
+    settings |= {"horizon.rounds": budget(table), "env.history": history}
     if is_exact(table) and alg in ("bmeta", "ebmeta"):  # they must be told some noise
         settings["env.noise_sd"] = table.groupby("task").reward.std().median() / 20
-    seeds = max(2, TASKS_PLAYED // table.task.nunique())
+    seeds = max(2, tasks // table.task.nunique())
     with contextlib.redirect_stderr(io.StringIO()):
         results = ms.compare(settings, env=table, alg=alg, base="toptwo", seeds=seeds)
     return [100 * results.summary[metric][0] for metric in METRICS]

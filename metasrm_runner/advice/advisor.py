@@ -363,7 +363,7 @@ class Advisor:
     @property
     def has_a_task(self) -> bool:
         """Internal: whether the task at hand was named, or is the whole table."""
-        return self._name is not None or bool(self._form and self._form.naming.get("task") == [])
+        return self._name is not None or bool(self._form and self._form.is_one_task)
 
     @property
     def minimize(self) -> bool:

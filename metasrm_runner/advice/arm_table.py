@@ -63,10 +63,11 @@ def _table(task: LiveTask, columns: dict[str, Any], arms: set[str]) -> DataFrame
     import pandas
 
     answers, table = task.answers, pandas.DataFrame({"arm": list(task.arms), **columns})
-    places = np.full(len(table), len(table))
-    places[answers.ranking] = range(len(answers.ranking))
-    if task.is_exact:  # the ranking has the measured arms first
+    if task.is_exact:  # the ranking would have the measured arms first
         places = np.where(answers.is_offered, -_estimates(task), np.nan)
+    else:
+        places = np.full(len(table), len(table))
+        places[answers.ranking] = range(len(answers.ranking))
     table = table.iloc[np.lexsort((places, ~answers.is_offered))]
     return table[table.arm.isin(arms)].reset_index(drop=True)
 

@@ -10,7 +10,13 @@ from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.constants import EXACT_RATIO
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.core.numerics.blocks import Design, ShiftError, are_nested, task_by_task
+from metasrm_runner.core.numerics.blocks import (
+    Design,
+    ShiftError,
+    are_nested,
+    medians,
+    task_by_task,
+)
 
 
 def without_blocks(rows: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
@@ -25,8 +31,9 @@ def without_blocks(rows: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
         is_nested = are_nested(task.arms, task.blocks) & has_blocks
         is_crossed = ~is_nested & np.isfinite(task.rewards)
         crossed, error = _unshifted(task.take(is_crossed), sign)
-        nested = _one_row_a_block(task.take(is_nested), task.results(sign)[is_nested])
-        parts += [crossed, nested, task.take(~is_nested & ~is_crossed)]
+        parts += [crossed, task.take(~is_nested & ~is_crossed)]
+        if is_nested.any():
+            parts.append(_one_row_a_block(task.take(is_nested), task.results(sign)[is_nested]))
     return replace(Rows.joined(parts), blocks=None).in_order(), error
 
 
@@ -37,23 +44,21 @@ def _unshifted(task: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
     if not 1 < len(numbers) < len(blocks):
         return task, None
     is_stated = task.errors is not None and bool((task.errors > 0).all())
-    weights = (
-        task.weights if is_stated or task.trials is not None else _weights_by_arm(task, blocks)
-    )
+    has_weights = is_stated or task.trials is not None
+    weights = task.weights if has_weights else _weights_by_arm(task, blocks)
     design, rates = Design(task.arms, blocks, weights), np.abs(task.rewards)
     if task.trials is None:
         fit = design.fit(task.rewards, is_stated)
-        shares = np.full(len(blocks), fit.freedom_share)
-        return replace(
-            task, rewards=task.rewards - fit.shifts[blocks], freedom_shares=shares
-        ), fit.error
+        rewards, shares = task.rewards - fit.shifts[blocks], np.full(len(blocks), fit.freedom_share)
+        return replace(task, rewards=rewards, freedom_shares=shares), fit.error
 
     # Each trial is a result of 0 or 1. It is worth more by as much as the blocks explain.
     fit = design.fit(rates, False, (weights @ (rates * (1 - rates)), (weights - 1).sum()))
     plain, fair = design.arm_means(rates), design.arm_means(rates - fit.shifts[blocks])
     worth = (design.of_arms @ (plain * (1 - plain)) + 1) / (fit.squares / fit.freedom_share + 1)
-    rewards = sign * np.clip(fair, 0, 1)[design.arms]
-    return replace(task, rewards=rewards, trials=worth * weights), fit.error
+    return replace(
+        task, rewards=sign * np.clip(fair, 0, 1)[design.arms], trials=worth * weights
+    ), fit.error
 
 
 def _weights_by_arm(task: Rows, blocks: Ints) -> Floats:
@@ -61,11 +66,7 @@ def _weights_by_arm(task: Rows, blocks: Ints) -> Floats:
 
     So a wild result makes its own arm uncertain, and not the shift of its block.
     """
-    sizes, ranked = np.bincount(blocks), task.rewards[np.lexsort((task.rewards, blocks))]
-    medians = (
-        ranked[sizes.cumsum() - 1 - sizes // 2] + ranked[sizes.cumsum() - (sizes + 1) // 2]
-    ) / 2
-    leads = task.rewards - medians[blocks]
+    leads: Floats = task.rewards - medians(task.rewards, blocks).mean(axis=0)
     cells = Cells.of_pulls(task.arms[None], leads[None], task.arms.max() + 1)
     variances = cells.squares[0] / np.maximum(cells.freedom[0], 1)
     if not variances.any():
@@ -89,8 +90,6 @@ def _one_row_a_block(task: Rows, results: Floats) -> Rows:
     noise = 1 if task.trials is None else np.maximum(abs(centres) * (1 - abs(centres)), 1e-300)
     pearson = weights @ ((means - centres) ** 2 / noise)
     weights /= max(pearson / max(len(arms) - len(numbers), 1), 1)
-    return (
-        replace(task, errors=weights**-0.5)
-        if task.trials is None
-        else replace(task, trials=weights)
-    )
+    if task.trials is None:
+        return replace(task, errors=weights**-0.5)
+    return replace(task, trials=weights)

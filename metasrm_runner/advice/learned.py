@@ -69,20 +69,15 @@ class Learned:
             )
         if settings is not None:
             self._encoding = Encoding.of([settings[name] for name in names], geometry.is_continuum)
-            points, owners = (
-                self._encoding.points([settings[name] for name in names]),
-                self._encoding.owners,
-            )
+            points = self._encoding.points([settings[name] for name in names])
+            owners = self._encoding.owners
             with one_thread():
                 self._lengths, nugget = fit_lengths(_samples(rows, sign, link, points), owners)
             lengths = self._lengths[owners]
             if len(names) > geometry.most_fitted:
                 pools, centres = pooled(points / lengths, geometry.most_fitted)
-                rows, points, self._places = (
-                    replace(rows, arms=pools[places]),
-                    centres * lengths,
-                    {},
-                )
+                rows, points = replace(rows, arms=pools[places]), centres * lengths
+                self._places = {}  # every arm is new, beside the pools
             self._kernel = Kernel(points, lengths, nugget)
         self._cells = winsorised(rows.cells(rows.arms.max() + 1, sign).linked(link))
 

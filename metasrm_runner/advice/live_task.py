@@ -129,24 +129,21 @@ class LiveTask:
         """Whether no arm is worth another pull."""
         return not self.decisions.is_open.any()
 
-    @cached_property
+    @property
     def link(self) -> Link:
         """The scale of the model: the history's best, of those that this task's cells allow."""
+        return self._linked[0]
+
+    @cached_property
+    def _linked(self) -> tuple[Link, Cells]:
+        history, sign = self.history, self.history.metric.sign
         if self.rows.states_noise:
-            return IDENTITY
-        history, cells = self.history, self.cells
-        links = (
-            self.rows.links(history.metric.sign, self._ranges)
-            if history.is_empty
-            else history.links
-        )
+            return IDENTITY, self.cells
+        links = self.rows.links(sign, self._ranges) if history.is_empty else history.links
+        options = ((link, self.cells.linked(link)) for link in links if link in self._ranges)
         # A noisy arm whose mean has no link would never be tried again.
-        is_tried_again = np.isfinite(cells.means) & (not self.is_exact)
-        return next(
-            link
-            for link in links
-            if link in self._ranges and np.isfinite(cells.linked(link).means[is_tried_again]).all()
-        )
+        is_tried_again = np.isfinite(self.cells.means) & (not self.is_exact)
+        return next(each for each in options if np.isfinite(each[1].means[is_tried_again]).all())
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -202,7 +199,7 @@ class LiveTask:
         usable, history = self.usable, self.history
         if not usable or len(self.arms) > MOST_ARMS:
             raise ConfigError(self._why_no_advice())
-        key, cells = (self.link, self.is_exact), self.cells.linked(self.link)
+        key, cells = (self.link, self.is_exact), self._linked[1]
         if history.is_empty:
             cells = winsorised(cells)
             kernel: Floats = np.eye(len(self.arms))
@@ -222,14 +219,22 @@ class LiveTask:
     def answers(self) -> Answers:
         """What to report of the arms."""
         belief, is_offered = self.decisions.belief, self.decisions.is_offered
-        return Answers(belief, self.cells, self.link, self.bounds, is_offered, self._tails)
+        return Answers(belief, self.cells, *self._linked, self.bounds, is_offered, self._tails)
 
     def _tails(self) -> Floats:
         history = self.history
         return NORMAL_TAILS if history.is_empty else history.learned(self.link).tails(self.is_exact)
 
     def _forget_answers(self) -> None:
-        for name in ("as_told", "_unshifted", "cells", "_ranges", "link", "decisions", "answers"):
+        for name in (
+            "as_told",
+            "_unshifted",
+            "cells",
+            "_ranges",
+            "_linked",
+            "decisions",
+            "answers",
+        ):
             vars(self).pop(name, None)
 
     def _with_noise(self, rows: Rows, trials: Any, errors: Any) -> Rows:

@@ -84,29 +84,33 @@ class Rows:
     def cells(self, arms: int, sign: int) -> Cells:
         """Return a row of plain cells for each task that has rows, or else one empty row."""
         tasks, places = np.unique(self.tasks, return_inverse=True)
-        pairs, shape = (places * arms + self.arms)[None], (max(len(tasks), 1), arms)
-        results, size = self.results(sign)[None], shape[0] * arms
+        shape = max(len(tasks), 1), arms
+        cells = self._gathered(places * arms + self.arms, shape[0] * arms, sign)
+        return Cells(*(each.reshape(shape) for each in cells.arrays))
+
+    def _gathered(self, places: Ints, size: int, sign: int) -> Cells:
+        """Return so many cells side by side, (1, size), given the place of each row's cell."""
+        results = self.results(sign)[None]
         if self.trials is not None:
-            cells = Cells.of_rates(pairs, results, self.weights[None], size)
+            cells = Cells.of_rates(places[None], results, self.weights[None], size)
         else:
             errors = None if self.errors is None else self.weights[None] ** -0.5
-            cells = Cells.of_pulls(pairs, results, size, errors)
+            cells = Cells.of_pulls(places[None], results, size, errors)
         if self.trials is None and np.isinf(self.rewards).any():
-            has_run = np.bincount(pairs[0], np.isfinite(self.rewards), size) > 0
-            cells = replace(
-                cells, means=np.where(has_run | (cells.counts == 0), cells.means, -np.inf)
-            )
+            has_only_failed = np.bincount(
+                places, np.isinf(self.rewards), size
+            ) >= cells.counts.clip(1)
+            cells = replace(cells, means=np.where(has_only_failed, -np.inf, cells.means))
         if self.freedom_shares is not None:
-            spent = np.bincount(pairs[0], 1 - self.freedom_shares, size) / cells.counts.clip(1)
+            spent = np.bincount(places, 1 - self.freedom_shares, size) / cells.counts.clip(1)
             cells = replace(cells, freedom=cells.freedom * (1 - spent))
-        return Cells(*(each.reshape(shape) for each in cells.arrays))
+        return cells
 
     def plain_means(self, sign: int) -> tuple[Ints, Floats]:
         """Return the arms of one task's rows, and their mean rewards."""
         (arms, places), weights = np.unique(self.arms, return_inverse=True), self.weights
-        return arms, np.bincount(places, weights * self.results(sign)) / np.bincount(
-            places, weights
-        )
+        sums = np.bincount(places, weights * self.results(sign))
+        return arms, sums / np.bincount(places, weights)
 
     def links(self, sign: int, priors: dict[Link, int]) -> list[Link]:
         """Return those of some links that suit the cells, the best first."""
@@ -114,6 +118,6 @@ class Rows:
             return [IDENTITY]
         width = int(self.arms.max(initial=0)) + 1
         pairs, places = np.unique(self.tasks * width + self.arms, return_inverse=True)
-        means = np.bincount(places, self.results(sign)) / np.bincount(places)
-        has_run = np.bincount(places, np.isfinite(self.rewards)) > 0
-        return ranked_links(priors, pairs[has_run] // width, means[has_run])
+        return ranked_links(
+            priors, pairs // width, self._gathered(places, len(pairs), sign).means[0]
+        )

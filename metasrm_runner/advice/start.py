@@ -74,7 +74,7 @@ class Start:
         ]
 
         name = None if task is None else checked_name(task, table.tasks)
-        at_hand = typed if entries.form and entries.form.naming.get("task") == [] else name
+        at_hand = typed if entries.form and entries.form.is_one_task else name
         own = [table.tasks.index(at_hand)] if at_hand in table.tasks else []
         if name and not own and (near := near_miss(name, table.tasks)):
             warning = f"Warning: task {name!r} has no rows, and is taken as new."

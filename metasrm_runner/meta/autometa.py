@@ -34,7 +34,7 @@ class AutoMeta(MetaLearner):
 
     def start(self, briefing: Briefing) -> None:
         problem = self.problem = briefing.problem
-        self.room = min(problem.arms, briefing.horizon.rounds)
+        self.most_measured = min(problem.arms, briefing.horizon.rounds)
         self.tasks: list[Cells] = []
         self.history: list[Evidence] = []
         self.schedule = EMSchedule(_EFFORT)
@@ -52,13 +52,13 @@ class AutoMeta(MetaLearner):
 
     def update(self, evidence: Evidence) -> None:
         assert self.fit is not None
-        if self.room < 2:
+        if self.most_measured < 2:
             return  # a task that measures one arm has no shape, and `fit_history` skips it too
         self.tasks.append(self.prior().given(evidence).cells)
         for _ in range(self.schedule.steps_after_a_task()):
             arrays = zip(*(task.arrays for task in self.tasks), strict=True)
             cells = Cells(*(np.stack(each, axis=1) for each in arrays))  # (S, tasks, K)
-            self.fit = self.fit.improved(cells, self.room)
+            self.fit = self.fit.improved(cells, self.most_measured)
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         if problem.history:

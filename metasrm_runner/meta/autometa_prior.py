@@ -170,12 +170,12 @@ class LowRankArms(NamedTuple):
 
 
 def low_rank(belief: Belief, rounds: int) -> LowRankArms:
-    """Return the belief's moments, with room to be updated over so many rounds."""
+    """Return the belief's moments, with space to be updated over so many rounds."""
     moments, model = belief.moments, belief.model
     seeds, rows, arms = moments.left.shape
     spare = np.zeros((seeds, rounds - 1, arms))
     # A first pull compares nothing, and an exact arm must be measured before it can be named.
-    is_pulled_at_once = ~belief.is_settled & (model.is_exact or not belief.room)
+    is_pulled_at_once = ~belief.is_settled & (model.is_exact or not belief.most_measured)
     return LowRankArms(
         mean=batch(moments.mean, seeds, arms),
         variance=batch(belief.variances, seeds, arms),

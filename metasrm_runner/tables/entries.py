@@ -27,6 +27,11 @@ class Form:
     delimiter: str
     has_decimal_commas: bool
 
+    @property
+    def is_one_task(self) -> bool:
+        """Whether the table is a single experiment, with no column of tasks."""
+        return self.is_long and not self.naming["task"]
+
 
 @dataclass(frozen=True)
 class Entries:

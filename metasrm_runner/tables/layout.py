@@ -114,8 +114,8 @@ class Layout:
     def _long(self, grid: Grid) -> Entries:
         """Return the entries of a table with a row for each measurement."""
         is_one_task = self._is_one_task(grid)
-        for role, names in [*self.keys.named.items()][is_one_task:]:
-            for absent in (name for name in names if not grid.has(name)):
+        for role in ("arm", "reward") if is_one_task else ("task", "arm", "reward"):
+            for absent in (name for name in self.keys.named[role] if not grid.has(name)):
                 if role == "arm" and self.arms_are_settings:
                     grid.find(absent, "env.features")  # which refuses it
                 columns = listed([*filter(None, grid.header)], 30)
@@ -129,10 +129,9 @@ class Layout:
         # A run that ended before it had any settings leaves a row with no arm and no reward.
         is_void = np.all([grid.columns[i].holds("") for i in (*arms, *reward)], axis=0)
         grid = grid.take(np.flatnonzero(~is_void))
+        only_task = Labels.of(0 * grid.rows, [self.only_task or ""])
         entries = Entries(
-            row_names(grid, tasks, "task")
-            if tasks
-            else Labels.of(0 * grid.rows, [self.only_task or ""]),
+            only_task if is_one_task else row_names(grid, tasks, "task"),
             self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )

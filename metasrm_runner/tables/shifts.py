@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.core.numerics.blocks import Design, are_nested, task_by_task, totals
+from metasrm_runner.core.numerics.blocks import Design, are_nested, medians, task_by_task, totals
 
 _WILD = 20.0  # times the usual distance from a block's median: such a row says nothing of its shift
 _SCALE_EVIDENCE = 2.0  # the log-likelihood by which another scale must beat the plain one
@@ -65,9 +65,7 @@ def _scales(
 
 def _are_wild(blocks: Ints, values: Floats) -> Any:
     """Return a mask of the rows that lie absurdly far from their block's median."""
-    sizes = np.bincount(blocks)
-    medians = values[np.lexsort((values, blocks))][sizes.cumsum() - (sizes + 1) // 2]
-    distances = np.abs(values - medians[blocks])
+    distances = np.abs(values - medians(values, blocks)[1])
     distinct = np.unique(distances[distances > 0])
     # Only rows beyond a gap are wild, so that the long tail of a revenue is not.
     gaps = np.flatnonzero(distinct[1:] > _WILD * distinct[:-1])
@@ -86,8 +84,8 @@ def _of_rates(arms: Ints, blocks: Ints, rates: Floats, trials: Floats) -> Floats
     cells = np.nonzero(tried)
     pooled = (won.sum() + 0.5) / (tried.sum() + 1)
     # Half a trial at the pooled rate is spread over each arm, so that no log-odds are infinite.
-    lent = tried[cells] * (0.5 / tried.sum(axis=1))[cells[0]]
-    seen = (won[cells] + lent * pooled) / (tried[cells] + lent)
+    pseudo_counts = tried[cells] * (0.5 / tried.sum(axis=1))[cells[0]]
+    seen = (won[cells] + pseudo_counts * pooled) / (tried[cells] + pseudo_counts)
     logits = _logit((won + pooled) / (tried + 1))
     for _ in range(_STEPS_FOR_RATES):
         chances = _expit(logits[cells])

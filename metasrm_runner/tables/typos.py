@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.blocks import medians
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.shifts import unshifted
 
@@ -60,7 +61,7 @@ def _strays(tasks: Ints, pairs: Ints, values: Floats) -> Ints:
     # Of each pair's two extremes, the one further from its neighbour is suspect, or of only two
     # values the one further from the task's middle.
     seconds, last_but_one = firsts + is_repeated, lasts - is_repeated
-    middles = _medians(values[(firsts + lasts) // 2], tasks)
+    middles = medians(values[(firsts + lasts) // 2], tasks)[0]
     is_high = np.where(
         lasts - firsts > 1,
         values[lasts] - values[last_but_one] > values[seconds] - values[firsts],
@@ -74,7 +75,7 @@ def _strays(tasks: Ints, pairs: Ints, values: Floats) -> Ints:
 
     ranges = values[lasts] - values[firsts]
     usual = np.zeros(len(ranges))
-    usual[is_repeated] = _medians(ranges[is_repeated], tasks[is_repeated])
+    usual[is_repeated] = medians(ranges[is_repeated], tasks[is_repeated])[0]
     has_others = np.bincount(tasks, is_repeated)[tasks] > 1  # no pair can be judged by itself
     usual = np.maximum(has_others * usual, high - low)
     freedom = np.bincount(tasks, lasts - firsts)[tasks] - 1
@@ -90,10 +91,3 @@ def _strays(tasks: Ints, pairs: Ints, values: Floats) -> Ints:
         factors = np.sign(suspect / centres) * 10 ** np.round(np.log10(np.abs(suspect / centres)))
         is_moved = np.abs(suspect / factors - centres) < np.minimum(2 * usual, np.abs(centres) / 3)
     return order[suspects[is_far & (is_alone | is_moved)]]
-
-
-def _medians(values: Floats, groups: Ints) -> Floats:
-    """Return for each value the lower median of its group."""
-    sizes = np.bincount(groups)
-    middles = sizes.cumsum() - sizes + (sizes - 1) // 2
-    return values[np.lexsort((values, groups))][middles[groups]]

@@ -38,7 +38,8 @@ class Answers:
 
     belief: Belief
     plain: Cells  # in the metric's own units
-    link: Link  # which the belief's cells have gone through
+    link: Link
+    linked: Cells  # the plain cells on its scale. The belief has them winsorised.
     bounds: tuple[float, float]  # that a mean lies within
     is_offered: Any  # a mask of the arms that may be picked
     tails: Callable[[], Floats]  # gives their excess, which only the draws need
@@ -58,18 +59,19 @@ class Answers:
     def draws(self) -> Floats:
         """Draws of the arms' means, (count, K)."""
         posterior, source, arms = self.belief.posterior, FixedSource(), len(self.is_offered)
-        count = int(np.clip(c.MOST_WORK / 3 / arms**2, c.DRAWS / 4, c.DRAWS))
+        count = int(np.clip(c.MOST_WORK / self.belief.model.roots.size, c.FEW_DRAWS, c.DRAWS))
         modelled = posterior.draws(posterior.mixture, source, count)[0]
         modelled = self.belief.centre + stretched(modelled, self.belief, self.tails())
-        errors = self.plain.errors * (not self.belief.model.is_exact)
-        own = self.plain.means + errors * source.normal(count, arms)[0]
+        own = self.plain.means
+        if self.is_held.any() and not self.belief.model.is_exact:
+            own = own + self.plain.errors * source.normal(count, arms)[0]
         return np.clip(np.where(self.is_held, own, self.link.inverse(modelled)), *self.bounds)
 
     @cached_property
     def ranking(self) -> Ints:
         """The offered arms by their estimates. With exact rewards, measured ones come first."""
         belief, offered = self.belief, np.flatnonzero(self.is_offered)
-        own = self.plain.linked(self.link).means[0] - belief.centre[0]
+        own = self.linked.means[0] - belief.centre[0]
         merits = np.where(self.is_held, own, self._centres) / belief.posterior.scale[0]
         keys = -np.round(merits, 9), np.isinf(belief.scores[0])  # rounding must break no tie
         return offered[np.lexsort([key[offered] for key in keys])]
@@ -97,5 +99,5 @@ class Answers:
         Unlike a median of the draws, it is the same for arms that nothing tells apart.
         """
         posterior = self.belief.posterior
-        means = posterior.draws(posterior.mixture, FixedSource(), c.DRAWS // 8, of_means=True)
+        means = posterior.draws(posterior.mixture, FixedSource(), c.FEW_DRAWS, of_means=True)
         return np.median(means[0], axis=0)

@@ -25,12 +25,12 @@ class Belief:
 
     model: Model
     cells: Cells
-    room: int  # the most arms that any seed could have measured
+    most_measured: int  # the most arms that any seed could have measured
     shift_error: ShiftError | None = None  # where a single task was measured in blocks
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.model, self.cells, self.room, self.shift_error)
+        return Posterior(self.model, self.cells, self.most_measured, self.shift_error)
 
     @property
     def centre(self) -> Floats:

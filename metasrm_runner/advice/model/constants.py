@@ -30,7 +30,7 @@ EXACT_RATIO = 0.01  # the ρ of exact rewards, which keeps the matrices well con
 FIRST_RATIO_SD = 2.0  # of log ρ around 0: before any task, noise is about as large as the spread
 STRANGE_RATIO = 0.02  # the chance that a task's ρ is drawn from that prior, not the history's
 RATIO_POINTS, RATIO_STEP = 9, 0.7  # the grid of log ρ spans a factor of 16 either way
-FOREIGN_SD = 7.0  # of log scale: in a foreign task, a thousandfold change is nothing strange
+DIFFUSE_SD = 7.0  # of log scale: under the diffuse prior, a thousandfold change is nothing strange
 FIRST_UNITS_VARIANCE = 0.5  # counts as one task, so that a few tasks that agree prove little
 
 # Learning from a history
@@ -38,6 +38,7 @@ SHRINKAGE_TASKS = 20  # Σ leans on the kernel with the weight of this many task
 MANY_ARMS = 20  # more than this fix ρ more sharply than its grid, and can show a long tail
 FOLDS = 5  # in which the tasks are held out
 STEPS = 3  # of each fit that is iterated
+CHAIN_EFFICIENCY = 0.5  # a contrast of arms that the tasks show less of than this may be a trend
 
 # Features, each scaled to run from 0 to 1
 FIRST_LENGTH = 0.5  # times √features: beforehand, about the distance between two random arms
@@ -50,8 +51,10 @@ MOST_FITTED_ARMS = 800  # a longer search has its nearest arms pooled, so its co
 # Intervals
 ENDS = 0.025, 0.975  # of a 95% interval
 REVEALED_ARMS = 10  # the tails are measured after a usual few pulls
+TAIL_CELLS = 20_000  # on about so many cells at most, which put hundreds beyond each end
 
 # Work
 DRAWS = 4000  # of the posterior, which give a chance to within a percentage point or two
+FEW_DRAWS = 1000  # where part of each draw is integrated out, or where the arms are very many
 MOST_WORK = 3e9  # operations, beyond which a fit takes the arms in groups, and draws are fewer
 FLOATS_AT_ONCE = 100_000  # in one array for each model, which then stays in the processor's cache

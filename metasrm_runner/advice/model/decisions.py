@@ -52,7 +52,7 @@ class Decisions:
         belief = self.belief
         means, variances = belief.moments.mean[0], belief.variances[0]
         leader = _first_best(means, is_open)
-        if not belief.room:  # a first pull compares nothing
+        if not belief.most_measured:  # a first pull compares nothing
             return leader
         with_leader = self._covariances(leader)
         gap_variances = variances[leader] + variances - 2 * with_leader
@@ -120,7 +120,7 @@ class Decisions:
         covariance = belief.covariances(offered)[0][:, offered] / scale**2
         jitter = 1e-10 * max(covariance.diagonal().max(), 1e-10) * np.eye(len(covariance))
         root = np.linalg.cholesky((covariance + covariance.T) / 2 + jitter)
-        normals, inverse = FixedSource().normal(c.DRAWS // 4, len(root))[0], np.linalg.inv(root)
+        normals, inverse = FixedSource().normal(c.FEW_DRAWS, len(root))[0], np.linalg.inv(root)
         normals = np.concatenate([normals, -normals])
         draws = belief.moments.mean[0, offered] / scale + normals @ root.T
         precisions = (inverse**2).sum(axis=0)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
-from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.measured import Measured
+from metasrm_runner.advice.model.cells import Cells, WeightedCells
 from metasrm_runner.advice.model.model import Kinds, LocationScale
 from metasrm_runner.advice.model.units import Rotated, infer_units
 from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
@@ -47,14 +46,14 @@ class FromOtherTasks(NamedTuple):
 
 def examine(
     cells: Cells,
-    room: int,
+    most_measured: int,
     others: FromOtherTasks,
     units: LocationScale,
     shares: Floats,
     is_exact: bool,
 ) -> Earlier:
     """Return what some tasks show, along one first axis. Here the arms count as independent."""
-    task = Measured(cells, room, others.arm_noise, is_exact)
+    task = WeightedCells(cells, most_measured, others.arm_noise, is_exact)
     theta, theta_variance, own_variance = (pick(each, task.arms)[:, None] for each in others[:3])
     shared, weights = AGREEMENTS[:, None] ** 2, task.weights[:, None]
     variances = shared * theta_variance + (1 - shared) * own_variance + task.own_variances[:, None]
@@ -135,7 +134,7 @@ def fit_units(tasks: Earlier) -> LocationScale:
     misfit = average((heights - shift[:, None] * inverse - level[:, None]) ** 2)
     misfit = misfit * divisor / np.maximum(count - 2, 1)  # two numbers were fitted
     fitted = LocationScale(
-        familiar_share=count / (count + 2),
+        informative_share=count / (count + 2),
         log_ratio=log_ratio,
         log_ratio_sd=np.maximum(np.sqrt(ratio_variance), c.RATIO_STEP / 2),
         log_scale=log_scale,
@@ -161,7 +160,7 @@ def fit_arm_noise(cells: Cells) -> Floats:
 
 
 def towards_normal_scores(values: Floats, sizes: Ints) -> Floats:
-    """Return each task's centred values, (tasks, room), moved part of the way with the same spread.
+    """Return each task's centred values, (tasks, r), moved part of the way with the same spread.
 
     Among many arms, a long tail of poor ones would otherwise take up Σ, and leave the best arms too
     little of it. Only a task's first `sizes` values count, (tasks, 1), and the others are 0.
@@ -172,9 +171,8 @@ def towards_normal_scores(values: Floats, sizes: Ints) -> Floats:
 
     scores = _normal_scores(values, sizes)
     share = sizes**2 / (sizes**2 + c.MANY_ARMS**2) / 2
-    mixed = (1 - share) * values + share * scores * spread(values) / np.maximum(
-        spread(scores), 1e-9
-    )
+    scores *= spread(values) / np.maximum(spread(scores), 1e-9)
+    mixed = (1 - share) * values + share * scores
     return mixed * spread(values) / spread(mixed)
 
 

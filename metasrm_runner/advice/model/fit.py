@@ -49,13 +49,15 @@ class Fit:
     def __deepcopy__(self, memo: Any) -> Fit:
         return self  # it never changes
 
-    def improved(self, cells: Cells, room: int | None = None, chain: Chain | None = None) -> Fit:
+    def improved(
+        self, cells: Cells, most_measured: int | None = None, chain: Chain | None = None
+    ) -> Fit:
         """Return the fit after one more step on the tasks' `cells`, (M, T, K).
 
-        With several models, `room` must bound the number of arms that a task has measured. A single
-        model may have a `chain`.
+        With several models, `most_measured` must bound the number of arms that a task has measured.
+        A single model may have a `chain`.
         """
-        old, tasks = self.model, self._examine(cells, room)
+        old, tasks = self.model, self._examine(cells, most_measured)
         shares, chances = earlier.fit_shares(tasks)
         count = np.maximum(tasks.is_used.sum(axis=1), 1)
 
@@ -63,36 +65,33 @@ class Fit:
         is_contrary = np.isin(AGREEMENTS, c.AGREEMENTS[0])
         signs = 1 - 2 * (chances @ is_contrary)
         typical = (chances @ np.where(is_contrary, -AGREEMENTS, AGREEMENTS)).sum(axis=1) / count
-        # A θ that was shrunk too far makes tasks seem to agree too well, and the reverse. So the
-        # more of θ is in doubt, the more the last step's a counts, or the steps would swing.
-        damping = np.minimum(self.folds.variances.mean(axis=(1, 2)) / (1 - self.typical**2), 1)
-        typical = np.maximum((typical + damping * self.typical) / (1 + damping), c.LEAST_AGREEMENT)
-        typical = typical[:, None, None]
+        typical = np.maximum(self._damped(typical), c.LEAST_AGREEMENT)[:, None, None]
         own = (1 - typical**2) * old.covariance
         deviations = _beyond_theta(tasks, signs[..., None] * old.theta[:, None])
         vectors = np.stack([signs[..., None] * tasks.shape, deviations], axis=2)
-        own, precision, products = through_precisions(own, tasks.noise, vectors, room)
+        own, precision, products = through_precisions(own, tasks.noise, vectors, most_measured)
 
         # The deviations mean nothing until there is a θ to take off.
-        scatter = _scatter(own, precision, products[:, :, 1], count)
         weight = old.units.are_known * count / (count + min(len(self.kernel), c.SHRINKAGE_TASKS))
         weight = weight[:, None, None]
-        covariance = weight * scatter + (1 - weight) * _of_unit_spread(self.kernel)
+        covariance = (1 - weight) * _of_unit_spread(self.kernel)
+        if weight.any():
+            covariance += weight * _scatter(own, precision, products[:, :, 1], count)
 
         # The prior has the very Σ of the precisions. Two that differ slightly would skew θ.
         prior = inverse((self.kernel + old.covariance) / 2 + 1)  # the 1 is a level
-        theta_covariance = inverse(prior + typical**2 * precision)
+        curvature = typical**2 * precision
+        theta_covariance = inverse(prior + curvature)
         score, shapes = typical[:, 0] * products[:, :, 0].sum(axis=1), vectors[:, :, 0]
         theta = apply(theta_covariance, score)
-        curvature = (typical**2 * precision)[0]
-        trend = chain.trend(curvature, theta[0], theta_covariance[0], score[0]) if chain else None
+        trend = (
+            chain.trend(curvature[0], theta[0], theta_covariance[0], score[0]) if chain else None
+        )
         theta_covariance = _centred((theta_covariance + theta_covariance.mT) / 2)
         variances = np.diagonal(theta_covariance, axis1=1, axis2=2)
         if chain and trend:  # the folds fit the rest of θ, so they get shapes without the trend
-            theta, theta_covariance = (
-                trend.rest[None],
-                theta_covariance + _centred(trend.covariance),
-            )
+            theta = trend.rest[None]
+            theta_covariance = theta_covariance + _centred(trend.covariance)
             levels = np.vecdot(chain.shares, shapes - typical * (trend.mean + trend.rest))
             shapes = shapes - levels[..., None] - typical * trend.mean
         theta, size = standardised(theta, variances, trend)
@@ -107,9 +106,17 @@ class Fit:
             arm_noise=earlier.fit_arm_noise(cells) if infers_noise else old.arm_noise,
             is_exact=old.is_exact,
         )
-        return Fit(
-            model, self.kernel, shares, typical[:, 0, 0], tasks._replace(shape=shapes), trend
-        )
+        shown = tasks._replace(shape=shapes)
+        return Fit(model, self.kernel, shares, typical[:, 0, 0], shown, trend)
+
+    def _damped(self, typical: Floats) -> Floats:
+        """Return the tasks' average agreement, drawn towards that of the last step.
+
+        A θ that was shrunk too far makes tasks seem to agree too well, and the reverse. So the more
+        of θ is in doubt, the more the last step counts, or the steps would oscillate.
+        """
+        damping = np.minimum(self.folds.variances.mean(axis=(1, 2)) / (1 - self.typical**2), 1)
+        return (typical + damping * self.typical) / (1 + damping)
 
     @cached_property
     def folds(self) -> Folds:
@@ -120,15 +127,13 @@ class Fit:
         own_variances = np.diagonal(self.model.covariance, axis1=1, axis2=2)
         return without_each_fold(self.shown, self.typical, own_variances, self.kernel, self.trend)
 
-    def _examine(self, cells: Cells, room: int | None) -> Earlier:
+    def _examine(self, cells: Cells, most_measured: int | None) -> Earlier:
         """Return what each task shows, taking a few at a time so that the arrays stay in cache."""
         model, (models, count, _) = self.model, cells.counts.shape
-        room = room or int((cells.counts > 0).sum(axis=2).max())
+        most_measured = most_measured or int((cells.counts > 0).sum(axis=2).max())
         own_variances = np.diagonal(model.covariance, axis1=1, axis2=2)
-        step, parts = (
-            max(1, c.FLOATS_AT_ONCE // (len(AGREEMENTS) * (room + 2 * c.RATIO_POINTS))),
-            [],
-        )
+        floats_per_task = len(AGREEMENTS) * (most_measured + 2 * c.RATIO_POINTS)
+        step, parts = max(1, c.FLOATS_AT_ONCE // floats_per_task), []
         for first in range(0, models * count, step):
             owners, tasks = np.divmod(np.arange(first, min(first + step, models * count)), count)
             folds = tasks % c.FOLDS
@@ -140,7 +145,9 @@ class Fit:
             )
             units, shares = model.units.take(owners), self.shares[owners]
             some = cells.take((owners, tasks))
-            parts.append(earlier.examine(some, room, others, units, shares, model.is_exact))
+            parts.append(
+                earlier.examine(some, most_measured, others, units, shares, model.is_exact)
+            )
         arrays = (np.concatenate(each) for each in zip(*parts, strict=True))
         return Earlier(*(each.reshape(models, count, *each.shape[1:]) for each in arrays))
 
@@ -188,7 +195,8 @@ def _of_unit_spread(covariance: Floats) -> Floats:
 def _centred(covariance: Floats) -> Floats:
     """Return the covariance of each arm's distance from the average arm: a level is no shape."""
     covariance = covariance - covariance.mean(axis=-1, keepdims=True)
-    return covariance - covariance.mean(axis=-2, keepdims=True)
+    covariance -= covariance.mean(axis=-2, keepdims=True)
+    return covariance
 
 
 class Folds(NamedTuple):

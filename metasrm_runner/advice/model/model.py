@@ -15,12 +15,12 @@ from metasrm_runner.core.numerics.arrays import Floats
 class LocationScale(NamedTuple):
     """The prior on a task's own level, scale and noise ratio. Each field has one entry per model.
 
-    In a familiar task, log scale is normal around a line in log ρ, and the level is
-    origin + scale · N(level, level_variance). So a level that follows the scale shows that scale at
-    the first pull.
+    It mixes an informative prior and a diffuse one. In the first, log scale is normal around a line
+    in log ρ, and the level is origin + scale · N(level, level_variance). So a level that follows
+    the scale shows that scale at the first pull.
     """
 
-    familiar_share: Floats  # the chance that a new task is in the history's units
+    informative_share: Floats  # the chance that a new task is in the history's units
     log_ratio: Floats
     log_ratio_sd: Floats
     log_scale: Floats
@@ -35,7 +35,7 @@ class LocationScale(NamedTuple):
         """Return the prior before any task: any level, any scale, and noise of about that scale."""
         zeros = np.zeros(count)
         return cls(
-            familiar_share=zeros,
+            informative_share=zeros,
             log_ratio=zeros,
             log_ratio_sd=zeros + c.FIRST_RATIO_SD,
             log_scale=zeros,
@@ -49,7 +49,7 @@ class LocationScale(NamedTuple):
     @property
     def are_known(self) -> Any:
         """Whether any task has shown a scale."""
-        return self.familiar_share > 0
+        return self.informative_share > 0
 
     @property
     def log_scale_sd(self) -> Floats:

@@ -17,8 +17,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.measured import Measured
+from metasrm_runner.advice.model.cells import Cells, WeightedCells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.units import Mixture, Rotated, infer_units
 from metasrm_runner.core.numerics.arrays import Floats, pick
@@ -45,18 +44,20 @@ class Moments(NamedTuple):
 
 
 class Posterior:
-    """The posterior of B tasks, each with at most `room` measured arms.
+    """The posterior of B tasks, each with at most `most_measured` measured arms.
 
     The model has a row for each task, or one for all. A single task may have a `shift_error`.
     """
 
     def __init__(
-        self, model: Model, cells: Cells, room: int, shift_error: ShiftError | None = None
+        self, model: Model, cells: Cells, most_measured: int, shift_error: ShiftError | None = None
     ) -> None:
         owners = np.arange(len(cells.counts)) % len(model.theta)
         self.model, self.theta, self.kinds = model, model.theta[owners], model.kinds.take(owners)
         free = shift_error.unseen if shift_error else 0
-        self.task = task = Measured(cells, room, model.arm_noise[owners], model.is_exact, free)
+        self.task = task = WeightedCells(
+            cells, most_measured, model.arm_noise[owners], model.is_exact, free
+        )
         self._shift_error = shift_error and shift_error.on(task.arms[0])
         units = model.units.take(owners)
         self.centre = np.where(task.size > 0, task.centre, units.origin)
@@ -67,8 +68,8 @@ class Posterior:
             for matrix in (model.theta_covariance, model.covariance)
         )
         rows = shared * of_theta + (1 - shared) * own  # C_r·, (B, J, r, K)
-        block = np.take_along_axis(rows, task.arms[:, None, None], axis=3)
-        block += (task.own_variances[..., None] * np.eye(room))[:, None]
+        block = pick(rows.transpose(0, 3, 1, 2), task.arms).transpose(0, 2, 3, 1)
+        block += (task.own_variances[..., None] * np.eye(most_measured))[:, None]
         roots = np.sqrt(task.weights)[:, None, :, None]
         whitened = self._shift_error.whitened if self._shift_error else np.asarray
         variances, vectors = np.linalg.eigh(whitened(whitened(roots * block * roots.mT).mT))
@@ -91,44 +92,45 @@ class Posterior:
         Otherwise any slight chance that the scale is a thousand times larger would rule them.
         """
         mixture = self.mixture
-        weight = mixture.weight * mixture.u * self.scale[:, None, None]
+        weight = mixture.weight * mixture.u
+        weight /= weight.sum(axis=(1, 2), keepdims=True)
         return mixture._replace(weight=weight, log_u=mixture.log_u + mixture.log_u_variance)
 
     @cached_property
     def moments(self) -> Moments:
         """The moments of μ − centre, under the mixture `for_choosing`."""
-        mixture, (tasks, kinds, room, arms) = self.for_choosing, self.rows.shape
+        mixture, (tasks, kinds, most_measured, arms) = self.for_choosing, self.rows.shape
         weight, alpha = mixture.weight, self.kinds.agreements[..., None]
-        scale, unsure = (
-            np.exp(mixture.log_u_variance / 2 - mixture.log_u),
-            np.expm1(mixture.log_u_variance),
-        )
+        scale = np.exp(mixture.log_u_variance / 2 - mixture.log_u)
+        unsure = np.expm1(mixture.log_u_variance)
         signal = weight * scale**2 * (1 + unsure)  # each component's part of E s²
         inverses = self._inverses.mT  # (B, J, r, 2G)
-        _, ones, values, thetas = (each[..., None] for each in self.rotated)
+        _, ones, values, thetas = self.rotated
 
-        # The mean is linear in s and in sℓ. These are its coefficients on 1, θ and the rows.
-        vectors = np.zeros((3, tasks, kinds, room + 2, weight.shape[2]))
-        means, by_scale, by_level = vectors
-        by_level[:, :, 0], by_level[:, :, 2:] = 1, -inverses * ones
-        by_scale[:] = by_level * mixture.level[:, :, None]
-        by_scale[:, :, 1] = alpha
-        by_scale[:, :, 2:] -= inverses * (alpha[..., None] * thetas)
-        by_scale *= scale[:, :, None]
-        means[:] = by_scale + by_level * mixture.level_slope[:, :, None]
-        means[:, :, 2:] += inverses * values
+        # The mean is linear in s and in sℓ. For itself and its slopes in those two, here are the
+        # multiples of 1, θ and y in it, and then its coefficients on 1, θ and the rows.
+        multiples = np.zeros((tasks, kinds, 3, 3, weight.shape[2]))
+        of_ones, of_theta, of_values = multiples.transpose(2, 3, 0, 1, 4)
+        of_ones[:2], of_theta[:2] = scale * mixture.level, scale * alpha
+        of_ones[0] += mixture.level_slope
+        of_ones[2] = of_values[0] = 1
+        terms = np.empty((tasks, kinds, most_measured + 2, 3))
+        terms[:, :, :2], terms[:, :, 2:] = np.eye(2, 3), np.stack([-ones, -thetas, values], axis=3)
+        vectors = terms @ multiples.reshape(tasks, kinds, 3, -1)
+        vectors[:, :, 2:] *= np.tile(inverses, 3)
 
         # The covariance within each kind, by the law of total variance.
-        shares = weight.sum(axis=2)
+        shares, means = weight.sum(axis=2), vectors[..., : weight.shape[2]]
         of_kinds = means @ (weight / np.maximum(shares, 1e-300)[..., None])[..., None]
         means -= of_kinds
-        sizes = np.array([weight, weight * unsure, signal * mixture.level_variance])
-        inner = ((vectors * sizes[:, :, :, None]) @ vectors.mT).sum(axis=0)
-        measured = np.arange(2, room + 2)
+        sizes = np.concatenate([weight, weight * unsure, signal * mixture.level_variance], axis=2)
+        vectors *= np.sqrt(sizes)[:, :, None]
+        inner = vectors @ vectors.mT
+        measured = np.arange(2, most_measured + 2)
         inner[:, :, measured, measured] -= (inverses @ signal[..., None])[..., 0]
 
         # And between the kinds.
-        basis = np.empty((tasks, kinds, room + 2, arms))
+        basis = np.empty((tasks, kinds, most_measured + 2, arms))
         basis[:, :, 0], basis[:, :, 1], basis[:, :, 2:] = 1, self.theta[:, None], self.rows
         kind_means = (of_kinds.mT @ basis)[:, :, 0]
         mean = shares[:, None] @ kind_means
@@ -152,7 +154,7 @@ class Posterior:
         Each is a draw from the prior, corrected by how far it misses the measurements. Those
         `of_means` draw only the kind, ρ and u, and are the means of μ given them.
         """
-        task, (tasks, kinds, room, arms) = self.task, self.rows.shape
+        task, (tasks, kinds, most_measured, arms) = self.task, self.rows.shape
         edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)
         chosen = (source.uniform(count)[..., None] * edges[:, None, -1:] >= edges[:, None]).sum(2)
         drawn = Mixture(*(pick(each.reshape(tasks, -1), chosen)[..., None] for each in mixture))
@@ -172,10 +174,12 @@ class Posterior:
         if not of_means:
             seen += self._errors(np.exp(2 * drawn.log_ratio), source)
         misses = (u * task.values[:, None] - seen)[:, None] @ self.vectors  # (B, J, count, r)
-        misses *= pick(self._inverses.reshape(tasks, edges.shape[1], room), chosen)[:, None]
+        misses *= pick(self._inverses.reshape(tasks, edges.shape[1], most_measured), chosen)[
+            :, None
+        ]
         misses *= (kind[:, None] == np.arange(kinds)[:, None])[..., None]
-        misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * room)
-        return (prior + misses @ self.rows.reshape(tasks, kinds * room, arms)) / u
+        misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * most_measured)
+        return (prior + misses @ self.rows.reshape(tasks, kinds * most_measured, arms)) / u
 
     def _errors(self, ratios: Floats, source: RandomSource) -> Floats:
         """Return draws of the measured cells' errors, in units of the scale, given draws of ρ²."""

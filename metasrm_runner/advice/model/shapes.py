@@ -17,7 +17,7 @@ from metasrm_runner.core.numerics.arrays import Floats, Ints, inverse, pick
 
 
 def through_precisions(
-    covariance: Floats, noise: Floats, vectors: Floats, room: int | None
+    covariance: Floats, noise: Floats, vectors: Floats, most_measured: int | None
 ) -> tuple[Floats, Floats, Floats]:
     """Return C as it was conditioned on, the tasks' sum of P, and each task's `vectors` times P.
 
@@ -25,18 +25,18 @@ def through_precisions(
         covariance: C for each model, (M, K, K).
         noise: the variance of each cell, (M, T, K), with ∞ in a hole.
         vectors: (M, T, count, K).
-        room: the most arms that a task has measured. It is needed with several models, where no
-            choice may depend on the data, or one model's rounding would depend on the others.
+        most_measured: arms of a task. It is needed with several models, where no choice may depend
+            on the data, or one model's rounding would depend on the others.
     """
     used, products = np.zeros_like(covariance), np.zeros_like(vectors)
     sums = np.zeros_like(covariance)
-    is_direct = np.ones(noise.shape[1], bool) if room else ~_is_mostly_exact(noise[0])
-    for arms in _arm_groups(noise, is_direct, room):
+    is_direct = np.ones(noise.shape[1], bool) if most_measured else ~_is_mostly_exact(noise[0])
+    for arms in _arm_groups(noise, is_direct, most_measured):
         used[:, arms, arms] = block = np.ascontiguousarray(covariance[:, arms, arms])
         for tasks, method in ((is_direct, _directly), (~is_direct, _by_exceptions)):
             if tasks.any():
                 own = noise[:, tasks, arms], vectors[:, tasks, :, arms]
-                more, products[:, tasks, :, arms] = method(block, *own, room)
+                more, products[:, tasks, :, arms] = method(block, *own, most_measured)
                 sums[:, arms, arms] += more
     return used, sums, products
 
@@ -52,10 +52,10 @@ def _excess(noise: Floats) -> Floats:
     return np.where(is_exact, 0, noise - c.EXACT_RATIO**2)
 
 
-def _arm_groups(noise: Floats, is_direct: Any, room: int | None) -> list[slice]:
+def _arm_groups(noise: Floats, is_direct: Any, most_measured: int | None) -> list[slice]:
     """Return groups of arms that are conditioned on one another: all, unless that is too slow."""
-    sizes = np.full(len(is_direct), room or 0)
-    if room is None:
+    sizes = np.full(len(is_direct), most_measured or 0)
+    if most_measured is None:
         sizes = np.where(is_direct[:, None], np.isfinite(noise[0]), _excess(noise[0]) != 0).sum(1)
     groups = max(1, math.ceil(math.sqrt((sizes.astype(float) ** 3).sum() / c.MOST_WORK)))
     size = math.ceil(noise.shape[2] / groups)
@@ -63,14 +63,14 @@ def _arm_groups(noise: Floats, is_direct: Any, room: int | None) -> list[slice]:
 
 
 def _directly(
-    covariance: Floats, noise: Floats, vectors: Floats, room: int | None
+    covariance: Floats, noise: Floats, vectors: Floats, most_measured: int | None
 ) -> tuple[Floats, Floats]:
     """Return the sums of P and the products, by inverting on each task's measured arms."""
-    return _inverted(covariance + 1, noise, vectors, room, _without_level)
+    return _inverted(covariance + 1, noise, vectors, most_measured, _without_level)
 
 
 def _by_exceptions(
-    covariance: Floats, noise: Floats, vectors: Floats, room: int | None
+    covariance: Floats, noise: Floats, vectors: Floats, most_measured: int | None
 ) -> tuple[Floats, Floats]:
     """Return the same, by inverting on each task's holes and outliers, which are fewer.
 
@@ -82,7 +82,7 @@ def _by_exceptions(
     solved = (vectors.reshape(1, -1, noise.shape[2]) @ whole).reshape(vectors.shape)
     with np.errstate(divide="ignore"):  # a group may have only holes, and Q has no level
         precisions = 1 / _excess(noise) + c.EXACT_RATIO**4
-    sums, products = _inverted(whole, precisions, solved, room, lambda same: same)
+    sums, products = _inverted(whole, precisions, solved, most_measured, lambda same: same)
     products = (products.reshape(1, -1, noise.shape[2]) @ whole).reshape(vectors.shape)
     lost = whole @ sums @ whole if sums.any() else sums
     return noise.shape[1] * whole - lost, solved - products
@@ -92,7 +92,7 @@ def _inverted(
     matrix: Floats,
     diagonals: Floats,
     vectors: Floats,
-    room: int | None,
+    most_measured: int | None,
     adjusted: Callable[[Floats], Floats],
 ) -> tuple[Floats, Floats]:
     """Return the sum of the tasks' (matrix + diagonal)⁻¹, and the vectors times those.
@@ -101,11 +101,9 @@ def _inverted(
     """
     models, _, count, arms = vectors.shape
     sums, products = np.zeros(models * arms**2), np.zeros_like(vectors)
-    for tasks, size in _pieces(diagonals, room):
-        diagonal, some = (
-            diagonals[:, tasks].reshape(-1, arms),
-            vectors[:, tasks].reshape(-1, count, arms),
-        )
+    for tasks, size in _pieces(diagonals, most_measured):
+        diagonal = diagonals[:, tasks].reshape(-1, arms)
+        some = vectors[:, tasks].reshape(-1, count, arms)
         own = np.argsort(np.isinf(diagonal), axis=1, kind="stable")[:, :size]
         diagonal, owners = pick(diagonal, own), np.repeat(np.arange(models), len(tasks))
         is_seen = np.isfinite(diagonal)
@@ -121,10 +119,14 @@ def _inverted(
     return sums.reshape(models, arms, arms), products
 
 
-def _pieces(diagonals: Floats, room: int | None) -> Iterator[tuple[Ints, int]]:
+def _pieces(diagonals: Floats, most_measured: int | None) -> Iterator[tuple[Ints, int]]:
     """Yield a few tasks of about one size at a time, with the places that they need."""
     _, count, arms = diagonals.shape
-    sizes = np.full(count, min(room, arms)) if room else np.isfinite(diagonals[0]).sum(axis=1)
+    sizes = (
+        np.full(count, min(most_measured, arms))
+        if most_measured
+        else np.isfinite(diagonals[0]).sum(axis=1)
+    )
     tasks = np.argsort(-sizes, kind="stable")
     while len(tasks) and (size := int(sizes[tasks[0]])):
         count = max(1, c.FLOATS_AT_ONCE // (size**2 + arms))

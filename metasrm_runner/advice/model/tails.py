@@ -27,7 +27,7 @@ def excess_tails(model: Model, cells: Cells) -> Floats:
     must predict the others.
     """
     cells = cells.take(np.count_nonzero(cells.counts, axis=1) > 3)
-    cells = cells.take(slice(None, None, 1 + cells.counts.size // (c.FLOATS_AT_ONCE // 5)))
+    cells = cells.take(slice(None, None, 1 + cells.counts.size // c.TAIL_CELLS))
     is_seen = cells.counts > 0
     is_shown = _favourites(cells)
     is_hidden = is_seen & ~is_shown & (cells.outlying < 1)
@@ -49,6 +49,8 @@ def stretched(draws: Floats, belief: Belief, excess: Floats) -> Floats:
     Only the variance that rests on the shape grows, and not that of the task's level, nor that of
     an arm's own pulls.
     """
+    if not excess.any():
+        return draws
     low, middle, high = np.quantile(draws, [c.ENDS[0], 0.5, c.ENDS[1]], axis=0)
     variances = belief.variances
     own_share = np.minimum(variances / _noise(belief, belief.cells), 1)

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metasrm_runner.advice.model.constants import CHAIN_EFFICIENCY
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.core.numerics.blocks import UNSEEN, VARIANCE_RATIOS, imbalance
+from metasrm_runner.core.numerics.blocks import UNSEEN, imbalance, random_effects
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,16 @@ class Chain:
     @classmethod
     def of(cls, is_seen: Floats) -> Chain | None:
         """Return the chain among some tasks' cells, (T, K), or None if they have none."""
+        if is_seen.all():
+            return None
         from scipy.linalg import eigh
 
         is_seen = 1.0 * is_seen
-        if is_seen.all():
-            return None
         table = imbalance(is_seen)
         is_wide = len(table) < table.shape[1]
         gram = table @ table.T if is_wide else table.T @ table
-        confounded, vectors = eigh(gram, subset_by_value=(0.5 + UNSEEN, 1 - UNSEEN), driver="evr")
+        wanted = 1 - CHAIN_EFFICIENCY + UNSEEN, 1 - UNSEEN
+        confounded, vectors = eigh(gram, subset_by_value=wanted, driver="evr")
         if not len(confounded):
             return None
         vectors = table.T @ vectors if is_wide else vectors
@@ -50,14 +52,9 @@ class Chain:
         """
         gains = self.contrasts - theta_covariance @ (precision @ self.contrasts)
         curvatures, turn = np.linalg.eigh(self.contrasts.T @ precision @ gains)
-        curvatures, scores = (
-            np.maximum(curvatures, 0),
-            (score - precision @ theta) @ self.contrasts @ turn,
-        )
-        variances = 1 / (curvatures + 1 / VARIANCE_RATIOS[:, None])  # of c, given each h
-        evidence = variances @ scores**2 - np.log1p(VARIANCE_RATIOS[:, None] * curvatures).sum(1)
-        chances = np.exp((evidence - evidence.max()) / 2)
-        variance = chances @ variances / chances.sum()
+        scores = (score - precision @ theta) @ self.contrasts @ turn
+        curvatures, counts = np.maximum(curvatures, 0), np.ones(len(scores))
+        variance = random_effects(curvatures, scores**2, counts, np.negative)  # of c
         weights, gains = variance * scores, gains @ turn
         own = self.contrasts @ turn @ weights
         whole = theta + gains @ weights

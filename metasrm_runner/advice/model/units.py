@@ -6,7 +6,7 @@ With u = 1/s and the level ℓ = u (b − centre), the centred means y satisfy
 
 The caller gives the vectors in a basis in which A is diagonal for every ρ. Then ℓ is integrated out
 exactly, log u by Laplace's method, and ρ on a grid. The result is a mixture with a component for
-each kind and each ρ, in familiar units and in foreign ones.
+each kind and each ρ, under the informative prior and under the diffuse one.
 """
 
 from __future__ import annotations
@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
-from metasrm_runner.advice.model.measured import Measured
+from metasrm_runner.advice.model.cells import WeightedCells
 from metasrm_runner.advice.model.model import Kinds, LocationScale
 from metasrm_runner.core.numerics.arrays import Floats
 
-# While the components are weighed, arrays are (2, J, G, B): familiar or foreign, kind, ρ and task.
-_IS_FAMILIAR = np.array([1.0, 0.0]).reshape(2, 1, 1, 1)
+# While the components are weighed, arrays are (2, J, G, B): the prior, kind, ρ and task.
+_IS_INFORMATIVE = np.array([1.0, 0.0]).reshape(2, 1, 1, 1)
 
 
 class Rotated(NamedTuple):
@@ -34,7 +34,7 @@ class Rotated(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """Each array is (B, J, 2G): for each kind, the familiar components and then the foreign."""
+    """Each array is (B, J, 2G): for each kind, the informative components and then the diffuse."""
 
     weight: Floats
     log_ratio: Floats
@@ -54,7 +54,9 @@ class Mixture(NamedTuple):
         return (self.weight * values).reshape(len(values), -1).sum(axis=1)
 
 
-def infer_units(task: Measured, rotated: Rotated, units: LocationScale, kinds: Kinds) -> Mixture:
+def infer_units(
+    task: WeightedCells, rotated: Rotated, units: LocationScale, kinds: Kinds
+) -> Mixture:
     """Return the posterior of B tasks. `units` and `kinds` have a row for each."""
     if task.is_exact:
         return _weigh(
@@ -70,7 +72,7 @@ def infer_units(task: Measured, rotated: Rotated, units: LocationScale, kinds: K
     return _weigh(task, rotated, units, kinds, middle + step * steps)
 
 
-def _middle(task: Measured, units: LocationScale) -> Floats:
+def _middle(task: WeightedCells, units: LocationScale) -> Floats:
     """Return the middle of the grid: the history's log ρ, kept within reach of the task's own."""
     expected = units.log_ratio
     noise: Floats = task.squares / np.maximum(task.freedom, 1e-300)
@@ -86,7 +88,7 @@ def _middle(task: Measured, units: LocationScale) -> Floats:
 
 
 def _weigh(
-    task: Measured, rotated: Rotated, units: LocationScale, kinds: Kinds, log_ratios: Floats
+    task: WeightedCells, rotated: Rotated, units: LocationScale, kinds: Kinds, log_ratios: Floats
 ) -> Mixture:
     """Return the mixture on a grid of log ρ, (G, B).
 
@@ -109,27 +111,27 @@ def _weigh(
     log_prior, log_scale, scale_sd = _prior_of_ratio_and_scale(task, units, log_ratios)
     log_weight = shows * log_weight + log_prior + np.log(kinds.shares).T[:, None]
 
-    # In familiar units, the level is one more observation. In foreign ones it may lie anywhere.
+    # The informative prior is one more observation of the level, and the diffuse one is flat.
     offset = has_pulls * (task.centre - units.origin)
     gain = has_pulls * units.are_known / (units.level_variance + 1 / ones)
     seen, expected = mean_value + offset, mean_theta + units.level
-    density = np.log(units.familiar_share * np.sqrt(gain / (2 * np.pi)) + 1e-300)
-    familiar = has_pulls * (density - gain * expected**2 / 2)
-    reach = 6 * c.FOREIGN_SD * (np.abs(offset) + np.exp(log_scale))
-    foreign = np.where(has_pulls, np.log((1 - units.familiar_share) / reach), -np.inf)
-    gain = _IS_FAMILIAR * gain
+    density = np.log(units.informative_share * np.sqrt(gain / (2 * np.pi)) + 1e-300)
+    informative = has_pulls * (density - gain * expected**2 / 2)
+    reach = 6 * c.DIFFUSE_SD * (np.abs(offset) + np.exp(log_scale))
+    diffuse = np.where(has_pulls, np.log((1 - units.informative_share) / reach), -np.inf)
+    gain = _IS_INFORMATIVE * gain
     log_u, variance, log_integral = _integrate_scale(
         a + gain * seen**2,
         b + gain * seen * expected,
         power + (gain > 0),
         -log_scale,
-        scale_sd + (1 - _IS_FAMILIAR) * c.FOREIGN_SD,
+        scale_sd + (1 - _IS_INFORMATIVE) * c.DIFFUSE_SD,
         None if task.stated is None else log_ratios - np.log(task.stated) / 2,
     )
-    log_weight = log_weight + log_integral + np.where(_IS_FAMILIAR, familiar, foreign)
+    log_weight = log_weight + log_integral + np.where(_IS_INFORMATIVE, informative, diffuse)
 
-    precision = _IS_FAMILIAR / units.level_variance
-    level_variance = 1 / (ones + precision + ~has_pulls * (1 - _IS_FAMILIAR))
+    precision = _IS_INFORMATIVE / units.level_variance
+    level_variance = 1 / (ones + precision + ~has_pulls * (1 - _IS_INFORMATIVE))
     mixture = Mixture(
         weight=np.exp(log_weight - log_weight.max(axis=(0, 1, 2))),
         log_ratio=log_ratios,
@@ -153,7 +155,7 @@ def _products(rotated: Rotated, log_ratios: Floats) -> Floats:
 
 
 def _prior_of_ratio_and_scale(
-    task: Measured, units: LocationScale, log_ratios: Floats
+    task: WeightedCells, units: LocationScale, log_ratios: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the log prior of each ρ, and the mean and sd of log s given it."""
     distance = log_ratios - units.log_ratio

@@ -14,7 +14,7 @@ from metasrm_runner.advice.live_task import LiveTask, Observation
 from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features
 
-_FIRST_TRIALS = 10  # in these, following the model pays more than doubting it
+_FIRST_TRIALS = 10  # in these, following a history pays more than doubting it
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
 
 
@@ -23,8 +23,8 @@ class Acquisition:
     """The study as one trial finds it.
 
     A smooth model takes a narrow ridge for poor, and lingers on a plateau. So every fourth trial
-    goes to a setting that won an earlier study, if any is left, and later every other one goes
-    where the model is least sure.
+    goes to a setting that won an earlier study, if any is left, and every other one goes where the
+    model is least sure.
     """
 
     number: int
@@ -58,13 +58,15 @@ class Acquisition:
         ahead = sum(each.number < self.number and not params for each, params in unfinished)
         asked = task.ask(1 + ahead, [*pending], self._focus(task, champions))[ahead:]
         asked = asked or task.ask(1 + ahead, [*pending])[-1:]
-        arms = ((name, task.arms[name]) for name in (*asked, *task.ranking()))
-        return next((offered[arm] for arm in arms if arm in offered), drawn[0])
+        by_name = {name: params for (name, _), params in offered.items()}
+        names = asked if by_name.keys() & asked else task.ranking()
+        return next((by_name[name] for name in names if name in by_name), drawn[0])
 
     def _focus(self, task: LiveTask, champions: list[Params]) -> Any:
-        """Return a mask of the arms that this turn chooses among, if any of them is open."""
+        """Return a mask of the arms that this trial chooses among, if any of them is open."""
         variances, is_open = task.decisions.belief.variances[0], task.decisions.is_open
-        if self.number % 2 and len(self.ended) >= _FIRST_TRIALS and is_open.any():
+        follows_the_history = len(self.ended) < _FIRST_TRIALS and not task.history.is_empty
+        if self.number % 2 and not follows_the_history and is_open.any():
             return variances >= np.median(variances[is_open])
         names = {self.features.arm(params)[0] for params in champions}
         return self.number % 4 != 2 or np.array([name in names for name in task.arms])

@@ -59,12 +59,13 @@ class Trials:
                 rewards[place] = min(self._projected(trial, complete), best)
         return list(zip((trial.params for trial in finished), _in_range(rewards), strict=True))
 
-    @property
+    @cached_property
     def violations(self) -> list[tuple[Params, float]]:
         """The infeasible trials, each with minus its violation as its reward."""
-        found = [trial for trial in self.every if trial.state.is_finished() and _violation(trial)]
-        rewards = _in_range(-np.array([_violation(trial) for trial in found]))
-        return list(zip((trial.params for trial in found), rewards, strict=True))
+        finished = [trial for trial in self.every if trial.state.is_finished()]
+        found = {i: amount for i, amount in enumerate(map(_violation, finished)) if amount}
+        rewards = _in_range(-np.array([*found.values()]))
+        return list(zip((finished[i].params for i in found), rewards, strict=True))
 
     def _projected(self, pruned: FrozenTrial, complete: list[FrozenTrial]) -> float:
         """Return a pruned trial's reward, had it gone on as complete ones did; or else −∞."""
@@ -144,10 +145,8 @@ class Features:
             np.array([places[name] for _, name, *_ in found], np.int64),
             np.array([reward for *_, reward in found], float),
         )
-        tasks, metric = (
-            [str(task) for task in range(len(studies))],
-            StatedMetric(1, noise_sd=0, trials=None),
-        )
+        tasks = [str(task) for task in range(len(studies))]
+        metric = StatedMetric(1, noise_sd=0, trials=None)
         return History(
             tasks, [*places], rows.in_order(), metric, [*self._axes], settings, (), _GEOMETRY
         )

@@ -11,6 +11,7 @@ with the efficiency m = 1 − s². That is 1 in a balanced design, and 0 where b
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class ShiftError(NamedTuple):
         return columns - shrunk @ (self.directions.T @ columns)
 
 
-class _Fit(NamedTuple):
+class _Shifts(NamedTuple):
     shifts: Floats  # of the blocks, whose average by weight is 0
     squares: float  # that are left within the arms
     freedom_share: float
@@ -72,7 +73,7 @@ class Design:
 
     def fit(
         self, values: Floats, is_noise_known: bool, within: tuple[float, float] = (0, 0)
-    ) -> _Fit:
+    ) -> _Shifts:
         """Return the shifts' posterior means. If the noise is known, σ = 1.
 
         Rows that are means of several results have squares and degrees of freedom `within` them.
@@ -87,21 +88,18 @@ class Design:
         efficiencies = np.append(1 - self.confounding[is_seen] ** 2, 1)
         counts = np.append(np.ones(is_seen.sum()), len(roots) - 1 - len(contrasts))
         seen = np.append(contrasts[is_seen] ** 2, balanced @ balanced)
-        variances = 1 / (
-            efficiencies + 1 / VARIANCE_RATIOS[:, None]
-        )  # of the contrasts, given each g
         total = self.weights @ deviations**2 + within[0]
         freedom = len(values) - len(means) + within[1]
-        left_over = np.maximum(total - variances @ seen, 1e-12 * total + 1e-300)
-        misfit = left_over if is_noise_known else freedom * np.log(left_over)
-        misfit = misfit + np.log1p(VARIANCE_RATIOS[:, None] * efficiencies) @ counts
-        chances = np.exp((misfit.min() - misfit) / 2)
-        variance = chances @ variances / chances.sum()
+
+        def misfit(explained: Floats) -> Floats:
+            left_over = np.maximum(total - explained, 1e-12 * total + 1e-300)
+            return left_over if is_noise_known else freedom * np.log(left_over)
+
+        variance = random_effects(efficiencies, seen, counts, misfit)
 
         # Where blocks share no arm, their arms are taken to be equally good on average.
-        fitted = (
-            np.sqrt(self.of_arms) * (means - np.average(means, weights=self.of_arms))
-        ) @ self.left
+        leads = means - np.average(means, weights=self.of_arms)
+        fitted = (np.sqrt(self.of_arms) * leads) @ self.left
         fitted[is_seen] = variance[:-1] * contrasts[is_seen]
         shifts = (fitted @ self.right + variance[-1] * balanced) / roots
         added = np.full(len(fitted), VARIANCE_RATIOS[-1])
@@ -109,12 +107,34 @@ class Design:
             variance[:-1] * self.confounding[is_seen] ** 2, VARIANCE_RATIOS[-2]
         )
         rest = values - shifts[self.blocks]
-        return _Fit(
+        return _Shifts(
             shifts=shifts,
             squares=self.weights @ (rest - self.arm_means(rest)[self.arms]) ** 2 + within[0],
             freedom_share=max(1 - (variance * efficiencies) @ counts / max(freedom, 1), 1e-6),
             error=ShiftError(self.numbers, self.left[:, added > UNSEEN], added[added > UNSEEN]),
         )
+
+
+def random_effects(
+    efficiencies: Floats, squared_scores: Floats, counts: Floats, misfit: Callable[[Floats], Floats]
+) -> Floats:
+    """Return the posterior variance of contrasts that are N(0, g), with g integrated out.
+
+    Each entry stands for `counts` contrasts. `misfit` is −2 times the log-likelihood of the data,
+    as a function of the squares that the contrasts explain.
+    """
+    variances = 1 / (efficiencies + 1 / VARIANCE_RATIOS[:, None])  # given each g
+    misfits = misfit(variances @ squared_scores)
+    misfits = misfits + np.log1p(VARIANCE_RATIOS[:, None] * efficiencies) @ counts
+    chances = np.exp((misfits.min() - misfits) / 2)
+    return chances @ variances / chances.sum()
+
+
+def medians(values: Floats, groups: Ints) -> Floats:
+    """Return for each value the lower and the upper median of its group, (2, count)."""
+    sizes = np.bincount(groups)
+    middles = sizes.cumsum() - sizes + [(sizes - 1) // 2, sizes // 2]
+    return values[np.lexsort((values, groups))][middles[:, groups]]
 
 
 def totals(arms: Ints, blocks: Ints, values: Floats) -> Floats:

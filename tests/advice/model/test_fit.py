@@ -239,5 +239,5 @@ def test_the_prior_on_the_units_is_two_regressions():
 
 def test_two_tasks_with_the_same_units_prove_little():
     units = earlier.fit_units(shown(2)).take(0)
-    assert units.familiar_share == 2 / 4
+    assert units.informative_share == 2 / 4
     assert_allclose([units.log_ratio_sd**2, units.log_scale_variance, units.level_variance], 0.25)

@@ -25,41 +25,41 @@ from tests.support import source
 FLAT = 1e6  # the variance of a level that may lie anywhere
 
 
-def prior_on_a_grid(is_familiar, noise_sd, is_exact):
+def prior_on_a_grid(is_informative, noise_sd, is_exact):
     """Return the scales, the noise sds and the prior's density at each point."""
     log_scales = np.linspace(-3, 6, 181)
     if is_exact or noise_sd:
         sd = np.hypot(UNITS.log_scale_variance**0.5, UNITS.log_scale_slope * UNITS.log_ratio_sd)
-        density = stats.norm.pdf(log_scales, UNITS.log_scale, sd + 7 * (not is_familiar))
+        density = stats.norm.pdf(log_scales, UNITS.log_scale, sd + 7 * (not is_informative))
         scales = np.exp(log_scales)
         return scales, 0.01 * scales if is_exact else noise_sd + 0 * scales, density
     log_scales, log_ratios = map(np.ravel, np.meshgrid(log_scales, np.linspace(-4, 3, 50)))
     line = UNITS.log_scale + UNITS.log_scale_slope * (log_ratios - UNITS.log_ratio)
     density = stats.norm.pdf(
-        log_scales, line, UNITS.log_scale_variance**0.5 + 7 * (not is_familiar)
+        log_scales, line, UNITS.log_scale_variance**0.5 + 7 * (not is_informative)
     )
     density *= stats.norm.pdf(log_ratios, UNITS.log_ratio, UNITS.log_ratio_sd) + 0.004
     return np.exp(log_scales), np.exp(log_scales + log_ratios), density
 
 
 def on_a_grid(pulls, rewards, noise_sd=None, is_exact=False):
-    """Return the weight, scale, mean and covariance at each point, as (familiar, kind, points)."""
+    """Return the weight, scale, mean and covariance at each point, as (prior, kind, points)."""
     points = []
-    for is_familiar, (alpha, share) in itertools.product(
+    for is_informative, (alpha, share) in itertools.product(
         (True, False), zip(AGREEMENTS, SHARES, strict=True)
     ):
-        scales, noise_sds, density = prior_on_a_grid(is_familiar, noise_sd, is_exact)
+        scales, noise_sds, density = prior_on_a_grid(is_informative, noise_sd, is_exact)
         variances = scales[:, None, None] ** 2
         mean = UNITS.origin + scales[:, None] * (UNITS.level + alpha * THETA)
         joint = variances * (alpha**2 * V + (1 - alpha**2) * SIGMA)
-        joint = joint + (variances * UNITS.level_variance if is_familiar else FLAT)
+        joint = joint + (variances * UNITS.level_variance if is_informative else FLAT)
         seen = joint[:, pulls][:, :, pulls] + noise_sds[:, None, None] ** 2 * np.eye(len(pulls))
         misses = (rewards - mean[:, pulls])[..., None]
         solved, gains = np.linalg.solve(seen, misses), np.linalg.solve(seen, joint[:, pulls])
         weight = np.exp(-(np.linalg.slogdet(seen)[1] + (misses * solved).sum(axis=(1, 2))) / 2)
         reach = 42 * (abs(np.mean(rewards) - UNITS.origin) + np.exp(UNITS.log_scale))
-        foreign = (1 - UNITS.familiar_share) * np.sqrt(2 * np.pi * FLAT) / reach
-        weight *= share * density * (UNITS.familiar_share if is_familiar else foreign)
+        diffuse = (1 - UNITS.informative_share) * np.sqrt(2 * np.pi * FLAT) / reach
+        weight *= share * density * (UNITS.informative_share if is_informative else diffuse)
         means = mean + (gains.mT @ misses)[..., 0]
         points.append((weight, scales, means, joint - joint[:, pulls].mT @ gains))
     return [np.reshape(each, (2, 4, *each[0].shape)) for each in zip(*points, strict=True)]
@@ -81,8 +81,8 @@ def repeated(means, noise_sd):
 CASES = {
     "repeats": (*repeated([27.0, 25.5, 22.5, 22.0], 2), {}),
     "a contrary task": (*repeated([20.0, 23.0, 23.5, 26.5], 1), {}),
-    "a level that may be foreign": (*repeated([35.0, 33.5, 30.5, 30.0], 2), {}),
-    "foreign units": (*repeated([160.0, 130.0, 110.0, 85.0], 15), {}),
+    "a level that may be in other units": (*repeated([35.0, 33.5, 30.5, 30.0], 2), {}),
+    "other units": (*repeated([160.0, 130.0, 110.0, 85.0], 15), {}),
     "stated noise": ([0, 2, 3, 4], [27.0, 22.5, 23.0, 20.0], {"noise_sd": 1.5}),
     "exact": ([0, 2, 3, 4], [27.0, 22.5, 23.0, 20.0], {"is_exact": True}),
 }
@@ -112,7 +112,7 @@ def test_the_posterior_agrees_with_a_fine_grid(pulls, rewards, settings):
     assert_agrees(draws.mean(axis=0), np.cov(draws.T), weights)
 
 
-def test_before_any_pull_the_belief_is_the_prior_of_a_familiar_task():
+def test_before_any_pull_the_belief_is_the_prior_of_a_informative_task():
     generator, count = np.random.default_rng(0), 200_000
     alpha = generator.choice(AGREEMENTS, (count, 1), p=SHARES)
     shapes = alpha * generator.multivariate_normal(THETA, V, count)
