@@ -15,7 +15,7 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(TESTING) $(BIN)/pytest -n auto --maxprocesses 4
+	$(TESTING) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Old libraries warn of one another, so those warnings are no errors here.
 test-oldest:
@@ -23,7 +23,7 @@ test-oldest:
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
 	echo 'optuna==4.0' >>.venv-oldest/pins
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
-	$(TESTING) .venv-oldest/bin/pytest -n auto --maxprocesses 4 \
+	$(TESTING) .venv-oldest/bin/pytest -n auto --maxprocesses 4 --dist worksteal \
 		-W ignore::DeprecationWarning -W ignore::FutureWarning
 
 docs: .venv/installed-docs

@@ -19,8 +19,8 @@ from joblib import Parallel, delayed
 import metasrm_runner as ms
 from benchmarks.advice import on_a_table
 from benchmarks.tables import regret, tables
-from metasrm_runner.advice import learned
-from metasrm_runner.advice.model import constants, earlier, fit, tails, trend
+from metasrm_runner.advice.history import Learned
+from metasrm_runner.advice.model import answers, constants, earlier, fit
 from metasrm_runner.advice.model.links import IDENTITY
 from metasrm_runner.advice.rows import Rows
 
@@ -28,11 +28,10 @@ REPLAYED, CHAINS = 5000, 200  # tasks of each table, and made-up variety trials
 WITHOUT = {
     "the rule for outliers": (constants, "OUTLIER_DEPTHS", (1e200, 2e200)),
     "normal scores": (earlier, "towards_normal_scores", lambda values, sizes: values),
-    "each arm's usual noise": (earlier, "fit_arm_noise", lambda cells: 1 + 0 * cells.means[:, 0]),
     "the damping": (fit.Fit, "_damped", lambda self, typical: typical),
     "the link": (Rows, "links", lambda *_: [IDENTITY]),
-    "longer tails": (learned.Learned, "tails", lambda *_: tails.NORMAL_TAILS),
-    "the trend": (trend.Chain, "of", lambda is_seen: None),
+    "longer tails": (Learned, "tails", lambda *_: answers.NORMAL_TAILS),
+    "the trend": (fit.Chain, "of", lambda is_seen: None),
 }
 
 
@@ -63,7 +62,7 @@ def advised(name: str, table: pd.DataFrame) -> pd.Series:
 
 
 def shared(folder: str) -> None:
-    compared(folder, list(WITHOUT)[:4], replayed)
+    compared(folder, list(WITHOUT)[:3], replayed)
 
 
 def advisor(folder: str) -> None:

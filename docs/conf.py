@@ -54,10 +54,6 @@ def prepare(app, page, source):
     source[0] = additions.get(page, str)(source[0])
 
 
-def is_internal(app, what, name, member, skip, options):
-    return skip or (getattr(member, "__doc__", None) or "").startswith("Internal")
-
-
 def set_equation(writer, node):
     is_block = isinstance(node, nodes.math_block)
     mathml = tex2mathml(node.astext().replace("\\log ", "\\log\\, "), as_block=is_block)
@@ -73,5 +69,4 @@ def add_front_page(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (set_equation, None), (set_equation, None))
     app.connect("source-read", prepare)
-    app.connect("autodoc-skip-member", is_internal)
     app.connect("build-finished", add_front_page)

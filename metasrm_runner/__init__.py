@@ -1,7 +1,6 @@
 """Meta-learning for simple regret in bandits (Azizi et al., arXiv 2202.12888).
 
-The names in `__all__` are public, with those of their members that the manual lists. Modules, and
-members whose docstring starts with "Internal", are the package's own.
+The names in `__all__` are public, with their documented members. Modules are the package's own.
 """
 
 import importlib

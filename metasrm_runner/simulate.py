@@ -1,15 +1,12 @@
 """The loop over tasks: Algorithms 1 and 2 of the paper, for a block of seeds at once."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 
-from metasrm_runner.core.experiment import Agent, Experiment, Simulation
+from metasrm_runner.core.experiment import Agent, Experiment, Simulation, play_with_history
 from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.scoring import Columns, side_by_side
 from metasrm_runner.core.trace import Played
-from metasrm_runner.core.with_history import play_with_history
 
 
 def simulate(experiment: Experiment, seeds: Sequence[int]) -> Columns:

@@ -1,3 +1,4 @@
+import gc
 import itertools
 
 import pytest
@@ -12,6 +13,13 @@ from metasrm_runner.runner.sweep.stock import Stock
 def _after_the_first_compilation():
     """Its notice would otherwise land in the output of whichever test came first."""
     spawn(range(1), 1)[0].normal(1)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _without_scanning_old_objects():
+    """The garbage collector would walk through every library and kernel again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import zipfile
+from collections import Counter
 from functools import cache
 
 import pytest
@@ -26,7 +27,7 @@ MAY_IMPORT = {
     "paper": {"core", "results"},
     "advice": {"core", "tables", "results", "baselines"},
     "meta": {"core", "advice"},
-    "runner": {"core", "tables", "results", "envs", "paper", "simulate"},
+    "runner": {"core", "tables", "results", "paper", "simulate"},
     "cli": {"core", "results", "paper", "advice", "runner"},
     "__init__": {"core", "results", "advice", "runner"},
 }
@@ -37,7 +38,7 @@ FOLDERS = {
     "runner": ["config", "sweep"],
 }
 MATHEMATICS = ("simulate", "meta.", "base.", "baselines.", "advice.model", "core.scoring")
-MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.", "core.with_history")
+MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.")
 MATHEMATICS += ("core.trace", "core.experiment")
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
@@ -115,30 +116,44 @@ def test_no_module_uses_anothers_underscore_name():
     assert strays == []
 
 
-def test_every_public_name_has_a_docstring_that_names_its_arguments():
-    lacking = []
+def public_docstrings():
+    """Each public function, class and member, by its name and with its docstring."""
     for name in set(metasrm_runner.__all__) - {"__version__"}:
         top = getattr(metasrm_runner, name)
-        members = {key: each for key, each in vars(top).items() if not key.startswith("_")}
-        for key, each in {"": top, **members}.items():
-            each = (
-                getattr(each, "__func__", None)
-                or getattr(each, "fget", None)
-                or getattr(each, "func", each)
-            )
-            if not (inspect.isfunction(each) or each is top):
-                continue
-            text = inspect.getdoc(each) or ""
-            is_told = text.startswith("Internal") or (
-                not key
-                and name.endswith(("Error", "Warning", "Need", "Prior"))
-                and name != "GaussianMetaPrior"
-            )
-            arguments = (
-                [] if is_told else inspect.signature(each).parameters.keys() - {"self", "cls"}
-            )
-            lacking += [(name, key, word) for word in [" ", *arguments] if word not in text]
+        yield name, top, inspect.getdoc(top) or ""
+        for key in (key for key in dir(top) if not key.startswith("_")):
+            each = inspect.getattr_static(top, key)
+            each = getattr(each, "__func__", getattr(each, "fget", getattr(each, "func", each)))
+            if inspect.isfunction(each):
+                yield f"{name}.{key}", each, inspect.getdoc(each) or ""
+
+
+def test_every_public_name_has_a_docstring_that_names_its_arguments():
+    lacking = []
+    for name, each, text in public_docstrings():
+        takes_none = name.endswith(("Error", "Warning")) or name in ("Need", "Prior")
+        arguments = (
+            [] if takes_none else inspect.signature(each).parameters.keys() - {"self", "cls"}
+        )
+        lacking += [(name, word) for word in [" ", *arguments] if word not in text]
     assert lacking == []
+
+
+def test_every_public_function_says_what_it_returns_and_none_is_internal():
+    faults = []
+    for name, each, text in public_docstrings():
+        owner, _, key = name.partition(".")
+        is_called = callable(inspect.getattr_static(getattr(metasrm_runner, owner), key, len))
+        returns = inspect.isfunction(each) and each.__annotations__.get("return") != "None"
+        is_silent = is_called and returns and not re.search("[Rr]eturn|Yield", text)
+        faults += [name] * (is_silent or "internal" in text.lower())
+    assert faults == []
+
+
+def test_a_class_name_has_one_meaning():
+    sources = (file.read_text(encoding="utf-8") for file in PACKAGE.rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"(?m)^class _?(\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(

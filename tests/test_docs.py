@@ -10,8 +10,8 @@ from nbclient import NotebookClient
 
 from metasrm_runner import ConfigError
 from metasrm_runner.cli import figures, plot, run, suggest
-from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
+from metasrm_runner.runner.figures import CLAIMS
 from tests.support import ROOT, TABLE, command, plan, write
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,7 +48,7 @@ def test_a_pages_commands_run(page):
 
 
 def test_the_printed_examples_are_what_is_printed(capsys):
-    ((_, code), _), ((_, table),) = blocks("README.md", "python"), blocks("README.md", "text")
+    ((_, code),), ((_, table),) = blocks("README.md", "python"), blocks("README.md", "text")
     exec(code, {})
     assert capsys.readouterr().out == table
     suggest.main([str(TABLE), "--task", "letters", "--count", "2"])

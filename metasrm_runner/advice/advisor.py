@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from traceback import walk_stack
+from typing import TYPE_CHECKING, Any, cast, overload
 
 from metasrm_runner.advice import remarks
-from metasrm_runner.advice.arguments import Values, one_or_more, whole
-from metasrm_runner.advice.arm_table import arm_table, difference_table, expected_regret
-from metasrm_runner.advice.known_arms import checked_name
-from metasrm_runner.advice.labels import labels_of
-from metasrm_runner.advice.start import Start
+from metasrm_runner.advice.arguments import Start, Values, one_or_more, whole
+from metasrm_runner.advice.known_arms import checked_name, labels_of
+from metasrm_runner.advice.wording import (
+    advice_in_words,
+    arm_table,
+    difference_table,
+    expected_regret,
+)
 from metasrm_runner.core.console import printable
-from metasrm_runner.core.errors import AdviceWarning, ConfigError, near_miss
-from metasrm_runner.core.synchronized import CopyableLock, synchronized
+from metasrm_runner.core.errors import AdviceWarning, ConfigError, Note, as_keywords, near_miss
+from metasrm_runner.core.numerics.threads import CopyableLock, Method, synchronized
+from metasrm_runner.core.schema import parameters
+from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings
 
@@ -25,10 +34,25 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 LARGEST_BATCH = 1_000_000
+_KEYWORDS = {key: key for key in (*parameters(ReadingKeys), "noise_sd")} | {"path": "history"}
 NOTHING_LEFT = (
     "nothing is left to measure, since every arm has an exact result. If results are noisy, set "
     "env.noise_sd, or repeat a few."
 )
+
+
+def _called(method: Method) -> Method:
+    """Let one thread at a time into a method, and have its errors spell keys for the caller."""
+
+    @functools.wraps(method)
+    def spelling(advisor: Advisor, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return method(advisor, *arguments, **keywords)
+        except ConfigError as error:
+            error.args = (advisor._spelled(str(error)),)
+            raise
+
+    return cast(Method, synchronized(spelling))
 
 
 class Advisor:
@@ -56,9 +80,17 @@ class Advisor:
         successes_column: with `trials`, a column of counts in place of the rewards.
         noise_sd: the sd of one measurement, where 0 means exact. By default it is inferred.
         bounds: the metric's range, as in [0, 100]. Either end may be None.
-        reading: the rarer keys of `env=table`, which the manual explains: `se_column`,
-            `step_column`, `status_column`, `where`, `ignore_columns`, `layout`, `file_is`, `sheet`,
-            `decimal` and `encoding`.
+        se_column: a column with each reward's standard error.
+        step_column: a column that counts the steps of a run, of which only the last counts.
+        status_column: a column that says whether each run succeeded, failed, was pruned or runs on.
+        where: the values that a row must have to count, as in {"split": "test"}.
+        ignore_columns: the columns of a wide table that are no arms.
+        layout: "long" or "wide". By default it is told from the header.
+        file_is: "arm" or "task", for a folder or a pattern with a file for each.
+        sheet: the sheet of a workbook.
+        decimal: "point" or "comma". By default it is told from the numbers.
+        encoding: that of a text file. By default it is told from its bytes.
+        reading: any of these under its name on the command line, such as "env.minimize".
 
     Example:
         >>> advisor = Advisor(arms=["forest", "ridge", "svm"])
@@ -86,41 +118,41 @@ class Advisor:
         successes_column: str | None = None,
         noise_sd: float | None = None,
         bounds: Sequence[float | None] | None = None,
+        se_column: str | None = None,
+        step_column: str | None = None,
+        status_column: str | None = None,
+        where: dict[str, Any] | None = None,
+        ignore_columns: list[str] | None = None,
+        layout: str | None = None,
+        file_is: str | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
         **reading: Any,
     ) -> None:
-        named = {
-            "task_column": task_column,
-            "arm_column": arm_column,
-            "reward_column": reward_column,
-            "features": features,
-            "block_column": block_column,
-            "trials": trials,
-            "successes_column": successes_column,
-            "noise_sd": noise_sd,
-            "bounds": bounds,
-        }
-        reading |= {key: value for key, value in named.items() if value is not None}
-        reading |= {"minimize": minimize} if minimize is not False else {}
-        start = Start.of(history, task, arms, candidates, reading)
+        given = locals() | {"minimize": None if minimize is False else minimize}
+        self._keywords = _KEYWORDS | {key: key for key in reading}
+        reading |= {key: given[key] for key in _KEYWORDS if given.get(key) is not None}
+        self._lock = CopyableLock()
+        self._open(history, task, arms, candidates, reading)
+
+    @_called
+    def _open(self, history: Any, task: object, arms: Any, candidates: Any, keys: Any) -> None:
+        self._start = start = Start.of(history, task, arms, candidates, keys)
         self._known, self._task, self._pending = start.known, start.task, start.pending
-        self._name, self._notes = start.name, start.notes
-        self._keys, self._form = start.keys, start.form
         self._has_candidates = candidates is not None
         are_rates = start.keys.trials is not None
         self._values = Values(self._task.history.metric, are_rates, self._task.told)
         self._blocks = set(self._task.history.blocks)
         self._checks = remarks.CHECKS  # those that have not yet warned
-        self._lock = CopyableLock()
-        for note in self._notes:
-            if note.startswith("Warning: "):
-                warnings.warn(note.removeprefix("Warning: "), AdviceWarning, stacklevel=2)
+        for note in map(Note.of, start.notes):
+            if note.level == "warning":
+                self._warn(note.message)
 
     def __repr__(self) -> str:
         """Return the advice as metasrm-suggest prints it."""
-        from metasrm_runner.advice.wording import advice_in_words
-
         try:
-            return advice_in_words(self.answer(), self.labels).lstrip()
+            return advice_in_words(self._answer(), self._labels).lstrip()
         except ConfigError as error:
             better = "Lower" if self.minimize else "Higher"
             return f"{better} is better. There is no advice yet: {error}"
@@ -134,7 +166,7 @@ class Advisor:
     @overload
     def ask(self, count: int, pending: Iterable[object] | None = ()) -> list[str]: ...
 
-    @synchronized
+    @_called
     def ask(
         self, count: int | None = None, pending: Iterable[object] | None = ()
     ) -> str | list[str]:
@@ -148,15 +180,18 @@ class Advisor:
             count: the size of the batch. For rates, one pull is one trial.
             pending: pulls that are being measured, and that the batch is to add to. So are the
                 task's rows whose status is "running" or "waiting", until their arm is told.
+
+        Returns:
+            An arm's name, or with a `count` a list of names.
         """
         chosen = self._next(1 if count is None else count, pending)
         if self._task.is_finished:
-            warnings.warn(NOTHING_LEFT, AdviceWarning, stacklevel=3)
+            self._warn(NOTHING_LEFT)
         if count is None:
             return chosen[0] if chosen else self.recommend()
         return chosen
 
-    @synchronized
+    @_called
     def tell(
         self,
         arm: object,
@@ -182,7 +217,7 @@ class Advisor:
             told = told._replace(block=checked_name(block, self._blocks))
             if told.block not in self._blocks:
                 for note in look_alikes("blocks", [*sorted(self._blocks), told.block]):
-                    warnings.warn(note.removeprefix("Warning: "), AdviceWarning, stacklevel=3)
+                    self._warn(note.message)
             self._blocks.add(told.block)
         name, settings = self._find(arm)
         if name not in self._task.arms:
@@ -193,7 +228,7 @@ class Advisor:
         self._values.note(told)
         self._task.tell([told._replace(arm=name)])
 
-    @synchronized
+    @_called
     def rule_out(self, arm: object) -> None:
         """Never ask for or recommend `arm` again, and forget what it measured.
 
@@ -210,14 +245,14 @@ class Advisor:
     @overload
     def recommend(self, count: int) -> list[str]: ...
 
-    @synchronized
+    @_called
     def recommend(self, count: int | None = None) -> str | list[str]:
         """Return the arm with the best estimate, or a list of the best `count` arms.
 
         With exact measurements, the arms that were measured come first.
         """
         ranking = self._task.ranking()
-        self._warn()
+        self._check()
         return ranking[0] if count is None else ranking[: whole(count, "count")]
 
     def settings(self, arm: object) -> dict[str, Any]:
@@ -227,7 +262,7 @@ class Advisor:
         return dict(zip(self.features, self._known.find(arm)[1], strict=True))
 
     @property
-    @synchronized
+    @_called
     def arms(self) -> DataFrame:
         """A row for each arm on offer, with the best estimate first.
 
@@ -237,11 +272,11 @@ class Advisor:
         and while nothing shows the metric's units.
         """
         table = arm_table(self._task)
-        self._warn()
+        self._check()
         return table
 
     @property
-    @synchronized
+    @_called
     def expected_regret(self) -> float:
         """How far the pick is expected to fall short of the best arm, in the metric's units.
 
@@ -250,7 +285,7 @@ class Advisor:
         """
         return expected_regret(self._task)
 
-    @synchronized
+    @_called
     def against(self, control: object) -> DataFrame:
         """Return how each other arm on offer differs from the arm `control`, the best first.
 
@@ -275,9 +310,10 @@ class Advisor:
             raise ConfigError(f"the control {name!r} has only failed, or is ruled out")
         table = difference_table(task, name)
         table.attrs["control"] = name
-        self._warn()
+        self._check()
         return table
 
+    @_called
     def backtest(self, budget: int, batch: int = 1) -> DataFrame:
         """Play each earlier task as if it were new, with this advice and with simpler methods.
 
@@ -287,6 +323,10 @@ class Advisor:
         Args:
             budget: the measurements to make in each task.
             batch: how many of them each method must choose at a time.
+
+        Returns:
+            A DataFrame with each method's `relative_regret`, its `difference` from the advice's,
+            the ends of the 95% intervals of those two, and its `rank_regret`.
         """
         from metasrm_runner.advice.backtest import backtest
 
@@ -299,36 +339,51 @@ class Advisor:
         Args:
             backtest: draw this result of `backtest` instead.
             control: draw each arm's difference from this arm instead, as `against` gives it.
+
+        Returns:
+            A matplotlib figure.
         """
         from metasrm_runner.advice import pictures
 
         if backtest is not None and (control := backtest.attrs.get("control")) is None:
             return pictures.backtest_figure(backtest)
-        shown = self.recommend(), self.minimize, self.labels
+        shown = self.recommend(), self.minimize, self._labels
         if control is None:
             return pictures.arms_figure(self.arms, *shown)
         return pictures.differences_figure(self.against(control), *shown)
 
     @property
-    @synchronized
-    def notes(self) -> list[str]:
+    @_called
+    def notes(self) -> list[Note]:
         """Sentences on how the table was read and what is assumed, as metasrm-suggest prints them.
 
-        Those that start with "Warning: " were also given as an `AdviceWarning`.
+        Each is a str with a `level`, "info" or "warning", and a `message`, which is the sentence
+        without that level. A warning was also given as an `AdviceWarning`.
         """
-        return [*self._notes, *remarks.notes(self._task)]
+        notes = map(Note.of, [*self._start.notes, *remarks.notes(self._task)])
+        return [Note(self._spelled(note.message), note.level) for note in notes]
 
-    @synchronized
-    def answer(
+    @property
+    def minimize(self) -> bool:
+        """Whether lower values are better."""
+        return self._task.history.metric.sign < 0
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """The names of the arms' features, with any pattern such as "params_*" spelled out."""
+        return tuple(self._known.features)
+
+    @_called
+    def _answer(
         self, count: int = 1, pending: Any = (), top: int | None = None, control: object = None
     ) -> dict[str, Any]:
-        """Internal: all that metasrm-suggest prints of the advice."""
+        """Return all that metasrm-suggest prints of the advice."""
         task = self._task
         ranking = task.ranking()
         against = None if control is None else self.against(control)
         control = None if against is None else against.attrs["control"]
         answer = {
-            "task": self._name,
+            "task": self._start.name,
             "minimize": self.minimize,
             "measurements": sum(int(each.trials) if each.trials > 0 else 1 for each in task.told),
             "next": [] if task.is_finished else self._next(count, pending, control),
@@ -345,57 +400,64 @@ class Advisor:
             answer["settings"] = {arm: self.settings(arm) for arm in named}
         return answer
 
-    @synchronized
-    def write_sheet(self, batch: Sequence[str], path: Path) -> None:
-        """Internal: write some pulls as new rows of the table, in a file of their own."""
-        from metasrm_runner.advice.sheet import Sheet
-
-        if self._form is None:
-            raise ConfigError("a sheet has the rows of one table, and cannot go with env.file_is")
-        sheet = Sheet(self._form, self._keys, self._name or "", self.features, self._known.settings)
-        sheet.write(batch, path, seed=f"{self._name} {len(self._task.told)}")
-
     @property
-    def labels(self) -> dict[str, str]:
-        """Internal: a short text for each arm that has no other name than its settings."""
+    def _labels(self) -> dict[str, str]:
         return labels_of(self.features, self._known.settings)
 
-    @property
-    def has_a_task(self) -> bool:
-        """Internal: whether the task at hand was named, or is the whole table."""
-        return self._name is not None or bool(self._form and self._form.is_one_task)
+    def _spelled(self, text: str) -> str:
+        """Return a message with each key as the caller would type it."""
+        return as_keywords(text, self._keywords)
 
-    @property
-    def minimize(self) -> bool:
-        """Internal: whether lower values are better."""
-        return self._task.history.metric.sign < 0
+    def _warn(self, message: str) -> None:
+        """Give an `AdviceWarning`, as from the line outside this package that led to it."""
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+        depth = len([*takewhile(lambda name: name.startswith("metasrm_runner."), modules)])
+        warnings.warn(self._spelled(message), AdviceWarning, stacklevel=depth + 1)
 
-    @property
-    def features(self) -> tuple[str, ...]:
-        """Internal: the names of the arms' features."""
-        return tuple(self._known.features)
-
-    def _warn(self) -> None:
+    def _check(self) -> None:
         """Give each warning about the measurements so far, but only once."""
         for check in self._checks:
             if message := check(self._task):
                 self._checks = tuple(each for each in self._checks if each is not check)
-                warnings.warn(message, AdviceWarning, stacklevel=4)
+                self._warn(message)
 
     def _next(self, count: int, pending: Any, control: Any = None) -> list[str]:
         """Return the next pulls. A pending arm that is new is taken in for this answer only."""
-        count, found = whole(count, "count", LARGEST_BATCH), []
-        for arm in (*self._pending, *one_or_more(pending)):
-            found.append(self._find(arm, stacklevel=5))
+        count = whole(count, "count", LARGEST_BATCH)
+        found = [self._find(arm) for arm in (*self._pending, *one_or_more(pending))]
         named = found if control is None else [*found, self._known.find(control)]
         task = self._task.with_arms({n: each for n, each in named if n not in self._task.arms})
         return task.ask(count, [name for name, _ in found], control=control)
 
-    def _find(self, arm: object, stacklevel: int = 4) -> tuple[str, Settings]:
+    def _find(self, arm: object) -> tuple[str, Settings]:
         """Return an arm's name and settings, with a warning if a new name looks like a slip."""
         name, settings = self._known.find(arm)
         is_new = name not in self._known and not settings
         if is_new and (near := near_miss(name, self._known.settings)):
-            message = f"{name!r} is taken as a new arm. Did you mean {near!r}?"
-            warnings.warn(message, AdviceWarning, stacklevel=stacklevel)
+            self._warn(f"{name!r} is taken as a new arm. Did you mean {near!r}?")
         return name, settings
+
+
+class CommandAdvisor(Advisor):
+    """The advisor of metasrm-suggest, whose user types keys as env.key=value."""
+
+    answer, labels = Advisor._answer, Advisor._labels
+
+    @property
+    def has_a_task(self) -> bool:
+        """Whether the task at hand was named, or is the whole table."""
+        start = self._start
+        return start.name is not None or bool(start.form and start.form.is_one_task)
+
+    def write_sheet(self, batch: Sequence[str], path: Path) -> None:
+        """Write some pulls as new rows of the table, in a file of their own."""
+        from metasrm_runner.advice.sheet import Sheet
+
+        start = self._start
+        if start.form is None:
+            raise ConfigError("a sheet has the rows of one table, and cannot go with env.file_is")
+        sheet = Sheet(start.form, start.keys, start.name or "", self.features, self._known.settings)
+        sheet.write(batch, path, seed=f"{start.name} {len(self._task.told)}")
+
+    def _spelled(self, text: str) -> str:
+        return text

@@ -1,16 +1,16 @@
-"""Telling which arm a caller means, by a name or by a dict of its settings."""
-
-from __future__ import annotations
+"""Telling which arm a caller means: by a name, by a dict of settings, or as lr=0.01,depth=3."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from metasrm_runner.advice.labels import labels_of, parts_of, spelled
 from metasrm_runner.core.errors import ConfigError, near_miss, suggest
 from metasrm_runner.tables.entries import Entries
-from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, find_name, listed
+from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, as_cell, as_name, find_name, listed
 from metasrm_runner.tables.settings import Settings, as_meant, name_of, value_of
+
+EXACT, _SHORTEST = 12, 3  # significant digits
 
 
 class KnownArms:
@@ -97,3 +97,44 @@ def checked_name(value: object, known: Collection[str]) -> str:
 def _setting(value: Any) -> Any:
     """Return a feature's value in Python's own types, or None if it does not apply."""
     return None if name_of((value,)) == NOT_APPLICABLE else as_meant(value)
+
+
+def spelled(features: Sequence[str], settings: Settings, digits: int = EXACT) -> str:
+    """Return the settings that apply. No space parts them, so a shell takes them as one word."""
+    values = (
+        float(f"{each:.{digits}g}") if isinstance(each, float) and not each.is_integer() else each
+        for each in settings
+    )
+    pairs = zip(short_names(features), values, strict=True)
+    return ",".join(
+        f"{name}={as_name(as_cell(value))}" for name, value in pairs if value is not None
+    )
+
+
+def labels_of(features: Sequence[str], arms: Mapping[str, Settings]) -> dict[str, str]:
+    """Return a label for each arm that only its settings name, with enough digits to tell it."""
+    labels: dict[str, str] = {}
+    unnamed = {name: each for name, each in arms.items() if each and name == name_of(each)}
+    for digits in range(_SHORTEST, EXACT + 1):
+        found = {name: spelled(features, each, digits) for name, each in unnamed.items()}
+        counts = Counter(found.values())
+        labels = {name: each for name, each in found.items() if each and counts[each] == 1} | labels
+        if len(labels) == len(unnamed):
+            break
+    return labels
+
+
+def short_names(features: Sequence[str]) -> list[str]:
+    """Return the features without a first word that all of them share, such as params_."""
+    parts = [re.fullmatch(r"([^\W_]+[_.]+)?(.+)", name) for name in features]
+    firsts = {each and each[1] for each in parts}
+    return [each[2] for each in parts if each] if len(firsts) == 1 < len(features) else [*features]
+
+
+def parts_of(text: str, features: Sequence[str]) -> dict[str, str] | None:
+    """Return each feature's value in a text that `spelled` could have made, or else None."""
+    names = dict(zip([*short_names(features), *features], 2 * [*features], strict=True))
+    start, *parts = re.split(rf"(?:^|, ?)({'|'.join(map(re.escape, names))})=", text)
+    if start or not parts:
+        return None
+    return {names[name]: value for name, value in zip(parts[::2], parts[1::2], strict=True)}

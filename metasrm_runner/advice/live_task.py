@@ -1,27 +1,24 @@
 """The task at hand: its arms, what has been measured so far, and the decisions that follow."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from metasrm_runner.advice.blocks import without_blocks
-from metasrm_runner.advice.history import History
-from metasrm_runner.advice.learned import MOST_ARMS, own_kernel, without_history
-from metasrm_runner.advice.model.answers import Answers
-from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.history import MOST_ARMS, History, own_kernel
+from metasrm_runner.advice.model.answers import NORMAL_TAILS, Answers
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.decisions import Decisions
+from metasrm_runner.advice.model.fit import Fit
 from metasrm_runner.advice.model.links import IDENTITY, Link, possible_links
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.outliers import winsorised
-from metasrm_runner.advice.model.tails import NORMAL_TAILS
-from metasrm_runner.advice.rows import Rows
+from metasrm_runner.advice.model.posterior import Belief
+from metasrm_runner.advice.rows import Rows, without_blocks
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.blocks import ShiftError
@@ -45,12 +42,9 @@ def told_in(history: History, tasks: Sequence[int]) -> list[Observation]:
     rows = history.rows.take(np.isin(history.rows.tasks, tasks))
     unknown = np.full(len(rows.arms), np.nan)
     noise = (unknown if each is None else each for each in (rows.trials, rows.errors))
-    blocks = (
-        [""] * len(unknown) if rows.blocks is None else (history.blocks[b] for b in rows.blocks)
-    )
-    return list(
-        map(Observation, (history.arms[arm] for arm in rows.arms), rows.rewards, *noise, blocks)
-    )
+    blocks = repeat("") if rows.blocks is None else (history.blocks[b] for b in rows.blocks)
+    arms = (history.arms[arm] for arm in rows.arms)
+    return list(map(Observation, arms, rows.rewards, *noise, blocks))
 
 
 class LiveTask:
@@ -65,14 +59,14 @@ class LiveTask:
         self._models: dict[tuple[Link, bool], Model] = {}  # by the link, and whether it is exact
         self.add_arms(offered, is_offered=True)
 
-    def restarted(self) -> LiveTask:
+    def restarted(self) -> Self:
         """Return the task with nothing measured. It shares this one's models."""
         task = copy.copy(self)
         task.told = []
         task._forget_answers()
         return task
 
-    def with_arms(self, arms: Mapping[str, Settings]) -> LiveTask:
+    def with_arms(self, arms: Mapping[str, Settings]) -> Self:
         """Return the task as it would be with some more arms, which are not on offer."""
         if not arms:
             return self
@@ -205,7 +199,7 @@ class LiveTask:
             kernel: Floats = np.eye(len(self.arms))
             if history.features:
                 kernel = own_kernel(list(self.arms.values()), cells, history.geometry).matrix
-            model = without_history(kernel, self.is_exact)
+            model = Fit.before_any_task(1, kernel, self.is_exact).model
         else:
             if key not in self._models:
                 self._models[key] = history.learned(self.link).model(self.arms, self.is_exact)
@@ -249,9 +243,8 @@ class LiveTask:
             stated = history.rows.errors[~np.isnan(history.rows.errors)]
         if len(stated):  # a measurement that lacks its standard error gets a typical one
             return replace(rows, errors=np.nan_to_num(errors, nan=noise_sd or np.median(stated)))
-        could_be_trials = history.is_binary or (
-            history.is_empty and bool(np.isfinite(rows.rewards).any())
-        )
+        has_a_result = bool(np.isfinite(rows.rewards).any())
+        could_be_trials = history.is_binary or (history.is_empty and has_a_result)
         return rows.with_noise(noise_sd, could_be_trials and rows.are_binary(history.metric.sign))
 
     def _why_no_advice(self) -> str:

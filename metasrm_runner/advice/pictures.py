@@ -1,7 +1,5 @@
 """Pictures of the advice: what is believed about the arms, and how a backtest came out."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -11,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from metasrm_runner.advice.wording import chance_in_words
-from metasrm_runner.results.plotting.axes import percent_ticks, shortened, wrapped
-from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
+from metasrm_runner.results.plotting import canvas
 
 _MOST_ARMS, _WIDTH = 20, 6.5
 _MOST_LINES, _TICK_LETTERS = 36, 56  # of all the arms' labels, and of one line
@@ -40,7 +37,7 @@ def differences_figure(
     table = against.assign(value=against.difference, chance=against.chance_better, is_full=True)
     what = f"Difference from {_tick(control, labels)} ({_better(minimize)})"
     figure = _intervals(table, pick, labels, (what, "Chance of\nbeing better"), "")
-    figure.axes[0].axvline(0, color=GREY, linewidth=1, zorder=1)
+    figure.axes[0].axvline(0, color=canvas.GREY, linewidth=1, zorder=1)
     return figure
 
 
@@ -55,14 +52,14 @@ def _intervals(
     note = "Bars are 95% intervals." + f" The pick is orange{remark}." * (pick in set(shown.arm))
     if len(shown) < len(table):
         note += f" These are the best {len(shown)} of {len(table):,} arms."
-    with drawing(_WIDTH + 1.5 * bool(labels), 1.3 + (0.1 + 0.14 * lines) * len(shown)) as figure:
+    height = 1.3 + (0.1 + 0.14 * lines) * len(shown)
+    with canvas.drawing(_WIDTH + 1.5 * bool(labels), height) as figure:
         left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1.2])
         left.hlines(rows, shown.low, shown.high, colors=colours, linewidth=1.5)
         faces = np.where(shown.is_full, colours, "white")
         left.scatter(shown.value, rows, c=faces, edgecolors=colours, s=28, zorder=3)
-        left.set_yticks(
-            rows, [_tick(arm, labels) for arm in shown.arm], fontsize=8 if labels else 9
-        )
+        names = [_tick(arm, labels) for arm in shown.arm]
+        left.set_yticks(rows, names, fontsize=8 if labels else 9)
         left.set(ylim=(len(rows) - 0.4, -0.6), xlabel=titles[0])
         left.xaxis.set_major_locator(MaxNLocator(5))
         left.grid(True, axis="x")
@@ -72,17 +69,16 @@ def _intervals(
         right.set(xlim=(0, 1.3 * max([0.01, *shown.chance])), xticks=[], xlabel=titles[1])
         right.tick_params(left=False)
         right.spines["bottom"].set_visible(False)
-        caption(figure, None, note)
+        canvas.caption(figure, None, note)
     return figure
 
 
 def _tick(arm: str, labels: Mapping[str, str]) -> str:
     """Return an arm's name, or else its settings on a few lines."""
     if arm not in labels:
-        return shortened(arm)
-    return textwrap.fill(
-        labels[arm].replace(",", ", "), _TICK_LETTERS, max_lines=5, placeholder=" …"
-    )
+        return canvas.shortened(arm)
+    spaced = labels[arm].replace(",", ", ")
+    return textwrap.fill(spaced, _TICK_LETTERS, max_lines=5, placeholder=" …")
 
 
 def _better(minimize: bool) -> str:
@@ -91,7 +87,7 @@ def _better(minimize: bool) -> str:
 
 def backtest_figure(backtest: Any) -> Figure:
     """Draw `Advisor.backtest`: each method's regret, and its distance from the advice's."""
-    with drawing(_WIDTH + 0.7, 3.6) as figure:
+    with canvas.drawing(_WIDTH + 0.7, 3.6) as figure:
         left, right = figure.subplots(1, 2)
         for method, rows in backtest.groupby("method", sort=False):
             style = _METHODS[method] | {"markersize": 3.5}
@@ -105,14 +101,15 @@ def backtest_figure(backtest: Any) -> Figure:
         for axes in (left, right):
             axes.set_xlabel("Measurements")
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-            percent_ticks(axes.yaxis)
+            canvas.percent_ticks(axes.yaxis)
             axes.grid(True)
-        figure.suptitle(wrapped(backtest.attrs.get("verdict", ""), _WIDTH, "title"), fontsize=9)
+        verdict = backtest.attrs.get("verdict", "")
+        figure.suptitle(canvas.wrapped(verdict, _WIDTH, "title"), fontsize=9)
         note = "0% is the best arm and 100% the worst. Bands are 95% intervals over tasks."
         legend = figure.legend(
             loc="outside lower center", ncols=4, frameon=False, title=note, title_fontsize=8
         )
-        legend.get_title().set_color(GREY)
+        legend.get_title().set_color(canvas.GREY)
     return figure
 
 

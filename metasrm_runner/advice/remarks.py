@@ -1,12 +1,10 @@
 """What a user should know of how the task at hand is modelled, and where that may mislead."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from metasrm_runner.advice.learned import own_kernel
+from metasrm_runner.advice.history import own_kernel
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.tables.names import listed
 

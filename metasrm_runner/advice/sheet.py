@@ -1,7 +1,5 @@
 """A batch as new rows of the user's table, to be filled in and added to it."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math
@@ -104,9 +102,8 @@ class Sheet:
             raise ConfigError(
                 f"the {role} {name!r} does not fit its columns. Name it as {pattern!r}."
             )
-        return {
-            place: part for place, part in zip(places, parts, strict=True) if part != NOT_APPLICABLE
-        }
+        cells = zip(places, parts, strict=True)
+        return {place: part for place, part in cells if part != NOT_APPLICABLE}
 
     def _save_text(self, table: list[list[Any]], file: BinaryIO) -> None:
         def written(value: Any) -> str:
@@ -120,9 +117,8 @@ class Sheet:
         writer = csv.writer(content, delimiter=self.form.delimiter, lineterminator="\n")
         writer.writerows(map(written, row) for row in table)
         # Without a byte-order mark, Excel would not take the file for UTF-8.
-        file.write(
-            content.getvalue().encode("ascii" if content.getvalue().isascii() else "utf-8-sig")
-        )
+        text = content.getvalue()
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def _safe_from_rounding(setting: Any) -> Any:

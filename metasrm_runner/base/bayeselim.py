@@ -1,7 +1,5 @@
 """BayesElim (Atsidakou, Katariya, Sanghavi and Kveton, 2022)."""
 
-from __future__ import annotations
-
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit

@@ -11,13 +11,12 @@ from typing import Any, ClassVar
 from metasrm_runner.core.beliefs import BetaMixture, Prior
 from metasrm_runner.core.beliefs.gaussian import is_plain_gaussian
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
-from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.bandit import Bandit, tracked
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.interface.referee import updated
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds.loop import Policy, play_out, play_some
-from metasrm_runner.core.rounds.snapshots import MakesSnapshots, draws_of, moments_of
+from metasrm_runner.core.rounds import loop
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class CompiledAlgorithm(BaseAlgorithm):
         return 0
 
     @abstractmethod
-    def policy(self, posterior: Any, arms: int) -> Policy:
+    def policy(self, posterior: Any, arms: int) -> loop.Policy:
         """Return the compiled policy for this form of posterior, with its scratch arrays."""
 
     def needs(self) -> set[Need]:
@@ -45,31 +44,33 @@ class CompiledAlgorithm(BaseAlgorithm):
         arms = bandit.problem.arms
         if self.warmup:
             prior = updated(prior, bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
-        if isinstance(prior, MakesSnapshots):
+        if isinstance(prior, loop.MakesSnapshots):
             return self._play_in_stretches(bandit, prior, rng)
         if not (is_plain_gaussian(prior) or type(prior) is BetaMixture):
             return self._play_round_by_round(bandit, prior, rng)
-        posterior = bandit.tracked(prior, only_samples=self.draws_per_round > 0)
-        return play_out(self.policy(posterior, arms), posterior, bandit, rng)
+        posterior = tracked(bandit, prior, only_samples=self.draws_per_round > 0)
+        return loop.play_out(self.policy(posterior, arms), posterior, bandit, rng)
 
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
         """Play from a prior of any class, by calling its `given` after each round."""
         posterior: Any
-        policies: dict[type, Policy] = {}  # by the posterior's form, which a pull can change
+        policies: dict[type, loop.Policy] = {}  # by the posterior's form, which a pull can change
         while bandit.rounds_left:
             if self.draws_per_round:
-                posterior = draws_of(belief, bandit, rng, self.draws_per_round)
+                posterior = loop.draws_of(belief, bandit, rng, self.draws_per_round)
             else:
-                posterior = moments_of(belief, bandit, self.compares_arms)
+                posterior = loop.moments_of(belief, bandit, self.compares_arms)
             if (form := type(posterior)) not in policies:
                 policies[form] = self.policy(posterior, bandit.problem.arms)
-            belief = updated(belief, play_some(policies[form], posterior, bandit, 1, rng))
+            belief = updated(belief, loop.play_some(policies[form], posterior, bandit, 1, rng))
         return bandit.expected_rewards(belief)
 
-    def _play_in_stretches(self, bandit: Bandit, belief: MakesSnapshots, rng: Random) -> Floats:
+    def _play_in_stretches(
+        self, bandit: Bandit, belief: loop.MakesSnapshots, rng: Random
+    ) -> Floats:
         """Play from a prior that is slow to update, and so serves several rounds at a time."""
         while bandit.rounds_left:
             posterior, rounds = belief.snapshot(bandit, rng, self.draws_per_round)
             policy = self.policy(posterior, bandit.problem.arms)
-            belief = belief.given(play_some(policy, posterior, bandit, rounds, rng))
+            belief = belief.given(loop.play_some(policy, posterior, bandit, rounds, rng))
         return belief.scores

@@ -1,7 +1,5 @@
 """The knowledge gradient for correlated beliefs (Frazier, Powell and Dayanik, 2009)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,7 +33,7 @@ class KnowledgeGradient(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: IndependentArms | CorrelatedArms, arms: int) -> Policy:
-        if posterior.arms_are_independent():
+        if isinstance(posterior, IndependentArms):
             return IndependentGradient(self.lookahead, aligned(arms), aligned(arms))
         return CorrelatedGradient(self.lookahead, *(aligned(arms) for _ in range(4)))
 

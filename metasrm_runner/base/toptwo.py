@@ -1,7 +1,5 @@
 """Top-two sampling, which pits the leading arm against its most promising challenger."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

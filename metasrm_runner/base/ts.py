@@ -1,7 +1,5 @@
 """Thompson sampling, and the γ-shot variant of Section 4.2."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 

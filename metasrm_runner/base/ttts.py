@@ -1,7 +1,5 @@
 """Top-two Thompson sampling (Russo, 2016)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple

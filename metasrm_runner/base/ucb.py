@@ -1,7 +1,5 @@
 """BayesUCB, with the bound of Appendix C."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Round robin: what adaptive pulls are measured against."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

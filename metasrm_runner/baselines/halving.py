@@ -1,7 +1,5 @@
 """Sequential halving and its linear variant, the paper's SH and Lin-SH."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from metasrm_runner.core.beliefs import Evidence

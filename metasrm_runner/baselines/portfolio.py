@@ -1,7 +1,5 @@
 """What practitioners do with a history: try a short list of arms that covers it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,9 +32,8 @@ class Portfolio(Baseline):
         self.ranks += (np.array([ranks_of(averages(task)[0]) for task in history]),)
 
     def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
-        return (
-            [] if problem.exact else short_stages(_listed(problem, horizon.rounds), horizon.rounds)
-        )
+        rounds = horizon.rounds
+        return [] if problem.exact else short_stages(_listed(problem, rounds), rounds)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         return self.in_batches(bandit, rng, 1)

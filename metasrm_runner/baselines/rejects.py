@@ -1,7 +1,5 @@
 """Successive rejects (Audibert, Bubeck and Munos, 2010)."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

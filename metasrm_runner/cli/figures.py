@@ -1,12 +1,9 @@
 """metasrm-figures: rebuild the paper's figures, and test its claims."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
-from metasrm_runner.cli.program import exit_status, listing
-from metasrm_runner.runner.config.flags import Parser
-from metasrm_runner.runner.config.request import Request
+from metasrm_runner.cli.program import command, listing
+from metasrm_runner.runner.config.request import Parser, Request
 from metasrm_runner.runner.config.search_path import SearchPath
 
 _HELP = """\
@@ -22,30 +19,24 @@ examples:
 """
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run metasrm-figures, and return its exit status."""
+@command
+def main(argv: Sequence[str] | None) -> None:
+    """Run metasrm-figures."""
+    description = "Run and draw the paper's figures, and test its claims. Resumes if stopped."
+    parser = Parser("metasrm-figures", description)
+    parser.add_argument(
+        "arguments", nargs="*", metavar="NAME|PATH|key=value", help="an override applies throughout"
+    )
+    parser.add_plugin_flags()
+    flags = parser.read(argv)
+    figures = SearchPath.with_folders(flags.config_dir).options("figure")
+    parser.answer_help(flags, lambda: _HELP.format(figures=listing("", figures)))
+    from metasrm_runner.runner.config.figures import plan_figures
 
-    def command() -> None:
-        description = "Run and draw the paper's figures, and test its claims. Resumes if stopped."
-        parser = Parser("metasrm-figures", description)
-        parser.add_argument(
-            "arguments",
-            nargs="*",
-            metavar="NAME|PATH|key=value",
-            help="an override applies throughout",
-        )
-        parser.add_plugin_flags()
-        flags = parser.read(argv)
-        figures = SearchPath.with_folders(flags.config_dir).options("figure")
-        parser.answer_help(flags, lambda: _HELP.format(figures=listing("", figures)))
-        from metasrm_runner.runner.config.figures import plan_figures
+    request = Request(flags.arguments, flags.config_dir, debug=flags.debug)
+    plans = plan_figures(request)
+    from metasrm_runner.paper.report import tally
+    from metasrm_runner.runner.figures import make_figures
 
-        request = Request(flags.arguments, flags.config_dir, debug=flags.debug)
-        plans = plan_figures(request)
-        from metasrm_runner.paper.report import tally
-        from metasrm_runner.runner.figures import make_figures
-
-        files, findings = make_figures(request, plans)
-        print(*([tally(findings)] if findings else []), *files, sep="\n")
-
-    return exit_status(command, argv)
+    files, findings = make_figures(request, plans)
+    print(*([tally(findings)] if findings else []), *files, sep="\n")

@@ -1,15 +1,13 @@
 """metasrm-plot: draw stored results again, or print them as a table."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from metasrm_runner.cli.program import exit_status
+from metasrm_runner.cli.program import command
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.runner.config.flags import Parser
+from metasrm_runner.runner.config.request import Parser
 
 _EXAMPLES = """\
 examples:
@@ -33,41 +31,38 @@ _FLAGS = {
 }
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run metasrm-plot, and return its exit status."""
-
-    def command() -> None:
-        parser = Parser("metasrm-plot", "Redraw stored results. Never simulates.")
-        parser.add_argument("folders", nargs="*", metavar="DIR", help="default: the latest run")
-        for name, text in _FLAGS.items():
-            parser.add_argument(f"--{name}", help=text)
-        parser.add_argument("--bare", action="store_true", help="only the axes and the legend")
-        mean = "against a swept key, the mean over tasks and not their sum"
-        parser.add_argument("--per-task", action="store_true", help=mean)
-        output = "PATH.svg, or any other format; without one, or with theirs, PATH.png and PATH.pdf"
-        parser.add_argument("--output", "-o", metavar="PATH", help=output)
-        parser.add_argument("--table", metavar="latex|markdown", help="print the summary instead")
-        flags = parser.read(argv)
-        parser.answer_help(flags, lambda: _EXAMPLES)
-        changes = {name: value for name in _FLAGS if (value := getattr(flags, name)) is not None}
-        changes |= {name: True for name in ("bare", "per_task") if getattr(flags, name)}
-        results = _open(flags.folders)
-        if flags.table:
-            _print_tables(results, flags.table, changes | ({"output": ""} if flags.output else {}))
-        else:
-            print(*_draw(results, changes, flags.output), sep="\n")
-
-    return exit_status(command, argv)
+@command
+def main(argv: Sequence[str] | None) -> None:
+    """Run metasrm-plot."""
+    parser = Parser("metasrm-plot", "Redraw stored results. Never simulates.")
+    parser.add_argument("folders", nargs="*", metavar="DIR", help="default: the latest run")
+    for name, text in _FLAGS.items():
+        parser.add_argument(f"--{name}", help=text)
+    parser.add_argument("--bare", action="store_true", help="only the axes and the legend")
+    mean = "against a swept key, the mean over tasks and not their sum"
+    parser.add_argument("--per-task", action="store_true", help=mean)
+    output = "PATH.svg, or any other format; without one, or with theirs, PATH.png and PATH.pdf"
+    parser.add_argument("--output", "-o", metavar="PATH", help=output)
+    parser.add_argument("--table", metavar="latex|markdown", help="print the summary instead")
+    flags = parser.read(argv)
+    parser.answer_help(flags, lambda: _EXAMPLES)
+    changes = {name: value for name in _FLAGS if (value := getattr(flags, name)) is not None}
+    changes |= {name: True for name in ("bare", "per_task") if getattr(flags, name)}
+    results = _open(flags.folders)
+    if flags.table:
+        _print_tables(results, flags.table, changes | ({"output": ""} if flags.output else {}))
+    else:
+        print(*_draw(results, changes, flags.output), sep="\n")
 
 
 def _open(folders: list[str]) -> Any:
     """Return the folders' results, without the warnings of `Results.load`: a plot has its own."""
-    from metasrm_runner.results.results import Results
+    from metasrm_runner.results.pooled import Pooled
     from metasrm_runner.results.store.paths import latest_results
     from metasrm_runner.results.store.reading import Run
 
     places = dict.fromkeys(map(user_path, folders)) or [latest_results()]
-    return Results([Run.open(place) for place in places])
+    return Pooled([Run.open(place) for place in places])
 
 
 def _print_tables(results: Any, form: str, changes: dict[str, str]) -> None:
@@ -87,12 +82,13 @@ def _draw(results: Any, changes: dict[str, Any], output: str | None) -> list[Any
     from metasrm_runner.results.plotting.canvas import save, save_as
     from metasrm_runner.results.store.paths import REGRET_PLOT
 
+    view = results.view(changes)
     if output:
-        return save_as(results.plot(**changes), user_path(output), output.endswith("/"))
+        return save_as(results.figure(view), user_path(output), output.endswith("/"))
     folders = results.folders
     if len(folders) == 1 and not changes:
         return results.draw(folders[0] / REGRET_PLOT, folders[0])
     final = ["final"] if "against" in changes and "kind" not in changes else []
     named = [name if value is True else value for name, value in changes.items()]
     words = [REGRET_PLOT if len(folders) == 1 else "comparison", *named, *final]
-    return save(results.plot(**changes), folders[0] / re.sub(r"[^\w.-]", "_", "-".join(words)))
+    return save(results.figure(view), folders[0] / re.sub(r"[^\w.-]", "_", "-".join(words)))

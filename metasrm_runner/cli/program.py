@@ -1,8 +1,7 @@
 """What the commands share: how they start and end."""
 
-from __future__ import annotations
-
 import atexit
+import functools
 import gc
 import signal
 import sys
@@ -18,7 +17,12 @@ from metasrm_runner.runner.config.request import wants_tracebacks
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
-def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
+def command(work: Callable[[Sequence[str] | None], None]) -> Callable[..., int]:
+    """Make a function of the arguments into a command's `main`, which returns its exit status."""
+    return functools.wraps(work)(lambda argv=None: _exit_status(work, argv))
+
+
+def _exit_status(work: Callable[[Sequence[str] | None], None], argv: Sequence[str] | None) -> int:
     """Run a command, and return its exit status.
 
     That is 0 for success, 2 for bad settings or input, 1 for a run that failed, and 130 for one
@@ -32,7 +36,7 @@ def exit_status(command: Callable[[], None], argv: Sequence[str] | None) -> int:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     try:
-        command()
+        work(argv)
         finish_printing()
     except ConfigError as error:
         is_debugged = "--debug" in (sys.argv if argv is None else argv)

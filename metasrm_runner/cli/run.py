@@ -1,15 +1,12 @@
 """metasrm-run: simulate one configuration or a sweep, and store the results."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 
-from metasrm_runner.cli.program import exit_status, listing
+from metasrm_runner.cli.program import command, listing
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError, suggest
-from metasrm_runner.runner.config.flags import run_parser
-from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.request import Request, run_parser
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 
 _HELP = """\
@@ -29,19 +26,16 @@ examples:
 """
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run metasrm-run, and return its exit status."""
-
-    def command() -> None:
-        flags = (parser := run_parser()).read(argv)
-        parser.answer_help(flags, lambda: _epilog(flags))
-        request = Request.from_flags(flags)
-        if flags.cfg:
-            _print_settings(request, flags.package)
-        else:
-            _run(request)
-
-    return exit_status(command, argv)
+@command
+def main(argv: Sequence[str] | None) -> None:
+    """Run metasrm-run."""
+    flags = (parser := run_parser()).read(argv)
+    parser.answer_help(flags, lambda: _epilog(flags))
+    request = Request.from_flags(flags)
+    if flags.cfg:
+        _print_settings(request, flags.package)
+    else:
+        _run(request)
 
 
 def _epilog(flags: argparse.Namespace) -> str:
@@ -76,10 +70,11 @@ def _run(request: Request) -> None:
 
     plan = plan_run(request)
     # Only now that the settings are known to be good, pay for the other libraries.
+    from metasrm_runner.results.results import Results
     from metasrm_runner.runner.comparing import folder_for
     from metasrm_runner.runner.execution import execute, raise_failures
 
     executed = execute(plan, request, folder := folder_for(plan))
     if executed.results:
-        print(f"\n{executed.results}\n", *executed.files, sep="\n")
+        print(f"\n{Results(executed.results)}\n", *executed.files, sep="\n")
     raise_failures(executed.failures, executed.results, request.command("metasrm-run", folder))

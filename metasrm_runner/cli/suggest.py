@@ -1,7 +1,5 @@
 """metasrm-suggest: which arm to measure next, or how well that advice did on earlier tasks."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import math
@@ -9,11 +7,11 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from metasrm_runner.cli.program import exit_status
+from metasrm_runner.cli.program import command
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable, report
-from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.runner.config.flags import Parser
+from metasrm_runner.core.errors import ConfigError, warning
+from metasrm_runner.runner.config.request import Parser
 from metasrm_runner.runner.config.search_path import SearchPath
 
 _EXAMPLES = """\
@@ -32,37 +30,34 @@ examples:
 """
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run metasrm-suggest, and return its exit status."""
-
-    def command() -> None:
-        flags = (parser := _parser()).read(argv)
-        parser.answer_help(flags, lambda: _EXAMPLES)
-        words = [word for word in (flags.table, *flags.keys) if word is not None]
-        tables = [word for word in words if not _is_key(word)]
-        keys = [word for word in (*words, *flags.pending) if _is_key(word)]
-        if len(tables) != 1:
-            raise ConfigError(
-                "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
-            )
-        is_backtest = flags.backtest is not None
-        for name in ("top", "candidates", "pending", "control"):
-            if is_backtest and getattr(flags, name):
-                raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
-        _check_output(flags.output, tables[0], is_backtest)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            advisor = _advisor(tables[0], flags, _reading_keys(keys))
-            if not (is_backtest or advisor.has_a_task):
-                raise ConfigError("this table has tasks, so give --task NAME or --backtest BUDGET")
-            for note in advisor.notes:
-                report(note)
-            caught.clear()  # those are among the notes
-            (_backtest if is_backtest else _advise)(advisor, flags)
-        for each in caught:
-            report(f"Warning: {each.message}")
-
-    return exit_status(command, argv)
+@command
+def main(argv: Sequence[str] | None) -> None:
+    """Run metasrm-suggest."""
+    flags = (parser := _parser()).read(argv)
+    parser.answer_help(flags, lambda: _EXAMPLES)
+    words = [word for word in (flags.table, *flags.keys) if word is not None]
+    tables = [word for word in words if not _is_key(word)]
+    keys = [word for word in (*words, *flags.pending) if _is_key(word)]
+    if len(tables) != 1:
+        raise ConfigError(
+            "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
+        )
+    is_backtest = flags.backtest is not None
+    for name in ("top", "candidates", "pending", "control"):
+        if is_backtest and getattr(flags, name):
+            raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
+    _check_output(flags.output, tables[0], is_backtest)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        advisor = _advisor(tables[0], flags, _reading_keys(keys))
+        if not (is_backtest or advisor.has_a_task):
+            raise ConfigError("this table has tasks, so give --task NAME or --backtest BUDGET")
+        for note in advisor.notes:
+            report(note)
+        caught.clear()  # those are among the notes
+        (_backtest if is_backtest else _advise)(advisor, flags)
+    for each in caught:
+        report(warning(str(each.message)))
 
 
 def _parser() -> Parser:
@@ -122,10 +117,10 @@ def _reading_keys(arguments: list[str]) -> dict[str, Any]:
 
 
 def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any:
-    from metasrm_runner.advice.advisor import Advisor
+    from metasrm_runner.advice.advisor import CommandAdvisor
 
     task = None if flags.task is None else readable(flags.task)
-    return Advisor(table, task=task, candidates=flags.candidates, **keys)
+    return CommandAdvisor(table, task=task, candidates=flags.candidates, **keys)
 
 
 def _advise(advisor: Any, flags: argparse.Namespace) -> None:

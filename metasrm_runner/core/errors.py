@@ -1,9 +1,13 @@
-"""The errors and warnings that reach a user as a message instead of a traceback."""
+"""The errors, warnings and notes that reach a user as a message instead of a traceback."""
 
 import difflib
 import re
-from collections.abc import Iterable
-from typing import Any
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, Self
+
+# Settings as a shell takes them, or a key alone. A full stop or a comma may follow.
+_SETTING = r"""'env\.\w+=(?:[^']|'"'"')*'|env\.\w+(?:=[^\s'"]*?(?=[.,;:)]?(?:\s|$)))?"""
 
 
 class ConfigError(ValueError):
@@ -45,3 +49,40 @@ def suggest(typed: str, known: Iterable[str]) -> str:
     if near := near_miss(typed, options, likeness=0.6):
         return f"Did you mean {near}?"
     return f"Choose from: {', '.join(options)}." if options else ""
+
+
+class Note(str):
+    """A sentence for the user, as a command prints it. `message` is that without its `level`."""
+
+    level: Literal["info", "warning"]
+    message: str
+
+    def __new__(cls, message: str, level: Literal["info", "warning"] = "info") -> Self:
+        note = super().__new__(cls, f"Warning: {message}" if level == "warning" else message)
+        note.level, note.message = level, message
+        return note
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        """Return a note as it is, and plain text as information."""
+        return text if isinstance(text, cls) else cls(text)
+
+
+def warning(message: str) -> Note:
+    return Note(message, "warning")
+
+
+def as_keywords(text: str, names: Mapping[str, str]) -> str:
+    """Return the text with the keys of `env` that have `names` as keywords: minimize=True."""
+
+    def keyword(setting: str) -> str:
+        key, _, value = setting.removeprefix("env.").partition("=")
+        if key not in names:
+            return shlex.quote(setting)
+        is_text = key.endswith("_column") or not re.fullmatch(r"true|false|[-+.\de]*\d", value)
+        plain = value[1:-1].split(",") if re.fullmatch(r"\[.*\]", value) else value
+        typed = repr(plain) if is_text else value.capitalize()
+        return f"{names[key]}={typed}" if value else names[key]
+
+    settings = rf"(?<![\w./-])(?:{_SETTING})(?: (?:{_SETTING}))*"
+    return re.sub(settings, lambda found: ", ".join(map(keyword, shlex.split(found[0]))), text)

@@ -6,22 +6,23 @@ Both have the referee check what a plug-in returns, so that the loop itself need
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Prior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
-from metasrm_runner.core.interface.bandit import Bandit
-from metasrm_runner.core.interface.environment import Environment
+from metasrm_runner.core.interface.bandit import Bandit, assumed_noise_sd
+from metasrm_runner.core.interface.environment import Environment, provenance_of
 from metasrm_runner.core.interface.learner import Briefing
-from metasrm_runner.core.interface.noise import assumed_noise_sd
 from metasrm_runner.core.interface.problem import Horizon
 from metasrm_runner.core.interface.referee import Referee
-from metasrm_runner.core.interface.task import Task
-from metasrm_runner.core.numerics.arrays import Floats, batch
-from metasrm_runner.core.numerics.random import Random, spawn
-from metasrm_runner.core.scoring import Columns, score
+from metasrm_runner.core.interface.task import Task, payouts
+from metasrm_runner.core.numerics.arrays import Floats, batch, pick
+from metasrm_runner.core.numerics.random import Random, fork, spawn
+from metasrm_runner.core.scoring import Columns, score, side_by_side
 from metasrm_runner.core.trace import Played, trace
 
 LARGEST_KEPT_COVARIANCE = 100
@@ -38,6 +39,11 @@ class Experiment:
     rule: str
     has_plugins: bool = False
     traced: range = range(0)  # the seeds that are recorded in full, which changes no row
+
+    @property
+    def wants_large_blocks(self) -> bool:
+        """Whether each round makes NumPy calls that serve all seeds at once."""
+        return getattr(self.alg, "wants_large_blocks", False)
 
 
 class Streams(NamedTuple):
@@ -72,7 +78,7 @@ class Simulation:
             return Agent(alg, self._referee, self.env)
         told = self._referee.prior(self._true_prior, self.env.true_prior) if alg.is_oracle else None
         alg.start(Briefing(self.problem, self.horizon, self._meta_prior, told, self.rng.meta))
-        return _Learning(alg, self._referee, self.env, base)
+        return _LearningAgent(alg, self._referee, self.env, base)
 
     def tasks(self) -> Iterator[Task]:
         supply = self.env.tasks(self._true_prior, self.horizon.rounds, self.rng.task)
@@ -86,7 +92,7 @@ class Simulation:
         rule, rng = self.experiment.rule, self.rng.rule
         columns = score(played.task, played.evidence, played.estimates, rule, rng)
         if self._is_traced:
-            columns |= trace(played, self._true_prior, bool(self.env.data_provenance().image_side))
+            columns |= trace(played, self._true_prior, bool(provenance_of(self.env).image_side))
         return columns
 
     def describe(self, agent: Agent) -> Columns:
@@ -126,7 +132,7 @@ class Agent:
 
 
 @dataclass(frozen=True)
-class _Learning(Agent):
+class _LearningAgent(Agent):
     """A meta-learner over a base algorithm."""
 
     base: BaseAlgorithm
@@ -147,3 +153,53 @@ class _Learning(Agent):
 
     def update(self, evidence: Evidence) -> None:
         self.alg.update(evidence)
+
+
+def play_with_history(
+    world: Simulation, agent: Agent, play: Callable[[Agent, Task], Played]
+) -> Columns:
+    """Return the columns of the tasks in each seed's order, (S, m).
+
+    All seeds play a task together, since they share its history. The agent is left as it would
+    meet a task that is not in the table.
+    """
+    table: Any = world.env
+    alg, count, streams = agent.alg, world.problem.tasks or 0, world.rng
+    order = streams.task.permutation(count)[:, : world.horizon.tasks]
+    history = [table.evidence(task, world.seeds, world.noise_sd) for task in range(count)]
+    # A learner that draws from one stream throughout must play them all, to keep its seeds' rows.
+    skips = getattr(alg, "skips_unplayed_tasks", False)
+    is_needed = np.isin(np.arange(count), order) | (not skips)
+    played = []
+    for index, student in enumerate(leaving_one_out(alg, history, is_needed, [streams.meta])):
+        task = table.task(np.full(world.seeds, index))
+        if skips:
+            world.rng = streams._replace(base=fork(streams.base), rule=fork(streams.rule))
+        if student is None:
+            payouts(task, world.horizon.rounds, streams.reward)  # so later tasks keep their noise
+        else:
+            played.append(world.score(play(replace(agent, alg=student), task)))
+    alg.study(history)
+    places = (is_needed.cumsum() - 1)[order]
+    return {name: pick(column, places) for name, column in side_by_side(played).items()}
+
+
+def leaving_one_out(
+    alg: Any, history: Sequence[Evidence], is_needed: Any, shared: Sequence[object]
+) -> Iterator[Any]:
+    """Yield for each task a copy of `alg` that has studied every other, or None if not needed.
+
+    The copies for one half of the tasks share their study of the other half, so there are
+    m log m visits and not m². The `shared` objects are not copied.
+    """
+    if len(history) == 1:
+        yield alg
+        return
+    first, second = slice(len(history) // 2), slice(len(history) // 2, None)
+    for held_out, studied in ((first, second), (second, first)):
+        if not is_needed[held_out].any():
+            yield from [None] * len(history[held_out])
+            continue
+        student = copy.deepcopy(alg, {id(each): each for each in (*shared, *history)})
+        student.study(history[studied])
+        yield from leaving_one_out(student, history[held_out], is_needed[held_out], shared)

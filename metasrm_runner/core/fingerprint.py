@@ -31,9 +31,8 @@ def _module_of(file: Path) -> str:
 
 
 # The top-level module only lists the public names, and would lead to everything.
-_FILES = {
-    _module_of(each): each for each in set(_PACKAGE.rglob("*.py")) - {_PACKAGE / "__init__.py"}
-}
+_FILES = {_module_of(each): each for each in _PACKAGE.rglob("*.py")}
+del _FILES[_module_of(_PACKAGE / "__init__.py")]
 # Read as the package is first used, so that they stand for the code that this process runs.
 _SOURCES = {module: file.read_text(encoding="utf-8") for module, file in _FILES.items()}
 

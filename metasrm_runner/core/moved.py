@@ -1,7 +1,5 @@
 """The names that modules had when they were released, where anything still rests on them."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from importlib.machinery import ModuleSpec

@@ -1,7 +1,5 @@
 """Checking settings against the annotated constructor of the class that takes them."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import types
@@ -18,9 +16,8 @@ from metasrm_runner.core.errors import ConfigError, suggest
 from metasrm_runner.core.keys import Between, Scale
 
 MISSING = "???"
-_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
+_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True)
+_TRUTHS |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 @lru_cache(256)

@@ -1,17 +1,18 @@
 """Recommending an arm after a task, and the simple regret of doing so."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence
-from metasrm_runner.core.interface.task import Task
-from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.interface.task import FreshArmsTask, RecordedTask, Task
+from metasrm_runner.core.numerics.arrays import Floats, Ints, for_kernel, pick
 from metasrm_runner.core.numerics.jit import kernel
 from metasrm_runner.core.numerics.linalg import maximum
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.numerics.ties import lowest_tie
+from metasrm_runner.core.numerics.ties import OF_REWARDS, lowest_tie
 
 Columns = dict[str, Any]
 RULES = ("proportional", "most_pulled", "posterior_mean")
@@ -20,14 +21,87 @@ _REGRETS = ("simple_regret", "relative_regret", "rank_regret")
 _ROUNDING = 1e-14  # of a mean: averages of equal measurements can differ by this much, and tie
 
 
+@dataclass(frozen=True)
+class ArmShortlist:
+    """Recommends arm a with a chance in proportion to `weights[a]`."""
+
+    weights: Floats  # (S, K)
+    means: Floats  # (S, K)
+
+    @classmethod
+    def of_highest(cls, values: Floats, means: Floats) -> Self:
+        """Return the shortlist of the arms that tie for the highest of `values`."""
+        _mark_highest(for_kernel(values), weights := np.empty(means.shape))
+        return cls(weights, means)
+
+    def expected_gap(self) -> Floats:
+        """Return each seed's simple regret in expectation over the rule's choice, (S,)."""
+        _average_gaps(self.weights, self.means, gaps := np.empty(len(self.means)))
+        return gaps
+
+    def draw(self, rng: Random) -> tuple[Ints, Floats]:
+        """Return the recommended arm, (S,), and the means that it is judged among, (S, K)."""
+        return rng.choice(self.weights), self.means
+
+
+@dataclass(frozen=True)
+class RoundShortlist:
+    """Recommends the pull of a random round, where each round offers other arms."""
+
+    pulls: Ints  # (S, n)
+    means: Floats  # (S, n, K)
+
+    def expected_gap(self) -> Floats:
+        pulled = np.take_along_axis(self.means, self.pulls[..., None], axis=2)[..., 0]
+        return (self.means.max(axis=2) - pulled).mean(axis=1)
+
+    def draw(self, rng: Random) -> tuple[Ints, Floats]:
+        rounds = rng.choice(np.ones(self.pulls.shape))
+        return pick(self.pulls, rounds), pick(self.means, rounds)
+
+
+@kernel
+def _mark_highest(values: Floats, marks: Floats) -> None:
+    for seed in range(len(values)):
+        floor = lowest_tie(maximum(values[seed]), OF_REWARDS)
+        for arm in range(values.shape[1]):
+            marks[seed, arm] = values[seed, arm] >= floor
+
+
+@kernel
+def _average_gaps(weights: Floats, means: Floats, gaps: Floats) -> None:
+    for seed in range(len(means)):
+        best, total, weighted = maximum(means[seed]), 0.0, 0.0
+        for arm in range(means.shape[1]):
+            if weights[seed, arm]:
+                total += weights[seed, arm]
+                weighted += weights[seed, arm] * (best - means[seed, arm])
+        gaps[seed] = weighted / total
+
+
 def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Random) -> Columns:
     """Return one task's result columns, each (S,). A rule that does not apply gets no column."""
-    shortlists = task.shortlists(evidence, estimates)
+    shortlists = shortlists_of(task, evidence, estimates)
     arm, means = shortlists["posterior_mean" if rule == OWN_RULE else rule].draw(rng)
     columns = judge(arm, means)
     if rule != OWN_RULE:
         columns |= {f"regret_{name}": each.expected_gap() for name, each in shortlists.items()}
-    return columns | task.extra_columns()
+    return columns | ({"task_index": task.index} if isinstance(task, RecordedTask) else {})
+
+
+def shortlists_of(task: Task, evidence: Evidence, estimates: Floats) -> dict[str, Any]:
+    """Return what each rule that applies would recommend, by the rule's name."""
+    if isinstance(task, FreshArmsTask):
+        return {
+            "proportional": RoundShortlist(evidence.pulls, task.means),
+            "posterior_mean": ArmShortlist.of_highest(estimates, for_kernel(task.means[:, -1])),
+        }
+    means = for_kernel(task.means)
+    return {
+        "proportional": ArmShortlist(evidence.pull_counts, means),  # ρ_s(a) = N_a / n
+        "most_pulled": ArmShortlist.of_highest(evidence.pull_counts, means),
+        "posterior_mean": ArmShortlist.of_highest(estimates, means),
+    }
 
 
 def judge(arms: Ints, means: Floats) -> Columns:

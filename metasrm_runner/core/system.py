@@ -1,7 +1,5 @@
 """What differs on Windows: how a command is quoted, and that an open file cannot be replaced."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex
@@ -28,9 +26,8 @@ def join_command(words: Iterable[str]) -> str:
     """Return a command as this system's shell takes it."""
     if sys.platform != "win32":
         return shlex.join(words)
-    return " ".join(
-        word if re.fullmatch(r"[\w=+,.:/\\-]+", word) else f'"{_escaped(word)}"' for word in words
-    )
+    is_plain = re.compile(r"[\w=+,.:/\\-]+").fullmatch
+    return " ".join(word if is_plain(word) else f'"{_escaped(word)}"' for word in words)
 
 
 def _escaped(word: str) -> str:

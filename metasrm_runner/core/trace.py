@@ -1,7 +1,5 @@
 """What `trace=N` records of one task: its pulls, the regret after each, and its prior."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +7,11 @@ import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Prior
 from metasrm_runner.core.beliefs.gaussian import centred
-from metasrm_runner.core.interface.shortlist import ArmShortlist
-from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.interface.task import Task, features_in_round
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, for_kernel
 from metasrm_runner.core.numerics.jit import kernel
-from metasrm_runner.core.rounds.snapshots import MakesSnapshots
-from metasrm_runner.core.scoring import Columns, rank_of
+from metasrm_runner.core.rounds.loop import MakesSnapshots
+from metasrm_runner.core.scoring import ArmShortlist, Columns, rank_of, shortlists_of
 
 
 @dataclass(frozen=True)
@@ -46,10 +43,7 @@ def _of_pulls(task: Task, evidence: Evidence) -> Columns:
         ranks = rank_of(own, means)[..., 0]
         true_means, best = own[..., 0], means.max(axis=2)
     else:
-        true_means, best = (
-            np.take_along_axis(means, pulls, axis=1),
-            means.max(axis=1, keepdims=True),
-        )
+        true_means, best = np.take_along_axis(means, pulls, 1), means.max(axis=1, keepdims=True)
         ranks = rank_of(true_means, means)
     gaps = best - true_means
     return {
@@ -97,11 +91,13 @@ def _of_posteriors(played: Played, belief: Prior) -> Columns:
         belief = belief.given(_during(evidence, slice(t, t + 1))) if t >= first else belief
         means = belief.scores if isinstance(belief, MakesSnapshots) else belief.mean
         means = np.broadcast_to(means, (seeds, np.shape(means)[-1]))
-        if (features := task.features_in_round(t)) is not None:
+        if (features := features_in_round(task, t)) is not None:
             means = apply(features, means)
         on_offer = for_kernel(truth[:, t]) if truth.ndim == 3 else truth
         regrets[:, t] = ArmShortlist.of_highest(means, on_offer).expected_gap()
-    regrets[:, -1] = task.shortlists(evidence, played.estimates)["posterior_mean"].expected_gap()
+    regrets[:, -1] = shortlists_of(task, evidence, played.estimates)[
+        "posterior_mean"
+    ].expected_gap()
     return {"pulls_regret_posterior_mean": regrets}
 
 

@@ -1,7 +1,5 @@
 """The Bernoulli bandit of Section 5.1, with a discrete meta-prior."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated

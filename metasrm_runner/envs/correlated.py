@@ -1,14 +1,12 @@
 """The frequentist setting of Appendix F: one fixed prior, with a full covariance."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from metasrm_runner.core.beliefs import Gaussian, GaussianMetaPrior, Prior
-from metasrm_runner.core.beliefs.gaussian import centred
+from metasrm_runner.core.beliefs.gaussian import centred, fault_of
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.environment import Environment
 from metasrm_runner.core.interface.problem import Problem
@@ -32,7 +30,7 @@ class CorrelatedBandits(Environment):
         if len(self.covariance) != size or any(len(row) != size for row in self.covariance):
             raise ConfigError(f"env.covariance must be {size} × {size}, to match env.mean")
         prior = Gaussian(np.array(self.mean), covariance=self.covariance)
-        if prior.fault(1, size) or np.diagonal(self.covariance).min() < 0:
+        if fault_of(prior, 1, size) or np.diagonal(self.covariance).min() < 0:
             raise ConfigError("env.covariance must be symmetric and positive semi-definite")
 
     def problem(self) -> Problem:

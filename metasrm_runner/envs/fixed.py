@@ -1,20 +1,11 @@
 """env=fixed: one instance, as papers on fixed-budget best-arm identification use them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.core.beliefs import (
-    BetaMetaPrior,
-    BetaMixture,
-    Gaussian,
-    GaussianMetaPrior,
-    MetaPrior,
-    Prior,
-)
+from metasrm_runner.core import beliefs
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.environment import Environment
 from metasrm_runner.core.interface.problem import Problem
@@ -51,29 +42,26 @@ class FixedBandit(Environment):
         noise_sd = 1.0 if self.noise_sd is None and not self.binary else self.noise_sd
         return Problem(len(self.means), noise_sd, binary=self.binary)
 
-    def meta_prior(self) -> MetaPrior:
+    def meta_prior(self) -> beliefs.MetaPrior:
         """Return the known prior, or else one that is the same for all arms and favours none."""
         means, noise_sd = np.array(self.means), self.problem().noise_sd
         if noise_sd is None:
-            return BetaMetaPrior(BetaMixture.product(*np.ones((2, len(means)))))
+            return beliefs.BetaMetaPrior(beliefs.BetaMixture.product(*np.ones((2, len(means)))))
         if self.task_sd is not None:
-            return GaussianMetaPrior(
-                Gaussian(means, 0.0), Gaussian(0 * means, np.square(self.task_sd))
-            )
+            spread = beliefs.Gaussian(0 * means, np.square(self.task_sd))
+            return beliefs.GaussianMetaPrior(beliefs.Gaussian(means, 0.0), spread)
         sd = _VAGUE * (max(np.ptp(means), noise_sd) or 1)
-        return GaussianMetaPrior(
-            Gaussian(0 * means + means.mean(), sd**2), Gaussian(0 * means, 0.0)
-        )
+        theta = beliefs.Gaussian(0 * means + means.mean(), sd**2)
+        return beliefs.GaussianMetaPrior(theta, beliefs.Gaussian(0 * means, 0.0))
 
-    def true_prior(self, rng: Random) -> Prior:
+    def true_prior(self, rng: Random) -> beliefs.Prior:
         means = np.array(self.means)
         if self.problem().noise_sd is None:
-            return BetaMixture.product(1 + _CERTAIN * means, 1 + _CERTAIN * (1 - means))
-        return Gaussian(means, np.square(self.task_sd or 0.0))
+            return beliefs.BetaMixture.product(1 + _CERTAIN * means, 1 + _CERTAIN * (1 - means))
+        return beliefs.Gaussian(means, np.square(self.task_sd or 0.0))
 
-    def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
+    def tasks(self, prior: beliefs.Prior, rounds: int, rng: Random) -> Iterator[Task]:
         while True:
-            means = (
-                np.tile(self.means, (len(rng), 1)) if self.task_sd is None else prior.sample(rng)
-            )
+            is_fixed = self.task_sd is None
+            means = np.tile(self.means, (len(rng), 1)) if is_fixed else prior.sample(rng)
             yield Task(means, self.problem().noise_sd or 0.0, binary=self.binary)

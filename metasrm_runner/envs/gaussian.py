@@ -1,7 +1,5 @@
 """env=gaussian: the bandit with independent Gaussian arms, of the paper's Section 7.1."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """env=linear: the linear Gaussian bandit of the paper's Section 7.2."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Auto-metaSRM, which is ours and not the paper's: a meta-learner that is told nothing."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +12,7 @@ from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
 from metasrm_runner.meta.autometa_prior import AutoPrior
-from metasrm_runner.meta.em_schedule import EMSchedule
+from metasrm_runner.meta.ebmeta import EMSchedule
 
 _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one
 
@@ -26,7 +24,7 @@ class AutoMeta(MetaLearner):
     """
 
     reads_noise_sd = False
-    skips_unplayed_tasks = True
+    skips_unplayed_tasks = True  # with a history, each task then has random numbers of its own
     wants_large_blocks = True
 
     def needs(self) -> set[Need]:

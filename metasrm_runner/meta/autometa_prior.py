@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.outliers import winsorised
+from metasrm_runner.advice.model.posterior import Belief
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.numerics.arrays import Floats, Ints, batch, for_kernel
 from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.linalg import add_scaled, combine, copy
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds.snapshots import Draws
+from metasrm_runner.core.rounds.loop import Draws
 
 # One more pull hardly changes what a long task shows of its units. So every few pulls put the next
 # inference off by one more round, up to a limit that keeps a snapshot small.
@@ -93,9 +93,8 @@ class AutoPrior:
         """Return it with a row for each seed, which a shared prior lacks before any pull."""
         if len(self.pulls) == seeds:
             return self
-        return replace(
-            self, pulls=self.pulls.repeat(seeds, 0), rewards=self.rewards.repeat(seeds, 0)
-        )
+        pulls, rewards = self.pulls.repeat(seeds, 0), self.rewards.repeat(seeds, 0)
+        return replace(self, pulls=pulls, rewards=rewards)
 
 
 @methods
@@ -148,9 +147,6 @@ class LowRankArms(NamedTuple):
             for other in range(len(gain)):
                 self.variance[other] = max(self.variance[other] - precision * gain[other] ** 2, 0.0)
             self.free_row[0] += 1
-
-    def arms_are_independent(self) -> bool:
-        return False
 
     def noise_variance(self) -> float:
         return self.noise

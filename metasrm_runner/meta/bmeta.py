@@ -1,7 +1,5 @@
 """Algorithm 1 of the paper, and the two variants that share its meta-posterior."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass, replace
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
@@ -44,9 +42,8 @@ class MisspecifiedBMeta(BMeta):
         told = briefing.gaussian_meta_prior
         error = self.shift * (2 * briefing.rng.uniform(1) - 1)
         theta = _widened(told.theta.centred_at(told.theta.mean + error), self.meta_sd_factor)
-        self.meta_posterior = replace(
-            told, theta=theta, spread=_widened(told.spread, self.task_sd_factor)
-        )
+        spread = _widened(told.spread, self.task_sd_factor)
+        self.meta_posterior = replace(told, theta=theta, spread=spread)
 
 
 def _widened(belief: Gaussian, factor: float) -> Gaussian:

@@ -1,20 +1,18 @@
 """EB-metaSRM, which is ours and not the paper's: B-metaSRM that learns Σ₀ by empirical Bayes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
+from metasrm_runner.core.beliefs.gaussian import given_likelihood
 from metasrm_runner.core.beliefs.likelihood import Likelihood
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
 from metasrm_runner.core.keys import Between
 from metasrm_runner.core.numerics.arrays import Floats, apply, outer
 from metasrm_runner.core.numerics.linalg import absorb
-from metasrm_runner.meta.em_schedule import EMSchedule
 
 _TASKS_AT_ONCE = 16  # in an EM step: more would leave the cache
 
@@ -49,7 +47,7 @@ class EBMeta(MetaLearner):
     def update(self, evidence: Evidence) -> None:
         self.tasks.append(Likelihood.from_evidence(evidence))
         theta, spread = self.belief.theta, self.belief.spread
-        theta = theta.given_likelihood(self.tasks[-1].through(spread.root))
+        theta = given_likelihood(theta, self.tasks[-1].through(spread.root))
         self.belief: GaussianMetaPrior = GaussianMetaPrior(theta, spread)
         for _ in range(self.schedule.steps_after_a_task()):
             self._em_step()
@@ -78,7 +76,7 @@ class EBMeta(MetaLearner):
             pooled, _ = absorb(pooled, tasks.rows.reshape(seeds, -1, dim + 1))
         scatter = count * spread.covariance + spread.root.mT @ excess @ spread.root
         fitted = (scatter + dim * self.first_guess) / (count + dim)
-        theta = self.first_theta.given_likelihood(Likelihood(pooled))
+        theta = given_likelihood(self.first_theta, Likelihood(pooled))
         self._believe(theta, (fitted + fitted.mT) / 2)
 
     def _believe(self, theta: Gaussian, covariance: Floats) -> None:
@@ -88,3 +86,18 @@ class EBMeta(MetaLearner):
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         rows = (horizon.tasks + 6 * _TASKS_AT_ONCE) * min(horizon.rounds, problem.dim)
         return (rows + 20 * problem.dim) * (problem.dim + 1)
+
+
+@dataclass
+class EMSchedule:
+    """Keeps EM's cost linear. A step visits all tasks, and each pays for `effort` visits."""
+
+    effort: int
+    tasks: int = 0
+    visits_saved: int = 0
+
+    def steps_after_a_task(self) -> int:
+        """Count one more task, and return how many steps of EM are due now."""
+        self.tasks += 1
+        steps, self.visits_saved = divmod(self.visits_saved + self.effort, self.tasks)
+        return steps

@@ -1,7 +1,5 @@
 """Learners that do not learn: every task starts from the same prior."""
 
-from __future__ import annotations
-
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.beliefs.gaussian import centred
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner

@@ -1,9 +1,8 @@
 """The claims of the paper's Appendix F, each with the criteria that it is judged by."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -16,39 +15,39 @@ from metasrm_runner.paper.criteria import (
     excess,
     gap,
     growing,
+    panels,
     ratio,
     ratios,
     rises,
 )
 from metasrm_runner.paper.measured import Figures
-from metasrm_runner.paper.verdict import Check, Claim, Reading
+from metasrm_runner.paper.verdict import Check, Checks, Claim, Reading
 
 _FIRST_QUARTER, _LAST_QUARTER, _LAST_TASK = (0, 0.25), (0.75, 1), (1, 1)
 _UPDATING = "fmeta alg.explore_share=1"  # after every task, as the appendix describes it
 _COMMITTING = "fmeta alg.explore_share=0.2 alg.fit_covariance=true"
 _TOLD_THE_SPREAD = "fmeta alg.explore_share=0.2 alg.fit_covariance=false"
+_SHORT, _FIXED, _MNIST = panels("linear_short"), panels("fixed_prior"), panels("mnist")
+_ENDS_AHEAD = ratios(_SHORT, ["fmeta"], ["agnostic"], high=1, tasks=_LAST_QUARTER)
 _BENCHMARKS = ("agnostic", "fmeta", "lingape")
 
 
-def _tightens(figure: Figures, settings: str = "") -> Iterator[Check]:
-    pairs = [(more, fewer) for fewer, more in growing(figure("gaussian_mab_short"))]
-    return rises(pairs, "TS / OracleTS", ratio(f"agnostic {settings}", f"oracle {settings}"))
+def _tightens(settings: str = "") -> Checks:
+    def shrinking(figure: Figures) -> list[Any]:
+        return [pair[::-1] for pair in growing("gaussian_mab_short")(figure)]
+
+    return rises(shrinking, "TS / OracleTS", ratio(f"agnostic {settings}", f"oracle {settings}"))
 
 
-def _wider_on_linear(measure: Measure) -> Callable[[Figures], Iterator[Check]]:
+def _wider_on_linear(measure: Measure) -> Checks:
     """Return a check that a measure is larger on linear arms than on independent ones."""
 
     def checks(figure: Figures) -> Iterator[Check]:
         both = figure.together("gaussian_mab_short", "linear_short")
-        mab, linear = (np.mean([measure(panel) for panel in panels], axis=0) for panels in both)
+        mab, linear = (np.mean([measure(panel) for panel in each], axis=0) for each in both)
         yield Check("The linear panels' average less the Gaussian panels'", linear - mab, low=0)
 
     return checks
-
-
-def _overtakes(figure: Figures) -> Iterator[Check]:
-    yield from ratios(figure("linear_short"), ["fmeta"], ["agnostic"], low=1, tasks=_FIRST_QUARTER)
-    yield from ratios(figure("linear_short"), ["fmeta"], ["agnostic"], high=1, tasks=_LAST_QUARTER)
 
 
 def _pulls_ahead(figure: Figures) -> Iterator[Check]:
@@ -58,20 +57,17 @@ def _pulls_ahead(figure: Figures) -> Iterator[Check]:
             for span in (_FIRST_QUARTER, _LAST_QUARTER)
         )
         yield Check(f"{panel.name}: f-metaSRM / TS, last quarter less first", late - early, high=0)
-    yield from ratios(figure("linear_short"), ["fmeta"], ["agnostic"], high=1, tasks=_LAST_QUARTER)
 
 
-def _with_each_fmeta(
-    criterion: str, checks: Callable[[Figures, str], Iterator[Check]]
-) -> list[Reading]:
+def _with_each_fmeta(criterion: str, checks: Callable[[str], Checks]) -> list[Reading]:
     """Return a reading for each way in which the paper's f-metaSRM may have been run."""
     updating = f"{criterion} f-metaSRM updates after every task."
     committing = "The same, if f-metaSRM commits after a fifth of the tasks."
     told = "The same, if it commits, and is told Σ₀ as the Bayesian learners are."
     return [
-        Reading(updating, lambda figure: checks(figure, _UPDATING)),
-        Reading(committing, lambda figure: checks(figure, _COMMITTING)),
-        Reading(told, lambda figure: checks(figure, _TOLD_THE_SPREAD)),
+        Reading(updating, checks(_UPDATING)),
+        Reading(committing, checks(_COMMITTING)),
+        Reading(told, checks(_TOLD_THE_SPREAD)),
     ]
 
 
@@ -105,10 +101,9 @@ CLAIMS = [
     Claim(
         "F",
         "On short tasks, more arms bring TS nearer to OracleTS, in relative terms.",
-        Reading("TS / OracleTS falls with each larger K.", _tightens),
+        Reading("TS / OracleTS falls with each larger K.", _tightens()),
         Reading(
-            "The same, if each task opens with a pull of every arm.",
-            lambda figure: _tightens(figure, "base.warmup=true"),
+            "The same, if each task opens with a pull of every arm.", _tightens("base.warmup=true")
         ),
         bearing=[choices.OPENING],
     ),
@@ -128,9 +123,15 @@ CLAIMS = [
         "F",
         "On short linear tasks, f-metaSRM takes a while to beat TS.",
         Reading(
-            "It trails TS in the first quarter of the tasks, and leads in the last.", _overtakes
+            "It trails TS in the first quarter of the tasks, and leads in the last.",
+            ratios(_SHORT, ["fmeta"], ["agnostic"], low=1, tasks=_FIRST_QUARTER),
+            _ENDS_AHEAD,
         ),
-        Reading("Its lead grows from the first quarter to the last, where it leads.", _pulls_ahead),
+        Reading(
+            "Its lead grows from the first quarter to the last, where it leads.",
+            _pulls_ahead,
+            _ENDS_AHEAD,
+        ),
         bearing=[choices.EXPLORATION],
     ),
     Claim(
@@ -138,9 +139,7 @@ CLAIMS = [
         "With a fixed prior, both meta-learners end with less regret than MisTS.",
         *_with_each_fmeta(
             "In the last quarter of the tasks, each one's ratio to MisTS is below 1.",
-            lambda figure, fmeta: ratios(
-                figure("fixed_prior"), ["bmeta", fmeta], ["mists"], high=1, tasks=_LAST_QUARTER
-            ),
+            lambda fmeta: ratios(_FIXED, ["bmeta", fmeta], ["mists"], high=1, tasks=_LAST_QUARTER),
         ),
         bearing=[choices.FIXED_PRIOR],
     ),
@@ -158,9 +157,7 @@ CLAIMS = [
         "With a fixed prior, f-metaSRM ends up level with metaTS-SRM.",
         *_with_each_fmeta(
             f"Within a factor of {SAME} in the last quarter of the tasks.",
-            lambda figure, fmeta: ratios(
-                figure("fixed_prior"), [fmeta], ["metats"], 1 / SAME, SAME, _LAST_QUARTER
-            ),
+            lambda fmeta: ratios(_FIXED, [fmeta], ["metats"], 1 / SAME, SAME, _LAST_QUARTER),
         ),
         bearing=[choices.FIXED_PRIOR, choices.EXPLORATION],
     ),
@@ -169,17 +166,15 @@ CLAIMS = [
         "On MNIST, B-metaSRM beats the benchmarks.",
         Reading(
             "Over all tasks, it is below TS, f-metaSRM and LinGapE.",
-            lambda figure: ratios(figure("mnist"), ["bmeta"], _BENCHMARKS, high=1),
+            ratios(_MNIST, ["bmeta"], _BENCHMARKS, high=1),
         ),
         Reading(
             "The same, in the last task.",
-            lambda figure: ratios(
-                figure("mnist"), ["bmeta"], _BENCHMARKS, high=1, tasks=_LAST_TASK
-            ),
+            ratios(_MNIST, ["bmeta"], _BENCHMARKS, high=1, tasks=_LAST_TASK),
         ),
         Reading(
             "The same over all tasks, if the learners too are judged on their final guess.",
-            lambda figure: ratios(figure.on_final_guess("mnist"), ["bmeta"], _BENCHMARKS, high=1),
+            ratios(lambda figure: figure.on_final_guess("mnist"), ["bmeta"], _BENCHMARKS, high=1),
         ),
         bearing=[choices.MNIST, choices.BASELINES],
     ),
@@ -188,13 +183,11 @@ CLAIMS = [
         "On MNIST, f-metaSRM beats TS.",
         Reading(
             "Over all tasks, their ratio is below 1.",
-            lambda figure: ratios(figure("mnist"), ["fmeta"], ["agnostic"], high=1),
+            ratios(_MNIST, ["fmeta"], ["agnostic"], high=1),
         ),
         Reading(
             "The same, in the last task.",
-            lambda figure: ratios(
-                figure("mnist"), ["fmeta"], ["agnostic"], high=1, tasks=_LAST_TASK
-            ),
+            ratios(_MNIST, ["fmeta"], ["agnostic"], high=1, tasks=_LAST_TASK),
         ),
         bearing=[choices.MNIST],
     ),

@@ -1,7 +1,5 @@
 """The claims of the paper's Sections 1 and 7, each with the criteria that it is judged by."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 
@@ -17,6 +15,7 @@ from metasrm_runner.paper.criteria import (
     growing,
     near,
     on_final_guess,
+    panels,
     ratio,
     ratios,
     rises,
@@ -27,6 +26,7 @@ from metasrm_runner.paper.verdict import Check, Claim, Reading
 
 META = ("bmeta", "fmeta")
 LINEAR_BAI = ("linsh", "lingape")
+_GAUSSIAN, _LINEAR = panels("gaussian_mab"), panels("linear")
 _LEARNERS = ("agnostic", "misbmeta", *META)
 _ON_SCALE = f"On the figure's scale: they differ by less than {SMALL} of OracleTS's lead over TS."
 _ON_LINEAR_ARMS = "with d features than with K = d arms"
@@ -40,11 +40,6 @@ def _with_more_arms(figure: Figures) -> list[PanelNumbers]:
     return [panel for panel in figure("gaussian_mab") if panel.dim > 4]
 
 
-def _oracle_is_best(figure: Figures) -> Iterator[Check]:
-    yield from ratios(figure("gaussian_mab"), ["oracle"], [*_LEARNERS, "sh"], high=1)
-    yield from ratios(figure("linear"), ["oracle"], [*_LEARNERS, *LINEAR_BAI], high=1)
-
-
 def _cost_fades(figure: Figures) -> Iterator[Check]:
     for panel, alg in product(figure("gaussian_mab"), META):
         curve = panel.one_curve(alg)
@@ -53,22 +48,17 @@ def _cost_fades(figure: Figures) -> Iterator[Check]:
 
 
 def _sh_falls_behind(figure: Figures) -> Iterator[Check]:
+    pairs = list(product(_with_four_arms(figure), _with_more_arms(figure)))
     for alg in META:
-        pairs = product(_with_four_arms(figure), _with_more_arms(figure))
-        yield from rises(pairs, f"SH / {figure('gaussian_mab')[0].label(alg)}", ratio("sh", alg))
+        what = f"SH / {figure('gaussian_mab')[0].label(alg)}"
+        yield from rises(lambda _: pairs, what, ratio("sh", alg))(figure)
 
 
 def _grows_with_d(figure: Figures) -> Iterator[Check]:
-    for (small, large), alg in product(
-        growing(figure("linear")), ("oracle", *_LEARNERS, *LINEAR_BAI)
-    ):
+    everyone = "oracle", *_LEARNERS, *LINEAR_BAI
+    for (small, large), alg in product(growing("linear")(figure), everyone):
         what = f"{small.label(alg)}: d = {large.dim} / d = {small.dim}"
         yield Check(what, large.regret(alg) / small.regret(alg), low=1)
-
-
-def _between(figure: Figures) -> Iterator[Check]:
-    yield from ratios(figure("linear"), ["fmeta"], ["agnostic"], high=1)
-    yield from ratios(figure("linear"), ["fmeta"], ["bmeta"], low=MUCH)
 
 
 def _nearer_to_ts(figure: Figures, is_relative: bool) -> Iterator[Check]:
@@ -87,7 +77,11 @@ CLAIMS = [
         "7",
         "OracleTS does best.",
         *on_final_guess(
-            Reading("Its regret is below that of every other algorithm.", _oracle_is_best),
+            Reading(
+                "Its regret is below that of every other algorithm.",
+                ratios(_GAUSSIAN, ["oracle"], [*_LEARNERS, "sh"], high=1),
+                ratios(_LINEAR, ["oracle"], [*_LEARNERS, *LINEAR_BAI], high=1),
+            )
         ),
         bearing=[choices.BASELINES],
     ),
@@ -96,9 +90,7 @@ CLAIMS = [
         "The Bayesian learner beats the frequentist one.",
         Reading(
             "B-metaSRM / f-metaSRM is below 1.",
-            lambda figure: ratios(
-                figure("gaussian_mab") + figure("linear"), ["bmeta"], ["fmeta"], high=1
-            ),
+            *(ratios(each, ["bmeta"], ["fmeta"], high=1) for each in (_GAUSSIAN, _LINEAR)),
         ),
         bearing=[choices.EXPLORATION],
     ),
@@ -106,18 +98,17 @@ CLAIMS = [
         "7.1",
         "Both meta-learners beat TS on Gaussian arms.",
         Reading(
-            "Each one's regret / TS's is below 1.",
-            lambda figure: ratios(figure("gaussian_mab"), META, ["agnostic"], high=1),
+            "Each one's regret / TS's is below 1.", ratios(_GAUSSIAN, META, ["agnostic"], high=1)
         ),
         bearing=[choices.EXPLORATION],
     ),
     Claim(
         "7.1",
         "The two meta-learners perform similarly on Gaussian arms.",
-        Reading(_ON_SCALE, lambda figure: near(figure("gaussian_mab"), ["fmeta"], ["bmeta"])),
+        Reading(_ON_SCALE, near(_GAUSSIAN, ["fmeta"], ["bmeta"])),
         Reading(
             f"As a ratio: within a factor of {SAME}.",
-            lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["bmeta"], 1 / SAME, SAME),
+            ratios(_GAUSSIAN, ["fmeta"], ["bmeta"], 1 / SAME, SAME),
         ),
         bearing=[choices.NOISE, choices.EXPLORATION],
     ),
@@ -126,11 +117,11 @@ CLAIMS = [
         "Both meta-learners come close to OracleTS.",
         Reading(
             f"{_ON_SCALE} That is lenient where so much noise leaves TS nearly guessing.",
-            lambda figure: near(figure("gaussian_mab"), META, ["oracle"]),
+            near(_GAUSSIAN, META, ["oracle"]),
         ),
         Reading(
             f"As a ratio: below {MUCH} times its regret.",
-            lambda figure: ratios(figure("gaussian_mab"), META, ["oracle"], high=MUCH),
+            ratios(_GAUSSIAN, META, ["oracle"], high=MUCH),
         ),
         bearing=[choices.NOISE, choices.EXPLORATION],
     ),
@@ -140,7 +131,7 @@ CLAIMS = [
         Reading(
             f"In all: each learner's regret above OracleTS's is less than {SMALL} of OracleTS's "
             "own.",
-            lambda figure: ratios(figure("gaussian_mab"), META, ["oracle"], high=1 + SMALL),
+            ratios(_GAUSSIAN, META, ["oracle"], high=1 + SMALL),
         ),
         Reading(
             f"In the end: that excess is, in the last quarter of the tasks, below {SMALL} of the "
@@ -152,20 +143,17 @@ CLAIMS = [
     Claim(
         "7.1",
         "f-metaSRM beats MisB-metaSRM on Gaussian arms.",
-        Reading(
-            "Their ratio is below 1.",
-            lambda figure: ratios(figure("gaussian_mab"), ["fmeta"], ["misbmeta"], high=1),
-        ),
+        Reading("Their ratio is below 1.", ratios(_GAUSSIAN, ["fmeta"], ["misbmeta"], high=1)),
         bearing=[choices.NOISE, choices.WRONG_PRIOR],
     ),
     Claim(
         "7.1",
         "With 4 arms, SH matches the meta-learners.",
         *on_final_guess(
-            Reading(_ON_SCALE, lambda figure: near(_with_four_arms(figure), ["sh"], META)),
+            Reading(_ON_SCALE, near(_with_four_arms, ["sh"], META)),
             Reading(
                 f"As a ratio: within a factor of {SAME} of each.",
-                lambda figure: ratios(_with_four_arms(figure), ["sh"], META, 1 / SAME, SAME),
+                ratios(_with_four_arms, ["sh"], META, 1 / SAME, SAME),
             ),
         ),
         bearing=[choices.BASELINES],
@@ -176,7 +164,7 @@ CLAIMS = [
         *on_final_guess(
             Reading(
                 f"As a level: with K > 4 it has more than {SAME} times the regret of each.",
-                lambda figure: ratios(_with_more_arms(figure), ["sh"], META, SAME),
+                ratios(_with_more_arms, ["sh"], META, SAME),
             ),
             Reading(
                 "As a trend: its ratio to each is larger with K > 4 than with K = 4.",
@@ -189,11 +177,7 @@ CLAIMS = [
         "7.1",
         "Meta-learning gains less with fewer arms.",
         *widens(
-            "agnostic",
-            "bmeta",
-            "TS / B-metaSRM",
-            lambda figure: growing(figure("gaussian_mab")),
-            "with each larger K",
+            "agnostic", "bmeta", "TS / B-metaSRM", growing("gaussian_mab"), "with each larger K"
         ),
         bearing=[choices.SIZES],
     ),
@@ -212,7 +196,11 @@ CLAIMS = [
     Claim(
         "7.2",
         "On linear arms f-metaSRM beats TS, but is far behind B-metaSRM.",
-        Reading(f"f-metaSRM / TS is below 1, and f-metaSRM / B-metaSRM above {MUCH}.", _between),
+        Reading(
+            f"f-metaSRM / TS is below 1, and f-metaSRM / B-metaSRM above {MUCH}.",
+            ratios(_LINEAR, ["fmeta"], ["agnostic"], high=1),
+            ratios(_LINEAR, ["fmeta"], ["bmeta"], low=MUCH),
+        ),
         bearing=[choices.EXPLORATION],
     ),
     Claim(
@@ -230,10 +218,10 @@ CLAIMS = [
     Claim(
         "7.2",
         "On linear arms B-metaSRM is robust to a wrong meta-prior.",
-        Reading(_ON_SCALE, lambda figure: near(figure("linear"), ["misbmeta"], ["bmeta"])),
+        Reading(_ON_SCALE, near(_LINEAR, ["misbmeta"], ["bmeta"])),
         Reading(
             f"As a ratio: MisB-metaSRM / B-metaSRM is below {MUCH}.",
-            lambda figure: ratios(figure("linear"), ["misbmeta"], ["bmeta"], high=MUCH),
+            ratios(_LINEAR, ["misbmeta"], ["bmeta"], high=MUCH),
         ),
         bearing=[choices.NOISE, choices.WRONG_PRIOR],
     ),
@@ -241,10 +229,7 @@ CLAIMS = [
         "7.2",
         "Lin-SH and LinGapE lose to both meta-learners.",
         *on_final_guess(
-            Reading(
-                "Each of the ratios is above 1.",
-                lambda figure: ratios(figure("linear"), LINEAR_BAI, META, low=1),
-            ),
+            Reading("Each of the ratios is above 1.", ratios(_LINEAR, LINEAR_BAI, META, low=1))
         ),
         bearing=[choices.BASELINES],
     ),
@@ -272,10 +257,7 @@ CLAIMS = [
     Claim(
         "7",
         "LinGapE beats Lin-SH.",
-        Reading(
-            "Their ratio is below 1.",
-            lambda figure: ratios(figure("linear"), ["lingape"], ["linsh"], high=1),
-        ),
+        Reading("Their ratio is below 1.", ratios(_LINEAR, ["lingape"], ["linsh"], high=1)),
         bearing=[choices.BASELINES],
     ),
 ]

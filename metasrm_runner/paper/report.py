@@ -1,7 +1,5 @@
 """report.html: the figures, their settings and the verdicts, in one file that needs no network."""
 
-from __future__ import annotations
-
 import base64
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,16 +8,7 @@ from html import escape
 from pathlib import Path
 
 from metasrm_runner.core.version import __version__
-from metasrm_runner.paper.verdict import (
-    FAILS,
-    HOLDS,
-    NOT_MEASURED,
-    SPLIT,
-    UNDECIDED,
-    Check,
-    Finding,
-    Ruling,
-)
+from metasrm_runner.paper.verdict import FAILS, VERDICTS, Check, Finding, Ruling
 from metasrm_runner.results.analysis.comparison import show
 from metasrm_runner.results.analysis.growth import Growth
 from metasrm_runner.results.analysis.summary import Standing
@@ -134,7 +123,7 @@ def _settings_in_words(exhibits: Sequence[Exhibit]) -> str:
 def tally(findings: Sequence[Finding]) -> str:
     """Return a sentence that counts the claims by their verdicts."""
     counts = Counter(each.verdict for each in findings)
-    order = (each for each in (HOLDS, SPLIT, FAILS, UNDECIDED, NOT_MEASURED) if counts[each])
+    order = (each for each in VERDICTS if counts[each])
     return f"Of {len(findings)} claims: " + ", ".join(f"{v}: {counts[v]}" for v in order) + "."
 
 

@@ -1,7 +1,5 @@
 """From a claim's criteria and stored results to a verdict."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ from metasrm_runner.results.analysis.statistics import jackknife_interval
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 SPLIT, NOT_MEASURED = "depends on the reading", "not measured"
+VERDICTS = HOLDS, SPLIT, FAILS, UNDECIDED, NOT_MEASURED
 _MOST_SEEDS = 100_000
 
 
@@ -57,12 +56,17 @@ class Check:
         return needed if math.isfinite(needed) else math.inf
 
 
-@dataclass(frozen=True)
-class Reading:
-    """One fair way to take a sentence."""
+Checks = Callable[[Figures], Iterable[Check]]
 
-    criterion: str
-    checks: Callable[[Figures], Iterable[Check]]
+
+class Reading:
+    """One fair way to take a sentence, and the checks that must all hold for it."""
+
+    def __init__(self, criterion: str, *parts: Checks) -> None:
+        self.criterion, self._parts = criterion, parts
+
+    def checks(self, figures: Figures) -> list[Check]:
+        return [check for part in self._parts for check in part(figures)]
 
 
 class Claim:
@@ -151,7 +155,7 @@ def _rule(reading: Reading, figures: Figures) -> Ruling:
     """Make the checks of one reading, or say why the figures do not allow them."""
     try:
         with np.errstate(all="ignore"):  # one seed, or no regret at all: undecided
-            checks = list(reading.checks(figures))
+            checks = reading.checks(figures)
     except NotMeasuredError as error:
         return Ruling(reading, [], str(error))
     obstacle = "" if checks else "The figures lack the panels that it is about."

@@ -11,10 +11,11 @@ import numpy as np
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.experiment import Experiment
+from metasrm_runner.core.interface.environment import provenance_of
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
 from metasrm_runner.core.numerics.threads import one_thread
-from metasrm_runner.results.store.rows import differing_column
+from metasrm_runner.results.store.columns import differing_column
 from metasrm_runner.runner.comparing import plan_keywords
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.components import KINDS
@@ -105,7 +106,7 @@ def _check_prior(prior: Any, chosen: dict[str, Any]) -> None:
 
 
 def _check_oracle(experiment: Experiment, who: str) -> None:
-    if experiment.env.data_provenance().digest:
+    if provenance_of(experiment.env).digest:
         return  # real data follow no prior exactly, and their oracle is only a fit
     if not tasks_follow_the_oracles_prior(experiment.env, experiment.horizon.rounds):
         raise RunError(

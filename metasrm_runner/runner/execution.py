@@ -1,7 +1,5 @@
 """The one path from a checked plan to results: simulate, store, summarise, draw."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
@@ -10,8 +8,9 @@ from pathlib import Path
 from metasrm_runner.core.console import readable, report
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import is_edited
+from metasrm_runner.results.analysis.summary_tables import dominant_tasks
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.analysis.warnings import dominant_tasks
+from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.atomic import text
 from metasrm_runner.results.store.folder import Folder, claim
@@ -21,10 +20,10 @@ from metasrm_runner.results.store.writing import descriptions
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.snapshot import snapshot, to_yaml
-from metasrm_runner.runner.sweep.failure import Failure
 from metasrm_runner.runner.sweep.resuming import resume
 from metasrm_runner.runner.sweep.runner import Runner
 from metasrm_runner.runner.sweep.stock import Stock
+from metasrm_runner.runner.sweep.work import Failure
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Destination:
 class Executed:
     """What running a plan gave: its results, the files written, and any failures."""
 
-    results: Results | None  # None if nothing finished
+    results: Pooled | None  # None if nothing finished
     files: list[Path]
     failures: dict[str, Failure]
     stock: Stock
@@ -82,10 +81,8 @@ def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Cal
     if destination is None:
         failures = runner.simulate(stock := Stock(plan, None))
         return lambda: Executed(_results(stock.write({}, "")), [], failures, stock)
-    folder, described = (
-        Folder(destination.folder),
-        (asdict(destination.view), readable(destination.command)),
-    )
+    folder = Folder(destination.folder)
+    described = asdict(destination.view), readable(destination.command)
     with ExitStack() as stack:
         stack.enter_context(claim(folder.path))
         resume(stock := Stock(plan, folder), folder, runner)
@@ -114,7 +111,7 @@ def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Cal
 
 
 def raise_failures(
-    failures: Mapping[str, Failure], results: Results | None, command: str = ""
+    failures: Mapping[str, Failure], results: Pooled | None, command: str = ""
 ) -> None:
     """Raise one RunError that names the failed configurations, if there are any."""
     if not failures:
@@ -126,7 +123,7 @@ def raise_failures(
         f"{count} failed, and all that finished is kept:\n  {name}: {first.message}{others}"
         + (f"\nAdd --debug for the whole traceback. Resume with:\n  {command}" if command else "")
     )
-    error.results = results
+    error.results = results and Results(results)
     raise error from first.error
 
 
@@ -144,8 +141,8 @@ def resumable(destination: Destination | None) -> Iterator[None]:
         raise RunError(f"{error}\n{way}".strip()) from None
 
 
-def _results(run: Run | None) -> Results | None:
-    return Results([run]) if run else None
+def _results(run: Run | None) -> Pooled | None:
+    return Pooled([run]) if run else None
 
 
 def _snapshot(plan: Plan, request: Request) -> dict[str, str]:

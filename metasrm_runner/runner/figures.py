@@ -1,7 +1,5 @@
 """metasrm-figures: every figure, the data behind it, and the report."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,13 +9,13 @@ from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.schema import parameters
 from metasrm_runner.core.system import split_command
-from metasrm_runner.paper.claims import CLAIMS
+from metasrm_runner.paper import appendix, main_text
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import Exhibit, render_report
 from metasrm_runner.paper.verdict import Finding, judge
 from metasrm_runner.results.analysis.growth import growths
 from metasrm_runner.results.analysis.view import FigureView
-from metasrm_runner.results.results import Results
+from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.store.atomic import text
 from metasrm_runner.results.store.folder import Folder, claim
 from metasrm_runner.results.store.parquet_file import StoredFile
@@ -35,8 +33,9 @@ from metasrm_runner.runner.execution import (
     runner_for,
     simulate,
 )
-from metasrm_runner.runner.sweep.failure import Failure
+from metasrm_runner.runner.sweep.work import Failure
 
+CLAIMS = [*main_text.CLAIMS, *appendix.CLAIMS]
 REPORT = "report.html"
 _TABLE_SUFFIXES = {"latex": ".tex", "markdown": ".md"}
 
@@ -69,15 +68,14 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
     raise_failures(failures, None, command)
     if asked := sorted(plans.unmade.keys() & {*request.arguments}):
         raise RunError(f"{', '.join(asked)} could not be made; the rest is in {folder / REPORT}")
-    files = [
-        file for each in exhibits if each.name in made for file in (*each.pictures, *each.tables)
-    ]
+    new = [each for each in exhibits if each.name in made]
+    files = [file for each in new for file in (*each.pictures, *each.tables)]
     return [*files, folder / REPORT], findings
 
 
 def _simulate_and_draw(
     request: Request, plans: FigurePlans, folder: Path, command: str
-) -> tuple[dict[str, Results], dict[str, Failure]]:
+) -> tuple[dict[str, Pooled], dict[str, Failure]]:
     """Return the figures' results and the failures.
 
     A second thread stores and draws each figure while the workers simulate the next.
@@ -109,7 +107,7 @@ def _simulate_and_draw(
     return made, failures
 
 
-def _as_drawn(results: Results) -> list[Series]:
+def _as_drawn(results: Pooled) -> list[Series]:
     rule = results.view({}).rule
     return [each.under(rule) if rule else each for each in results.series]
 
@@ -118,21 +116,20 @@ def _retire(folder: Folder, name: str, view: FigureView) -> None:
     """Remove a figure's old pictures and tables, so that none of them outlives its rows."""
     stems = view.pictures(name)
     with suppress(ConfigError):  # it may have had further pictures
-        stems |= FigureView(
-            **StoredFile(folder.path / name / RESULTS, verify=False).metadata.view
-        ).pictures(name)
+        stored = StoredFile(folder.path / name / RESULTS, verify=False).metadata.view
+        stems |= FigureView(**stored).pictures(name)
     old = (stem + suffix for stem in stems for suffix in PICTURE_SUFFIXES)
     tables = (name + suffix for suffix in _TABLE_SUFFIXES.values())
     folder.write({}, list(filter(folder.is_ours, [*old, *tables])))
 
 
-def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results]]:
+def _held(folder: Path, made: dict[str, Pooled]) -> Iterator[tuple[str, Pooled]]:
     """Yield the figures that were just made, and then any others that the folder holds."""
     yield from made.items()
     for file in folder.glob(f"*/{RESULTS}"):
         if file.parent.name not in made:
             try:
-                results = Results([Run.open(file.parent)])
+                results = Pooled([Run.open(file.parent)])
                 if results.view({}).title:  # a figure's, and not a plain run's
                     yield file.parent.name, results
             except ConfigError as error:
@@ -140,7 +137,7 @@ def _held(folder: Path, made: dict[str, Results]) -> Iterator[tuple[str, Results
 
 
 def _exhibit(
-    folder: Path, name: str, results: Results, plot: bool, skipped: Sequence[str]
+    folder: Path, name: str, results: Pooled, plot: bool, skipped: Sequence[str]
 ) -> Exhibit:
     """Return a figure's part of the report, after drawing any of its pictures that are missing."""
     view = results.view({})
@@ -154,9 +151,8 @@ def _exhibit(
     tables = [folder / f"{name}{_TABLE_SUFFIXES[view.table]}"] if view.table else []
     for file in tables:
         if not Folder(folder).is_ours(file.name):
-            Folder(folder).write(
-                {file.name: text(results.tabled(str(view.table), view, name) + "\n")}
-            )
+            table = results.tabled(str(view.table), view, name)
+            Folder(folder).write({file.name: text(table + "\n")})
     words = (word for word in split_command(results.command) if "=" in word)
     changes = [word for word in words if key_of(word) not in parameters(Options)]
     return Exhibit(

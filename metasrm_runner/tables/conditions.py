@@ -1,9 +1,7 @@
-"""The columns that say how a row was measured: its run's status, its step and its block."""
-
-from __future__ import annotations
+"""The columns that say which rows count, and how each was measured: status, step and block."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -15,7 +13,7 @@ from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid, Labels
 from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.names import as_key
+from metasrm_runner.tables.names import as_cell, as_key, as_name, listed, spelling_of
 from metasrm_runner.tables.numbers import FAILED, parse_numbers
 
 
@@ -142,3 +140,23 @@ def _at_the_last_step(entries: Entries, steps: Floats, statuses: Ints) -> Any:
     is_latest = is_last_among(has_result | (statuses != Status.SUCCEEDED))
     is_last = np.where(has_result, is_last_among(has_result), is_latest)
     return is_last | (has_failed & is_last_among(has_failed))
+
+
+def filtered(grid: Grid, where: Mapping[str, Any] | None) -> tuple[Grid, tuple[str, ...]]:
+    """Return the rows that env.where keeps, and the grid's notes with one on each filter."""
+    notes = grid.notes
+    for column, wanted in (where or {}).items():
+        codes, names = grid.columns[grid.find(str(column), "env.where")].labels()
+        kept = []
+        for value in wanted if isinstance(wanted, list) else [wanted]:
+            name = as_name(as_cell(value))
+            if (found := name if name in names else spelling_of(name, names)) is None:
+                present = listed(sorted(names), 10)
+                problem = f"no row has {column} = {value}. There are: {present}"
+                raise grid.error(None, f"env.where: {problem}")
+            kept.append(found)
+        rows = np.flatnonzero(np.isin(codes, [names.index(name) for name in kept]))
+        shown = " or ".join(name or "empty" for name in kept)
+        notes += (f"  Dropped {len(grid.rows) - len(rows):,} rows whose {column} is not {shown}",)
+        grid = grid.take(rows)
+    return grid, notes

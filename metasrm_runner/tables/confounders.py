@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from metasrm_runner.core.errors import warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables import guess
 from metasrm_runner.tables.conditions import Status, means_the_opposite, status_of
@@ -44,14 +45,14 @@ def about_unused(
     repeats, harmless = _Repeats(entries), list(titles)
     chosen = sorted(dict.fromkeys(titles), key=lambda title: not guess.is_a_condition(title))
     for title, column in grid.sample(chosen[:_MOST_COLUMNS], rows).items():
-        if warning := _warning(title, column.labels(), repeats, keys):
+        if reason := _why_it_matters(title, column.labels(), repeats, keys):
             harmless.remove(title)
-            yield f"Warning: the column {title} is not used, but {warning}"
+            yield warning(f"the column {title} is not used, but {reason}")
     if harmless:
         yield f"  Columns not used: {listed(harmless, 8)}"
 
 
-def _warning(title: str, cells: Labels, repeats: _Repeats, keys: ReadingKeys) -> str | None:
+def _why_it_matters(title: str, cells: Labels, repeats: _Repeats, keys: ReadingKeys) -> str | None:
     """Return why a column matters and what to type, or None if it does not."""
 
     def setting(key: str, columns: Sequence[str] = ()) -> str:
@@ -116,10 +117,8 @@ class _Repeats:
         pairs, rewards = entries.tasks.paired_with(entries.arms), entries.rewards
         self.rows = np.flatnonzero(np.isfinite(rewards))
         self.rows = self.rows[_sizes(_numbered(pairs[self.rows])) > 1]
-        self.pairs, self.tasks = (
-            _numbered(pairs[self.rows]),
-            _numbered(entries.tasks.codes[self.rows]),
-        )
+        self.pairs = _numbered(pairs[self.rows])
+        self.tasks = _numbered(entries.tasks.codes[self.rows])
         self.blocks = entries.blocks and _within(self.tasks, entries.blocks.codes[self.rows])
         self.freedom = len(self.rows) - _count(self.pairs)
         self.weights: Floats = np.ones(len(self.rows))
@@ -158,9 +157,8 @@ class _Repeats:
     def are_balanced(self, values: Any) -> bool:
         """Return whether an arm has each of its values equally often, as only a plan makes it."""
         sizes = _sizes(_within(self.pairs, _numbered(values[self.rows]))).astype(float)
-        is_even = (
-            self._means(np.abs(sizes - self._means(sizes, self.pairs)), self.pairs) < 0.1 * sizes
-        )
+        departures = np.abs(sizes - self._means(sizes, self.pairs))
+        is_even = self._means(departures, self.pairs) < 0.1 * sizes
         return bool(is_even.mean() > 0.5)
 
     def are_planned(self, steps: Floats) -> bool:

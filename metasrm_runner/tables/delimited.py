@@ -1,7 +1,5 @@
 """Reading text files whose cells are split by a delimiter: CSV, TSV and ARFF."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,10 +1,8 @@
 """Arms' settings as points: numbers on any scale, text, and parameters that do not apply."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,7 +25,7 @@ class Encoding:
     others: list[list[str]]  # its other values by name, where "-" means "does not apply"
 
     @classmethod
-    def of(cls, arms: Sequence[Settings], are_scaled: bool = False) -> Encoding:
+    def of(cls, arms: Sequence[Settings], are_scaled: bool = False) -> Self:
         """Return the encoding for these arms. Numbers that `are_scaled` to 0–1 stay as they are."""
         columns = list(zip(*arms, strict=True))
         numbers = [
@@ -42,7 +40,7 @@ class Encoding:
         """The feature that each column belongs to."""
         return np.repeat(np.arange(len(self.others)), [1 + len(each) for each in self.others])
 
-    def widened(self, arms: Sequence[Settings], points: Floats) -> tuple[Encoding, Floats]:
+    def widened(self, arms: Sequence[Settings], points: Floats) -> tuple[Self, Floats]:
         """Return an encoding that also tells these new arms apart, and the old `points` in it."""
         if not arms:
             return self, points
@@ -59,7 +57,7 @@ class Encoding:
             added = sorted(set(new.others[feature]) - set(names))
             others.append(names + added)
             columns += [own, np.zeros((len(points), len(added)))]
-        return Encoding(numbers, others), np.hstack(columns)
+        return type(self)(numbers, others), np.hstack(columns)
 
     def points(self, arms: Sequence[Settings]) -> Floats:
         """Return a row for each arm."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from metasrm_runner.core.errors import warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.grid import Labels
 from metasrm_runner.tables.names import as_key, listed
@@ -102,11 +103,11 @@ class Entries:
             if as_key(name) in {"all", *SUMMARIES}:
                 entries = entries.where(~(entries.tasks.are(name) | entries.arms.are(name)))
                 what = f"the task and the arm called {name}, which sum up the others"
-                entries = entries.noting(f"Warning: dropped {what}.")
+                entries = entries.noting(warning(f"dropped {what}."))
         for role, labels in (("a task", entries.tasks), ("an arm", entries.arms)):
             for name in sorted(n for n in labels.names if as_key(n) in ("total", "grandtotal")):
-                warning = f"{name} counts as {role}"
-                entries = entries.noting(f"Warning: {warning}. If it sums up others, remove it.")
+                counts = f"{name} counts as {role}"
+                entries = entries.noting(warning(f"{counts}. If it sums up others, remove it."))
         return entries
 
     def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
@@ -132,7 +133,7 @@ class Entries:
             lines.append(f"  {dropped}: {self._by_arm(is_empty)}")
         if has_failed.any():
             failed = f"{has_failed.sum():,} failed runs count against their arms"
-            lines.append(f"Warning: {failed}: {self._by_arm(has_failed)}")
+            lines.append(warning(f"{failed}: {self._by_arm(has_failed)}"))
         return *lines, *self.notes
 
     def _by_arm(self, mask: Any) -> str:

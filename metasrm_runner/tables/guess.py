@@ -1,7 +1,5 @@
 """What a header's words suggest. A reading that they settle is proposed, and never assumed."""
 
-from __future__ import annotations
-
 import re
 import shlex
 from collections.abc import Sequence
@@ -140,9 +138,8 @@ def _settled(grid: Grid, keys: ReadingKeys) -> dict[str, str]:
     numeric = [name for name in free if is_numeric(grid, grid.header.index(name))]
     fitting = {role: [name for name in free if sounds_like(role, name)] for role in roles}
     if "reward" in roles:
-        fitting["reward"] = [
-            n for n in numeric if sounds_like("reward", n) or is_loss(n) is not None
-        ]
+        measures = (n for n in numeric if sounds_like("reward", n) or is_loss(n) is not None)
+        fitting["reward"] = list(measures)
         if not fitting["reward"]:  # a count of successes alone favours the arm shown most often
             del fitting["reward"]
             for role in ("successes", "trials"):

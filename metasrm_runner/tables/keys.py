@@ -49,9 +49,8 @@ class ReadingKeys:
                 "env.bounds is the metric's lowest and highest value, as in [0,100] or [0,null], "
                 f"got {self.bounds}"
             )
-        taken = {
-            as_key(name): self.key_of(role) for role in self.named for name in self.named[role]
-        }
+        named = self.named.items()
+        taken = {as_key(name): self.key_of(role) for role, names in named for name in names}
         for name, key in self._conditions.items():
             if as_key(name) in taken:
                 raise ConfigError(f"{key} and {taken[as_key(name)]} both name the column {name!r}")
@@ -86,9 +85,8 @@ class ReadingKeys:
 
     @property
     def block_columns(self) -> list[str]:
-        return (
-            [self.block_column] if isinstance(self.block_column, str) else self.block_column or []
-        )
+        columns = self.block_column
+        return [columns] if isinstance(columns, str) else columns or []
 
     @property
     def _conditions(self) -> dict[str, str]:

@@ -4,31 +4,28 @@ A long table has a row for each measurement. A wide one has a row for each task 
 each arm, or the reverse. A file for one arm or task has a column for each repeat.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.tables import guess, layout_checks
-from metasrm_runner.tables.conditions import Conditions
+from metasrm_runner.tables.conditions import Conditions, filtered
 from metasrm_runner.tables.confounders import about_unused
 from metasrm_runner.tables.entries import Entries, Form
 from metasrm_runner.tables.grid import Grid, Labels, place_in
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import as_key, as_name, listed
-from metasrm_runner.tables.numbers import shown_mark
-from metasrm_runner.tables.rewards import read_rewards
+from metasrm_runner.tables.numbers import read_rewards, shown_mark
 from metasrm_runner.tables.settings import (
     name_of,
     read_settings,
     settings_by_arm,
     with_one_spelling,
 )
-from metasrm_runner.tables.where import filtered
 
 _OTHER = {"task": "arm", "arm": "task"}
 
@@ -51,11 +48,13 @@ class Layout:
         """The columns that a long table must have."""
         return [name for names in self.keys.named.values() for name in names]
 
-    def for_header(self, header: Sequence[str]) -> Layout:
+    def for_header(self, header: Sequence[str]) -> Self:
         """Return the layout with what the settings leave to the table's header filled in."""
         keys = self.keys.for_header(header)
         if keys.features and keys.arm_column == "arm" and "arm" not in map(as_key, header):
-            return Layout(replace(keys, arm_column=keys.features), True, self.only_task)
+            return replace(
+                self, keys=replace(keys, arm_column=keys.features), arms_are_settings=True
+            )
         return replace(self, keys=keys)
 
     def in_use(self, header: Sequence[str]) -> list[bool]:
@@ -151,9 +150,8 @@ class Layout:
         for place in self._unclaimed(grid, [grid.find(name, "") for name in names]):
             cells = grid.columns[place].labels()
             arms_meet = 1 < len(cells.names) < len(np.unique(cells.paired_with(arms)))
-            if self.only_task in cells.names or (
-                arms_meet and guess.sounds_like("task", grid.header[place])
-            ):
+            names_tasks = arms_meet and guess.sounds_like("task", grid.header[place])
+            if names_tasks or self.only_task in cells.names:
                 return False
         return True
 
@@ -199,9 +197,8 @@ class Layout:
         entries, rows = Conditions(grid, self.keys).applied(entries)
         unused = [grid.header[i] for i in self._unclaimed(grid, used)]
         entries = entries.noting(*about_unused(grid, unused, entries, rows, self.keys))
-        return replace(
-            entries, rows=grid.rows[rows], place=partial(place_in, grid.name, grid.place)
-        )
+        place = partial(place_in, grid.name, grid.place)
+        return replace(entries, rows=grid.rows[rows], place=place)
 
     def _names(self, grid: Grid, columns: list[int], role: str) -> Labels:
         """Return each row's task or arm. An arm that no column names is named by its settings."""

@@ -3,14 +3,12 @@
 A strong sign refuses the table, and says which keys settle it. A weak one gives a warning.
 """
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, warning
 from metasrm_runner.tables import guess
 from metasrm_runner.tables.entries import SUMMARIES, Entries
 from metasrm_runner.tables.grid import Grid
@@ -27,8 +25,8 @@ _IF_FOLDS = (
 def about_direction(keys: ReadingKeys) -> Iterator[str]:
     """Yield a warning if a loss is being maximised."""
     if guess.is_loss(keys.reward_column) and not keys.minimize:
-        yield (
-            f"Warning: a higher {keys.reward_column} counts as better. If it is a loss, set "
+        yield warning(
+            f"a higher {keys.reward_column} counts as better. If it is a loss, set "
             "env.minimize=true."
         )
 
@@ -39,23 +37,23 @@ def about_wide(grid: Grid, naming: int, entries: Entries, keys: ReadingKeys) -> 
         raise ConfigError(f"{grid.name}: {doubt} {_IF_WIDE}, set env.layout=wide.")
     arms, title = entries.arms.names, grid.header[naming]
     if guess.are_counted(arms):
-        yield f"Warning: the arms are numbered like folds. {_IF_FOLDS}."
+        yield warning(f"the arms are numbered like folds. {_IF_FOLDS}.")
     if guess.sounds_like("arm", title):
-        yield (
-            f"Warning: each {title} counts as a task, and each other column as an arm. If the rows "
+        yield warning(
+            f"each {title} counts as a task, and each other column as an arm. If the rows "
             f"are the arms, set {shlex.quote(f'env.arm_column={title}')} env.layout=wide."
         )
     first = naming if title else grid.header.index(arms[0])
     has_row_numbers = not grid.header[0] and guess.whole_numbers(grid, 0) is not None
     if has_row_numbers and guess.whole_numbers(grid, first) is not None:
         if not title:
-            yield (
-                f"Warning: the row numbers name the tasks, and {arms[0]} counts as an arm. If it "
+            yield warning(
+                f"the row numbers name the tasks, and {arms[0]} counts as an arm. If it "
                 "names the tasks, give it as env.task_column."
             )
         elif keys.task_column == "task" and not guess.has_a_naming_header(title):
-            yield (
-                f"Warning: the numbers in {title} name the tasks. If it is an arm, call the index, "
+            yield warning(
+                f"the numbers in {title} name the tasks. If it is an arm, call the index, "
                 "or the column of row numbers, task."
             )
 

@@ -83,14 +83,14 @@ class Measurements:
         counts = self.counts[task]
         rewards = self.rewards[self.spans[task, 0, 0] :][: counts.sum()]
         if self.trials is not None:
-            return _Trials(self.trials[task], rewards, seeds, features, noise_sd)
+            return _BinaryEvidence(self.trials[task], rewards, seeds, features, noise_sd)
         pulls = np.repeat(np.arange(len(counts)), counts)
         vectors = None if features is None else _for_seeds(features[pulls], seeds)
         pulls, rewards = _for_seeds(pulls, seeds), _for_seeds(rewards, seeds)
         return Evidence(pulls, rewards, vectors, len(counts), noise_sd)
 
 
-class _Trials(Evidence):
+class _BinaryEvidence(Evidence):
     """Evidence of perhaps millions of trials, which are spelled out only if a learner asks."""
 
     def __init__(

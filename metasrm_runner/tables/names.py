@@ -5,8 +5,6 @@ one. Any other value is written in one way: 4.0 as 4, and midnight as the date a
 is not itself among the names finds the one name that spells it, so 4 finds 4.0 and 7 finds 007.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import defaultdict
@@ -18,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note, warning
 
 Cell = str | int | float  # text is stripped, and an empty cell is ""
 JOINT = " / "  # between the parts of a name that is made of several columns
@@ -94,13 +92,13 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return ", ".join(names[:most]) + more
 
 
-def look_alikes(what: str, names: Sequence[str]) -> Iterator[str]:
+def look_alikes(what: str, names: Sequence[str]) -> Iterator[Note]:
     """Yield a warning if some names differ only in case, in width or by a full stop."""
     alike = defaultdict(list)
     for name in names:
         alike[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
     if twins := [name for group in alike.values() if len(group) > 1 for name in group]:
-        yield f"Warning: these look alike, but count as different {what}: {listed(twins)}"
+        yield warning(f"these look alike, but count as different {what}: {listed(twins)}")
 
 
 def _meaning(name: str) -> list[Any]:

@@ -1,7 +1,5 @@
 """Rewards written with a decimal point or a decimal comma, and the cells that hold none."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,6 +12,7 @@ import pyarrow.compute as pc
 from metasrm_runner.core.keys import LARGEST
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.tables.grid import Grid
+from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import Cell
 
 # What people and programs write in place of a number, in lower case.
@@ -22,9 +21,7 @@ _NOT_MEASURED = (
     *("-", "--", "–", "—", "#n/a", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),
 )
 FAILED = ("fail", "failed", "failure", "error", "crash", "crashed", "timeout", "oom", "diverged")
-_INFINITE = {
-    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
-}
+_INFINITE = {sign + w: float(sign + w) for sign in ("", "+", "-") for w in ("inf", "infinity")}
 NO_NUMBER = (*_NOT_MEASURED, *FAILED, *_INFINITE)
 _TRUTHS = {"true": "1", "false": "0"}
 _MARKS = {"point": ".", "comma": ","}
@@ -59,7 +56,7 @@ def is_numeric(grid: Grid, column: int) -> bool:
 
 def shown_mark(grid: Grid, columns: Sequence[int]) -> str | None:
     """Return the decimal mark that the numbers in these columns show, if any does."""
-    return _Cells(grid, columns).shown_mark() if columns else None
+    return _NumberCells(grid, columns).shown_mark() if columns else None
 
 
 def with_a_point(cell: str) -> str | None:
@@ -78,7 +75,7 @@ def parse_numbers(
     A cell that was not measured is NaN. A word for a run that failed becomes `failure`, and so does
     an infinity of that sign.
     """
-    cells = _Cells(grid, columns)
+    cells = _NumberCells(grid, columns)
     mark = _MARKS.get(decimal) or cells.detect_mark()
     rewards = np.full((len(columns), len(grid.rows)), np.nan)
     rewards.ravel()[cells.places] = cells.parse(mark, way_out)
@@ -97,7 +94,7 @@ def parse_numbers(
     return rewards
 
 
-class _Cells:
+class _NumberCells:
     """Those cells of some columns whose text should be a number."""
 
     def __init__(self, grid: Grid, columns: Sequence[int]) -> None:
@@ -132,9 +129,8 @@ class _Cells:
         if mark := self.shown_mark() or self.grid.decimal_mark:
             return mark
         customary, other = ",." if self.grid.delimiter == ";" else ".,"
-        grouped = pc.and_(
-            pc.match_substring_regex(self.text, _GROUPED), pc.match_substring(self.text, other)
-        )
+        has_the_other = pc.match_substring(self.text, other)
+        grouped = pc.and_(pc.match_substring_regex(self.text, _GROUPED), has_the_other)
         if len(doubtful := np.flatnonzero(_mask(grouped))):
             row, _, cell = self._locate(doubtful[0])
             raise self.grid.error(
@@ -181,3 +177,47 @@ def _fits(text: Any, mark: str) -> Any:
 
 def _mask(truths: Any) -> Any:
     return truths.to_numpy(zero_copy_only=False, writable=True)
+
+
+def read_rewards(
+    grid: Grid, columns: Sequence[int], keys: ReadingKeys, way_out: str
+) -> tuple[Floats, Floats | None, Floats | None]:
+    """Return the rewards, trials and standard errors of the cells, one column after another."""
+    failure = np.inf if keys.minimize else -np.inf
+    rewards = parse_numbers(grid, columns, keys.decimal, way_out, failure)
+
+    def beside(name: str, key: str) -> Floats:
+        column = parse_numbers(grid, [grid.find(name, key)], keys.decimal, "Correct it.")
+        return np.repeat(column, len(columns), axis=0)
+
+    def require(is_right: Any, values: Floats, problem: str) -> None:
+        for column, row in np.argwhere(np.isfinite(rewards) & ~is_right)[:1]:
+            found = values[column, row]
+            shown = "nothing" if np.isnan(found) else f"{found:g}"
+            raise grid.error(row, f"{problem}, got {shown}")
+
+    if not keys.successes_column:
+        low, high = keys.ends
+        is_within = (low <= rewards) & (rewards <= high)
+        require(is_within, rewards, "a reward must lie within env.bounds")
+    if keys.se_column:
+        errors = beside(keys.se_column, "env.se_column")
+        require(errors >= 0, errors, "the standard error (env.se_column) must be 0 or more")
+        return rewards.ravel(), None, errors.ravel()
+    if keys.trials is None:
+        return rewards.ravel(), None, None
+    fixed = keys.fixed_trials
+    trials = beside(keys.trials, "env.trials") if fixed is None else np.full(rewards.shape, fixed)
+    is_count = (trials >= (fixed is not None)) & (trials == np.round(trials))
+    require(is_count, trials, "env.trials must be a whole number of trials")
+    if keys.successes_column:
+        is_count = (rewards >= 0) & (rewards <= trials) & (rewards == np.round(rewards))
+        require(is_count, rewards, "the successes must be a whole number, from 0 to the trials")
+        rewards = np.where(np.isfinite(rewards), rewards / np.fmax(trials, 1), rewards)
+    require(
+        (rewards >= 0) & (rewards <= 1),
+        rewards,
+        "with env.trials the reward is a share of successes (env.successes_column takes a count), "
+        "so it must be from 0 to 1",
+    )
+    return np.where(trials == 0, np.nan, rewards).ravel(), trials.ravel(), None

@@ -1,7 +1,5 @@
 """env.features: the columns that describe an arm, read as values of the table's own types."""
 
-from __future__ import annotations
-
 import ast
 import math
 import re
@@ -14,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from metasrm_runner.core.errors import warning
 from metasrm_runner.tables.grid import Column, Grid, Labels
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import (
@@ -63,14 +62,12 @@ def with_one_spelling(grid: Grid, place: int, keys: ReadingKeys) -> Grid:
     codes, names = grid.usable_labels(place)
     rows = np.unique(codes, return_index=True)[1]
     values = _values(grid.take(np.sort(rows)), place, _has_decimal_commas(grid, keys, [place]))
-    meanings = {
-        names[codes[row]]: name_of((x,)) for row, x in zip(np.sort(rows), values, strict=True)
-    }
+    firsts = zip(np.sort(rows), values, strict=True)
+    meanings = {names[codes[row]]: name_of((value,)) for row, value in firsts}
     longest = {meanings[name]: name for name in sorted(names, key=lambda name: (len(name), name))}
     spelled = pa.array([longest[meanings[name]] for name in names], pa.string()).take(codes)
-    return replace(
-        grid, columns=[Column(spelled) if i == place else c for i, c in enumerate(grid.columns)]
-    )
+    columns = [Column(spelled) if i == place else each for i, each in enumerate(grid.columns)]
+    return replace(grid, columns=columns)
 
 
 def settings_by_arm(grid: Grid, arms: Labels, rows: Sequence[Settings]) -> dict[str, Settings]:
@@ -102,8 +99,8 @@ def about_settings(features: Sequence[str], arms: Iterable[Settings]) -> Iterato
         numbers = sum(type(each) in (int, float) for each in values)
         odd = [text for text in sorted(texts) if texts[text] == 1 or re.search(r"\d", text)]
         if odd and numbers > sum(texts[text] for text in odd):
-            yield (
-                f"Warning: {feature} holds numbers, but these count as categories of their own: "
+            yield warning(
+                f"{feature} holds numbers, but these count as categories of their own: "
                 f"{listed([*map(repr, odd)])}"
             )
 

@@ -4,8 +4,6 @@ Released rows rest on this fit, which may take the shifts as factors. The advice
 and their errors, and has the linear model of advice/blocks.py.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Tables whose columns have names and types. Each becomes a DataFrame, and is read as one."""
 
-from __future__ import annotations
-
 import json
 import numbers
 import re
@@ -71,9 +69,8 @@ def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
 
     def read(titles: list[str]) -> Any:
         # As dictionaries, so that a long name which is stored once is not copied for each row.
-        texts = [
-            each for each in titles if "string" in str(file.schema_arrow.field(each).type)[:12]
-        ]
+        kinds = {each: str(file.schema_arrow.field(each).type) for each in titles}
+        texts = [each for each in titles if "string" in kinds[each][:12]]
         return pq.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read(titles)
 
     table = read(wanted)

@@ -1,11 +1,10 @@
 """Values that lie so far from their repeats that they may be typing slips."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
+from metasrm_runner.core.errors import warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.blocks import medians
 from metasrm_runner.tables.entries import Entries
@@ -20,12 +19,8 @@ def about_typos(entries: Entries) -> Iterator[str]:
     """Yield a warning for each of the first few such values."""
     if entries.trials is not None or (rows := entries.rows) is None:
         return
-    tasks, pairs, rewards = (
-        entries.tasks.codes,
-        entries.tasks.paired_with(entries.arms),
-        entries.rewards,
-    )
-    values = rewards
+    tasks, pairs = entries.tasks.codes, entries.tasks.paired_with(entries.arms)
+    values = rewards = entries.rewards
     if entries.blocks:
         values = unshifted(tasks, entries.arms.codes, entries.blocks.codes, rewards, None)
     found = _strays(tasks, pairs, values)
@@ -34,8 +29,8 @@ def about_typos(entries: Entries) -> Iterator[str]:
         repeats = np.flatnonzero((pairs == pairs[entry]) & np.isfinite(rewards))
         others = np.sort(rewards[repeats[repeats != entry]])
         span = " to ".join(dict.fromkeys(f"{end:.10g}" for end in others[[0, -1]]))
-        yield (
-            f"Warning: {entries.place(int(rows[entry]))}: {rewards[entry]:.10g} is far from the "
+        yield warning(
+            f"{entries.place(int(rows[entry]))}: {rewards[entry]:.10g} is far from the "
             f"other values of {arm} in {task} ({span}). If it is a typing slip, correct it."
         )
     if len(found) > _MOST_QUOTED:

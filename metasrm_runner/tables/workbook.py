@@ -1,7 +1,5 @@
 """Reading one sheet of an xlsx workbook as it looks in a spreadsheet program."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

@@ -138,7 +138,7 @@ def test_a_near_miss_of_a_name_gets_a_warning():
         (lambda: ms.Advisor(NOISY, trials=10), "must be from 0 to 1"),
         (lambda: ms.Advisor(NOISY[NOISY.task == 0]).backtest(3), "2 or more earlier tasks"),
         (lambda: ms.Advisor().ask(), r"arms=\[...\]"),
-        (lambda: ms.Advisor(NOISY, reward_colum="x"), "Did you mean env.reward_column"),
+        (lambda: ms.Advisor(NOISY, reward_colum="x"), "Did you mean reward_column"),
         (lambda: ms.Advisor([1]), "a DataFrame, a path or None"),
     ],
 )
@@ -167,7 +167,8 @@ def test_python_warns_as_the_command_does(capsys):
         ms.Advisor(both)
     both.to_csv("t.csv", index=False)
     suggest.main(["t.csv", "--task", "new"])
-    assert capsys.readouterr().err.count(str(caught[0].message)) == 1
+    in_a_shell = str(caught[0].message).replace("set ", "set env.").replace("'", "")
+    assert capsys.readouterr().err.count(in_a_shell) == 1
 
 
 def test_the_picture_shows_each_arms_interval_and_chance():

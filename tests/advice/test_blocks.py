@@ -10,8 +10,7 @@ from scipy.special import expit, logit
 
 import metasrm_runner as ms
 from benchmarks.blocks import ab_test, field_trial, judged
-from metasrm_runner.advice.blocks import without_blocks
-from metasrm_runner.advice.rows import Rows
+from metasrm_runner.advice.rows import Rows, without_blocks
 from metasrm_runner.tables.shifts import unshifted
 from tests.advice.made import by_arm
 
@@ -72,7 +71,7 @@ def test_a_replays_rates_are_those_that_a_fair_split_would_have_shown():
 
 
 def test_a_changed_split_of_traffic_does_not_reverse_the_winner():
-    with pytest.warns(UserWarning, match="column week .* set env.block_column=week"):
+    with pytest.warns(UserWarning, match="column week .* set block_column='week'"):
         assert ms.Advisor(SIMPSON, **RATES).recommend() == "A"
     blocked = ms.Advisor(SIMPSON, block_column="week", **RATES)
     assert by_arm(blocked).chance_best["B"] > 0.99

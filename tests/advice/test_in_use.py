@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import metasrm_runner as ms
-from metasrm_runner.advice.held_out import HeldOut
-from metasrm_runner.advice.start import Start
+from metasrm_runner.advice.arguments import Start
+from metasrm_runner.advice.backtest import HeldOut
 from metasrm_runner.cli import suggest
 from tests.advice.made import by_arm, made_table
 from tests.support import source, write
@@ -172,7 +172,7 @@ def test_a_backtest_plays_on_when_every_arm_has_failed():
 
 def test_a_long_backtest_says_how_long_it_will_take_and_what_helps(monkeypatch, capsys):
     clock = types.SimpleNamespace(monotonic=itertools.count(step=60).__next__)
-    monkeypatch.setattr("metasrm_runner.core.progress.time", clock)
+    monkeypatch.setattr("metasrm_runner.core.console.time", clock)
     ms.Advisor(made_table(5, 1)).backtest(3)
     first, hint, *rest = capsys.readouterr().err.split("Backtest: ", 1)[1].splitlines()
     assert first.startswith("1 of 15 batches")

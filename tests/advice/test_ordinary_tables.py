@@ -184,7 +184,7 @@ def test_noise_that_the_features_show_is_named_with_its_size():
     advisor = noisy_search(0.4)
     with pytest.warns(UserWarning, match="luckiest arm") as caught:
         advisor.recommend()
-    stated = str(caught[0].message).split("env.noise_sd=")[1].split(". ")[0]
+    stated = str(caught[0].message).split(" noise_sd=")[1].split(". ")[0]
     assert float(stated) == pytest.approx(0.4, rel=0.25)
     with warnings.catch_warnings(action="error"):
         for quiet in (advisor, noisy_search(0.0), noisy_search(0.4, noise_sd=0)):

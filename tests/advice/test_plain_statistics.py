@@ -190,7 +190,7 @@ def test_a_table_of_truths_with_no_tasks_is_the_task_at_hand(capsys):
 
 def test_a_column_that_seems_to_name_tasks_is_not_pooled_in_silence():
     table = pd.DataFrame({"dataset": [1, 1, 2, 2], "arm": [*"abab"], "reward": [1, 2, 3, 4]})
-    with pytest.raises(ms.ConfigError, match=r"env\.task_column=dataset"):
+    with pytest.raises(ms.ConfigError, match=" task_column='dataset'"):
         ms.Advisor(table)
 
 

@@ -1,9 +1,11 @@
 """optuna_sampler as Optuna's users run it: with pruners, constraints, threads and odd spaces."""
 
+import contextlib
 import importlib
 import re
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import optuna
@@ -12,8 +14,10 @@ from optuna.samplers import PartialFixedSampler, RandomSampler
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import metasrm_runner as ms
+from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.advice.studies import sampler as internals
 from metasrm_runner.advice.studies.acquisition import Acquisition
+from metasrm_runner.core.numerics import threads
 from metasrm_runner.core.numerics.threads import one_thread
 from tests.advice.test_sampler import at_random, bowl, optimised
 from tests.support import ROOT, command
@@ -143,7 +147,28 @@ def test_an_old_optuna_is_named_as_the_cause(monkeypatch):
         ms.optuna_sampler()
 
 
-def test_blas_is_left_as_it_was_found_though_the_first_thread_in_leaves_first():
+@pytest.fixture(params=["as installed", "as in threadpoolctl 3.5"])
+def blas_threads(request, monkeypatch):
+    """Later versions let one thread alone set a limit. In 3.5, any sets it for the process."""
+
+    if request.param == "as installed":
+        return lambda: [pool["num_threads"] for pool in threadpool_info()]
+    process = SimpleNamespace(threads=2)
+
+    class Limit(contextlib.AbstractContextManager):
+        def __init__(self, limits):
+            self.before, process.threads = process.threads, limits
+
+        def restore_original_limits(self, *error):
+            process.threads = self.before
+
+        __exit__ = restore_original_limits
+
+    monkeypatch.setattr(threads, "ThreadpoolController", lambda: SimpleNamespace(limit=Limit))
+    return lambda: process.threads
+
+
+def test_blas_is_left_as_it_was_found_though_the_first_thread_in_leaves_first(blas_threads):
     entered, left = threading.Event(), threading.Event()
 
     def second():
@@ -154,13 +179,13 @@ def test_blas_is_left_as_it_was_found_though_the_first_thread_in_leaves_first():
     with one_thread():  # so that every pool is loaded
         pass
     with threadpool_limits(2, "blas"):
-        before, thread = threadpool_info(), threading.Thread(target=second)
+        before, thread = blas_threads(), threading.Thread(target=second)
         with one_thread():
             thread.start()
             entered.wait()
         left.set()
         thread.join()
-        assert threadpool_info() == before
+        assert blas_threads() == before
 
 
 def test_half_of_a_long_studys_trials_leave_the_history_out(monkeypatch):
@@ -184,11 +209,27 @@ def test_a_long_study_is_known_by_its_best_trials_and_others_of_every_kind():
     assert np.mean(kept[:70]) == pytest.approx(465, abs=120)
 
 
-def test_after_the_first_trials_every_other_one_goes_where_the_model_is_least_sure():
+def test_every_other_trial_goes_where_the_model_is_least_sure():
     study = optimised(bowl, 40, ms.optuna_sampler())
     points = np.array([[*trial.params.values()] for trial in study.trials])
     gaps = [np.linalg.norm(points[:t] - points[t], axis=1).min() for t in range(20, 40)]
     assert np.median(gaps[1::2]) > 2 * np.median(gaps[::2])
+
+
+@pytest.mark.parametrize(("history", "doubts"), [(0.7, False), (0.05, True), (None, True)])
+def test_the_first_trials_follow_a_history_only_if_it_fits(history, doubts, monkeypatch):
+    among, ask = [], LiveTask.ask
+
+    def note(task, count, pending, mask=True):
+        among.append(np.mean(mask))
+        return ask(task, count, pending, mask)
+
+    earlier = [at_random(lambda trial: bowl(trial, history), seed) for seed in range(3) if history]
+    study = at_random(bowl, 9, trials=9)
+    study.sampler = ms.optuna_sampler(earlier)
+    monkeypatch.setattr(LiveTask, "ask", note)
+    study.optimize(bowl, 1)
+    assert among == [pytest.approx(0.5 if doubts else 1, abs=0.05)]
 
 
 def test_the_manuals_recipe_for_hydras_sweeper_runs():

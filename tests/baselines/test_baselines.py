@@ -3,15 +3,9 @@ import pytest
 from scipy import stats
 
 import metasrm_runner as ms
-from metasrm_runner.core.numerics.design import g_optimal
+from metasrm_runner.baselines.odlinbai import g_optimal
 from tests import textbook
-from tests.support import (
-    assert_mean_is,
-    bandit,
-    experiment,
-    simulated,
-    source,
-)
+from tests.support import assert_mean_is, bandit, experiment, simulated, source
 
 BASELINES = ["sh", "linsh", "lingape", "sr", "odlinbai", "random"]
 

@@ -38,4 +38,4 @@ def test_a_table_with_features_is_a_linear_bandit(history):
 def test_features_are_part_of_a_tables_identity():
     grid_table().assign(arm=lambda rows: rows.index).to_csv("t.csv", index=False)
     keys = ([], ["env.features=[lr]"], ["env.features=[lr,depth]"])
-    assert len({opened("t.csv", *each).data_provenance().digest for each in keys}) == 3
+    assert len({opened("t.csv", *each).provenance.digest for each in keys}) == 3

@@ -9,8 +9,7 @@ from metasrm_runner import Briefing, Evidence, Gaussian, GaussianMetaPrior, Prob
 from metasrm_runner.core.beliefs.likelihood import Likelihood
 from metasrm_runner.core.interface.problem import Horizon
 from metasrm_runner.core.rounds.basis import pull_basis
-from metasrm_runner.meta.least_squares import CovarianceFit, LeastSquares
-from metasrm_runner.meta.moments import fit_beta
+from metasrm_runner.meta.fmeta import CovarianceFit, LeastSquares, fit_beta
 from metasrm_runner.simulate import simulate
 from tests import textbook
 from tests.support import assert_mean_is, bandit, experiment, simulated, source

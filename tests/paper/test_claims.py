@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 from metasrm_runner import Results
-from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import render_report
 from metasrm_runner.paper.verdict import Check, Claim, Reading, judge
@@ -17,6 +16,7 @@ from metasrm_runner.results.store.paths import PRIORS, RESULTS
 from metasrm_runner.results.store.reading import pool
 from metasrm_runner.results.store.record import Record
 from metasrm_runner.results.store.writing import store
+from metasrm_runner.runner.figures import CLAIMS
 
 SEEDS, TASKS = 8, 20
 MAB, LINEAR, SHORT, LINEAR_SHORT = "gaussian_mab", "linear", "gaussian_mab_short", "linear_short"
@@ -199,7 +199,9 @@ def test_verdicts_follow_the_paired_interval_of_the_expected_regret(run):
         return Reading("", checks)
 
     def finding(*readings):
-        return judge([Claim("", "", *readings)], Figures({"figure": Results.load("out").series}))[0]
+        return judge(
+            [Claim("", "", *readings)], Figures({"figure": Results.load("out")._pooled.series})
+        )[0]
 
     inside, across, outside = (low - 0.01, high + 0.01), (low + 0.01, 99), (high + 0.01, 99)
     assert finding(reading(inside)).rulings[0].checks[0].interval == pytest.approx((low, high))
@@ -229,7 +231,7 @@ def test_a_verdict_judges_the_curve_that_is_drawn(run):
     drawn = (
         results.plot(best_of="alg.explore_share", rule="proportional").axes[0].lines[0].get_ydata()
     )
-    (panel,) = Figures({"figure": results.series})("figure")
+    (panel,) = Figures({"figure": results._pooled.series})("figure")
     assert panel.regret("fmeta")[0] == pytest.approx(drawn[-1] / 40)
     assert panel.regret("fmeta", 0.1, 0.75)[0] == pytest.approx((drawn[29] - drawn[3]) / 26)
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from metasrm_runner.cli import figures
-from metasrm_runner.paper.claims import CLAIMS
 from metasrm_runner.results.plotting import canvas
 from metasrm_runner.runner.config.search_path import SearchPath
+from metasrm_runner.runner.figures import CLAIMS
 from tests.support import write
 
 SMALL = ["seeds=3", "horizon.tasks=4", "output_dir=out", "jobs=1"]

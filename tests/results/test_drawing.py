@@ -19,7 +19,6 @@ from metasrm_runner.cli import plot
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.analysis.text_table import TextTable, with_interval
 from metasrm_runner.results.analysis.view import FigureView
-from metasrm_runner.results.plotting.kinds import figure_of
 from tests.support import TABLE
 
 SMALL = {"seeds": 6, "horizon.tasks": 5, "horizon.rounds": 12, "jobs": 1}
@@ -169,14 +168,14 @@ def test_growth_fits_the_slope_of_the_logs():
     legend = " ".join(text.get_text() for text in axes.get_legend().get_texts())
     slope, half = map(float, re.search(r": (\S+) ± (\S+)", legend).groups())
     assert (slope, half) == pytest.approx((slopes.mean(), 2 * slopes.std()), abs=0.008)
-    ours = figure_of(results.series, FigureView(kind="growth", paper_rates=True)).axes[0]
+    ours = results._pooled.figure(FigureView(kind="growth", paper_rates=True)).axes[0]
     assert "The paper's rate: 1" in [text.get_text() for text in ours.get_legend().get_texts()]
 
 
 def test_growth_shows_the_estimates_error_falling_as_a_root():
     settings = {"horizon.tasks": [4, 64], "alg.explore_share": 1, "env.task_sd": 0}
-    series = compare(settings, alg=["fmeta", "oracle"], seeds=300).series
-    (axes,) = figure_of(series, FigureView(kind="growth", paper_rates=True)).axes
+    pooled = compare(settings, alg=["fmeta", "oracle"], seeds=300)._pooled
+    (axes,) = pooled.figure(FigureView(kind="growth", paper_rates=True)).axes
     assert_allclose(
         axes.lines[0].get_ydata().astype(float),
         stats.chi(8).mean() * 10 / np.array([2, 8]),

@@ -173,7 +173,7 @@ def test_figures_obey_the_rule_that_is_asked_for():
     ]
     assert figures.main(["gaussian_mab_short", "recommend=most_pulled", *small]) == 0
     results = ms.Results.load("out/gaussian_mab_short")
-    drawn = results.rows[~results.rows.config_id.isin(results.view({}).undrawn)]
+    drawn = results.rows[~results.rows.config_id.isin(results._pooled.view({}).undrawn)]
     means = drawn.groupby(["alg", "arms"]).regret_most_pulled.mean()
     assert results.plot().axes[0].lines[0].get_ydata()[-1] == pytest.approx(40 * means["oracle", 6])
     ratios = means["agnostic"] / means["oracle"]

@@ -23,6 +23,7 @@ from hypothesis.stateful import (
 )
 
 import metasrm_runner as ms
+from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.runner.sweep import work
 from tests.support import SEEDED
 
@@ -202,7 +203,7 @@ class Folder(RuleBasedStateMachine):
 
 
 def test_any_history_of_a_folder(monkeypatch):
-    monkeypatch.setattr(ms.Results, "draw", lambda *_: [])  # saving would spend its time on plots
+    monkeypatch.setattr(Pooled, "draw", lambda *_: [])  # saving would spend its time on plots
     run_state_machine_as_test(
         Folder,
         settings=settings(

@@ -154,7 +154,8 @@ def test_only_such_an_edit_recompiles_kernels_and_recomputes_rows(copied_package
     assert after_editing("advice/wording.py", "results/plotting/canvas.py") == (True, kernels)
     is_resumed, now = after_editing("core/scoring.py")
     assert not is_resumed
-    assert {name.split("-")[0] for name in now - kernels} == {"metasrm_runner.core.scoring._judge"}
+    recompiled = {name.split("-")[0].rpartition(".")[0] for name in now - kernels}
+    assert recompiled == {"metasrm_runner.core.scoring"}
 
 
 def test_blocks_from_before_an_edit_never_join_those_of_other_seeds(run):

@@ -10,4 +10,4 @@ def opened(path, *settings):
 
 
 def notes(env):
-    return "\n".join(env.data_provenance().notes)
+    return "\n".join(env.provenance.notes)

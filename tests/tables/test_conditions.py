@@ -95,7 +95,7 @@ def test_a_status_decides_whatever_the_value():
 
 def test_a_replay_ranks_an_arm_whose_status_is_failed_last():
     env = opened(write("t.csv", RUNS), "env.status_column=status", "env.minimize=true")
-    means = dict(zip(env.data_provenance().arm_names, env.measurements.means[0], strict=True))
+    means = dict(zip(env.provenance.arm_names, env.measurements.means[0], strict=True))
     assert means == {"broken": -15, "fast": -15, "other": -12, "slow": -9}
 
 
@@ -114,7 +114,7 @@ def test_a_status_that_is_not_understood_is_refused_by_name(title, word, problem
 
 
 def test_a_column_cannot_have_two_roles():
-    with pytest.raises(ms.ConfigError, match=r"env\.block_column and env\.task_column both"):
+    with pytest.raises(ms.ConfigError, match=r"^block_column and task_column both"):
         ms.Advisor(EPOCHS, block_column="task")
 
 
@@ -149,12 +149,12 @@ def in_days(effect, tasks=3, seed=0):
 )
 def test_a_column_that_matters_gets_a_warning_whose_key_ends_it(table, key, form):
     (warning,) = warnings_of(source := saved(table, form))
-    assert re.search(r"env\.(\w+=\w+)", warning)[1] == key
+    assert "=".join(re.search(r"(\w+)='(\w+)'", warning).groups()) == key
     assert not any("not used" in each for each in warnings_of(source, **dict([key.split("=")])))
 
 
 def test_steps_under_any_name_are_told_by_their_trend():
-    assert "env.step_column=t " in warnings_of(EPOCHS.rename(columns={"epoch": "t"}))[0]
+    assert "step_column='t' " in warnings_of(EPOCHS.rename(columns={"epoch": "t"}))[0]
 
 
 def test_a_changed_split_is_found_in_a_row_for_each_visitor():
@@ -162,7 +162,7 @@ def test_a_changed_split_is_found_in_a_row_for_each_visitor():
     week = np.arange(20_000) % 2
     arm = generator.random(20_000) < 0.1 + 0.8 * week
     rows = {"arm": arm, "week": week, "reward": generator.random(20_000) < 0.1 - 0.05 * week}
-    assert "env.block_column=week" in warnings_of(pd.DataFrame(rows).assign(task="t"))[0]
+    assert "block_column='week'" in warnings_of(pd.DataFrame(rows).assign(task="t"))[0]
 
 
 def test_harmless_columns_are_hardly_ever_suspected():

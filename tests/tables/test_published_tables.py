@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import ConfigError
-from metasrm_runner.envs.holes import largest_complete
+from metasrm_runner.tables.arranging import largest_complete
 from tests.support import ROOT, command, write
 from tests.tables.opening import notes, opened
 
@@ -102,7 +102,7 @@ def test_an_arm_can_be_named_by_several_columns():
     CLEAN.assign(model="m", depth=CLEAN.arm).drop(columns="arm").to_csv("t.csv", index=False)
     env = opened("t.csv", "env.arm_column=[model,depth]")
     assert_holds(env)
-    assert env.data_provenance().arm_names == ("m / ada", "m / bag", "m / cnn")
+    assert env.provenance.arm_names == ("m / ada", "m / bag", "m / cnn")
 
 
 def test_a_file_for_each_task_is_found_by_a_pattern():
@@ -110,7 +110,7 @@ def test_a_file_for_each_task_is_found_by_a_pattern():
         write(f"runs/{task}/scores.csv", rows.drop(columns="task").to_csv(index=False))
     env = opened("runs/*/scores.csv", "env.file_is=task")
     assert_holds(env)
-    assert env.data_provenance().task_names == ("t1", "t2", "t3", "t4")
+    assert env.provenance.task_names == ("t1", "t2", "t3", "t4")
     with pytest.raises(ConfigError, match=r"env\.file_is=arm or env\.file_is=task"):
         opened("runs/*/scores.csv")
 
@@ -138,8 +138,8 @@ def test_json_and_arff_keep_names_as_text_and_pass_over_empty_cells():
     write("t.arff", head + "\n".join(quoted) + "\n2024-01-01,'ada, it\\'s',?")
     for name in ("t.jsonl", "t.json", "t.arff"):
         assert_holds(env := opened(name))
-        assert env.data_provenance().task_names[0] == "2024-01-01"
-        assert env.data_provenance().arm_names[0] == "ada, it's"
+        assert env.provenance.task_names[0] == "2024-01-01"
+        assert env.provenance.arm_names[0] == "ada, it's"
 
 
 def test_names_that_look_alike_get_a_warning():

@@ -120,7 +120,7 @@ def test_a_long_table_as_r_writes_it_passes_over_the_row_numbers():
 def test_arms_in_rows_are_read_so_when_asked_and_suspected_when_not():
     table = write("t.csv", "model,arc,mmlu\nbig,80,70\nsmall,60,50\n")
     env = opened(table, "env.arm_column=model", "env.layout=wide")
-    assert env.data_provenance().arm_names == ("big", "small")
+    assert env.provenance.arm_names == ("big", "small")
     assert env.measurements.means.tolist() == [[80, 60], [70, 50]]
     assert "set env.arm_column=model env.layout=wide" in notes(opened(table))
     with pytest.raises(ms.ConfigError, match=r"an arm or a task, set env\.layout=wide"):
@@ -145,7 +145,7 @@ def test_the_reading_that_an_error_proposes_finds_the_good_arm(header, good, bad
         opened(table, f"env.minimize={minimize}")
     proposed = re.search(r"likeliest reading is (.*?)\. ", str(refusal.value))[1]
     env = opened(table, f"env.minimize={minimize}", *shlex.split(proposed))
-    assert env.data_provenance().arm_names[env.measurements.means[0].argmax()] == "good"
+    assert env.provenance.arm_names[env.measurements.means[0].argmax()] == "good"
     assert re.search("(Lower|Higher) is better", notes(env))
 
 

@@ -32,7 +32,7 @@ def opened(path, *settings):
 
 
 def assert_is_the_table(env):
-    assert (env.data_provenance().task_names, env.data_provenance().arm_names) == (
+    assert (env.provenance.task_names, env.provenance.arm_names) == (
         tuple(TASKS),
         tuple(ARMS),
     )
@@ -92,7 +92,7 @@ def test_a_workbooks_padded_number_keeps_its_zeros():
         book.active.append(row)
     book.active["A2"].number_format = "000"
     book.save("padded.xlsx")
-    assert opened("padded.xlsx", "env.noise_sd=1").data_provenance().task_names == ("007",)
+    assert opened("padded.xlsx", "env.noise_sd=1").provenance.task_names == ("007",)
 
 
 def test_columns_can_be_named_or_left_out():

@@ -13,11 +13,11 @@ import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.links import Link
-from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
+from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging, pick
 
 
 @dataclass(frozen=True)
-class Cells:
+class Cells(Unchanging):
     """Some tasks' measurements. Each array is (tasks, K), and 0 in a hole."""
 
     counts: Floats
@@ -63,9 +63,6 @@ class Cells:
     def arrays(self) -> list[Floats]:
         return [each for each in vars(self).values() if each is not None]
 
-    def __deepcopy__(self, memo: Any) -> Cells:
-        return self  # they never change
-
     def take(self, index: Any) -> Cells:
         return Cells(*(each[index] for each in self.arrays))
 
@@ -90,25 +87,25 @@ class Cells:
         """The standard error of each mean, which is 0 if nothing shows any noise."""
         if self.variances is not None:
             return np.sqrt(self.variances)
-        noise, ratios = self.noise(np.ones_like(self.counts))
+        noise, ratios = self.noise()
         return np.sqrt(noise[:, None] * ratios / np.maximum(self.counts, 1))
 
-    def noise(self, usual: Floats) -> tuple[Floats, Floats]:
-        """Return each task's noise variance, and each arm's ratio λ to it, starting at `usual`.
+    def noise(self) -> tuple[Floats, Floats]:
+        """Return each task's noise variance, and each arm's ratio λ to it.
 
         An arm's variance leans on its task's, but the less so if it proves far larger or smaller.
         Results that are all equal prove nothing, since those of a coarse metric often are.
         """
-        freedom, ratios = self.freedom, usual
+        freedom, ratios = self.freedom, np.ones_like(self.counts)
         total = np.maximum(freedom.sum(axis=1, keepdims=True), 1e-300)
         powers = np.maximum(freedom - 1, 0) / 2 * (self.squares > 0)
         for _ in range(c.STEPS):
             noise = (self.squares / ratios).sum(axis=1, keepdims=True) / total
             own = self.squares / np.where(noise > 0, noise, np.inf)
-            quiet = np.minimum(c.POOLED_FREEDOM * own / np.maximum(freedom * usual, 1e-300), 1)
-            pseudo_count = c.POOLED_FREEDOM * np.minimum(usual / ratios, quiet**powers)
-            ratios = (pseudo_count * usual + own) / (pseudo_count + freedom)
-        return noise[:, 0], np.where(noise > 0, ratios, usual)
+            quiet = np.minimum(c.POOLED_FREEDOM * own / np.maximum(freedom, 1e-300), 1)
+            pseudo_count = c.POOLED_FREEDOM * np.minimum(1 / ratios, quiet**powers)
+            ratios = (pseudo_count + own) / (pseudo_count + freedom)
+        return noise[:, 0], np.where(noise > 0, ratios, 1.0)
 
 
 class _ByArm:
@@ -134,12 +131,7 @@ class WeightedCells:
     """
 
     def __init__(
-        self,
-        cells: Cells,
-        most_measured: int,
-        arm_noise: Floats,
-        is_exact: bool,
-        free_shifts: int = 0,
+        self, cells: Cells, most_measured: int, is_exact: bool, free_shifts: int = 0
     ) -> None:
         self.is_exact = is_exact
         self.free_shifts = free_shifts  # of blocks that share no arm, each of which uses up a mean
@@ -156,7 +148,7 @@ class WeightedCells:
         self.squares = self.freedom = np.zeros(len(means))  # S and f, which repeats show of σ²
         self.stated: Floats | None = None  # σ², where the user has stated the noise
         if not is_exact and cells.variances is None:
-            self._pool_repeats(cells, arm_noise)
+            self._pool_repeats(cells)
         elif not is_exact and cells.variances is not None:
             self._state_noise(cells.counts, cells.variances)
         pulls = np.sign(cells.counts) if is_exact else cells.counts
@@ -166,8 +158,8 @@ class WeightedCells:
         is_stated = (self.stated is not None) & (self.size > 0)
         self.shows_scale = is_stated | (self.spread + self.squares > rounding)
 
-    def _pool_repeats(self, cells: Cells, arm_noise: Floats) -> None:
-        noise, self.relative_noise = cells.noise(arm_noise + 0 * cells.counts)
+    def _pool_repeats(self, cells: Cells) -> None:
+        noise, self.relative_noise = cells.noise()
         self.freedom = cells.freedom.sum(axis=1)
         # Noise below the least ρ could only be explained by a smaller scale.
         self.squares = self.freedom * np.maximum(noise, c.EXACT_RATIO**2 * self.spread)

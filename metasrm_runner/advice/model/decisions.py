@@ -1,7 +1,5 @@
 """What to measure next. Arms are numbers, and high is good."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.answers import FixedSource
-from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.posterior import Belief
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.ties import OF_SCORES, highest
 

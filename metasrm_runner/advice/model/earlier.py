@@ -3,8 +3,6 @@
 The θ that it is held against was fitted to other tasks, so it cannot agree with itself.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +39,6 @@ class FromOtherTasks(NamedTuple):
     theta: Floats
     theta_variance: Floats
     own_variance: Floats  # the diagonal of Σ
-    arm_noise: Floats
 
 
 def examine(
@@ -53,8 +50,8 @@ def examine(
     is_exact: bool,
 ) -> Earlier:
     """Return what some tasks show, along one first axis. Here the arms count as independent."""
-    task = WeightedCells(cells, most_measured, others.arm_noise, is_exact)
-    theta, theta_variance, own_variance = (pick(each, task.arms)[:, None] for each in others[:3])
+    task = WeightedCells(cells, most_measured, is_exact)
+    theta, theta_variance, own_variance = (pick(each, task.arms)[:, None] for each in others)
     shared, weights = AGREEMENTS[:, None] ** 2, task.weights[:, None]
     variances = shared * theta_variance + (1 - shared) * own_variance + task.own_variances[:, None]
     roots = np.sqrt(weights)
@@ -145,18 +142,6 @@ def fit_units(tasks: Earlier) -> LocationScale:
         level_variance=misfit + average(tasks.level_variance) + pseudo_count,
     )
     return LocationScale(*np.where(count > 0, fitted, LocationScale.unknown(len(count))))
-
-
-def fit_arm_noise(cells: Cells) -> Floats:
-    """Return each arm's noise variance over its task's, averaged over tasks and drawn towards 1."""
-    freedom = cells.freedom
-    task_freedom = np.maximum(freedom.sum(axis=2, keepdims=True), 1)
-    pooled = cells.squares.sum(axis=2, keepdims=True) / task_freedom
-    shows_noise = pooled > (c.ALIKE * np.abs(cells.means).max(axis=2, keepdims=True)) ** 2
-    ratios = cells.squares / np.maximum(freedom, 1) / np.where(shows_noise, pooled, np.inf)
-    weights = np.minimum(freedom, c.POOLED_FREEDOM) * shows_noise  # so that no task decides alone
-    pseudo_count = 2 * c.POOLED_FREEDOM
-    return (pseudo_count + (weights * ratios).sum(axis=1)) / (pseudo_count + weights.sum(axis=1))
 
 
 def towards_normal_scores(values: Floats, sizes: Ints) -> Floats:

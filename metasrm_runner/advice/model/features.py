@@ -1,7 +1,5 @@
 """Arms with features: how alike two arms are, and what a fit says of arms that no task has."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -164,7 +162,6 @@ def extended(model: Model, places: Ints, kernel: Kernel | None, new_points: Floa
         theta=np.concatenate([theta[known], weights @ theta])[None, order],
         theta_covariance=on_these_arms(model.theta_covariance),
         covariance=on_these_arms(model.covariance),
-        arm_noise=np.where(is_new, 1.0, model.arm_noise[:, places]),
     )
 
 

@@ -5,22 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model import earlier
 from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.constants import CHAIN_EFFICIENCY
 from metasrm_runner.advice.model.earlier import AGREEMENTS, Earlier, FromOtherTasks
 from metasrm_runner.advice.model.model import LocationScale, Model
 from metasrm_runner.advice.model.shapes import through_precisions
-from metasrm_runner.advice.model.trend import Chain, Trend
-from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
+from metasrm_runner.core.numerics.arrays import Floats, Unchanging, apply, inverse
+from metasrm_runner.core.numerics.blocks import UNSEEN, imbalance, random_effects
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Unchanging):
     """M fitted models, and what the next step of the fit needs."""
 
     model: Model
@@ -41,13 +42,9 @@ class Fit:
             covariance=matrix,
             kinds=earlier.kinds_of(shares),
             units=LocationScale.unknown(models),
-            arm_noise=zeros + 1,
             is_exact=is_exact,
         )
         return cls(model, kernel, shares, shares @ AGREEMENTS)
-
-    def __deepcopy__(self, memo: Any) -> Fit:
-        return self  # it never changes
 
     def improved(
         self, cells: Cells, most_measured: int | None = None, chain: Chain | None = None
@@ -84,9 +81,8 @@ class Fit:
         theta_covariance = inverse(prior + curvature)
         score, shapes = typical[:, 0] * products[:, :, 0].sum(axis=1), vectors[:, :, 0]
         theta = apply(theta_covariance, score)
-        trend = (
-            chain.trend(curvature[0], theta[0], theta_covariance[0], score[0]) if chain else None
-        )
+        without_trend = curvature[0], theta[0], theta_covariance[0], score[0]
+        trend = chain.trend(*without_trend) if chain else None
         theta_covariance = _centred((theta_covariance + theta_covariance.mT) / 2)
         variances = np.diagonal(theta_covariance, axis1=1, axis2=2)
         if chain and trend:  # the folds fit the rest of θ, so they get shapes without the trend
@@ -96,14 +92,12 @@ class Fit:
             shapes = shapes - levels[..., None] - typical * trend.mean
         theta, size = standardised(theta, variances, trend)
 
-        infers_noise = not old.is_exact and cells.variances is None
         model = Model(
             theta=theta,
             theta_covariance=theta_covariance / size[..., None],
             covariance=covariance,
             kinds=earlier.kinds_of(shares),
             units=earlier.fit_units(tasks),
-            arm_noise=earlier.fit_arm_noise(cells) if infers_noise else old.arm_noise,
             is_exact=old.is_exact,
         )
         shown = tasks._replace(shape=shapes)
@@ -141,13 +135,11 @@ class Fit:
                 theta=self.folds.thetas[owners, folds],
                 theta_variance=self.folds.variances[owners, folds],
                 own_variance=own_variances[owners],
-                arm_noise=model.arm_noise[owners],
             )
             units, shares = model.units.take(owners), self.shares[owners]
             some = cells.take((owners, tasks))
-            parts.append(
-                earlier.examine(some, most_measured, others, units, shares, model.is_exact)
-            )
+            shown = earlier.examine(some, most_measured, others, units, shares, model.is_exact)
+            parts.append(shown)
         arrays = (np.concatenate(each) for each in zip(*parts, strict=True))
         return Earlier(*(each.reshape(models, count, *each.shape[1:]) for each in arrays))
 
@@ -236,3 +228,67 @@ def standardised(theta: Floats, variances: Floats, trend: Trend | None) -> tuple
     if trend:
         theta, size = theta + trend.mean, size + trend.spread
     return theta / np.sqrt(size), size
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The contrasts of arms that are more confounded with the tasks' levels than seen.
+
+    Where arms enter and leave, as in a variety trial, each task shows only small differences. An
+    exchangeable prior would shrink them until they cannot add up, so θ gets a trend along these.
+    """
+
+    shares: Floats  # of each task's cells that are each arm's, (T, K)
+    contrasts: Floats  # U, (K, count), each divided by its efficiency
+
+    @classmethod
+    def of(cls, is_seen: Floats) -> Chain | None:
+        """Return the chain among some tasks' cells, (T, K), or None if they have none."""
+        if is_seen.all():
+            return None
+        from scipy.linalg import eigh
+
+        is_seen = 1.0 * is_seen
+        table = imbalance(is_seen)
+        is_wide = len(table) < table.shape[1]
+        gram = table @ table.T if is_wide else table.T @ table
+        wanted = 1 - CHAIN_EFFICIENCY + UNSEEN, 1 - UNSEEN
+        confounded, vectors = eigh(gram, subset_by_value=wanted, driver="evr")
+        if not len(confounded):
+            return None
+        vectors = table.T @ vectors if is_wide else vectors
+        vectors /= np.sqrt(np.maximum(is_seen.sum(axis=0), 1))[:, None]
+        vectors *= (1 - confounded.max()) / (1 - confounded) / vectors.std(axis=0)
+        return cls(is_seen / is_seen.sum(axis=1, keepdims=True), vectors - vectors.mean(axis=0))
+
+    def trend(
+        self, precision: Floats, theta: Floats, theta_covariance: Floats, score: Floats
+    ) -> Trend:
+        """Return what a part Uc of θ adds to its posterior, where c ~ N(0, hI) and h is inferred.
+
+        `theta` and its covariance are the posterior without that part. `precision` and `score` are
+        the curvature and the slope of the log-likelihood at 0.
+        """
+        gains = self.contrasts - theta_covariance @ (precision @ self.contrasts)
+        curvatures, turn = np.linalg.eigh(self.contrasts.T @ precision @ gains)
+        scores = (score - precision @ theta) @ self.contrasts @ turn
+        curvatures, counts = np.maximum(curvatures, 0), np.ones(len(scores))
+        variance = random_effects(curvatures, scores**2, counts, np.negative)  # of c
+        weights, gains = variance * scores, gains @ turn
+        own = self.contrasts @ turn @ weights
+        whole = theta + gains @ weights
+        spread = self._spread_in_a_task(whole) - self._spread_in_a_task(whole - own)
+        return Trend(own, whole - own, gains * variance @ gains.T, max(spread, 0))
+
+    def _spread_in_a_task(self, theta: Floats) -> float:
+        return float(np.mean(self.shares @ theta**2 - (self.shares @ theta) ** 2))
+
+
+@dataclass(frozen=True)
+class Trend:
+    """θ as the sum of its trend and the rest, each (K,)."""
+
+    mean: Floats
+    rest: Floats
+    covariance: Floats  # that the trend adds to V
+    spread: float  # the variance that it adds to θ among one task's arms

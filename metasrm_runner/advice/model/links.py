@@ -1,7 +1,5 @@
 """The scale on which a metric is modelled: as it is, as its logarithm, or as its log-odds."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
-from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.numerics.arrays import Floats, Unchanging
 
 
 class LocationScale(NamedTuple):
@@ -77,7 +77,7 @@ class Kinds(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Unchanging):
     """One model for each of M seeds, or a single one that all seeds share.
 
     The shape of a task with the agreement α is N(αθ, α²V + (1 − α²)Σ).
@@ -88,7 +88,6 @@ class Model:
     covariance: Floats  # Σ, (M, K, K)
     kinds: Kinds
     units: LocationScale
-    arm_noise: Floats  # each arm's usual noise variance over its task's, (M, K)
     is_exact: bool  # whether a second measurement of an arm would show the same
 
     @cached_property
@@ -97,6 +96,3 @@ class Model:
         jitter = 1e-9 * np.eye(self.theta.shape[1])  # two arms may have the very same features
         matrices = self.theta_covariance, self.covariance
         return np.concatenate([np.linalg.cholesky(each + jitter).mT for each in matrices], axis=1)
-
-    def __deepcopy__(self, memo: Any) -> Model:
-        return self  # it never changes

@@ -3,8 +3,6 @@
 The model sees a poor value in its place, so that it cannot set the task's scale.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -29,13 +27,11 @@ def winsorised(cells: Cells, usual_spread: Floats | None = None) -> Cells:
         # A few arms may lie close together by chance. The history decides within what they allow.
         widest = np.where(arms_above > 0, spread * np.exp(c.FEW_ARMS / arms_above), np.inf)
         # A noisy mean may lie far below by chance, unless it is as good as exact at that distance.
-        unit = np.maximum(
-            np.clip(usual_spread, spread, widest), _usual_errors(cells) / c.EXACT_RATIO / start
-        )
+        least = _usual_errors(cells) / c.EXACT_RATIO / start
+        unit = np.maximum(np.clip(usual_spread, spread, widest), least)
         depths = np.clip((median - cells.means) / unit, start, end)
-    shares = is_seen * np.where(
-        np.isinf(cells.means), 1, np.log(depths / start) / np.log(end / start)
-    )
+    shares = np.log(depths / start) / np.log(end / start)
+    shares = is_seen * np.where(np.isinf(cells.means), 1, shares)
     if not shares.any():
         return cells
     raised = np.where(is_seen & (shares < 1), np.maximum(cells.means, median - start * unit), 0)

@@ -10,17 +10,16 @@ of B tasks, one for each seed. The moments serve for choosing, and are those of 
 by u.
 """
 
-from __future__ import annotations
-
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from metasrm_runner.advice.model.cells import Cells, WeightedCells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.units import Mixture, Rotated, infer_units
-from metasrm_runner.core.numerics.arrays import Floats, pick
+from metasrm_runner.core.numerics.arrays import Floats, outer, pick
 from metasrm_runner.core.numerics.blocks import ShiftError
 
 
@@ -55,9 +54,7 @@ class Posterior:
         owners = np.arange(len(cells.counts)) % len(model.theta)
         self.model, self.theta, self.kinds = model, model.theta[owners], model.kinds.take(owners)
         free = shift_error.unseen if shift_error else 0
-        self.task = task = WeightedCells(
-            cells, most_measured, model.arm_noise[owners], model.is_exact, free
-        )
+        self.task = task = WeightedCells(cells, most_measured, model.is_exact, free)
         self._shift_error = shift_error and shift_error.on(task.arms[0])
         units = model.units.take(owners)
         self.centre = np.where(task.size > 0, task.centre, units.origin)
@@ -84,6 +81,11 @@ class Posterior:
     def scale(self) -> Floats:
         """The task's typical scale, 1 / E u, (B,)."""
         return 1 / self.mixture.average(self.mixture.u)
+
+    @property
+    def agreement(self) -> Floats:
+        """How far the task is expected to agree with θ, E α, (B,)."""
+        return self.mixture.average(self.kinds.agreements[..., None])
 
     @cached_property
     def for_choosing(self) -> Mixture:
@@ -174,9 +176,8 @@ class Posterior:
         if not of_means:
             seen += self._errors(np.exp(2 * drawn.log_ratio), source)
         misses = (u * task.values[:, None] - seen)[:, None] @ self.vectors  # (B, J, count, r)
-        misses *= pick(self._inverses.reshape(tasks, edges.shape[1], most_measured), chosen)[
-            :, None
-        ]
+        inverses = self._inverses.reshape(tasks, edges.shape[1], most_measured)
+        misses *= pick(inverses, chosen)[:, None]
         misses *= (kind[:, None] == np.arange(kinds)[:, None])[..., None]
         misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * most_measured)
         return (prior + misses @ self.rows.reshape(tasks, kinds * most_measured, arms)) / u
@@ -197,3 +198,79 @@ class Posterior:
         """D for each component, (B, J, 2G, r)."""
         noise = np.exp(2 * self.mixture.log_ratio)[:, :, None]
         return (1 / (self.rotated.variances[..., None] + noise)).mT
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The posterior of one task for each of B seeds, with some arms held to their own results.
+
+    An exact result is its arm's mean. An outlier is its arm's mean too, however little it says
+    about the others. Means and draws are given less the task's `centre`.
+    """
+
+    model: Model
+    cells: Cells
+    most_measured: int  # the most arms that any seed could have measured
+    shift_error: ShiftError | None = None  # where a single task was measured in blocks
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.model, self.cells, self.most_measured, self.shift_error)
+
+    @property
+    def centre(self) -> Floats:
+        return self.posterior.centre[:, None]
+
+    @cached_property
+    def openness(self) -> Floats:
+        """How far each arm's mean follows the posterior, and not its own cell, (B, K)."""
+        return 1 - (np.sign(self.cells.counts) if self.model.is_exact else self.cells.outlying)
+
+    @property
+    def is_settled(self) -> Any:
+        """A mask of the arms that are not worth another pull."""
+        return self.openness == 0
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The posterior's moments. Scale the covariance by `openness` on both sides."""
+        moments = self.posterior.moments
+        return moments._replace(mean=self._held(moments.mean[:, None])[:, 0])
+
+    @cached_property
+    def shape_variances(self) -> Floats:
+        """The variance of each arm's s·z_a before any arm is measured, at this task's scale."""
+        moments, model = self.moments, self.model
+        shared = moments.shared[:, None] * np.diagonal(model.theta_covariance, axis1=1, axis2=2)
+        return shared + moments.own[:, None] * np.diagonal(model.covariance, axis1=1, axis2=2)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The variance of each arm's mean, (B, K)."""
+        learned = np.einsum("brk,brk->bk", self.moments.left, self.moments.right)
+        return np.maximum(self.shape_variances + learned, 0) * self.openness**2
+
+    def covariances(self, arms: Any = slice(None)) -> Floats:
+        """Return the covariance of the means of some arms with those of all, (B, some, K)."""
+        moments, model = self.moments, self.model
+        shared = moments.shared[:, None, None] * model.theta_covariance[:, arms]
+        own = moments.own[:, None, None] * model.covariance[:, arms]
+        learned = moments.left[..., arms].mT @ moments.right
+        return (shared + own + learned) * outer(self.openness[:, arms], self.openness)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The numbers whose highest is the pick. With exact rewards it must be a measured arm."""
+        is_measured = self.cells.counts > 0
+        has_a_result = (is_measured & (self.cells.outlying < 1)).any(axis=1, keepdims=True)
+        is_untried = self.model.is_exact & has_a_result & ~is_measured
+        return np.where(is_untried, -np.inf, self.moments.mean)
+
+    def draws(self, source: RandomSource, count: int) -> Floats:
+        """Return draws of the means that have the `moments`, (B, count, K)."""
+        return self._held(self.posterior.draws(self.posterior.for_choosing, source, count))
+
+    def _held(self, values: Floats) -> Floats:
+        """Return values, (B, count, K), drawn to each arm's own cell as far as it is not open."""
+        openness, own = self.openness[:, None], (self.cells.means - self.centre)[:, None]
+        return openness * values + (1 - openness) * own

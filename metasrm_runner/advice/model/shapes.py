@@ -4,8 +4,6 @@ A task gives x = (its level) + aθ + d + noise on its measured arms, where d ~ N
 deviation. Let P be the precision of x with the level integrated out, and 0 on the other arms.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from typing import Any

@@ -9,8 +9,6 @@ exactly, log u by Laplace's method, and ρ on a grid. The result is a mixture wi
 each kind and each ρ, under the informative prior and under the diffuse one.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -59,9 +57,8 @@ def infer_units(
 ) -> Mixture:
     """Return the posterior of B tasks. `units` and `kinds` have a row for each."""
     if task.is_exact:
-        return _weigh(
-            task, rotated, units, kinds, np.full((1, len(task.size)), np.log(c.EXACT_RATIO))
-        )
+        exact = np.full((1, len(task.size)), np.log(c.EXACT_RATIO))
+        return _weigh(task, rotated, units, kinds, exact)
     steps = (np.arange(c.RATIO_POINTS) - c.RATIO_POINTS // 2)[:, None]
     mixture = _weigh(task, rotated, units, kinds, _middle(task, units) + c.RATIO_STEP * steps)
     if task.arms.shape[1] <= c.MANY_ARMS and task.stated is None:

@@ -26,6 +26,9 @@ def optuna_sampler(
             units and search spaces may differ. There may be none.
         seed: with a trial's number, it fixes all that is random. None takes a new one.
 
+    Returns:
+        An `optuna.samplers.BaseSampler`.
+
     Raises:
         ConfigError: if Optuna 4 or later is not installed, or a study has several objectives.
 

@@ -1,7 +1,5 @@
 """One trial's choice among its candidates, which is put to the advice as a task with arms."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +9,11 @@ from optuna.trial import FrozenTrial
 
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.live_task import LiveTask, Observation
+from metasrm_runner.advice.model.constants import LEAST_AGREEMENT
 from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features
 
-_FIRST_TRIALS = 10  # in these, following a history pays more than doubting it
+_FIRST_TRIALS = 10  # in these, following a history that fits pays more than doubting it
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
 
 
@@ -64,19 +63,19 @@ class Acquisition:
 
     def _focus(self, task: LiveTask, champions: list[Params]) -> Any:
         """Return a mask of the arms that this trial chooses among, if any of them is open."""
-        variances, is_open = task.decisions.belief.variances[0], task.decisions.is_open
-        follows_the_history = len(self.ended) < _FIRST_TRIALS and not task.history.is_empty
+        belief, is_open = task.decisions.belief, task.decisions.is_open
+        is_early = len(self.ended) < _FIRST_TRIALS and not task.history.is_empty
+        follows_the_history = is_early and belief.posterior.agreement[0] > LEAST_AGREEMENT
         if self.number % 2 and not follows_the_history and is_open.any():
-            return variances >= np.median(variances[is_open])
+            return belief.variances[0] >= np.median(belief.variances[0, is_open])
         names = {self.features.arm(params)[0] for params in champions}
         return self.number % 4 != 2 or np.array([name in names for name in task.arms])
 
 
 def _key(params: Params) -> tuple[Any, ...]:
     """Return what tells settings apart. A choice may be a list or a dict, which has no hash."""
-    return tuple(
-        (n, v if type(v) in (int, float, str) else repr(v)) for n, v in sorted(params.items())
-    )
+    values = sorted(params.items())
+    return tuple((n, v if type(v) in (int, float, str) else repr(v)) for n, v in values)
 
 
 _ANYWHERE, _NEAR_OWN, _NEAR_EARLIER = 100, 120, 60
@@ -106,9 +105,8 @@ def candidates(
             return np.full((count, len(axes)), np.nan)
         starts = centres[(len(centres) * generator.random(count) ** 3).astype(int)]
         sizes = _LEAST_STEP * (_MOST_STEP / _LEAST_STEP) ** generator.random((count, 1))
-        steps = (
-            sizes * generator.normal(size=starts.shape) * (generator.random(starts.shape) < _MOVED)
-        )
+        steps = sizes * generator.normal(size=starts.shape)
+        steps *= generator.random(starts.shape) < _MOVED
         # A choice has no neighbours, and whole numbers may have few, so these sometimes jump.
         is_choice = [bool(axis.choices) for axis in axes.values()]
         jumps = generator.random(starts.shape) < 0.3 / len(axes)

@@ -1,7 +1,5 @@
 """Optuna's contract for samplers, kept by asking the advice for a whole trial at a time."""
 
-from __future__ import annotations
-
 import itertools
 import secrets
 import zlib
@@ -15,13 +13,24 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from metasrm_runner.advice.history import History
-from metasrm_runner.advice.studies import plans
 from metasrm_runner.advice.studies.acquisition import Acquisition, candidates
 from metasrm_runner.advice.studies.space import Axis, Params, Space
-from metasrm_runner.advice.studies.trials import Features, Trials, best_of, given_in
+from metasrm_runner.advice.studies.trials import (
+    Features,
+    Trials,
+    best_of,
+    expected_of,
+    given_in,
+    imposed_on,
+    store_plan,
+)
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.numerics.threads import one_thread, thread_pools
-from metasrm_runner.core.synchronized import CopyableLock, synchronized
+from metasrm_runner.core.numerics.threads import (
+    CopyableLock,
+    one_thread,
+    synchronized,
+    thread_pools,
+)
 
 _BLAS = thread_pools()  # finding them again would be a noticeable part of each trial
 _RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
@@ -29,7 +38,7 @@ _OWN_BEST, _EARLIER_BEST = 10, 40  # trials, near which candidates are drawn
 _MOST_TOLD = 140  # a longer study is known by its best trials and a sample of the others
 
 
-class _Plan(NamedTuple):
+class _TrialPlan(NamedTuple):
     """The values that a trial is to get, and the space that they were chosen in."""
 
     params: Params
@@ -38,9 +47,8 @@ class _Plan(NamedTuple):
     def serves(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> bool:
         """Return whether the trial has gone as planned, and asks for what was expected."""
         is_followed = all(self.params.get(n, each) == each for n, each in trial.params.items())
-        return (
-            is_followed and name in self.params and self.space.distributions[name] == distribution
-        )
+        is_planned = name in self.params and self.space.distributions[name] == distribution
+        return is_followed and is_planned
 
 
 class Sampler(BaseSampler):
@@ -62,7 +70,7 @@ class Sampler(BaseSampler):
         self._champions = min(sum(bool(best_of(e.ended, 1)) for e in self._earlier), _EARLIER_BEST)
         self._names = [{n for params, _ in each.ended for n in params} for each in self._earlier]
         self._history: tuple[Features, History] | None = None  # with what it was made for
-        self._plans: dict[tuple[str, int], _Plan] = {}
+        self._plans: dict[tuple[str, int], _TrialPlan] = {}
         self._lock = CopyableLock()
 
     def __str__(self) -> str:
@@ -87,13 +95,12 @@ class Sampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         key = study.study_name, trial.number
-        if key not in self._plans or not self._plans[key].serves(
-            trial, param_name, param_distribution
-        ):
+        plan = self._plans.get(key)
+        if plan is None or not plan.serves(trial, param_name, param_distribution):
             with one_thread(_BLAS):
                 plan = self._plan(Trials.of(study), trial, param_name, param_distribution)
             self._plans[key] = plan
-            plans.store(study, trial, *plan)
+            store_plan(study, trial, *plan)
         return self._plans[key].params[param_name]
 
     @synchronized
@@ -104,15 +111,22 @@ class Sampler(BaseSampler):
 
     def _plan(
         self, trials: Trials, trial: FrozenTrial, name: str, distribution: BaseDistribution
-    ) -> _Plan:
+    ) -> _TrialPlan:
         """Return values for the parameter `name`, and for those that may follow it."""
-        generator = np.random.default_rng([self._seed, trial.number, zlib.crc32(name.encode())])
+
+        def source(of: str) -> np.random.Generator:
+            return np.random.default_rng([self._seed, trial.number, zlib.crc32(of.encode())])
+
+        def at_random(of: str) -> Any:
+            return Axis(space.distributions[of]).values(source(of).random(1))[0]
+
+        generator = source(name)
         space = self._space.shown_by(trials.every).asking(name, distribution)
         others = [each for each in trials.every if each.number != trial.number]
         features = self._features(space, others)
         if name not in features.distributions:
-            return _Plan({name: Axis(distribution).values(generator.random(1))[0]}, space)
-        imposed = {n: value for n, value in plans.imposed_on(others).items() if n != name}
+            return _TrialPlan({name: at_random(name)}, space)
+        imposed = {n: value for n, value in imposed_on(others).items() if n != name}
         # Until a trial is feasible, the aim is to break the constraints less.
         seeks_feasibility = not best_of(trials.ended, 1) and bool(trials.violations)
         ended = trials.violations if seeks_feasibility else trials.ended
@@ -120,17 +134,17 @@ class Sampler(BaseSampler):
         is_random = not (self._winners or (own_best and len(trials.ended) >= _RANDOM_TRIALS))
         fixed = imposed | given_in(trial)
         drawn = candidates(space, fixed, [] if is_random else own_best, self._winners, generator)
-        expected = [(each, plans.expected(each, space, imposed)) for each in others]
+        expected = [(each, expected_of(each, space, imposed)) for each in others]
         acquisition = Acquisition(trial.number, _sampled(ended, generator), expected, features)
         if is_random:
-            chosen = acquisition.untried(drawn)[0]
+            first = space.settled({each: at_random(each) for each in space.distributions}, fixed)
+            chosen = acquisition.untried([first, *drawn])[0]
         else:
-            history = (
-                self._history_for(features) if acquisition.uses_history else features.history([])
-            )
+            is_used = acquisition.uses_history
+            history = self._history_for(features) if is_used else features.history([])
             chosen = acquisition.choice(history, drawn, drawn[: self._champions])
         unasked = imposed.keys() - trial.params.keys()
-        return _Plan({n: value for n, value in chosen.items() if n not in unasked}, space)
+        return _TrialPlan({n: value for n, value in chosen.items() if n not in unasked}, space)
 
     def _features(self, space: Space, others: Sequence[FrozenTrial]) -> Features:
         """Return the features, on the scales that they had first, so that one fit serves long.
@@ -141,9 +155,8 @@ class Sampler(BaseSampler):
         first |= self._space.distributions
         names = [name for name in space.distributions if name in first]
         lacked = (name for name in names if any(name not in each for each in self._names))
-        return Features(
-            {name: first[name] for name in names}, frozenset(lacked).difference(space.conditions)
-        )
+        distributions = {name: first[name] for name in names}
+        return Features(distributions, frozenset(lacked).difference(space.conditions))
 
     def _history_for(self, features: Features) -> History:
         """Return the earlier studies with these features. The latest is kept, with its fit."""
@@ -168,6 +181,5 @@ def _sampled(
     if len(ended) <= _MOST_TOLD:
         return ended
     ranked, half = sorted(ended, key=lambda each: -each[1]), _MOST_TOLD // 2
-    return ranked[:half] + [
-        ranked[half + i] for i in generator.permutation(len(ended) - half)[:half]
-    ]
+    sample = half + generator.permutation(len(ended) - half)[:half]
+    return ranked[:half] + [ranked[place] for place in sample]

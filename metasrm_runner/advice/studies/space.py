@@ -36,12 +36,9 @@ class Axis:
         if not _is_number(value) or not math.isfinite(value):
             return f"={value}"
         if not self.choices:
-            is_unscalable = self.distribution.log and value <= 0
-            return (
-                -1.0
-                if is_unscalable
-                else round((self._scaled(value) - self._low) / (self._span or 1), 12)
-            )
+            if self.distribution.log and value <= 0:
+                return -1.0
+            return round((self._scaled(value) - self._low) / (self._span or 1), 12)
         numbers = sorted(each for each in self.choices if _is_number(each) and math.isfinite(each))
         if len(numbers) < 2:
             return f"={value}"
@@ -63,10 +60,8 @@ class Axis:
         own, values = self.distribution, self._low + places * self._span
         values = np.exp(values) if own.log else values
         if isinstance(own, IntDistribution):  # in Python's integers, which no range overflows
-            steps, last = (
-                (round((each - own.low) / own.step) for each in values.tolist()),
-                (own.high - own.low) // own.step,
-            )
+            steps = (round((each - own.low) / own.step) for each in values.tolist())
+            last = (own.high - own.low) // own.step
             return [own.low + own.step * min(max(each, 0), last) for each in steps]
         if own.step:
             values = own.low + own.step * np.round((values - own.low) / own.step)
@@ -160,17 +155,13 @@ def _condition(
         return None
 
     def plainness(parent: str) -> tuple[bool, bool, str]:
-        kind = distributions[parent]
-        return (
-            not isinstance(kind, CategoricalDistribution),
-            not isinstance(kind, IntDistribution),
-            parent,
-        )
+        kinds = CategoricalDistribution, IntDistribution
+        is_choice, is_whole = (isinstance(distributions[parent], kind) for kind in kinds)
+        return not is_choice, not is_whole, parent
 
     for parent in sorted(set(distributions).intersection(*having) - {name}, key=plainness):
-        values, others = (
-            [each[parent] for each in part if parent in each] for part in (having, lacking)
-        )
+        values = [each[parent] for each in having]
+        others = [each[parent] for each in lacking if parent in each]
         condition = Condition(parent, tuple({repr(each): each for each in values}.values()))
         if plainness(parent)[0] and all(map(_is_number, (*values, *others))):
             low = min(values) if any(each < min(values) for each in others) else -math.inf

@@ -1,13 +1,13 @@
-"""Optuna's trials as the advice's arms and measurements."""
-
-from __future__ import annotations
+"""Optuna's trials, and the plans stored with them, as the advice's arms and measurements."""
 
 import math
 import statistics
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from optuna import Study
@@ -15,10 +15,9 @@ from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from metasrm_runner.advice.history import History, StatedMetric
-from metasrm_runner.advice.learned import Geometry
+from metasrm_runner.advice.history import Geometry, History, StatedMetric
 from metasrm_runner.advice.rows import Rows
-from metasrm_runner.advice.studies.space import Axis, Params
+from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.keys import LARGEST
 from metasrm_runner.core.numerics.arrays import Floats
@@ -27,6 +26,8 @@ from metasrm_runner.tables.settings import Settings
 # Each trial has new candidates, whose cost grows as the square of the arms that are fitted.
 _GEOMETRY = Geometry(is_continuum=True, most_fitted=300)
 _MOST_CURVES = 20  # of the latest complete trials, which show how a pruned one would have gone on
+
+_KEY = "metasrm_runner:plan"  # stored with a trial, so that every worker knows what it will try
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Trials:
     sign: int  # −1 if the study minimises
 
     @classmethod
-    def of(cls, study: Study) -> Trials:
+    def of(cls, study: Study) -> Self:
         if len(directions := study.directions) > 1:
             raise ConfigError(
                 f"the study {study.study_name!r} has {len(directions)} objectives, and "
@@ -120,17 +121,14 @@ class Features:
 
     def arm(self, params: Params) -> tuple[str, Settings]:
         """Return an arm's name and settings. Names sort at random, so ties favour no corner."""
-        settings = tuple(
-            axis.setting(params[n]) if n in params else None for n, axis in self._axes.items()
-        )
+        axes = self._axes.items()
+        settings = tuple(axis.setting(params[n]) if n in params else None for n, axis in axes)
         text = repr(settings)
         return f"{zlib.crc32(text.encode()):08x} {text}", settings
 
     def history(self, studies: Sequence[Trials]) -> History:
         """Return the studies as tasks. One that lacks a number is taken to have had its middle."""
-        numbers = {
-            n: axis for n, axis in self._axes.items() if n in self.lacked and not axis.choices
-        }
+        numbers = {n: self._axes[n] for n in self.lacked if not self._axes[n].choices}
         middles = {name: axis.values(np.array([0.5]))[0] for name, axis in numbers.items()}
         found = []
         for task, ended in enumerate(study.ended for study in studies):
@@ -147,10 +145,46 @@ class Features:
         )
         tasks = [str(task) for task in range(len(studies))]
         metric = StatedMetric(1, noise_sd=0, trials=None)
-        return History(
-            tasks, [*places], rows.in_order(), metric, [*self._axes], settings, (), _GEOMETRY
-        )
+        arms, features = [*places], [*self._axes]
+        return History(tasks, arms, rows.in_order(), metric, features, settings, (), _GEOMETRY)
 
     @cached_property
     def _axes(self) -> dict[str, Axis]:
         return {name: Axis(each) for name, each in self.distributions.items()}
+
+
+def store_plan(study: Study, trial: FrozenTrial, params: Params, space: Space) -> None:
+    """Store what is planned for the rest of a trial, beside what was planned for it so far."""
+    storage, given = study._storage, given_in(trial)
+    before = storage.get_trial_system_attrs(trial._trial_id).get(_KEY, {})
+    plan = {name: each for name, each in before.items() if name in given} | {
+        name: space.distributions[name].to_internal_repr(value)
+        for name, value in params.items()
+        if name not in given
+    }
+    storage.set_trial_system_attr(trial._trial_id, _KEY, plan)
+
+
+def expected_of(trial: FrozenTrial, space: Space, imposed: Params) -> Params:
+    """Return the values that a trial has, and if it is unfinished those that it is going to get."""
+    if trial.state.is_finished():
+        return trial.params
+    planned: dict[str, Any] = {}
+    for name, value in trial.system_attrs.get(_KEY, {}).items():
+        with suppress(KeyError, IndexError):  # its space may have been another
+            planned[name] = space.distributions[name].to_external_repr(value)
+    return (planned and planned | imposed) | given_in(trial)
+
+
+def imposed_on(trials: Sequence[FrozenTrial]) -> Params:
+    """Return what the latest trial got from elsewhere, as from a PartialFixedSampler."""
+    for trial in reversed(trials):
+        if trial.state.is_finished() and (plan := trial.system_attrs.get(_KEY)):
+            enqueued = trial.system_attrs.get("fixed_params", {})
+            return {
+                name: value
+                for name, value in trial.params.items()
+                if name not in enqueued
+                and plan.get(name) != trial.distributions[name].to_internal_repr(value)
+            }
+    return {}

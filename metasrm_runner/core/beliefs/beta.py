@@ -67,7 +67,7 @@ class BetaMixture:
         log_likelihood = (betaln(alpha, beta) - betaln(self.alpha, self.beta)).sum(axis=-1)
         return BetaMixture(alpha, beta, self.log_weights + log_likelihood)
 
-    def tracked(self, seeds: int, arms: int, noise_sd: float) -> BetaArms:
+    def tracked(self, seeds: int, arms: int) -> BetaArms:
         """Return a copy that a kernel can update."""
         shape = seeds, self.alpha.shape[-2], arms
         weights = batch(self.weights, *shape[:2])

@@ -12,8 +12,7 @@ import numpy as np
 from metasrm_runner.core.beliefs.evidence import Evidence
 from metasrm_runner.core.beliefs.likelihood import Likelihood
 from metasrm_runner.core.beliefs.prior import MEMBERS
-from metasrm_runner.core.beliefs.running import CorrelatedArms, IndependentArms
-from metasrm_runner.core.numerics.arrays import Floats, aligned, apply, batch, pick
+from metasrm_runner.core.numerics.arrays import Floats, apply, batch, pick
 from metasrm_runner.core.numerics.linalg import absorb, cholesky, whiten
 from metasrm_runner.core.numerics.random import Random
 
@@ -126,47 +125,7 @@ class Gaussian:
     def _posterior(self, evidence: Evidence) -> Gaussian:
         if self.is_independent and evidence.features is None:
             return _given_averages(self, evidence, 0.0)
-        return self.given_likelihood(Likelihood.from_evidence(evidence))
-
-    def given_likelihood(self, likelihood: Likelihood) -> Gaussian:
-        """Internal: return the posterior, by one square-root Kalman update on all observations."""
-        design, root = likelihood.design, self._any_root
-        seeds, count, dim = design.shape
-        rows = np.empty((seeds, dim, count + dim))
-        rows[..., :count], rows[..., count:] = root @ design.mT, root
-        top, rest = absorb(np.eye(count, count + dim), rows)
-        surprise = likelihood.response - apply(design, self.mean)
-        weights = whiten(top[..., :count].copy(), surprise[..., None])
-        shift = (top[..., count:].mT @ weights)[..., 0]
-        return _Rooted(self.mean + shift, rest[..., count:].copy(), is_triangular=False)
-
-    def tracked(self, seeds: int, arms: int, noise_sd: float) -> IndependentArms | CorrelatedArms:
-        """Internal: return a copy that a kernel can update, for arms without features."""
-        mean = batch(self.mean, seeds, arms)
-        if self.is_independent:
-            return IndependentArms(mean, batch(self.sd, seeds, arms), noise_sd)
-        root = batch(self.root, seeds, arms, arms)
-        return CorrelatedArms(mean, root, noise_sd, aligned(arms))
-
-    def fault(self, seeds: int, dim: int) -> str | None:
-        """Internal: return why this cannot be a prior of that size for those seeds, or None."""
-        name = "variance" if self.is_independent else "covariance"
-        spread = getattr(self, name)
-        full = (seeds, dim) if self.is_independent else (seeds, dim, dim)
-        for what, values, shape in (("mean", self.mean, (seeds, dim)), (name, spread, full)):
-            sizes = zip(values.shape[::-1], shape[::-1], strict=False)
-            if values.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
-                return f"a {what} of shape {values.shape}, where {shape[1:]} or {shape} is needed"
-            if not np.isfinite(values).all():
-                return f"a {what} that is not finite"
-        if self.is_independent:
-            return f"a negative variance, {spread.min():g}" if spread.min() < 0 else None
-        slack = _ROUNDING * np.abs(spread).max()
-        if spread.ndim < 2 or np.abs(spread - spread.mT).max() > slack:
-            return "a covariance that is not symmetric"
-        if (lowest := np.linalg.eigvalsh(spread).min()) < -slack:
-            return f"a covariance with a negative eigenvalue, {lowest:g}"
-        return None
+        return given_likelihood(self, Likelihood.from_evidence(evidence))
 
     @property
     def _dim(self) -> int:
@@ -244,8 +203,42 @@ class GaussianMetaPrior:
             theta = _given_averages(self.theta, evidence, self.spread.variance)
         else:
             about_theta = Likelihood.from_evidence(evidence).through(self.spread.root)
-            theta = self.theta.given_likelihood(about_theta)
+            theta = given_likelihood(self.theta, about_theta)
         return GaussianMetaPrior(theta, self.spread)
+
+
+def given_likelihood(belief: Gaussian, likelihood: Likelihood) -> Gaussian:
+    """Return the posterior, by one square-root Kalman update on all observations."""
+    design, root = likelihood.design, belief._any_root
+    seeds, count, dim = design.shape
+    rows = np.empty((seeds, dim, count + dim))
+    rows[..., :count], rows[..., count:] = root @ design.mT, root
+    top, rest = absorb(np.eye(count, count + dim), rows)
+    surprise = likelihood.response - apply(design, belief.mean)
+    weights = whiten(top[..., :count].copy(), surprise[..., None])
+    shift = (top[..., count:].mT @ weights)[..., 0]
+    return _Rooted(belief.mean + shift, rest[..., count:].copy(), is_triangular=False)
+
+
+def fault_of(belief: Gaussian, seeds: int, dim: int) -> str | None:
+    """Return why it cannot be a prior of that size for those seeds, or None."""
+    name = "variance" if belief.is_independent else "covariance"
+    spread = getattr(belief, name)
+    full = (seeds, dim) if belief.is_independent else (seeds, dim, dim)
+    for what, values, shape in (("mean", belief.mean, (seeds, dim)), (name, spread, full)):
+        sizes = zip(values.shape[::-1], shape[::-1], strict=False)
+        if values.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
+            return f"a {what} of shape {values.shape}, where {shape[1:]} or {shape} is needed"
+        if not np.isfinite(values).all():
+            return f"a {what} that is not finite"
+    if belief.is_independent:
+        return f"a negative variance, {spread.min():g}" if spread.min() < 0 else None
+    slack = _ROUNDING * np.abs(spread).max()
+    if spread.ndim < 2 or np.abs(spread - spread.mT).max() > slack:
+        return "a covariance that is not symmetric"
+    if (lowest := np.linalg.eigvalsh(spread).min()) < -slack:
+        return f"a covariance with a negative eigenvalue, {lowest:g}"
+    return None
 
 
 def is_plain_gaussian(prior: object) -> TypeGuard[Gaussian]:

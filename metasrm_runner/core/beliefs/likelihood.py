@@ -9,18 +9,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from metasrm_runner.core.beliefs.evidence import Evidence
-from metasrm_runner.core.numerics.arrays import Floats, Ints, for_kernel, pick
+from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging, for_kernel, pick
 from metasrm_runner.core.numerics.jit import helper, kernel
 from metasrm_runner.core.numerics.linalg import absorb, copy, reflect, whiten
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class Likelihood(Unchanging):
     """Any number of observations of x, as r ≤ d equivalent ones: response = design @ x + N(0, I).
 
     For a task's pulls, designᵀdesign is G = V/σ² and designᵀresponse is b = B/σ².
@@ -54,9 +53,6 @@ class Likelihood:
         for index, task in enumerate(tasks):
             rows[:, index, : task.rows.shape[1]] = task.rows
         return cls(rows)
-
-    def __deepcopy__(self, memo: Any) -> Likelihood:
-        return self  # it never changes
 
     @property
     def design(self) -> Floats:

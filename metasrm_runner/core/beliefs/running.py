@@ -24,14 +24,7 @@ from typing import NamedTuple
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply
 from metasrm_runner.core.numerics.jit import methods
-from metasrm_runner.core.numerics.linalg import (
-    add_rows,
-    combine,
-    copy,
-    fill,
-    potter,
-    quick_dot,
-)
+from metasrm_runner.core.numerics.linalg import add_rows, combine, copy, fill, potter, quick_dot
 from metasrm_runner.core.numerics.simd import LANES, load, store
 from metasrm_runner.core.numerics.stream import Stream
 
@@ -52,9 +45,6 @@ class IndependentArms(NamedTuple):
 
     def leader_goes_first(self, leader: int) -> bool:
         return False
-
-    def arms_are_independent(self) -> bool:
-        return True
 
     def of(self, seed: int) -> IndependentArms:
         return IndependentArms(self.mean[seed], self.sd[seed], self.noise_sd)
@@ -101,9 +91,6 @@ class CorrelatedArms(NamedTuple):
         return self.noise_sd**2
 
     def leader_goes_first(self, leader: int) -> bool:
-        return False
-
-    def arms_are_independent(self) -> bool:
         return False
 
     def of(self, seed: int) -> CorrelatedArms:

@@ -17,11 +17,6 @@ class Algorithm:
     """What meta-learners, base algorithms and baselines share: they say where they can run."""
 
     reads_noise_sd: ClassVar[bool] = True  # False lets it run where σ is not known
-    # Internal: with env.history=true, each task gets random numbers of its own, so that tasks which
-    # no seed is to play can be skipped. A released learner's rows rest on one stream for them all.
-    skips_unplayed_tasks: ClassVar[bool] = False
-    # Internal: each round makes NumPy calls that serve all seeds at once, so large blocks pay.
-    wants_large_blocks: ClassVar[bool] = False
 
     def needs(self) -> set[Need]:
         """Return what the environment must have. In a sweep, one that lacks it is skipped."""
@@ -31,11 +26,14 @@ class Algorithm:
         """Raise ConfigError if its settings cannot work on this `problem` and `horizon`."""
 
     def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
-        """Internal: return what a user should know of why it does poorly here."""
+        """Return sentences on why it does poorly on this `problem` and `horizon`, if it does.
+
+        They are stored with its rows, and shown with its numbers.
+        """
         return []
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
-        """Return how many numbers it stores beyond one task's, so that blocks fit in memory."""
+        """Return how many numbers it stores on this `problem` and `horizon`, to size blocks by."""
         return 0
 
 
@@ -58,12 +56,15 @@ class BaseAlgorithm(Algorithm, ABC):
 
     @abstractmethod
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
-        """Spend every round that is left, and return the arms' posterior means, (S, K).
+        """Spend every round that is left.
 
         Args:
             bandit: the task, for S seeds at once.
             prior: P_s, the belief about μ before these pulls.
             rng: the only source of randomness that it may use.
+
+        Returns:
+            The arms' posterior means, (S, K).
         """
 
 
@@ -86,9 +87,12 @@ class Baseline(Algorithm, ABC):
 
     @abstractmethod
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
-        """Spend every round, and return scores (S, K), of which the highest is recommended.
+        """Spend every round of a task.
 
         Args:
             bandit: the task, for S seeds at once.
             rng: the only source of randomness that it may use.
+
+        Returns:
+            A score for each arm, (S, K). The highest is recommended.
         """

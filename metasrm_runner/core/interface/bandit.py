@@ -8,12 +8,26 @@ import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Prior
 from metasrm_runner.core.beliefs.running import RunningPosterior
-from metasrm_runner.core.interface.noise import assumed_noise_sd
 from metasrm_runner.core.interface.problem import Problem
-from metasrm_runner.core.interface.task import Payouts, Task
+from metasrm_runner.core.interface.task import (
+    Payouts,
+    Task,
+    features_in_round,
+    features_of,
+    payouts,
+    running_posterior,
+)
+from metasrm_runner.core.keys import SMALLEST
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, batch
 from metasrm_runner.core.numerics.jit import kernel
 from metasrm_runner.core.numerics.random import Random
+
+_FAIR_COIN_SD = 0.5  # for a plug-in that puts a Gaussian prior on Bernoulli arms
+# Gaussian updates divide by σ², so exact rewards are taken to have a little noise:
+_EXACT_SD = 1e-6
+_EXACT_SHARE = 1e-4  # but no more than this share of the prior's sd, which it would drown
+# Below this share of the rewards' size, their rounding errors would count as evidence.
+_LEAST_SHARE = 1e-11
 
 
 class RoundSpan(NamedTuple):
@@ -52,7 +66,7 @@ class Bandit:
             raise ValueError(fault)
         self._noise_sd = float(noise_sd or assumed_noise_sd(problem))
         self._task = task
-        self._payouts = task.payouts(rounds, rng)
+        self._payouts = payouts(task, rounds, rng)
         self._pulls = np.empty((self.seeds, rounds), np.int64)
         self._rewards = np.empty((self.seeds, rounds))
         self._round = 0
@@ -65,7 +79,7 @@ class Bandit:
     @property
     def features(self) -> Floats | None:
         """The arms on offer now, or in the last round, (S, K, d); None if they have no features."""
-        return self._task.features_in_round(min(self._round, self._pulls.shape[1] - 1))
+        return features_in_round(self._task, min(self._round, self._pulls.shape[1] - 1))
 
     def expected_rewards(self, belief: Prior) -> Floats:
         """Return the mean reward of each arm on offer under a `belief` about μ, (S, K)."""
@@ -80,13 +94,13 @@ class Bandit:
         arms = arms[:, None] if arms.ndim == 1 else arms
         if arms.size and not 0 <= arms.min() <= arms.max() < self.problem.arms:
             raise ValueError(f"pull takes arms from 0 to {self.problem.arms - 1}")
-        turns = self.hand_over(arms.shape[1])
-        self._pulls[:, turns.first : turns.stop] = arms
-        _pay(turns)
-        return self.evidence_since(turns.first)
+        span = hand_over(self, arms.shape[1])
+        self._pulls[:, span.first : span.stop] = arms
+        _pay(span)
+        return evidence_since(self, span.first)
 
     def allocate(self, shares: Floats, rounds: int | None = None) -> Evidence:
-        """Spend some rounds in proportion to `shares`, and return what they showed.
+        """Spend some rounds in proportion to `shares`.
 
         Each arm gets its quota rounded down, and the pulls left over go to the largest remainders.
         Of arms that tie, those with fewer pulls so far come first. The arms take turns.
@@ -94,6 +108,9 @@ class Bandit:
         Args:
             shares: a weight of 0 or more for each arm, (K,) or (S, K). They need not sum to 1.
             rounds: how many to spend; by default, all that are left.
+
+        Returns:
+            The `Evidence` of those pulls.
         """
         rounds, shares = self.rounds_left if rounds is None else rounds, np.asarray(shares, float)
         shape = self.seeds, self.problem.arms
@@ -113,28 +130,30 @@ class Bandit:
 
     def evidence(self) -> Evidence:
         """Return what all the pulls so far showed, whoever made them."""
-        return self.evidence_since(0)
+        return evidence_since(self, 0)
 
-    def tracked(
-        self, prior: Any, noise_sd: float | None = None, only_samples: bool = False
-    ) -> RunningPosterior:
-        """Internal: return `prior` in a form that a kernel can update."""
-        return self._task.tracked(prior, noise_sd or self._noise_sd, only_samples)
 
-    def hand_over(self, rounds: int) -> RoundSpan:
-        """Internal: count so many rounds as spent, for a kernel to play."""
-        if rounds > self.rounds_left:
-            raise ValueError(f"{rounds} more pulls exceed the {self.rounds_left} rounds left")
-        self._round += rounds
-        return RoundSpan(
-            self._payouts, self._pulls, self._rewards, self._round - rounds, self._round
-        )
+def tracked(
+    bandit: Bandit, prior: Any, noise_sd: float = 0, only_samples: bool = False
+) -> RunningPosterior:
+    """Return `prior` in a form that a kernel can update. By default σ is what learners are told."""
+    return running_posterior(bandit._task, prior, noise_sd or bandit._noise_sd, only_samples)
 
-    def evidence_since(self, first: int) -> Evidence:
-        """Internal: what the pulls from round `first` on showed."""
-        pulls, rewards = self._pulls[:, first : self._round], self._rewards[:, first : self._round]
-        features = self._task.features_of(pulls, first)
-        return Evidence(pulls, rewards, features, self.problem.arms, self._noise_sd)
+
+def hand_over(bandit: Bandit, rounds: int) -> RoundSpan:
+    """Count so many rounds as spent, and return them for a kernel to play."""
+    if rounds > bandit.rounds_left:
+        raise ValueError(f"{rounds} more pulls exceed the {bandit.rounds_left} rounds left")
+    first, bandit._round = bandit._round, bandit._round + rounds
+    return RoundSpan(bandit._payouts, bandit._pulls, bandit._rewards, first, bandit._round)
+
+
+def evidence_since(bandit: Bandit, first: int) -> Evidence:
+    """Return what the pulls from round `first` on showed."""
+    rounds = slice(first, bandit._round)
+    pulls, rewards = bandit._pulls[:, rounds], bandit._rewards[:, rounds]
+    features = features_of(bandit._task, pulls, first)
+    return Evidence(pulls, rewards, features, bandit.problem.arms, bandit._noise_sd)
 
 
 def _interleaved(counts: Ints) -> Ints:
@@ -152,7 +171,7 @@ def shape_fault(task: Task, problem: Problem, seeds: int, rounds: int) -> str | 
     features = (seeds, problem.arms, problem.features) if problem.features else ()
     for name, expected, found in (
         ("means", means, np.shape(task.means)),
-        ("features", features, getattr(task.features_in_round(0), "shape", ())),
+        ("features", features, getattr(features_in_round(task, 0), "shape", ())),
     ):
         if found != expected:
             return f"for {problem}, Task.{name} must be {expected or None}, got {found}"
@@ -160,7 +179,17 @@ def shape_fault(task: Task, problem: Problem, seeds: int, rounds: int) -> str | 
 
 
 @kernel
-def _pay(turns: RoundSpan) -> None:
-    for seed in range(len(turns.pulls)):
-        for t in range(turns.first, turns.stop):
-            turns.rewards[seed, t] = turns.payouts.pay(seed, t, turns.pulls[seed, t])
+def _pay(span: RoundSpan) -> None:
+    for seed in range(len(span.pulls)):
+        for t in range(span.first, span.stop):
+            span.rewards[seed, t] = span.payouts.pay(seed, t, span.pulls[seed, t])
+
+
+def assumed_noise_sd(problem: Problem, prior: Prior | None = None) -> float:
+    """Return the σ to tell learners. `prior`, the meta-prior's marginal, shows the units."""
+    if problem.noise_sd is None:
+        return _FAIR_COIN_SD
+    spread = 0.0 if prior is None else float(np.max(prior.sd))
+    size = spread + (0.0 if prior is None else float(np.abs(prior.mean).max()))
+    exact = min(_EXACT_SD, _EXACT_SHARE * max(spread, SMALLEST)) if spread else _EXACT_SD
+    return max(problem.noise_sd if problem.noise_sd >= SMALLEST else exact, _LEAST_SHARE * size)

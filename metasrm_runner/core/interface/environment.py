@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from metasrm_runner.core.beliefs import MetaPrior, Prior
 from metasrm_runner.core.interface.problem import Problem
@@ -71,6 +72,27 @@ class Environment(ABC):
         """Return how many numbers its priors need beyond O(K + d), so that blocks fit in memory."""
         return 0
 
-    def data_provenance(self) -> Provenance:
-        """Internal: return what the results keep of the data behind the environment."""
-        return Provenance()
+
+def provenance_of(env: Environment) -> Provenance:
+    """Return what the results keep of the data behind an environment, if it has any."""
+    own = getattr(env, "provenance", None)
+    return own if isinstance(own, Provenance) else Provenance()
+
+
+class DataSource(ABC):
+    """Makes an environment in two steps, so that a sweep reads each file only once."""
+
+    # Keys that only say where the data are and how they were saved. The content identifies them.
+    reading_keys: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def read(self, frame: Any) -> Any:
+        """Return the data, which depend on the reading keys alone, from the file or `frame`."""
+
+    @abstractmethod
+    def open(self, content: Any) -> Environment:
+        """Return the environment that these settings make of what `read` returned."""
+
+    def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Return the settings that enter `config_id`."""
+        return {key: value for key, value in settings.items() if key not in self.reading_keys}

@@ -69,7 +69,7 @@ class MetaLearner(Algorithm, ABC):
         """Return P_s, which the base algorithm starts from: a `Gaussian`, or any other `Prior`."""
 
     def reveal_task_prior(self, prior: Prior | None) -> None:
-        """Internal: tell an oracle the coming task's own prior, if it has one."""
+        """Tell a learner with `is_oracle` the coming task's own `prior`, or None if it has none."""
 
     def update(self, evidence: Evidence) -> None:
         """Learn from `evidence`, all n pulls of the task that just ended."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
-from metasrm_runner.core.beliefs.gaussian import is_plain_gaussian
+from metasrm_runner.core.beliefs.gaussian import fault_of, is_plain_gaussian
 from metasrm_runner.core.beliefs.prior import MEMBERS
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
@@ -147,11 +147,11 @@ def prior_covariance(belief: Any, shape: tuple[int, int]) -> Floats | None:
 def _fault(prior: Prior, seeds: int, dim: int) -> str | None:
     """Return why an object with a prior's members is no valid prior, if it is none."""
     if is_plain_gaussian(prior):
-        return prior.fault(seeds, dim)
+        return fault_of(prior, seeds, dim)
     mean = prior_array(prior, "mean", prior.mean, (seeds, dim))
     prior_array(prior, "sd", prior.sd, (seeds, dim))
     covariance = getattr(prior, "covariance", None)
-    return None if covariance is None else Gaussian(mean, covariance=covariance).fault(seeds, dim)
+    return None if covariance is None else fault_of(Gaussian(mean, None, covariance), seeds, dim)
 
 
 def _blame(method: Any, fault: str) -> RuleError:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from metasrm_runner.core.beliefs import Evidence, Prior
+from metasrm_runner.core.beliefs import BetaMixture, Prior
 from metasrm_runner.core.beliefs.running import (
     CorrelatedArms,
     FreshArms,
+    IndependentArms,
     RunningPosterior,
     SampledArms,
 )
-from metasrm_runner.core.interface.shortlist import ArmShortlist, RoundShortlist, Shortlist
 from metasrm_runner.core.numerics.arrays import (
     Floats,
     Ints,
@@ -70,70 +71,13 @@ class Task:
     prior: Prior | None = field(default=None, kw_only=True)
 
     def noise(self, rounds: int, rng: Random) -> Floats:
-        """Draw from `rng` what is added in each of the `rounds`: (S, n), or (S, n, K) by arm."""
+        """Return what is added in each of the `rounds`, drawn from `rng`: (S, n), or (S, n, K)."""
         if np.size(self.noise_sd) != 1:
             raise ValueError(
                 f"Task.noise_sd must be one number, but has the shape {np.shape(self.noise_sd)}. "
                 "For a noise that differs between arms or seeds, override Task.noise."
             )
         return self.noise_sd * rng.normal(rounds) if self.noise_sd else np.zeros((len(rng), rounds))
-
-    def payouts(self, rounds: int, rng: Random) -> Payouts:
-        """Internal: return every reward that the task could pay."""
-        if not self.binary:
-            return self._payouts(self.noise(rounds, rng), rounds, rng)
-        if self.means.min() < -1e-9 or self.means.max() > 1 + 1e-9:
-            raise ValueError("the means of a binary Task are probabilities, so must be from 0 to 1")
-        return self._payouts(np.zeros((len(rng), rounds)), rounds, rng)
-
-    def _payouts(self, noise: Floats, rounds: int, rng: Random) -> Payouts:
-        seeds, arms, noise = len(rng), self.means.shape[-1], for_kernel(noise)
-        if noise.shape not in ((seeds, rounds), (seeds, rounds, arms)):
-            raise ValueError(f"Task.noise must be (S, n) or (S, n, K), got {noise.shape}")
-        return Payouts(
-            means=for_kernel(self.means).reshape(seeds, -1, arms),
-            noise=noise if noise.ndim == 3 else noise.reshape(seeds, rounds, 1),
-            luck=rng.uniform(rounds) if self.binary else np.empty((seeds, 0)),
-            records=np.empty(0),
-            spans=np.empty((0, 0, 2), np.int64),
-        )
-
-    def features_in_round(self, t: int) -> Floats | None:
-        """Internal: return the features of the arms on offer in round t."""
-        return self.features
-
-    def features_of(self, pulls: Ints, first_round: int) -> Floats | None:
-        """Internal: return the vectors of the arms that were pulled."""
-        return None if self.features is None else pick(self.features, pulls)
-
-    def tracked(self, prior: Any, noise_sd: float, only_samples: bool) -> RunningPosterior:
-        """Internal: return the cheapest form in which a kernel can update `prior` on these arms.
-
-        With `only_samples` it may be a form that can be drawn from, but has no means or variances.
-        """
-        if self.features is None:
-            return prior.tracked(len(self.means), np.shape(self.means)[1], noise_sd)
-        seeds, arms, dim = self.features.shape
-        mean, root = _mean_and_root(prior, seeds, dim)
-        if only_samples and arms > 2 * dim:
-            theta = CorrelatedArms(mean, root, noise_sd, aligned(dim))
-            return SampledArms(theta, for_kernel(self.features), aligned(dim, arms), aligned(dim))
-        root = np.matmul(root, self.features.mT.copy(), out=aligned(seeds, dim, arms))
-        means = for_kernel(apply(self.features, mean))
-        return CorrelatedArms(means, root, noise_sd, aligned(dim))
-
-    def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
-        """Internal: return what each rule that applies would recommend."""
-        means = for_kernel(self.means)
-        return {
-            "proportional": ArmShortlist(evidence.pull_counts, means),  # ρ_s(a) = N_a / n
-            "most_pulled": ArmShortlist.of_highest(evidence.pull_counts, means),
-            "posterior_mean": ArmShortlist.of_highest(estimates, means),
-        }
-
-    def extra_columns(self) -> dict[str, Ints]:
-        """Internal: return the columns that tell the results which task this is."""
-        return {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,25 +86,6 @@ class FreshArmsTask(Task):
 
     pool: Floats  # (P, d)
     offered: Ints  # (S, n, K), rows of the pool
-
-    def features_in_round(self, t: int) -> Floats:
-        return self.pool[self.offered[:, t]]
-
-    def features_of(self, pulls: Ints, first_round: int) -> Floats:
-        offered = self.offered[:, first_round : first_round + pulls.shape[1]]
-        return self.pool[np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]]
-
-    def tracked(self, prior: Prior, noise_sd: float, only_samples: bool) -> FreshArms:
-        (seeds, _, arms), dim = self.offered.shape, self.pool.shape[1]
-        theta = CorrelatedArms(*_mean_and_root(prior, seeds, dim), noise_sd, aligned(dim))
-        means, pool = np.empty((seeds, arms)), for_kernel(self.pool)
-        return FreshArms(means, theta, pool, self.offered, np.empty(arms, np.int64), aligned(dim))
-
-    def shortlists(self, evidence: Evidence, estimates: Floats) -> dict[str, Shortlist]:
-        return {
-            "proportional": RoundShortlist(evidence.pulls, self.means),
-            "posterior_mean": ArmShortlist.of_highest(estimates, for_kernel(self.means[:, -1])),
-        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,20 +96,87 @@ class RecordedTask(Task):
     records: Floats
     spans: Ints
 
-    def payouts(self, rounds: int, rng: Random) -> Payouts:
-        payouts = self._payouts(self.noise(rounds, rng), rounds, rng)  # see env.add_noise
-        if self.binary:  # a loss at the rate p is a success at the rate 1 − p, less 1
-            is_loss = payouts.means.min(axis=2, keepdims=True) < 0
-            return payouts._replace(means=payouts.means + is_loss, noise=payouts.noise - is_loss)
-        records = for_kernel(self.records)
-        return payouts._replace(luck=rng.uniform(rounds), records=records, spans=self.spans)
 
-    def extra_columns(self) -> dict[str, Ints]:
-        return {"task_index": self.index}
+@singledispatch
+def payouts(task: Task, rounds: int, rng: Random) -> Payouts:
+    """Return every reward that the task could pay."""
+    if not task.binary:
+        return _with_noise(task, task.noise(rounds, rng), rounds, rng)
+    if task.means.min() < -1e-9 or task.means.max() > 1 + 1e-9:
+        raise ValueError("the means of a binary Task are probabilities, so must be from 0 to 1")
+    return _with_noise(task, np.zeros((len(rng), rounds)), rounds, rng)
 
 
-def _mean_and_root(prior: Any, seeds: int, dim: int) -> tuple[Floats, Floats]:
-    """Return the mean of a Gaussian prior and the root of its covariance, for each seed."""
+@payouts.register
+def _recorded_payouts(task: RecordedTask, rounds: int, rng: Random) -> Payouts:
+    plain = _with_noise(task, task.noise(rounds, rng), rounds, rng)  # see env.add_noise
+    if task.binary:  # a loss at the rate p is a success at the rate 1 − p, less 1
+        is_loss = plain.means.min(axis=2, keepdims=True) < 0
+        return plain._replace(means=plain.means + is_loss, noise=plain.noise - is_loss)
+    records = for_kernel(task.records)
+    return plain._replace(luck=rng.uniform(rounds), records=records, spans=task.spans)
+
+
+def _with_noise(task: Task, noise: Floats, rounds: int, rng: Random) -> Payouts:
+    seeds, arms, noise = len(rng), task.means.shape[-1], for_kernel(noise)
+    if noise.shape not in ((seeds, rounds), (seeds, rounds, arms)):
+        raise ValueError(f"Task.noise must be (S, n) or (S, n, K), got {noise.shape}")
+    return Payouts(
+        means=for_kernel(task.means).reshape(seeds, -1, arms),
+        noise=noise if noise.ndim == 3 else noise.reshape(seeds, rounds, 1),
+        luck=rng.uniform(rounds) if task.binary else np.empty((seeds, 0)),
+        records=np.empty(0),
+        spans=np.empty((0, 0, 2), np.int64),
+    )
+
+
+def features_in_round(task: Task, t: int) -> Floats | None:
+    """Return the features of the arms on offer in round t."""
+    return task.pool[task.offered[:, t]] if isinstance(task, FreshArmsTask) else task.features
+
+
+def features_of(task: Task, pulls: Ints, first_round: int) -> Floats | None:
+    """Return the vectors of the arms that were pulled."""
+    if not isinstance(task, FreshArmsTask):
+        return None if task.features is None else pick(task.features, pulls)
+    offered = task.offered[:, first_round : first_round + pulls.shape[1]]
+    return task.pool[np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]]
+
+
+@singledispatch
+def running_posterior(
+    task: Task, prior: Any, noise_sd: float, only_samples: bool
+) -> RunningPosterior:
+    """Return the cheapest form in which a kernel can update a Gaussian or Beta prior on these arms.
+
+    With `only_samples` it may be a form that can be drawn from, but has no means or variances.
+    """
+    seeds, arms = shape = np.shape(task.means)
+    if isinstance(prior, BetaMixture):
+        return prior.tracked(seeds, arms)
+    if task.features is None and prior.is_independent:
+        return IndependentArms(batch(prior.mean, *shape), batch(prior.sd, *shape), noise_sd)
+    if task.features is None:
+        return _correlated(prior, seeds, arms, noise_sd)
+    theta = _correlated(prior, seeds, dim := task.features.shape[2], noise_sd)
+    if only_samples and arms > 2 * dim:
+        return SampledArms(theta, for_kernel(task.features), aligned(dim, arms), aligned(dim))
+    root = np.matmul(theta.root, task.features.mT.copy(), out=aligned(seeds, dim, arms))
+    return theta._replace(mean=for_kernel(apply(task.features, theta.mean)), root=root)
+
+
+@running_posterior.register
+def _on_fresh_arms(
+    task: FreshArmsTask, prior: Any, noise_sd: float, only_samples: bool
+) -> FreshArms:
+    (seeds, _, arms), dim = task.offered.shape, task.pool.shape[1]
+    theta = _correlated(prior, seeds, dim, noise_sd)
+    means, pool = np.empty((seeds, arms)), for_kernel(task.pool)
+    return FreshArms(means, theta, pool, task.offered, np.empty(arms, np.int64), aligned(dim))
+
+
+def _correlated(prior: Any, seeds: int, dim: int, noise_sd: float) -> CorrelatedArms:
+    """Return a Gaussian prior for each seed, as if each of its coordinates were an arm."""
     root = aligned(seeds, dim, dim)
     root[:] = prior.root
-    return batch(prior.mean, seeds, dim), root
+    return CorrelatedArms(batch(prior.mean, seeds, dim), root, noise_sd, aligned(dim))

@@ -1,7 +1,7 @@
 """Arrays are batched over a block of S seeds along their first axis."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,3 +74,10 @@ def inverse(matrices: Floats) -> Floats:
             np.add(half, half.T, out=inverses[index])
             np.fill_diagonal(inverses[index], half.diagonal())
     return inverses
+
+
+class Unchanging:
+    """A value with large arrays that never change, so that deep copies of its holder share it."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self

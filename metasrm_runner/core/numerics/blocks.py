@@ -103,9 +103,8 @@ class Design:
         fitted[is_seen] = variance[:-1] * contrasts[is_seen]
         shifts = (fitted @ self.right + variance[-1] * balanced) / roots
         added = np.full(len(fitted), VARIANCE_RATIOS[-1])
-        added[is_seen] = np.minimum(
-            variance[:-1] * self.confounding[is_seen] ** 2, VARIANCE_RATIOS[-2]
-        )
+        confounded = variance[:-1] * self.confounding[is_seen] ** 2
+        added[is_seen] = np.minimum(confounded, VARIANCE_RATIOS[-2])
         rest = values - shifts[self.blocks]
         return _Shifts(
             shifts=shifts,

@@ -34,10 +34,10 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """
 
     def __init__(
-        self, function: Callable[..., Any], kinds: tuple[type, ...], turn: ExitStack
+        self, function: Callable[..., Any], kinds: tuple[type, ...], held: ExitStack
     ) -> None:
         super().__init__(function)
-        self._turn = turn  # holds the lock, from finding the kernel missing until it is stored
+        self._held = held  # holds the lock, from finding the kernel missing until it is stored
         self._module, self._stem = function.__module__, f"{function.__module__}.{function.__name__}"
         self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
 
@@ -48,7 +48,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             return kernel
         with suppress(OSError):
             _announce_the_first_compilation()
-        with suppress(OSError):
+        with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
             self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
         return self._load(file, context)
 
@@ -65,17 +65,10 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def _wait_for_other_compilers(self, lock: Path) -> None:
         """Take the kernel's lock, so that of several workers only one compiles it."""
-        if sys.platform == "win32":
-            return
-        import fcntl
+        from filelock import FileLock
 
-        file = self._turn.enter_context(lock.open("ab"))
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while time.monotonic() < deadline:
-            with suppress(BlockingIOError):
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return
-            time.sleep(0.05)
+        own = FileLock(lock, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
+        self._held.enter_context(own.acquire(_PATIENCE_SECONDS))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Store a kernel that has just been compiled."""
@@ -100,9 +93,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         """Return the file of the kernel for these argument types, on this processor."""
         machine = codegen.magic_tuple(), numba.__version__, sys.version
         variant = digest(repr((signature, self._kinds, machine)))
-        code = code_of(
-            frozenset([self._module, *_modules_of(getattr(signature, "args", signature))])
-        )
+        arguments = getattr(signature, "args", signature)
+        code = code_of(frozenset([self._module, *_modules_of(arguments)]))
         return Path(self.cache_path, f"{self._stem}-{code}-{variant}{_SUFFIX}")
 
 

@@ -93,16 +93,16 @@ def _dispatcher(function: Callable[..., Any], kinds: tuple[type, ...]) -> Any:
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
     dispatcher: Any = numba.njit(named, nogil=True, **_known(_OPTIONS))
-    compile_for, turn = dispatcher.compile, contextlib.ExitStack()
+    compile_for, held = dispatcher.compile, contextlib.ExitStack()
     # No folder to cache in may be writable, or Numba may have renamed what the cache rests on.
     with contextlib.suppress(RuntimeError, ImportError, AttributeError):
         from metasrm_runner.core.numerics.cache import KernelCache
 
-        dispatcher._cache = KernelCache(function, kinds, turn)
+        dispatcher._cache = KernelCache(function, kinds, held)
 
     def compile_in_turn(signature: Any) -> Any:
         _declare_callees()
-        with turn:  # which ends with the release of any lock that the cache has taken
+        with held:  # which ends with the release of any lock that the cache has taken
             return compile_for(signature)
 
     dispatcher.compile = lambda signature: _undisturbed(lambda: compile_in_turn(signature))

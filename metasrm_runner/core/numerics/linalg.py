@@ -3,8 +3,6 @@
 Square roots are Cholesky factors, which unlike an SVD's are the same on every processor.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -63,9 +61,8 @@ def _four_rows(weights: Floats, rows: Floats, first: int, i: int, stop: int) -> 
     j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
     a, b = load(rows[j], i, stop, 0.0), load(rows[j + _ONE], i, stop, 0.0)
     c, d = load(rows[j + _TWO], i, stop, 0.0), load(rows[j + _THREE], i, stop, 0.0)
-    return (weights[j] * a + weights[j + _ONE] * b) + (
-        weights[j + _TWO] * c + weights[j + _THREE] * d
-    )
+    first_two = weights[j] * a + weights[j + _ONE] * b
+    return first_two + (weights[j + _TWO] * c + weights[j + _THREE] * d)
 
 
 @helper

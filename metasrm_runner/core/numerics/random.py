@@ -68,12 +68,6 @@ class Random:
         stream.shuffle_rows(self.streams, rows)
         return rows
 
-    def fork(self) -> Random:
-        """Internal: return a new source, whose draws do not move this one on."""
-        forked = Random(self.integers(2**53, 4))
-        forked.uniform(12)  # a fresh state needs a few steps to mix
-        return forked
-
     @cached_property
     def generators(self) -> list[np.random.Generator]:
         """A NumPy generator for each seed, for any other distribution."""
@@ -82,7 +76,13 @@ class Random:
 
 def spawn(seeds: Sequence[int], count: int) -> list[Random]:
     """Return `count` independent sources for the same block of seeds."""
-    words = np.array(
-        [np.random.SeedSequence(seed).generate_state(4 * count, np.uint64) for seed in seeds]
-    )
+    sequences = map(np.random.SeedSequence, seeds)
+    words = np.array([each.generate_state(4 * count, np.uint64) for each in sequences])
     return [Random(states) for states in np.split(words, count, axis=1)]
+
+
+def fork(rng: Random) -> Random:
+    """Return a new source, whose draws do not move `rng` on."""
+    forked = Random(rng.integers(2**53, 4))
+    forked.uniform(12)  # a fresh state needs a few steps to mix
+    return forked

@@ -110,9 +110,8 @@ def _load(builder: Any, data: Any, start: Any, stop: Any, filler: Any) -> Any:
     result = cgutils.alloca_once(builder, _VECTOR)
     for width, address, mask in _by_count(builder, data, start, stop):
         if mask is not None:
-            vector = _call(
-                builder, _MASKED.format("load"), _VECTOR, address, _LANE(_ALIGNMENT), mask, filler
-            )
+            place = address, _LANE(_ALIGNMENT), mask
+            vector = _call(builder, _MASKED.format("load"), _VECTOR, *place, filler)
         else:
             vector = builder.load(address, align=_ALIGNMENT)
         if width == _HALF:
@@ -125,15 +124,8 @@ def _load(builder: Any, data: Any, start: Any, stop: Any, filler: Any) -> Any:
 def _store(builder: Any, data: Any, start: Any, stop: Any, vector: Any) -> Any:
     for width, address, mask in _by_count(builder, data, start, stop):
         if mask is not None:
-            _call(
-                builder,
-                _MASKED.format("store"),
-                ir.VoidType(),
-                vector,
-                address,
-                _LANE(_ALIGNMENT),
-                mask,
-            )
+            place = address, _LANE(_ALIGNMENT), mask
+            _call(builder, _MASKED.format("store"), ir.VoidType(), vector, *place)
         else:
             builder.store(_first(builder, width, vector, vector), address, align=_ALIGNMENT)
 

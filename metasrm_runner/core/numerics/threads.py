@@ -1,15 +1,18 @@
-"""Keeping BLAS to one thread.
+"""Threads: BLAS is kept to one, and so is a `synchronized` method.
 
-With more, its rounding depends on their number, and on a busy machine they wait for each other.
+With more, BLAS's rounding depends on their number, and on a busy machine they wait for each other.
 """
 
+import functools
 import importlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def thread_pools() -> Any:
@@ -36,3 +39,24 @@ def one_thread(pools: Any = None) -> Iterator[None]:
         with _lock:
             last = _limits.pop()
             (own if _limits else last).restore_original_limits()
+
+
+class CopyableLock:
+    """A lock that its holder may take again. A copy or a pickle of it is a new and free one."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return CopyableLock, ()
+
+
+def synchronized(method: Method) -> Method:
+    """Make a method wait for the `_lock` of its object."""
+
+    @functools.wraps(method)
+    def locked(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        with vars(self)["_lock"].lock:
+            return method(self, *arguments, **keywords)
+
+    return cast(Method, locked)

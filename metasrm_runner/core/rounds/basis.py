@@ -1,7 +1,5 @@
 """Exploring a well-conditioned basis of a task's arms, as f-metaSRM and LinGapE do."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

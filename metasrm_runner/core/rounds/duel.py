@@ -1,8 +1,6 @@
 """A leader against a challenger: the round that top-two sampling and LinGapE share."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from metasrm_runner.core.beliefs.running import GaussianArms
 from metasrm_runner.core.numerics.arrays import Floats, aligned
@@ -23,7 +21,7 @@ class Duel(NamedTuple):
     tolerance: float  # the share of their size within which two scores tie
 
     @classmethod
-    def on(cls, arms: int, tolerance: float) -> Duel:
+    def on(cls, arms: int, tolerance: float) -> Self:
         """Return the scratch arrays for so many arms."""
         return cls(aligned(arms), aligned(arms), aligned(arms), aligned(arms), tolerance)
 

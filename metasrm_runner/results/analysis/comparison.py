@@ -1,7 +1,5 @@
 """Sorting configurations into problems, and naming them by what tells them apart."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections import Counter
@@ -102,13 +100,10 @@ def siblings(series: Sequence[Series], free: Collection[str | None]) -> list[lis
 
     groups: list[list[Series]] = []
     for members in _grouped(series, algorithm).values():
-        codes = _grouped(
-            members, lambda each: _frozen([each.record.settings.get(k or "") for k in free])
-        )
+        codes = _grouped(members, lambda s: _frozen([s.record.settings.get(k or "") for k in free]))
         has_versions = any(len({each.record.code for each in same}) > 1 for same in codes.values())
-        groups += (
-            _grouped(members, lambda each: each.record.code).values() if has_versions else [members]
-        )
+        versions = _grouped(members, lambda each: each.record.code)
+        groups += versions.values() if has_versions else [members]
     return groups
 
 

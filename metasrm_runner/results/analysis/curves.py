@@ -1,35 +1,31 @@
-"""The numbers behind each line of a plot: a mean and a band for each task or swept value."""
-
-from __future__ import annotations
+"""The numbers behind the plots: a mean and a band for each line, and what a trace shows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError, suggest
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.results.analysis.comparison import Curve, is_number, panels_of, show
-from metasrm_runner.results.analysis.metrics import (
-    METRICS,
-    estimate_of,
-    is_summed,
-    measure,
-    sample_of,
-)
+from metasrm_runner.results.analysis import metrics
+from metasrm_runner.results.analysis.comparison import Curve, Panel, is_number, panels_of, show
+from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.statistics import Estimate
-from metasrm_runner.results.analysis.traces import early_and_late, regret_by_round, traced_panels
 from metasrm_runner.results.analysis.view import Kind, View
-from metasrm_runner.results.store.paths import PULLS
+from metasrm_runner.results.store.paths import LEARNING, PULLS
 from metasrm_runner.results.store.reading import Series
-from metasrm_runner.results.store.record import Record
-from metasrm_runner.results.store.spans import as_pairs
+from metasrm_runner.results.store.record import Record, as_pairs
 
 _SHORT_KEYS = {"arms": "env.arms", "dim": "env.dim", "rounds": "horizon.rounds"}
 _MANY_VALUES = 5  # of one number: from here on, an axis says more than a panel for each
 _MOST_SINGLE_TASKS, _BINS = 1000, 50  # more tasks than that would be a smear, so they are averaged
+
+NO_TRACE = "these results have no trace. Run them again with trace=N, to record the first N seeds."
+_MOST_RANKS = 8  # all worse arms count together
+_PARTS = 20  # "early" and "late" are one such part of the tasks
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ def settle(view: View, series: Sequence[Series]) -> View:
         longest = max(numbers, key=lambda key: len(values[key]), default=None)
         if longest and len(values[longest]) >= _MANY_VALUES and not view.best_of:
             return replace(view, kind="final", against=longest)
-        kind: Kind = "average" if METRICS[view.metric].is_share else "cumulative"
+        kind: Kind = "average" if metrics.METRICS[view.metric].is_share else "cumulative"
         return replace(view, kind=kind, against=None)
     if view.kind not in (None, "final", "growth"):
         return replace(view, against=None)
@@ -94,10 +90,11 @@ def total(series: Series, view: View) -> Estimate:
 
 def _estimate(series: Series, view: View) -> Estimate:
     """Return the estimate at each point of one configuration's curve."""
-    _, values = (measure if view.band == "sd" else sample_of)(series, view.metric, view.rule)
-    estimate, tasks = partial(estimate_of, series, view.metric), values.shape[1]
+    sample = metrics.measure if view.band == "sd" else metrics.sample_of
+    _, values = sample(series, view.metric, view.rule)
+    estimate, tasks = partial(metrics.estimate_of, series, view.metric), values.shape[1]
     if view.kind == "final":
-        is_sum = is_summed(view)
+        is_sum = metrics.is_summed(view)
         return estimate(values.sum(axis=1) / (1 if is_sum else tasks), tasks, is_sum)
     if view.kind == "per_task":
         edges = task_edges(tasks, view)
@@ -150,9 +147,8 @@ def _against_key(curve: Curve, view: View) -> Line:
         members = list(by_value.values())
         x = list(by_value) if key in members[0].record.settings else []
     means, lows, highs = _means_and_bands(members, view)
-    return Line(
-        _name(curve, means), _described(replace(curve, members=members)), x, means, lows, highs
-    )
+    record = _described(replace(curve, members=members))
+    return Line(_name(curve, means), record, x, means, lows, highs)
 
 
 def _against_rounds(series: Sequence[Series], view: View) -> Iterator[tuple[str, list[Line]]]:
@@ -164,9 +160,8 @@ def _against_rounds(series: Sequence[Series], view: View) -> Iterator[tuple[str,
             lines = []
             for curve, (rule, values) in zip(panel.curves, regrets, strict=True):
                 points = _points(Estimate.of(values[:, part].mean(axis=1)), view)
-                traced = replace(
-                    _described(curve), finished=as_pairs(curve.members[0].spans(PULLS))
-                )
+                seeds = as_pairs(curve.members[0].spans(PULLS))
+                traced = replace(_described(curve), finished=seeds)
                 name = _name(curve, points[0]) + ("" if curve.record.base else rule)
                 lines.append(Line(name, traced, list(range(1, rounds + 1)), *points))
             yield f"{panel.title}{words}", lines
@@ -176,3 +171,84 @@ def _described(curve: Curve) -> Record:
     """Return the record of a curve's first member, with the caveats of them all."""
     caveats = (caveat for each in curve.members for caveat in each.record.caveats)
     return replace(curve.record, caveats=tuple(dict.fromkeys(caveats)))
+
+
+def traced_panels(series: Sequence[Series], file: str = PULLS) -> list[Panel]:
+    """Return the problems and algorithms that have rows in one of the files of a trace."""
+    if file == LEARNING and not (series := [each for each in series if each.record.base]):
+        raise ConfigError("--kind learning needs a meta-learner, since a baseline has no prior")
+    if not (traced := [each for each in series if each.spans(file)]):
+        raise ConfigError(NO_TRACE)
+    return panels_of(traced)
+
+
+def early_and_late(tasks: int) -> dict[str, slice]:
+    """Return the first tasks and the last, by the words that add them to a problem's title."""
+    count = max(1, tasks // _PARTS)
+    words = "task" if count == 1 else f"{count} tasks"
+    parts = {f", first {words}": slice(count), f", last {words}": slice(-count, None)}
+    return parts if tasks > 1 else {"": slice(None)}
+
+
+def regret_by_round(series: Series, view: View) -> tuple[str, Floats]:
+    """Return words for the rule that is used, if one is, and the regret as (traced seeds, m, n).
+
+    A baseline names its own arm only at the end, so it is judged by its most pulled one instead.
+    """
+    if METRICS[view.metric].is_share:
+        raise ConfigError("--kind anytime takes --metric regret or cumulative")
+    if view.metric == "cumulative":
+        _, (best, own) = series.trace(PULLS, "best_mean", "true_mean")
+        return "", np.abs(best - own).cumsum(axis=2)
+    if not all(
+        "regret_proportional" in each.column_names for each in islice(series.parts(PULLS), 1)
+    ):
+        raise ConfigError("this trace is of release 0.4, and has no regrets. Run it again.")
+    rule = view.rule or (series.record.rule if series.record.base else "most_pulled")
+    return f", {rule.replace('_', ' ')}", series.trace(PULLS, f"regret_{rule}")[1][0]
+
+
+@dataclass(frozen=True)
+class PullShares:
+    """The share of the pulls that went to the best arm, the second best and so on."""
+
+    tasks: int  # in each of the two parts
+    seeds: int
+    early: Floats
+    late: Floats
+
+    @classmethod
+    def of(cls, curve: Curve) -> Self:
+        seeds, (ranks,) = curve.members[0].trace(PULLS, "true_rank")
+        tasks, shown = max(1, ranks.shape[1] // _PARTS), min(curve.record.arms, _MOST_RANKS)
+        early, late = (
+            np.bincount(np.minimum(part, shown).ravel() - 1, minlength=shown) / part.size
+            for part in (ranks[:, :tasks], ranks[:, -tasks:])
+        )
+        return cls(tasks, len(seeds), early, late)
+
+
+@dataclass(frozen=True)
+class Learning:
+    """The prior of each task beside the truth. Each array is (traced seeds, m, d)."""
+
+    curve: Curve
+    first_seed: int
+    mean: Floats
+    sd: Floats
+    true_mean: Floats
+
+    @classmethod
+    def of(cls, curve: Curve) -> Self:
+        seeds, arrays = curve.members[0].trace(LEARNING, "mean", "sd", "true_mean")
+        return cls(curve, int(seeds[0]), *arrays)
+
+    @property
+    def learns(self) -> bool:
+        """Whether the prior changes, other than by being told each task's own."""
+        return bool(np.ptp(self.mean, axis=1).any() and not np.allclose(self.mean, self.true_mean))
+
+    @property
+    def error(self) -> Floats:
+        """For each task, the root mean square distance of the prior's mean from the true one."""
+        return np.sqrt(((self.mean - self.true_mean) ** 2).mean(axis=(0, 2)))

@@ -1,7 +1,5 @@
 """How regret grows with each size of the problem: slopes on log-log axes."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -61,9 +59,8 @@ class Growth:
 
     @property
     def name(self) -> str:
-        noise = (
-            None if self.axis.key == "env.noise_sd" else self.record.settings.get("env.noise_sd")
-        )
+        is_swept = self.axis.key == "env.noise_sd"
+        noise = None if is_swept else self.record.settings.get("env.noise_sd")
         return self.record.label + (f", σ = {noise:g}" if noise is not None else "")
 
 
@@ -100,9 +97,8 @@ def growths(series: Sequence[Series], view: FigureView) -> list[Growth]:
 def _axes(series: Sequence[Series], view: FigureView) -> list[GrowthAxis]:
     """Return the key that the view is against, or else all the sizes of a problem."""
     key, metric = settle(view, series).against if view.against else None, METRICS[view.metric]
-    axes = [each for each in AXES if key in (None, each.key)] or [
-        GrowthAxis(str(key), key_in_words(str(key)), None)
-    ]
+    axes = [each for each in AXES if key in (None, each.key)]
+    axes = axes or [GrowthAxis(str(key), key_in_words(str(key)), None)]
     quantity = (metric.total if is_summed(view) else f"{metric.name} per task").capitalize()
     are_the_papers = view.paper_rates and view.metric == "regret" and not view.per_task
     return [replace(a, quantity=quantity, rate=a.rate if are_the_papers else None) for a in axes]
@@ -113,9 +109,8 @@ def _sweeps(series: Sequence[Series], key: str) -> Iterator[list[Series]]:
     groups: dict[str, list[Series]] = {}
     for each in series:
         if is_number(value := each.record.settings.get(key)) and value > 0:  # type: ignore[operator]
-            code = each.record.code * key.startswith(
-                ("env.", "horizon.")
-            )  # an instance's has its keys
+            is_of_problem = key.startswith(("env.", "horizon."))
+            code = each.record.code * is_of_problem  # an instance's code has its keys in it
             rest = code, each.record.settings | {key: None}
             groups.setdefault(json.dumps(rest, sort_keys=True), []).append(each)
     for members in groups.values():

@@ -1,10 +1,8 @@
 """Means over seeds or tasks, and how sure they are."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,7 +18,7 @@ class Estimate:
     count: int
 
     @classmethod
-    def of(cls, values: Floats) -> Estimate:
+    def of(cls, values: Floats) -> Self:
         """Return the estimate from a sample that lies along the first axis."""
         unknown = np.full(values.shape[1:], np.nan)[()]
         mean = values.mean(axis=0) if len(values) else unknown

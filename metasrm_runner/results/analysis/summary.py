@@ -1,7 +1,5 @@
 """Meta simple regret for each configuration, against the best on the same problem."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math
@@ -103,20 +101,16 @@ def _shares(series: Series) -> dict[str, Estimate]:
     return shares
 
 
-def summary_rows(standings: Sequence[Standing]) -> list[dict[str, Any]]:
-    return [_row(standing) for standing in standings]
-
-
 def summary_csv(standings: Sequence[Standing]) -> str:
     """Return the text of summary.csv."""
-    rows, text = summary_rows(standings), io.StringIO()
+    rows, text = [*map(summary_row, standings)], io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 
-def _row(standing: Standing) -> dict[str, Any]:
+def summary_row(standing: Standing) -> dict[str, Any]:
     """Return a standing as the columns of summary.csv."""
     record, regret, columns = standing.record, standing.own.total, standing.record.columns()
     sd = regret.sd

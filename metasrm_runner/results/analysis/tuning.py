@@ -1,7 +1,5 @@
 """Choosing a swept key on one half of the seeds, and scoring that choice on the other half."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -25,12 +23,11 @@ from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.store.columns import as_numpy
 from metasrm_runner.results.store.paths import RESULTS
 from metasrm_runner.results.store.reading import Series
-from metasrm_runner.results.store.record import TUNED_FOR, Record
-from metasrm_runner.results.store.spans import as_pairs, joined
-from metasrm_runner.results.store.writing import Rows
+from metasrm_runner.results.store.record import TUNED_FOR, Record, as_pairs, joined
+from metasrm_runner.results.store.writing import Storable
 
 
-def tuned(series: Sequence[Series], keys: Sequence[str], view: View) -> list[Rows]:
+def tuned(series: Sequence[Series], keys: Sequence[str], view: View) -> list[Storable]:
     """Return one configuration for each algorithm and problem, with these keys chosen.
 
     They are chosen by the metric and the rule that the view shows.
@@ -69,9 +66,8 @@ def winners(series: Sequence[Series]) -> str:
 
 def how_tuned(records: Sequence[Record]) -> str:
     """Return a sentence on what the tuned ones among some configurations were chosen by."""
-    aims = dict.fromkeys(
-        each.settings.get(TUNED_FOR, "simple regret") for each in records if each.tuned
-    )
+    chosen = (each.settings for each in records if each.tuned)
+    aims = dict.fromkeys(each.get(TUNED_FOR, "simple regret") for each in chosen)
     return f"Each half of the seeds is scored as tuned on the other half, for {' or '.join(aims)}."
 
 
@@ -92,9 +88,8 @@ class _Tuned:
                 f"{members[0].record.label} has {len(seeds)} in common. Run more seeds."
             )
         totals = np.array([values[np.isin(own, seeds)].sum(axis=1) for own, values in regrets])
-        self._scored = [
-            members[totals[:, seeds % 2 != half].sum(axis=1).argmin()] for half in (0, 1)
-        ]
+        on_the_others = (totals[:, seeds % 2 != half].sum(axis=1) for half in (0, 1))
+        self._scored = [members[each.argmin()] for each in on_the_others]
 
         first = self._scored[0].record
         keys = [key for key in keys if len(_values(members, key)) > 1]

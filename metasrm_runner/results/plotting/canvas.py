@@ -1,8 +1,7 @@
 """One look for every figure, whatever the user's matplotlibrc, and saving it."""
 
-from __future__ import annotations
-
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,10 +12,10 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import wrapped
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.paths import PICTURE_SUFFIXES, REGRET_PLOT
 
@@ -37,6 +36,8 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,  # so ticks must not be written as math either
 }
+
+CHARACTERS_PER_INCH = {"title": 13, "note": 16}
 
 
 @contextmanager
@@ -70,12 +71,12 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
         yield Canvas(figsize=(width, height), layout="constrained")
 
 
-def caption(figure: Figure, title: str | None, note: str = "") -> None:
-    """Put a bold title above the figure and a grey note below it, where there is one."""
+def caption(figure: Figure, title: str | None, note: str, is_bare: bool = False) -> None:
+    """Put any title above the figure in bold, and any note below it in grey, unless it is bare."""
     width = figure.get_figwidth()
-    if title:
+    if title and not is_bare:
         figure.suptitle(wrapped(title, 0.75 * width, "title"), fontweight="bold")
-    if note:
+    if note and not is_bare:
         figure.supxlabel(wrapped(note, width, "note"), fontsize=8, color=GREY)
 
 
@@ -83,7 +84,7 @@ def legend_below(
     figure: Figure, handles: Mapping[str, Any], note: str, view: View, **options: Any
 ) -> None:
     """Put a legend below the figure. Unless the view is bare, add its title, and the note."""
-    caption(figure, None if view.bare else view.title)
+    caption(figure, view.title, "", view.bare)
     legend = figure.legend(
         handles.values(),
         handles.keys(),
@@ -122,3 +123,31 @@ def save_as(figure: Figure, path: Path, is_folder: bool = False) -> list[Path]:
         return save(figure, path.with_suffix(""), [path.suffix])
     except (RuntimeError, ValueError) as error:  # as .pgf does without LaTeX
         raise ConfigError(f"cannot write {path}: {error}") from None
+
+
+def log_ticks(axis: Any, low: float, high: float) -> None:
+    """Label a log axis with plain numbers, where Matplotlib would write powers of ten as math."""
+    steps = (1,) if high > 200 * low else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(5))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def wrapped(text: str, inches: float, role: str, most_lines: int | None = None) -> str:
+    """Return a title or a note wrapped to so many inches, and never broken inside 'K = 8'."""
+    whole = text.replace(" = ", "\xa0=\xa0")
+    return textwrap.fill(whole, int(CHARACTERS_PER_INCH[role] * inches), max_lines=most_lines)
+
+
+def legend_of(axes: Any, handles: Sequence[Any], **options: Any) -> None:
+    """Add a legend of these artists. Matplotlib's own choice drops labels such as _x."""
+    axes.legend(handles, [each.get_label() for each in handles], **options)
+
+
+def percent_ticks(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+
+
+def shortened(name: str) -> str:
+    """Return an arm's name cut in the middle, if it is too long for a tick."""
+    return name if len(name) <= 30 else f"{name[:18]}…{name[-11:]}"

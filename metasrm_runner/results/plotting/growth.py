@@ -1,7 +1,5 @@
 """Regret against each size of the problem, with fitted slopes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -15,8 +13,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.analysis.growth import Growth, growths
 from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.view import FigureView
-from metasrm_runner.results.plotting.axes import legend_of, log_ticks
-from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
+from metasrm_runner.results.plotting.canvas import GREY, caption, drawing, legend_of, log_ticks
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.reading import Series
 
@@ -43,8 +40,7 @@ def growth_figure(series: Sequence[Series], view: FigureView) -> Figure:
             panel = figure.add_subplot(rows, columns, index + 1)
             panel.set(xlabel=axis.name, ylabel=axis.quantity)
             _draw(panel, [each for each in found if each.axis == axis], styles)
-        if not view.bare:
-            caption(figure, view.title, note)
+        caption(figure, view.title, note, view.bare)
     return figure
 
 
@@ -70,12 +66,5 @@ def _draw(axes: Axes, curves: list[Growth], styles: dict[str, dict[str, object]]
     axes.grid(True)
     title = ", ".join(dict.fromkeys(each.record.env_label for each in curves))
     handles = [*axes.lines[-1:] * (rate is not None), *axes.containers]
-    legend_of(
-        axes,
-        handles,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        frameon=False,
-        fontsize=8,
-        title=title,
-    )
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+    legend_of(axes, handles, frameon=False, fontsize=8, title=title, **above)

@@ -1,7 +1,5 @@
 """The priors learned by the last task: by arm name for a table, as pictures for images."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,8 +11,7 @@ from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.results.analysis.comparison import panels_of, without_shared_settings
 from metasrm_runner.results.analysis.metrics import measure
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import shortened, wrapped
-from metasrm_runner.results.plotting.canvas import GREY, caption, drawing
+from metasrm_runner.results.plotting.canvas import GREY, caption, drawing, shortened, wrapped
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.paths import LEARNING
 from metasrm_runner.results.store.reading import Series
@@ -25,14 +22,14 @@ _WEIGHT = "Weight of a block of pixels"
 _IMAGE_QUANTILE = 0.95  # where the colours end: one wild pixel would hide the rest
 
 
-class _Learned(NamedTuple):
+class _LearnedPrior(NamedTuple):
     name: str
     series: Series
     mean: Floats  # (seeds, d)
     sd: Floats
 
 
-Problem = tuple[str, list[_Learned]]
+Problem = tuple[str, list[_LearnedPrior]]
 
 
 def priors_figure(series: Sequence[Series], view: View) -> Figure | None:
@@ -62,7 +59,7 @@ def _problems(series: Sequence[Series], best_of: str | None) -> list[Problem]:
             # A prior that is the same for every arm, as TS's is, would be a blank panel.
             if best and (prior := best.learned_prior()) and np.ptp(prior[1], axis=1).any():
                 name = curve.algorithm + best.record.remark
-                learned[name] = _Learned(name, best, *prior[1:])
+                learned[name] = _LearnedPrior(name, best, *prior[1:])
         if learned:
             problems.append((panel.title, list(learned.values())))
     return problems
@@ -87,11 +84,11 @@ def _tables(problems: list[Problem], view: View, cut: str) -> Figure:
             "The prior after the last task, averaged over seeds. Correlations are of how far "
             f"each arm lies from its task's average.{cut}"
         )
-        caption(figure, None, "" if view.bare else note)
+        caption(figure, None, note, view.bare)
     return figure
 
 
-def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None]) -> None:
+def _draw_table(part: Any, learned: list[_LearnedPrior], matrices: list[Floats | None]) -> None:
     """Draw the priors learned on one table.
 
     Every panel has the same order of arms, best first, and the means share one axis.
@@ -111,9 +108,8 @@ def _draw_table(part: Any, learned: list[_Learned], matrices: list[Floats | None
         axes.set(title=textwrap.fill(each.name, _LONGEST_NAME), xlabel=f"Mean ± 1 sd{best}")
         axes.grid(True, axis="x")
         if matrix is not None:
-            image = grid[1, column].imshow(
-                matrix[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto"
-            )
+            ordered = matrix[np.ix_(order, order)]
+            image = grid[1, column].imshow(ordered, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
             grid[1, column].set(xticks=[], xlabel="The same arms, best at the left")
         elif has_matrices:
             grid[1, column].set_xlabel("No correlations are learned", color=GREY)
@@ -166,8 +162,7 @@ def _images(problems: list[Problem], view: View, cut: str) -> Figure:
             "The prior's mean for the first seed. Below it is the regret of the final guess in the "
             f"last task, over all seeds.{cut}"
         )
-        if not view.bare:
-            caption(figure, view.title if view.kind == "priors" else None, note)
+        caption(figure, view.title if view.kind == "priors" else None, note, view.bare)
     return figure
 
 
@@ -192,8 +187,7 @@ def _posteriors(series: Sequence[Series], view: View) -> Figure | None:
             "The posterior mean after each task, for the first seed. A baseline has the ridge fit "
             "of that task's pulls. Below each is the regret of the final guess, over all seeds."
         )
-        if not view.bare:
-            caption(figure, view.title, note)
+        caption(figure, view.title, note, view.bare)
     return figure
 
 

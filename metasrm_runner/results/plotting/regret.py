@@ -1,7 +1,5 @@
 """Regret curves: a panel for each problem, and a line for each algorithm."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Sequence
@@ -12,21 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metasrm_runner.results.analysis.comparison import (
-    is_number,
-    key_in_words,
-    without_shared_settings,
-)
+from metasrm_runner.results.analysis import comparison
 from metasrm_runner.results.analysis.curves import Line, lines_by_panel, settle
 from metasrm_runner.results.analysis.metrics import METRICS, is_summed
 from metasrm_runner.results.analysis.tuning import how_tuned
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import (
-    log_ticks,
-    percent_ticks,
-    wrapped,
-)
-from metasrm_runner.results.plotting.canvas import drawing, legend_below
+from metasrm_runner.results.plotting import canvas
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.reading import Series
 
@@ -66,14 +55,14 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
     note = _note(lines, view, has_bars, "log" in scales, *hidden)
     titles = [title for title, _ in panels]
     if view.bare or (width / columns < _NARROW_INCHES and len(panels) > 1):
-        titles, shared = without_shared_settings(titles)
+        titles, shared = comparison.without_shared_settings(titles)
         note = f"{shared}. {note}" if shared else note
     text_lines = legend_rows + sum(label.count("\n") for label in labels)
     # Without a title and a note, the axes keep their size and the figure is lower.
-    text_lines += -3 if view.bare else wrapped(note, width, "note").count("\n")
+    text_lines += -3 if view.bare else canvas.wrapped(note, width, "note").count("\n")
     height = min(2.9, 0.5 + 0.65 * width / columns) * rows * len(scales) + 0.19 * text_lines + 0.8
 
-    with drawing(width, height) as figure:
+    with canvas.drawing(width, height) as figure:
         grid, handles = figure.add_gridspec(rows * len(scales), columns), {}
         for index, (title, (_, panel)) in enumerate(zip(titles, panels, strict=True)):
             row, column = divmod(index, columns)
@@ -86,14 +75,14 @@ def regret_figure(series: Sequence[Series], view: View) -> Figure:
                 if axes.get_yscale() == "log":
                     _mark_zeros(axes, panel, styles)
                 if METRICS[view.metric].is_share and view.kind != "cumulative":
-                    percent_ticks(axes.yaxis)  # as in the run's table
+                    canvas.percent_ticks(axes.yaxis)  # as in the run's table
                 if level == 0:
                     parts = title.rsplit(": ", 1)  # the environment, and its settings below it
-                    heading = (wrapped(part, width / columns, "title", 3) for part in parts)
+                    heading = (canvas.wrapped(part, width / columns, "title", 3) for part in parts)
                     axes.set_title("\n".join(heading))
                 if column == 0:
                     axes.set_ylabel(_y_label(view) + (" (log)" if scale == "log" else ""))
-        legend_below(
+        canvas.legend_below(
             figure,
             {label: handles[name] for name, label in zip(names, labels, strict=True)},
             note,
@@ -173,13 +162,12 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float)
     """Set the grid, scales, ticks and limits of a panel that is so many inches wide."""
     axes.grid(True)
     axes.set_axisbelow(True)
-    axes.set_xlabel(
-        key_in_words(view.against) if view.against else _X_LABELS.get(view.kind, "Tasks")
-    )
-    x = sorted({each for line in panel for each in line.x if is_number(each)})
+    usual = _X_LABELS.get(view.kind, "Tasks")
+    axes.set_xlabel(comparison.key_in_words(view.against) if view.against else usual)
+    x = sorted({each for line in panel for each in line.x if comparison.is_number(each)})
     if view.kind == "final" and len(x) > 2 and 0 < 20 * x[0] < x[-1] and x[len(x) // 2] < x[-1] / 3:
         axes.set_xscale("log")
-        log_ticks(axes.xaxis, x[0], x[-1])
+        canvas.log_ticks(axes.xaxis, x[0], x[-1])
     elif x and all(type(each) is int for each in x):
         steps = 2 if inches < _NARROW_INCHES else 5
         locator = MaxNLocator(steps, integer=True, min_n_ticks=1, steps=[1, 2, 5])
@@ -197,7 +185,7 @@ def _frame(axes: Axes, panel: list[Line], view: View, scale: str, inches: float)
     high = max([*positive, *bounds]) * 1.3
     axes.set_ylim(low, high)
     axes.set_yscale("log")
-    log_ticks(axes.yaxis, low, high)
+    canvas.log_ticks(axes.yaxis, low, high)
 
 
 def _mark_zeros(axes: Axes, panel: list[Line], styles: dict[str, dict[str, Any]]) -> None:
@@ -223,9 +211,8 @@ def _note(
     parts = ["One seed." if counts == [1] else f"Mean of {seeds} seeds."]
     is_of_rows = view.kind != "anytime"
     if view.band != "none" and counts != [1]:
-        is_over_tasks = (
-            is_of_rows and view.band != "sd" and any(line.record.arm_names for line in lines)
-        )
+        has_a_table = any(line.record.arm_names for line in lines)
+        is_over_tasks = is_of_rows and view.band != "sd" and has_a_table
         over = ", over the table's tasks" if is_over_tasks else ""
         parts.append(f"{'Bars' if has_bars else 'Bands'}: {_BANDS[view.band]}{over}.")
     if view.kind == "per_task" and any(len(line.x) < line.record.tasks for line in lines):
@@ -235,7 +222,7 @@ def _note(
         own = "; baselines use their own" * (is_of_rows and not all(e.record.base for e in lines))
         parts.append(f"Rule: {rules.pop().replace('_', ' ')}{own}.")
     if best := dict.fromkeys(line.record.label for line in lines if line.is_best_of_several):
-        key = key_in_words(view.best_of or "").rpartition(", ")[2].lower()
+        key = comparison.key_in_words(view.best_of or "").rpartition(", ")[2].lower()
         parts.append(f"{', '.join(best)}: point-wise best over {key}, chosen on these seeds.")
     if any(line.record.tuned for line in lines):
         parts.append(how_tuned([line.record for line in lines]))

@@ -1,7 +1,5 @@
 """A colour for each learner and a dash for each base algorithm, the same in every figure."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import Counter

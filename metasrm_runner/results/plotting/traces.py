@@ -1,7 +1,5 @@
 """Pictures of a trace: the prior closing in on the truth, and the pulls moving to good arms."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,16 +13,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from metasrm_runner.results.analysis.comparison import without_shared_settings
-from metasrm_runner.results.analysis.traces import Learning, PullShares, traced_panels
+from metasrm_runner.results.analysis.curves import Learning, PullShares, traced_panels
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.plotting.axes import (
-    legend_of,
-    log_ticks,
-    percent_ticks,
-    shortened,
-    wrapped,
-)
-from metasrm_runner.results.plotting.canvas import GREY, drawing, legend_below
+from metasrm_runner.results.plotting import canvas
 from metasrm_runner.results.plotting.style import looks
 from metasrm_runner.results.store.paths import LEARNING
 from metasrm_runner.results.store.reading import Series
@@ -52,14 +43,14 @@ def pulls_figure(series: Sequence[Series], view: View) -> Figure:
             axes.set_ylim(0, 1.05 * max(max(*each.early, *each.late) for *_, each in shown))
             axes.set(xlabel="True rank of the arm", ylabel="Share of the pulls")
             _title(axes, curve.name, place, len(grid) == 1 and view.bare)
-            percent_ticks(axes.yaxis)
+            canvas.percent_ticks(axes.yaxis)
         counts = {shares.tasks for *_, shares in shown}
         tasks = "tasks" if len(counts) > 1 else "task" if counts == {1} else f"{max(counts)} tasks"
         note = f"{shared}. Rank 1 is the best arm. {_over(shown[0][2].seeds)}"
         if len(shown) < len(every):
             note += f" {len(every) - len(shown)} more are not drawn."
         handles = {f"First {tasks}": Patch(color=_EARLY), f"Last {tasks}": Patch(color=_LATE)}
-        legend_below(figure, handles, note.lstrip(". "), view)
+        canvas.legend_below(figure, handles, note.lstrip(". "), view)
     return figure
 
 
@@ -72,15 +63,14 @@ def learning_figure(series: Sequence[Series], view: View) -> Figure:
         every = [Learning.of(curve) for curve in panel.curves]
         learners = [each for each in every if each.learns] or every
         problems.append((place, learners[:_MOST_LEARNERS], every))
-    styles = looks(
-        [(each.curve.name, each.curve.record) for *_, every in problems for each in every]
-    )
+    curves = [each.curve for *_, every in problems for each in every]
+    styles = looks([(curve.name, curve.record) for curve in curves])
     handles: dict[str, Any] = {
         "Prior mean ± 1 sd": (
-            Patch(color=GREY, alpha=0.2, linewidth=0),
-            Line2D([], [], color=GREY),
+            Patch(color=canvas.GREY, alpha=0.2, linewidth=0),
+            Line2D([], [], color=canvas.GREY),
         ),
-        "True prior mean": Line2D([], [], color=GREY, linestyle="dashed", linewidth=1),
+        "True prior mean": Line2D([], [], color=canvas.GREY, linestyle="dashed", linewidth=1),
     }
     count = sum(len(learners) + 1 for _, learners, _ in problems)
     with _panels(count, view, len(problems[0][1]) + 1) as (figure, grid):
@@ -92,13 +82,12 @@ def learning_figure(series: Sequence[Series], view: View) -> Figure:
             axes = next(supply)
             for each in (each for each in every if np.nan_to_num(each.error).any()):
                 style: Any = styles[each.curve.name] | {"marker": ""}
-                axes.plot(
-                    np.arange(len(each.error)) + 1, each.error, label=each.curve.name, **style
-                )
+                tasks = np.arange(len(each.error)) + 1
+                axes.plot(tasks, each.error, label=each.curve.name, **style)
             axes.set(ylabel="Distance from the true mean", ylim=(0, None))
             _tasks_axis(axes, every[0].mean.shape[1])
             if axes.lines:
-                legend_of(axes, axes.lines, frameon=False, fontsize=8)
+                canvas.legend_of(axes, axes.lines, frameon=False, fontsize=8)
         first = problems[0][1][0]
         note = (
             f"{shared}. The priors are those of seed {first.first_seed}, with a colour for each of "
@@ -106,7 +95,7 @@ def learning_figure(series: Sequence[Series], view: View) -> Figure:
         )
         if len(problems) < len(panels):
             note += f" {len(panels) - len(problems)} more problems are not drawn."
-        legend_below(figure, handles, note.lstrip(". "), view)
+        canvas.legend_below(figure, handles, note.lstrip(". "), view)
     return figure
 
 
@@ -121,13 +110,17 @@ def _draw_prior(axes: Axes, learning: Learning) -> None:
         low, high = mean[:, index] - sd[:, index], mean[:, index] + sd[:, index]
         axes.fill_between(tasks, low, high, color=colour, alpha=0.15, linewidth=0)
         axes.plot(
-            tasks, mean[:, index], color=colour, label=shortened(names[index]) if names else ""
+            tasks,
+            mean[:, index],
+            color=colour,
+            label=canvas.shortened(names[index]) if names else "",
         )
         is_fixed = not np.ptp(truth[:, index]) > 0  # a truth that changes would hide all else
         style: Any = {"linestyle": "dashed"} if is_fixed else {"linestyle": "", "marker": "_"}
         axes.plot(tasks, truth[:, index], color=colour, linewidth=1, **style)
     if names:
-        legend_of(axes, axes.lines[::2], frameon=True, edgecolor="none", fontsize=7, handlelength=1)
+        means = axes.lines[::2]
+        canvas.legend_of(axes, means, frameon=True, edgecolor="none", fontsize=7, handlelength=1)
     value = "loss" if record.settings.get("env.minimize") else "reward"
     axes.set_ylabel("Weight of a feature" if record.features else f"Mean {value} of an arm")
     _tasks_axis(axes, len(mean))
@@ -138,7 +131,7 @@ def _tasks_axis(axes: Axes, tasks: int) -> None:
     axes.margins(x=0)
     if tasks >= _MANY_TASKS:
         axes.set_xscale("log")
-        log_ticks(axes.xaxis, 1, tasks)
+        canvas.log_ticks(axes.xaxis, 1, tasks)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
@@ -146,7 +139,7 @@ def _tasks_axis(axes: Axes, tasks: int) -> None:
 def _title(axes: Axes, name: str, place: str, is_hidden: bool) -> None:
     inches = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi + 0.5
     parts = () if is_hidden else filter(None, [name, place])
-    axes.set_title("\n".join(wrapped(part, inches, "title", 2) for part in parts))
+    axes.set_title("\n".join(canvas.wrapped(part, inches, "title", 2) for part in parts))
 
 
 def _over(seeds: int) -> str:
@@ -161,7 +154,7 @@ def _panels(count: int, view: View, in_a_row: int) -> Iterator[tuple[Figure, lis
     columns = max(1, min(columns, int(width / _LEAST_PANEL_INCHES)))
     rows = math.ceil(count / columns)
     height = rows * min(2.6, 0.8 + 0.6 * width / columns) + (0.3 if view.bare else 0.7)
-    with drawing(width, height) as figure:
+    with canvas.drawing(width, height) as figure:
         grid = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
         for axes in grid:
             axes.grid(True, axis="y")

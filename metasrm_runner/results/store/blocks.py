@@ -4,8 +4,6 @@ A block has small parquet files like a run's, but without the columns of its set
 attempt at a run keeps its own, as blocks/<attempt>/<config_id>-<code>-<first>-<stop>-<file>.
 """
 
-from __future__ import annotations
-
 import re
 import uuid
 from collections.abc import Iterator, Mapping
@@ -13,19 +11,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.store import atomic
 from metasrm_runner.results.store.columns import TEXT, repeated
-from metasrm_runner.results.store.metadata import Metadata
-from metasrm_runner.results.store.parquet_file import StoredFile, write_parquet
+from metasrm_runner.results.store.parquet_file import Metadata, StoredFile, write_parquet
 from metasrm_runner.results.store.paths import BLOCKS, RESULTS
 from metasrm_runner.results.store.reading import Source
-from metasrm_runner.results.store.record import Record
-from metasrm_runner.results.store.spans import as_pairs
+from metasrm_runner.results.store.record import Record, as_pairs
 from metasrm_runner.results.store.writing import in_memory
 
 _QUICK: Any = {"compression": "none", "use_dictionary": ["config_id"]}
@@ -61,7 +57,7 @@ class Attempt:
     _in_memory: list[tuple[tuple[str, str], Source]] = field(default_factory=list)
 
     @classmethod
-    def new(cls, output_dir: Path | None) -> Attempt:
+    def new(cls, output_dir: Path | None) -> Self:
         return cls(output_dir and output_dir / BLOCKS / uuid.uuid4().hex[:8])
 
     def save(self, record: Record, seeds: range, tables: Mapping[str, Any]) -> None:
@@ -88,9 +84,8 @@ class Attempt:
         paths = self.folder.glob("*.parquet") if self.folder else ()
         named = [(path, parts) for path in paths if (parts := _FILE.fullmatch(path.name))]
         for path, parts in sorted(named, key=lambda each: int(each[1][3])):
-            yield BlockFile(
-                path, (parts[1], parts[2]), range(int(parts[3]), int(parts[4])), parts[5]
-            )
+            config_id, code, first, stop, name = parts.groups()
+            yield BlockFile(path, (config_id, code), range(int(first), int(stop)), name)
 
 
 def block_files(output_dir: Path) -> list[BlockFile]:

@@ -1,8 +1,7 @@
 """A folder that we write to. What we did not write, or was changed since, is never destroyed."""
 
-from __future__ import annotations
-
 import json
+import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -41,7 +40,8 @@ class Folder:
             }
             with writable(self.path):
                 ledger = self._ledger()
-                old = [name for name in dict.fromkeys([*writers, *outdated]) if self._has(name)]
+                names = dict.fromkeys([*writers, *outdated])
+                old = [name for name in names if os.path.lexists(self.path / name)]
                 if keep:
                     self._move_aside(old, f"{self.path} {keep}")
                     self._release_held()
@@ -81,9 +81,6 @@ class Folder:
         with suppress(OSError, ValueError):
             return list(self._read_ledger())
         return []
-
-    def _has(self, name: str) -> bool:
-        return (self.path / name).exists() or (self.path / name).is_symlink()
 
     def _is_ours(self, name: str, ledger: dict[str, str]) -> bool:
         file = self.path / name
@@ -133,10 +130,9 @@ def claim(folder: Path) -> Iterator[None]:
 
     with writable(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        is_users = (folder / LOCK).is_file() and (
-            folder / LOCK
-        ).stat().st_size  # locking empties it
-    file = folder / (".metasrm-lock" if is_users else LOCK)
+        file = folder / LOCK
+        if file.is_file() and file.stat().st_size:  # it is the user's, and locking would empty it
+            file = folder / ".metasrm-lock"
     lock = FileLock(file, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
     with ExitStack() as held:
         try:

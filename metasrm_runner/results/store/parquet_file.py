@@ -5,18 +5,20 @@ which holds our settings. Ours lies between the last page and the footer, where 
 pass over it. A file without one, of format version 1 or rewritten by a user, opens unchecked.
 """
 
-from __future__ import annotations
-
 import io
+import json
 import os
+import platform
 import weakref
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 import pyarrow as pa
@@ -24,14 +26,84 @@ import pyarrow.parquet as pq
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.system import kept_open
+from metasrm_runner.core.version import __version__
 from metasrm_runner.results.store.columns import as_numpy
-from metasrm_runner.results.store.metadata import Metadata
-from metasrm_runner.results.store.spans import overlap
+from metasrm_runner.results.store.record import Record, overlap
+
+FORMAT_VERSION = 2
+_KEY = b"metasrm_runner"
+_APART = "arm_names", "caveats"
+_LIBRARIES = ("numpy", "scipy", "numba", "pyarrow", "joblib", "hydra-core")
 
 _MARK = b"metasrm-crc32:"
 _WORD = 4  # bytes: of the checksum, of the footer's length, and of the closing 'PAR1'
 _SMALL_BYTES, _CHUNK = 4 * 10**6, 2**22
 _LARGEST_FOOTER = 2**31 - 1  # pyarrow's default is less than the largest sweep can need
+
+
+class NewerFormatError(ConfigError):
+    """The results were written by a later release, in a format that this one cannot read."""
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a results file says of itself: its configurations, how to draw it, and its command."""
+
+    records: Sequence[Record]
+    view: dict[str, Any]  # how a figure draws these results
+    command: str = ""  # that made them, if one did
+    file: str | None = None  # which of a run's files this is; releases up to 0.4 do not say
+
+    def encode(self) -> dict[bytes, str]:
+        """Return the JSON.
+
+        Each table's arm names stand once in it, under the hash of its data. Caveats stand apart
+        too, where the earlier readers of this format pass over them.
+        """
+        content = {
+            "format_version": FORMAT_VERSION,
+            "versions": _versions(),
+            "configurations": [
+                {name: value for name, value in vars(record).items() if name not in _APART}
+                for record in self.records
+            ],
+            "arm_names": {each.data: each.arm_names for each in self.records if each.arm_names},
+            "caveats": {each.config_id: each.caveats for each in self.records if each.caveats},
+            "file": self.file,
+            "view": self.view,
+            "command": self.command,
+        }
+        return {_KEY: json.dumps(content)}
+
+    @classmethod
+    def decode(cls, stored: Mapping[bytes, bytes] | None, name: object) -> Self:
+        """Read the JSON of any format version up to ours. `name` is the file's, for errors."""
+        try:
+            content = json.loads((stored or {})[_KEY])
+            if (found := content["format_version"]) <= FORMAT_VERSION:
+                names = content.get("arm_names", {})  # version 1 has them in each configuration
+                caveats = content.get("caveats", {})
+                records = [
+                    Record(
+                        **{"arm_names": names.get(each["data"], [])} | each,
+                        caveats=tuple(caveats.get(each["config_id"], ())),
+                    )
+                    for each in content["configurations"]
+                ]
+                command, file = content.get("command", ""), content.get("file")
+                return cls(records, content["view"], command, file)
+        except (KeyError, TypeError):
+            raise ConfigError(f"{name} was not written by metasrm-runner") from None
+        raise NewerFormatError(
+            f"{name} has format version {found}, and metasrm-runner {__version__} reads up to "
+            f"{FORMAT_VERSION}. Upgrade metasrm-runner to open it."
+        )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    ours = {"metasrm-runner": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}
 
 
 class StoredFile:

@@ -18,8 +18,7 @@ from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.results.store.columns import OWN_COLUMNS, as_numpy
 from metasrm_runner.results.store.parquet_file import StoredFile
 from metasrm_runner.results.store.paths import PRIORS, RESULTS, TRACE, find_results
-from metasrm_runner.results.store.record import Record
-from metasrm_runner.results.store.spans import as_pairs, joined, without
+from metasrm_runner.results.store.record import Record, as_pairs, joined, without
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
-"""What a results file says of each configuration."""
-
-from __future__ import annotations
+"""What a results file says of each configuration, and its sets of seeds as lists of ranges."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
 
 TUNED_FOR = "tuned_for"  # among the settings: in words, what the tuned keys were chosen by
+
+
+def _setting(key: str) -> Any:
+    return property(lambda record: record.settings.get(key))
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class Record:
     finished: list[list[int]] = field(default_factory=list)  # those of them that the file has
     caveats: Sequence[str] = ()  # what a reader of its numbers should know
 
+    env, alg, base, rule = map(_setting, ("env", "alg", "base", "recommend"))
+    tasks, rounds = map(_setting, ("horizon.tasks", "horizon.rounds"))
+
     @property
     def key(self) -> tuple[str, str]:
         """What two records share if their rows can be pooled."""
@@ -39,30 +44,6 @@ class Record:
     @property
     def spans(self) -> list[range]:
         return [range(*pair) for pair in self.finished]
-
-    @property
-    def env(self) -> str:
-        return self.settings["env"]
-
-    @property
-    def alg(self) -> str:
-        return self.settings["alg"]
-
-    @property
-    def base(self) -> str | None:
-        return self.settings.get("base")
-
-    @property
-    def rule(self) -> str:
-        return self.settings["recommend"]
-
-    @property
-    def tasks(self) -> int:
-        return self.settings["horizon.tasks"]
-
-    @property
-    def rounds(self) -> int:
-        return self.settings["horizon.rounds"]
 
     @property
     def dim(self) -> int:
@@ -94,7 +75,7 @@ class Record:
         in_a_task = {RESULTS: 1, PULLS: self.rounds, LEARNING: dim}
         return dim if file == PRIORS else self.tasks * in_a_task[file]
 
-    def with_columns(self, keys: Iterable[str]) -> Record:
+    def with_columns(self, keys: Iterable[str]) -> Self:
         """Return the record as if these keys had been swept too."""
         return replace(self, swept={key: self.settings.get(key) for key in keys} | self.swept)
 
@@ -102,3 +83,32 @@ class Record:
         """Return the columns that every row of this configuration repeats."""
         names = ("config_id", "label", "env", "alg", "base", "arms", "dim", "rounds")
         return {name: getattr(self, name) for name in names} | {"recommend": self.rule}
+
+
+def overlap(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def joined(spans: Iterable[range]) -> list[range]:
+    """Return the spans in order, with those that touch or overlap joined."""
+    result: list[range] = []
+    for span in sorted(filter(None, spans), key=lambda span: span.start):
+        if result and span.start <= result[-1].stop:
+            result[-1] = range(result[-1].start, max(result[-1].stop, span.stop))
+        else:
+            result.append(span)
+    return result
+
+
+def without(spans: Iterable[range], others: Iterable[range]) -> list[range]:
+    """Return the seeds of `spans` that none of the `others` has."""
+    left = list(filter(None, spans))
+    for other in joined(others):
+        sides = ((range(s.start, other.start), range(other.stop, s.stop), s) for s in left)
+        left = [part for *both, span in sides for side in both if (part := overlap(span, side))]
+    return left
+
+
+def as_pairs(spans: Iterable[range]) -> list[list[int]]:
+    """Return the spans as a record has them."""
+    return [[span.start, span.stop] for span in spans]

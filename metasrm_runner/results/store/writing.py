@@ -1,7 +1,5 @@
 """Writing a run's parquet files, with little in memory at a time."""
 
-from __future__ import annotations
-
 import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,8 +15,7 @@ from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.results.store.atomic import Writer
 from metasrm_runner.results.store.columns import REAL, TEXT, as_numpy, columns_of, repeated
 from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.metadata import Metadata, NewerFormatError
-from metasrm_runner.results.store.parquet_file import write_parquet
+from metasrm_runner.results.store.parquet_file import Metadata, NewerFormatError, write_parquet
 from metasrm_runner.results.store.paths import (
     COMMAND,
     DERIVED,
@@ -31,14 +28,13 @@ from metasrm_runner.results.store.paths import (
     TRACE,
 )
 from metasrm_runner.results.store.reading import Run, Series
-from metasrm_runner.results.store.record import Record
-from metasrm_runner.results.store.spans import as_pairs, without
+from metasrm_runner.results.store.record import Record, as_pairs, without
 
 _LEAST_GROUP_ROWS = 10_000  # the footer grows with each row group, so small parts share one
 REPLACED = "held other settings, seeds, data or code"
 
 
-class Rows(Protocol):
+class Storable(Protocol):
     """One configuration's rows for each file, as a `Series` gives them."""
 
     @property
@@ -50,7 +46,7 @@ class Rows(Protocol):
 
 
 def store(
-    configurations: Sequence[Rows],
+    configurations: Sequence[Storable],
     view: dict[str, Any],
     command: str = "",
     folder: Folder | None = None,
@@ -107,7 +103,7 @@ def in_memory(write: Writer) -> bytes:
 
 
 def _writer(
-    name: str, configurations: Sequence[Rows], view: dict[str, Any], command: str
+    name: str, configurations: Sequence[Storable], view: dict[str, Any], command: str
 ) -> Writer:
     """Return the function that streams one file from the parts of all configurations."""
     records = [replace(each.record, finished=as_pairs(each.spans(name))) for each in configurations]
@@ -119,7 +115,7 @@ def _writer(
     return partial(write_parquet, schema, tables, use_dictionary=coded, write_page_checksum=True)
 
 
-def _each_seed_once(rows: Rows, name: str) -> Iterator[Any]:
+def _each_seed_once(rows: Storable, name: str) -> Iterator[Any]:
     """Yield the parts, but refuse to go on unless they have just the seeds that they should."""
     spans, width, done = rows.spans(name), rows.record.rows_per_seed(name), 0
     seeds = np.concatenate([np.arange(each.start, each.stop) for each in spans or [range(0)]])

@@ -1,30 +1,28 @@
 """One point of a sweep: checked, ready to simulate, and described for the results."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note, warning
 from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.fingerprint import code_of, digest
 from metasrm_runner.core.interface.algorithm import Baseline
-from metasrm_runner.core.interface.environment import Provenance
+from metasrm_runner.core.interface.environment import Provenance, provenance_of
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
-from metasrm_runner.core.schema import checked
+from metasrm_runner.core.schema import checked, converted
 from metasrm_runner.core.scoring import OWN_RULE, RULES
 from metasrm_runner.results.store.record import Record
 from metasrm_runner.runner.config.components import Component, Components, plugin_error
 from metasrm_runner.runner.config.limits import check_size
 from metasrm_runner.runner.config.plugins.hashing import object_hash
-from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Recommendation
+from metasrm_runner.runner.config.top_level_keys import HorizonSettings
 
 PAPERS_BASE = "TS"  # which the paper's labels leave unsaid
-_BEHIND_EVERY_ROW = frozenset(["metasrm_runner.simulate", "metasrm_runner.results.store.rows"])
+_BEHIND_EVERY_ROW = frozenset(["metasrm_runner.simulate", "metasrm_runner.results.store.columns"])
 
 
 class MismatchError(ConfigError):
@@ -51,13 +49,13 @@ class Configuration:
     @property
     def notes(self) -> list[str]:
         """How its data were read, and its caveats."""
-        return [*self.experiment.env.data_provenance().notes, *self.record.caveats]
+        return [*provenance_of(self.experiment.env).notes, *self.record.caveats]
 
     def tables(self, arrays: Mapping[str, Any], seeds: range) -> dict[str, Any]:
         """Return what simulating some seeds gave, as an Arrow table for each file."""
-        from metasrm_runner.results.store.rows import tables_of
+        from metasrm_runner.results.store.columns import tables_of
 
-        data = self.experiment.env.data_provenance()
+        data = provenance_of(self.experiment.env)
         return tables_of(arrays, seeds, data, has_features=bool(self.record.features))
 
     def __str__(self) -> str:
@@ -81,11 +79,10 @@ def configure(
     algorithms = {group: part for group, part in parts.items() if group != "env"}
     _check_needs(env.name, problem, algorithms, rule)
     has_plugins = any(part.code for part in parts.values())
-    experiment = Experiment(
-        env.instance, alg.instance, base.instance if base else None, horizon, rule, has_plugins
-    )
+    playing = alg.instance, base.instance if base else None
+    experiment = Experiment(env.instance, *playing, horizon, rule, has_plugins)
     check_size(experiment)
-    provenance = env.instance.data_provenance()
+    provenance = provenance_of(env.instance)
     if provenance.unknown_noise and alg.instance.reads_noise_sd:
         raise UnworkableError(
             f"{provenance.unknown_noise}, which alg={alg.name} needs; or use alg=autometa."
@@ -121,14 +118,12 @@ def _caveats(experiment: Experiment, record: Record) -> Iterator[str]:
         for caveat in part.caveats(problem, horizon) if part else []:
             yield f"Note on {group}={record.settings[group]}: {caveat}"
     if problem.exact and horizon.rounds >= problem.arms:
-        yield (
-            f"Warning: {horizon.rounds} pulls cover all {problem.arms} arms, whose values are "
+        yield warning(
+            f"{horizon.rounds} pulls cover all {problem.arms} arms, whose values are "
             "exact. Any sensible method then finds the best, so the comparison is empty. Lower "
             "horizon.rounds."
         )
-    yield from (
-        each for each in experiment.env.data_provenance().notes if each.startswith("Warning")
-    )
+    yield from (n for n in provenance_of(experiment.env).notes if Note.of(n).level == "warning")
 
 
 def _record(
@@ -163,7 +158,7 @@ def _record(
 
 def _rule(chosen: Any, base: Component | None) -> str:
     """Return the rule that the key `recommend` stands for. A baseline always has its own."""
-    rule = checked(Recommendation, {"recommend": chosen}, "")["recommend"]
+    rule = converted(chosen, Literal["auto", *RULES], "recommend")
     if base is None:
         return OWN_RULE
     if rule == "auto" and (rule := base.instance.recommend) not in RULES:

@@ -1,7 +1,5 @@
 """Building an environment or an algorithm from its group's settings."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +9,10 @@ from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest, file_digest
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
-from metasrm_runner.core.interface.environment import Environment
+from metasrm_runner.core.interface.environment import DataSource, Environment, provenance_of
 from metasrm_runner.core.interface.learner import MetaLearner
 from metasrm_runner.core.moved import first_target
 from metasrm_runner.core.schema import checked, converted, list_depth, parameters
-from metasrm_runner.envs.source import DataSource
 from metasrm_runner.runner.config.plugins import instances
 from metasrm_runner.runner.config.plugins.hashing import modules_used, object_hash
 from metasrm_runner.runner.config.plugins.importing import Importer, importing_from, is_built_in
@@ -117,7 +114,7 @@ class Components:
         if isinstance(instance, DataSource):
             relevant = instance.identifying(settings)
             instance = self._open(instance, settings, node.get(instances.KEY))
-            data = [instance.data_provenance().digest]
+            data = [provenance_of(instance).digest]
         elif is_plugin:
             data = _data_digests(json.loads(json.dumps(arguments, default=str)))
         name, written = readable(str(node.get("alias", name))), str(node["_target_"])
@@ -186,14 +183,9 @@ class Components:
 
 def _without_later_defaults(cls: type, settings: dict[str, Any]) -> dict[str, Any]:
     """Leave out the keys that came after a class was released, while they have their defaults."""
-    later = {
-        key: parameters(cls)[key].default
-        for key in getattr(cls, "later_keys", ())
-        if key in parameters(cls)
-    }
-    return {
-        key: value for key, value in settings.items() if key not in later or later[key] != value
-    }
+    known, later = parameters(cls), getattr(cls, "later_keys", ())
+    unset = [key for key in later if key in known and settings.get(key) == known[key].default]
+    return {key: value for key, value in settings.items() if key not in unset}
 
 
 def _arguments(node: dict[str, Any]) -> dict[str, Any]:

@@ -3,8 +3,6 @@
 The values are those that were typed, and those that a YAML file lists in hydra.sweeper.params.
 """
 
-from __future__ import annotations
-
 import copy
 import itertools
 import math
@@ -12,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.errors import ConfigError, suggest, warning
 from metasrm_runner.core.schema import parameters
 from metasrm_runner.runner.config.components import Components
 from metasrm_runner.runner.config.hydra_adapter.compose import Composed, Composer, Tree
@@ -165,7 +163,7 @@ def warnings_of_repeats(overrides: Sequence[Override]) -> list[str]:
     """Return a warning for each key that is given twice, as happens with a shell's {a,b}."""
     last = {each.key: each for each in overrides}
     return [
-        f"Warning: {key} is given more than once, and the last wins. To sweep, type {key}=a,b."
+        warning(f"{key} is given more than once, and the last wins. To sweep, type {key}=a,b.")
         for key in dict.fromkeys(o.key for o in overrides if o.values != last[o.key].values)
     ]
 

@@ -1,7 +1,5 @@
 """Planning the runs behind each figure, from its YAML file and the command's overrides."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import dataclass, replace
@@ -70,9 +68,8 @@ def plan_figures(request: Request) -> FigurePlans:
     papers = []
     if PAPER in names and PAPER not in options:
         ours = SearchPath().options("figure")
-        papers = [
-            name for name in ours if "in_paper" in load_yaml(ours[name]) and name not in names
-        ]
+        unnamed = (name for name in ours if name not in names)
+        papers = [name for name in unnamed if "in_paper" in load_yaml(ours[name])]
         names = [*(name for name in names if name != PAPER), *papers]
     files = {name: search_path.find("figure", name) for name in names} | own
     defined = {name: _define(file, sweeper, name in papers) for name, file in files.items()}
@@ -99,14 +96,10 @@ def plan_figures(request: Request) -> FigurePlans:
 
 def _is_a_path(word: str) -> bool:
     if word == PAPER:  # unless a folder of that name has figures of the user's
-        return bool(
-            yaml_files(Path(PAPER, "figure")) or any(map(_is_a_figure, yaml_files(Path(PAPER))))
-        )
+        texts = map(read_text, yaml_files(Path(PAPER)))
+        has_figures = any(re.search(r"^sweeps:", text, re.MULTILINE) for text in texts)
+        return has_figures or bool(yaml_files(Path(PAPER, "figure")))
     return (word.endswith(".yaml") and user_path(word).is_file()) or "/" in word or os.sep in word
-
-
-def _is_a_figure(file: Path) -> bool:
-    return bool(re.search(r"^sweeps:", read_text(file), re.MULTILINE))
 
 
 def _own_files(paths: list[str]) -> dict[str, Path]:
@@ -133,11 +126,8 @@ def _define(
     content: Any = OmegaConf.to_container(load_yaml(file))
     try:
         given = checked(_Definition, content, "")
-        sweeps, more, number = (
-            given.pop("sweeps"),
-            given.pop("undrawn") or [],
-            given.pop("in_paper"),
-        )
+        sweeps, more = given.pop("sweeps"), given.pop("undrawn") or []
+        number = given.pop("in_paper")
         view = replace(FigureView(**given), also=None) if as_printed else FigureView(**given)
         view = replace(view, title=f"Figure {number}. {view.title}") if number else view
         for name, changes in (view.also or {}).items():

@@ -1,7 +1,5 @@
 """How much memory a run needs, and the sizes beyond which it is refused before it starts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -32,11 +30,8 @@ def bytes_per_seed(experiment: Experiment) -> int:
     """Return an estimate of the memory that simulating one seed takes."""
     problem, horizon = experiment.env.problem(), experiment.horizon
     floats = experiment.env.floats_per_seed() + experiment.alg.floats_per_seed(problem, horizon)
-    return (
-        task_bytes(problem, horizon)
-        + 8 * floats
-        + 130 * _traced_rows(experiment) * bool(experiment.traced)
-    )
+    of_trace = 130 * _traced_rows(experiment) if experiment.traced else 0
+    return task_bytes(problem, horizon) + 8 * floats + of_trace
 
 
 def _traced_rows(experiment: Experiment) -> int:

@@ -1,7 +1,5 @@
 """key=value arguments, in Hydra's grammar, but with paths and names taken as they are typed."""
 
-from __future__ import annotations
-
 import json
 import math
 import re
@@ -79,14 +77,11 @@ def parse_override(argument: str, search_path: SearchPath) -> Override:
 
 def _holds_text(key: str, text: str) -> bool:
     """Return whether a value is a name or a path. A plug-in's key of any name may hold numbers."""
+    if not _TEXT_KEY.fullmatch(key):
+        return False
     is_numeric = re.fullmatch(r"(range)?[-+\d\s.,e()\[\]]+", text) and re.search(r"\d", text)
-    if not is_numeric or _ALWAYS_TEXT.fullmatch(key) or _exists(text):
-        return bool(_TEXT_KEY.fullmatch(key))
-    return (
-        bool(_TEXT_KEY.fullmatch(key))
-        and not re.search(r"[,(\[]", text)
-        and not key.endswith(".trials")
-    )
+    is_one_name = not re.search(r"[,(\[]", text) and not key.endswith(".trials")
+    return bool(not is_numeric or is_one_name or _ALWAYS_TEXT.fullmatch(key) or _exists(text))
 
 
 def _options(group: str, text: str, search_path: SearchPath) -> tuple[str, ...]:
@@ -110,9 +105,8 @@ def _texts(key: str, text: str) -> tuple[Any, ...]:
         return (quoted[quoted.lastindex or 1],)
     if re.fullmatch(rf"({_QUOTED}|null)(,({_QUOTED}|null))*", text):
         return _values(key, text)
-    if key.endswith(("task_column", "arm_column", "block_column")) and re.fullmatch(
-        r"\[.*\]", text
-    ):
+    takes_a_list = key.endswith(("task_column", "arm_column", "block_column"))
+    if takes_a_list and re.fullmatch(r"\[.*\]", text):
         return tuple(list(_split(each)) for each in re.split(r"\]\s*,\s*\[", text[1:-1]))
     parts = _split(text)
     if key.endswith(("_column", ".sheet")):

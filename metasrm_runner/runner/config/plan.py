@@ -1,7 +1,5 @@
 """A whole command's configurations, all checked before any is simulated."""
 
-from __future__ import annotations
-
 import importlib.util
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,12 +10,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.schema import checked, parameters
 from metasrm_runner.core.scoring import RULES
-from metasrm_runner.runner.config.check import (
-    Configuration,
-    MismatchError,
-    UnworkableError,
-    configure,
-)
+from metasrm_runner.runner.config import check
 from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys, warnings_of_repeats
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher, Tree
 from metasrm_runner.runner.config.limits import check_rows, check_trace
@@ -30,7 +23,7 @@ from metasrm_runner.runner.config.top_level_keys import Options
 class Plan:
     """The checked configurations of one command, and the options that they share."""
 
-    configurations: list[Configuration]
+    configurations: list[check.Configuration]
     options: Options
     skipped: list[str]  # why some points of the sweep do not run
     points: list[Point]
@@ -72,15 +65,15 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
     for key in parameters(Options):
         if len({repr(point.tree.get(key)) for point in points}) > 1:
             raise ConfigError(f"{key} must not vary within a sweep, whose results share one folder")
-    configurations: dict[str, Configuration] = {}
+    configurations: dict[str, check.Configuration] = {}
     skipped: dict[str, None] = {}
     for point in points:
         try:
-            made = configure(point.tree, point.choices, point.swept, sweeper.components)
+            made = check.configure(point.tree, point.choices, point.swept, sweeper.components)
             configurations.setdefault(made.record.config_id, made)
-        except MismatchError as error:
+        except check.MismatchError as error:
             skipped[f"{error} {_way_out(sweeper, error, point)}".strip()] = None
-        except UnworkableError as error:
+        except check.UnworkableError as error:
             if not skip_unworkable:
                 raise
             skipped[str(error)] = None
@@ -101,7 +94,7 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
     return plan
 
 
-def _told_apart(configurations: list[Configuration]) -> list[Configuration]:
+def _told_apart(configurations: list[check.Configuration]) -> list[check.Configuration]:
     """Give a column, as a swept key has, to each argument in which instances of a class differ."""
     values = defaultdict(set)
     for record in (each.record for each in configurations):
@@ -117,7 +110,7 @@ def options_of(tree: Tree) -> Options:
     return Options(**checked(Options, {k: tree[k] for k in parameters(Options) if k in tree}, ""))
 
 
-def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
+def _way_out(sweeper: Sweeper, error: check.MismatchError, point: Point) -> str:
     """Return a sentence on what would work where an algorithm or a rule does not."""
     if error.group == "recommend":
         working = [rule for rule in RULES if rule != "most_pulled"]
@@ -135,7 +128,7 @@ def _way_out(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
     return hint + "."
 
 
-def _working_options(sweeper: Sweeper, error: MismatchError) -> Iterator[str]:
+def _working_options(sweeper: Sweeper, error: check.MismatchError) -> Iterator[str]:
     """Yield the group's options whose needs the environment meets."""
     for option in sweeper.search_path.options(error.group):
         with suppress(ConfigError):

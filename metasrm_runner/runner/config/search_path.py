@@ -1,11 +1,10 @@
 """The YAML files on offer: the built-in ones, and those in a user's --config-dir."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Self
 
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError, suggest
@@ -41,9 +40,7 @@ class SearchPath:
     leading: tuple[Path, ...] = ()  # by --config-path or hydra.searchpath: these replace our files
 
     @classmethod
-    def with_folders(
-        cls, added: Iterable[str | Path], leading: Iterable[str | Path] = ()
-    ) -> SearchPath:
+    def with_folders(cls, added: Iterable[str | Path], leading: Iterable[str | Path] = ()) -> Self:
         """Return the files on offer with the user's folders among them.
 
         Hydra would ignore an added file that has the name of another, so that is refused.

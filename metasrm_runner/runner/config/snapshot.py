@@ -1,7 +1,5 @@
 """A run's settings as one YAML file that runs again: what --cfg prints, and .hydra/ keeps."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

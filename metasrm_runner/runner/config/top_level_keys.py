@@ -39,13 +39,6 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Recommendation:
-    """The schema of the key `recommend`, which may be swept."""
-
-    recommend: Literal["auto", "proportional", "most_pulled", "posterior_mean"]
-
-
-@dataclass(frozen=True)
 class HorizonSettings:
     """The schema of the group `horizon`. Without `tasks`, all of a table's tasks are played."""
 

@@ -14,11 +14,9 @@ from distributed import Client, KilledWorker, LocalCluster
 
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.runner.config.top_level_keys import Options
-from metasrm_runner.runner.sweep.executor import Workers
-from metasrm_runner.runner.sweep.failure import Failure
-from metasrm_runner.runner.sweep.local import worker_count
+from metasrm_runner.runner.sweep.local import Workers, worker_count
 from metasrm_runner.runner.sweep.schedule import Schedule
-from metasrm_runner.runner.sweep.work import Block, Outcome, run_parcel
+from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, run_parcel
 
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10

@@ -1,6 +1,4 @@
-"""Running blocks of seeds on this machine's cores, in threads or in processes."""
-
-from __future__ import annotations
+"""What runs blocks of seeds, and the threads or processes that do so on this machine."""
 
 import gc
 import os
@@ -8,6 +6,7 @@ import queue
 import signal
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -17,10 +16,8 @@ from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.importing import importing_from
-from metasrm_runner.runner.sweep.executor import Workers
-from metasrm_runner.runner.sweep.failure import Failure
+from metasrm_runner.runner.sweep import work
 from metasrm_runner.runner.sweep.schedule import Schedule
-from metasrm_runner.runner.sweep.work import Block, Outcome, Parcel, run_block, run_parcel
 
 # A worker process takes about a second to start. Threads start at once, and the kernels release
 # the GIL, but the loop over tasks and a plug-in's Python do not.
@@ -28,6 +25,45 @@ _WORTH_PROCESSES_SECONDS = 3.0
 # Otherwise glibc returns a task's arrays to the system, only to fetch them again for the next.
 _KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _DIED = "its worker process died twice; it may have run out of memory"
+
+
+class Workers(ABC):
+    """Runs the blocks of a schedule, which it is handed one at a time."""
+
+    count: int  # how many blocks may run at once
+    _packed: tuple[Configuration, work.Parcel] | None = None
+
+    @abstractmethod
+    def submit(self, block: work.Block, schedule: Schedule) -> None:
+        """Start a block. Raises UnsendableError if its configuration cannot be sent to a worker."""
+
+    @abstractmethod
+    def wait(self) -> work.Outcome:
+        """Return the outcome of whichever running block ends next."""
+
+    def run(self, schedule: Schedule) -> Iterator[work.Outcome]:
+        """Keep every worker busy until the schedule is empty, and yield each outcome."""
+        running = 0
+        arrived: list[work.Outcome] = []
+        while True:
+            while running < self.count and (block := schedule.take(self.count)):
+                try:
+                    self.submit(block, schedule)
+                    running += 1
+                except work.UnsendableError as error:
+                    arrived.append(work.Outcome(block, failure=work.Failure(str(error))))
+                    schedule.learn(arrived[-1])
+            yield from arrived  # only now, so that no worker waits while they are stored
+            if not running:
+                return
+            arrived, running = [self.wait()], running - 1
+            schedule.learn(arrived[0])
+
+    def parcel(self, configuration: Configuration) -> work.Parcel:
+        """Return the configuration packed for a worker. The latest is kept for its next block."""
+        if self._packed is None or self._packed[0] is not configuration:
+            self._packed = configuration, work.Parcel.of(configuration.experiment, [configuration])
+        return self._packed[1]
 
 
 def worker_count(jobs: int | None) -> int:
@@ -42,8 +78,8 @@ class _Ended(NamedTuple):
 
     future: Any
     process: Any
-    block: Block
-    parcel: Parcel
+    block: work.Block
+    parcel: work.Parcel
     is_retry: bool
 
 
@@ -55,14 +91,14 @@ class LocalWorkers(Workers):
         self._uses_processes = always_in_processes
         self._processes: list[Any] = []
         self._idle: list[Any] = []
-        self._ended: queue.SimpleQueue[Outcome | _Ended] = queue.SimpleQueue()
-        self._here: tuple[Block, Configuration] | None = None
+        self._ended: queue.SimpleQueue[work.Outcome | _Ended] = queue.SimpleQueue()
+        self._here: tuple[work.Block, Configuration] | None = None
 
-    def run(self, schedule: Schedule) -> Iterator[Outcome]:
+    def run(self, schedule: Schedule) -> Iterator[work.Outcome]:
         with one_thread():
             yield from super().run(schedule)
 
-    def submit(self, block: Block, schedule: Schedule) -> None:
+    def submit(self, block: work.Block, schedule: Schedule) -> None:
         """Start a block in a process, in a thread if the run is short, or else in `wait`."""
         configuration = schedule.configurations[block.configuration]
         experiment = configuration.experiment
@@ -75,20 +111,20 @@ class LocalWorkers(Workers):
         else:
             self._here = block, configuration
 
-    def wait(self) -> Outcome:
+    def wait(self) -> work.Outcome:
         """Return the next outcome. A block whose process has died is tried once more."""
         if self._here:  # in the caller's own thread, where Ctrl-C and breakpoint() work
             (block, configuration), self._here = self._here, None
             with importing_from(configuration.plugin_folders):
-                return run_block(block, configuration.experiment)
-        while not isinstance(ended := self._ended.get(), Outcome):
+                return work.run_block(block, configuration.experiment)
+        while not isinstance(ended := self._ended.get(), work.Outcome):
             if (error := ended.future.exception()) is None:
                 self._idle.append(ended.process)
                 return ended.future.result()
             self._processes.remove(ended.process)
             ended.process.shutdown(wait=False)
             if ended.is_retry:
-                return Outcome(ended.block, failure=Failure(_DIED, error))
+                return work.Outcome(ended.block, failure=work.Failure(_DIED, error))
             self._to_process(ended.block, ended.parcel, is_retry=True)
         return ended
 
@@ -97,10 +133,10 @@ class LocalWorkers(Workers):
             with suppress(Exception):
                 process.shutdown(kill_workers=True)
 
-    def _in_thread(self, block: Block, experiment: Experiment) -> None:
-        self._ended.put(run_block(block, experiment))
+    def _in_thread(self, block: work.Block, experiment: Experiment) -> None:
+        self._ended.put(work.run_block(block, experiment))
 
-    def _to_process(self, block: Block, parcel: Parcel, is_retry: bool) -> None:
+    def _to_process(self, block: work.Block, parcel: work.Parcel, is_retry: bool) -> None:
         """Give a block to an idle process, or to a new one."""
         from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -113,7 +149,7 @@ class LocalWorkers(Workers):
             self._processes.append(new)
         process = self._idle.pop()
         try:
-            future = process.submit(run_parcel, block, parcel)
+            future = process.submit(work.run_parcel, block, parcel)
         except BrokenProcessPool:  # it died while idle
             self._to_process(block, parcel, is_retry)
         else:

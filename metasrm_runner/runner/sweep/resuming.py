@@ -17,13 +17,12 @@ from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.store.atomic import writable
 from metasrm_runner.results.store.blocks import BlockFile, block_files
-from metasrm_runner.results.store.columns import REAL, WHOLE, as_numpy
+from metasrm_runner.results.store.columns import REAL, WHOLE, as_numpy, differing_column
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.parquet_file import StoredFile
 from metasrm_runner.results.store.paths import EARLIER, PRIORS, RESULTS
 from metasrm_runner.results.store.reading import Run, Series, Source
-from metasrm_runner.results.store.rows import differing_column
-from metasrm_runner.results.store.spans import overlap
+from metasrm_runner.results.store.record import overlap
 from metasrm_runner.results.store.writing import REPLACED, descriptions
 from metasrm_runner.runner.sweep.runner import Runner
 from metasrm_runner.runner.sweep.stock import Stock

@@ -1,25 +1,20 @@
 """Running a plan: compute what is missing, and keep each block."""
 
-from __future__ import annotations
-
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from metasrm_runner.core.console import report
-from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.progress import progress
+from metasrm_runner.core.console import progress, report
+from metasrm_runner.core.errors import ConfigError, warning
 from metasrm_runner.results.store.blocks import Attempt
 from metasrm_runner.results.store.reading import Source
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plan import Plan
-from metasrm_runner.runner.sweep.executor import Executor
-from metasrm_runner.runner.sweep.failure import Failure
-from metasrm_runner.runner.sweep.local import LocalWorkers
+from metasrm_runner.runner.sweep.local import LocalWorkers, Workers
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.stock import Stock
-from metasrm_runner.runner.sweep.work import Outcome
+from metasrm_runner.runner.sweep.work import Failure, Outcome
 
 
 class Runner(ExitStack):
@@ -31,7 +26,7 @@ class Runner(ExitStack):
     def __init__(self, in_this_process: bool = False, full_errors: bool = False) -> None:
         super().__init__()
         self._in_this_process, self._full_errors = in_this_process, full_errors
-        self._executor: Executor | None = None
+        self._workers: Workers | None = None
         self._earlier: dict[tuple[str, str], list[Source]] = {}  # by the record's key
 
     def simulate(self, stock: Stock) -> dict[str, Failure]:
@@ -49,7 +44,7 @@ class Runner(ExitStack):
         title = str(stock.folder.path) if stock.folder else ""
         with progress(title, total, self._in_this_process) as advance, ExitStack() as at_last:
             at_last.callback(stock.take_in_the_attempt)  # also after Ctrl-C
-            for outcome in self._start(plan, stock.attempt).run(schedule):
+            for outcome in self._run(schedule, plan, stock.attempt):
                 index, seeds = outcome.block
                 record = stock.records[index]
                 if outcome.failure is None:
@@ -63,7 +58,7 @@ class Runner(ExitStack):
                 caveat = f"{record.label}: {outcome.warning}"
                 if outcome.warning and caveat not in record.caveats:
                     stock.records[index] = replace(record, caveats=(*record.caveats, caveat))
-                    report(f"Warning: {plan.configurations[index]}: {outcome.warning}")
+                    report(warning(f"{plan.configurations[index]}: {outcome.warning}"))
         return {str(plan.configurations[index]): each for index, each in failures.items()}
 
     def simulate_again(self, plan: Plan, seeds: Sequence[Sequence[range]]) -> Iterator[Outcome]:
@@ -75,7 +70,7 @@ class Runner(ExitStack):
             with closing(LocalWorkers(1, always_in_processes=not self._in_this_process)) as workers:
                 yield from workers.run(schedule)
         else:
-            yield from self._start(plan, Attempt(None)).run(schedule)
+            yield from self._run(schedule, plan, Attempt(None))
 
     def _tell(self, configuration: Configuration, failure: Failure) -> None:
         """Report a failure at once, while the other configurations run on."""
@@ -84,21 +79,21 @@ class Runner(ExitStack):
         settings = (f"{key}={value}" for key, value in configuration.record.settings.items())
         report(f"Failed: {configuration}: {failure.message}\n  its settings: {' '.join(settings)}")
 
-    def _start(self, plan: Plan, attempt: Attempt) -> Executor:
-        """Return the executor that the plan asks for. Local and Dask workers are started once."""
+    def _run(self, schedule: Schedule, plan: Plan, attempt: Attempt) -> Iterator[Outcome]:
+        """Run the blocks where the plan asks for. Local and Dask workers are started once."""
         if self._in_this_process:
-            return LocalWorkers(1)
+            return LocalWorkers(1).run(schedule)
         if plan.launcher:
             from metasrm_runner.runner.sweep.launcher import LauncherExecutor
 
             if attempt.folder is None:
                 raise ConfigError("hydra/launcher needs an output_dir, which its jobs write to")
-            return LauncherExecutor(plan.launcher, attempt.folder, plan.options)
-        if self._executor is None:
+            return LauncherExecutor(plan.launcher, attempt.folder, plan.options).run(schedule)
+        if self._workers is None:
             if plan.options.backend == "dask":
                 from metasrm_runner.runner.sweep.cluster import dask_workers
 
-                self._executor = self.enter_context(dask_workers(plan.options))
+                self._workers = self.enter_context(dask_workers(plan.options))
             else:
-                self._executor = self.enter_context(closing(LocalWorkers(plan.options.jobs)))
-        return self._executor
+                self._workers = self.enter_context(closing(LocalWorkers(plan.options.jobs)))
+        return self._workers.run(schedule)

@@ -1,7 +1,5 @@
 """Cutting the missing seeds into blocks as the run goes. The cut never affects the rows."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Hashable, Sequence
@@ -92,7 +90,7 @@ class Schedule:
         experiment, guess = self.configurations[index].experiment, self._guesses[index]
         # Towards the end blocks shrink, so that the workers finish together.
         seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _BLOCK_SECONDS)
-        if experiment.alg.wants_large_blocks:  # each block costs much, whatever its size
+        if experiment.wants_large_blocks:  # each block costs much, whatever its size
             by_time = math.ceil(sum(map(len, self.missing[index])) / workers)
         elif pace := self._paces.get(self._kind(index)):
             by_time = pace.seeds_within(seconds / guess)
@@ -121,7 +119,7 @@ def guess_seconds(configuration: Configuration) -> float:
     """Guess one seed's time, as that of Thompson sampling and a pass over the learner's arrays."""
     record, experiment = configuration.record, configuration.experiment
     per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))  # in nanoseconds
-    if experiment.alg.wants_large_blocks:
+    if experiment.wants_large_blocks:
         per_round += 15_000  # for its calls to NumPy
     own = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon) * record.dim
     return 1e-9 * (record.tasks * (record.rounds * per_round + 2000) + own)

@@ -1,7 +1,5 @@
 """The rows that there are of a plan: those found in its folder, and the blocks that finish."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,7 @@ from metasrm_runner.results.store.blocks import Attempt, block_files, remove_blo
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.paths import PARQUET_FILES, RESULTS, TRACE
 from metasrm_runner.results.store.reading import Run, Series, Source
-from metasrm_runner.results.store.spans import as_pairs, joined, overlap, without
+from metasrm_runner.results.store.record import as_pairs, joined, overlap, without
 from metasrm_runner.results.store.writing import held_run, keeps_every_row, store
 from metasrm_runner.runner.config.plan import Plan
 
@@ -36,9 +34,8 @@ class Stock:
     def lacking(self, index: int, name: str) -> list[range]:
         """Return the seeds of a configuration that no source has for one of the files."""
         spans = (each.seeds for each in self.sources[index] if each.name == name)
-        return (
-            without([self.wanted(name)], spans) if self.records[index].rows_per_seed(name) else []
-        )
+        has_rows = self.records[index].rows_per_seed(name)
+        return without([self.wanted(name)], spans) if has_rows else []
 
     def missing(self, index: int) -> list[range]:
         """Return the seeds to simulate, in spans of which each is all traced or not at all."""

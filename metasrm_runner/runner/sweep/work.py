@@ -1,34 +1,73 @@
-"""A block of seeds, and what a worker does with one."""
-
-from __future__ import annotations
+"""A block of seeds, what a worker does with one, and how its outcome or failure comes back."""
 
 import os
 import pickle
 import random
 import sys
 import time
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import tblib
 
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.fingerprint import code_of, is_edited
+from metasrm_runner.core.interface.referee import RuleError, role_of
 from metasrm_runner.core.numerics.jit import seconds_compiling
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.runner.config.check import Configuration
-from metasrm_runner.runner.config.plugins.pickling import dumps
-from metasrm_runner.runner.sweep.failure import Failure
+from metasrm_runner.runner.config.plugins.pickling import dumps, place_of
 from metasrm_runner.simulate import simulate
 
 _GLOBAL_RANDOMNESS = (
     "it draws from np.random or random, so a seed gives other rows each time. Draw from the rng "
     "that it is given."
 )
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A message for the user, and the exception behind it if there is one."""
+
+    message: str
+    error: BaseException | None = None
+
+    @classmethod
+    def of(cls, error: BaseException) -> Self:
+        """Describe an error by the part that was running, and by the user's last line in it."""
+        if isinstance(error, RuleError):
+            return cls(str(error), error)
+        frames = traceback.walk_tb(error.__traceback__)
+        roles = (role_of(frame.f_locals.get("self")) for frame, _ in frames)
+        who = next((f"{role} raised " for role in roles if role), "")
+        return cls(f"{who}{type(error).__name__}: {error} ({place_of(error)})", error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.error is None:
+            return Failure, (self.message,)
+        frames = self.error.__traceback__
+        trail = frames and tblib.Traceback(frames).to_dict()
+        try:
+            pickled = dumps(self.error)
+        except Exception:  # it holds something that cannot travel
+            pickled = b""
+        return _rebuild, (self.message, pickled, trail)
+
+
+def _rebuild(message: str, pickled: bytes, trail: dict[str, Any] | None) -> Failure:
+    """Return the failure in the receiving process, with the traceback that `trail` describes."""
+    try:
+        error = pickle.loads(pickled)
+    except Exception:  # as for a class whose constructor takes other arguments than it keeps
+        error = RuntimeError(message)
+    frames = tblib.Traceback.from_dict(trail).as_traceback() if trail else None
+    return Failure(message, error.with_traceback(frames))
 
 
 class UnsendableError(RunError):
@@ -64,7 +103,7 @@ class Parcel:
     pickled: bytes
 
     @classmethod
-    def of(cls, content: Any, configurations: Sequence[Configuration]) -> Parcel:
+    def of(cls, content: Any, configurations: Sequence[Configuration]) -> Self:
         """Pack `content`, with the code of any plug-ins among these configurations."""
         folders = {str(folder): None for each in configurations for folder in each.plugin_folders}
         try:

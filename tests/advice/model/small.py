@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.model import Kinds, LocationScale, Model
 from metasrm_runner.advice.model.outliers import winsorised
+from metasrm_runner.advice.model.posterior import Belief
 from metasrm_runner.advice.rows import Rows
 from tests.support import random_covariance
 
@@ -33,7 +33,6 @@ def model(is_exact=False, **units):
         covariance=SIGMA[None],
         kinds=Kinds(AGREEMENTS[None], SHARES[None]),
         units=LocationScale(*np.array([UNITS._replace(**units)], float).T),
-        arm_noise=np.ones((1, ARMS)),
         is_exact=is_exact,
     )
 

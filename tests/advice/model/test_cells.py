@@ -88,7 +88,7 @@ def test_stated_errors_weigh_the_rows_and_give_the_cells_variance():
     cells = cells_of([0, 0, 1], [1, 4, 2], errors=np.array([1, 2, 0.5]))
     assert_allclose(cells.means[0, :2], [np.average([1, 4], weights=[1, 1 / 4]), 2])
     assert_allclose(cells.variances[0, :2], [1 / (1 + 1 / 4), 0.25])
-    task = WeightedCells(cells, 2, np.ones((1, 5)), is_exact=False)
+    task = WeightedCells(cells, 2, is_exact=False)
     assert_allclose(task.stated / task.weights[0], cells.variances[0, :2])
 
 
@@ -105,11 +105,11 @@ def test_no_successes_in_three_trials_have_the_variance_of_one_in_five():
     assert cells.variances[0, 0] == pytest.approx(0.2 * 0.8 / 3)
 
 
-@pytest.mark.parametrize(("repeats", "ratio"), [(1000, 9), (1, 2)])
-def test_an_arms_noise_is_its_own_with_many_repeats_and_the_historys_with_none(repeats, ratio):
+@pytest.mark.parametrize(("repeats", "ratio"), [(1000, 9), (1, 1)])
+def test_an_arms_noise_is_its_own_with_many_repeats_and_its_tasks_with_none(repeats, ratio):
     generator = np.random.default_rng(0)
     pulls = np.r_[[0] * 1000, [1] * repeats]
     cells = cells_of(pulls, generator.normal(0, 1 + 2 * pulls))
-    task = WeightedCells(cells, 2, np.array([[1.0, 2, 1, 1, 1]]), is_exact=False)
+    task = WeightedCells(cells, 2, is_exact=False)
     assert task.relative_noise[0, 1] / task.relative_noise[0, 0] == pytest.approx(ratio, rel=0.15)
     assert task.squares / task.freedom / task.weights[0, 0] == pytest.approx(1 / 1000, rel=0.15)

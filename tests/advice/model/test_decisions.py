@@ -7,14 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from metasrm_runner.advice.model.answers import Answers
-from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.answers import NORMAL_TAILS, Answers
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.decisions import Decisions
 from metasrm_runner.advice.model.features import Kernel
 from metasrm_runner.advice.model.fit import Fit
 from metasrm_runner.advice.model.links import IDENTITY, Link
-from metasrm_runner.advice.model.tails import NORMAL_TAILS
+from metasrm_runner.advice.model.posterior import Belief
 from tests.advice.model.small import ARMS, belief, cells_of
 from tests.support import source
 
@@ -27,7 +26,9 @@ def decisions(found):
 
 def answers(found, link=IDENTITY):
     offered = decisions(found).is_offered
-    return Answers(found, found.cells, link, (-np.inf, np.inf), offered, lambda: NORMAL_TAILS)
+    return Answers(
+        found, found.cells, link, found.cells, (-np.inf, np.inf), offered, lambda: NORMAL_TAILS
+    )
 
 
 def improvement(gaps, sds):

@@ -23,7 +23,7 @@ def unit_spread(covariance):
     return centred / np.diag(centred).mean()
 
 
-def world(arms, tasks, holes=0.0, ratio=0.0, agreements=(0.85,), arm_noise=1.0):
+def world(arms, tasks, holes=0.0, ratio=0.0, agreements=(0.85,)):
     """Draw a history from the model. With noise, each cell has three pulls."""
     generator = np.random.default_rng(0)
     theta, loads = generator.normal(size=arms), generator.normal(size=(arms, 2))
@@ -36,8 +36,7 @@ def world(arms, tasks, holes=0.0, ratio=0.0, agreements=(0.85,), arm_noise=1.0):
     z = alpha * theta + np.sqrt(1 - alpha**2) * own
     kept = np.argsort(generator.random(z.shape))[:, : round((1 - holes) * arms)]
     pulls = kept.repeat(3 if ratio else 1, axis=1)
-    noise_sds = ratio * np.sqrt(np.resize(arm_noise, arms))[pulls]
-    seen = np.take_along_axis(z, pulls, 1) + noise_sds * generator.normal(size=pulls.shape)
+    seen = np.take_along_axis(z, pulls, 1) + ratio * generator.normal(size=pulls.shape)
     scales = generator.lognormal(LOG_SCALE, LOG_SCALE_SD, (tasks, 1))
     levels = ORIGIN + scales * generator.normal(LEVEL, 1, (tasks, 1))
     cells = winsorised(Cells.of_pulls(pulls, levels + scales * seen, arms))
@@ -71,7 +70,7 @@ def test_theta_and_the_units_are_recovered(arms, tasks, holes, ratio):
     usual_level = units.origin + np.exp(units.log_scale) * units.level
     assert usual_level == pytest.approx(np.median(truth.levels), abs=np.exp(LOG_SCALE))
     if ratio:  # an arm's noise variance is ρ²λ
-        relative = truth.cells.noise(model.arm_noise)[1][truth.cells.counts > 0].mean()
+        relative = truth.cells.noise()[1][truth.cells.counts > 0].mean()
         assert units.log_ratio + np.log(relative) / 2 == pytest.approx(np.log(ratio), abs=error)
 
 
@@ -103,11 +102,6 @@ def test_contrary_tasks_are_counted_and_still_teach_theta():
     model = fitted(truth)
     assert model.kinds.shares[0, 0] == pytest.approx(1 / 3, abs=0.04)
     assert np.corrcoef(model.theta[0], truth.theta)[0, 1] > 0.99
-
-
-def test_each_arms_usual_noise_is_recovered():
-    noise = fitted(world(6, 200, ratio=0.5, arm_noise=[1, 1, 3]), 0.5).arm_noise[0]
-    assert noise[2::3].mean() / noise[::3].mean() == pytest.approx(3, rel=0.25)
 
 
 def contrast_precision(covariance, noise):
@@ -207,7 +201,7 @@ def test_further_steps_change_little_even_with_three_tasks(holes):
 
 
 def shown(count, **fields):
-    """Return what so many tasks show, with no theta_covariance about anything."""
+    """Return what so many tasks show, with no doubt about anything."""
     zeros = dict.fromkeys(earlier.Earlier._fields, np.zeros(count))
     fields = zeros | {"is_used": np.ones(count)} | fields
     return earlier.Earlier(**{name: np.array(each)[None] for name, each in fields.items()})

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.posterior import Belief
 from tests.advice.model.small import (
     AGREEMENTS,
     ARMS,

@@ -1,11 +1,9 @@
 """The `hydra:` block. Each of its settings is honoured, or refused by name."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.runner.config.request import key_of
@@ -37,15 +35,14 @@ class HydraNode:
     @classmethod
     def checked(
         cls, content: dict[str, Any], defaults: dict[str, Any], typed: Sequence[str]
-    ) -> HydraNode:
+    ) -> Self:
         """Return the block, after refusing any setting in it that is not honoured.
 
         `typed` are the overrides for Hydra, and `defaults` is its block when nothing is set.
         """
         before = dict(_flattened(defaults, "hydra"))
-        changed = {
-            k: v for k, v in _flattened(content, "hydra") if k not in before or before[k] != v
-        }
+        now = _flattened(content, "hydra")
+        changed = {key: value for key, value in now if key not in before or before[key] != value}
         node = cls(content, changed)
         choices = content["runtime"]["choices"]
         silent = tuple(

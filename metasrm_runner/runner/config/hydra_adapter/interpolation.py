@@ -1,7 +1,5 @@
 """Filling in ${...}, with Hydra's resolvers but without its global state."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Sequence
 from contextlib import suppress
@@ -77,9 +75,8 @@ def _now(pattern: str, *, _root_: Any) -> str:
 def _bases(rounds: Any, parameter: Any) -> int:
     """Return how many bases fit into a task, given d or a vector of that length."""
     with suppress(TypeError, ValueError, ZeroDivisionError):  # which the keys' own checks will word
-        return max(
-            1, int(rounds) // int(len(parameter) if OmegaConf.is_list(parameter) else parameter)
-        )
+        dim = len(parameter) if OmegaConf.is_list(parameter) else parameter
+        return max(1, int(rounds) // int(dim))
     return 1
 
 

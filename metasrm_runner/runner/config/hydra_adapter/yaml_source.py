@@ -1,7 +1,5 @@
 """YAML for Hydra, in any encoding and with either suffix, and with errors that name the line."""
 
-from __future__ import annotations
-
 import io
 import re
 from pathlib import Path

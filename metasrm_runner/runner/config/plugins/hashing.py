@@ -5,8 +5,6 @@ pooled, and `config_id` rests on it for an argument such as an array or a functi
 all that a plug-in depends on, so stored rows are also checked by sweep/resuming.py.
 """
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import sys

@@ -1,7 +1,5 @@
 """Importing the class that a YAML file's `_target_` names."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 import traceback

@@ -1,7 +1,5 @@
 """An object that a caller passes as `env`, `alg` or `base`, in place of an option's name."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from pathlib import PurePath
