@@ -53,6 +53,8 @@ CALLS = second_objects.CALLS | third_objects.CALLS | fourth_objects.CALLS
 AUTOMETA_IDS, OBJECT_IDS = (
     SECOND[key] | THIRD[key] | FOURTH[key] for key in ("autometa_ids", "object_ids")
 )
+if metasrm_runner.Need.GAUSSIAN.__reduce_ex__(4)[0] is getattr:  # as in Python 3.11.2
+    OBJECT_IDS |= FOURTH["object_ids_where_enums_are_pickled_by_name"]
 SIZE = ["seeds=3", "first_seed=11", "horizon.tasks=6", "horizon.rounds=24", "plot=false", "jobs=1"]
 
 

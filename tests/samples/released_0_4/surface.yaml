@@ -25,3 +25,5 @@ object_ids:
   the sampler as an argument: [857e2f985249]
   a task as an argument: [25bec4a48b0a]
   a problem and a need as arguments: [60af019e1e75, 7a59240629ad]
+object_ids_where_enums_are_pickled_by_name:
+  a problem and a need as arguments: [7a59240629ad, fcdead358fc6]

@@ -1,8 +1,8 @@
 """A hash of a plug-in as it is in memory: its values, its code, and the user's code that it names.
 
-The hash is the same in another process. It keeps two versions of a plug-in apart when folders are
-pooled, and `config_id` rests on it for an argument such as an array or a function. It cannot see
-all that a plug-in depends on, so stored rows are also checked by sweep/resuming.py.
+The hash is the same in any process of one Python version. It keeps two versions of a plug-in apart
+when folders are pooled, and `config_id` rests on it for an argument such as an array or a function.
+It cannot see all that a plug-in depends on, so stored rows are also checked by sweep/resuming.py.
 """
 
 import functools
