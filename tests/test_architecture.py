@@ -6,7 +6,7 @@ import re
 import sys
 import zipfile
 from collections import Counter
-from functools import cache
+from functools import cache, cached_property
 
 import pytest
 
@@ -148,6 +148,17 @@ def test_every_public_function_says_what_it_returns_and_none_is_internal():
         is_silent = is_called and returns and not re.search("[Rr]eturn|Yield", text)
         faults += [name] * (is_silent or "internal" in text.lower())
     assert faults == []
+
+
+def test_no_docstring_is_misread_on_the_site():
+    """Sphinx takes "K." for a list's item, and a colon in a property's first line for a type."""
+    misread = []
+    for name, _, text in public_docstrings():
+        owner, _, key = name.partition(".")
+        member = inspect.getattr_static(getattr(metasrm_runner, owner), key, None)
+        has_a_type = isinstance(member, property | cached_property) and ": " in text.split("\n")[0]
+        misread += [name] * (has_a_type or bool(re.search(r"(?m)^ +\w+: \w\.", text)))
+    assert misread == []
 
 
 def test_a_class_name_has_one_meaning():

@@ -229,7 +229,7 @@ def chance_in_words(row: dict[str, Any], column: str) -> str:
 def _with_ends(row: dict[str, Any], column: str, prefix: str) -> str:
     """Return a share in percent, with the ends that the columns prefix + low and high give it."""
     value, low, high = (100 * row[name] for name in (column, f"{prefix}low", f"{prefix}high"))
-    return f"{value:.1f} ({low:.1f} to {high:.1f})"
+    return f"{value:z.1f} ({low:z.1f} to {high:z.1f})"
 
 
 def _number(value: float, digits: int) -> str:

@@ -19,7 +19,7 @@ class Evidence:
         pulls: the arms A_t, (S, r).
         rewards: Y_t, (S, r).
         features: the pulled arms' vectors, (S, r, d); None where arms have no features.
-        arms: K.
+        arms: the number of arms, K.
         noise_sd: the σ that learners are told, which is never 0.
 
     Example:

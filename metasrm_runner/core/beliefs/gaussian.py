@@ -63,7 +63,7 @@ class Gaussian:
 
     @property
     def matrix(self) -> Floats:
-        """The covariance, however it was given: (d, d) or (S, d, d)."""
+        """The covariance, however it was given, (d, d) or (S, d, d)."""
         if self.is_independent:
             return (self.variance * np.ones(self._dim))[..., None] * np.eye(self._dim)
         return self.covariance

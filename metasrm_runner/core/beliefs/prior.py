@@ -35,7 +35,7 @@ class Prior(Protocol):
 
     @property
     def mean(self) -> Floats:
-        """The mean of μ: (d,), or (S, d) where the seeds differ."""
+        """The mean of μ, (d,), or (S, d) where the seeds differ."""
 
     @property
     def sd(self) -> Floats:

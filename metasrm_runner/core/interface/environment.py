@@ -64,7 +64,7 @@ class Environment(ABC):
 
         Args:
             prior: P*, as `true_prior` returned it.
-            rounds: n.
+            rounds: the budget, n.
             rng: the only source of randomness that it may use.
         """
 

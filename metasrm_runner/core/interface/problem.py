@@ -7,8 +7,8 @@ from enum import Enum
 class Need(Enum):
     """Something that only some environments have. An algorithm's `needs()` returns a set of them.
 
-    In a sweep, an environment that lacks one is skipped and listed. Each value completes the
-    sentence 'X needs ...'.
+    In a sweep, an environment that lacks one is skipped and listed. They are GAUSSIAN, FIXED_ARMS,
+    NO_FEATURES, HISTORY and NO_HISTORY, and each value completes the sentence 'X needs ...'.
     """
 
     GAUSSIAN = "a Gaussian model of the rewards"
@@ -31,7 +31,7 @@ class Problem:
     """The shape of an environment. It is cheap to make, so sizes are checked before any is used.
 
     Args:
-        arms: K.
+        arms: the number of arms, K.
         noise_sd: the σ of the learners' Gaussian model; None for Bernoulli arms with Beta priors.
         features: d, where each arm is a vector; None where arm a has the mean μ(a).
         fresh_arms: whether every round offers new arms; plug-in environments cannot.
