@@ -70,7 +70,7 @@ class Gaussian:
 
     @cached_property
     def root(self) -> Floats:
-        """The upper triangular R with RᵀR = `matrix`: (d, d) or (S, d, d)."""
+        """The upper triangular R with RᵀR = `matrix`, (d, d) or (S, d, d)."""
         return cholesky(self.matrix)
 
     def centred_at(self, mean: Floats) -> Gaussian:
