@@ -31,13 +31,14 @@ def released() -> Iterator[Path]:
 def fits() -> None:
     """The time to the first advice on several shapes of table, against the release."""
     script = [sys.executable, str(ROOT / "benchmarks" / "fits.py")]
+    runs = []
     with released() as old:
-        then, now = (
-            json.loads(subprocess.check_output(script, env=os.environ | {"PYTHONPATH": str(path)}))
-            for path in (old, ROOT)
-        )
-    for name, seconds in now.items():
-        print(f"{name}: {seconds:.2f} s, {seconds / then[name]:.2f}× {RELEASE}")
+        for path in (old, ROOT) * 5:  # in turn, so that a slow spell of the machine meets both
+            variables = os.environ | {"PYTHONPATH": str(path)}
+            runs.append(json.loads(subprocess.check_output(script, env=variables)))
+    for name in runs[0]:
+        then, now = (min(run[name] for run in runs[side::2]) for side in (0, 1))
+        print(f"{name}: {now:.2f} s, {now / then:.2f}× {RELEASE}")
 
 
 def autometa() -> None:
