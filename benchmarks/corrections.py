@@ -62,7 +62,7 @@ def advised(name: str, table: pd.DataFrame) -> pd.Series:
 
 
 def shared(folder: str) -> None:
-    compared(folder, list(WITHOUT)[:3], replayed)
+    compared(folder, ["the rule for outliers", "normal scores", "the damping"], replayed)
 
 
 def advisor(folder: str) -> None:

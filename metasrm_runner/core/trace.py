@@ -95,9 +95,8 @@ def _of_posteriors(played: Played, belief: Prior) -> Columns:
             means = apply(features, means)
         on_offer = for_kernel(truth[:, t]) if truth.ndim == 3 else truth
         regrets[:, t] = ArmShortlist.of_highest(means, on_offer).expected_gap()
-    regrets[:, -1] = shortlists_of(task, evidence, played.estimates)[
-        "posterior_mean"
-    ].expected_gap()
+    shortlists = shortlists_of(task, evidence, played.estimates)
+    regrets[:, -1] = shortlists["posterior_mean"].expected_gap()
     return {"pulls_regret_posterior_mean": regrets}
 
 
