@@ -145,7 +145,7 @@ class Advisor:
         self._values = Values(self._task.history.metric, are_rates, self._task.told)
         self._blocks = set(self._task.history.blocks)
         self._checks = remarks.CHECKS  # those that have not yet warned
-        for note in map(Note.of, start.notes):
+        for note in start.notes:
             if note.level == "warning":
                 self._warn(note.message)
 
@@ -360,7 +360,7 @@ class Advisor:
         Each is a str with a `level`, "info" or "warning", and a `message`, which is the sentence
         without that level. A warning was also given as an `AdviceWarning`.
         """
-        notes = map(Note.of, [*self._start.notes, *remarks.notes(self._task)])
+        notes = [*self._start.notes, *map(Note, remarks.assumptions(self._task))]
         return [Note(self._spelled(note.message), note.level) for note in notes]
 
     @property

@@ -12,7 +12,7 @@ from metasrm_runner.advice.known_arms import KnownArms, checked_name
 from metasrm_runner.advice.live_task import LiveTask, Observation, told_in
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.core.coercion import is_frame, plain, user_path
-from metasrm_runner.core.errors import ConfigError, near_miss, warning
+from metasrm_runner.core.errors import ConfigError, Note, near_miss, warning
 from metasrm_runner.core.keys import LARGEST, Scale
 from metasrm_runner.core.schema import checked, converted
 from metasrm_runner.tables.entries import Entries, Form, in_order
@@ -34,7 +34,7 @@ class Start:
     name: str | None  # of the task
     task: LiveTask
     pending: list[str]  # the task's runs that have not ended, by their arms
-    notes: list[str]
+    notes: list[Note]
     form: Form | None  # of the history, if it is one table
 
     @classmethod
@@ -79,7 +79,7 @@ class Start:
         return cls(keys, known, name, live, _pending(entries, at_hand), notes, entries.form)
 
 
-def _about_arms(known: KnownArms) -> list[str]:
+def _about_arms(known: KnownArms) -> list[Note]:
     """Return the warnings on the arms' names and settings, those of candidates included."""
     of_settings = list(about_settings(known.features, known.settings.values()))
     return of_settings or list(look_alikes("arms", in_order(list(known.settings))))
@@ -96,7 +96,7 @@ def _is_table(source: Any) -> bool:
     return is_frame(source) or isinstance(source, str | os.PathLike)
 
 
-def _keys(reading: dict[str, Any]) -> tuple[ReadingKeys, float | None, list[Any]]:
+def _keys(reading: dict[str, Any]) -> tuple[ReadingKeys, float | None, list[Note]]:
     """Return the reading keys, the stated σ, and any warning."""
     settings: dict[str, Any] = {}
     for key, value in ((key.removeprefix("env."), plain(each)) for key, each in reading.items()):

@@ -220,16 +220,9 @@ class LiveTask:
         return NORMAL_TAILS if history.is_empty else history.learned(self.link).tails(self.is_exact)
 
     def _forget_answers(self) -> None:
-        for name in (
-            "as_told",
-            "_unshifted",
-            "cells",
-            "_ranges",
-            "_linked",
-            "decisions",
-            "answers",
-        ):
-            vars(self).pop(name, None)
+        for name, member in vars(LiveTask).items():
+            if isinstance(member, cached_property):
+                vars(self).pop(name, None)
 
     def _with_noise(self, rows: Rows, trials: Any, errors: Any) -> Rows:
         """Return the rows with their trials or standard errors, from `tell` or the history."""

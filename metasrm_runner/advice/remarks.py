@@ -14,7 +14,7 @@ _MANY_REPEATS = 20  # with fewer, an arm cannot show that its results are skewed
 _MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too often on one side.
 
 
-def notes(task: LiveTask) -> list[str]:
+def assumptions(task: LiveTask) -> list[str]:
     """Return sentences on what is assumed."""
     found = []
     if task.history.is_empty:

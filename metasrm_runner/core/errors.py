@@ -62,11 +62,6 @@ class Note(str):
         note.level, note.message = level, message
         return note
 
-    @classmethod
-    def of(cls, text: str) -> Self:
-        """Return a note as it is, and plain text as information."""
-        return text if isinstance(text, cls) else cls(text)
-
 
 def warning(message: str) -> Note:
     return Note(message, "warning")

@@ -53,7 +53,7 @@ class Table(ReadingKeys, DataSource):
         return completed(table, self.missing, self.path, self.history)
 
     def open(self, table: Arranged) -> ReplayedBandits:
-        measurements, notes, unknown_noise = table.measurements, list(table.notes), ""
+        measurements, unknown_noise = table.measurements, ""
         pooled_sd = measurements.pooled_sd
         noise_sd = pooled_sd if self.noise_sd is None else self.noise_sd
         if noise_sd is None:
@@ -65,7 +65,7 @@ class Table(ReadingKeys, DataSource):
             if self.add_noise:
                 raise ConfigError(f"env.add_noise: {unknown_noise}.")
         if pooled_sd is None and not self.add_noise:
-            notes.append(
+            table = table.noting(
                 "With one row per task and arm, a pull returns that value exactly. "
                 "env.add_noise=true adds noise of size env.noise_sd."
             )
@@ -77,7 +77,9 @@ class Table(ReadingKeys, DataSource):
             noise_sd = 1e-6 * half
         task_sd, meta_sd = (half if sd is None else sd for sd in (self.task_sd, self.meta_sd))
         names = table.arms, table.tasks
-        provenance = Provenance(table.digest, (*notes,), *names, None, self.minimize, unknown_noise)
+        provenance = Provenance(
+            table.digest, table.notes, *names, None, self.minimize, unknown_noise
+        )
         features = None
         if table.settings:
             from metasrm_runner.tables.encoding import linear_features

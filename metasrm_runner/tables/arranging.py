@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables import limits
@@ -30,13 +30,13 @@ class Arranged:
     tasks: tuple[str, ...]
     arms: tuple[str, ...]
     measurements: Measurements  # higher is better
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     settings: Mapping[str, Settings] = field(default_factory=dict)  # by arm, if there are features
     # A hash of the rows as written, if their blocks' shifts were removed, which involves rounding.
     blocked_digest: str | None = None
 
-    def noting(self, note: str) -> Self:
-        return replace(self, notes=(*self.notes, note))
+    def noting(self, message: str) -> Self:
+        return replace(self, notes=(*self.notes, Note(message)))
 
     @cached_property
     def digest(self) -> str:
@@ -142,15 +142,15 @@ def completed(table: Arranged, missing: str, source: object, has_history: bool) 
 
 def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
     """Return the table with only the tasks and arms in two masks, and notes on the rest."""
-    notes, kept = list(table.notes), []
+    kept = []
     for role, names, mask in (("tasks", table.tasks, tasks), ("arms", table.arms, arms)):
         kept.append(tuple(name for name, is_kept in zip(names, mask, strict=True) if is_kept))
         if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
-            notes.append(f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}")
+            table = table.noting(
+                f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}"
+            )
     measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
-    return replace(
-        table, tasks=kept[0], arms=kept[1], measurements=measurements, notes=tuple(notes)
-    )
+    return replace(table, tasks=kept[0], arms=kept[1], measurements=measurements)
 
 
 def largest_complete(present: Any) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from metasrm_runner.core.errors import Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid, Labels
@@ -79,7 +80,8 @@ class Conditions:
             rewards = np.where(statuses == Status.FAILED, failure, entries.rewards)
             entries = replace(entries, rewards=rewards, is_pending=statuses == Status.PENDING)
         if pruned := np.count_nonzero(self._statuses == Status.PRUNED):
-            entries = entries.noting(f"  {pruned:,} rows were pruned or stopped, and do not count")
+            note = Note(f"  {pruned:,} rows were pruned or stopped, and do not count")
+            entries = entries.noting(note)
         if keys.block_columns:
             places = [self.grid.find(name, "env.block_column") for name in keys.block_columns]
             codes, names = self.grid.joined_labels(places, "block")
@@ -90,7 +92,7 @@ class Conditions:
         is_kept = _at_the_last_step(entries, steps, statuses)
         ends = steps[is_kept & np.isfinite(entries.rewards)]
         span = " to ".join(dict.fromkeys(f"{end:g}" for end in np.sort(ends)[[0, -1][: len(ends)]]))
-        note = (
+        note = Note(
             f"  Kept the last {keys.step_column} of each task and arm ({span or 'none'}), and "
             f"dropped {np.count_nonzero(~is_kept):,} earlier values"
         )
@@ -142,7 +144,7 @@ def _at_the_last_step(entries: Entries, steps: Floats, statuses: Ints) -> Any:
     return is_last | (has_failed & is_last_among(has_failed))
 
 
-def filtered(grid: Grid, where: Mapping[str, Any] | None) -> tuple[Grid, tuple[str, ...]]:
+def filtered(grid: Grid, where: Mapping[str, Any] | None) -> tuple[Grid, tuple[Note, ...]]:
     """Return the rows that env.where keeps, and the grid's notes with one on each filter."""
     notes = grid.notes
     for column, wanted in (where or {}).items():
@@ -157,6 +159,7 @@ def filtered(grid: Grid, where: Mapping[str, Any] | None) -> tuple[Grid, tuple[s
             kept.append(found)
         rows = np.flatnonzero(np.isin(codes, [names.index(name) for name in kept]))
         shown = " or ".join(name or "empty" for name in kept)
-        notes += (f"  Dropped {len(grid.rows) - len(rows):,} rows whose {column} is not {shown}",)
+        dropped = len(grid.rows) - len(rows)
+        notes += (Note(f"  Dropped {dropped:,} rows whose {column} is not {shown}"),)
         grid = grid.take(rows)
     return grid, notes

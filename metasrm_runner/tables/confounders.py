@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.core.errors import warning
+from metasrm_runner.core.errors import Note, warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables import guess
 from metasrm_runner.tables.conditions import Status, means_the_opposite, status_of
@@ -30,7 +30,7 @@ _TRUTHS = {"", "true", "false", "yes", "no"}
 
 def about_unused(
     grid: Grid, titles: Sequence[str], entries: Entries, rows: Ints, keys: ReadingKeys
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Yield a warning for each of these columns that matters, and a note on the others.
 
     `rows` has the grid's row for each entry.
@@ -49,7 +49,7 @@ def about_unused(
             harmless.remove(title)
             yield warning(f"the column {title} is not used, but {reason}")
     if harmless:
-        yield f"  Columns not used: {listed(harmless, 8)}"
+        yield Note(f"  Columns not used: {listed(harmless, 8)}")
 
 
 def _why_it_matters(title: str, cells: Labels, repeats: _Repeats, keys: ReadingKeys) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from metasrm_runner.core.errors import warning
+from metasrm_runner.core.errors import Note, warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.grid import Labels
 from metasrm_runner.tables.names import as_key, listed
@@ -47,7 +47,7 @@ class Entries:
     is_pending: Any = None  # a mask of the runs that have not ended, if the table has a status
     rows: Ints | None = None  # numbers, of which `place` says where in the files they stand
     place: Callable[[int], str] = str
-    notes: tuple[str, ...] = ()  # how they were read, for the user
+    notes: tuple[Note, ...] = ()  # how they were read, for the user
     features: tuple[str, ...] = ()
     form: Form | None = None  # of a table in one file
     settings: dict[str, Settings] = field(default_factory=dict)  # by arm, if there are features
@@ -93,7 +93,7 @@ class Entries:
         kept["blocks"] = self.blocks and self.blocks.where(is_kept)
         return replace(self, tasks=self.tasks.where(is_kept), arms=self.arms.where(is_kept), **kept)
 
-    def noting(self, *notes: str) -> Entries:
+    def noting(self, *notes: Note) -> Entries:
         return replace(self, notes=self.notes + notes)
 
     def without_margins(self) -> Entries:
@@ -110,7 +110,7 @@ class Entries:
                 entries = entries.noting(warning(f"{counts}. If it sums up others, remove it."))
         return entries
 
-    def described(self, source: str, reading: str, minimize: bool) -> tuple[str, ...]:
+    def described(self, source: str, reading: str, minimize: bool) -> tuple[Note, ...]:
         """Return the notes, after some lines on what was understood and what was passed over."""
         is_empty, has_failed = np.isnan(self.rewards), np.isinf(self.rewards)
         tasks = len(self.tasks.names)
@@ -122,19 +122,19 @@ class Entries:
             f"  Arms: {_first_few(in_order(self.arms.names))}",
         ]
         if self.blocks:
-            lines.append(
-                f"  Blocks: {_first_few(sorted(each or '-' for each in self.blocks.names))}"
-            )
+            blocks = sorted(each or "-" for each in self.blocks.names)
+            lines.append(f"  Blocks: {_first_few(blocks)}")
         if self.is_pending is not None and self.is_pending.any():
             lines.append(f"  Pending: {self._by_arm(self.is_pending)}")
             is_empty &= ~self.is_pending
         if is_empty.any():
             dropped = f"Dropped {is_empty.sum():,} cells with no number"
             lines.append(f"  {dropped}: {self._by_arm(is_empty)}")
+        notes = [Note(line) for line in lines]
         if has_failed.any():
             failed = f"{has_failed.sum():,} failed runs count against their arms"
-            lines.append(warning(f"{failed}: {self._by_arm(has_failed)}"))
-        return *lines, *self.notes
+            notes.append(warning(f"{failed}: {self._by_arm(has_failed)}"))
+        return *notes, *self.notes
 
     def _by_arm(self, mask: Any) -> str:
         """Return words for how many of the entries in a mask each arm has, the most first."""

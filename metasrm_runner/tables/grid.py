@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables.names import (
     JOINT,
@@ -134,7 +134,7 @@ class Grid:
     rows: Ints  # each one's place among those that were read
     place: Callable[[int], str]  # of such a row, as an editor shows it; -1 is the header
     delimiter: str | None = None  # of a text file
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # Where only the columns in use were converted, this gives others by title, for rows as read.
     unconverted: Callable[[Sequence[str], Ints], dict[str, Column]] | None = None
     decimal_mark: str | None = None  # that its columns of measurements show, if any does

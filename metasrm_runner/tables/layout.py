@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.tables import guess, layout_checks
 from metasrm_runner.tables.conditions import Conditions, filtered
 from metasrm_runner.tables.confounders import about_unused
@@ -36,7 +36,7 @@ class Layout:
 
     keys: ReadingKeys
     arms_are_settings: bool = False  # whether the features name the arms, as no column does
-    only_task: str | None = None  # the task of a long table that has no column of tasks
+    only_task: str = ""  # if named, the task of a long table that has no column of tasks
 
     def __post_init__(self) -> None:
         names = [as_key(name) for name in self.wanted]
@@ -98,7 +98,7 @@ class Layout:
             role: Labels(np.zeros(len(grid.rows) * len(columns), np.int64), [as_name(name)]),
             _OTHER[role]: self._names(grid, naming, _OTHER[role]).tiled(len(columns)),
         }
-        notes += (f"  Repeats: the columns {listed([grid.header[i] for i in columns])}",)
+        notes += (Note(f"  Repeats: the columns {listed([grid.header[i] for i in columns])}"),)
         entries = self._beside(grid, naming, columns, "repeat", labels).noting(*notes)
         entries = self._with_settings(grid, entries, role == "task")
         return self._checked(grid, entries, [*naming, *columns])
@@ -128,9 +128,8 @@ class Layout:
         # A run that ended before it had any settings leaves a row with no arm and no reward.
         is_void = np.all([grid.columns[i].holds("") for i in (*arms, *reward)], axis=0)
         grid = grid.take(np.flatnonzero(~is_void))
-        only_task = Labels.of(0 * grid.rows, [self.only_task or ""])
         entries = Entries(
-            only_task if is_one_task else row_names(grid, tasks, "task"),
+            row_names(grid, tasks, "task") if tasks else Labels.of(0 * grid.rows, [self.only_task]),
             self._names(grid, arms, "arm"),
             *read_rewards(grid, reward, self.keys, "Correct it, or remove the row."),
         )
@@ -142,7 +141,7 @@ class Layout:
     def _is_one_task(self, grid: Grid) -> bool:
         """Return whether a table is one experiment, in which no column seems to name tasks."""
         names = [*self.keys.named["arm"], *self.keys.named["reward"]]
-        if self.only_task is None or self.keys.task_column != "task" or grid.has("task"):
+        if not self.only_task or self.keys.task_column != "task" or grid.has("task"):
             return False
         if not all(map(grid.has, names)):
             return False

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError, warning
+from metasrm_runner.core.errors import ConfigError, Note, warning
 from metasrm_runner.tables import guess
 from metasrm_runner.tables.entries import SUMMARIES, Entries
 from metasrm_runner.tables.grid import Grid
@@ -22,7 +22,7 @@ _IF_FOLDS = (
 )
 
 
-def about_direction(keys: ReadingKeys) -> Iterator[str]:
+def about_direction(keys: ReadingKeys) -> Iterator[Note]:
     """Yield a warning if a loss is being maximised."""
     if guess.is_loss(keys.reward_column) and not keys.minimize:
         yield warning(
@@ -31,7 +31,7 @@ def about_direction(keys: ReadingKeys) -> Iterator[str]:
         )
 
 
-def about_wide(grid: Grid, naming: int, entries: Entries, keys: ReadingKeys) -> Iterator[str]:
+def about_wide(grid: Grid, naming: int, entries: Entries, keys: ReadingKeys) -> Iterator[Note]:
     """Refuse a table that was taken to be wide and hardly is, or yield warnings about it."""
     if doubt := _strong_doubt(grid, entries, keys):
         raise ConfigError(f"{grid.name}: {doubt} {_IF_WIDE}, set env.layout=wide.")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from metasrm_runner.core.errors import warning
+from metasrm_runner.core.errors import Note, warning
 from metasrm_runner.tables.grid import Column, Grid, Labels
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import (
@@ -91,7 +91,7 @@ def check_settings(
         )
 
 
-def about_settings(features: Sequence[str], arms: Iterable[Settings]) -> Iterator[str]:
+def about_settings(features: Sequence[str], arms: Iterable[Settings]) -> Iterator[Note]:
     """Yield warnings on values of a feature that may not be meant as categories of their own."""
     for feature, values in zip(features, zip(*arms, strict=True), strict=False):
         texts = Counter(each for each in values if isinstance(each, str))

@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from metasrm_runner.core.console import readable
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.delimited import arff_grid, delimited_grid, is_arff
 from metasrm_runner.tables.entries import Entries
@@ -32,7 +32,7 @@ TABLE_SUFFIX = re.compile(
 )
 
 
-def read_entries(keys: ReadingKeys, frame: Any = None, only_task: str | None = None) -> Entries:
+def read_entries(keys: ReadingKeys, frame: Any = None, only_task: str = "") -> Entries:
     """Read the table that the keys describe, or the DataFrame `frame` in its place.
 
     A table may have a header and no rows. With `only_task` it need have no column of tasks, and is
@@ -114,7 +114,7 @@ def _one_file_each(keys: ReadingKeys, opener: Opener) -> Entries:
     for column in sorted(never_seen):
         grid.find(column, "env.ignore_columns")  # which refuses it
     entries = Entries.joined(parts)
-    return entries.noting(f"  Not read: {listed(others)}") if others else entries
+    return entries.noting(Note(f"  Not read: {listed(others)}")) if others else entries
 
 
 def _names(files: list[Path]) -> list[str]:
@@ -198,5 +198,5 @@ class Opener:
             grid = delimited_grid(content, name, self.wanted)
         if encoding == "cp1252" and not self.encoding:
             note = f"{name} is not UTF-8, so it was read as cp1252; env.encoding sets another."
-            return replace(grid, notes=(note,))
+            return replace(grid, notes=(Note(note),))
         return grid

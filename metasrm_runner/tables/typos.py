@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metasrm_runner.core.errors import warning
+from metasrm_runner.core.errors import Note, warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.blocks import medians
 from metasrm_runner.tables.entries import Entries
@@ -15,7 +15,7 @@ _LEAST_FREEDOM = 3  # with fewer other repeats in the task, nothing shows what i
 _MOST_QUOTED = 3
 
 
-def about_typos(entries: Entries) -> Iterator[str]:
+def about_typos(entries: Entries) -> Iterator[Note]:
     """Yield a warning for each of the first few such values."""
     if entries.trials is not None or (rows := entries.rows) is None:
         return
@@ -34,7 +34,7 @@ def about_typos(entries: Entries) -> Iterator[str]:
             f"other values of {arm} in {task} ({span}). If it is a typing slip, correct it."
         )
     if len(found) > _MOST_QUOTED:
-        yield f"  In all, {len(found):,} values are that far from their repeats"
+        yield Note(f"  In all, {len(found):,} values are that far from their repeats")
 
 
 def _strays(tasks: Ints, pairs: Ints, values: Floats) -> Ints:

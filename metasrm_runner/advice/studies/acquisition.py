@@ -9,11 +9,11 @@ from optuna.trial import FrozenTrial
 
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.live_task import LiveTask, Observation
-from metasrm_runner.advice.model.constants import LEAST_AGREEMENT
 from metasrm_runner.advice.studies.space import Axis, Params, Space
 from metasrm_runner.advice.studies.trials import Features
 
 _FIRST_TRIALS = 10  # in these, following a history that fits pays more than doubting it
+_FITTING_AGREEMENT = 0.5  # a history fits if the study is expected to agree with it more than this
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
 
 
@@ -65,7 +65,7 @@ class Acquisition:
         """Return a mask of the arms that this trial chooses among, if any of them is open."""
         belief, is_open = task.decisions.belief, task.decisions.is_open
         is_early = len(self.ended) < _FIRST_TRIALS and not task.history.is_empty
-        follows_the_history = is_early and belief.posterior.agreement[0] > LEAST_AGREEMENT
+        follows_the_history = is_early and belief.posterior.agreement[0] > _FITTING_AGREEMENT
         if self.number % 2 and not follows_the_history and is_open.any():
             return belief.variances[0] >= np.median(belief.variances[0, is_open])
         names = {self.features.arm(params)[0] for params in champions}

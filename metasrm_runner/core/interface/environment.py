@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from metasrm_runner.core.beliefs import MetaPrior, Prior
+from metasrm_runner.core.errors import Note
 from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.numerics.random import Random
@@ -18,7 +19,7 @@ class Provenance:
     """What the results keep of the data behind an environment."""
 
     digest: str = ""  # of the content, however it was saved
-    notes: tuple[str, ...] = ()  # how it was read, for the user
+    notes: tuple[Note, ...] = ()  # how it was read, for the user
     arm_names: tuple[str, ...] = ()
     task_names: tuple[str, ...] = ()
     image_side: int | None = None  # if θ can be drawn as a square image

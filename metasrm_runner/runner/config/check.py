@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError, Note, warning
+from metasrm_runner.core.errors import ConfigError, warning
 from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.fingerprint import code_of, digest
 from metasrm_runner.core.interface.algorithm import Baseline
@@ -123,7 +123,7 @@ def _caveats(experiment: Experiment, record: Record) -> Iterator[str]:
             "exact. Any sensible method then finds the best, so the comparison is empty. Lower "
             "horizon.rounds."
         )
-    yield from (n for n in provenance_of(experiment.env).notes if Note.of(n).level == "warning")
+    yield from (n for n in provenance_of(experiment.env).notes if n.level == "warning")
 
 
 def _record(
