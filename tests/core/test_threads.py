@@ -31,3 +31,18 @@ study.optimize(lambda trial: trial.suggest_float("x", -1, 1), 6)
 def test_scipys_blas_is_held_to_one_thread_though_it_is_loaded_late(work):
     printed = python(WATCH + WORK[work], env=os.environ | {"OMP_NUM_THREADS": "2"})
     assert set(printed.split()) == {"1"}
+
+
+def test_a_library_that_is_imported_between_two_runs_is_held_to_one_thread_too():
+    script = """if True:
+        import threadpoolctl
+        from metasrm_runner.core.numerics.threads import one_thread
+
+        with one_thread():
+            before = len(threadpoolctl.threadpool_info())
+        import sklearn
+        with one_thread():
+            pools = threadpoolctl.threadpool_info()
+        print(len(pools) > before, {pool["num_threads"] for pool in pools})
+    """
+    assert python(script, env=os.environ | {"OMP_NUM_THREADS": "2"}) == "True {1}\n"

@@ -5,6 +5,7 @@ With more, BLAS's rounding depends on their number, and on a busy machine they w
 
 import functools
 import importlib
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,12 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 def thread_pools() -> Any:
     """Return a controller of NumPy's and SciPy's pools, and of any others that are loaded."""
     importlib.import_module("scipy.linalg")  # its BLAS would escape a limit if it were loaded later
+    return _pools_among(len(sys.modules))
+
+
+@functools.lru_cache(maxsize=1)
+def _pools_among(modules: int) -> Any:
+    """Search the loaded libraries, which is slow, and so is done again only after an import."""
     return ThreadpoolController()
 
 
