@@ -1,7 +1,10 @@
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 
+from metasrm_runner.runner.config.hydra_adapter.compose import Composer
+from metasrm_runner.runner.config.request import Request
 from tests.support import write
 
 EXPERIMENT = "# @package _global_\n# café\ndefaults:\n  - override /env: linear\nenv:\n  dim: 3\n"
@@ -31,6 +34,28 @@ def test_a_file_works_however_it_was_saved(run, name, content):
 def test_an_option_can_build_on_a_built_in_one(run):
     write("conf/env/big.yaml", "defaults: [linear, _self_]\ndim: 6\nnoise_sd: 1e-1\n")
     assert set(run("--config-dir", "conf", "env=big").arms) == {30}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "label: ${env.arms}\nmore: {depths: [1, 2e-1], none: null}\n",
+        "base: {label: nested}\n",
+        "# @package _global_\nbase: {label: mine}\nenv: {dim: 7}\nseeds: 3\n",
+        "# @package env\ndim: 7\n",
+        "defaults: [ucb, /horizon@horizon: tiny, _self_]\n",
+        "defaults: [ucb, /horizon: tiny, _self_]\n",
+        "defaults: [global, _self_]\n",
+    ],
+    ids=["alone", "nested", "global", "elsewhere", "other group", "inner group", "through another"],
+)
+def test_a_users_option_gives_the_settings_that_hydra_itself_composes(text):
+    write("conf/base/mine.yaml", text)
+    write("conf/base/global.yaml", "# @package _global_\nseeds: 3\n")
+    composer = Composer(Request([], ["conf"]))
+    by_hydra = OmegaConf.to_container(composer.config(["base=mine", "env=linear"]))
+    del by_hydra["hydra"]
+    assert composer.compose({"base": "mine", "env": "linear"}).tree == by_hydra
 
 
 def test_a_top_level_file_can_replace_the_defaults(run):

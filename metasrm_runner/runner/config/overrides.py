@@ -6,6 +6,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -176,6 +177,7 @@ def _range(key: str, text: str) -> list[Any]:
     return [kind(start + i * step) for i in range(count)]
 
 
+@lru_cache
 def _parse(text: str) -> Any:
     """Return the text as Hydra parses it, or None if Hydra cannot."""
     try:

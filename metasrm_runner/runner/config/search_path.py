@@ -1,5 +1,6 @@
 """The YAML files on offer: the built-in ones, and those in a user's --config-dir."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
@@ -20,11 +21,12 @@ def yaml_files(folder: Path) -> list[Path]:
     """Return a folder's YAML files in order, without hidden ones."""
     if not folder.is_dir():
         return []
-    return sorted(
-        file
-        for file in folder.iterdir()
-        if file.suffix.lower() in SUFFIXES and not file.name.startswith(".") and file.is_file()
-    )
+    names = sorted(each.name for each in os.scandir(folder) if _is_yaml(each))
+    return [folder / name for name in names]
+
+
+def _is_yaml(entry: os.DirEntry[str]) -> bool:
+    return entry.name.lower().endswith(SUFFIXES) and entry.name[0] != "." and entry.is_file()
 
 
 def read_text(file: Path) -> str:

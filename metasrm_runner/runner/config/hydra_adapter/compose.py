@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Collection, Sequence
 from copy import deepcopy
@@ -22,7 +23,13 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import YamlFile, YamlSource, load_yaml
 from metasrm_runner.runner.config.request import Request, key_of
-from metasrm_runner.runner.config.search_path import BUILT_IN, GROUPS, SearchPath, yaml_files
+from metasrm_runner.runner.config.search_path import (
+    BUILT_IN,
+    GROUPS,
+    SearchPath,
+    read_text,
+    yaml_files,
+)
 
 Tree = dict[str, Any]
 _OUR_TOP_LEVEL = BUILT_IN / "config.yaml"
@@ -93,7 +100,7 @@ class Composer:
         others = sorted(f"{group}='{chosen[group]}'" for group in chosen.keys() - {*GROUPS})
         own = {group: name for group, name in chosen.items() if group in GROUPS}
         listed: Collection[str] = GROUPS  # the groups that Hydra fills in; we fill in the rest
-        if self._is_all_ours:  # our options do not touch one another, so one composition serves
+        if self._has_our_defaults and self._stand_alone(chosen):  # so one composition serves
             listed = ()
         elif self.top_level != _OUR_TOP_LEVEL:  # it may spell a group out, as a snapshot does
             listed = self._once(tuple(others)).hydra.content["runtime"]["choices"]
@@ -113,10 +120,18 @@ class Composer:
         return self._options[group, name]
 
     @property
-    def _is_all_ours(self) -> bool:
-        """Whether the user has brought no file of their own, and has set no key of Hydra's."""
-        is_changed = self.hydra_overrides or self.search_path.user_folders
+    def _has_our_defaults(self) -> bool:
+        """Whether the user has replaced none of our files, and has set no key of Hydra's."""
+        is_changed = self.hydra_overrides or self.search_path.leading
         return self.top_level == _OUR_TOP_LEVEL and not is_changed
+
+    def _stand_alone(self, chosen: dict[str, str]) -> bool:
+        """Return whether no option can touch another, as a user's may by a header or defaults."""
+        if chosen.keys() - {*GROUPS}:
+            return not self.search_path.added
+        files = (self.search_path.find(group, name) for group, name in chosen.items())
+        texts = (read_text(file) for file in files if not file.is_relative_to(BUILT_IN))
+        return not any(re.search("@|defaults", text) for text in texts)
 
     @property
     def _name(self) -> str:
@@ -145,11 +160,11 @@ class Composer:
     def _once(self, groups: tuple[str, ...]) -> Composed:
         """Compose under these choices of options, unless that has been done already."""
         if groups not in self._composed:
-            is_plain = self._is_all_ours and not groups
+            is_plain = self._has_our_defaults and not groups
             tree = _built_in_settings() if is_plain else _container(self.config(groups))
             hydra = tree.pop("hydra")
             node = HydraNode(hydra, {})
-            if not self._is_all_ours:
+            if not is_plain:
                 node = HydraNode.checked(hydra, _built_in_settings()["hydra"], self.hydra_overrides)
             choices = {k: v for k, v in hydra["runtime"]["choices"].items() if v is not None}
             self._composed[groups] = Composed(tree, choices, node, groups)

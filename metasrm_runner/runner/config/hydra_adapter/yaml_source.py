@@ -2,6 +2,8 @@
 
 import io
 import re
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 
 import yaml
@@ -17,7 +19,7 @@ from metasrm_runner.runner.config.search_path import SUFFIXES, read_text, yaml_f
 def load_yaml(file: Path) -> DictConfig:
     """Return a YAML file's content, or raise a ConfigError that names the line at fault."""
     try:
-        loaded = OmegaConf.load(io.StringIO(read_text(file)))
+        loaded = deepcopy(_parsed(read_text(file)))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -27,6 +29,11 @@ def load_yaml(file: Path) -> DictConfig:
     if not isinstance(loaded, DictConfig):
         raise ConfigError(f"{file} must hold 'key: value' lines")
     return loaded
+
+
+@lru_cache
+def _parsed(text: str) -> object:
+    return OmegaConf.load(io.StringIO(text))
 
 
 class YamlSource(ConfigSource):
