@@ -101,9 +101,15 @@ def python(script, **options):
     return result.stdout
 
 
+@cache
+def _imports(source):
+    nodes = ast.walk(ast.parse(source))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imported_by(file):
     """The modules that a source file imports, inside its functions too."""
-    for node in ast.walk(ast.parse(Path(file).read_text(encoding="utf-8"))):
+    for node in _imports(Path(file).read_text(encoding="utf-8")):
         if isinstance(node, ast.ImportFrom):
             yield node.module
             if (ROOT / node.module.replace(".", "/")).is_dir():  # the names may be its modules
@@ -111,7 +117,7 @@ def imported_by(file):
                 yield from (
                     name for name in files if (ROOT / f"{name.replace('.', '/')}.py").exists()
                 )
-        elif isinstance(node, ast.Import):
+        else:
             yield from (alias.name for alias in node.names)
 
 

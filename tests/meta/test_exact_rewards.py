@@ -1,5 +1,7 @@
 """Less noise never costs more, down to none, in any units."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -22,6 +24,7 @@ def totals(settings, noise_sd, seeds=6):
     return results.get("regret_proportional", results["simple_regret"]).sum(axis=1)
 
 
+@cache  # examples repeat where an environment has no size or no task_sd
 def assert_costs_no_more(settings, unit=1.0):
     """Up to three standard errors of the paired difference, and the little noise's own size."""
     noisy = totals(settings, A_LITTLE * unit)
