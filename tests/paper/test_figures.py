@@ -109,3 +109,12 @@ def test_a_users_folder_named_paper_wins():
     write("paper/figure/own.yaml", "sweeps: [alg=bmeta]\n")
     assert figures.main(["paper", *SMALL]) == 0
     assert [each.name for each in Path("out").glob("*.png")] == ["own.png"]
+
+
+@pytest.mark.parametrize("place", ["mine/", "own.yml"])
+def test_a_figures_file_is_found_by_either_suffix_and_a_hidden_one_is_passed_over(place):
+    for folder in ("mine/figure", "."):
+        write(f"{folder}/own.yml", "sweeps: [alg=bmeta]\n")
+    write("mine/figure/._own.yaml", "\0 as macOS leaves it on a shared disk")
+    assert figures.main([place, *SMALL, "plot=false"]) == 0
+    assert [each.parent.name for each in Path("out").glob("*/results.parquet")] == ["own"]

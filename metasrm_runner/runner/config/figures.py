@@ -19,7 +19,7 @@ from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
 from metasrm_runner.runner.config.request import Request
-from metasrm_runner.runner.config.search_path import SearchPath, read_text, yaml_files
+from metasrm_runner.runner.config.search_path import SUFFIXES, SearchPath, read_text, yaml_files
 from metasrm_runner.runner.config.top_level_keys import Options
 
 PAPER = "paper"  # stands for the figures that the paper has
@@ -99,7 +99,8 @@ def _is_a_path(word: str) -> bool:
         texts = map(read_text, yaml_files(Path(PAPER)))
         has_figures = any(re.search(r"^sweeps:", text, re.MULTILINE) for text in texts)
         return has_figures or bool(yaml_files(Path(PAPER, "figure")))
-    return (word.endswith(".yaml") and user_path(word).is_file()) or "/" in word or os.sep in word
+    is_a_file = word.lower().endswith(SUFFIXES) and user_path(word).is_file()
+    return is_a_file or "/" in word or os.sep in word
 
 
 def _own_files(paths: list[str]) -> dict[str, Path]:
@@ -107,7 +108,7 @@ def _own_files(paths: list[str]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in map(user_path, paths):
         folder = path / "figure" if (path / "figure").is_dir() else path
-        found = [path] if path.is_file() else sorted(folder.glob("*.yaml"))
+        found = [path] if path.is_file() else yaml_files(folder)
         if not found:
             raise ConfigError(f"{path} is no figure's YAML file, and no folder that holds any")
         for file in map(Path.absolute, found):
