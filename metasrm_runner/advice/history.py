@@ -1,5 +1,7 @@
 """The earlier tasks, as rows in which higher is better, and the model that they give any arms."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +12,6 @@ import numpy as np
 from metasrm_runner.advice.model import constants
 from metasrm_runner.advice.model.answers import excess_tails
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.constants import MOST_FITTED_ARMS
 from metasrm_runner.advice.model.features import (
     Kernel,
     Sample,
@@ -50,30 +51,23 @@ class Learned:
     The fit has the arms that were measured, or pools of them in a long search.
     """
 
-    def __init__(
-        self,
-        rows: Rows,
-        sign: int,
-        link: Link,
-        arms: Sequence[str],
-        settings: Mapping[str, Settings] | None,
-        geometry: Geometry,
-    ) -> None:
+    def __init__(self, history: History, link: Link) -> None:
+        rows, sign, geometry = history.noisy_rows, history.metric.sign, history.geometry
         used, places = np.unique(rows.arms, return_inverse=True)
-        rows, names = replace(rows, arms=places), [arms[arm] for arm in used]
+        rows, names = replace(rows, arms=places), [history.arms[arm] for arm in used]
         self._places = {name: place for place, name in enumerate(names)}
         self._models: dict[bool, Model] = {}
         self._tails: dict[bool, Floats] = {}
         self._kernel: Kernel | None = None
-        if settings is None and len(names) > MOST_ARMS:
+        if not history.features and len(names) > MOST_ARMS:
             raise ConfigError(
                 f"the history has {len(names):,} arms, and without features the limit is "
                 f"{MOST_ARMS:,}. If they are settings, name their columns in env.features."
             )
-        if settings is not None:
-            self._encoding = Encoding.of([settings[name] for name in names], geometry.is_continuum)
-            points = self._encoding.points([settings[name] for name in names])
-            owners = self._encoding.owners
+        if history.features:
+            settings = [history.settings[name] for name in names]
+            self._encoding = Encoding.of(settings, geometry.is_continuum)
+            points, owners = self._encoding.points(settings), self._encoding.owners
             with one_thread():
                 self._lengths, nugget = fit_lengths(_samples(rows, sign, link, points), owners)
             lengths = self._lengths[owners]
@@ -160,7 +154,8 @@ class History(Unchanging):
         """Return a table's entries as sorted rows, in which higher is better."""
         tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
         places = entries.tasks.places_in(tasks), entries.arms.places_in(arms)
-        check_pairs(len(tasks), min(len(arms), MOST_FITTED_ARMS) if features else len(arms))
+        fitted = min(len(arms), constants.MOST_FITTED_ARMS) if features else len(arms)
+        check_pairs(len(tasks), fitted)
         blocks = sorted(entries.blocks.names) if entries.blocks else []
         rows = Rows(
             *places,
@@ -226,14 +221,7 @@ class History(Unchanging):
     def learned(self, link: Link) -> Learned:
         """Return what the tasks teach on the scale of a link, which is worked out only once."""
         if link not in self._learned:
-            self._learned[link] = Learned(
-                self.noisy_rows,
-                self.metric.sign,
-                link,
-                self.arms,
-                self.settings if self.features else None,
-                self.geometry,
-            )
+            self._learned[link] = Learned(self, link)
         return self._learned[link]
 
     @cached_property

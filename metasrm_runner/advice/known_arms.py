@@ -70,14 +70,12 @@ class KnownArms:
             return named[1], self.settings[named[1]]
         if (parts := parts_of(text, self.features)) is None:
             return None
-        for labels in (labels_of(self.features, self.settings), self._spelled()):
+        in_full = {name: spelled(self.features, each) for name, each in self.settings.items()}
+        for labels in (labels_of(self.features, self.settings), in_full):
             for name, label in labels.items():
                 if parts_of(label, self.features) == parts:
                     return name, self.settings[name]
         return self._with_settings({feature: value_of(each) for feature, each in parts.items()})
-
-    def _spelled(self) -> dict[str, str]:
-        return {name: spelled(self.features, each) for name, each in self.settings.items()}
 
     def _with_settings(self, arm: Mapping[str, Any]) -> tuple[str, Settings]:
         for key in arm.keys() - set(self.features):

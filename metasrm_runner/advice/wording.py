@@ -121,18 +121,14 @@ def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
     def in_full(arm: str) -> str:
         settings = answer.get("settings", {}).get(arm, {})
         values = spelled(list(settings), tuple(settings.values()))
-        return arm if not values else values if arm in labels else f"{arm} ({values})"
+        return one_line(arm if not values else values if arm in labels else f"{arm} ({values})")
 
     measured, task = answer["measurements"], answer["task"]
     so_far = "1 measurement" if measured == 1 else f"{measured:,} measurements"
     better = "Lower" if answer["minimize"] else "Higher"
-    # A line that names an arm is not wrapped, so that the arm can be copied.
-    lines = [
-        fill(
-            f"{f'Task {task}' if task else 'This task'}, with {so_far} so far. {better} is better."
-        )
-    ]
-    for arm, count in pulls:
+    which = f"Task {task}" if task else "This task"
+    lines = [fill(f"{which}, with {so_far} so far. {better} is better.")]
+    for arm, count in pulls:  # a line that names an arm is not wrapped, so that it can be copied
         lines.append(f"Measure next: {in_full(arm)}" + (f" × {count:,}" if count > 1 else ""))
     if not pulls:
         lines.append("Nothing is left to measure: every arm has an exact result, or is pending.")
@@ -141,7 +137,6 @@ def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
     if top := [labels.get(arm, arm) for arm in answer.get("top", ())]:
         lines.append(fill(f"The best {len(top)}: {('; ' if labels else ', ').join(top)}"))
     lines.append(fill(_gain(answer["expected_regret"])))
-    lines[1:-1] = [line if line.startswith("The best") else one_line(line) for line in lines[1:-1]]
 
     named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
     note = "Observed is the arm's plain mean. Low and high bound a 95% interval for its true mean."

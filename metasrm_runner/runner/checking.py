@@ -20,7 +20,7 @@ from metasrm_runner.runner.comparing import plan_keywords
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.components import KINDS
 from metasrm_runner.runner.prior_checks import Auditor, tasks_follow_the_oracles_prior
-from metasrm_runner.runner.sweep.work import Block, Outcome, run_block
+from metasrm_runner.runner.sweep.work import Block, run_block
 
 _SEEDS = range(7)  # unlike any other size below, so that swapped axes show
 _PARTS = range(3, 4), range(5, 7)
@@ -120,12 +120,13 @@ def _tasks(plugin: Any, group: str) -> int:
     return min(_TASKS, plugin.problem().tasks or _TASKS) if group == "env" else _TASKS
 
 
+@one_thread()
 def _check(configuration: Configuration, who: str) -> None:
     """Raise a RunError if the configuration breaks a rule. `who` starts its message."""
     experiment = configuration.experiment
 
     def rows(seeds: range) -> dict[str, Any]:
-        outcome = _run(experiment, seeds)
+        outcome = run_block(Block(0, seeds), experiment)
         if failure := outcome.failure:
             rule = "shapes and budget" if isinstance(failure.error, RunError) else "no errors"
             message = f"{who} broke the rule '{rule}' with {len(seeds)} seeds: {failure.message}"
@@ -151,11 +152,7 @@ def _check(configuration: Configuration, who: str) -> None:
             )
     if experiment.base is not None:
         horizon = replace(experiment.horizon, tasks=min(2, experiment.horizon.tasks))
-        failure = _run(replace(experiment, base=Auditor(), horizon=horizon), _SEEDS).failure
+        audited = replace(experiment, base=Auditor(), horizon=horizon)
+        failure = run_block(Block(0, _SEEDS), audited).failure
         if failure and isinstance(failure.error, RuleError):
             raise RunError(f"{who} broke the rule 'a prior agrees with itself': {failure.message}")
-
-
-def _run(experiment: Experiment, seeds: range) -> Outcome:
-    with one_thread():
-        return run_block(Block(0, seeds), experiment)

@@ -16,6 +16,9 @@ from metasrm_runner.core.numerics.random import Random, spawn
 _DRAWS = 200
 # The limits are wide, because a mixture's moments can rest on a part that is rarely drawn.
 _WIDEST_OFFSET, _WIDEST_RATIO = 0.5, 1.5
+_SEEDS, _TASKS = 24, 80  # on which an environment is tested
+_WIDTHS = 1.0, 0.1  # of the kernels, in mean squared distances: for moments, and for shape
+_SURE = 5.0  # standard deviations, which chance all but never reaches
 
 
 class Auditor(BaseAlgorithm):
@@ -46,11 +49,6 @@ def _disagreement(belief: Prior, shape: tuple[int, int], rng: Random) -> str | N
     if not np.allclose(variances, sd**2, 1e-3, slack**2):
         return "its covariance does not have its sd"
     return None
-
-
-_SEEDS, _TASKS = 24, 80
-_WIDTHS = 1.0, 0.1  # of the kernels, in mean squared distances: for moments, and for shape
-_SURE = 5.0  # standard deviations, which chance all but never reaches
 
 
 def tasks_follow_the_oracles_prior(env: Environment, rounds: int) -> bool:

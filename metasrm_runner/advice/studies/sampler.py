@@ -32,7 +32,7 @@ from metasrm_runner.core.numerics.threads import (
     thread_pools,
 )
 
-_BLAS = thread_pools()  # finding them again would be a noticeable part of each trial
+_BLAS = thread_pools()  # found once, so that what an objective imports later is left alone
 _RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
 _OWN_BEST, _EARLIER_BEST = 10, 40  # trials, near which candidates are drawn
 _MOST_TOLD = 140  # a longer study is known by its best trials and a sample of the others

@@ -38,10 +38,9 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """What the user should know before the results."""
-        notes = warnings_of_repeats(self.sweeper.overrides) + [
-            f"Skipped: {each}" for each in self.skipped
-        ]
-        return list(dict.fromkeys(notes + [n for each in self.configurations for n in each.notes]))
+        skipped = (f"Skipped: {each}" for each in self.skipped)
+        own = (note for each in self.configurations for note in each.notes)
+        return list(dict.fromkeys([*warnings_of_repeats(self.sweeper.overrides), *skipped, *own]))
 
 
 def plan_run(request: Request) -> Plan:
