@@ -38,7 +38,7 @@ def arm_table(task: LiveTask) -> DataFrame:
     answers, sign = task.answers, task.history.metric.sign
     counts, failures = np.zeros((2, len(task.arms)))
     for each in task.told:
-        counts[task.places[each.arm]] += np.nan_to_num(each.trials, nan=1.0)
+        counts[task.places[each.arm]] += np.fmax(each.trials, 1)
         failures[task.places[each.arm]] += each.reward == -np.inf
     columns = {
         "measurements": counts.astype(int),
@@ -87,8 +87,8 @@ def _frame(task: LiveTask, columns: dict[str, Any], arms: set[str]) -> DataFrame
     else:
         places = np.full(len(table), len(table))
         places[answers.ranking] = range(len(answers.ranking))
-    table = table.iloc[np.lexsort((places, ~answers.is_offered))]
-    return table[table.arm.isin(arms)].reset_index(drop=True)
+    order, is_shown = np.lexsort((places, ~answers.is_offered)), [arm in arms for arm in task.arms]
+    return table.take([place for place in order if is_shown[place]]).reset_index(drop=True)
 
 
 def _estimates(task: LiveTask) -> Floats:

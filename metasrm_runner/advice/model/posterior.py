@@ -158,7 +158,7 @@ class Posterior:
         """
         task, (tasks, kinds, most_measured, arms) = self.task, self.rows.shape
         edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)
-        chosen = (source.uniform(count)[..., None] * edges[:, None, -1:] >= edges[:, None]).sum(2)
+        chosen = (source.uniform(count)[..., None] * edges[:, None, -1:] < edges[:, None]).argmax(2)
         drawn = Mixture(*(pick(each.reshape(tasks, -1), chosen)[..., None] for each in mixture))
         kind = chosen // mixture.weight.shape[2]
         alpha = pick(self.kinds.agreements, kind)[..., None]
