@@ -1,9 +1,13 @@
 """BLAS runs on one thread wherever rounding or waiting would matter."""
 
+import importlib
 import os
 
+import numpy as np
 import pytest
+import threadpoolctl
 
+import metasrm_runner as ms
 from tests.support import python
 
 WATCH = """
@@ -46,3 +50,18 @@ def test_a_library_that_is_imported_between_two_runs_is_held_to_one_thread_too()
         print(len(pools) > before, {pool["num_threads"] for pool in pools})
     """
     assert python(script, env=os.environ | {"OMP_NUM_THREADS": "2"}) == "True {1}\n"
+
+
+class NamesItsThreads(ms.Baseline):
+    def identify(self, bandit, rng):
+        importlib.import_module("scipy.linalg")
+        bandit.allocate(np.ones(8))
+        most = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+        return np.eye(8)[[most] * bandit.seeds]
+
+
+def test_a_worker_holds_a_blas_that_a_plug_in_loads_to_one_thread(monkeypatch):
+    for library in ("OMP", "OPENBLAS"):
+        monkeypatch.setenv(f"{library}_NUM_THREADS", "2")
+    rows = ms.compare(alg=NamesItsThreads(), horizon="tiny", seeds=1, jobs=2).rows
+    assert set(rows.recommended_arm) == {1}

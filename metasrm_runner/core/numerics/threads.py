@@ -5,6 +5,7 @@ With more, BLAS's rounding depends on their number, and on a busy machine they w
 
 import functools
 import importlib
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -14,11 +15,16 @@ from typing import Any, TypeVar, cast
 from threadpoolctl import ThreadpoolController
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+# In a process with these variables, any BLAS has one thread from when it is loaded.
+FROM_THE_START = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_lock = threading.Lock()
+_limits: list[Any] = []  # one for each thread that is inside; the first knows the original numbers
 
 
 def thread_pools() -> Any:
     """Return a controller of NumPy's and SciPy's pools, and of any others that are loaded."""
-    importlib.import_module("scipy.linalg")  # its BLAS would escape a limit if it were loaded later
+    if not FROM_THE_START.items() <= os.environ.items():
+        importlib.import_module("scipy.linalg")  # or its BLAS, loaded later, would escape a limit
     return _pools_among(len(sys.modules))
 
 
@@ -26,10 +32,6 @@ def thread_pools() -> Any:
 def _pools_among(modules: int) -> Any:
     """Search the loaded libraries, which is slow, and so is done again only after an import."""
     return ThreadpoolController()
-
-
-_lock = threading.Lock()
-_limits: list[Any] = []  # one for each thread that is inside; the first knows the original numbers
 
 
 @contextmanager

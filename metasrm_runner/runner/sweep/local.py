@@ -9,11 +9,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from metasrm_runner.core.console import protect_streams
 from metasrm_runner.core.experiment import Experiment
-from metasrm_runner.core.numerics.threads import one_thread
+from metasrm_runner.core.numerics.threads import FROM_THE_START, one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.importing import importing_from
 from metasrm_runner.runner.sweep import work
@@ -68,9 +69,11 @@ class Workers(ABC):
 
 def worker_count(jobs: int | None) -> int:
     """Return the number of workers that the key `jobs` stands for."""
+    if jobs is not None and jobs != -1:
+        return jobs
     from joblib import cpu_count
 
-    return cpu_count() if jobs is None or jobs == -1 else jobs
+    return cpu_count()
 
 
 class _Ended(NamedTuple):
@@ -142,9 +145,8 @@ class LocalWorkers(Workers):
 
         if not self._idle:
             variables = {n: os.environ.get(n, each) for n, each in _KEEP_FREED_MEMORY.items()}
-            new = ProcessPoolExecutor(
-                1, initializer=_prepare, initargs=(os.getpid(),), env=variables
-            )
+            prepare = partial(_prepare, os.getpid())
+            new = ProcessPoolExecutor(1, initializer=prepare, env=variables | FROM_THE_START)
             self._idle.append(new)
             self._processes.append(new)
         process = self._idle.pop()
