@@ -1,9 +1,10 @@
 """The YAML files on offer: the built-in ones, and those in a user's --config-dir."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import product
+from functools import cache, cached_property
+from itertools import chain, product
 from pathlib import Path
 from typing import Self
 
@@ -62,14 +63,18 @@ class SearchPath:
     def folders(self) -> tuple[Path, ...]:
         return *self.leading, BUILT_IN, *self.added
 
+    @cached_property
+    def _files_in(self) -> Callable[[Path], list[Path]]:
+        """`yaml_files`, which lists each folder just once for a command."""
+        return cache(yaml_files)
+
     def is_group(self, name: str) -> bool:
-        return name != "figure" and any(yaml_files(folder / name) for folder in self.folders)
+        return name != "figure" and any(self._files_in(folder / name) for folder in self.folders)
 
     def options(self, group: str) -> dict[str, Path]:
         """Return the file of each of a group's options, by name."""
         options: dict[str, Path] = {}
-        files = (file for folder in (BUILT_IN, *self.added) for file in yaml_files(folder / group))
-        for file in files:
+        for file in chain(*(self._files_in(folder / group) for folder in (BUILT_IN, *self.added))):
             if (other := options.setdefault(file.stem, file)) != file:
                 taken = f"the built-in {file.stem}" if other.is_relative_to(BUILT_IN) else other
                 raise ConfigError(
@@ -77,7 +82,7 @@ class SearchPath:
                     f"To build on the other, start with 'defaults: [{file.stem}, _self_]'."
                 )
         for folder in reversed(self.leading):
-            options |= {file.stem: file for file in yaml_files(folder / group)}
+            options |= {file.stem: file for file in self._files_in(folder / group)}
         return options
 
     def top_level(self, name: str) -> Path:

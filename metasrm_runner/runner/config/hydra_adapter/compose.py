@@ -127,11 +127,11 @@ class Composer:
 
     def _stand_alone(self, chosen: dict[str, str]) -> bool:
         """Return whether no option can touch another, as a user's may by a header or defaults."""
-        if chosen.keys() - {*GROUPS}:
-            return not self.search_path.added
+        if not self.search_path.added:
+            return True
         files = (self.search_path.find(group, name) for group, name in chosen.items())
         texts = (read_text(file) for file in files if not file.is_relative_to(BUILT_IN))
-        return not any(re.search("@|defaults", text) for text in texts)
+        return chosen.keys() <= {*GROUPS} and not any(re.search("@|defaults", t) for t in texts)
 
     @property
     def _name(self) -> str:
