@@ -11,7 +11,7 @@ import numpy as np
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.experiment import Experiment
-from metasrm_runner.core.interface.environment import provenance_of
+from metasrm_runner.core.interface.environment import Environment, provenance_of
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
 from metasrm_runner.core.numerics.threads import one_thread
@@ -55,7 +55,8 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
     chosen = {**(settings or {}), **keys}
     if group is not None:
         trial = {"horizon.rounds": 50} if "env" in chosen else _TRIALS[group]
-        trial = {"horizon.tasks": _tasks(plugin, group)} | trial | chosen | {group: plugin}
+        tasks = plugin.problem().tasks if isinstance(plugin, Environment) else None
+        trial = {"horizon.tasks": min(tasks or _TASKS, _TASKS)} | trial | chosen | {group: plugin}
         for configuration in plan_keywords(trial, {})[0].configurations:
             _check(configuration, who := f"{role_of(plugin)}, in {configuration},")
             if group == "env" and getattr(configuration.experiment.alg, "is_oracle", False):
@@ -114,10 +115,6 @@ def _check_oracle(experiment: Experiment, who: str) -> None:
             "draws of the prior that the oracle is told, so it would be no oracle. Return the "
             "right one from true_prior(), or give each task its own, as Task(prior=...)."
         )
-
-
-def _tasks(plugin: Any, group: str) -> int:
-    return min(_TASKS, plugin.problem().tasks or _TASKS) if group == "env" else _TASKS
 
 
 @one_thread()

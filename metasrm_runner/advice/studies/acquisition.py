@@ -15,6 +15,9 @@ from metasrm_runner.advice.studies.trials import Features
 _FIRST_TRIALS = 10  # in these, following a history that fits pays more than doubting it
 _FITTING_AGREEMENT = 0.5  # a history fits if the study is expected to agree with it more than this
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
+_ANYWHERE, _NEAR_OWN, _NEAR_EARLIER = 100, 120, 60
+_LEAST_STEP, _MOST_STEP = 0.005, 0.3  # as shares of each range
+_MOVED = 0.6  # the chance that a step moves a parameter
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,6 @@ def _key(params: Params) -> tuple[Any, ...]:
     """Return what tells settings apart. A choice may be a list or a dict, which has no hash."""
     values = sorted(params.items())
     return tuple((n, v if type(v) in (int, float, str) else repr(v)) for n, v in values)
-
-
-_ANYWHERE, _NEAR_OWN, _NEAR_EARLIER = 100, 120, 60
-_LEAST_STEP, _MOST_STEP = 0.005, 0.3  # as shares of each range
-_MOVED = 0.6  # the chance that a step moves a parameter
 
 
 def candidates(

@@ -32,6 +32,7 @@ from metasrm_runner.results.store.record import Record, as_pairs, without
 
 _LEAST_GROUP_ROWS = 10_000  # the footer grows with each row group, so small parts share one
 REPLACED = "held other settings, seeds, data or code"
+Part = tuple[Record, Any]  # with an Arrow table of the columns that differ between its rows
 
 
 class Storable(Protocol):
@@ -132,9 +133,6 @@ def _each_seed_once(rows: Storable, name: str) -> Iterator[Any]:
         f"the stored {name} of {rows.record.label} does not have each of its seeds once, so "
         "nothing is written. If you edited it, put the original back or remove it."
     )
-
-
-Part = tuple[Record, Any]  # with an Arrow table of the columns that differ between its rows
 
 
 def _row_groups(parts: Iterable[Part]) -> Iterator[list[Part]]:

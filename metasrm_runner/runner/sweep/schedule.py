@@ -15,6 +15,7 @@ _TRIAL_SECONDS = 0.2  # by the guess, for a built-in's first block: it may be tw
 _LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
 _LEAST_SECONDS_PER_TASK = 5e-4  # likewise, so that a block of many short tasks is not cut finely
 _MOST_SEEDS = 250
+_MOST_GROWTH = 16  # from the largest block timed so far to the next
 
 
 class Schedule:
@@ -110,9 +111,6 @@ class Schedule:
         """Add a block's guessed time to the work that is left, or with `sign` −1 take it off."""
         kind, guess = self._kind(block.configuration), self._guesses[block.configuration]
         self._guessed_left[kind] = self._guessed_left.get(kind, 0) + sign * guess * len(block.seeds)
-
-
-_MOST_GROWTH = 16  # from the largest block timed so far to the next
 
 
 def guess_seconds(configuration: Configuration) -> float:
