@@ -2,6 +2,7 @@ import gc
 import itertools
 
 import pytest
+from fontTools.subset import Options
 
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
@@ -20,6 +21,15 @@ def _without_scanning_old_objects():
     """The garbage collector would walk through every library and kernel again and again."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _without_the_fonts_layout_tables():
+    """A PDF never reads these, but cutting them down to its glyphs is a third of all drawing."""
+    unused = [*getattr(Options, "_drop_tables_default", ()), "GDEF", "GPOS", "GSUB", "MATH"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Options, "_drop_tables_default", unused, raising=False)
+        yield
 
 
 @pytest.fixture(autouse=True)

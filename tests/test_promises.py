@@ -59,7 +59,9 @@ SIZE = ["seeds=3", "first_seed=11", "horizon.tasks=6", "horizon.rounds=24", "plo
 
 
 @pytest.fixture(autouse=True)
-def _beside_the_released_files(tmp_path):
+def _beside_the_released_files(tmp_path, request):
+    if request.function is test_a_released_name_keeps_its_arguments_and_needs_no_more:
+        return  # its many cases open no file
     for folder in RELEASES.values():
         shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     shutil.copytree(SAMPLES / "tables", tmp_path / "tables")

@@ -1,6 +1,7 @@
 """After any history of a folder, a run gives a fresh run's rows, loses none, and repeats none."""
 
 import functools
+import io
 import os
 import shutil
 import tempfile
@@ -74,7 +75,12 @@ def by_seed(columns):
 
 def stored(folder, name):
     file = folder / f"{FILES[name]}.parquet"
-    return by_seed(pq.read_table(file).to_pydict()) if file.exists() else {}
+    return rows_in(file.read_bytes()) if file.exists() else {}
+
+
+@functools.lru_cache
+def rows_in(content):
+    return by_seed(pq.read_table(io.BytesIO(content)).to_pydict())
 
 
 def files_of(alg, is_traced):
