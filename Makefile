@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The tests' workers fill the cores, and the many interpreters that they start share bytecode.
-TESTING := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
+TESTING := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: run figures test test-oldest docs benchmark
 

@@ -202,7 +202,7 @@ def test_posterior_agrees_with_a_batch_solve_after_100_000_rounds(kind):
     [
         ThompsonSampling(False, 1),
         BayesUCB(False, 0.1, 1),
-        KnowledgeGradient(False, 0),
+        KnowledgeGradient(False, 0.0),
         TopTwo(False),
     ],
     ids=repr,

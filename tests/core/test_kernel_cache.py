@@ -48,14 +48,22 @@ def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
     assert not set(old) & set(cached()), "the old version is pruned"
 
 
+@pytest.fixture(scope="module")
+def filled_cache(tmp_path_factory):
+    solve(NUMBA_CACHE_DIR=str(folder := tmp_path_factory.mktemp("filled")))
+    return folder
+
+
 @pytest.mark.parametrize("damage", ["empty", "flipped"])
-def test_a_damaged_file_is_compiled_again_and_mended(damage):
-    solve()
+def test_a_damaged_file_is_compiled_again_and_mended(filled_cache, damage):
+    shutil.copytree(filled_cache, "cache")
+    sound = cached()
     for file in cached():
         content = bytearray(file.read_bytes())
         content[len(content) // 3] ^= 4
         file.write_bytes(content if damage == "flipped" else b"")
     assert (solve(), solve()) == ("0.0 compiled", "0.0 loaded")
+    assert cached() == sound, "it was these very files that it needed"
 
 
 def test_a_full_disk_only_costs_the_compilation():

@@ -10,6 +10,7 @@ import threadpoolctl
 import metasrm_runner as ms
 from tests.support import python
 
+TWO_THREADS = {f"{library}_NUM_THREADS": "2" for library in ("OMP", "OPENBLAS", "MKL")}
 WATCH = """
 import numpy as np, threadpoolctl, metasrm_runner as ms
 
@@ -33,7 +34,7 @@ study.optimize(lambda trial: trial.suggest_float("x", -1, 1), 6)
 
 @pytest.mark.parametrize("work", WORK)
 def test_scipys_blas_is_held_to_one_thread_though_it_is_loaded_late(work):
-    printed = python(WATCH + WORK[work], env=os.environ | {"OMP_NUM_THREADS": "2"})
+    printed = python(WATCH + WORK[work], env=os.environ | TWO_THREADS)
     assert set(printed.split()) == {"1"}
 
 
@@ -49,7 +50,7 @@ def test_a_library_that_is_imported_between_two_runs_is_held_to_one_thread_too()
             pools = threadpoolctl.threadpool_info()
         print(len(pools) > before, {pool["num_threads"] for pool in pools})
     """
-    assert python(script, env=os.environ | {"OMP_NUM_THREADS": "2"}) == "True {1}\n"
+    assert python(script, env=os.environ | TWO_THREADS) == "True {1}\n"
 
 
 class NamesItsThreads(ms.Baseline):
@@ -61,7 +62,7 @@ class NamesItsThreads(ms.Baseline):
 
 
 def test_a_worker_holds_a_blas_that_a_plug_in_loads_to_one_thread(monkeypatch):
-    for library in ("OMP", "OPENBLAS"):
-        monkeypatch.setenv(f"{library}_NUM_THREADS", "2")
+    for name, threads in TWO_THREADS.items():
+        monkeypatch.setenv(name, threads)
     rows = ms.compare(alg=NamesItsThreads(), horizon="tiny", seeds=1, jobs=2).rows
     assert set(rows.recommended_arm) == {1}
