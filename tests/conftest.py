@@ -21,6 +21,7 @@ def _without_scanning_old_objects():
     """The garbage collector would walk through every library and kernel again and again."""
     gc.collect()
     gc.freeze()
+    gc.set_threshold(50_000)  # as in the workers of a run
 
 
 @pytest.fixture(autouse=True, scope="session")

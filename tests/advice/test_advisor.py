@@ -40,13 +40,16 @@ def test_chances_and_intervals_are_honest(removed):
     stated, right, inside = [], [], []
     fresh = ms.Advisor(table[kept & (table.task < 60)])
     fresh.ask()
-    for _, rows in table[table.task >= 60].groupby("task"):
+    truths = table.pivot_table("reward", "task", "arm").to_dict("index")
+    for task, rows in table[table.task >= 60].groupby("task"):
         play(advisor := copy.deepcopy(fresh), rows, 8, generator)
-        arms, truth = advisor.arms.set_index("arm").sort_index(), rows.groupby("arm").reward.mean()
-        assert arms.chance_best.sum() == pytest.approx(1)
-        stated.append(arms.chance_best[advisor.recommend()])
-        right.append(advisor.recommend() == truth.idxmax())
-        inside.append(truth.between(arms.low, arms.high).mean())
+        arms, truth, pick = advisor.arms, truths[task], advisor.recommend()
+        chances = dict(zip(arms.arm, arms.chance_best, strict=True))
+        assert sum(chances.values()) == pytest.approx(1)
+        stated.append(chances[pick])
+        right.append(pick == max(truth, key=truth.get))
+        means = np.array([truth[arm] for arm in chances])
+        inside.append(np.mean((arms.low.to_numpy() <= means) & (means <= arms.high.to_numpy())))
     assert abs(np.mean(stated) - np.mean(right)) < 0.1
     assert 0.9 < np.mean(inside) < 0.995
 

@@ -22,6 +22,8 @@ ENVIRONMENTS = {
     "correlated_linear": {"arms": SIZES, "noise_sd": SCALES},
     "table": {"path": st.just(TABLE), "minimize": st.booleans(), **GAUSSIAN},
 }
+ALGORITHMS = ["alg=fmeta alg.fit_covariance=true"]
+ALGORITHMS += [f"{key}={name}" for key in ("alg", "base") for name in SearchPath().options(key)]
 
 
 @pytest.mark.filterwarnings("error")
@@ -31,10 +33,7 @@ ENVIRONMENTS = {
 def test_regret_is_finite_and_not_negative(env, data):
     keys = {f"env.{key}": values for key, values in ENVIRONMENTS[env].items()}
     keys |= {"horizon.tasks": SIZES, "horizon.rounds": st.integers(1, 30)}
-    algorithms = ["alg=fmeta alg.fit_covariance=true"]
-    algorithms += [f"alg={alg}" for alg in SearchPath().options("alg")]
-    algorithms += [f"base={base}" for base in SearchPath().options("base")]
-    arguments = [f"env={env}", *data.draw(st.sampled_from(algorithms)).split()]
+    arguments = [f"env={env}", *data.draw(st.sampled_from(ALGORITHMS)).split()]
     keys |= {"base.warmup": st.booleans()} if "base=bayeselim" not in arguments else {}
     chosen = data.draw(st.fixed_dictionaries(keys))
     try:
