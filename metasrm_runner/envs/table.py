@@ -11,7 +11,7 @@ import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.core.beliefs.gaussian import centred
-from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.core.interface.environment import DataSource, Environment, Provenance
 from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.interface.task import RecordedTask, Task
@@ -53,7 +53,7 @@ class Table(ReadingKeys, DataSource):
         return completed(table, self.missing, self.path, self.history)
 
     def open(self, table: Arranged) -> ReplayedBandits:
-        measurements, unknown_noise = table.measurements, ""
+        measurements, notes, unknown_noise = table.measurements, table.notes, ""
         pooled_sd = measurements.pooled_sd
         noise_sd = pooled_sd if self.noise_sd is None else self.noise_sd
         if noise_sd is None:
@@ -65,10 +65,8 @@ class Table(ReadingKeys, DataSource):
             if self.add_noise:
                 raise ConfigError(f"env.add_noise: {unknown_noise}.")
         if pooled_sd is None and not self.add_noise:
-            table = table.noting(
-                "With one row per task and arm, a pull returns that value exactly. "
-                "env.add_noise=true adds noise of size env.noise_sd."
-            )
+            exact = "With one row per task and arm, a pull returns that value exactly."
+            notes += (Note(f"{exact} env.add_noise=true adds noise of size env.noise_sd."),)
         if self.history and len(table.tasks) < 2:
             raise ConfigError(f"env.history needs at least 2 tasks, but {self.path} has 1")
         # Unless they are given, σ₀ and σ_q each explain half of the variance of the means.
@@ -77,9 +75,7 @@ class Table(ReadingKeys, DataSource):
             noise_sd = 1e-6 * half
         task_sd, meta_sd = (half if sd is None else sd for sd in (self.task_sd, self.meta_sd))
         names = table.arms, table.tasks
-        provenance = Provenance(
-            table.digest, table.notes, *names, None, self.minimize, unknown_noise
-        )
+        provenance = Provenance(table.digest, notes, *names, None, self.minimize, unknown_noise)
         features = None
         if table.settings:
             from metasrm_runner.tables.encoding import linear_features
