@@ -45,6 +45,7 @@ def test_chances_and_intervals_are_honest(removed):
         play(advisor := copy.deepcopy(fresh), rows, 8, generator)
         arms, truth, pick = advisor.arms, truths[task], advisor.recommend()
         chances = dict(zip(arms.arm, arms.chance_best, strict=True))
+        assert sorted(arms.arm) == sorted(truth)
         assert sum(chances.values()) == pytest.approx(1)
         stated.append(chances[pick])
         right.append(pick == max(truth, key=truth.get))
