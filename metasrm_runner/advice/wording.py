@@ -87,7 +87,8 @@ def _frame(task: LiveTask, columns: dict[str, Any], arms: set[str]) -> DataFrame
     else:
         places = np.full(len(table), len(table))
         places[answers.ranking] = range(len(answers.ranking))
-    order, is_shown = np.lexsort((places, ~answers.is_offered)), [arm in arms for arm in task.arms]
+    order = np.lexsort((places, ~answers.is_offered))
+    is_shown = [arm in arms for arm in task.arms]
     return table.take([place for place in order if is_shown[place]]).reset_index(drop=True)
 
 
