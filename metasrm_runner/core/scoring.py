@@ -84,9 +84,16 @@ def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Ran
     shortlists = shortlists_of(task, evidence, estimates)
     arm, means = shortlists["posterior_mean" if rule == OWN_RULE else rule].draw(rng)
     columns = judge(arm, means)
+    mean_gap_of_pulls = shortlists["proportional"].expected_gap()
+    columns["cumulative_regret"] = evidence.pulls.shape[1] * mean_gap_of_pulls
     if rule != OWN_RULE:
-        columns |= {f"regret_{name}": each.expected_gap() for name, each in shortlists.items()}
-    return columns | ({"task_index": task.index} if isinstance(task, RecordedTask) else {})
+        columns["regret_proportional"] = mean_gap_of_pulls
+        for name, shortlist in shortlists.items():
+            if name != "proportional":
+                columns[f"regret_{name}"] = shortlist.expected_gap()
+    if isinstance(task, RecordedTask):
+        columns["task_index"] = task.index
+    return columns
 
 
 def shortlists_of(task: Task, evidence: Evidence, estimates: Floats) -> dict[str, Any]:

@@ -26,6 +26,7 @@ OUTCOMES = {
     **dict.fromkeys(("best_arm", "recommended_arm"), WHOLE),
     **dict.fromkeys(("simple_regret", "regret_proportional", "regret_most_pulled"), REAL),
     **dict.fromkeys(("regret_posterior_mean", "relative_regret", "rank_regret"), REAL),
+    "cumulative_regret": REAL,
 }
 _PLACE = {"seed": WHOLE, "task": WHOLE}
 _NAMES = dict.fromkeys(("task_name", "best_arm_name", "recommended_arm_name"), TEXT)

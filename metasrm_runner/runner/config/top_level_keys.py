@@ -21,7 +21,9 @@ class Options:
     backend: Literal["local", "dask"]
     scheduler: str | None
     worker_timeout: Positive
-    trace: Index = 0  # a user's copy of an older config.yaml lacks it
+    # These have defaults, because a user's copy of an older config.yaml lacks them.
+    trace: Index = 0
+    metric: Literal["regret", "relative", "rank", "error", "cumulative"] = "regret"
 
     def __post_init__(self) -> None:
         if self.jobs == 0:
