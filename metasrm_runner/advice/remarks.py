@@ -4,13 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metasrm_runner.advice.history import own_kernel
+from metasrm_runner.advice import diagnostics
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.tables.names import listed
 
-_ARMS_TO_SHOW_NOISE = 20  # with fewer, a rough function cannot be told from a noisy one
-_NOISY_SHARE = 0.2  # of the variance among the arms, which their features leave unexplained
-_MANY_REPEATS = 20  # with fewer, an arm cannot show that its results are skewed
 _MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too often on one side.
 
 
@@ -45,9 +42,8 @@ def _outliers(task: LiveTask) -> list[str]:
     """Return sentences on how failed runs count, and on the arms that are outliers."""
     if not task.usable:
         return []
-    outlying, has_run = task.decisions.belief.cells.outlying[0], np.isfinite(task.cells.means[0])
     found = []
-    if names := [arm for arm, place in task.places.items() if outlying[place] and has_run[place]]:
+    if names := diagnostics.outlying_arms(task):
         found.append(
             "Some arms lie so far behind the rest that they are reported by their own results "
             f"alone, and say little of the others: {listed(names)}."
@@ -61,21 +57,11 @@ def _outliers(task: LiveTask) -> list[str]:
 
 def unstated_noise(task: LiveTask) -> str | None:
     """Warn if arms with nearly the same features differ, though all is taken to be exact."""
-    is_assumed = task.is_exact and task.history.metric.noise_sd is None
-    if not (is_assumed and task.history.features and len(task.told) >= _ARMS_TO_SHOW_NOISE):
+    if not task.is_exact or task.history.metric.noise_sd is not None:
         return None
-    cells = task.decisions.belief.cells
-    has_run = (cells.counts[0] > 0) & (cells.outlying[0] == 0)
-    if has_run.sum() < _ARMS_TO_SHOW_NOISE:
+    noise_sd = diagnostics.noise_shown_by_features(task)
+    if noise_sd is None:
         return None
-    settings = [each for each, is_used in zip(task.arms.values(), has_run, strict=True) if is_used]
-    values = cells.means[0, has_run]
-    kernel = own_kernel(settings, cells.take((slice(None), has_run)), task.history.geometry)
-    share = kernel.unexplained_share
-    if share < _NOISY_SHARE:
-        return None
-    around = np.quantile(values, 0.75) + np.sqrt(share) * values.std() * np.array([-0.5, 0.5])
-    noise_sd = np.ptp(task.link.inverse(around))
     return (
         f"arms with nearly the same features differ, as if each value had noise with an sd of "
         f"{noise_sd:.2g}. If it has, the pick is partly the luckiest arm, so set "
@@ -85,16 +71,7 @@ def unstated_noise(task: LiveTask) -> str | None:
 
 def few_rows_carry_the_mean(task: LiveTask) -> str | None:
     """Warn if the arms' means are far from normal, as a revenue's are with few buyers."""
-    rows = task.rows
-    if rows.states_noise or len(rows.arms) <= _MANY_REPEATS:
-        return None
-    arms, values = rows.arms, rows.results(task.history.metric.sign)
-    counts = np.bincount(arms)
-    deviations = values - (np.bincount(arms, values) / np.maximum(counts, 1))[arms]
-    deviations /= np.abs(deviations).max(initial=0) or 1
-    squares, cubes = (np.bincount(arms, deviations**power) for power in (2, 3))
-    is_used = (counts > _MANY_REPEATS) & (squares > 1e-100)
-    if not is_used.any() or abs(np.mean(cubes[is_used] / squares[is_used] ** 1.5)) < _MOST_SKEW:
+    if abs(diagnostics.skewness_of_means(task)) < _MOST_SKEW:
         return None
     return (
         "a few rows carry most of each arm's mean, so the intervals are too narrow and the chances "

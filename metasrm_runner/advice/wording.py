@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from metasrm_runner.advice.diagnostics import arm_means, shows_units
 from metasrm_runner.advice.known_arms import spelled
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.advice.model.constants import ENDS
@@ -63,7 +64,7 @@ def difference_table(task: LiveTask, control: str) -> DataFrame:
 
 def expected_regret(task: LiveTask) -> float:
     """Return how far the pick is expected to fall short of the best arm, or NaN without units."""
-    return task.answers.expected_regret if _shows_units(task) else np.nan
+    return task.answers.expected_regret if shows_units(task) else np.nan
 
 
 def _interval(task: LiveTask, name: str, estimates: Floats, draws: Floats) -> dict[str, Floats]:
@@ -72,7 +73,7 @@ def _interval(task: LiveTask, name: str, estimates: Floats, draws: Floats) -> di
     with np.errstate(invalid="ignore"):  # an arm that has only failed lies at −∞
         low, high = np.quantile(sign * draws, ENDS, axis=0)
     is_certain = task.is_exact & (low == high)
-    is_shown = is_certain | (_shows_units(task) & (low < high))
+    is_shown = is_certain | (shows_units(task) & (low < high))
     ends = np.where(is_shown, np.where(is_certain, sign * estimates, [low, high]), np.nan)
     columns = np.where(task.answers.is_offered, [sign * estimates, *ends], np.nan) + 0.0
     return dict(zip((name, "low", "high"), columns, strict=True))
@@ -94,9 +95,9 @@ def _frame(task: LiveTask, columns: dict[str, Any], arms: set[str]) -> DataFrame
 
 def _estimates(task: LiveTask) -> Floats:
     """Return each arm's estimate. Until something shows the units, that is only its own mean."""
-    if _shows_units(task):
+    if shows_units(task):
         return task.answers.estimates
-    return np.where(task.cells.counts > 0, task.cells.means, np.nan)[0]
+    return arm_means(task)
 
 
 def _observed(task: LiveTask) -> Floats:
@@ -105,13 +106,6 @@ def _observed(task: LiveTask) -> Floats:
     arms, own = rows.take(np.isfinite(rows.rewards)).plain_means(task.history.metric.sign)
     means[arms] = own
     return means
-
-
-def _shows_units(task: LiveTask) -> bool:
-    """Return whether the history or the task itself shows the scale of the metric."""
-    belief = task.decisions.belief
-    shows_scale = belief.model.units.are_known[0] or belief.posterior.task.shows_scale[0]
-    return bool(shows_scale or belief.is_settled.all())
 
 
 def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial
 
+from metasrm_runner.advice.diagnostics import agreement_with_history, posterior_variances
 from metasrm_runner.advice.history import History
 from metasrm_runner.advice.live_task import LiveTask, Observation
 from metasrm_runner.advice.studies.space import Axis, Params, Space
@@ -66,11 +67,12 @@ class Acquisition:
 
     def _focus(self, task: LiveTask, champions: list[Params]) -> Any:
         """Return a mask of the arms that this trial chooses among, if any of them is open."""
-        belief, is_open = task.decisions.belief, task.decisions.is_open
+        is_open = task.decisions.is_open
         is_early = len(self.ended) < _FIRST_TRIALS and not task.history.is_empty
-        follows_the_history = is_early and belief.posterior.agreement[0] > _FITTING_AGREEMENT
+        follows_the_history = is_early and agreement_with_history(task) > _FITTING_AGREEMENT
         if self.number % 2 and not follows_the_history and is_open.any():
-            return belief.variances[0] >= np.median(belief.variances[0, is_open])
+            variances = posterior_variances(task)
+            return variances >= np.median(variances[is_open])
         names = {self.features.arm(params)[0] for params in champions}
         return self.number % 4 != 2 or np.array([name in names for name in task.arms])
 
