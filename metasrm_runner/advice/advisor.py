@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import takewhile
 from pathlib import Path
 from traceback import walk_stack
@@ -22,9 +23,10 @@ from metasrm_runner.advice.wording import (
     expected_regret,
 )
 from metasrm_runner.core.console import printable
-from metasrm_runner.core.errors import AdviceWarning, ConfigError, Note, as_keywords, near_miss
+from metasrm_runner.core.errors import AdviceWarning, ConfigError, Note, near_miss
 from metasrm_runner.core.numerics.threads import CopyableLock, Method, synchronized
 from metasrm_runner.core.schema import parameters
+from metasrm_runner.core.spelling import key, keys_as_keywords
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings
@@ -34,23 +36,16 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 LARGEST_BATCH = 1_000_000
-_KEYWORDS = {key: key for key in (*parameters(ReadingKeys), "noise_sd")} | {"path": "history"}
-NOTHING_LEFT = (
-    "nothing is left to measure, since every arm has an exact result. If results are noisy, set "
-    "env.noise_sd, or repeat a few."
-)
+_KEYWORDS = (*parameters(ReadingKeys), "noise_sd")
 
 
 def _called(method: Method) -> Method:
-    """Let one thread at a time into a method, and have its errors spell keys for the caller."""
+    """Let one thread at a time into a method, and have its messages spell keys for the caller."""
 
     @functools.wraps(method)
     def spelling(advisor: Advisor, *arguments: Any, **keywords: Any) -> Any:
-        try:
+        with advisor._spelling():
             return method(advisor, *arguments, **keywords)
-        except ConfigError as error:
-            error.args = (advisor._spelled(str(error)),)
-            raise
 
     return cast(Method, synchronized(spelling))
 
@@ -131,7 +126,6 @@ class Advisor:
         **reading: Any,
     ) -> None:
         given = locals() | {"minimize": None if minimize is False else minimize}
-        self._keywords = _KEYWORDS | {key: key for key in reading}
         reading |= {key: given[key] for key in _KEYWORDS if given.get(key) is not None}
         self._lock = CopyableLock()
         self._open(history, task, arms, candidates, reading)
@@ -186,7 +180,10 @@ class Advisor:
         """
         chosen = self._next(1 if count is None else count, pending)
         if self._task.is_finished:
-            self._warn(NOTHING_LEFT)
+            self._warn(
+                "nothing is left to measure, since every arm has an exact result. If results are "
+                f"noisy, set {key('noise_sd')}, or repeat a few."
+            )
         if count is None:
             return chosen[0] if chosen else self.recommend()
         return chosen
@@ -360,8 +357,7 @@ class Advisor:
         Each is a str with a `level`, "info" or "warning", and a `message`, which is the sentence
         without that level. A warning was also given as an `AdviceWarning`.
         """
-        notes = [*self._start.notes, *map(Note, remarks.assumptions(self._task))]
-        return [Note(self._spelled(note.message), note.level) for note in notes]
+        return [*self._start.notes, *map(Note, remarks.assumptions(self._task))]
 
     @property
     def minimize(self) -> bool:
@@ -404,15 +400,15 @@ class Advisor:
     def _labels(self) -> dict[str, str]:
         return labels_of(self.features, self._known.settings)
 
-    def _spelled(self, text: str) -> str:
-        """Return a message with each key as the caller would type it."""
-        return as_keywords(text, self._keywords)
+    def _spelling(self) -> AbstractContextManager[None]:
+        """Return a context in which messages spell each key as the caller would type it."""
+        return keys_as_keywords()
 
     def _warn(self, message: str) -> None:
         """Give an `AdviceWarning`, as from the line outside this package that led to it."""
         modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
         depth = len([*takewhile(lambda name: name.startswith("metasrm_runner."), modules)])
-        warnings.warn(self._spelled(message), AdviceWarning, stacklevel=depth + 1)
+        warnings.warn(message, AdviceWarning, stacklevel=depth + 1)
 
     def _check(self) -> None:
         """Give each warning about the measurements so far, but only once."""
@@ -459,5 +455,5 @@ class CommandAdvisor(Advisor):
         sheet = Sheet(start.form, start.keys, start.name or "", self.features, self._known.settings)
         sheet.write(batch, path, seed=f"{start.name} {len(self._task.told)}")
 
-    def _spelled(self, text: str) -> str:
-        return text
+    def _spelling(self) -> AbstractContextManager[None]:
+        return nullcontext()

@@ -15,6 +15,7 @@ from metasrm_runner.core.coercion import is_frame, plain, user_path
 from metasrm_runner.core.errors import ConfigError, Note, near_miss, warning
 from metasrm_runner.core.keys import LARGEST, Scale
 from metasrm_runner.core.schema import checked, converted
+from metasrm_runner.core.spelling import key_prefix
 from metasrm_runner.tables.entries import Entries, Form, in_order
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import look_alikes
@@ -108,9 +109,10 @@ def _keys(reading: dict[str, Any]) -> tuple[ReadingKeys, float | None, list[Note
         )
     notes = []
     if settings.pop("missing", "drop") != "drop":
-        notes.append(warning("env.missing is for replays. Advice uses every row that there is."))
-    noise_sd = converted(settings.pop("noise_sd", None), Scale | None, "env.noise_sd")
-    keys = ReadingKeys(**checked(ReadingKeys, settings | {"path": "DataFrame"}, "env."))
+        is_unused = f"{key_prefix()}missing is for replays. Advice uses every row that there is."
+        notes.append(warning(is_unused))
+    noise_sd = converted(settings.pop("noise_sd", None), Scale | None, f"{key_prefix()}noise_sd")
+    keys = ReadingKeys(**checked(ReadingKeys, settings | {"path": "DataFrame"}, key_prefix()))
     return keys, noise_sd, notes
 
 

@@ -29,6 +29,7 @@ from metasrm_runner.core.console import progress
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging
 from metasrm_runner.core.numerics.threads import one_thread
+from metasrm_runner.core.spelling import key
 from metasrm_runner.tables.encoding import Encoding
 from metasrm_runner.tables.entries import Entries, in_order
 from metasrm_runner.tables.limits import check_pairs
@@ -62,7 +63,7 @@ class Learned:
         if not history.features and len(names) > MOST_ARMS:
             raise ConfigError(
                 f"the history has {len(names):,} arms, and without features the limit is "
-                f"{MOST_ARMS:,}. If they are settings, name their columns in env.features."
+                f"{MOST_ARMS:,}. If they are settings, name their columns in {key('features')}."
             )
         if history.features:
             settings = [history.settings[name] for name in names]

@@ -6,6 +6,7 @@ import numpy as np
 
 from metasrm_runner.advice import diagnostics
 from metasrm_runner.advice.live_task import LiveTask
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables.names import listed
 
 _MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too often on one side.
@@ -21,7 +22,7 @@ def assumptions(task: LiveTask) -> list[str]:
     if task.is_exact:
         found.append(
             "Measurements are taken to be exact, so no arm is asked for twice. If they are noisy, "
-            "repeat some to show it, or set env.noise_sd."
+            f"repeat some to show it, or set {key('noise_sd')}."
         )
     return [*found, _scale(task), *_outliers(task)]
 
@@ -65,7 +66,7 @@ def unstated_noise(task: LiveTask) -> str | None:
     return (
         f"arms with nearly the same features differ, as if each value had noise with an sd of "
         f"{noise_sd:.2g}. If it has, the pick is partly the luckiest arm, so set "
-        f"env.noise_sd={noise_sd:.2g}. If the values are exact, set env.noise_sd=0."
+        f"{key('noise_sd')}={noise_sd:.2g}. If the values are exact, set {setting(noise_sd=0)}."
     )
 
 

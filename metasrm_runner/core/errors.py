@@ -2,12 +2,8 @@
 
 import difflib
 import re
-import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Literal, Self
-
-# Settings as a shell takes them, or a key alone. A full stop or a comma may follow.
-_SETTING = r"""'env\.\w+=(?:[^']|'"'"')*'|env\.\w+(?:=[^\s'"]*?(?=[.,;:)]?(?:\s|$)))?"""
 
 
 class ConfigError(ValueError):
@@ -65,19 +61,3 @@ class Note(str):
 
 def warning(message: str) -> Note:
     return Note(message, "warning")
-
-
-def as_keywords(text: str, names: Mapping[str, str]) -> str:
-    """Return the text with the keys of `env` that have `names` as keywords: minimize=True."""
-
-    def keyword(setting: str) -> str:
-        key, _, value = setting.removeprefix("env.").partition("=")
-        if key not in names:
-            return shlex.quote(setting)
-        is_text = key.endswith("_column") or not re.fullmatch(r"true|false|[-+.\de]*\d", value)
-        plain = value[1:-1].split(",") if re.fullmatch(r"\[.*\]", value) else value
-        typed = repr(plain) if is_text else value.capitalize()
-        return f"{names[key]}={typed}" if value else names[key]
-
-    settings = rf"(?<![\w./-])(?:{_SETTING})(?: (?:{_SETTING}))*"
-    return re.sub(settings, lambda found: ", ".join(map(keyword, shlex.split(found[0]))), text)

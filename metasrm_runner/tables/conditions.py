@@ -11,6 +11,7 @@ import numpy as np
 
 from metasrm_runner.core.errors import Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.spelling import key
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid, Labels
 from metasrm_runner.tables.keys import ReadingKeys
@@ -83,7 +84,7 @@ class Conditions:
             note = Note(f"  {pruned:,} rows were pruned or stopped, and do not count")
             entries = entries.noting(note)
         if keys.block_columns:
-            places = [self.grid.find(name, "env.block_column") for name in keys.block_columns]
+            places = [self.grid.find(name, "block_column") for name in keys.block_columns]
             codes, names = self.grid.joined_labels(places, "block")
             entries = replace(entries, blocks=Labels(codes[rows], names))
         if not keys.step_column:
@@ -102,7 +103,7 @@ class Conditions:
     def _statuses(self) -> Any:
         if not (title := self.keys.status_column):
             return np.zeros(len(self.grid.rows), np.int8)
-        labels = self.grid.usable_labels(self.grid.find(title, "env.status_column"))
+        labels = self.grid.usable_labels(self.grid.find(title, "status_column"))
         for name in labels.names:
             problem = None
             if status_of(name) is None:
@@ -110,15 +111,15 @@ class Conditions:
             elif means_the_opposite(title) and as_key(name) in ("true", "false", "yes", "no"):
                 problem = "is in doubt, since true means success. Write ok or failed"
             if problem:
-                way_out = "or keep only some rows with env.where"
+                way_out = f"or keep only some rows with {key('where')}"
                 row = int(labels.are(name).argmax())
                 raise self.grid.error(row, f"{name!r} in column {title!r} {problem}, {way_out}.")
         return np.array([status_of(name) for name in labels.names], np.int8)[labels.codes]
 
     def _steps(self, has_a_value: Any, rows: Ints) -> Floats:
         """Return the step of each entry, which every measurement must have."""
-        place = self.grid.find(title := self.keys.step_column or "", "env.step_column")
-        way_out = "env.step_column needs the number of each row's step."
+        place = self.grid.find(title := self.keys.step_column or "", "step_column")
+        way_out = f"{key('step_column')} needs the number of each row's step."
         steps = parse_numbers(self.grid, [place], self.keys.decimal, way_out)[0, rows]
         for row in rows[has_a_value & np.isnan(steps)][:1]:
             raise self.grid.error(row, f"this measurement has no {title}. {way_out}")
@@ -148,14 +149,14 @@ def filtered(grid: Grid, where: Mapping[str, Any] | None) -> tuple[Grid, tuple[N
     """Return the rows that env.where keeps, and the grid's notes with one on each filter."""
     notes = grid.notes
     for column, wanted in (where or {}).items():
-        codes, names = grid.columns[grid.find(str(column), "env.where")].labels()
+        codes, names = grid.columns[grid.find(str(column), "where")].labels()
         kept = []
         for value in wanted if isinstance(wanted, list) else [wanted]:
             name = as_name(as_cell(value))
             if (found := name if name in names else spelling_of(name, names)) is None:
                 present = listed(sorted(names), 10)
                 problem = f"no row has {column} = {value}. There are: {present}"
-                raise grid.error(None, f"env.where: {problem}")
+                raise grid.error(None, f"{key('where')}: {problem}")
             kept.append(found)
         rows = np.flatnonzero(np.isin(codes, [names.index(name) for name in kept]))
         shown = " or ".join(name or "empty" for name in kept)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from metasrm_runner.core.errors import Note, warning
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables import guess
 from metasrm_runner.tables.conditions import Status, means_the_opposite, status_of
 from metasrm_runner.tables.entries import Entries
@@ -55,14 +55,12 @@ def about_unused(
 def _why_it_matters(title: str, cells: Labels, repeats: _Repeats, keys: ReadingKeys) -> str | None:
     """Return why a column matters and what to type, or None if it does not."""
 
-    def setting(key: str, columns: Sequence[str] = ()) -> str:
-        value = f"[{','.join([*columns, title])}]" if columns else title
-        return shlex.quote(f"env.{key}={value}")
+    as_block = setting(block_column=[*keys.block_columns, title] if keys.block_columns else title)
 
     if not keys.status_column and (words := _bad_ends(title, cells)):
         return (
             f"says that some runs did not succeed ({listed(words)}). Their values count like any "
-            f"other. If it is the runs' status, set {setting('status_column')}."
+            f"other. If it is the runs' status, set {setting(status_column=title)}."
         )
     if guess.is_loss(title) is not None or not repeats.differ_in(cells):
         return None  # another metric goes with the reward, and is no cause of it
@@ -74,14 +72,12 @@ def _why_it_matters(title: str, cells: Labels, repeats: _Repeats, keys: ReadingK
         if is_named_so or (could_be and repeats.follow(steps)):
             return (
                 "the rows of an arm differ in it, and are averaged as repeats. If it counts the "
-                f"steps of a run, set {setting('step_column')} to keep the last. If it is a day or "
-                f"a fold, set {setting('block_column', keys.block_columns)}."
+                f"steps of a run, set {setting(step_column=title)} to keep the last. If it is a "
+                f"day or a fold, set {as_block}."
             )
     if not (repeats.share(cells) and repeats.are_explained_by(cells)):
         return None
-    advice = (
-        f"If it is a day, a plate or a fold, set {setting('block_column', keys.block_columns)}."
-    )
+    advice = f"If it is a day, a plate or a fold, set {as_block}."
     could_be_an_outcome = all(is_number(n) or as_key(n) in _TRUTHS for n in cells.names[:100])
     is_a_design = guess.is_a_condition(title) or guess.is_counter(title)
     if could_be_an_outcome and not (is_a_design or repeats.are_balanced(cells.codes)):
@@ -92,7 +88,7 @@ def _why_it_matters(title: str, cells: Labels, repeats: _Repeats, keys: ReadingK
     return (
         f"rows that differ in it have different results, and count as repeats. {advice} If it "
         "belongs to the arm or the task, add it to their columns. To keep only some rows, set "
-        "env.where."
+        f"{key('where')}."
     )
 
 

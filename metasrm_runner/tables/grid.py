@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.spelling import key
 from metasrm_runner.tables.names import (
     JOINT,
     UNUSABLE,
@@ -157,12 +158,13 @@ class Grid:
         place = place_in(self.name, self.place, -1 if row is None else int(self.rows[row]))
         return ConfigError(f"{place}: {problem}")
 
-    def find(self, column: str, setting: str) -> int:
-        """Return a column's place, or raise an error that names the key `setting`."""
+    def find(self, column: str, named_by: str) -> int:
+        """Return a column's place, or raise an error that names the key `named_by`."""
         places = [i for i, name in enumerate(self.header) if as_key(name) == as_key(column)]
         if not places:
             present = listed([name for name in self.header if name], 30)
-            raise self.error(None, f"no column {column!r}. Set {setting} to one of: {present}")
+            way_out = f"Set {key(named_by)} to one of: {present}"
+            raise self.error(None, f"no column {column!r}. {way_out}")
         if len(places) > 1:
             name = self.header[places[0]]
             raise self.error(None, f"{len(places)} columns are called {name!r}. Rename one.")

@@ -1,11 +1,11 @@
 """What a header's words suggest. A reading that they settle is proposed, and never assumed."""
 
 import re
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import UNUSABLE, as_key
@@ -98,33 +98,35 @@ def whole_numbers(grid: Grid, column: int) -> np.ndarray | None:
     return np.array(names, float)[codes]
 
 
-def reward_keys(header: str, minimize: bool) -> str:
+def reward_keys(header: str, minimize: bool, **others: str | bool) -> str:
     """Return the keys that take a column as the reward, and the right way up."""
-    keys, lower = shlex.quote(f"env.reward_column={header}"), is_loss(header)
+    keys, lower = setting(**others, reward_column=header), is_loss(header)
     if lower is None:
-        return f"{keys}, with env.minimize=true if lower is better and false if higher is"
-    return keys if lower == minimize else f"{keys} env.minimize={str(lower).lower()}"
+        return f"{keys}, with {setting(minimize=True)} if lower is better and false if higher is"
+    return keys if lower == minimize else setting(**others, reward_column=header, minimize=lower)
 
 
 def way_to_read(grid: Grid, keys: ReadingKeys, if_not: str = "") -> str:
     """Return the keys of the reading that the columns' names settle, or else show the columns."""
     chosen = _settled(grid, keys)
-    words = [shlex.quote(f"env.{role}_column={chosen[role]}") for role in _NAMED if role in chosen]
+    values: dict[str, str | bool] = {
+        f"{role}_column": chosen[role] for role in _NAMED if role in chosen
+    }
     if "trials" in chosen:
-        words += [
-            shlex.quote(f"env.trials={chosen['trials']}"),
-            *["env.minimize=false"] * keys.minimize,
-        ]
-    if "reward" in chosen:
-        words.append(reward_keys(chosen["reward"], keys.minimize))
-    if words:
-        return f"By the columns' names, the likeliest reading is {' '.join(words)}. {if_not}"
+        values["trials"] = chosen["trials"]
+        if keys.minimize:
+            values["minimize"] = False
+    if chosen:
+        reading = setting(**values)
+        if "reward" in chosen:
+            reading = reward_keys(chosen["reward"], keys.minimize, **values)
+        return f"By the columns' names, the likeliest reading is {reading}. {if_not}"
     return (
         f"The columns are:\n{_described(grid)}\nAn arm is one of the options to choose between, "
         "such as a model or a variety. A task is one occasion of that choice, such as a data set, "
-        "or a site in a year. Name their columns, or lists of them, as env.arm_column and "
-        "env.task_column, and what was measured as env.reward_column. If each column of numbers is "
-        "an arm or a task, set env.layout=wide. "
+        f"or a site in a year. Name their columns, or lists of them, as {key('arm_column')} and "
+        f"{key('task_column')}, and what was measured as {key('reward_column')}. If each column of "
+        f"numbers is an arm or a task, set {setting(layout='wide')}. "
     )
 
 

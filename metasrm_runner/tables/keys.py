@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables.names import as_key
 
 
@@ -40,20 +41,24 @@ class ReadingKeys:
     def __post_init__(self) -> None:
         if self.successes_column and (self.trials is None or self.reward_column != "reward"):
             raise ConfigError(
-                "env.successes_column needs env.trials, and replaces env.reward_column"
+                f"{key('successes_column')} needs {key('trials')}, and replaces "
+                f"{key('reward_column')}"
             )
         if self.trials is not None and self.se_column:
-            raise ConfigError("env.trials and env.se_column each say how noisy a row is: give one")
+            raise ConfigError(
+                f"{key('trials')} and {key('se_column')} each say how noisy a row is: give one"
+            )
         if self.bounds is not None and not (len(self.bounds) == 2 and self.ends[0] < self.ends[1]):
             raise ConfigError(
-                "env.bounds is the metric's lowest and highest value, as in [0,100] or [0,null], "
-                f"got {self.bounds}"
+                f"{key('bounds')} is the metric's lowest and highest value, as in "
+                f"{setting(bounds=[0, 100])} or {setting(bounds=[0, None])}, got {self.bounds}"
             )
         named = self.named.items()
         taken = {as_key(name): self.key_of(role) for role, names in named for name in names}
-        for name, key in self._conditions.items():
+        for name, named_by in self._conditions.items():
             if as_key(name) in taken:
-                raise ConfigError(f"{key} and {taken[as_key(name)]} both name the column {name!r}")
+                both = f"{key(named_by)} and {key(taken[as_key(name)])}"
+                raise ConfigError(f"{both} both name the column {name!r}")
 
     @property
     def named(self) -> dict[str, Sequence[str]]:
@@ -76,11 +81,11 @@ class ReadingKeys:
     @property
     def other_columns(self) -> dict[str, str]:
         """The other columns that are in use, each with the key that names it."""
-        columns = dict.fromkeys(map(str, self.where or ()), "env.where")
-        columns |= dict.fromkeys(self.features or (), "env.features")
+        columns = dict.fromkeys(map(str, self.where or ()), "where")
+        columns |= dict.fromkeys(self.features or (), "features")
         if self.trials is not None and self.fixed_trials is None:
-            columns[self.trials] = "env.trials"
-        columns |= {self.se_column: "env.se_column"} if self.se_column else {}
+            columns[self.trials] = "trials"
+        columns |= {self.se_column: "se_column"} if self.se_column else {}
         return columns | self._conditions
 
     @property
@@ -91,9 +96,9 @@ class ReadingKeys:
     @property
     def _conditions(self) -> dict[str, str]:
         """The columns that say how a row was measured, each with the key that names it."""
-        columns = dict.fromkeys(self.block_columns, "env.block_column")
-        named = {self.step_column: "env.step_column", self.status_column: "env.status_column"}
-        return columns | {name: key for name, key in named.items() if name}
+        columns = dict.fromkeys(self.block_columns, "block_column")
+        named = {self.step_column: "step_column", self.status_column: "status_column"}
+        return columns | {name: named_by for name, named_by in named.items() if name}
 
     def for_header(self, header: Sequence[str]) -> Self:
         """Return the keys with each pattern among the features, such as params_*, spelled out."""
@@ -107,4 +112,4 @@ class ReadingKeys:
 
     def key_of(self, role: str) -> str:
         """Return the key that names the column of the task, of the arm or of the reward."""
-        return f"env.{'successes' if role == 'reward' and self.successes_column else role}_column"
+        return f"{'successes' if role == 'reward' and self.successes_column else role}_column"

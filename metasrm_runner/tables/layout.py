@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from metasrm_runner.core.errors import ConfigError, Note
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables import guess, layout_checks
 from metasrm_runner.tables.conditions import Conditions, filtered
 from metasrm_runner.tables.confounders import about_unused
@@ -41,7 +42,9 @@ class Layout:
     def __post_init__(self) -> None:
         names = [as_key(name) for name in self.wanted]
         if len(set(names)) < len(names):
-            raise ConfigError("env.task_column, env.arm_column and env.reward_column must differ")
+            raise ConfigError(
+                f"{key('task_column')}, {key('arm_column')} and {key('reward_column')} must differ"
+            )
 
     @cached_property
     def wanted(self) -> list[str]:
@@ -78,7 +81,8 @@ class Layout:
             raise grid.error(
                 None,
                 "a wide table has a column that names the tasks or one that names the arms, but "
-                "this has both. Set env.layout=long, and name its env.reward_column.",
+                f"this has both. Set {setting(layout='long')}, and name its "
+                f"{key('reward_column')}.",
             )
         if has_arm_rows:
             return self._wide(grid, "arm"), "with a row for each arm and a column for each task"
@@ -105,8 +109,9 @@ class Layout:
 
     def arms_only(self, grid: Grid) -> Entries:
         """Return entries without rewards, from a table that only lists arms."""
-        key = "env.features" if self.arms_are_settings else "env.arm_column"
-        arms = self._names(grid, [grid.find(name, key) for name in self.keys.named["arm"]], "arm")
+        named_by = "features" if self.arms_are_settings else "arm_column"
+        places = [grid.find(name, named_by) for name in self.keys.named["arm"]]
+        arms = self._names(grid, places, "arm")
         entries = Entries(Labels(0 * arms.codes, [""]), arms, np.full(len(arms.codes), np.nan))
         return self._with_settings(grid, entries, has_arm_rows=True).noting(*grid.notes)
 
@@ -116,9 +121,9 @@ class Layout:
         for role in ("arm", "reward") if is_one_task else ("task", "arm", "reward"):
             for absent in (name for name in self.keys.named[role] if not grid.has(name)):
                 if role == "arm" and self.arms_are_settings:
-                    grid.find(absent, "env.features")  # which refuses it
+                    grid.find(absent, "features")  # which refuses it
                 columns = listed([*filter(None, grid.header)], 30)
-                if_not = f"Set {self.keys.key_of(role)} to one of: {columns}"
+                if_not = f"Set {key(self.keys.key_of(role))} to one of: {columns}"
                 way_out = guess.way_to_read(grid, self.keys, if_not).strip()
                 raise grid.error(None, f"no column {absent!r} for the {role}. {way_out}")
         grid, notes = filtered(grid, self.keys.where)
@@ -214,9 +219,10 @@ class Layout:
         if not (features := self.keys.features):
             return entries
         if not has_arm_rows:
-            raise grid.error(None, "env.features needs a table in which each row is about one arm")
+            problem = f"{key('features')} needs a table in which each row is about one arm"
+            raise grid.error(None, problem)
         settings = settings_by_arm(grid, entries.arms, read_settings(grid, self.keys))
-        titles = tuple(grid.header[grid.find(name, "env.features")] for name in features)
+        titles = tuple(grid.header[grid.find(name, "features")] for name in features)
         return replace(entries, features=titles, settings=settings)
 
     def _places(self, grid: Grid, role: str) -> list[int]:
@@ -240,11 +246,11 @@ class Layout:
         return filled[:1] or [0]
 
     def _other_places(self, grid: Grid) -> set[int]:
-        return {grid.find(name, key) for name, key in self.keys.other_columns.items()}
+        return {grid.find(name, named_by) for name, named_by in self.keys.other_columns.items()}
 
     def _unclaimed(self, grid: Grid, used: list[int]) -> list[int]:
         """Return the places of the named columns that neither `used` nor any key accounts for."""
-        skipped = {grid.find(name, "env.ignore_columns") for name in self.keys.ignore_columns or ()}
+        skipped = {grid.find(name, "ignore_columns") for name in self.keys.ignore_columns or ()}
         skipped |= {*used, *self._other_places(grid)}
         return [i for i, name in enumerate(grid.header) if name and i not in skipped]
 
@@ -264,7 +270,7 @@ class Layout:
                 raise grid.error(None, problem)
         way_out = (
             f"The table was read as one column per {each_is}: correct the cell, or list the column "
-            "in env.ignore_columns."
+            f"in {key('ignore_columns')}."
         )
         grid = Conditions(grid, self.keys).with_results_only(columns)
         rewards = read_rewards(grid, columns, self.keys, way_out)

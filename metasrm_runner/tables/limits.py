@@ -1,6 +1,7 @@
 """How large a table may be. Sizes are checked before anything is parsed."""
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.spelling import key
 from metasrm_runner.tables.files import MEGABYTE
 
 LARGEST_FILE = 400 * MEGABYTE
@@ -18,5 +19,6 @@ def check_pairs(tasks: int, arms: int) -> None:
     if tasks * arms > MOST_CELLS:
         raise ConfigError(
             f"{tasks:,} tasks × {arms:,} arms is above the limit of {MOST_CELLS:,} pairs. Do "
-            "env.task_column and env.arm_column name the right columns? If so, keep fewer tasks."
+            f"{key('task_column')} and {key('arm_column')} name the right columns? If so, keep "
+            "fewer tasks."
         )

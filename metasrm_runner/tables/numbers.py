@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from metasrm_runner.core.keys import LARGEST
 from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import Cell
@@ -136,7 +137,7 @@ class _NumberCells:
             raise self.grid.error(
                 row,
                 f"in {cell!r}, {other!r} could mark decimals or thousands. "
-                "Name the decimal mark: env.decimal=point or env.decimal=comma.",
+                f"Name the decimal mark: {setting(decimal='point')} or {setting(decimal='comma')}.",
             )
         return customary
 
@@ -153,7 +154,7 @@ class _NumberCells:
             if is_number(cell):
                 problem = (
                     f"does not have the decimal mark {mark!r}. Use one mark throughout; "
-                    "env.decimal=point or env.decimal=comma says which."
+                    f"{setting(decimal='point')} or {setting(decimal='comma')} says which."
                 )
             raise self.grid.error(row, f"{cell!r} in column {name!r} {problem}")
         for old, new in ((" ", ""), ("," if mark == "." else ".", ""), (",", ".")):
@@ -186,8 +187,8 @@ def read_rewards(
     failure = np.inf if keys.minimize else -np.inf
     rewards = parse_numbers(grid, columns, keys.decimal, way_out, failure)
 
-    def beside(name: str, key: str) -> Floats:
-        column = parse_numbers(grid, [grid.find(name, key)], keys.decimal, "Correct it.")
+    def beside(name: str, named_by: str) -> Floats:
+        column = parse_numbers(grid, [grid.find(name, named_by)], keys.decimal, "Correct it.")
         return np.repeat(column, len(columns), axis=0)
 
     def require(is_right: Any, values: Floats, problem: str) -> None:
@@ -199,17 +200,17 @@ def read_rewards(
     if not keys.successes_column:
         low, high = keys.ends
         is_within = (low <= rewards) & (rewards <= high)
-        require(is_within, rewards, "a reward must lie within env.bounds")
+        require(is_within, rewards, f"a reward must lie within {key('bounds')}")
     if keys.se_column:
-        errors = beside(keys.se_column, "env.se_column")
-        require(errors >= 0, errors, "the standard error (env.se_column) must be 0 or more")
+        errors = beside(keys.se_column, "se_column")
+        require(errors >= 0, errors, f"the standard error ({key('se_column')}) must be 0 or more")
         return rewards.ravel(), None, errors.ravel()
     if keys.trials is None:
         return rewards.ravel(), None, None
     fixed = keys.fixed_trials
-    trials = beside(keys.trials, "env.trials") if fixed is None else np.full(rewards.shape, fixed)
+    trials = beside(keys.trials, "trials") if fixed is None else np.full(rewards.shape, fixed)
     is_count = (trials >= (fixed is not None)) & (trials == np.round(trials))
-    require(is_count, trials, "env.trials must be a whole number of trials")
+    require(is_count, trials, f"{key('trials')} must be a whole number of trials")
     if keys.successes_column:
         is_count = (rewards >= 0) & (rewards <= trials) & (rewards == np.round(rewards))
         require(is_count, rewards, "the successes must be a whole number, from 0 to the trials")
@@ -217,7 +218,7 @@ def read_rewards(
     require(
         (rewards >= 0) & (rewards <= 1),
         rewards,
-        "with env.trials the reward is a share of successes (env.successes_column takes a count), "
-        "so it must be from 0 to 1",
+        f"with {key('trials')} the reward is a share of successes ({key('successes_column')} takes "
+        "a count), so it must be from 0 to 1",
     )
     return np.where(trials == 0, np.nan, rewards).ravel(), trials.ravel(), None

@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASC
 
 def read_settings(grid: Grid, keys: ReadingKeys) -> list[Settings]:
     """Return each row's settings."""
-    places = [grid.find(name, "env.features") for name in keys.features or ()]
+    places = [grid.find(name, "features") for name in keys.features or ()]
     has_commas = _has_decimal_commas(grid, keys, places)
     return list(zip(*(_values(grid, place, has_commas) for place in places), strict=True))
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError, Note
+from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.delimited import arff_grid, delimited_grid, is_arff
 from metasrm_runner.tables.entries import Entries
@@ -92,12 +93,12 @@ def _one_file_each(keys: ReadingKeys, opener: Opener) -> Entries:
     else:
         files = [path]
     if not files:
-        raise ConfigError(f"env.path: there is no table in {path}")
+        raise ConfigError(f"there is no table in {path}")
     if keys.file_is is None:
         raise ConfigError(
-            f"env.path={path} stands for {len(files)} files "
+            f"{path} stands for {len(files)} files "
             f"({listed([each.name for each in files])}). "
-            "Name one, or say what each is: env.file_is=arm or env.file_is=task."
+            f"Name one, or say what each is: {setting(file_is='arm')} or {setting(file_is='task')}."
         )
     parts, cells = [], 0
     settings: dict[str, tuple[Settings, str]] = {}  # of each arm, with the first file that has it
@@ -112,7 +113,7 @@ def _one_file_each(keys: ReadingKeys, opener: Opener) -> Entries:
             first, source = settings.setdefault(arm, (here, grid.name))
             check_settings(grid, None, arm, here, first, source)
     for column in sorted(never_seen):
-        grid.find(column, "env.ignore_columns")  # which refuses it
+        grid.find(column, "ignore_columns")  # which refuses it
     entries = Entries.joined(parts)
     return entries.noting(Note(f"  Not read: {listed(others)}")) if others else entries
 
@@ -126,7 +127,7 @@ def _names(files: list[Path]) -> list[str]:
         names = ["/".join(part for part in path if part not in shared) for path in paths]
     counts = Counter(names)
     if twice := [str(files[i]) for i, name in enumerate(names) if counts[name] > 1 or not name]:
-        raise ConfigError(f"{listed(twice)} would get one name. Keep one, or narrow env.path.")
+        raise ConfigError(f"{listed(twice)} would get one name. Keep one, or narrow the pattern.")
     return names
 
 
@@ -180,7 +181,7 @@ class Opener:
         if len(tables) != 1:
             raise ConfigError(
                 f"{name} holds {len(tables)} files ({listed(tables)}), where one table is needed. "
-                "Unpack it; then name one, or the folder with env.file_is=arm or task."
+                f"Unpack it; then name one, or the folder with {key('file_is')}."
             )
         return self._grid(archive.read(tables[0]), f"{name} ({tables[0]})", may_be_packed=False)
 
@@ -188,7 +189,7 @@ class Opener:
         """Return the grid of a text file in any encoding: ARFF, JSON, or else CSV."""
         encoding = self.encoding or detect_encoding(content)
         if encoding != "utf-8" or not content.isascii() or any(c in content for c in b"\0\r\x1a"):
-            way_out = "Save it as UTF-8, or set env.encoding."
+            way_out = f"Save it as UTF-8, or set {key('encoding')}."
             content = decode(content, encoding, Path(name), way_out).encode()
         if is_arff(content):
             grid = arff_grid(content, name)
@@ -197,6 +198,6 @@ class Opener:
         else:
             grid = delimited_grid(content, name, self.wanted)
         if encoding == "cp1252" and not self.encoding:
-            note = f"{name} is not UTF-8, so it was read as cp1252; env.encoding sets another."
+            note = f"{name} is not UTF-8, so it was read as cp1252; {key('encoding')} sets another."
             return replace(grid, notes=(Note(note),))
         return grid

@@ -14,6 +14,7 @@ import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
 from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.spelling import key
 from metasrm_runner.tables.grid import Column, Grid
 from metasrm_runner.tables.header import HEADER_WITHIN, below_header, find_header, trimmed
 from metasrm_runner.tables.limits import check_cells
@@ -56,11 +57,11 @@ def _choose(book: Any, name: str, sheet: str | None) -> Any:
     for each in sheets.values():
         each.reset_dimensions()  # some writers state a wrong size
     if sheet is not None and sheet not in sheets:
-        raise ConfigError(f"env.sheet: {name} has no sheet {sheet}. {suggest(sheet, sheets)}")
+        raise ConfigError(f"{key('sheet')}: {name} has no sheet {sheet}. {suggest(sheet, sheets)}")
     titles = [sheet] if sheet else [title for title in sheets if _holds_a_table(sheets[title])]
     if len(titles) > 1:
         raise ConfigError(
-            f"{name} has {len(titles)} sheets with a table. Set env.sheet to one of: "
+            f"{name} has {len(titles)} sheets with a table. Set {key('sheet')} to one of: "
             f"{', '.join(titles)}"
         )
     return sheets[titles[0]] if titles else book.worksheets[0]

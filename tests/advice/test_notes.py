@@ -34,7 +34,8 @@ def test_a_warnings_key_can_be_typed_as_it_stands_in_python_and_in_a_shell(colum
     }
     assert suggest.main(["t.csv", "--task", "t"]) == 0
     typed = re.search(r"set (\S*env.block_column=.*)[.] If it", capsys.readouterr().err)[1]
-    assert shlex.split(typed) == [f"env.block_column={column}"]
+    assert suggest.main(["t.csv", "--task", "t", *shlex.split(typed)]) == 0
+    assert "Blocks: w0, w1" in capsys.readouterr().err
 
 
 def test_an_errors_proposal_can_be_pasted_as_keywords():

@@ -18,6 +18,7 @@ import numpy as np
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.spelling import key
 
 VARIANCE_RATIOS = np.logspace(-2, 8, 41)  # of g, all equally likely beforehand
 UNSEEN = 1e-9  # an efficiency below this is 0
@@ -142,7 +143,7 @@ def totals(arms: Ints, blocks: Ints, values: Floats) -> Floats:
     if height * width > _MOST_PAIRS:
         raise ConfigError(
             f"a task has {height:,} arms in {width:,} blocks, and the limit is {_MOST_PAIRS:,} "
-            "pairs of them. Does env.block_column name the right column?"
+            f"pairs of them. Does {key('block_column')} name the right column?"
         )
     return np.bincount(arms * width + blocks, values, height * width).reshape(height, width)  # type: ignore[return-value]
 
