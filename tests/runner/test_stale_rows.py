@@ -101,7 +101,7 @@ def copied_package():
 
 def edit(*names):
     for file in (Path("metasrm_runner", name) for name in names):
-        file.write_bytes(file.read_bytes() + b"# edited\n")
+        file.write_bytes(file.read_bytes() + b"EDITED = True\n")
 
 
 def test_an_edit_outdates_just_the_configurations_that_can_reach_it(copied_package):
