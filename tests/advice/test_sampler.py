@@ -94,7 +94,7 @@ def test_the_conditions_of_a_space_are_learned_from_its_trials():
     space = Space.of_studies([at_random(objective, 0).trials])
     everything = dict.fromkeys(space.distributions, 0.5) | {"optimiser": "sgd"}
     for trial in at_random(objective, 1, trials=20).trials:
-        assert space.settled(everything | trial.params, {}) == trial.params
+        assert space.applicable(everything | trial.params, {}) == trial.params
 
 
 def test_the_new_space_may_differ_from_the_old(earlier):

@@ -17,6 +17,7 @@ import metasrm_runner as ms
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.advice.studies import sampler as internals
 from metasrm_runner.advice.studies.acquisition import Acquisition
+from metasrm_runner.advice.studies.trials import TrialResult
 from metasrm_runner.core.numerics import threads
 from metasrm_runner.core.numerics.threads import one_thread
 from tests.advice.test_sampler import at_random, bowl, optimised
@@ -189,13 +190,13 @@ def test_blas_is_left_as_it_was_found_though_the_first_thread_in_leaves_first(bl
 
 
 def test_half_of_a_long_studys_trials_leave_the_history_out(monkeypatch):
-    used, choice = [], Acquisition.choice
+    used, choice = [], Acquisition.choose
 
     def note(acquisition, history, *rest):
         used.append(not history.is_empty)
         return choice(acquisition, history, *rest)
 
-    monkeypatch.setattr(Acquisition, "choice", note)
+    monkeypatch.setattr(Acquisition, "choose", note)
     study = at_random(bowl, 0, trials=36)
     study.sampler = ms.optuna_sampler(at_random(bowl, 1))
     study.optimize(bowl, 12)
@@ -203,8 +204,10 @@ def test_half_of_a_long_studys_trials_leave_the_history_out(monkeypatch):
 
 
 def test_a_long_study_is_known_by_its_best_trials_and_others_of_every_kind():
-    ended = [({}, float(reward)) for reward in np.random.default_rng(0).permutation(1000)]
-    kept = sorted(reward for _, reward in internals._sampled(ended, np.random.default_rng(0)))
+    ended = [
+        TrialResult({}, float(reward)) for reward in np.random.default_rng(0).permutation(1000)
+    ]
+    kept = sorted(reward for _, reward in internals._thinned(ended, np.random.default_rng(0)))
     assert kept[70:] == list(range(930, 1000))
     assert np.mean(kept[:70]) == pytest.approx(465, abs=120)
 
@@ -218,18 +221,18 @@ def test_every_other_trial_goes_where_the_model_is_least_sure():
 
 @pytest.mark.parametrize(("history", "doubts"), [(0.7, False), (0.05, True), (None, True)])
 def test_the_first_trials_follow_a_history_only_if_it_fits(history, doubts, monkeypatch):
-    among, ask = [], LiveTask.ask
+    shares, ask = [], LiveTask.ask
 
-    def note(task, count, pending, mask=True):
-        among.append(np.mean(mask))
-        return ask(task, count, pending, mask)
+    def note(task, count, pending, among=True):
+        shares.append(np.mean(among))
+        return ask(task, count, pending, among)
 
     earlier = [at_random(lambda trial: bowl(trial, history), seed) for seed in range(3) if history]
     study = at_random(bowl, 9, trials=9)
     study.sampler = ms.optuna_sampler(earlier)
     monkeypatch.setattr(LiveTask, "ask", note)
     study.optimize(bowl, 1)
-    assert among == [pytest.approx(0.5 if doubts else 1, abs=0.05)]
+    assert shares == [pytest.approx(0.5 if doubts else 1, abs=0.05)]
 
 
 def test_the_manuals_recipe_for_hydras_sweeper_runs():

@@ -1,4 +1,16 @@
-"""The advice as a sampler for Optuna, which is imported only when one is made."""
+"""The advice as a sampler for Optuna. Optuna is imported only when a sampler is made.
+
+A study is a task, a trial's parameters are an arm with features, and the trial's value is an exact
+measurement of that arm. Optuna asks for one parameter at a time, so sampler.py plans a whole trial
+at the first request, in these steps:
+
+    trials.py       reads the study's results so far
+    space.py        infers the search space from the trials
+    candidates.py   draws a few hundred settings from that space
+    features.py     turns settings into arms, and earlier studies into a history
+    acquisition.py  lets the advice choose among the candidates
+    plans.py        stores the choice with the trial, where other workers can see it
+"""
 
 from __future__ import annotations
 
@@ -18,13 +30,13 @@ def optuna_sampler(
 ) -> BaseSampler:
     """Return a sampler for `optuna.create_study` that learns from earlier studies.
 
-    It asks the model of `Advisor`, with each earlier study as a task. It reads all else from the
-    study that it serves, so a stored study resumes, and several workers can share one.
+    The sampler uses the model of `Advisor`, with each earlier study as a task. It keeps its state
+    in the study that it serves, so a stored study can be resumed or shared by several workers.
 
     Args:
         earlier_studies: studies of similar problems, with one objective each. Their directions,
             units and search spaces may differ. There may be none.
-        seed: with a trial's number, it fixes all that is random. None takes a new one.
+        seed: the random seed, which is combined with each trial's number. None draws a new seed.
 
     Returns:
         An `optuna.samplers.BaseSampler`.

@@ -1,10 +1,10 @@
-"""Optuna's contract for samplers, kept by asking the advice for a whole trial at a time."""
+"""The sampler that Optuna calls. It plans a whole trial at a time, by asking the advice."""
 
 import itertools
 import secrets
 import zlib
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from optuna import Study
@@ -13,17 +13,18 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from metasrm_runner.advice.history import History
-from metasrm_runner.advice.studies.acquisition import Acquisition, candidates
-from metasrm_runner.advice.studies.space import Axis, Params, Space
-from metasrm_runner.advice.studies.trials import (
-    Features,
-    Trials,
-    best_of,
-    expected_of,
-    given_in,
-    imposed_on,
-    store_plan,
+from metasrm_runner.advice.studies.acquisition import Acquisition, OtherTrial
+from metasrm_runner.advice.studies.axes import axis_of
+from metasrm_runner.advice.studies.candidates import draw_candidates
+from metasrm_runner.advice.studies.features import Features
+from metasrm_runner.advice.studies.plans import (
+    TrialPlan,
+    expected_params,
+    given_params,
+    imposed_params,
 )
+from metasrm_runner.advice.studies.space import Params, Space, latest_distributions
+from metasrm_runner.advice.studies.trials import StudyRecord, TrialResult, best_first, best_params
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.threads import (
     CopyableLock,
@@ -32,45 +33,30 @@ from metasrm_runner.core.numerics.threads import (
     thread_pools,
 )
 
-_BLAS = thread_pools()  # found once, so that what an objective imports later is left alone
-_RANDOM_TRIALS = 5  # without a history, these show the space and the metric's scale
-_OWN_BEST, _EARLIER_BEST = 10, 40  # trials, near which candidates are drawn
-_MOST_TOLD = 140  # a longer study is known by its best trials and a sample of the others
-
-
-class _TrialPlan(NamedTuple):
-    """The values that a trial is to get, and the space that they were chosen in."""
-
-    params: Params
-    space: Space
-
-    def serves(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> bool:
-        """Return whether the trial has gone as planned, and asks for what was expected."""
-        is_followed = all(self.params.get(n, each) == each for n, each in trial.params.items())
-        is_planned = name in self.params and self.space.distributions[name] == distribution
-        return is_followed and is_planned
+_BLAS = thread_pools()  # found once, so that libraries which an objective loads keep their threads
+_RANDOM_TRIALS = 5  # without a history, these first trials show the space and the metric's scale
+_CURRENT_BEST = 10  # candidates are drawn near so many of this study's best trials
+_EARLIER_BEST = 40  # and near so many of the earlier studies' best trials, in all
+_MOST_RESULTS = 140  # that the model is given
 
 
 class Sampler(BaseSampler):
-    """Plans a trial when its first parameter is asked for, and again if the trial departs from it.
+    """Plans a trial when it asks for its first parameter, and again if it departs from the plan.
 
-    It keeps only what can be worked out again: its fits, and the plans of the running trials.
+    The sampler holds only what can be worked out again from the studies: a fitted history, and the
+    plans of the running trials.
     """
 
     def __init__(self, earlier_studies: Iterable[Study] | Study | None, seed: int | None) -> None:
-        is_many = isinstance(earlier_studies, Iterable) and not isinstance(earlier_studies, str)
-        studies: Any = earlier_studies if is_many else filter(None, [earlier_studies])
-        self._earlier = [Trials.of(_checked(study)) for study in studies]
-        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-            raise ConfigError(f"seed must be a whole number of at least 0, or None, got {seed!r}")
-        self._seed = secrets.randbits(64) if seed is None else int(seed)
-        self._space = Space.of_studies([each.every for each in self._earlier])
-        ranked = itertools.zip_longest(*(best_of(e.ended, _EARLIER_BEST) for e in self._earlier))
-        self._winners = [each for rank in ranked for each in rank if each][:_EARLIER_BEST]
-        self._champions = min(sum(bool(best_of(e.ended, 1)) for e in self._earlier), _EARLIER_BEST)
-        self._names = [{n for params, _ in each.ended for n in params} for each in self._earlier]
-        self._history: tuple[Features, History] | None = None  # with what it was made for
-        self._plans: dict[tuple[str, int], _TrialPlan] = {}
+        self._earlier = [StudyRecord.read(study) for study in _as_studies(earlier_studies)]
+        self._seed = _checked_seed(seed)
+        self._earlier_space = Space.of_studies([study.trials for study in self._earlier])
+        self._earlier_best = _best_of_studies(self._earlier)
+        # That list starts with one winner for each study in which any trial succeeded.
+        successes = sum(study.has_succeeded for study in self._earlier)
+        self._winner_count = min(successes, _EARLIER_BEST)
+        self._cached_history: tuple[Features, History] | None = None
+        self._plans: dict[tuple[str, int], TrialPlan] = {}  # by study name and trial number
         self._lock = CopyableLock()
 
     def __str__(self) -> str:
@@ -79,7 +65,9 @@ class Sampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        return {}  # Optuna would refuse a parameter whose kind has changed since an earlier study
+        # In a relative space, Optuna would refuse a parameter whose type has changed since an
+        # earlier study. So every parameter goes through `sample_independent`.
+        return {}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -96,12 +84,15 @@ class Sampler(BaseSampler):
     ) -> Any:
         key = study.study_name, trial.number
         plan = self._plans.get(key)
-        if plan is None or not plan.serves(trial, param_name, param_distribution):
+        if plan is None or not plan.still_holds(trial, param_name, param_distribution):
+            record = StudyRecord.read(study)
+            space = self._earlier_space.updated_by(record.trials)
+            space = space.with_parameter(param_name, param_distribution)
             with one_thread(_BLAS):
-                plan = self._plan(Trials.of(study), trial, param_name, param_distribution)
+                plan = TrialPlan(self._choose_params(record, space, trial, param_name), space)
             self._plans[key] = plan
-            store_plan(study, trial, *plan)
-        return self._plans[key].params[param_name]
+            plan.store(study, trial)
+        return plan.params[param_name]
 
     @synchronized
     def after_trial(
@@ -109,77 +100,122 @@ class Sampler(BaseSampler):
     ) -> None:
         self._plans.pop((study.study_name, trial.number), None)
 
-    def _plan(
-        self, trials: Trials, trial: FrozenTrial, name: str, distribution: BaseDistribution
-    ) -> _TrialPlan:
-        """Return values for the parameter `name`, and for those that may follow it."""
+    def _choose_params(
+        self, study: StudyRecord, space: Space, trial: FrozenTrial, asked: str
+    ) -> Params:
+        """Return a value for the parameter that is `asked` for, and for those that may follow."""
+        other_trials = [other for other in study.trials if other.number != trial.number]
+        features = self._features(space, other_trials)
+        if asked not in features.distributions:  # no other trial has had this parameter
+            return {asked: self._random_value(space, trial, asked)}
 
-        def source(of: str) -> np.random.Generator:
-            return np.random.default_rng([self._seed, trial.number, zlib.crc32(of.encode())])
+        imposed = imposed_params(other_trials)
+        imposed.pop(asked, None)  # Optuna would not ask us for a value that is still imposed
+        fixed = imposed | given_params(trial)
 
-        def at_random(of: str) -> Any:
-            return Axis(space.distributions[of]).values(source(of).random(1))[0]
+        results = study.results
+        if study.violations and not study.has_succeeded:
+            results = study.violations  # until a trial is feasible, aim to break constraints less
+        current_best = best_params(results, _CURRENT_BEST)
+        if not self._earlier_best and len(study.results) < _RANDOM_TRIALS:
+            current_best = []  # too early to search near them
 
-        generator = source(name)
-        space = self._space.shown_by(trials.every).asking(name, distribution)
-        others = [each for each in trials.every if each.number != trial.number]
-        features = self._features(space, others)
-        if name not in features.distributions:
-            return _TrialPlan({name: at_random(name)}, space)
-        imposed = {n: value for n, value in imposed_on(others).items() if n != name}
-        # Until a trial is feasible, the aim is to break the constraints less.
-        seeks_feasibility = not best_of(trials.ended, 1) and bool(trials.violations)
-        ended = trials.violations if seeks_feasibility else trials.ended
-        own_best = best_of(ended, _OWN_BEST)
-        is_random = not (self._winners or (own_best and len(trials.ended) >= _RANDOM_TRIALS))
-        fixed = imposed | given_in(trial)
-        drawn = candidates(space, fixed, [] if is_random else own_best, self._winners, generator)
-        expected = [(each, expected_of(each, space, imposed)) for each in others]
-        acquisition = Acquisition(trial.number, _sampled(ended, generator), expected, features)
-        if is_random:
-            first = space.settled({each: at_random(each) for each in space.distributions}, fixed)
-            chosen = acquisition.untried([first, *drawn])[0]
+        generator = self._generator(trial, asked)
+        candidates = draw_candidates(space, fixed, current_best, self._earlier_best, generator)
+        others = [
+            OtherTrial(
+                other.number, other.state.is_finished(), expected_params(other, space, imposed)
+            )
+            for other in other_trials
+        ]
+        acquisition = Acquisition(trial.number, _thinned(results, generator), others, features)
+
+        if self._earlier_best or current_best:
+            history = self._history(features) if acquisition.uses_history else features.history([])
+            winners = candidates[: self._winner_count]
+            chosen = acquisition.choose(history, candidates, winners)
         else:
-            is_used = acquisition.uses_history
-            history = self._history_for(features) if is_used else features.history([])
-            chosen = acquisition.choice(history, drawn, drawn[: self._champions])
-        unasked = imposed.keys() - trial.params.keys()
-        return _TrialPlan({n: value for n, value in chosen.items() if n not in unasked}, space)
+            values = {name: self._random_value(space, trial, name) for name in space.distributions}
+            chosen = acquisition.untried([space.applicable(values, fixed), *candidates])[0]
 
-    def _features(self, space: Space, others: Sequence[FrozenTrial]) -> Features:
-        """Return the features, on the scales that they had first, so that one fit serves long.
+        # An imposed value stays out of the plan, so that the next trial can tell it was imposed.
+        still_to_be_imposed = imposed.keys() - trial.params.keys()
+        return {name: value for name, value in chosen.items() if name not in still_to_be_imposed}
 
-        What only this trial has shown so far is no feature yet, or each would need a new fit.
+    def _generator(self, trial: FrozenTrial, parameter: str) -> np.random.Generator:
+        """Return random numbers that depend only on the seed, the trial and the parameter."""
+        return np.random.default_rng([self._seed, trial.number, zlib.crc32(parameter.encode())])
+
+    def _random_value(self, space: Space, trial: FrozenTrial, parameter: str) -> Any:
+        position = self._generator(trial, parameter).random(1)
+        return axis_of(space.distributions[parameter]).values(position)[0]
+
+    def _features(self, space: Space, other_trials: Sequence[FrozenTrial]) -> Features:
+        """Return the parameters of the space that an earlier study or another trial has had.
+
+        A change of features needs a new fit of the history. So each parameter keeps the scale of
+        the earlier studies, or else of the first trial that had it, even if its range changes.
         """
-        first = {name: each for trial in others[::-1] for name, each in trial.distributions.items()}
-        first |= self._space.distributions
-        names = [name for name in space.distributions if name in first]
-        lacked = (name for name in names if any(name not in each for each in self._names))
-        distributions = {name: first[name] for name in names}
-        return Features(distributions, frozenset(lacked).difference(space.conditions))
-
-    def _history_for(self, features: Features) -> History:
-        """Return the earlier studies with these features. The latest is kept, with its fit."""
-        if self._history is None or self._history[0] != features:
-            self._history = features, features.history(self._earlier)
-        return self._history[1]
-
-
-def _checked(study: Any) -> Study:
-    if not isinstance(study, Study):
-        raise ConfigError(
-            f"earlier_studies must be Optuna's studies, got {type(study).__name__}. Open a stored "
-            "one with optuna.load_study."
+        scales = latest_distributions(reversed(other_trials))
+        scales |= self._earlier_space.distributions
+        distributions = {name: scales[name] for name in space.distributions if name in scales}
+        added = frozenset(
+            name
+            for name in distributions
+            if name not in space.conditions
+            and any(name not in study.parameter_names for study in self._earlier)
         )
-    return study
+        return Features(distributions, added)
+
+    def _history(self, features: Features) -> History:
+        """Return the earlier studies as a history. It is cached, since it holds the fit."""
+        if self._cached_history is not None:
+            cached_features, history = self._cached_history
+            if cached_features == features:
+                return history
+        history = features.history(self._earlier)
+        self._cached_history = features, history
+        return history
 
 
-def _sampled(
-    ended: list[tuple[Params, float]], generator: np.random.Generator
-) -> list[tuple[Params, float]]:
-    """Return the trials, or of a long study the best and a sample of the rest."""
-    if len(ended) <= _MOST_TOLD:
-        return ended
-    ranked, half = sorted(ended, key=lambda each: -each[1]), _MOST_TOLD // 2
-    sample = half + generator.permutation(len(ended) - half)[:half]
-    return ranked[:half] + [ranked[place] for place in sample]
+def _as_studies(argument: object) -> list[Study]:
+    """Return None, one study or several as a list, or raise ConfigError."""
+    if isinstance(argument, Iterable) and not isinstance(argument, str):
+        studies = list(argument)
+    else:
+        studies = [argument] if argument else []
+    for study in studies:
+        if not isinstance(study, Study):
+            raise ConfigError(
+                f"earlier_studies must be Optuna's studies, got {type(study).__name__}. Open a "
+                "stored one with optuna.load_study."
+            )
+    return studies
+
+
+def _checked_seed(seed: object) -> int:
+    if seed is None:
+        return secrets.randbits(64)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise ConfigError(f"seed must be a whole number of at least 0, or None, got {seed!r}")
+    return int(seed)
+
+
+def _best_of_studies(studies: Sequence[StudyRecord]) -> list[Params]:
+    """Return the best setting of each study, then the second best of each, and so on."""
+    rankings = [best_params(study.results, _EARLIER_BEST) for study in studies]
+    interleaved = []
+    for same_rank in itertools.zip_longest(*rankings):
+        interleaved += [params for params in same_rank if params is not None]
+    return interleaved[:_EARLIER_BEST]
+
+
+def _thinned(results: list[TrialResult], generator: np.random.Generator) -> list[TrialResult]:
+    """Return at most `_MOST_RESULTS`: half are the best, and half a random sample of the rest."""
+    if len(results) <= _MOST_RESULTS:
+        return results
+    half = _MOST_RESULTS // 2
+    ranked = best_first(results)
+    best, rest = ranked[:half], ranked[half:]
+    sample = generator.permutation(len(rest))[:half]
+    return best + [rest[index] for index in sample]
