@@ -1,19 +1,24 @@
 """Real schedulers, workers and launchers, all on this machine's loopback."""
 
+import itertools
 import os
 import pickle
+import random
 import shutil
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import submitit
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 import metasrm_runner
 from metasrm_runner import RunError
@@ -69,13 +74,124 @@ def test_dask_starts_a_local_cluster_by_default(run):
     assert_same_rows(run("backend=dask"), run())
 
 
-def test_dask_gives_up_on_a_block_that_keeps_killing_workers():
-    sweep = *write_saboteur(), "alg=oracle,saboteur", "alg.how=die", "seeds=1", "horizon=tiny"
-    where = "backend=dask", "jobs=2", "output_dir=out", "plot=false"
-    patience = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+def test_dask_blames_only_the_configuration_that_kills_its_workers():
+    """One worker is assigned two blocks at a time, and Dask itself gives up on both."""
+    sweep = *write_saboteur(), "alg=saboteur,random,sh", "alg.how=die", "seeds=1", "horizon=tiny"
+    where = "backend=dask", "jobs=1", "output_dir=out", "plot=false"
+    patience = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
     result = command("metasrm-run", *sweep, *where, env=patience)
     assert result.returncode == 1
     assert "alg=saboteur base=ts: it keeps killing its Dask worker" in result.stderr
+    assert set(pd.read_parquet("out/results.parquet").alg) == {"random", "sh"}
+
+
+class Cluster:
+    """A scheduler and one worker, as a user starts them. No nanny restarts the worker."""
+
+    def __init__(self, folder):
+        self.file = folder / "scheduler.json"
+        self.scheduler = self._start("scheduler", "--port", "0")
+        when(lambda: self.file.exists() and self.file.stat().st_size, lambda: None).join()
+        self.client = Client(scheduler_file=self.file, set_as_default=False)
+        self.keys = "backend=dask", f"scheduler={self.client.scheduler.address}"
+        self.worker = None
+
+    def _start(self, role, *flags):
+        loopback = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
+        words = [BIN / "dask", role, "--scheduler-file", self.file, *loopback, *flags]
+        return subprocess.Popen(words, stderr=subprocess.DEVNULL, cwd=self.file.parent)
+
+    def ensure_a_worker(self):
+        if self.worker is None or self.worker.poll() is not None:
+            self.worker = self._start("worker", "--no-nanny", "--nthreads", "1")
+        self.client.wait_for_workers(1, timeout=100)
+
+    def close(self):
+        self.client.close()
+        for process in (self.worker, self.scheduler):
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def shared_cluster(tmp_path_factory):
+    with closing(Cluster(tmp_path_factory.mktemp("cluster"))) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    shared_cluster.ensure_a_worker()
+    return shared_cluster
+
+
+def test_dask_accuses_only_a_plug_in_that_really_draws_from_a_global_generator(cluster):
+    class Honest(metasrm_runner.Baseline):
+        def identify(self, bandit, rng):
+            bandit.allocate(np.ones(8))
+            bystander = threading.Thread(target=random.random)  # as Dask's own threads do at times
+            bystander.start()
+            bystander.join()
+            return rng.uniform(8)
+
+    class Careless(Honest):
+        def identify(self, bandit, rng):
+            return super().identify(bandit, rng) + [random.random() for _ in range(8)]
+
+    keys = dict(key.split("=") for key in cluster.keys)
+    results = metasrm_runner.compare(alg=[Honest(), Careless()], horizon="tiny", seeds=12, **keys)
+    caveats = results.summary.set_index("alg").caveats.fillna("")
+    assert "np.random" in caveats["Careless"]
+    assert caveats["Honest"] == ""
+
+
+def test_a_worker_with_another_python_refuses_plug_ins_but_runs_built_ins(cluster, run):
+    def claim_version(version):
+        sys.version_info = version or sys.real_version_info
+
+    cluster.client.run(lambda: setattr(sys, "real_version_info", sys.version_info))
+    run(*cluster.keys, "alg=sh")  # so that its libraries are imported before it starts lying
+    cluster.client.run(claim_version, (3, 99, 0))
+    try:
+        with pytest.raises(RunError, match=r"has Python 3\.99") as refusal:
+            run(*cluster.keys, *write_saboteur(), "alg=saboteur,sh")
+    finally:
+        cluster.client.run(claim_version, None)
+    assert set(refusal.value.results.rows.alg) == {"sh"}
+
+
+def assert_stops_and_keeps_its_blocks(run, cluster, blocks):
+    """The 200 seeds would take half a minute if the cluster lived."""
+    sweep = *write_saboteur(), "alg=saboteur", "seeds=200", "block_size=1", "output_dir=out"
+    with pytest.raises(RunError, match="worker_timeout=2 seconds"):
+        run(*sweep, *cluster.keys, "worker_timeout=2")
+    kept = pd.read_parquet("out/results.parquet")
+    assert kept.seed.nunique() >= blocks
+
+
+@pytest.mark.parametrize("part", ["worker", "scheduler"])
+def test_a_run_stops_when_a_part_of_the_cluster_freezes(cluster, run, part):
+    process = getattr(cluster, part)
+    when(lambda: stored() >= 2, lambda: process.send_signal(signal.SIGSTOP))
+    try:
+        assert_stops_and_keeps_its_blocks(run, cluster, 2)
+    finally:
+        process.send_signal(signal.SIGCONT)
+
+
+def test_a_run_stops_when_the_last_worker_dies_with_a_finished_result(cluster, run):
+    def die_at_the_third_request(dask_worker):
+        get_data, requests = dask_worker.handlers["get_data"], itertools.count(1)
+
+        async def get_data_or_die(comm, **keywords):
+            if next(requests) == 3:
+                os._exit(9)
+            return await get_data(comm, **keywords)
+
+        dask_worker.handlers["get_data"] = get_data_or_die
+
+    cluster.client.run(die_at_the_third_request)
+    assert_stops_and_keeps_its_blocks(run, cluster, 2)
 
 
 def test_an_unreachable_scheduler_is_an_error(run):
@@ -144,7 +260,7 @@ def test_a_large_sweep_makes_few_jobs_each_with_its_own_share(run, monkeypatch):
     monkeypatch.setattr(launcher, "MOST_JOBS", 2)
     where = "hydra/launcher=joblib", "hydra.launcher.n_jobs=1", "output_dir=out"
     assert_same_rows(run("env.arms=range(2,7)", *where), run("env.arms=range(2,7)"))
-    shares = [pickle.loads(file.read_bytes()).open() for file in Path("out").rglob("*.share")]
+    shares = [pickle.loads(file.read_bytes()).unpack() for file in Path("out").rglob("*.share")]
     assert sorted(map(len, shares)) == [2, 3]
 
 
@@ -159,7 +275,7 @@ def test_a_job_refuses_code_that_was_edited_after_the_command_started():
         launch, source = LauncherExecutor._launch, pathlib.Path("metasrm_runner/core/scoring.py")
 
         def edited_first(*arguments):
-            source.write_bytes(source.read_bytes().replace(b"= best - own", b"= own - best"))
+            source.write_bytes(source.read_bytes() + b"EDITED = True\\n")
             return launch(*arguments)
 
         LauncherExecutor._launch = edited_first

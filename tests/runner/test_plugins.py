@@ -10,7 +10,7 @@ import pytest
 from metasrm_runner import Bandit, Problem, RunError, Task
 from metasrm_runner.runner.config.plan import plan_run
 from metasrm_runner.runner.config.request import Request
-from metasrm_runner.runner.sweep.work import Parcel
+from metasrm_runner.runner.sweep.work import WorkItem
 from tests.support import PLUGINS, assert_same_rows, source, write
 
 CONSTANT = """
@@ -64,12 +64,12 @@ def test_a_file_that_a_plug_ins_setting_names_is_part_of_its_identity(run):
 
 def test_a_packed_plug_in_runs_where_its_folder_is_not():
     (planned,) = plan_run(Request([write_constant()[2], "horizon=tiny"], ["mine"])).configurations
-    packed = pickle.dumps(Parcel.of(planned.experiment, [planned]))
+    packed = pickle.dumps(WorkItem.pack(planned.experiment, [planned]))
     Path("mine").rename("gone")
     script = """if True:
         import pickle, sys
-        from metasrm_runner.runner.sweep.work import Block, run_parcel
-        outcome = run_parcel(Block(0, range(2)), pickle.load(sys.stdin.buffer))
+        from metasrm_runner.runner.sweep.work import Block, run_work_item
+        outcome = run_work_item(Block(0, range(2)), pickle.load(sys.stdin.buffer))
         print(outcome.arrays["recommended_arm"].min())
     """
     result = subprocess.run([sys.executable, "-c", script], input=packed, capture_output=True)

@@ -1,10 +1,13 @@
 """Blocks are sized by the time that earlier ones took. The times here are made up, not measured."""
 
+import numpy as np
 import pytest
 
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.sweep.schedule import Schedule
-from metasrm_runner.runner.sweep.work import Outcome
-from tests.support import plan
+from metasrm_runner.runner.sweep.work import Failure, Outcome
+from tests.support import PLUGINS, plan
 
 
 def blocks(seeds, overhead, per_seed):
@@ -53,3 +56,50 @@ def test_the_largest_problem_goes_first_so_that_the_workers_finish_together():
     schedule = Schedule(configurations, [[range(1)]] * 3, None)
     blocks = iter(lambda: schedule.take(2), None)
     assert [configurations[each.configuration].record.dim for each in blocks] == [16, 8, 4]
+
+
+def with_plugins(arguments):
+    return plan_run(Request(arguments.split(), [str(PLUGINS)])).configurations
+
+
+@pytest.mark.parametrize(
+    ("epsilons", "workers", "sizes"),
+    [("0.1", 1, [100]), ("0.1", 2, [50, 50]), ("0.1,0.2", 2, [100] * 2), ("0.1,0.2", 4, [50] * 4)],
+)
+def test_a_plug_ins_loop_over_rounds_is_cut_only_to_keep_workers_busy(epsilons, workers, sizes):
+    configurations = with_plugins(f"base=epsilon_greedy base.epsilon={epsilons}")
+    schedule = Schedule(configurations, [[range(100)]] * len(configurations), None)
+    assert [len(block.seeds) for block in iter(lambda: schedule.take(workers), None)] == sizes
+
+
+def test_a_plug_in_learner_is_first_timed_on_one_seed():
+    schedule = Schedule(with_plugins("alg=forgetful"), [[range(100)]], None)
+    assert schedule.take(workers=1).seeds == range(1)
+
+
+@pytest.mark.parametrize("case", range(30))
+def test_every_missing_seed_is_handed_out_once_unless_its_configuration_failed(case):
+    generator = np.random.default_rng(case)
+    configurations = plan("alg=bmeta,oracle,sh env.arms=4,9").configurations
+    missing = []
+    for _ in configurations:
+        edges = np.sort(generator.choice(600, 2 * generator.integers(4), replace=False))
+        missing.append([range(start, stop) for start, stop in edges.reshape(-1, 2)])
+    schedule = Schedule(configurations, missing, [None, None, 7][case % 3])
+    workers, failing = 1 + case % 4, generator.integers(len(configurations))
+    handed_out, running, has_failed = [[] for _ in configurations], [], False
+    while True:
+        while len(running) < workers and (block := schedule.take(workers)):
+            assert not (has_failed and block.configuration == failing)
+            handed_out[block.configuration] += block.seeds
+            running.append(block)
+        if not running:
+            break
+        block = running.pop(generator.integers(len(running)))
+        failure = Failure("on purpose") if block.configuration == failing else None
+        has_failed |= failure is not None
+        schedule.learn(Outcome(block, {}, failure, seconds=10 ** generator.uniform(-4, 2)))
+    for index, ranges in enumerate(missing):
+        if index != failing:
+            assert handed_out[index] == [seed for seeds in ranges for seed in seeds]
+    assert schedule.seconds_left() == pytest.approx(0, abs=1e-6)

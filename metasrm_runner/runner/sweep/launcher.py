@@ -24,7 +24,7 @@ from metasrm_runner.runner.config.hydra_adapter.compose import Launcher
 from metasrm_runner.runner.config.top_level_keys import Options
 from metasrm_runner.runner.sweep.local import LocalWorkers, worker_count
 from metasrm_runner.runner.sweep.schedule import Schedule
-from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, Parcel, UnsendableError
+from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, UnsendableError, WorkItem
 
 MOST_JOBS = 100  # well below the 1,001 that Slurm allows in an array by default
 _POLL_SECONDS = 0.5
@@ -148,14 +148,14 @@ class Jobs:
 
     def hand_out(self, job: int, share: Share) -> None:
         """Leave a job its share of the work."""
-        self._tell(f"{job}.share", Parcel.of(share, [each for each, _ in share.values()]))
+        self._tell(f"{job}.share", WorkItem.pack(share, [each for each, _ in share.values()]))
 
     def __call__(self, config: Any) -> None:
         """Run one job. This is the task function that the launcher calls."""
         job = config.job
         self._tell(f"{job}.started", None)
         try:
-            self._work(self._read(f"{job}.share").open())
+            self._work(self._read(f"{job}.share").unpack())
             self._tell(f"{job}.ended", None)
         except Exception as error:
             self._tell(f"{job}.ended", Failure(f"its job failed: {error}", error))

@@ -1,25 +1,82 @@
-"""Cutting the missing seeds into blocks as the run goes. The cut never affects the rows."""
+"""Cutting the missing seeds into blocks as the run goes. The cut never affects the rows.
+
+Small blocks are stored often, and let the workers finish together. But every block also has a
+fixed cost, since its Python loops take as long for one seed as for many. So a block is sized to
+take a few seconds, or longer if the fixed cost would be much of that.
+
+Times are first guessed from the size of the problem, and then corrected by the finished blocks.
+"""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.limits import bytes_per_seed
+from metasrm_runner.runner.config.plugins.importing import is_built_in
 from metasrm_runner.runner.sweep.work import Block, Outcome
 
-_BLOCK_BYTES = 100 * 10**6
-_BLOCK_SECONDS = 3.0  # about as much as a crash can lose on each worker
-_TRIAL_SECONDS = 0.2  # by the guess, for a built-in's first block: it may be twenty times slower
-_LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
-_LEAST_SECONDS_PER_TASK = 5e-4  # likewise, so that a block of many short tasks is not cut finely
+_MOST_BYTES = 100 * 10**6
 _MOST_SEEDS = 250
-_MOST_GROWTH = 16  # from the largest block timed so far to the next
+_MOST_SECONDS = 3.0  # about as much as a crash can lose on each worker
+_LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
+_FIRST_SECONDS = 0.2  # for a block whose time is only guessed: it may take twenty times as long
+_FIRST_SECONDS_PER_TASK = 5e-4  # or this, so that a block of many short tasks is not cut finely
+_FIXED_COST_SHARE = 0.1  # the part of a block's time that may go to its fixed cost
+
+
+class _Timing(NamedTuple):
+    """A finished block. Its `time` is in multiples of the guessed time of one seed."""
+
+    seeds: int
+    time: float
+
+
+class _Timings:
+    """What the finished blocks of similar configurations show about their speed."""
+
+    def __init__(self, first: _Timing) -> None:
+        self._smallest = self._largest = self._latest = first
+
+    def add(self, timing: _Timing) -> None:
+        self._smallest = min(self._smallest, timing)
+        self._largest = max(self._largest, timing)
+        self._latest = timing
+
+    def per_seed(self) -> float:
+        """Return the time of one seed, including its share of the fixed cost."""
+        return self._latest.time / self._latest.seeds
+
+    def fixed_cost(self) -> float:
+        """Return the time of a block without seeds, by a line through two blocks' times."""
+        small, large = self._smallest, self._largest
+        if large.seeds < 2 * small.seeds:  # too close for a line, so assume one seed's time
+            return small.time / small.seeds
+        slope = max(0.0, large.time - small.time) / (large.seeds - small.seeds)
+        return max(0.0, small.time - slope * small.seeds)
+
+
+@dataclass
+class _Backlog:
+    """The seeds of one configuration that have not been handed out yet."""
+
+    index: int  # the configuration's place in the plan
+    experiment: Experiment
+    seeds: deque[range]
+    total_seeds: int  # at the start
+    guess: float  # seconds for one seed
+    kind: Hashable  # configurations of one kind differ in speed only by their size
+    kernel: Hashable  # the same for configurations that compile the same kernel
 
 
 class Schedule:
-    """Hands out blocks of a few seconds each, sized by how long the earlier ones took."""
+    """Hands out the `missing` seeds of each configuration, one block at a time.
+
+    With a `block_size`, every block has that many seeds, or as many as are left.
+    """
 
     def __init__(
         self,
@@ -27,136 +84,138 @@ class Schedule:
         missing: Sequence[Sequence[range]],
         block_size: int | None,
     ) -> None:
-        self.configurations, self.missing, self.block_size = configurations, missing, block_size
-        blocks = [Block(i, seeds) for i, parts in enumerate(missing) for seeds in parts]
-        self._guesses = {index: guess_seconds(configurations[index]) for index, _ in blocks}
+        self.configurations = configurations
+        self.missing = missing
+        self.block_size = block_size
+        self._backlogs = {
+            index: _backlog_of(index, configurations[index], seeds)
+            for index, seeds in enumerate(missing)
+            if seeds
+        }
         # The slowest go first, so that no worker is left alone with a long block at the end.
-        self._left = deque(sorted(blocks, key=lambda block: -self._guesses[block.configuration]))
-        self._guessed_left: dict[Hashable, float] = {}
-        self._paces: dict[Hashable, Pace] = {}
-        self._failed: set[int] = set()
-        self._has_returned: dict[Hashable, bool] = {}  # for each kernel that was handed out
-        for block in self._left:
-            self._count(block, +1)
+        self._queue = deque(sorted(self._backlogs, key=lambda index: -self._backlogs[index].guess))
+        self._guessed_seconds_left: dict[Hashable, float] = defaultdict(float)  # by kind
+        self._timings: dict[Hashable, _Timings] = {}  # by kind
+        self._started_kernels: set[Hashable] = set()
+        self._compiled_kernels: set[Hashable] = set()
+        self._plugin_players = 0  # how many configurations have a plug-in that chooses the pulls
+        for backlog in self._backlogs.values():
+            self._guessed_seconds_left[backlog.kind] += backlog.guess * backlog.total_seeds
+            if _has_plugin_player(backlog.experiment):
+                self._plugin_players += 1
 
     def seconds_left(self) -> float:
-        """Return how long one worker would need for the blocks that are not handed out yet."""
-        slopes = {kind: pace.slope for kind, pace in self._paces.items()}
-        return sum(guess * slopes.get(kind, 1.0) for kind, guess in self._guessed_left.items())
+        """Return how long one worker would need for the seeds that are not handed out yet."""
+        total = 0.0
+        for kind, guessed_seconds in self._guessed_seconds_left.items():
+            correction = self._timings[kind].per_seed() if kind in self._timings else 1.0
+            total += guessed_seconds * correction
+        return total
 
     def take(self, workers: int) -> Block | None:
-        """Return the next block to run, or None if all have been handed out."""
-        while self._left and self._left[0].configuration in self._failed:
-            self._count(self._left.popleft(), -1)
-        if not self._left:
+        """Return the next block to run, or None if all seeds have been handed out."""
+        if not self._queue:
             return None
-        index, seeds = self._pop()
+        backlog = self._next_backlog()
+        self._started_kernels.add(backlog.kernel)
+        seeds = backlog.seeds.popleft()
         size = self.block_size
-        if size is None:  # even parts, so that no sliver is left
-            size = math.ceil(len(seeds) / math.ceil(len(seeds) / self._size(index, workers)))
-        if rest := seeds[size:]:
-            self._left.appendleft(Block(index, rest))
-        self._count(block := Block(index, seeds[:size]), -1)
+        if size is None:
+            parts = math.ceil(len(seeds) / self._best_size(backlog, workers))
+            size = math.ceil(len(seeds) / parts)  # equal parts, so that no sliver is left
+        block = Block(backlog.index, seeds[:size])
+        if len(seeds) > size:
+            backlog.seeds.appendleft(seeds[size:])
+        if not backlog.seeds:
+            self._queue.remove(backlog.index)
+        self._guessed_seconds_left[backlog.kind] -= backlog.guess * len(block.seeds)
         return block
 
     def learn(self, outcome: Outcome) -> None:
-        """Note how long a block took, or that its configuration has failed."""
-        index, seeds = outcome.block
-        self._has_returned[self._kernel(index)] = True
+        """Note how long a block took. If it failed, drop the other seeds of its configuration."""
+        backlog = self._backlogs[outcome.block.configuration]
+        self._compiled_kernels.add(backlog.kernel)
         if outcome.failure:
-            self._failed.add(index)
+            self._drop(backlog)
             return
-        timing = len(seeds), max(outcome.seconds, 1e-6) / self._guesses[index]
-        self._paces.setdefault(self._kind(index), Pace(*timing)).add(*timing)
-
-    def _pop(self) -> Block:
-        """Remove the next seeds, passing over any whose kernel a worker may still be compiling."""
-        ready = (
-            block
-            for block in self._left
-            if self._has_returned.get(self._kernel(block.configuration), True)
-            and block.configuration not in self._failed
-        )
-        self._left.remove(block := next(ready, self._left[0]))
-        self._has_returned.setdefault(self._kernel(block.configuration), False)
-        return block
-
-    def _kernel(self, index: int) -> Hashable:
-        """Return a key that configurations share if they compile the same kernel."""
-        record = self.configurations[index].record
-        return record.env, record.base or record.alg
-
-    def _size(self, index: int, workers: int) -> int:
-        """Return how many seeds a configuration's next block should have."""
-        experiment, guess = self.configurations[index].experiment, self._guesses[index]
-        # Towards the end blocks shrink, so that the workers finish together.
-        seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _BLOCK_SECONDS)
-        if experiment.wants_large_blocks:  # each block costs much, whatever its size
-            by_time = math.ceil(sum(map(len, self.missing[index])) / workers)
-        elif pace := self._paces.get(self._kind(index)):
-            by_time = pace.seeds_within(seconds / guess)
-        elif experiment.has_plugins:  # nothing is known of its speed
-            by_time = 1
+        timing = _Timing(len(outcome.block.seeds), max(outcome.seconds, 1e-6) / backlog.guess)
+        if backlog.kind in self._timings:
+            self._timings[backlog.kind].add(timing)
         else:
-            trial = max(_TRIAL_SECONDS, _LEAST_SECONDS_PER_TASK * experiment.horizon.tasks)
-            by_time = math.ceil(min(seconds, trial) / guess)
-        return max(1, min(by_time, _BLOCK_BYTES // bytes_per_seed(experiment), _MOST_SEEDS))
+            self._timings[backlog.kind] = _Timings(timing)
 
-    def _kind(self, index: int) -> Hashable:
-        """Return a key that configurations share if their times differ only by their sizes."""
-        record = self.configurations[index].record
-        return record.env, record.alg, record.base
+    def _drop(self, backlog: _Backlog) -> None:
+        if backlog.seeds:
+            self._guessed_seconds_left[backlog.kind] -= backlog.guess * sum(map(len, backlog.seeds))
+            backlog.seeds.clear()
+            self._queue.remove(backlog.index)
 
-    def _count(self, block: Block, sign: int) -> None:
-        """Add a block's guessed time to the work that is left, or with `sign` −1 take it off."""
-        kind, guess = self._kind(block.configuration), self._guesses[block.configuration]
-        self._guessed_left[kind] = self._guessed_left.get(kind, 0) + sign * guess * len(block.seeds)
+    def _next_backlog(self) -> _Backlog:
+        """Return the first backlog that would not wait for another worker to compile its kernel."""
+        for index in self._queue:
+            kernel = self._backlogs[index].kernel
+            if kernel not in self._started_kernels or kernel in self._compiled_kernels:
+                return self._backlogs[index]
+        return self._backlogs[self._queue[0]]
+
+    def _best_size(self, backlog: _Backlog, workers: int) -> int:
+        """Return how many seeds a configuration's next block should have."""
+        experiment = backlog.experiment
+        # A Python loop over rounds has so large a fixed cost that even one small block, to time it,
+        # could double the time of the run. Such seeds are only cut to keep the workers busy.
+        if _has_plugin_player(experiment):
+            size = math.ceil(backlog.total_seeds / max(1, workers // self._plugin_players))
+        elif experiment.wants_large_blocks:
+            size = math.ceil(backlog.total_seeds / workers)
+        else:
+            size = self._size_by_time(backlog, workers)
+        fitting_in_memory = _MOST_BYTES // bytes_per_seed(experiment)
+        return max(1, min(size, fitting_in_memory, _MOST_SEEDS))
+
+    def _size_by_time(self, backlog: _Backlog, workers: int) -> int:
+        """Return how many seeds take a few seconds, or enough to outweigh the fixed cost."""
+        # Towards the end of the run the blocks shrink, so that the workers finish together.
+        seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _MOST_SECONDS)
+        timings = self._timings.get(backlog.kind)
+        if timings is None:
+            if backlog.experiment.has_plugins:  # the guess says nothing of a user's code
+                return 1
+            tasks = backlog.experiment.horizon.tasks
+            first_seconds = max(_FIRST_SECONDS, _FIRST_SECONDS_PER_TASK * tasks)
+            return math.ceil(min(seconds, first_seconds) / backlog.guess)
+        in_time = seconds / backlog.guess / timings.per_seed()
+        worthwhile = timings.fixed_cost() / _FIXED_COST_SHARE / timings.per_seed()
+        share_of_one_worker = backlog.total_seeds / workers
+        return math.ceil(max(in_time, min(worthwhile, share_of_one_worker)))
 
 
-def guess_seconds(configuration: Configuration) -> float:
+def _backlog_of(index: int, configuration: Configuration, seeds: Sequence[range]) -> _Backlog:
+    record = configuration.record
+    return _Backlog(
+        index=index,
+        experiment=configuration.experiment,
+        seeds=deque(seeds),
+        total_seeds=sum(map(len, seeds)),
+        guess=_guess_seconds(configuration),
+        kind=(record.env, record.alg, record.base),
+        kernel=(record.env, record.base or record.alg),
+    )
+
+
+def _has_plugin_player(experiment: Experiment) -> bool:
+    """Return whether a user's base algorithm or baseline chooses the pulls."""
+    player = experiment.alg if experiment.base is None else experiment.base
+    return not is_built_in(type(player).__module__)
+
+
+def _guess_seconds(configuration: Configuration) -> float:
     """Guess one seed's time, as that of Thompson sampling and a pass over the learner's arrays."""
     record, experiment = configuration.record, configuration.experiment
-    per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))  # in nanoseconds
+    # All three are in nanoseconds.
+    per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))
     if experiment.wants_large_blocks:
         per_round += 15_000  # for its calls to NumPy
-    own = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon) * record.dim
-    return 1e-9 * (record.tasks * (record.rounds * per_round + 2000) + own)
-
-
-class Timing(NamedTuple):
-    """A block that was timed."""
-
-    seeds: int
-    time: float
-
-
-class Pace:
-    """Models a block's time as overhead + slope × seeds, in multiples of the guess for one seed.
-
-    A plug-in's Python loop over rounds costs the same for one seed as for a hundred. Time per seed
-    alone would keep its blocks small, and made a run of examples/plugins/epsilon_greedy.py at least
-    four times as slow.
-    """
-
-    def __init__(self, seeds: int, time: float) -> None:
-        self.smallest = self.largest = Timing(seeds, time)
-        self.overhead, self.slope, self.is_fitted = 0.0, time / seeds, False
-
-    def add(self, seeds: int, time: float) -> None:
-        """Refit the line to the smallest and the largest block, and pass it through this one."""
-        self.smallest = min(self.smallest, Timing(seeds, time))
-        self.largest = max(self.largest, Timing(seeds, time))
-        (few, least), (many, most) = self.smallest, self.largest
-        if many >= 2 * few:
-            slope = max((most - least) / (many - few), most / many / _MOST_GROWTH)
-            self.overhead, self.is_fitted = max(0.0, most - slope * many), True
-        self.slope = max(time - self.overhead, time / _MOST_GROWTH) / seeds
-
-    def seeds_within(self, time: float) -> int:
-        """Return how many seeds fit in `time`, or more if overhead would be most of the work."""
-        fitting = max(time - self.overhead, 2 * self.overhead) / self.slope
-        # Only a second size shows the overhead. It is a smaller one where that is due anyway.
-        is_much_smaller = self.largest.seeds > 1 and 2 * fitting <= self.largest.seeds
-        needs_a_larger_block = not (self.is_fitted or is_much_smaller)
-        least = 2 * self.smallest.seeds if needs_a_larger_block else 1
-        return max(least, math.ceil(min(fitting, _MOST_GROWTH * self.largest.seeds)))
+    per_task = record.rounds * per_round + 2000
+    floats = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon)
+    learning = floats * record.dim
+    return 1e-9 * (record.tasks * per_task + learning)

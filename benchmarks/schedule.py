@@ -1,0 +1,70 @@
+"""What does cutting the seeds into blocks cost? python -m benchmarks.schedule
+
+Every time is processor time in this process, with one worker, and the best of three.
+"""
+
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import metasrm_runner as ms
+from metasrm_runner.runner.config.plan import plan_run
+from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.sweep.schedule import Schedule
+from metasrm_runner.runner.sweep.work import Outcome
+
+PLUGINS = Path(__file__).parent.parent / "examples" / "plugins"
+
+
+def processor_seconds(*actions: Callable[[], object]) -> list[float]:
+    """Return each action's best time. They take turns, so that a busy moment slows all alike."""
+    best = [float("inf")] * len(actions)
+    for _ in range(3):
+        for index, action in enumerate(actions):
+            started = time.process_time()
+            action()
+            best[index] = min(best[index], time.process_time() - started)
+    return best
+
+
+def run(settings: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        common = ["--config-dir", str(PLUGINS), f"output_dir={folder}", "plot=false", "jobs=1"]
+        ms.run([*common, *settings.split()])
+
+
+def default_blocks_against_one(settings: str, seeds: int) -> None:
+    settings = f"{settings} seeds={seeds}"
+    default, single = processor_seconds(
+        partial(run, settings), partial(run, f"{settings} block_size={seeds}")
+    )
+    print(f"{settings}: {default:.2f} s, {default / single:.2f}× the time of one block")
+
+
+def schedule_alone(blocks: int) -> None:
+    """Hand out single seeds with gaps between them, as after a run that lost every other block."""
+    configurations = plan_run(Request(["horizon=tiny"])).configurations
+    missing = [range(seed, seed + 1) for seed in range(0, 2 * blocks, 2)]
+    schedule = Schedule(configurations, [missing], None)
+    while block := schedule.take(workers=2):
+        schedule.learn(Outcome(block, seconds=0.01))
+
+
+def whole_run(blocks: int) -> None:
+    run(f"horizon=tiny block_size=1 seeds={blocks}")
+
+
+def growth(action: Callable[[int], None], blocks: int) -> None:
+    few, many = processor_seconds(partial(action, blocks), partial(action, 8 * blocks))
+    print(f"{action.__name__}: {8 * blocks:,} blocks take {many / few:.1f}× as long as {blocks:,}")
+
+
+if __name__ == "__main__":
+    default_blocks_against_one("base=epsilon_greedy", 100)
+    default_blocks_against_one("base=epsilon_greedy horizon.tasks=20", 1000)
+    default_blocks_against_one("alg=forgetful", 100)
+    default_blocks_against_one("env=linear", 100)
+    growth(schedule_alone, 20_000)
+    growth(whole_run, 200)
