@@ -1,8 +1,10 @@
-"""What a user should know of how the task at hand is modelled, and where that may mislead."""
+"""Sentences on how the task at hand is modelled, and warnings where that may mislead.
 
+diagnostics.py works out the facts. This module decides which are worth saying, and words them.
+"""
+
+import math
 from collections.abc import Callable
-
-import numpy as np
 
 from metasrm_runner.advice import diagnostics
 from metasrm_runner.advice.live_task import LiveTask
@@ -13,65 +15,85 @@ _MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too oft
 
 
 def assumptions(task: LiveTask) -> list[str]:
-    """Return sentences on what is assumed."""
-    found = []
+    """Return sentences on what the model assumes of the task as it stands."""
+    sentences = []
     if task.history.is_empty:
-        found.append("There is no history of other tasks, so all arms start alike.")
-    if task.history.is_empty and not task.told:
-        return found
+        sentences.append("There is no history of other tasks, so all arms start alike.")
+        if not task.told:
+            return sentences
     if task.is_exact:
-        found.append(
+        sentences.append(
             "Measurements are taken to be exact, so no arm is asked for twice. If they are noisy, "
             f"repeat some to show it, or set {key('noise_sd')}."
         )
-    return [*found, _scale(task), *_outliers(task)]
+    sentences.append(_scale_and_range(task))
+    if task.usable:
+        sentences += _outliers_and_failures(task)
+    return sentences
 
 
-def _scale(task: LiveTask) -> str:
-    """Return a sentence on the link, and on the range that estimates are kept within."""
-    scales = "as they are", "by their logarithm", "by their log-odds"
-    sentence = f"Values are modelled {scales[len(task.link.bounds)]}"
-    low, high = sorted(task.history.metric.sign * end + 0.0 for end in task.bounds)
-    if np.isfinite(low) and np.isfinite(high):
-        return f"{sentence}, and taken to lie from {low:g} to {high:g}."
-    if np.isfinite(low) or np.isfinite(high):
-        return f"{sentence}, and taken to be {'positive' if np.isfinite(low) else 'negative'}."
-    return f"{sentence}."
+def _scale_and_range(task: LiveTask) -> str:
+    """Return a sentence on the link function, and on the range that estimates are kept within."""
+
+    def as_value(reward: float) -> float:
+        return task.history.metric.sign * reward + 0.0  # adding 0 turns −0 into 0
+
+    link_bounds = [as_value(bound) for bound in task.link.bounds]
+    if not link_bounds:
+        scale = "as they are"
+    elif len(link_bounds) == 2:
+        scale = "by their log-odds"
+    elif link_bounds == [0]:
+        scale = "by their logarithm"
+    else:
+        scale = f"by the logarithm of their distance from {link_bounds[0]:g}"
+
+    low, high = sorted(map(as_value, task.bounds))
+    if math.isfinite(low) and math.isfinite(high):
+        limits = f"to lie from {low:g} to {high:g}"
+    elif math.isfinite(low):
+        limits = "to be positive" if low == 0 else f"to be at least {low:g}"
+    elif math.isfinite(high):
+        limits = "to be negative" if high == 0 else f"to be at most {high:g}"
+    else:
+        return f"Values are modelled {scale}."
+    return f"Values are modelled {scale}, and taken {limits}."
 
 
-def _outliers(task: LiveTask) -> list[str]:
-    """Return sentences on how failed runs count, and on the arms that are outliers."""
-    if not task.usable:
-        return []
-    found = []
-    if names := diagnostics.outlying_arms(task):
-        found.append(
+def _outliers_and_failures(task: LiveTask) -> list[str]:
+    sentences = []
+    outliers = diagnostics.outlying_arms(task)
+    if outliers:
+        sentences.append(
             "Some arms lie so far behind the rest that they are reported by their own results "
-            f"alone, and say little of the others: {listed(names)}."
+            f"alone, and say little of the others: {listed(outliers)}."
         )
-    if any(each.reward == -np.inf and each.arm in task.usable for each in task.told):
-        found.append(
-            "A failed run counts as far beyond the task's worst result as that is from its best."
+    arms_with_failures = {told.arm for told in task.told if told.reward == -math.inf}
+    if arms_with_failures & task.usable:
+        sentences.append(
+            "A failed run counts as worse than the task's worst result, by the distance between "
+            "the worst and the best."
         )
-    return found
+    return sentences
 
 
 def unstated_noise(task: LiveTask) -> str | None:
-    """Warn if arms with nearly the same features differ, though all is taken to be exact."""
+    """Return a warning if similar arms differ, though measurements are assumed to be exact."""
     if not task.is_exact or task.history.metric.noise_sd is not None:
         return None
     noise_sd = diagnostics.noise_shown_by_features(task)
     if noise_sd is None:
         return None
+    noise_sd = float(f"{noise_sd:.2g}")
     return (
-        f"arms with nearly the same features differ, as if each value had noise with an sd of "
-        f"{noise_sd:.2g}. If it has, the pick is partly the luckiest arm, so set "
-        f"{key('noise_sd')}={noise_sd:.2g}. If the values are exact, set {setting(noise_sd=0)}."
+        "arms with nearly the same features differ, as if each value had noise with an sd of "
+        f"{noise_sd:g}. If the values are noisy, the pick is partly the luckiest arm, so set "
+        f"{setting(noise_sd=noise_sd)}. If they are exact, set {setting(noise_sd=0)}."
     )
 
 
-def few_rows_carry_the_mean(task: LiveTask) -> str | None:
-    """Warn if the arms' means are far from normal, as a revenue's are with few buyers."""
+def skewed_results(task: LiveTask) -> str | None:
+    """Return a warning if the arms' means are far from normal, as with revenue from few buyers."""
     if abs(diagnostics.skewness_of_means(task)) < _MOST_SKEW:
         return None
     return (
@@ -80,5 +102,4 @@ def few_rows_carry_the_mean(task: LiveTask) -> str | None:
     )
 
 
-# Each returns the words of a warning, or None.
-CHECKS: tuple[Callable[[LiveTask], str | None], ...] = unstated_noise, few_rows_carry_the_mean
+CHECKS: tuple[Callable[[LiveTask], str | None], ...] = unstated_noise, skewed_results

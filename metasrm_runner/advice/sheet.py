@@ -1,4 +1,11 @@
-"""A batch as new rows of the user's table, to be filled in and added to it."""
+"""A batch of pulls as new rows for the user's table, to be filled in and added to it.
+
+The sheet has the layout of that table:
+
+    long                  a row for each measurement, with the result left empty
+    a row for each arm    likewise, with a "?" in the task's column
+    a row for each task   a row for the task, with a "?" in the column of each arm to measure
+"""
 
 import csv
 import io
@@ -7,151 +14,203 @@ import random
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
+from metasrm_runner.advice.known_arms import KnownArms
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.tables.entries import Form
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, as_cell, as_key
 from metasrm_runner.tables.numbers import is_number
-from metasrm_runner.tables.settings import Settings, name_of
+from metasrm_runner.tables.settings import name_of
 
-TO_MEASURE = "?"  # marks a cell of a wide table, and reads as "not measured" until it is filled in
-Row = dict[int, Any]  # by the column's place
+_TO_MEASURE = "?"  # marks a cell of a wide table, and reads as "not measured" until it is filled in
+
+CellsByColumn = dict[int, object]  # some cells of one row, by the index of their column
+SheetRows = Sequence[Sequence[object]]  # the header and then the rows, with None for an empty cell
+
+
+class PlannedMeasurement(NamedTuple):
+    arm: str
+    trials: int  # 1, unless the result is a rate
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Writes rows for one task, in the form that its table has."""
+    """Writes rows for one task, in the layout of the table that the task was read from."""
 
     form: Form
     keys: ReadingKeys
     task: str
-    features: Sequence[str]
-    settings: Mapping[str, Settings]
+    known_arms: KnownArms
 
-    def write(self, batch: Sequence[str], path: Path, seed: str) -> None:
+    def write(self, pulls: Sequence[str], path: Path, seed: str) -> None:
         """Write the pulls in a random order. The same `seed` gives the same order."""
-        check_free(path)
+        check_replaceable(path)
+        measurements = self._as_measurements(pulls)
+        random.Random(seed).shuffle(measurements)
+
         header = list(self.form.header)
-        pulls = self._by_row(batch)
-        random.Random(seed).shuffle(pulls)
-        rows = self._rows(pulls, header)
-        table: list[list[Any]] = [
-            header,
-            *([row.get(place) for place in range(len(header))] for row in rows),
-        ]
-        is_workbook = path.suffix.lower() == ".xlsx"
-        save = _save_workbook if is_workbook else self._save_text
-        Folder(path.parent).write({path.name: lambda file: save(table, file)})
-
-    def _by_row(self, batch: Sequence[str]) -> list[tuple[str, int]]:
-        """Return each measurement's arm and its pulls, which are many if it is a rate."""
-        counts = sorted(Counter(batch).items())
-        if self.keys.trials is not None and self.keys.fixed_trials is None:
-            return counts
-        size = int(self.keys.fixed_trials or 1)
-        return [(arm, size) for arm, count in counts for _ in range(math.ceil(count / size))]
-
-    def _rows(self, pulls: list[tuple[str, int]], header: list[str]) -> list[Row]:
-        """Return the rows. A wide table's `header` gains any task or arm that it lacks."""
-
-        def column_of(name: str) -> int:
-            if name not in header:
-                header.append(name)
-            return header.index(name)
-
         if "arm" in self.form.naming:
-            mark = {} if self.form.is_long else {column_of(self.task): TO_MEASURE}
-            return [self._shared(count) | self._of_arm(arm) | mark for arm, count in pulls]
-        rows: dict[tuple[int, int], Row] = {}  # an arm's second measurement needs a second row
-        turns: Counter[str] = Counter()
-        for arm, count in pulls:
-            rows.setdefault((turns[arm], count), self._shared(count))[column_of(arm)] = TO_MEASURE
-            turns[arm] += 1
+            rows = self._rows_of_arms(measurements, header)
+        else:
+            rows = self._rows_of_task(measurements, header)
+        table: list[Sequence[object]] = [header]
+        for row in rows:
+            table.append([row.get(column) for column in range(len(header))])
+
+        if path.suffix.lower() == ".xlsx":
+            save = partial(_save_workbook, table)
+        else:
+            save = partial(_save_csv, table, self.form)
+        Folder(path.parent).write({path.name: save})
+
+    @property
+    def _trials_column(self) -> str | None:
+        """The column that counts each row's trials, if the table has one."""
+        return self.keys.trials if self.keys.fixed_trials is None else None
+
+    def _as_measurements(self, pulls: Sequence[str]) -> list[PlannedMeasurement]:
+        """Group pulls into measurements. For rates, a pull is one trial of a measurement."""
+        measurements = []
+        for arm, count in sorted(Counter(pulls).items()):
+            if self._trials_column is not None:
+                measurements.append(PlannedMeasurement(arm, trials=count))
+            else:
+                trials = int(self.keys.fixed_trials or 1)
+                measurements += [PlannedMeasurement(arm, trials)] * math.ceil(count / trials)
+        return measurements
+
+    def _rows_of_arms(
+        self, measurements: Sequence[PlannedMeasurement], header: list[str]
+    ) -> list[CellsByColumn]:
+        """Return a row for each measurement. A wide table's `header` gains a new task."""
+        rows = []
+        for arm, trials in measurements:
+            row = self._common_cells(trials) | self._arm_cells(arm)
+            if not self.form.is_long:
+                row[_find_or_add_column(header, self.task)] = _TO_MEASURE
+            rows.append(row)
+        return rows
+
+    def _rows_of_task(
+        self, measurements: Sequence[PlannedMeasurement], header: list[str]
+    ) -> list[CellsByColumn]:
+        """Return rows with a column for each arm. The `header` gains any arm that is new.
+
+        Measurements share a row unless they are of the same arm, or differ in their trials.
+        """
+        rows: dict[tuple[int, int], CellsByColumn] = {}
+        repeats_so_far: Counter[str] = Counter()
+        for arm, trials in measurements:
+            row = rows.setdefault((repeats_so_far[arm], trials), self._common_cells(trials))
+            row[_find_or_add_column(header, arm)] = _TO_MEASURE
+            repeats_so_far[arm] += 1
         return list(rows.values())
 
-    def _shared(self, trials: int) -> Row:
-        """Return the cells that name the task, count the trials and pass the table's filter."""
-        wanted = (self.keys.where or {}).items()
-        cells = {str(name): each[0] if isinstance(each, list) else each for name, each in wanted}
-        if self.keys.trials is not None and self.keys.fixed_trials is None:
-            cells[self.keys.trials] = trials
-        return self._placed(cells) | self._named("task", self.task)
+    def _common_cells(self, trials: int) -> CellsByColumn:
+        """Return the cells that name the task, count the trials and pass the filter `where`."""
+        cells: dict[str, object] = {}
+        for title, wanted in (self.keys.where or {}).items():
+            cells[str(title)] = wanted[0] if isinstance(wanted, list) else wanted
+        if self._trials_column is not None:
+            cells[self._trials_column] = trials
+        return self._by_column(cells) | self._name_cells("task", self.task)
 
-    def _of_arm(self, arm: str) -> Row:
-        settings = [_safe_from_rounding(each) for each in self.settings[arm]]
-        cells = self._placed(dict(zip(self.features, settings, strict=True)))
-        if settings and set(self.form.naming["arm"]) <= cells.keys():
+    def _arm_cells(self, arm: str) -> CellsByColumn:
+        """Return the cells that name an arm and give its settings."""
+        settings = map(_safe_from_rounding, self.known_arms.settings[arm])
+        cells = self._by_column(dict(zip(self.known_arms.features, settings, strict=True)))
+        is_named_by_settings = all(column in cells for column in self.form.naming["arm"])
+        if cells and is_named_by_settings:
             return cells
-        return self._named("arm", arm) | cells
+        return self._name_cells("arm", arm) | cells
 
-    def _placed(self, cells: Mapping[str, Any]) -> Row:
+    def _by_column(self, cells_by_title: Mapping[str, object]) -> CellsByColumn:
         titles = [as_key(title) for title in self.form.header]
-        return {titles.index(as_key(name)): value for name, value in cells.items()}
+        return {titles.index(as_key(title)): value for title, value in cells_by_title.items()}
 
-    def _named(self, role: str, name: str) -> Row:
-        """Return the cells that make up the name of a task or an arm."""
-        places = self.form.naming.get(role, ())
-        if len(places) < 2:
-            return dict.fromkeys(places, name)
-        if len(parts := name.split(JOINT)) != len(places):
-            pattern = JOINT.join(self.form.header[place] for place in places)
+    def _name_cells(self, role: str, name: str) -> CellsByColumn:
+        """Return the cells that hold the name of a task or an arm, as the `role` says."""
+        columns = self.form.naming.get(role, ())
+        if len(columns) < 2:
+            return dict.fromkeys(columns, name)
+        parts = name.split(JOINT)  # such as "valley / 2026", for the columns site and year
+        if len(parts) != len(columns):
+            pattern = JOINT.join(self.form.header[column] for column in columns)
             raise ConfigError(
                 f"the {role} {name!r} does not fit its columns. Name it as {pattern!r}."
             )
-        cells = zip(places, parts, strict=True)
-        return {place: part for place, part in cells if part != NOT_APPLICABLE}
-
-    def _save_text(self, table: list[list[Any]], file: BinaryIO) -> None:
-        def written(value: Any) -> str:
-            text = str(as_cell(value))
-            if isinstance(value, float) and self.form.has_decimal_commas:
-                return text.replace(".", ",")
-            would_run = text.startswith(("=", "+", "-", "@")) and not is_number(text)
-            return f"'{text}" if would_run else text  # our reader takes the apostrophe off again
-
-        content = io.StringIO()
-        writer = csv.writer(content, delimiter=self.form.delimiter, lineterminator="\n")
-        writer.writerows(map(written, row) for row in table)
-        # Without a byte-order mark, Excel would not take the file for UTF-8.
-        text = content.getvalue()
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+        cells = zip(columns, parts, strict=True)
+        return {column: part for column, part in cells if part != NOT_APPLICABLE}
 
 
-def _safe_from_rounding(setting: Any) -> Any:
-    """Return a setting that still names its arm once a spreadsheet has cut it to fifteen digits."""
-    if isinstance(setting, float) and name_of((float(f"{setting:.15g}"),)) != name_of((setting,)):
-        return float(name_of((setting,)))
-    return setting
-
-
-def check_free(path: Path) -> None:
+def check_replaceable(path: Path) -> None:
     """Refuse a path that holds anything but a sheet of ours which nobody has filled in."""
-    if (path.exists() or path.is_symlink()) and not Folder(path.parent).is_ours(path.name):
+    is_taken = path.exists() or path.is_symlink()
+    if is_taken and not Folder(path.parent).is_ours(path.name):
         raise ConfigError(
             f"{path} is not a blank sheet of ours, so it is left as it is. Move it, or give "
             "--output another name."
         )
 
 
-def _save_workbook(table: list[list[Any]], file: BinaryIO) -> None:
+def _find_or_add_column(header: list[str], title: str) -> int:
+    if title not in header:
+        header.append(title)
+    return header.index(title)
+
+
+def _safe_from_rounding(setting: object) -> object:
+    """Return a setting that still names its arm once a spreadsheet has cut it to fifteen digits."""
+    if not isinstance(setting, float):
+        return setting
+    name = name_of((setting,))
+    name_once_cut = name_of((float(f"{setting:.15g}"),))
+    return setting if name_once_cut == name else float(name)
+
+
+def _save_csv(table: SheetRows, form: Form, file: BinaryIO) -> None:
+    content = io.StringIO()
+    writer = csv.writer(content, delimiter=form.delimiter, lineterminator="\n")
+    for row in table:
+        writer.writerow([_csv_cell(value, form.has_decimal_commas) for value in row])
+    text = content.getvalue()
+    # Without a byte-order mark, Excel would not take the file for UTF-8.
+    file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _csv_cell(value: object, has_decimal_commas: bool) -> str:
+    text = str(as_cell(value))
+    if isinstance(value, float) and has_decimal_commas:
+        return text.replace(".", ",")
+    if text.startswith(("=", "+", "-", "@")) and not is_number(text):
+        return f"'{text}"  # or a spreadsheet would run it; our reader removes the apostrophe
+    return text
+
+
+def _save_workbook(table: SheetRows, file: BinaryIO) -> None:
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
-    sheet = (book := openpyxl.Workbook()).active
-    sheet.title, sheet.freeze_panes = "Plan", "A2"
-    for place, column in enumerate(zip(*table, strict=True), start=1):
-        letters = max(len(str(value or "")) for value in column)
-        sheet.column_dimensions[get_column_letter(place)].width = min(max(letters + 2, 10), 60)
-        for row, value in enumerate(map(as_cell, column), start=1):
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title = "Plan"
+    sheet.freeze_panes = "A2"
+    for column, values in enumerate(zip(*table, strict=True), start=1):
+        longest = max(len(str(value or "")) for value in values)
+        sheet.column_dimensions[get_column_letter(column)].width = min(max(longest + 2, 10), 60)
+        for row, value in enumerate(map(as_cell, values), start=1):
+            if value == "":
+                continue
             if isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value):
                 raise ConfigError(f"a workbook cannot hold {value!r}. Write a .csv file instead.")
-            if value != "":
-                cell = sheet.cell(row, place, value)
-                if isinstance(value, str) and value != TO_MEASURE:
-                    cell.data_type, cell.number_format = "s", "@"  # never a formula or a date
+            cell = sheet.cell(row, column, value)
+            if isinstance(value, str) and value != _TO_MEASURE:
+                cell.data_type = "s"  # text, and never a formula
+                cell.number_format = "@"  # nor a date, once it is edited
     book.save(file)

@@ -1,237 +1,208 @@
-"""What is reported of the task at hand: its arms as tables, and the advice in words."""
+"""The advice and a backtest as the text that metasrm-suggest prints."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from metasrm_runner.advice.diagnostics import arm_means, shows_units
-from metasrm_runner.advice.known_arms import spelled
-from metasrm_runner.advice.live_task import LiveTask
-from metasrm_runner.advice.model.constants import ENDS
-from metasrm_runner.core.numerics.arrays import Floats
+from metasrm_runner.advice.labels import format_settings
 from metasrm_runner.results.analysis.text_table import TextTable, fill, one_line
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from metasrm_runner.advice.consultation import Advice
 
-_MOST_ROWS = 20
-_BUDGETS_SHOWN = 4
-_ENDS = {"low": "Low", "high": "High"}
-_OF_ARMS = {
+_MOST_ROWS = 20  # of a table of arms, besides the arms that the advice names
+_BUDGETS_SHOWN = 4  # of a backtest
+_TITLES = {
     "measurements": "Measured",
     "failures": "Failed",
     "observed": "Observed",
     "estimate": "Estimate",
-    **_ENDS,
+    "difference": "Difference",
+    "low": "Low",
+    "high": "High",
     "chance_best": "Chance best",
+    "chance_better": "Chance better",
 }
-_OF_DIFFERENCES = {"difference": "Difference", **_ENDS, "chance_better": "Chance better"}
 
 
-def arm_table(task: LiveTask) -> DataFrame:
-    """Return a row for each arm on offer: the best estimate first, and those ruled out last."""
-    answers, sign = task.answers, task.history.metric.sign
-    counts, failures = np.zeros((2, len(task.arms)))
-    for each in task.told:
-        counts[task.places[each.arm]] += np.fmax(each.trials, 1)
-        failures[task.places[each.arm]] += each.reward == -np.inf
-    columns = {
-        "measurements": counts.astype(int),
-        **_interval(task, "estimate", _estimates(task), answers.draws),
-        "chance_best": answers.chances,
-        "observed": sign * _observed(task) + 0.0,
-        "failures": failures.astype(int),
-    }
-    return _frame(task, columns, task.offered)
+def advice_in_words(advice: Advice, labels: Mapping[str, str]) -> str:
+    """Return the advice as a few sentences, and then its tables.
+
+    `labels` has a short label for each arm that has no name but its settings.
+    """
+    pull_counts = Counter(advice.next_pulls).most_common()
+    most_pulled = [arm for arm, _ in pull_counts[:_MOST_ROWS]]
+    named_arms = {advice.pick, *(advice.top or ()), *most_pulled}
+
+    paragraphs = ["\n".join(_sentences(advice, pull_counts, labels))]
+    counts = ["measurements", "failures"] if advice.arms.failures.any() else ["measurements"]
+    paragraphs += _table_with_note(
+        advice.arms,
+        count_columns=counts,
+        value_columns=["observed", "estimate", "low", "high"],
+        chance_column="chance_best",
+        named_arms=named_arms,
+        labels=labels,
+        note="Observed is the arm's plain mean. Low and high bound a 95% interval for its true "
+        "mean.",
+    )
+    if advice.against is not None:
+        control = advice.against.attrs["control"]
+        paragraphs += _table_with_note(
+            advice.against,
+            count_columns=[],
+            value_columns=["difference", "low", "high"],
+            chance_column="chance_better",
+            named_arms=named_arms,
+            labels=labels,
+            note=f"A difference is the arm's mean less that of {labels.get(control, control)}, "
+            "with its 95% interval.",
+        )
+    return "\n\n".join(paragraphs)
 
 
-def difference_table(task: LiveTask, control: str) -> DataFrame:
-    """Return a row for each other arm on offer, with its difference from the control."""
-    answers, place, estimates = task.answers, task.places[control], _estimates(task)
-    gaps = answers.gaps(place)
-    columns = {
-        **_interval(task, "difference", estimates - estimates[place], gaps),
-        "chance_better": answers.is_offered * (gaps > 0).mean(axis=0),
-    }
-    return _frame(task, columns, task.offered - {control})
+def backtest_in_words(backtest: DataFrame, minimize: bool) -> str:
+    """Return a backtest's table at a few budgets, which include the full one, and its verdict."""
+    budgets = sorted(set(backtest.measurements), reverse=True)
+    stride = math.ceil(len(budgets) / _BUDGETS_SHOWN)
+    shown = backtest[backtest.measurements.isin(budgets[::stride])]
+
+    rows = []
+    for row in shown.sort_values("measurements", kind="stable").itertuples():
+        regret = _percent_with_interval(row.relative_regret, row.low, row.high)
+        difference = ""
+        if row.method != "advice":
+            ends = row.difference_low, row.difference_high
+            difference = _percent_with_interval(row.difference, *ends)
+        rank_regret = f"{100 * row.rank_regret:.1f}"
+        rows.append([row.method, f"{row.measurements:,}", regret, rank_regret, difference])
+
+    header = "Method", "Budget", "Relative regret", "Rank regret", "Beyond the advice's"
+    note = (
+        f"{'Lower' if minimize else 'Higher'} values count as better. Regret is in percent, where "
+        "0 is a task's best arm and 100 its worst. The brackets hold 95% intervals over the "
+        f"{backtest.attrs['tasks']:,} tasks."
+    )
+    table = TextTable("", header, rows).plain()
+    return "\n\n".join([table, fill(note), fill(backtest.attrs["verdict"])])
 
 
-def expected_regret(task: LiveTask) -> float:
-    """Return how far the pick is expected to fall short of the best arm, or NaN without units."""
-    return task.answers.expected_regret if shows_units(task) else np.nan
+def direction_in_words(minimize: bool) -> str:
+    return "Lower is better." if minimize else "Higher is better."
 
 
-def _interval(task: LiveTask, name: str, estimates: Floats, draws: Floats) -> dict[str, Floats]:
-    """Return the estimates and their draws' 95% interval, in the metric's own sign."""
-    sign = task.history.metric.sign
-    with np.errstate(invalid="ignore"):  # an arm that has only failed lies at −∞
-        low, high = np.quantile(sign * draws, ENDS, axis=0)
-    is_certain = task.is_exact & (low == high)
-    is_shown = is_certain | (shows_units(task) & (low < high))
-    ends = np.where(is_shown, np.where(is_certain, sign * estimates, [low, high]), np.nan)
-    columns = np.where(task.answers.is_offered, [sign * estimates, *ends], np.nan) + 0.0
-    return dict(zip((name, "low", "high"), columns, strict=True))
+def chances_in_words(table: DataFrame, column: str) -> list[str]:
+    """Return a column of chances in percent. Only an arm with an exact result can get 100%."""
+    words = []
+    for chance, low, high in zip(table[column], table.low, table.high, strict=True):
+        is_certain = chance == 1 and low == high
+        if chance >= 0.995 and not is_certain:
+            words.append(">99%")
+        else:
+            words.append(f"{chance:.0%}")
+    return words
 
 
-def _frame(task: LiveTask, columns: dict[str, Any], arms: set[str]) -> DataFrame:
-    import pandas
+def _sentences(
+    advice: Advice, pull_counts: list[tuple[str, int]], labels: Mapping[str, str]
+) -> list[str]:
+    """Return the lines above the tables. One that names an arm is not wrapped, for copying."""
+    task = f"Task {advice.task}" if advice.task else "This task"
+    noun = "measurement" if advice.measurements == 1 else "measurements"
+    direction = direction_in_words(advice.minimize)
+    lines = [fill(f"{task}, with {advice.measurements:,} {noun} so far. {direction}")]
 
-    answers, table = task.answers, pandas.DataFrame({"arm": list(task.arms), **columns})
-    if task.is_exact:  # the ranking would have the measured arms first
-        places = np.where(answers.is_offered, -_estimates(task), np.nan)
-    else:
-        places = np.full(len(table), len(table))
-        places[answers.ranking] = range(len(answers.ranking))
-    order = np.lexsort((places, ~answers.is_offered))
-    is_shown = [arm in arms for arm in task.arms]
-    return table.take([place for place in order if is_shown[place]]).reset_index(drop=True)
-
-
-def _estimates(task: LiveTask) -> Floats:
-    """Return each arm's estimate. Until something shows the units, that is only its own mean."""
-    if shows_units(task):
-        return task.answers.estimates
-    return arm_means(task)
-
-
-def _observed(task: LiveTask) -> Floats:
-    """Return the mean of each arm's results as they were told, without its failed runs."""
-    rows, means = task.as_told, np.full(len(task.arms), np.nan)
-    arms, own = rows.take(np.isfinite(rows.rewards)).plain_means(task.history.metric.sign)
-    means[arms] = own
-    return means
-
-
-def advice_in_words(answer: dict[str, Any], labels: Mapping[str, str]) -> str:
-    """Return the text for an answer that --json would print. Some arms have short `labels`."""
-    arms, pick = answer["arms"], answer["pick"]
-    pulls = Counter(answer["next"]).most_common()
-
-    def in_full(arm: str) -> str:
-        settings = answer.get("settings", {}).get(arm, {})
-        values = spelled(list(settings), tuple(settings.values()))
-        return one_line(arm if not values else values if arm in labels else f"{arm} ({values})")
-
-    measured, task = answer["measurements"], answer["task"]
-    so_far = "1 measurement" if measured == 1 else f"{measured:,} measurements"
-    better = "Lower" if answer["minimize"] else "Higher"
-    which = f"Task {task}" if task else "This task"
-    lines = [fill(f"{which}, with {so_far} so far. {better} is better.")]
-    for arm, count in pulls:  # a line that names an arm is not wrapped, so that it can be copied
-        lines.append(f"Measure next: {in_full(arm)}" + (f" × {count:,}" if count > 1 else ""))
-    if not pulls:
+    for arm, count in pull_counts:
+        line = f"Measure next: {_arm_in_full(arm, advice, labels)}"
+        if count > 1:
+            line += f" × {count:,}"
+        lines.append(line)
+    if not pull_counts:
         lines.append("Nothing is left to measure: every arm has an exact result, or is pending.")
-    chance = next(chance_in_words(row, "chance_best") for row in arms if row["arm"] == pick)
-    lines.append(f"Best so far: {in_full(pick)} (chance of being the best: {chance})")
-    if top := [labels.get(arm, arm) for arm in answer.get("top", ())]:
-        lines.append(fill(f"The best {len(top)}: {('; ' if labels else ', ').join(top)}"))
-    lines.append(fill(_gain(answer["expected_regret"])))
 
-    named = {pick, *answer.get("top", ()), *(arm for arm, _ in pulls[:_MOST_ROWS])}
-    note = "Observed is the arm's plain mean. Low and high bound a 95% interval for its true mean."
-    tables = _table(arms, _OF_ARMS, named, labels, note)
-    if "against" in answer:
-        control = labels.get(answer["control"], answer["control"])
-        note = f"A difference is the arm's mean less that of {control}, with its 95% interval."
-        tables += _table(answer["against"], _OF_DIFFERENCES, named, labels, note)
-    return "\n".join(["", *lines, *tables])
+    pick = _arm_in_full(advice.pick, advice, labels)
+    (chance,) = chances_in_words(advice.arms[advice.arms.arm == advice.pick], "chance_best")
+    lines.append(f"Best so far: {pick} (chance of being the best: {chance})")
+    if advice.top:
+        separator = "; " if labels else ", "  # a label has commas of its own
+        names = separator.join(labels.get(arm, arm) for arm in advice.top)
+        lines.append(fill(f"The best {len(advice.top)}: {names}"))
+    lines.append(fill(_regret_in_words(advice.expected_regret)))
+    return lines
 
 
-def _table(
-    rows: list[dict[str, Any]],
-    titles: dict[str, str],
-    named: set[str],
+def _arm_in_full(arm: str, advice: Advice, labels: Mapping[str, str]) -> str:
+    """Return an arm's name, its settings with all their digits, or both."""
+    settings = advice.settings.get(arm, {})
+    settings_text = format_settings(list(settings), tuple(settings.values()))
+    if not settings_text:
+        return one_line(arm)
+    if arm in labels:  # its name would only repeat the settings
+        return one_line(settings_text)
+    return one_line(f"{arm} ({settings_text})")
+
+
+def _regret_in_words(regret: float) -> str:
+    if math.isnan(regret):
+        return "Nothing shows yet how much more measuring could gain."
+    if regret == 0:
+        return "More measuring is not expected to gain anything."
+    rounded = float(f"{regret:.2g}")
+    amount = f"{rounded:,g}" if rounded < 100 else _format_number(rounded, digits=2)
+    return f"More measuring could gain at most about {amount} over that pick, on average."
+
+
+def _table_with_note(
+    table: DataFrame,
+    *,
+    count_columns: list[str],
+    value_columns: list[str],
+    chance_column: str,
+    named_arms: Collection[str],
     labels: Mapping[str, str],
     note: str,
 ) -> list[str]:
-    """Return the lines for the first rows and any that are `named`. The last column is a chance."""
-    shown = [row for i, row in enumerate(rows) if i < _MOST_ROWS or row["arm"] in named]
-    titles = {
-        key: title
-        for key, title in titles.items()
-        if key != "failures" or any(row[key] for row in rows)
-    }
-    counts = [key for key in titles if key in ("measurements", "failures")]
-    *values, chance = (key for key in titles if key not in counts)
-    digits = _digits([row[key] for row in shown for key in values])
-    cells = [
-        [
-            labels.get(row["arm"], row["arm"]),
-            *(f"{row[key]:,}" for key in counts),
-            *(_number(row[key], digits) for key in values),
-            chance_in_words(row, chance),
-        ]
-        for row in shown
-    ]
-    if len(shown) < len(rows):
-        note += f" --json lists the other {len(rows) - len(shown):,} arms."
-    return ["", TextTable("", ["Arm", *titles.values()], cells).plain(), "", fill(note)]
+    """Return two paragraphs: a table's first rows with those of the `named_arms`, and a note."""
+    shown = table[(table.index < _MOST_ROWS) | table.arm.isin(named_arms)]
+    digits = _digits_needed(shown[value_columns].to_numpy().ravel())
+
+    columns = [[labels.get(arm, arm) for arm in shown.arm]]
+    for name in count_columns:
+        columns.append([f"{count:,}" for count in shown[name]])
+    for name in value_columns:
+        columns.append([_format_number(value, digits) for value in shown[name]])
+    columns.append(chances_in_words(shown, chance_column))
+
+    header = ["Arm"] + [_TITLES[name] for name in (*count_columns, *value_columns, chance_column)]
+    rows = list(zip(*columns, strict=True))
+    if len(shown) < len(table):
+        note += f" --json lists the other {len(table) - len(shown):,} arms."
+    return [TextTable("", header, rows).plain(), fill(note)]
 
 
-def backtest_in_words(answer: dict[str, Any]) -> str:
-    """Return a backtest's table at a few budgets, and then its verdict."""
-    budgets = sorted({row["measurements"] for row in answer["rows"]})
-    shown = budgets[:: -math.ceil(len(budgets) / _BUDGETS_SHOWN)]
-    rows = [
-        [
-            row["method"],
-            f"{row['measurements']:,}",
-            _with_ends(row, "relative_regret", ""),
-            f"{100 * row['rank_regret']:.1f}",
-            "" if row["method"] == "advice" else _with_ends(row, "difference", "difference_"),
-        ]
-        for row in sorted(answer["rows"], key=lambda row: row["measurements"])
-        if row["measurements"] in shown
-    ]
-    header = "Method", "Budget", "Relative regret", "Rank regret", "Beyond the advice's"
-    note = (
-        f"{'Lower' if answer['minimize'] else 'Higher'} values count as better. Regret is in "
-        "percent, where 0 is a task's best arm and 100 its worst. The brackets hold 95% intervals "
-        f"over the {answer['tasks']:,} tasks."
-    )
-    table = TextTable("", header, rows)
-    return "\n".join(["", table.plain(), "", fill(note), "", fill(answer["verdict"])])
+def _percent_with_interval(share: float, low: float, high: float) -> str:
+    return f"{100 * share:z.1f} ({100 * low:z.1f} to {100 * high:z.1f})"
 
 
-def _gain(regret: float) -> str:
-    """Return a sentence on the pick's expected regret."""
-    if math.isnan(regret):
-        return "Nothing shows yet how much more measuring could gain."
-    if not regret:
-        return "More measuring is not expected to gain anything."
-    rounded = float(f"{regret:.2g}")
-    words = f"{rounded:,g}" if rounded < 100 else _number(rounded, 2)
-    return f"More measuring could gain at most about {words} over that pick, on average."
-
-
-def chance_in_words(row: dict[str, Any], column: str) -> str:
-    """Return the chance in percent, and never 100% for an arm that is still uncertain."""
-    is_sure = row["low"] == row["high"] and row[column] == 1
-    return ">99%" if row[column] >= 0.995 and not is_sure else f"{row[column]:.0%}"
-
-
-def _with_ends(row: dict[str, Any], column: str, prefix: str) -> str:
-    """Return a share in percent, with the ends that the columns prefix + low and high give it."""
-    value, low, high = (100 * row[name] for name in (column, f"{prefix}low", f"{prefix}high"))
-    return f"{value:z.1f} ({low:z.1f} to {high:z.1f})"
-
-
-def _number(value: float, digits: int) -> str:
+def _format_number(value: float, digits: int) -> str:
+    """Return a number with so many significant digits, but 12,345 in full and not as 1.23e+04."""
+    if not math.isfinite(value):
+        return "n/a"
     if 10**digits <= abs(value) + 0.5 < 1e15:
         return f"{value:,.0f}"
-    return f"{value:#.{digits}g}".rstrip(".") if math.isfinite(value) else "n/a"
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
-def _digits(cells: list[float]) -> int:
-    """Return enough digits to tell apart values that share a high level."""
-    values = [each for each in cells if each and math.isfinite(each)]
-    if len(set(values)) < 2:
+def _digits_needed(numbers: Iterable[float]) -> int:
+    """Return three significant digits, and more for numbers as close as 1001 and 1002."""
+    values = {number for number in numbers if number != 0 and math.isfinite(number)}
+    if len(values) < 2:
         return 4
-    level = max(map(abs, values)) / (max(values) - min(values))
-    return min(10, 3 + max(0, math.ceil(math.log10(level))))
+    size_over_range = max(map(abs, values)) / (max(values) - min(values))
+    shared_digits = max(0, math.ceil(math.log10(size_over_range)))
+    return min(3 + shared_digits, 10)

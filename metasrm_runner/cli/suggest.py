@@ -1,18 +1,29 @@
-"""metasrm-suggest: which arm to measure next, or how well that advice did on earlier tasks."""
+"""metasrm-suggest: which arm to measure next, or how well that advice did on earlier tasks.
+
+The advice is imported only inside functions, so that --help need not wait for NumPy.
+"""
+
+from __future__ import annotations
 
 import argparse
 import json
 import math
-import warnings
+import shlex
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from metasrm_runner.cli.program import command
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable, report
-from metasrm_runner.core.errors import ConfigError, warning
+from metasrm_runner.core.errors import ConfigError, near_miss, warning
 from metasrm_runner.runner.config.request import Parser
 from metasrm_runner.runner.config.search_path import SearchPath
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from metasrm_runner.advice.consultation import Consultation
 
 _EXAMPLES = """\
 The table is the only store: rows of other tasks are the history, and rows of
@@ -28,36 +39,107 @@ examples:
   metasrm-suggest trials.csv --task north --count 24 --output plan.xlsx
   metasrm-suggest scores.csv --backtest 20 --output backtest.png
 """
+_SHEET_SUFFIXES = ".xlsx", ".csv"
+_OTHER_TABLE_SUFFIXES = ".xls", ".ods", ".tsv", ".parquet", ".json", ".txt"
+_FLAGS_FOR_ONE_TASK = "top", "candidates", "pending", "control"
+_FLAGS_WITH_VALUES = "task", "count", "backtest", "output", *_FLAGS_FOR_ONE_TASK
 
 
 @command
 def main(argv: Sequence[str] | None) -> None:
     """Run metasrm-suggest."""
-    flags = (parser := _parser()).read(argv)
+    parser = _parser()
+    flags = parser.read(argv)
     parser.answer_help(flags, lambda: _EXAMPLES)
-    words = [word for word in (flags.table, *flags.keys) if word is not None]
-    tables = [word for word in words if not _is_key(word)]
-    keys = [word for word in (*words, *flags.pending) if _is_key(word)]
-    if len(tables) != 1:
-        raise ConfigError(
-            "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
-        )
-    is_backtest = flags.backtest is not None
-    for name in ("top", "candidates", "pending", "control"):
-        if is_backtest and getattr(flags, name):
-            raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
-    _check_output(flags.output, tables[0], is_backtest)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        advisor = _advisor(tables[0], flags, _reading_keys(keys))
-        if not (is_backtest or advisor.has_a_task):
-            raise ConfigError("this table has tasks, so give --task NAME or --backtest BUDGET")
-        for note in advisor.notes:
-            report(note)
-        caught.clear()  # those are among the notes
-        (_backtest if is_backtest else _advise)(advisor, flags)
-    for each in caught:
-        report(warning(str(each.message)))
+    table, key_arguments = _table_and_keys(flags)
+    _check_flags(flags, table)
+
+    from metasrm_runner.advice.consultation import Consultation
+    from metasrm_runner.advice.loading import load_task
+
+    task = None if flags.task is None else readable(flags.task)
+    keys = _parse_keys(key_arguments)
+    loaded = load_task(table, task, extra_arms=(), candidates=flags.candidates, keys=keys)
+    if flags.backtest is None and task is None and not loaded.is_whole_table:
+        raise ConfigError("this table has tasks, so give --task NAME or --backtest BUDGET")
+
+    warnings: list[str] = []  # printed last, so that a long table does not push them out of sight
+    consultation = Consultation(loaded, warn=warnings.append)
+    for note in consultation.notes():
+        report(note)
+    if flags.backtest is None:
+        _advise(consultation, flags)
+    else:
+        _backtest(consultation, flags)
+    for message in warnings:
+        report(warning(message))
+
+
+def _advise(consultation: Consultation, flags: argparse.Namespace) -> None:
+    """Print the advice on one task, and write its picture or its sheet if that was asked for."""
+    from metasrm_runner.advice.wording import advice_in_words
+
+    pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
+    control = None if flags.control is None else readable(flags.control)
+    advice = consultation.advice(flags.count, pending, flags.top, control)
+    if flags.json:
+        _print_json(advice.as_dict())
+    else:
+        print()
+        print(advice_in_words(advice, consultation.known_arms.labels()))
+
+    if flags.output is None:
+        return
+    if not _is_sheet(flags.output):
+        _save_picture(consultation.figure(control), flags.output)
+    elif advice.next_pulls:
+        consultation.write_sheet(advice.next_pulls, user_path(flags.output))
+        report(f"Wrote {flags.output}. Fill in its results, and add its rows to the table.")
+    else:
+        report(f"Nothing is left to measure, so {flags.output} was not written.")
+
+
+def _backtest(consultation: Consultation, flags: argparse.Namespace) -> None:
+    """Print a backtest, and draw it if that was asked for."""
+    from metasrm_runner.advice.wording import backtest_in_words
+
+    backtest = consultation.backtest(budget=flags.backtest, batch=flags.count)
+    if flags.json:
+        rows = backtest.to_dict("records")
+        _print_json({**backtest.attrs, "minimize": consultation.minimize, "rows": rows})
+    else:
+        print()
+        print(backtest_in_words(backtest, consultation.minimize))
+
+    if flags.output is not None:
+        from metasrm_runner.advice.pictures import backtest_figure
+
+        _save_picture(backtest_figure(backtest), flags.output)
+
+
+def _save_picture(figure: Figure, output: str) -> None:
+    from metasrm_runner.results.plotting.canvas import save_as
+
+    for file in save_as(figure, user_path(output)):
+        report(f"Wrote {file}")
+
+
+def _print_json(fields: dict[str, object]) -> None:
+    print(json.dumps(_with_nulls(fields), allow_nan=False, default=str))
+
+
+def _with_nulls(value: object) -> object:
+    """Return nested dicts and lists with None for NaN and infinity, which JSON does not allow."""
+    if isinstance(value, dict):
+        return {name: _with_nulls(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_with_nulls(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+# Reading the command line
 
 
 def _parser() -> Parser:
@@ -70,11 +152,21 @@ def _parser() -> Parser:
     add("--top", type=int, metavar="N", help="also name the best N arms")
     add("--control", metavar="ARM", help="compare each arm with this one, and put it in the batch")
     add("--candidates", metavar="FILE", help="a table of the only arms to offer")
-    pending = "arms that are being measured now"
-    add("--pending", nargs="+", action="extend", default=[], metavar="ARM", help=pending)
+    add(
+        "--pending",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="ARM",
+        help="arms that are being measured now",
+    )
     add("--backtest", type=int, metavar="BUDGET", help="try the advice on each earlier task")
-    output = "a picture, as .png, .pdf or .svg; or the batch as rows to fill in, as .xlsx or .csv"
-    add("--output", "-o", metavar="FILE", help=output)
+    add(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="a picture, as .png, .pdf or .svg; or the batch as rows to fill in, as .xlsx or .csv",
+    )
     add("--json", action="store_true", help="for programs, with every arm")
     return parser
 
@@ -83,90 +175,80 @@ def _is_key(word: str) -> bool:
     return word.startswith("env.") and "=" in word
 
 
-def _is_a_sheet(output: str | None) -> bool:
-    return (output or "").lower().endswith((".xlsx", ".csv"))
+def _is_sheet(output: str) -> bool:
+    return output.lower().endswith(_SHEET_SUFFIXES)
 
 
-def _check_output(output: str | None, table: str, is_backtest: bool) -> None:
-    """Refuse, before any work, a sheet that could not or must not be written."""
-    if (output or "").lower().endswith((".xls", ".ods", ".tsv", ".parquet", ".json", ".txt")):
+def _table_and_keys(flags: argparse.Namespace) -> tuple[str, list[str]]:
+    """Return the table's path and the env.key=value arguments, which may stand in any order."""
+    words = [] if flags.table is None else [flags.table, *flags.keys]
+    tables = [word for word in words if not _is_key(word)]
+    # --pending takes every word that follows it, and so may have taken some keys.
+    keys = [word for word in words + flags.pending if _is_key(word)]
+    if len(tables) == 1:
+        return tables[0], keys
+    if not tables:
+        raise ConfigError(
+            "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
+        )
+    for word in tables:
+        _refuse_mistyped_setting(word)
+    raise ConfigError(
+        f"expected one table, got {len(tables)}, such as {tables[0]} and {tables[1]}. To read "
+        "several files as one table, give their folder or a pattern in quotes, with "
+        "env.file_is=arm or env.file_is=task."
+    )
+
+
+def _refuse_mistyped_setting(word: str) -> None:
+    """Raise ConfigError for a word such as minimize=true or task=wine, and say what to type."""
+    from metasrm_runner.advice.arguments import KEY_NAMES
+
+    name, equals_sign, value = word.lstrip("+").partition("=")
+    if not equals_sign or Path(word).exists():
+        return
+    if name in _FLAGS_WITH_VALUES:
+        raise ConfigError(f"{name} is a flag here: type --{name} {shlex.quote(value)}")
+    nearest_key = near_miss(name.removeprefix("env."), KEY_NAMES)
+    if nearest_key is not None:
+        corrected = shlex.quote(f"env.{nearest_key}={value}")
+        raise ConfigError(f"{word} is not a file, and a key starts with env.: type {corrected}")
+    raise ConfigError(
+        f"{word} is neither a file nor a key of metasrm-suggest. The keys are: "
+        + ", ".join(f"env.{key}" for key in sorted(KEY_NAMES))
+    )
+
+
+def _check_flags(flags: argparse.Namespace, table: str) -> None:
+    """Refuse, before any work, flags that do not go together or a sheet that cannot be written."""
+    is_backtest = flags.backtest is not None
+    for name in _FLAGS_FOR_ONE_TASK:
+        if is_backtest and vars(flags)[name]:
+            raise ConfigError(f"--{name} is for advice on one task, and not for --backtest")
+
+    output = flags.output or ""
+    if output.lower().endswith(_OTHER_TABLE_SUFFIXES):
         raise ConfigError(
             f"--output {output}: a sheet is .xlsx or .csv, and a picture .png or .pdf"
         )
-    if output and _is_a_sheet(output):
-        from metasrm_runner.advice.sheet import check_free
+    if _is_sheet(output):
+        from metasrm_runner.advice.sheet import check_replaceable
 
         if is_backtest:
             raise ConfigError("a backtest has no sheet. Give --output a picture's name.")
         if user_path(output).resolve() == user_path(table).resolve():
             raise ConfigError(f"--output {output} is the table itself, which is never changed")
-        check_free(user_path(output))
+        check_replaceable(user_path(output))
 
 
-def _reading_keys(arguments: list[str]) -> dict[str, Any]:
-    """Return the env.key=value arguments as keywords of `Advisor`."""
-    if not arguments:
-        return {}
-    from metasrm_runner.runner.config.overrides import parse_override
+def _parse_keys(arguments: list[str]) -> dict[str, object]:
+    """Return the value of each env.key=value argument, by its key."""
+    keys = {}
+    for argument in arguments:
+        from metasrm_runner.runner.config.overrides import parse_override
 
-    overrides = [parse_override(argument, SearchPath()) for argument in arguments]
-    for each in overrides:
-        if len(each.values) > 1 or each.key == "env.path":
-            raise ConfigError(f"{each.key}: advice is for one table, read in one way")
-    return {each.key: each.values[0] for each in overrides}
-
-
-def _advisor(table: str, flags: argparse.Namespace, keys: dict[str, Any]) -> Any:
-    from metasrm_runner.advice.advisor import CommandAdvisor
-
-    task = None if flags.task is None else readable(flags.task)
-    return CommandAdvisor(table, task=task, candidates=flags.candidates, **keys)
-
-
-def _advise(advisor: Any, flags: argparse.Namespace) -> None:
-    """Print the advice on one task, and write its picture or its sheet if that was asked for."""
-    from metasrm_runner.advice.wording import advice_in_words
-
-    pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
-    control = None if flags.control is None else readable(flags.control)
-    answer = advisor.answer(flags.count, pending, flags.top, control)
-    advisor.recommend()  # which gives any warnings about the measurements
-    print(_as_json(answer) if flags.json else advice_in_words(answer, advisor.labels))
-    if not _is_a_sheet(flags.output):
-        _draw(advisor, flags.output, control=control)
-    elif answer["next"]:
-        advisor.write_sheet(answer["next"], user_path(flags.output))
-        report(f"Wrote {flags.output}. Fill in its results, and add its rows to the table.")
-    else:
-        report(f"Nothing is left to measure, so {flags.output} was not written.")
-
-
-def _backtest(advisor: Any, flags: argparse.Namespace) -> None:
-    """Print a backtest, and draw it if that was asked for."""
-    from metasrm_runner.advice.wording import backtest_in_words
-
-    result = advisor.backtest(flags.backtest, flags.count)
-    answer = {**result.attrs, "minimize": advisor.minimize, "rows": result.to_dict("records")}
-    print(_as_json(answer) if flags.json else backtest_in_words(answer))
-    _draw(advisor, flags.output, backtest=result)
-
-
-def _draw(advisor: Any, output: str | None, **what: Any) -> None:
-    if output is not None:
-        from metasrm_runner.results.plotting.canvas import save_as
-
-        for file in save_as(advisor.plot(**what), user_path(output)):
-            report(f"Wrote {file}")
-
-
-def _as_json(answer: Any) -> str:
-    """Return the answer as strict JSON, in which NaN and infinity are null."""
-
-    def finite(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: finite(each) for key, each in value.items()}
-        if isinstance(value, list):
-            return [finite(each) for each in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(finite(answer), allow_nan=False, default=str)
+        override = parse_override(argument, SearchPath())
+        if len(override.values) > 1 or override.key == "env.path":
+            raise ConfigError(f"{override.key}: advice is for one table, read in one way")
+        keys[override.key] = override.values[0]
+    return keys

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import metasrm_runner as ms
-from metasrm_runner.advice.arguments import Start
-from metasrm_runner.advice.backtest import HeldOut
+from metasrm_runner.advice.held_out import HeldOutTask
+from metasrm_runner.advice.loading import load_task
 from metasrm_runner.cli import suggest
 from tests.advice.made import by_arm, made_table
 from tests.support import source, write
@@ -149,17 +149,17 @@ def test_in_one_batch_the_portfolio_of_a_backtest_is_an_even_split():
     task, arm, _ = np.indices((30, 6, 50)).reshape(3, -1)
     rewards = generator.normal(size=(30, 6))[task, arm] + 3 * generator.normal(size=len(arm))
     frame = pd.DataFrame({"task": task, "arm": arm, "reward": rewards})
-    table = Start.of(frame, None, (), None, {}).task.history
-    tasks = [HeldOut(table, each, table.without([each])) for each in range(30)]
+    table = load_task(frame, None, (), None, {}).task.history
+    tasks = [HeldOutTask(table, each, table.without([each])) for each in range(30)]
 
     def regret(play):
         return np.mean([each.means.max() - each.means[play(each)] for each in tasks])
 
-    even = regret(lambda each: each.even(120, source(300)))
-    assert regret(lambda each: each.portfolio(120, 120, source(300))) == pytest.approx(
+    even = regret(lambda each: each.play_even_split(120, source(300)))
+    assert regret(lambda each: each.play_portfolio(120, 120, source(300))) == pytest.approx(
         even, rel=0.12
     )
-    assert regret(lambda each: each.portfolio(120, 40, source(300))) < 0.85 * even
+    assert regret(lambda each: each.play_portfolio(120, 40, source(300))) < 0.85 * even
 
 
 def test_a_backtest_plays_on_when_every_arm_has_failed():
@@ -187,10 +187,10 @@ def test_a_tell_does_not_go_through_the_earlier_ones():
             raise AssertionError
 
     advisor = ms.Advisor(arms=["a"])
-    advisor._task.told = Unread()
+    advisor._consultation.task.told = Unread()
     for _ in range(3):
         advisor.tell("a", 0.5, trials=10)
-    assert len(advisor._task.told) == 3
+    assert len(advisor._consultation.task.told) == 3
 
 
 def test_too_many_pairs_of_task_and_arm_are_refused_at_once():
