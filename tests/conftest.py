@@ -7,7 +7,7 @@ from fontTools.subset import Options
 import metasrm_runner
 from metasrm_runner.cli import run as run_command
 from metasrm_runner.core.numerics.random import spawn
-from metasrm_runner.runner.sweep.stock import Stock
+from metasrm_runner.results.store.run_folder import RunFolder
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -65,4 +65,4 @@ def refusal(capsys, tmp_path):
 @pytest.fixture
 def blocks_are_kept(monkeypatch):
     """Runs leave their blocks, as if they were killed just before they removed them."""
-    monkeypatch.setattr(Stock, "drop_blocks", lambda self: None)
+    monkeypatch.setattr(RunFolder, "_remove_redundant_blocks", lambda self, run: None)

@@ -17,9 +17,10 @@ from metasrm_runner.results.analysis.tuning import tuned
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.store import paths
 from metasrm_runner.results.store.atomic import text
-from metasrm_runner.results.store.folder import Folder, claim
+from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.reading import Run, Series, pool
-from metasrm_runner.results.store.writing import descriptions, held_run, keeps_every_row, store
+from metasrm_runner.results.store.run_folder import RunFolder
+from metasrm_runner.results.store.writing import store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,18 +118,8 @@ class Pooled:
 
     def save(self, folder: Folder) -> None:
         """Write the rows, summary and plots as a run does. Other results move to earlier/."""
-        with claim(folder.path):
-            series, held = self._distinct_series, held_run(folder)
-            is_other = not held or held.rows.metadata.records != [each.record for each in series]
-            old = held.sources if held else {}
-            both = (replace(s, sources=[*s.sources, *old.get(s.record.key, ())]) for s in series)
-            is_disputed = any(each.disputed_seed() is not None for each in both)
-            if replaces_a_run := (is_other or is_disputed) and bool(descriptions(folder)):
-                folder.hold(descriptions(folder))
-            keep_old = replaces_a_run or is_disputed or not keeps_every_row(folder, held, series)
-            saved = Pooled([store(series, self._stored_view, "", folder, keep_old)])
-            folder.write({}, descriptions(folder) if replaces_a_run else ())
-            saved.write_beside(folder, plot=True)
+        with RunFolder.saving(folder.path, self._distinct_series, self._stored_view) as run:
+            Pooled([run]).write_beside(folder, plot=True)
 
     def frame(self, name: str, if_absent: str) -> DataFrame:
         """Return one of the parquet files, or raise a ConfigError that says `if_absent`."""

@@ -1,148 +1,174 @@
-"""The one path from a checked plan to results: simulate, store, summarise, draw."""
+"""The path from a checked plan to results: simulate, store, summarise and draw."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
-from metasrm_runner.core.console import readable, report
+from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import is_edited
 from metasrm_runner.results.analysis.summary_tables import dominant_tasks
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.results import Results
-from metasrm_runner.results.store.atomic import text
-from metasrm_runner.results.store.folder import Folder, claim
-from metasrm_runner.results.store.paths import COMMAND, OVERRIDES, SNAPSHOT
+from metasrm_runner.results.store.paths import OVERRIDES, SNAPSHOT
 from metasrm_runner.results.store.reading import Run
-from metasrm_runner.results.store.writing import descriptions
+from metasrm_runner.results.store.run_folder import RunFolder
+from metasrm_runner.results.store.run_in_memory import RunInMemory
+from metasrm_runner.results.store.wanted import WantedRows
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.snapshot import snapshot, to_yaml
-from metasrm_runner.runner.sweep.resuming import resume
-from metasrm_runner.runner.sweep.runner import Runner
-from metasrm_runner.runner.sweep.stock import Stock
+from metasrm_runner.runner.sweep.runner import Failures, Runner
 from metasrm_runner.runner.sweep.work import Failure
 
-
-@dataclass(frozen=True)
-class Destination:
-    """The folder that a run is stored in, and what is written there beside its rows."""
-
-    folder: Path
-    command: str = ""  # that resumes the run; none can if it was given objects
-    notes: Mapping[str, str] = field(default_factory=dict)  # more files on how it was asked for
-    view: View = field(default_factory=View)
-    is_figure: bool = False  # whose pictures lie elsewhere, and are drawn later
+_MOST_FAILURES_NAMED = 10
 
 
 @dataclass(frozen=True)
 class Executed:
-    """What running a plan gave: its results, the files written, and any failures."""
+    """What running a plan gave."""
 
-    results: Pooled | None  # None if nothing finished
-    files: list[Path]
-    failures: dict[str, Failure]
-    stock: Stock
+    results: Pooled | None  # None if not one seed finished
+    files: list[Path]  # those that a user will want to open
+    failures: dict[str, Failure]  # by the name of the configuration
 
 
 def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool = True) -> Executed:
-    """Run a plan, in memory if there is no folder. Raises only if the whole run had to stop."""
-    destination = Destination(folder) if folder else None
-    if folder and is_typable:
-        command = request.command("metasrm-run", folder)
-        destination = Destination(folder, command, _snapshot(plan, request))
-    with resumable(destination), runner_for(plan, request) as runner:
-        executed = simulate(runner, plan, destination)()
-    for warning in dominant_tasks(executed.results.series) if executed.results else ():
-        report(warning)
+    """Run a plan in a folder, or in memory if the folder is None.
+
+    `is_typable` is false if the plan holds Python objects, so that no command could repeat it.
+    A configuration that fails is among the returned failures. RunError means that the whole run had
+    to stop.
+    """
+    if folder is None:
+        executed = _execute_in_memory(plan, request)
+    else:
+        executed = _execute_in_folder(plan, request, folder, is_typable)
+    if executed.results:
+        for warning in dominant_tasks(executed.results.series):
+            report(warning)
     return executed
 
 
-def runner_for(plan: Plan, request: Request) -> Runner:
-    """Return a runner with workers, or one that runs in this process for debugging."""
-    if is_edited(frozenset().union(*(each.modules for each in plan.configurations))):
-        raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")
-    # HYDRA_FULL_ERROR is often set for good, so it does not override a choice of workers.
-    is_placed = plan.options.jobs or plan.options.backend != "local" or plan.launcher
-    has_plugins = any(each.experiment.has_plugins for each in plan.configurations)
-    here = request.debug or (request.wants_full_errors and has_plugins and not is_placed)
-    return Runner(here, request.wants_full_errors)
+def _execute_in_memory(plan: Plan, request: Request) -> Executed:
+    report_notes(plan)
+    store = RunInMemory(_wanted_rows(plan), asdict(View(metric=plan.options.metric)))
+    with runner_for(plan, request) as runner:
+        failures = runner.simulate(plan, store)
+    run = store.commit(failed=failures)
+    return Executed(Pooled([run]) if run else None, [], by_name(failures, plan))
 
 
-def simulate(runner: Runner, plan: Plan, destination: Destination | None) -> Callable[[], Executed]:
-    """Simulate a plan, and return the function that writes its results and frees their folder.
+def _execute_in_folder(plan: Plan, request: Request, path: Path, is_typable: bool) -> Executed:
+    command = request.command("metasrm-run", path) if is_typable else ""
+    snapshot = _snapshot(plan, request) if is_typable else {}
+    report_notes(plan)
+    with (
+        explain_how_to_resume(command),
+        runner_for(plan, request) as runner,
+        open_folder(path, plan, runner) as folder,
+    ):
+        folder.describe(command, asdict(View(metric=plan.options.metric)), snapshot)
+        failures = simulate_into(folder, plan, runner)
+        run = folder.commit(failed=failures)
+        if run is None:
+            return Executed(None, [], by_name(failures, plan))
+        results = Pooled([run])
+        files = results.write_beside(folder.files, plan.options.plot)
+        return Executed(results, files, by_name(failures, plan))
 
-    That function needs no worker, so another thread can call it while the next plan is simulated.
-    """
+
+def report_notes(plan: Plan) -> None:
+    """Print what the user should know before a plan's results."""
     for note in plan.notes:
         report(note)
-    if destination is None:
-        failures = runner.simulate(stock := Stock(plan, None))
-        return lambda: Executed(_results(stock.write({}, "")), [], failures, stock)
-    folder = Folder(destination.folder)
-    described = asdict(destination.view), readable(destination.command)
-    with ExitStack() as stack:
-        stack.enter_context(claim(folder.path))
-        resume(stock := Stock(plan, folder), folder, runner)
-        notes = {COMMAND: destination.command + "\n", **destination.notes}
-        writers = {name: text(note) for name, note in notes.items() if destination.command}
-        folder.write(writers, descriptions(folder))
-        try:
-            failures = runner.simulate(stock)
-        except (KeyboardInterrupt, RunError):
-            with suppress(RunError):  # keep what there is within reach, marked as incomplete
-                if results := _results(stock.write(*described)):
-                    results.write_beside(folder, plot=False)
-            raise
-        lock = stack.pop_all()
 
-    def write_results() -> Executed:
-        with lock:
-            results = _results(stock.write(*described))
-            if results and not destination.is_figure:  # a later figure may use its blocks
-                stock.drop_blocks()
-            is_drawn = plan.options.plot and not destination.is_figure
-            files = results.write_beside(folder, is_drawn) if results else []
-        return Executed(results, files, failures, stock)
 
-    return write_results
+def runner_for(plan: Plan, request: Request) -> AbstractContextManager[Runner]:
+    """Return a runner with workers, or one that runs in this process if the user is debugging."""
+    modules = frozenset().union(*(configuration.modules for configuration in plan.configurations))
+    if is_edited(modules):
+        raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")
+
+    # HYDRA_FULL_ERROR is often set for good, so it does not override a choice of workers.
+    chose_workers = plan.options.jobs or plan.options.backend != "local" or plan.launcher
+    has_plugins = any(configuration.experiment.has_plugins for configuration in plan.configurations)
+    is_debugging = request.debug or (
+        request.wants_full_errors and has_plugins and not chose_workers
+    )
+    return closing(Runner(in_this_process=is_debugging, full_errors=request.wants_full_errors))
+
+
+def open_folder(
+    path: Path, plan: Plan, runner: Runner, fresh_runs: Sequence[Run] = ()
+) -> AbstractContextManager[RunFolder]:
+    """Open the folder of a plan's run. `RunFolder.open` explains `fresh_runs`."""
+    return RunFolder.open(path, _wanted_rows(plan), partial(runner.resimulate, plan), fresh_runs)
+
+
+def _wanted_rows(plan: Plan) -> WantedRows:
+    return WantedRows(
+        records=[configuration.record for configuration in plan.configurations],
+        seeds=plan.options.seed_range,
+        traced_seeds=plan.options.traced,
+        with_plugins={
+            configuration.record.key
+            for configuration in plan.configurations
+            if configuration.experiment.has_plugins
+        },
+    )
+
+
+def simulate_into(folder: RunFolder, plan: Plan, runner: Runner) -> Failures:
+    """Simulate what the folder lacks. If that is stopped, what has finished is written first."""
+    try:
+        return runner.simulate(plan, folder)
+    except (KeyboardInterrupt, RunError):
+        with suppress(RunError):  # the disk may be what stopped the run; the blocks are still there
+            if run := folder.commit_incomplete():
+                Pooled([run]).write_beside(folder.files, plot=False)
+        raise
+
+
+def by_name(failures: Failures, plan: Plan) -> dict[str, Failure]:
+    """Return a plan's failures by the names of their configurations."""
+    return {str(plan.configurations[index]): failure for index, failure in failures.items()}
 
 
 def raise_failures(
     failures: Mapping[str, Failure], results: Pooled | None, command: str = ""
 ) -> None:
-    """Raise one RunError that names the failed configurations, if there are any."""
+    """If any configurations have failed, raise one RunError that names them."""
     if not failures:
         return
-    count = "1 configuration" if len(failures) == 1 else f"{len(failures)} configurations"
-    name, first = next(iter(failures.items()))
-    others = "".join(f"\n  {other}" for other in list(failures)[1:10])
-    error = RunError(
-        f"{count} failed, and all that finished is kept:\n  {name}: {first.message}{others}"
-        + (f"\nAdd --debug for the whole traceback. Resume with:\n  {command}" if command else "")
-    )
-    error.results = results and Results(results)
-    raise error from first.error
+    first_name, *other_names = failures
+    count = f"{len(failures)} configurations" if other_names else "1 configuration"
+    lines = [
+        f"{count} failed, and all that finished is kept:",
+        f"  {first_name}: {failures[first_name].message}",
+        *(f"  {name}" for name in other_names[: _MOST_FAILURES_NAMED - 1]),
+    ]
+    if command:
+        lines += ["Add --debug for the whole traceback. Resume with:", f"  {command}"]
+    error = RunError("\n".join(lines))
+    error.results = Results(results) if results else None
+    raise error from failures[first_name].error
 
 
 @contextmanager
-def resumable(destination: Destination | None) -> Iterator[None]:
-    """If the run inside is stopped or fails, tell the user which command resumes it."""
-    way = f"Resume with:\n  {destination.command}" if destination and destination.command else ""
+def explain_how_to_resume(command: str) -> Iterator[None]:
+    """If the run inside is interrupted or has to stop, tell the user which command resumes it."""
+    advice = f"Resume with:\n  {command}" if command else ""
     try:
         yield
     except KeyboardInterrupt:
-        if destination:
-            report(f"Interrupted. Finished seeds are stored. {way}")
+        report(f"Interrupted. Finished seeds are stored. {advice}")
         raise
     except RunError as error:
-        raise RunError(f"{error}\n{way}".strip()) from None
-
-
-def _results(run: Run | None) -> Pooled | None:
-    return Pooled([run]) if run else None
+        raise RunError(f"{error}\n{advice}".strip()) from None
 
 
 def _snapshot(plan: Plan, request: Request) -> dict[str, str]:

@@ -1,8 +1,6 @@
 """metasrm-figures: every figure, the data behind it, and the report."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from metasrm_runner.core.console import report
@@ -14,30 +12,21 @@ from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import Exhibit, render_report
 from metasrm_runner.paper.verdict import Finding, judge
 from metasrm_runner.results.analysis.growth import growths
-from metasrm_runner.results.analysis.view import FigureView
 from metasrm_runner.results.pooled import Pooled
-from metasrm_runner.results.store.atomic import text
-from metasrm_runner.results.store.folder import Folder, claim
-from metasrm_runner.results.store.parquet_file import StoredFile
-from metasrm_runner.results.store.paths import OUTPUTS, PICTURE_SUFFIXES, PRIOR_PLOT, RESULTS
+from metasrm_runner.results.store.atomic import remove_partial_files, text
+from metasrm_runner.results.store.folder import Folder
+from metasrm_runner.results.store.lock import locked
+from metasrm_runner.results.store.paths import OUTPUTS, PRIOR_PLOT, RESULTS
 from metasrm_runner.results.store.reading import Run, Series
 from metasrm_runner.runner.config.figures import FigurePlans
 from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.runner.config.top_level_keys import Options
-from metasrm_runner.runner.execution import (
-    Destination,
-    Executed,
-    raise_failures,
-    resumable,
-    runner_for,
-    simulate,
-)
-from metasrm_runner.runner.sweep.work import Failure
+from metasrm_runner.runner.execution import explain_how_to_resume, raise_failures
+from metasrm_runner.runner.figure_runs import TABLE_SUFFIXES, simulate_and_draw
 
 CLAIMS = [*main_text.CLAIMS, *appendix.CLAIMS]
 REPORT = "report.html"
-_TABLE_SUFFIXES = {"latex": ".tex", "markdown": ".md"}
 
 
 def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list[Finding]]:
@@ -50,8 +39,9 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
     command = request.command("metasrm-figures", folder)
     for name, reason in plans.unmade.items():
         report(f"Not made: {name}. {reason}")
-    with resumable(Destination(folder, command)), claim(folder):
-        made, failures = _simulate_and_draw(request, plans, folder, command)
+    with explain_how_to_resume(command), locked(folder):
+        remove_partial_files(folder)
+        made, failures = simulate_and_draw(request, plans, folder, command)
         skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
         found = made.items() if plans.are_files else _held(folder, made)
         held = sorted(found, key=lambda each: (each[1].view({}).order, each[0]))
@@ -73,54 +63,9 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
     return [*files, folder / REPORT], findings
 
 
-def _simulate_and_draw(
-    request: Request, plans: FigurePlans, folder: Path, command: str
-) -> tuple[dict[str, Pooled], dict[str, Failure]]:
-    """Return the figures' results and the failures.
-
-    A second thread stores and draws each figure while the workers simulate the next.
-    """
-
-    def store_and_draw(write_results: Callable[[], Executed], data: Path) -> Executed:
-        executed = write_results()
-        if executed.results and plans.options.plot:
-            executed.results.draw(data, data)
-        return executed
-
-    pending = {}
-    with runner_for(plans.figures[0].plan, request) as runner, ThreadPoolExecutor(1) as artist:
-        for figure in plans.figures:
-            data = folder / figure.name
-            retired = artist.submit(_retire, Folder(folder), figure.name, figure.view)
-            destination = Destination(data, command, view=figure.view, is_figure=True)
-            write_results = simulate(runner, figure.plan, destination)
-            pending[figure.name] = retired, artist.submit(store_and_draw, write_results, data)
-    made = {}
-    failures: dict[str, Failure] = {}
-    for name, (retired, drawn) in pending.items():
-        retired.result()
-        failures |= drawn.result().failures
-        if results := drawn.result().results:
-            made[name] = results
-            with claim(folder / name):
-                drawn.result().stock.drop_blocks()
-    return made, failures
-
-
 def _as_drawn(results: Pooled) -> list[Series]:
     rule = results.view({}).rule
     return [each.under(rule) if rule else each for each in results.series]
-
-
-def _retire(folder: Folder, name: str, view: FigureView) -> None:
-    """Remove a figure's old pictures and tables, so that none of them outlives its rows."""
-    stems = view.pictures(name)
-    with suppress(ConfigError):  # it may have had further pictures
-        stored = StoredFile(folder.path / name / RESULTS, verify=False).metadata.view
-        stems |= FigureView(**stored).pictures(name)
-    old = (stem + suffix for stem in stems for suffix in PICTURE_SUFFIXES)
-    tables = (name + suffix for suffix in _TABLE_SUFFIXES.values())
-    folder.write({}, list(filter(folder.is_ours, [*old, *tables])))
 
 
 def _held(folder: Path, made: dict[str, Pooled]) -> Iterator[tuple[str, Pooled]]:
@@ -148,7 +93,7 @@ def _exhibit(
         pictures.append(folder / name / f"{PRIOR_PLOT}.png")
     pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
     slopes = growths(results.series, view) if view.kind == "growth" else []
-    tables = [folder / f"{name}{_TABLE_SUFFIXES[view.table]}"] if view.table else []
+    tables = [folder / f"{name}{TABLE_SUFFIXES[view.table]}"] if view.table else []
     for file in tables:
         if not Folder(folder).is_ours(file.name):
             table = results.tabled(str(view.table), view, name)

@@ -15,6 +15,7 @@ from pandas.testing import assert_frame_equal
 import metasrm_runner
 from metasrm_runner import ConfigError, RunError
 from metasrm_runner.cli import figures, plot
+from metasrm_runner.results.store.reading import Run
 from tests.support import ROOT, TABLE, assert_same_rows, write
 
 
@@ -85,7 +86,7 @@ def test_other_readers_can_check_the_pages_and_a_file_without_checksums_opens(ru
     file = Path("out/results.parquet")
     content, regrets = file.read_bytes(), pq.read_metadata(file).row_group(0).column(13)
     pq.write_table(pq.read_table(file), file)
-    assert_frame_equal(metasrm_runner.load_results("out"), expected)
+    assert_frame_equal(Run.open(Path("out")).rows.frame(), expected)
     file.write_bytes(
         flipped(content, 8 * (regrets.data_page_offset + regrets.total_compressed_size - 2))
     )

@@ -1,7 +1,6 @@
-"""The columns of each parquet file, and a block's arrays as rows. A change here is one of format.
+"""The columns of each parquet file, and how a simulation's arrays become rows of them.
 
-Arrays pass between NumPy and Arrow by their buffers. pyarrow's own conversions import pandas, which
-makes `metasrm-run plot=false` a sixth slower.
+A change here is a change of format.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,139 +8,185 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from metasrm_runner.core.interface.environment import Provenance
+from metasrm_runner.results.store.arrow import REAL, TEXT, WHOLE, as_arrow, take
+from metasrm_runner.results.store.arrow import as_numpy as as_numpy
 from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
 from metasrm_runner.results.store.record import Record
 
-TEXT, WHOLE, REAL = pa.string(), pa.int64(), pa.float64()
-_NUMBERS = {REAL: np.float64, WHOLE: np.int64, pa.int32(): np.int32}
+Columns = dict[str, pa.DataType]  # the type of each column, by name and in the file's order
+Arrays = Mapping[str, NDArray[Any]]  # what a simulation returns; the first axis is the seeds
+Tables = dict[str, pa.Table]  # a block's rows, by the name of the file that they belong in
 
-_CONFIGURATION = {
-    **dict.fromkeys(("config_id", "label", "env", "alg", "base"), TEXT),
-    **dict.fromkeys(("arms", "dim", "rounds"), WHOLE),
+_CONFIGURATION_COLUMNS: Columns = {
+    "config_id": TEXT,
+    "label": TEXT,
+    "env": TEXT,
+    "alg": TEXT,
+    "base": TEXT,
+    "arms": WHOLE,
+    "dim": WHOLE,
+    "rounds": WHOLE,
     "recommend": TEXT,
 }
-OUTCOMES = {
-    **dict.fromkeys(("best_arm", "recommended_arm"), WHOLE),
-    **dict.fromkeys(("simple_regret", "regret_proportional", "regret_most_pulled"), REAL),
-    **dict.fromkeys(("regret_posterior_mean", "relative_regret", "rank_regret"), REAL),
+OUTCOMES: Columns = {
+    "best_arm": WHOLE,
+    "recommended_arm": WHOLE,
+    "simple_regret": REAL,
+    "regret_proportional": REAL,
+    "regret_most_pulled": REAL,
+    "regret_posterior_mean": REAL,
+    "relative_regret": REAL,
+    "rank_regret": REAL,
     "cumulative_regret": REAL,
 }
-_PLACE = {"seed": WHOLE, "task": WHOLE}
-_NAMES = dict.fromkeys(("task_name", "best_arm_name", "recommended_arm_name"), TEXT)
+_SEED_AND_TASK: Columns = {"seed": WHOLE, "task": WHOLE}
+_NAME_COLUMNS: Columns = {"task_name": TEXT, "best_arm_name": TEXT, "recommended_arm_name": TEXT}
 
-# Those that differ between the rows of one configuration, by file.
-OWN_COLUMNS = {
-    RESULTS: _PLACE | OUTCOMES | _NAMES,
+# For each file, the columns that vary between the rows of one configuration.
+VARYING_COLUMNS: dict[str, Columns] = {
+    RESULTS: _SEED_AND_TASK | OUTCOMES | _NAME_COLUMNS,
     PRIORS: {
-        **{"seed": WHOLE, "index": WHOLE, "arm_name": TEXT},
-        **{"mean": REAL, "sd": REAL, "covariance": pa.list_(REAL)},
+        "seed": WHOLE,
+        "index": WHOLE,
+        "arm_name": TEXT,
+        "mean": REAL,
+        "sd": REAL,
+        "covariance": pa.list_(REAL),
     },
     PULLS: {
-        **_PLACE,
-        **{"round": WHOLE, "arm": WHOLE, "reward": REAL},
-        **{"true_mean": REAL, "true_rank": WHOLE, "best_mean": REAL},
-        **{name: REAL for name in OUTCOMES if name.startswith("regret_")},
+        "seed": WHOLE,
+        "task": WHOLE,
+        "round": WHOLE,
+        "arm": WHOLE,
+        "reward": REAL,
+        "true_mean": REAL,
+        "true_rank": WHOLE,
+        "best_mean": REAL,
+        "regret_proportional": REAL,
+        "regret_most_pulled": REAL,
+        "regret_posterior_mean": REAL,
     },
     LEARNING: {
-        **_PLACE,
-        **{"index": WHOLE, "mean": REAL, "sd": REAL, "true_mean": REAL, "posterior_mean": REAL},
+        "seed": WHOLE,
+        "task": WHOLE,
+        "index": WHOLE,
+        "mean": REAL,
+        "sd": REAL,
+        "true_mean": REAL,
+        "posterior_mean": REAL,
     },
 }
 
-# For each file, what the axes of its arrays count after the seeds, and the prefix of their names.
+# The name of a simulation's array is its file's prefix, followed by the name of its column.
+_ARRAY_PREFIXES = {RESULTS: "", PRIORS: "prior_", PULLS: "pulls_", LEARNING: "learning_"}
+# What the axes of a file's arrays count. Each axis becomes a column.
 _AXES = {
-    RESULTS: ("task",),
-    PRIORS: ("index",),
-    PULLS: ("task", "round"),
-    LEARNING: ("task", "index"),
+    RESULTS: ("seed", "task"),
+    PRIORS: ("seed", "index"),
+    PULLS: ("seed", "task", "round"),
+    LEARNING: ("seed", "task", "index"),
 }
-_PREFIXES = {RESULTS: "", PRIORS: "prior_", PULLS: "pulls_", LEARNING: "learning_"}
-_FIRST = {"task": 1, "round": 1, "index": 0}
-_SIGNED = "reward", "mean", "true_mean", "best_mean"  # which a table of losses has in its own sign
+# Losses are simulated as negative rewards. These columns are turned back into losses.
+_REWARD_COLUMNS = ("reward", "mean", "true_mean", "best_mean")
 
 
-def columns_of(file: str, records: Sequence[Record]) -> dict[str, Any]:
-    """Return the names and Arrow types of a file's columns, with one for each swept key."""
-    if file == PRIORS:
-        return {"config_id": TEXT, "label": TEXT} | OWN_COLUMNS[PRIORS]
-    columns = _CONFIGURATION | (_PLACE | OUTCOMES if file == RESULTS else OWN_COLUMNS[file])
-    if not any(record.image_side for record in records):
-        columns.pop("posterior_mean", None)
-    for key in dict.fromkeys(key for record in records for key in record.swept):
-        values = (value for r in records for value in r.tuned.get(key, [r.swept.get(key)]))
-        kinds = {type(value) for value in values if value is not None}
-        exact = {bool: pa.bool_(), int: WHOLE}.get(*kinds) if len(kinds) == 1 else None
-        columns.setdefault(key, exact or (REAL if kinds and kinds <= {int, float} else TEXT))
-    has_names = file == RESULTS and any(record.arm_names for record in records)
-    return columns | (_NAMES if has_names else {})
+def columns_of(file_name: str, records: Sequence[Record]) -> Columns:
+    """Return the columns of a file that holds these configurations."""
+    if file_name == PRIORS:
+        return {"config_id": TEXT, "label": TEXT} | VARYING_COLUMNS[PRIORS]
+
+    if file_name == RESULTS:
+        columns = _CONFIGURATION_COLUMNS | _SEED_AND_TASK | OUTCOMES
+    else:
+        columns = _CONFIGURATION_COLUMNS | VARYING_COLUMNS[file_name]
+    if file_name == LEARNING and not any(record.image_side for record in records):
+        del columns["posterior_mean"]
+    for record in records:
+        for key in record.swept:
+            if key not in columns:
+                columns[key] = _type_of_swept_key(key, records)
+    if file_name == RESULTS and any(record.arm_names for record in records):
+        columns |= _NAME_COLUMNS
+    return columns
 
 
-def as_arrow(values: Any, kind: Any) -> Any:
-    """Return a NumPy array as an Arrow array of this kind. An Arrow array stays as it is."""
-    if not isinstance(values, np.ndarray):
-        return values
-    numbers = np.ascontiguousarray(values, _NUMBERS[kind])
-    return pa.Array.from_buffers(kind, len(numbers), [None, pa.py_buffer(numbers)])
+def _type_of_swept_key(key: str, records: Sequence[Record]) -> pa.DataType:
+    """Return the narrowest type that holds every value which a swept key takes."""
+    values = []
+    for record in records:
+        values += record.tuned.get(key, [record.swept.get(key)])
+    types = {type(value) for value in values if value is not None}
+    if types == {bool}:
+        return pa.bool_()
+    if types == {int}:
+        return WHOLE
+    if types in ({float}, {int, float}):
+        return REAL
+    return TEXT
 
 
-def repeated(values: Sequence[Any], places: Any, kind: Any) -> Any:
-    """Return values[places] as an Arrow array of this kind, in which None is null."""
-    encoded = [b"" if value is None else str(value).encode() for value in values]
-    is_valid = np.packbits([value is not None for value in values], bitorder="little")
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [pa.py_buffer(each) for each in (is_valid, offsets, b"".join(encoded))]
-    texts = pa.Array.from_buffers(pa.string(), len(values), buffers)
-    return texts.cast(kind).take(as_arrow(places, pa.int64()))
-
-
-def as_numpy(column: Any) -> Any:
-    """Return an Arrow column as a NumPy array, in which a null among floats is NaN."""
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    if array.type not in _NUMBERS or not len(array) or 0 < array.null_count < len(array):
-        return array.to_numpy(zero_copy_only=False)
-    if array.null_count:
-        return np.full(len(array), np.nan)
-    return np.frombuffer(array.buffers()[1], _NUMBERS[array.type])[array.offset :][: len(array)]
-
-
-def tables_of(
-    arrays: Mapping[str, Any], seeds: range, data: Provenance, has_features: bool
-) -> dict[str, Any]:
-    """Return an Arrow table for each file that a block has rows for."""
+def tables_of(arrays: Arrays, seeds: range, data: Provenance, has_features: bool) -> Tables:
+    """Return the varying columns of each file for which a block's simulation gave arrays."""
     tables = {}
-    for file, kinds in OWN_COLUMNS.items():
-        own = {name: arrays[key] for name in kinds if (key := _PREFIXES[file] + name) in arrays}
-        if not own:
+    for file_name in VARYING_COLUMNS:
+        columns = _columns_from_arrays(file_name, arrays, seeds, data.negated)
+        if not columns:
             continue
-        shape = next(iter(own.values())).shape
-        seed, *places = np.indices(shape).reshape(len(shape), -1)
-        rows = {name: values.ravel() for name, values in own.items()}
-        rows |= {name: -rows[name] for name in _SIGNED if name in rows and data.negated}
-        rows["seed"] = seed + seeds.start
-        rows |= {axis: each + _FIRST[axis] for axis, each in zip(_AXES[file], places, strict=True)}
-        if file == RESULTS and data.arm_names:
-            rows["task_name"] = repeated(data.task_names, arrays["task_index"].ravel(), TEXT)
-            for arm in ("best_arm", "recommended_arm"):
-                rows[f"{arm}_name"] = repeated(data.arm_names, rows[arm], TEXT)
-        if file == PRIORS and data.arm_names and not has_features:
-            rows["arm_name"] = repeated(data.arm_names, rows["index"], TEXT)
-        if "covariance" in rows:
-            starts = as_arrow(np.arange(0, len(rows["covariance"]) + 1, shape[1]), pa.int32())
-            entries = as_arrow(rows["covariance"], REAL)
-            rows["covariance"] = pa.ListArray.from_arrays(starts, entries)
-        columns = [as_arrow(values, kinds[name]) for name, values in rows.items()]
-        tables[file] = pa.Table.from_arrays(columns, list(rows))
+        if file_name == RESULTS and data.arm_names:
+            columns["task_name"] = take(data.task_names, arrays["task_index"].ravel(), TEXT)
+            for name in ("best_arm", "recommended_arm"):
+                columns[f"{name}_name"] = take(data.arm_names, arrays[name].ravel(), TEXT)
+        if file_name == PRIORS and data.arm_names and not has_features:
+            columns["arm_name"] = take(data.arm_names, as_numpy(columns["index"]), TEXT)
+        tables[file_name] = pa.Table.from_arrays(list(columns.values()), list(columns))
     return tables
 
 
-def differing_column(expected: Mapping[str, Any], found: Mapping[str, Any]) -> str | None:
-    """Return the first array in which two simulations of some seeds differ beyond rounding."""
-    for name in sorted(expected.keys() | found.keys()):
-        if name not in expected or name not in found or expected[name].shape != found[name].shape:
+def _columns_from_arrays(
+    file_name: str, arrays: Arrays, seeds: range, are_losses: bool
+) -> dict[str, pa.Array]:
+    """Flatten a file's arrays into columns, and add a column for each of their axes."""
+    axes = _AXES[file_name]
+    columns = {}
+    shape = None
+    for name, arrow_type in VARYING_COLUMNS[file_name].items():
+        values = arrays.get(_ARRAY_PREFIXES[file_name] + name)
+        if values is None:
+            continue
+        shape = values.shape[: len(axes)]
+        if name == "covariance":
+            columns[name] = _rows_of_matrices(values)
+        elif are_losses and name in _REWARD_COLUMNS:
+            columns[name] = as_arrow(-values.ravel(), arrow_type)
+        else:
+            columns[name] = as_arrow(values.ravel(), arrow_type)
+    if shape is None:
+        return {}
+
+    first_value = {"seed": seeds.start, "task": 1, "round": 1, "index": 0}
+    for axis, positions in zip(axes, np.indices(shape), strict=True):
+        columns[axis] = as_arrow(positions.ravel() + first_value[axis], WHOLE)
+    return columns
+
+
+def _rows_of_matrices(matrices: NDArray[Any]) -> pa.ListArray:
+    """Return matrices of the shape (seeds, d, d) as a column of lists, one for each matrix row."""
+    row_starts = np.arange(0, matrices.size + 1, matrices.shape[-1])
+    entries = as_arrow(matrices.ravel(), REAL)
+    return pa.ListArray.from_arrays(as_arrow(row_starts, pa.int32()), entries)
+
+
+def differing_column(expected: Arrays, actual: Arrays) -> str | None:
+    """Return the name of an array in which two simulations differ by more than rounding, if any."""
+    for name in sorted(expected.keys() | actual.keys()):
+        if name not in expected or name not in actual:
             return name
-        slack = 1e-12 * np.abs(np.nan_to_num(expected[name])).max()
-        if not np.allclose(found[name], expected[name], rtol=1e-9, atol=slack, equal_nan=True):
+        if expected[name].shape != actual[name].shape:
+            return name
+        tolerance = 1e-12 * np.abs(np.nan_to_num(expected[name])).max()
+        if not np.allclose(actual[name], expected[name], rtol=1e-9, atol=tolerance, equal_nan=True):
             return name
     return None

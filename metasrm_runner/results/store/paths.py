@@ -1,51 +1,67 @@
-"""Where results go, and how they are found again."""
+"""The names of a run's files, where results go, and how they are found again."""
 
-import itertools
 from datetime import datetime
 from pathlib import Path
 
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.results.store.atomic import writable
+from metasrm_runner.results.store.atomic import explain_write_errors
 
 OUTPUTS = Path("outputs")
-RESULTS, PRIORS, SUMMARY = "results.parquet", "priors.parquet", "summary.csv"
-PULLS, LEARNING = "pulls.parquet", "learning.parquet"
-TRACE = PULLS, LEARNING
-PARQUET_FILES = RESULTS, PRIORS, *TRACE
-COMMAND, EARLIER, BLOCKS = "command.txt", "earlier", "blocks"
-SNAPSHOT, OVERRIDES = "config.yaml", "overrides.yaml"  # in .hydra/, or hydra.output_subdir
-REGRET_PLOT, PRIOR_PLOT = "regret", "learned_prior"
+
+RESULTS = "results.parquet"
+PRIORS = "priors.parquet"
+PULLS = "pulls.parquet"
+LEARNING = "learning.parquet"
+TRACE = (PULLS, LEARNING)
+PARQUET_FILES = (RESULTS, PRIORS, *TRACE)
+
+COMMAND = "command.txt"
+SNAPSHOT = "config.yaml"  # in .hydra/, or wherever hydra.output_subdir says
+OVERRIDES = "overrides.yaml"  # beside the snapshot
+
+EARLIER = "earlier"  # the folder of backups
+BLOCKS = "blocks"
+
+SUMMARY = "summary.csv"
+REGRET_PLOT = "regret"
+PRIOR_PLOT = "learned_prior"
 PICTURE_SUFFIXES = (".png", ".pdf")
-# These are made from the rows, and so must not outlive them.
-DERIVED = [SUMMARY, *(name + s for name in (REGRET_PLOT, PRIOR_PLOT) for s in PICTURE_SUFFIXES)]
+_PICTURES = [stem + suffix for stem in (REGRET_PLOT, PRIOR_PLOT) for suffix in PICTURE_SUFFIXES]
+# These files are made from the rows, and so must go when the rows are replaced.
+DERIVED = (SUMMARY, *_PICTURES)
 
 
-def new_folder(parent: Path, pattern: str) -> Path:
-    """Make and return a folder named for the present moment, which no other command uses."""
-    stem = parent / datetime.now().strftime(pattern)
-    with writable(stem):
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        for attempt in itertools.count(1):
-            folder = stem if attempt == 1 else stem.with_name(f"{stem.name}-{attempt}")
+def new_folder(parent: Path, time_format: str) -> Path:
+    """Make and return a folder that is named for the present time, and that nobody else uses."""
+    first_choice = parent / datetime.now().strftime(time_format)
+    folder, number = first_choice, 1
+    with explain_write_errors(first_choice):
+        first_choice.parent.mkdir(parents=True, exist_ok=True)
+        while True:
             try:
                 folder.mkdir()
-                break
+                return folder
             except FileExistsError:
-                continue
-    return folder
+                number += 1
+                folder = first_choice.with_name(f"{first_choice.name}-{number}")
 
 
-def find_results(place: Path) -> Path:
-    """Return the results file at a place, or raise an error that says where else to look."""
-    file = place if place.is_file() else place / RESULTS
-    if file.is_file():
-        return file
-    if (place / COMMAND).is_file():
-        command = (place / COMMAND).read_text(encoding="utf-8", errors="replace").strip()
-        raise ConfigError(f"the run in {place} has not finished. Resume it with:\n  {command}")
-    inner = sorted(str(each.parent) for each in place.glob(f"*/{RESULTS}"))
-    hint = f". There are results in {', '.join(inner[-10:])}" if inner else ""
-    raise ConfigError(f"{place} has no {RESULTS}{hint}" if place.exists() else f"no folder {place}")
+def find_results(path: Path) -> Path:
+    """Return the results file that a path names or contains, or say where else to look."""
+    if path.is_file():
+        return path
+    if (path / RESULTS).is_file():
+        return path / RESULTS
+    if not path.exists():
+        raise ConfigError(f"no folder {path}")
+    if (path / COMMAND).is_file():
+        command = (path / COMMAND).read_text(encoding="utf-8", errors="replace").strip()
+        raise ConfigError(f"the run in {path} has not finished. Resume it with:\n  {command}")
+    message = f"{path} has no {RESULTS}"
+    subfolders = sorted(str(file.parent) for file in path.glob(f"*/{RESULTS}"))
+    if subfolders:
+        message += f". There are results in {', '.join(subfolders[-10:])}"
+    raise ConfigError(message)
 
 
 def latest_results() -> Path:

@@ -1,16 +1,23 @@
-"""What a results file says of each configuration, and its sets of seeds as lists of ranges."""
+"""What a results file says about each of its configurations."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
+from metasrm_runner.results.store.spans import as_pairs as as_pairs
+from metasrm_runner.results.store.spans import count_seeds, from_pairs
+from metasrm_runner.results.store.spans import joined as joined
 
-TUNED_FOR = "tuned_for"  # among the settings: in words, what the tuned keys were chosen by
+# The setting under which tuned results name the metric that their tuned keys were chosen by.
+TUNED_FOR = "tuned_for"
 
 
-def _setting(key: str) -> Any:
-    return property(lambda record: record.settings.get(key))
+class CacheKey(NamedTuple):
+    """Identifies rows that can be reused or pooled: the same settings, run by the same code."""
+
+    config_id: str
+    code: str
 
 
 @dataclass(frozen=True)
@@ -18,97 +25,117 @@ class Record:
     """Describes one configuration. It is stored as JSON, so a change here is a change of format."""
 
     config_id: str  # a hash of the settings and data that affect results
-    problem_id: str  # the same for the environment and horizon alone
-    code: str  # a hash of the simulation's sources and the plug-ins'
+    problem_id: str  # the same for the environment and the horizon alone
+    code: str  # a hash of the simulation's source code, and of any plug-in's
     label: str
     env_label: str
-    settings: dict[str, Any]  # by dotted key
-    swept: dict[str, Any]  # None where a swept key does not apply
+    settings: dict[str, Any]  # by dotted key, such as "env.arms"
+    swept: dict[str, Any]  # the value of each swept key, or None where the key does not apply
     arms: int
-    features: int | None
+    features: int | None  # the number of features of an arm, in a linear bandit
     data: str  # a hash of the data file's content
     arm_names: Sequence[str]
-    image_side: int | None
-    asked: list[list[int]] = field(default_factory=list)  # seeds, as spans [first, stop)
-    finished: list[list[int]] = field(default_factory=list)  # those of them that the file has
-    caveats: Sequence[str] = ()  # what a reader of its numbers should know
-
-    env, alg, base, rule = map(_setting, ("env", "alg", "base", "recommend"))
-    tasks, rounds = map(_setting, ("horizon.tasks", "horizon.rounds"))
+    image_side: int | None  # in pixels, if the features are those of a square image
+    asked: list[list[int]] = field(default_factory=list)  # seeds, as pairs [first, stop]
+    finished: list[list[int]] = field(default_factory=list)  # the seeds that the file has
+    caveats: Sequence[str] = ()  # what a reader of the numbers should know
 
     @property
-    def key(self) -> tuple[str, str]:
-        """What two records share if their rows can be pooled."""
-        return self.config_id, self.code
+    def key(self) -> CacheKey:
+        return CacheKey(self.config_id, self.code)
 
     @property
-    def spans(self) -> list[range]:
-        return [range(*pair) for pair in self.finished]
+    def env(self) -> str:
+        return self.settings["env"]
+
+    @property
+    def alg(self) -> str:
+        return self.settings["alg"]
+
+    @property
+    def base(self) -> str | None:
+        """The base algorithm, or None for a baseline, which has none."""
+        return self.settings.get("base")
+
+    @property
+    def rule(self) -> Any:
+        """The name of the rule by which the recommended arm was chosen."""
+        return self.settings.get("recommend")
+
+    @property
+    def tasks(self) -> int:
+        return self.settings["horizon.tasks"]
+
+    @property
+    def rounds(self) -> int:
+        return self.settings["horizon.rounds"]
 
     @property
     def dim(self) -> int:
+        """The dimension of a task's parameter."""
         return self.features or self.arms
 
     @property
     def tuned(self) -> dict[str, list[Any]]:
-        """For each key that was tuned, the value at which even seeds are scored, and odd ones."""
+        """For each tuned key, two values: the one for the even seeds, and the one for the odd."""
         return self.settings.get("tuned", {})
 
     @property
+    def spans(self) -> list[range]:
+        """The finished seeds."""
+        return from_pairs(self.finished)
+
+    @property
     def seeds(self) -> int:
-        return sum(stop - first for first, stop in self.finished)
+        """The number of finished seeds."""
+        return count_seeds(self.spans)
 
     @property
     def shortfall(self) -> str:
-        """Words for how many seeds are missing, or nothing if all that were asked for finished."""
-        asked = sum(stop - first for first, stop in self.asked)
-        return "" if self.seeds == asked else f"incomplete: {self.seeds} of {asked} seeds"
+        """Words for how many seeds are missing, or "" if all that were asked for are there."""
+        asked = count_seeds(from_pairs(self.asked))
+        if self.seeds == asked:
+            return ""
+        return f"incomplete: {self.seeds} of {asked} seeds"
 
     @property
     def remark(self) -> str:
         """The shortfall in brackets, to follow the configuration's name."""
         return f" ({self.shortfall})" if self.shortfall else ""
 
-    def rows_per_seed(self, file: str) -> int:
-        """Return how many rows each seed has in one of the files. A baseline has no prior."""
-        dim = self.dim if self.base or (file == LEARNING and self.image_side) else 0
-        in_a_task = {RESULTS: 1, PULLS: self.rounds, LEARNING: dim}
-        return dim if file == PRIORS else self.tasks * in_a_task[file]
+    def rows_per_seed(self, file_name: str) -> int:
+        """Return how many rows each seed has in one of a run's parquet files."""
+        has_prior = self.base is not None
+        if file_name == RESULTS:
+            return self.tasks
+        if file_name == PULLS:
+            return self.tasks * self.rounds
+        if file_name == PRIORS and has_prior:
+            return self.dim
+        # On images, a baseline's trace has the true weights, although it has no prior.
+        if file_name == LEARNING and (has_prior or self.image_side):
+            return self.tasks * self.dim
+        return 0
+
+    def with_finished(self, spans: Iterable[range]) -> Self:
+        """Return the record with these finished seeds."""
+        return replace(self, finished=as_pairs(spans))
 
     def with_columns(self, keys: Iterable[str]) -> Self:
-        """Return the record as if these keys had been swept too."""
-        return replace(self, swept={key: self.settings.get(key) for key in keys} | self.swept)
+        """Return the record as if these keys had been swept too, so that each gets a column."""
+        added = {key: self.settings.get(key) for key in keys}
+        return replace(self, swept=added | self.swept)
 
     def columns(self) -> dict[str, Any]:
-        """Return the columns that every row of this configuration repeats."""
-        names = ("config_id", "label", "env", "alg", "base", "arms", "dim", "rounds")
-        return {name: getattr(self, name) for name in names} | {"recommend": self.rule}
-
-
-def overlap(one: range, other: range) -> range:
-    return range(max(one.start, other.start), min(one.stop, other.stop))
-
-
-def joined(spans: Iterable[range]) -> list[range]:
-    """Return the spans in order, with those that touch or overlap joined."""
-    result: list[range] = []
-    for span in sorted(filter(None, spans), key=lambda span: span.start):
-        if result and span.start <= result[-1].stop:
-            result[-1] = range(result[-1].start, max(result[-1].stop, span.stop))
-        else:
-            result.append(span)
-    return result
-
-
-def without(spans: Iterable[range], others: Iterable[range]) -> list[range]:
-    """Return the seeds of `spans` that none of the `others` has."""
-    left = list(filter(None, spans))
-    for other in joined(others):
-        sides = ((range(s.start, other.start), range(other.stop, s.stop), s) for s in left)
-        left = [part for *both, span in sides for side in both if (part := overlap(span, side))]
-    return left
-
-
-def as_pairs(spans: Iterable[range]) -> list[list[int]]:
-    """Return the spans as a record has them."""
-    return [[span.start, span.stop] for span in spans]
+        """Return the values that every row of this configuration repeats, by column."""
+        return {
+            "config_id": self.config_id,
+            "label": self.label,
+            "env": self.env,
+            "alg": self.alg,
+            "base": self.base,
+            "arms": self.arms,
+            "dim": self.dim,
+            "rounds": self.rounds,
+            "recommend": self.rule,
+        }

@@ -1,202 +1,195 @@
-"""Running blocks as the jobs of a Hydra launcher, which report through a shared folder."""
+"""Running a plan as the jobs of a Hydra launcher. `launcher_jobs.py` has the jobs' side of it."""
 
-import pickle
+from __future__ import annotations
+
+import sys
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
-from omegaconf import read_write
+from omegaconf import DictConfig, read_write
 
-from metasrm_runner.results.store.atomic import replace
-from metasrm_runner.results.store.blocks import Attempt
-from metasrm_runner.results.store.paths import RESULTS
-from metasrm_runner.results.store.record import without
-from metasrm_runner.runner.config.check import Configuration
+from metasrm_runner.core.console import report
+from metasrm_runner.results.store.blocks import BlockFolder
+from metasrm_runner.results.store.paths import RESULTS, new_folder
+from metasrm_runner.results.store.run_folder import RunFolder
+from metasrm_runner.results.store.spans import count_seeds
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher
 from metasrm_runner.runner.config.top_level_keys import Options
-from metasrm_runner.runner.sweep.local import LocalWorkers, worker_count
+from metasrm_runner.runner.sweep.launcher_jobs import Assignment, Jobs
+from metasrm_runner.runner.sweep.local import worker_count
 from metasrm_runner.runner.sweep.schedule import Schedule
-from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, UnsendableError, WorkItem
+from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, UnsendableError
+
+if TYPE_CHECKING:
+    import submitit
 
 MOST_JOBS = 100  # well below the 1,001 that Slurm allows in an array by default
 _POLL_SECONDS = 0.5
-_QUIET = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null"]
-
-# By its place in the plan, a configuration and the seeds that it lacks.
-Share = dict[int, tuple[Configuration, Sequence[range]]]
+_NO_HYDRA_OUTPUT = [
+    "hydra/hydra_logging=none",
+    "hydra/job_logging=none",
+    "hydra.output_subdir=null",
+    "hydra.job.chdir=false",
+]
 
 
 class LauncherExecutor:
-    """Runs blocks as a launcher's jobs. It watches their folder, since a launcher says nothing."""
+    """Shares a schedule among a launcher's jobs, and watches the files that they write."""
 
-    def __init__(self, launcher: Launcher, attempt: Path, options: Options) -> None:
-        self._launcher, attempt = launcher, attempt.resolve()
-        logs = attempt.parents[1] / "launcher" / attempt.name
-        workers = worker_count(options.jobs or 1)
-        self._jobs = Jobs(Attempt(attempt), logs, workers, options.block_size)
-        self._errors: dict[int, BaseException] = {}
+    def __init__(self, launcher: Launcher, folder: RunFolder, options: Options) -> None:
+        self._launcher = launcher
+        self._jobs = Jobs(
+            blocks=BlockFolder(folder.blocks.path.resolve()),
+            messages=new_folder(folder.path.resolve() / "launcher", "%Y-%m-%d_%H-%M-%S"),
+            workers_per_job=worker_count(options.jobs or 1),
+            block_size=options.block_size,
+        )
+        self._config = self._hydra_config()
+        self._errors: dict[int, BaseException] = {}  # of the jobs that did not end by themselves
 
     def run(self, schedule: Schedule) -> Iterator[Outcome]:
-        """Launch the jobs, and yield an outcome whenever more seeds or a failure are on disk."""
-        waiting = {i: sum(map(len, parts)) for i, parts in enumerate(schedule.missing) if parts}
-        shares = [list(waiting)[first::MOST_JOBS] for first in range(min(len(waiting), MOST_JOBS))]
-        job_of = {index: job for job, share in enumerate(shares) for index in share}
-        for job, share in enumerate(shares):
+        """Launch the jobs, and yield an outcome for each block or failure that appears on disk."""
+        seeds_left = {i: count_seeds(spans) for i, spans in enumerate(schedule.missing) if spans}
+        job_of = {index: place % MOST_JOBS for place, index in enumerate(seeds_left)}
+        index_of = {schedule.configurations[index].record.key: index for index in seeds_left}
+        seen_files = set(self._jobs.blocks.files())
+
+        jobs = self._assign_work(schedule, job_of)
+        launching = threading.Thread(target=self._launch_and_wait, args=(jobs,), daemon=True)
+        launching.start()
+        is_running = True
+        while is_running:
+            launching.join(_POLL_SECONDS)
+            # These two are read before the blocks are, so that no job's last block is overlooked.
+            is_running = launching.is_alive()
+            failures = {index: self._jobs.failure(job_of[index], index) for index in seeds_left}
+
+            for file in self._jobs.blocks.files():
+                index = index_of.get(file.key)
+                if file.file_name == RESULTS and index in seeds_left and file not in seen_files:
+                    seen_files.add(file)
+                    seeds_left[index] -= len(file.seeds)
+                    yield Outcome(Block(index, file.seeds), warning=self._jobs.warning(index))
+
+            for index, failure in failures.items():
+                if seeds_left[index] <= 0:
+                    del seeds_left[index]
+                elif failure or not is_running:
+                    del seeds_left[index]
+                    failure = failure or self._failure_of_silent_job(job_of[index])
+                    yield Outcome(Block(index, range(0)), failure=failure)
+
+    def _assign_work(self, schedule: Schedule, job_of: dict[int, int]) -> list[int]:
+        """Leave each job its configurations, and return the jobs that are ready to be launched."""
+        shares: dict[int, list[Assignment]] = {}
+        for index, job in job_of.items():
+            assignment = Assignment(index, schedule.configurations[index], schedule.missing[index])
+            shares.setdefault(job, []).append(assignment)
+        ready = []
+        for job, share in shares.items():
             try:
-                work = {i: (schedule.configurations[i], schedule.missing[i]) for i in share}
-                self._jobs.hand_out(job, work)
+                self._jobs.assign(job, share)
+                ready.append(job)
             except UnsendableError as error:
                 self._errors[job] = error
-        sent = [job for job in range(len(shares)) if job not in self._errors]
-        thread = threading.Thread(target=self._see_through, args=(sent,), daemon=True)
-        thread.start()
-        is_running, seen = True, set[Block]()
-        while is_running:
-            thread.join(_POLL_SECONDS)
-            is_running = thread.is_alive()
-            failures = {index: self._jobs.failure(job_of[index], index) for index in waiting}
-            places = {schedule.configurations[index].record.key: index for index in waiting}
-            for file in self._jobs.attempt.files():
-                block = Block(places.get(file.key, -1), file.seeds)
-                if file.name == RESULTS and file.key in places and block not in seen:
-                    seen.add(block)
-                    waiting[block.configuration] -= len(block.seeds)
-                    yield Outcome(block, warning=self._jobs.warning(block.configuration))
-            for index, failure in failures.items():
-                if waiting[index] > 0 and (failure or not is_running):
-                    failure = failure or self._unfinished(job_of[index])
-                    yield Outcome(Block(index, range(0)), failure=failure)
-                if failure or waiting[index] <= 0:
-                    del waiting[index]
+        return ready
 
-    def _see_through(self, jobs: list[int]) -> None:
-        """Launch the jobs and wait for them all, though a launcher raises at the first to die."""
+    def _launch_and_wait(self, jobs: list[int]) -> None:
+        """Launch some jobs and wait for them all, although a launcher raises when one dies."""
         while jobs:
             try:
                 self._launch(jobs)
                 return
             except Exception as error:
-                if handles := _handles(error, len(jobs)):  # submitit: they run on
-                    self._await(dict(zip(jobs, handles, strict=True)))
+                if self._uses_joblib():
+                    jobs = self._retry_interrupted_jobs(jobs, error)
+                else:
+                    self._wait_for_surviving_jobs(jobs, error)
                     return
-                left = [job for job in jobs if not self._jobs.has_ended(job)]
-                in_flight = [job for job in left if self._jobs.has_started(job)]
-                if len(jobs) == 1 or not in_flight:
-                    self._errors |= dict.fromkeys(left, error)
-                    return
-            for job in in_flight:  # joblib: they died together. Alone, only the culprit does
-                self._see_through([job])
-            jobs = [job for job in left if job not in in_flight]
 
-    def _await(self, handles: dict[int, Any]) -> None:
-        for job, handle in handles.items():
+    def _retry_interrupted_jobs(self, jobs: list[int], error: Exception) -> list[int]:
+        """Recover from a death under joblib, and return the jobs that are still to be launched.
+
+        When one job dies, joblib kills all that are running. Each of those is launched again by
+        itself, so that only the guilty one dies.
+        """
+        unfinished = [job for job in jobs if not self._jobs.has_ended(job)]
+        interrupted = [job for job in unfinished if self._jobs.has_started(job)]
+        if len(jobs) == 1 or not interrupted:
+            self._errors |= dict.fromkeys(unfinished, error)
+            return []
+        for job in interrupted:
+            self._launch_and_wait([job])
+        return [job for job in unfinished if job not in interrupted]
+
+    def _wait_for_surviving_jobs(self, jobs: list[int], error: Exception) -> None:
+        """Wait for the jobs that run on after their launcher has raised, as submitit's do.
+
+        If we cannot, they are reported as unfinished, and are not submitted a second time. The next
+        run in the folder reuses whatever they go on to store.
+        """
+        handles = _submitit_handles(error)
+        if len(handles) != len(jobs):
+            self._errors |= dict.fromkeys(jobs, error)
+            if any(self._jobs.has_started(job) for job in jobs):
+                report("The launcher has stopped waiting for its jobs. Some may still be running.")
+            return
+        for job, handle in zip(jobs, handles, strict=True):
             try:
                 handle.results()
-            except Exception as error:
-                self._errors[job] = error
+            except Exception as job_error:
+                self._errors[job] = job_error
 
     def _launch(self, jobs: list[int]) -> None:
         """Hand some jobs to Hydra's launcher, which returns when they have all ended."""
-        folder = QuotedString(str(self._jobs.logs), Quote.single).with_quotes()
-        own = [*_QUIET, f"hydra.sweep.dir={folder}", "hydra.job.chdir=false"]
         composer, groups = self._launcher
-        config = composer.config([*groups, *own])
-        if config.hydra.job.name == "UNKNOWN_NAME":  # Hydra would take it from its own main()
-            with read_write(config.hydra.job):
-                config.hydra.job.name = "metasrm-run"
-        context = HydraContext(composer.loader, Callbacks(config))
-        launcher = Plugins.instance().instantiate_launcher(context, self._jobs, config)
+        context = HydraContext(composer.loader, Callbacks(self._config))
+        launcher = Plugins.instance().instantiate_launcher(context, self._jobs, self._config)
         launcher.launch([[*groups, f"+job={job}"] for job in jobs], initial_job_idx=jobs[0])
 
-    def _unfinished(self, job: int) -> Failure:
-        """Return the failure of a job that ended without a word, from the launcher's error."""
+    def _hydra_config(self) -> DictConfig:
+        """Return the settings that Hydra's launcher is made from."""
+        composer, groups = self._launcher
+        log_folder = QuotedString(str(self._jobs.messages), Quote.single).with_quotes()
+        config = composer.config([*groups, *_NO_HYDRA_OUTPUT, f"hydra.sweep.dir={log_folder}"])
+        if config.hydra.job.name == "UNKNOWN_NAME":  # Hydra would take the name from its own main()
+            with read_write(config.hydra.job):
+                config.hydra.job.name = "metasrm-run"
+        return config
+
+    def _uses_joblib(self) -> bool:
+        return "hydra_joblib_launcher" in self._config.hydra.launcher["_target_"]
+
+    def _failure_of_silent_job(self, job: int) -> Failure:
+        """Return the failure of a job that left no message, quoting the launcher's error."""
         error = self._errors.get(job)
-        lines = str(error or "it stored nothing").strip().splitlines() or [repr(error)]
-        cause = " ".join(lines if len(lines) < 4 else [*lines[:2], "…", lines[-1]])
-        return Failure(f"its job did not finish: {cause} (see {self._jobs.logs})", error)
+        if error is None:
+            cause = "it stored nothing"
+        else:
+            lines = str(error).strip().splitlines() or [repr(error)]
+            if len(lines) > 3:
+                lines = [*lines[:2], "…", lines[-1]]
+            cause = " ".join(lines)
+        return Failure(f"its job did not finish: {cause} (see {self._jobs.messages})", error)
 
 
-def _handles(error: Exception, count: int) -> list[Any]:
-    """Return submitit's handles on its jobs, from the frame in which its launcher raised.
+def _submitit_handles(error: Exception) -> list[submitit.Job[object]]:
+    """Return submitit's handles on the jobs of a launch that raised, or [] if none can be found.
 
-    Hydra's interface gives no other way to them. Without them, one dead job would end the wait for
-    all the others, or have them submitted twice.
+    Hydra's interface offers no way to them, so we look for a list of them among the variables in
+    the error's traceback.
     """
+    module = sys.modules.get("submitit")
+    if module is None:
+        return []
     for frame, _ in traceback.walk_tb(error.__traceback__):
-        jobs = frame.f_locals.get("jobs")
-        if isinstance(jobs, list) and len(jobs) == count and hasattr(jobs[0], "results"):
-            return jobs
+        for value in frame.f_locals.values():
+            if isinstance(value, list) and value and isinstance(value[0], module.Job):
+                return value
     return []
-
-
-@dataclass(frozen=True)
-class Jobs:
-    """All that the launcher sends with every job. Each one's share of the work lies in `logs`."""
-
-    attempt: Attempt
-    logs: Path
-    workers: int  # inside each job
-    block_size: int | None
-
-    def hand_out(self, job: int, share: Share) -> None:
-        """Leave a job its share of the work."""
-        self._tell(f"{job}.share", WorkItem.pack(share, [each for each, _ in share.values()]))
-
-    def __call__(self, config: Any) -> None:
-        """Run one job. This is the task function that the launcher calls."""
-        job = config.job
-        self._tell(f"{job}.started", None)
-        try:
-            self._work(self._read(f"{job}.share").unpack())
-            self._tell(f"{job}.ended", None)
-        except Exception as error:
-            self._tell(f"{job}.ended", Failure(f"its job failed: {error}", error))
-
-    def has_started(self, job: int) -> bool:
-        return (self.logs / f"{job}.started").exists()
-
-    def has_ended(self, job: int) -> bool:
-        return (self.logs / f"{job}.ended").exists()
-
-    def failure(self, job: int, configuration: int) -> Failure | None:
-        """Return why a configuration or its whole job failed, if either has."""
-        names = (f"{configuration}.failed", f"{job}.ended")
-        return next((self._read(name) for name in names if (self.logs / name).exists()), None)
-
-    def warning(self, configuration: int) -> str:
-        name = f"{configuration}.warned"
-        return self._read(name) if (self.logs / name).exists() else ""
-
-    def _work(self, share: Share) -> None:
-        """Simulate and store the seeds of a share. If the job was requeued, it has some already."""
-        places, configurations = list(share), [each for each, _ in share.values()]
-        done = [file for file in self.attempt.files() if file.name == RESULTS]
-        missing = [
-            without(seeds, (file.seeds for file in done if file.key == each.record.key))
-            for each, seeds in share.values()
-        ]
-        # In processes even with one worker, so that a configuration that dies spares the others.
-        with closing(LocalWorkers(self.workers, always_in_processes=True)) as workers:
-            for outcome in workers.run(Schedule(configurations, missing, self.block_size)):
-                index, seeds = outcome.block
-                if outcome.warning:
-                    self._tell(f"{places[index]}.warned", outcome.warning)
-                if outcome.arrays is None:
-                    self._tell(f"{places[index]}.failed", outcome.failure)
-                else:
-                    tables = configurations[index].tables(outcome.arrays, seeds)
-                    self.attempt.save(configurations[index].record, seeds, tables)
-
-    def _tell(self, name: str, content: Any) -> None:
-        replace(self.logs / name, lambda file: pickle.dump(content, file))
-
-    def _read(self, name: str) -> Any:
-        return pickle.loads((self.logs / name).read_bytes())

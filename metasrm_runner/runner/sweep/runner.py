@@ -1,99 +1,123 @@
-"""Running a plan: compute what is missing, and keep each block."""
+"""Simulating the seeds that a run lacks, and handing each finished block to the run's store."""
 
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 
 from metasrm_runner.core.console import progress, report
 from metasrm_runner.core.errors import ConfigError, warning
-from metasrm_runner.results.store.blocks import Attempt
-from metasrm_runner.results.store.reading import Source
+from metasrm_runner.results.store.columns import Tables
+from metasrm_runner.results.store.run_folder import RunFolder
+from metasrm_runner.results.store.run_in_memory import RunInMemory
+from metasrm_runner.results.store.spans import count_seeds
+from metasrm_runner.results.store.stale import Sample
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.sweep.local import LocalWorkers, Workers
 from metasrm_runner.runner.sweep.schedule import Schedule
-from metasrm_runner.runner.sweep.stock import Stock
 from metasrm_runner.runner.sweep.work import Failure, Outcome
 
+RunStore = RunFolder | RunInMemory
+Failures = dict[int, Failure]  # by the index of the configuration in the plan
 
-class Runner(ExitStack):
-    """Keeps its workers from one plan to the next, and starts none until there is work.
 
-    `in_this_process` is for a debugger, and `full_errors` prints each failure's traceback.
+class Runner:
+    """Runs blocks on workers, which it starts when first needed and keeps until `close`.
+
+    With `in_this_process` there are no workers, so that a debugger can be used. With `full_errors`,
+    the traceback of each failure is printed.
     """
 
     def __init__(self, in_this_process: bool = False, full_errors: bool = False) -> None:
-        super().__init__()
-        self._in_this_process, self._full_errors = in_this_process, full_errors
+        self._in_this_process = in_this_process
+        self._full_errors = full_errors
         self._workers: Workers | None = None
-        self._earlier: dict[tuple[str, str], list[Source]] = {}  # by the record's key
+        self._on_close = ExitStack()
 
-    def simulate(self, stock: Stock) -> dict[str, Failure]:
-        """Simulate and save every missing block, and return the failures by configuration."""
-        plan = stock.plan
-        for record, sources in zip(stock.records, stock.sources, strict=True):
-            sources += self._earlier.get(record.key, [])  # some run in two figures
-            self._earlier[record.key] = sources
-        missing = [stock.missing(index) for index in range(len(stock.records))]
-        if not any(missing):
-            return {}
-        schedule = Schedule(plan.configurations, missing, plan.options.block_size)
-        total = sum(len(seeds) for parts in missing for seeds in parts)
-        failures: dict[int, Failure] = {}
-        title = str(stock.folder.path) if stock.folder else ""
-        with progress(title, total, self._in_this_process) as advance, ExitStack() as at_last:
-            at_last.callback(stock.take_in_the_attempt)  # also after Ctrl-C
-            for outcome in self._run(schedule, plan, stock.attempt):
+    def close(self) -> None:
+        self._on_close.close()
+
+    def simulate(self, plan: Plan, store: RunStore) -> Failures:
+        """Simulate and store every missing seed. A failure stops no other configuration."""
+        failures: Failures = {}
+        # Blocks may be deleted while the run goes on. The second pass simulates those again.
+        for _ in range(2):
+            missing = store.missing()
+            for index in failures:
+                missing[index] = []
+            if not any(missing):
+                break
+            failures |= self._simulate_spans(plan, store, missing)
+        return failures
+
+    def resimulate(self, plan: Plan, samples: Sequence[Sample]) -> Iterator[tuple[Sample, Tables]]:
+        """Simulate each sample as one block, and yield its tables unless it fails."""
+        keys = [configuration.record.key for configuration in plan.configurations]
+        spans = [[sample.seeds for sample in samples if sample.key == key] for key in keys]
+        block_size = max(len(sample.seeds) for sample in samples)
+        schedule = Schedule(plan.configurations, spans, block_size)
+        with ExitStack() as stack:
+            if plan.launcher and not self._in_this_process:
+                # A launcher's jobs would store the blocks, and might first wait in a queue.
+                local = LocalWorkers(1, always_in_processes=True)
+                workers: Workers = stack.enter_context(closing(local))
+            else:
+                workers = self._started_workers(plan)
+            for outcome in workers.run(schedule):
                 index, seeds = outcome.block
-                record = stock.records[index]
+                if outcome.arrays is not None:
+                    tables = plan.configurations[index].tables(outcome.arrays, seeds)
+                    yield Sample(keys[index], seeds), tables
+
+    def _simulate_spans(self, plan: Plan, store: RunStore, spans: list[list[range]]) -> Failures:
+        """Simulate and store some spans of seeds, which are given for each configuration."""
+        failures: Failures = {}
+        schedule = Schedule(plan.configurations, spans, plan.options.block_size)
+        title = str(store.path) if isinstance(store, RunFolder) else ""
+        total = sum(map(count_seeds, spans))
+        with progress(title, total, self._in_this_process) as advance:
+            for outcome in self._outcomes(plan, store, schedule):
+                index, seeds = outcome.block
+                configuration = plan.configurations[index]
+                if outcome.arrays is not None:  # a launcher's jobs store their blocks themselves
+                    store.add(index, seeds, configuration.tables(outcome.arrays, seeds))
                 if outcome.failure is None:
-                    if outcome.arrays is not None:
-                        tables = plan.configurations[index].tables(outcome.arrays, seeds)
-                        stock.attempt.save(record, seeds, tables)
                     advance(len(seeds))
                 elif index not in failures:
                     failures[index] = outcome.failure
-                    self._tell(plan.configurations[index], outcome.failure)
-                caveat = f"{record.label}: {outcome.warning}"
-                if outcome.warning and caveat not in record.caveats:
-                    stock.records[index] = replace(record, caveats=(*record.caveats, caveat))
-                    report(warning(f"{plan.configurations[index]}: {outcome.warning}"))
-        return {str(plan.configurations[index]): each for index, each in failures.items()}
+                    self._report_failure(configuration, outcome.failure)
+                if outcome.warning:
+                    caveat = f"{configuration.record.label}: {outcome.warning}"
+                    if caveat not in store.wanted.records[index].caveats:
+                        store.wanted.add_caveat(index, caveat)
+                        report(warning(f"{configuration}: {outcome.warning}"))
+        return failures
 
-    def simulate_again(self, plan: Plan, seeds: Sequence[Sequence[range]]) -> Iterator[Outcome]:
-        """Simulate a few seeds of each configuration, one block each, and store nothing."""
-        if not any(seeds):
-            return
-        schedule = Schedule(plan.configurations, seeds, max(len(s) for each in seeds for s in each))
-        if plan.launcher:  # its jobs would store them, and may first wait in a queue
-            with closing(LocalWorkers(1, always_in_processes=not self._in_this_process)) as workers:
-                yield from workers.run(schedule)
+    def _outcomes(self, plan: Plan, store: RunStore, schedule: Schedule) -> Iterator[Outcome]:
+        """Run the schedule's blocks where the plan asks for, and yield each outcome as it comes."""
+        if plan.launcher is None or self._in_this_process:
+            return self._started_workers(plan).run(schedule)
+        if not isinstance(store, RunFolder):
+            raise ConfigError("hydra/launcher needs an output_dir, which its jobs write to")
+        from metasrm_runner.runner.sweep.launcher import LauncherExecutor
+
+        return LauncherExecutor(plan.launcher, store, plan.options).run(schedule)
+
+    def _started_workers(self, plan: Plan) -> Workers:
+        if self._workers is not None:
+            return self._workers
+        if plan.options.backend == "dask" and not self._in_this_process:
+            from metasrm_runner.runner.sweep.cluster import dask_workers
+
+            self._workers = self._on_close.enter_context(dask_workers(plan.options))
         else:
-            yield from self._run(schedule, plan, Attempt(None))
+            jobs = 1 if self._in_this_process else plan.options.jobs
+            self._workers = self._on_close.enter_context(closing(LocalWorkers(jobs)))
+        return self._workers
 
-    def _tell(self, configuration: Configuration, failure: Failure) -> None:
+    def _report_failure(self, configuration: Configuration, failure: Failure) -> None:
         """Report a failure at once, while the other configurations run on."""
         if self._full_errors and failure.error:
             report("".join(traceback.format_exception(failure.error)).rstrip("\n"))
         settings = (f"{key}={value}" for key, value in configuration.record.settings.items())
         report(f"Failed: {configuration}: {failure.message}\n  its settings: {' '.join(settings)}")
-
-    def _run(self, schedule: Schedule, plan: Plan, attempt: Attempt) -> Iterator[Outcome]:
-        """Run the blocks where the plan asks for. Local and Dask workers are started once."""
-        if self._in_this_process:
-            return LocalWorkers(1).run(schedule)
-        if plan.launcher:
-            from metasrm_runner.runner.sweep.launcher import LauncherExecutor
-
-            if attempt.folder is None:
-                raise ConfigError("hydra/launcher needs an output_dir, which its jobs write to")
-            return LauncherExecutor(plan.launcher, attempt.folder, plan.options).run(schedule)
-        if self._workers is None:
-            if plan.options.backend == "dask":
-                from metasrm_runner.runner.sweep.cluster import dask_workers
-
-                self._workers = self.enter_context(dask_workers(plan.options))
-            else:
-                self._workers = self.enter_context(closing(LocalWorkers(plan.options.jobs)))
-        return self._workers.run(schedule)
