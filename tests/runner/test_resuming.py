@@ -19,7 +19,10 @@ import pytest
 import metasrm_runner
 from metasrm_runner import ConfigError, RunError
 from metasrm_runner.cli import run as run_command
+from metasrm_runner.results.pooled import Pooled
+from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.paths import new_folder
+from metasrm_runner.results.store.reading import Run
 from metasrm_runner.simulate import simulate
 from tests.support import BIN, assert_same_rows, command, write, write_saboteur
 
@@ -307,11 +310,11 @@ def test_a_rerun_writes_no_block_and_reads_a_row_group_at_a_time(run, monkeypatc
     assert events == [10_000, 10_000, 10_000, 12 * 8]
 
 
-def test_results_that_lack_a_seed_which_they_claim_are_not_written(run):
+def test_results_that_lack_some_rows_of_a_seed_are_not_written(run):
     run("output_dir=a")
-    run("first_seed=4", "output_dir=b")
     table = pq.read_table("a/results.parquet")
-    pq.write_table(table.filter(np.array(table["seed"]) != 2), "a/results.parquet")
+    is_removed = (np.array(table["seed"]) == 2) & (np.array(table["task"]) == 3)
+    pq.write_table(table.filter(~is_removed), "a/results.parquet")
     with pytest.raises(RunError, match="each of its seeds once"):
-        metasrm_runner.Results.load("a", "b").save("out")
+        Pooled([Run.open(Path("a"))]).save(Folder(Path("out")))
     assert not Path("out/results.parquet").exists()
