@@ -61,6 +61,9 @@ class Results:
             run = Run.open(user_path(os.fspath(place)))
             runs[Path(run.rows.name).resolve()] = run
         pooled = Pooled(list(runs.values()))
+        for run in pooled.runs:
+            if run.warning:
+                warnings.warn(run.warning, stacklevel=2)
         if any(each.record.shortfall for each in pooled.series):
             names = ", ".join(str(each) for each in dirs)
             warnings.warn(f"{names} is incomplete: not all of its seeds finished", stacklevel=2)
