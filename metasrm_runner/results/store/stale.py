@@ -26,15 +26,15 @@ class CachedResult:
     segments: list[Segment]
 
 
-class Sample(NamedTuple):
-    """A few seeds of one configuration, which are simulated again as a check."""
+class SpotCheck(NamedTuple):
+    """A few seeds of one configuration, which are simulated again to test the cache."""
 
     key: CacheKey
     seeds: range
 
 
-# Takes samples, and yields the tables of each. It leaves out those whose simulation fails.
-Resimulate = Callable[[Sequence[Sample]], Iterator[tuple[Sample, Tables]]]
+# Simulates some spot checks, and yields the tables of each one whose simulation does not fail.
+Resimulate = Callable[[Sequence[SpotCheck]], Iterator[tuple[SpotCheck, Tables]]]
 
 
 def find_stale_results(cached: Sequence[CachedResult], resimulate: Resimulate) -> set[CachedResult]:
@@ -43,21 +43,20 @@ def find_stale_results(cached: Sequence[CachedResult], resimulate: Resimulate) -
     A hash cannot see everything that a plug-in depends on, such as a data file that it opens. So we
     simulate the first few seeds of each file of each cached result again, and compare the rows.
     """
-    unchecked: dict[Sample, list[tuple[CachedResult, str]]] = defaultdict(list)
+    unchecked: dict[SpotCheck, list[tuple[CachedResult, str]]] = defaultdict(list)
     for result in cached:
+        series = Series(result.record, result.segments, is_consistent=True)
         for file_name in {segment.file_name for segment in result.segments}:
-            first_span = Series(result.record, result.segments, is_consistent=True).spans(
-                file_name
-            )[0]
-            sample = Sample(result.record.key, first_span[:_SEEDS_TO_CHECK])
-            unchecked[sample].append((result, file_name))
+            first_span = series.spans(file_name)[0]
+            spot_check = SpotCheck(result.record.key, first_span[:_SEEDS_TO_CHECK])
+            unchecked[spot_check].append((result, file_name))
 
     stale = set()
-    for sample, fresh_tables in resimulate(list(unchecked)):
-        for result, file_name in unchecked.pop(sample):
-            if not _agrees(result, file_name, sample.seeds, fresh_tables):
+    for spot_check, fresh_tables in resimulate(list(unchecked)):
+        for result, file_name in unchecked.pop(spot_check):
+            if not _agrees(result, file_name, spot_check.seeds, fresh_tables):
                 stale.add(result)
-    # The samples that are left could not be simulated, so nothing confirms their cached rows.
+    # The spot checks that are left could not be simulated, so nothing confirms their cached rows.
     for checks in unchecked.values():
         stale.update(result for result, _ in checks)
     return stale

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.results.store.paths import PARQUET_FILES, RESULTS, TRACE
@@ -52,9 +53,8 @@ class WantedRows:
         gaps = self.gaps(segments)
         missing = []
         for record in self.records:
-            spans = joined(
-                span for name in PARQUET_FILES for span in gaps.get((record.key, name), [])
-            )
+            gaps_by_file = [gaps.get((record.key, name), []) for name in PARQUET_FILES]
+            spans = joined(chain.from_iterable(gaps_by_file))
             traced = joined(overlap(span, self.traced_seeds) for span in spans)
             untraced = without(spans, [self.traced_seeds])
             missing.append(traced + untraced)
@@ -81,8 +81,8 @@ class WantedRows:
         all_series = []
         for record in self.records:
             series = Series(record, by_key[record.key], is_consistent=True)
-            asked, finished = as_pairs([self.seeds]), as_pairs(series.spans(RESULTS))
-            all_series.append(
-                replace(series, record=replace(record, asked=asked, finished=finished))
+            described = replace(
+                record, asked=as_pairs([self.seeds]), finished=as_pairs(series.spans(RESULTS))
             )
+            all_series.append(replace(series, record=described))
         return all_series

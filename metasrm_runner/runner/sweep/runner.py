@@ -10,7 +10,7 @@ from metasrm_runner.results.store.columns import Tables
 from metasrm_runner.results.store.run_folder import RunFolder
 from metasrm_runner.results.store.run_in_memory import RunInMemory
 from metasrm_runner.results.store.spans import count_seeds
-from metasrm_runner.results.store.stale import Sample
+from metasrm_runner.results.store.stale import SpotCheck
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.sweep.local import LocalWorkers, Workers
@@ -50,11 +50,13 @@ class Runner:
             failures |= self._simulate_spans(plan, store, missing)
         return failures
 
-    def resimulate(self, plan: Plan, samples: Sequence[Sample]) -> Iterator[tuple[Sample, Tables]]:
-        """Simulate each sample as one block, and yield its tables unless it fails."""
+    def resimulate(
+        self, plan: Plan, spot_checks: Sequence[SpotCheck]
+    ) -> Iterator[tuple[SpotCheck, Tables]]:
+        """Simulate each spot check as one block, and yield its tables unless it fails."""
         keys = [configuration.record.key for configuration in plan.configurations]
-        spans = [[sample.seeds for sample in samples if sample.key == key] for key in keys]
-        block_size = max(len(sample.seeds) for sample in samples)
+        spans = [[check.seeds for check in spot_checks if check.key == key] for key in keys]
+        block_size = max(len(check.seeds) for check in spot_checks)
         schedule = Schedule(plan.configurations, spans, block_size)
         with ExitStack() as stack:
             if plan.launcher and not self._in_this_process:
@@ -67,7 +69,7 @@ class Runner:
                 index, seeds = outcome.block
                 if outcome.arrays is not None:
                     tables = plan.configurations[index].tables(outcome.arrays, seeds)
-                    yield Sample(keys[index], seeds), tables
+                    yield SpotCheck(keys[index], seeds), tables
 
     def _simulate_spans(self, plan: Plan, store: RunStore, spans: list[list[range]]) -> Failures:
         """Simulate and store some spans of seeds, which are given for each configuration."""
