@@ -72,6 +72,14 @@ def test_a_plug_ins_loop_over_rounds_is_cut_only_to_keep_workers_busy(epsilons, 
     assert [len(block.seeds) for block in iter(lambda: schedule.take(workers), None)] == sizes
 
 
+@pytest.mark.parametrize(("per_seed", "most_seeds"), [(0.001, 2000), (5.0, 13)])
+def test_a_plug_ins_later_blocks_take_a_minute_at_most(per_seed, most_seeds):
+    schedule = Schedule(with_plugins("base=epsilon_greedy horizon=tiny"), [[range(3000)]], None)
+    first = schedule.take(workers=1)
+    schedule.learn(Outcome(first, {}, seconds=1 + per_seed * len(first.seeds)))
+    assert most_seeds / 2 < len(schedule.take(workers=1).seeds) <= most_seeds
+
+
 def test_a_plug_in_learner_is_first_timed_on_one_seed():
     schedule = Schedule(with_plugins("alg=forgetful"), [[range(100)]], None)
     assert schedule.take(workers=1).seeds == range(1)

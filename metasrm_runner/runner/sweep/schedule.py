@@ -26,6 +26,9 @@ _LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the ker
 _FIRST_SECONDS = 0.2  # for a block whose time is only guessed: it may take twenty times as long
 _FIRST_SECONDS_PER_TASK = 5e-4  # or this, so that a block of many short tasks is not cut finely
 _FIXED_COST_SHARE = 0.1  # the part of a block's time that may go to its fixed cost
+# Where a user's code chooses the pulls, these take the place of the limits on seeds and seconds.
+_PLUGIN_PLAYER_FIRST_SEEDS = 1000
+_PLUGIN_PLAYER_SECONDS = 60.0
 
 
 class _Timing(NamedTuple):
@@ -50,7 +53,14 @@ class _Timings:
         """Return the time of one seed, including its share of the fixed cost."""
         return self._latest.time / self._latest.seeds
 
-    def fixed_cost(self) -> float:
+    def seeds_within(self, time: float) -> float:
+        return time / self.per_seed()
+
+    def seeds_worth_a_block(self) -> float:
+        """Return the number of seeds beside which a block's fixed cost is small."""
+        return self.seeds_within(self._fixed_cost() / _FIXED_COST_SHARE)
+
+    def _fixed_cost(self) -> float:
         """Return the time of a block without seeds, by a line through two blocks' times."""
         small, large = self._smallest, self._largest
         if large.seeds < 2 * small.seeds:  # too close for a line, so assume one seed's time
@@ -161,18 +171,30 @@ class Schedule:
     def _best_size(self, backlog: _Backlog, workers: int) -> int:
         """Return how many seeds a configuration's next block should have."""
         experiment = backlog.experiment
-        # A Python loop over rounds has so large a fixed cost that even one small block, to time it,
-        # could double the time of the run. Such seeds are only cut to keep the workers busy.
         if _has_plugin_player(experiment):
-            size = math.ceil(backlog.total_seeds / max(1, workers // self._plugin_players))
+            size = self._size_for_plugin_player(backlog, workers)
         elif experiment.wants_large_blocks:
-            size = math.ceil(backlog.total_seeds / workers)
+            size = min(backlog.total_seeds / workers, _MOST_SEEDS)
         else:
-            size = self._size_by_time(backlog, workers)
+            size = min(self._size_by_time(backlog, workers), _MOST_SEEDS)
         fitting_in_memory = _MOST_BYTES // bytes_per_seed(experiment)
-        return max(1, min(size, fitting_in_memory, _MOST_SEEDS))
+        return max(1, min(math.ceil(size), fitting_in_memory))
 
-    def _size_by_time(self, backlog: _Backlog, workers: int) -> int:
+    def _size_for_plugin_player(self, backlog: _Backlog, workers: int) -> float:
+        """Return as many seeds as leave no worker idle, unless those are known to take very long.
+
+        A loop over rounds in Python has so large a fixed cost that one small block, just to time
+        the plug-in, could double the time of the run.
+        """
+        workers_per_configuration = max(1, workers // self._plugin_players)
+        share_of_one_worker = backlog.total_seeds / workers_per_configuration
+        timings = self._timings.get(backlog.kind)
+        if timings is None:
+            return min(share_of_one_worker, _PLUGIN_PLAYER_FIRST_SEEDS)
+        in_time = timings.seeds_within(_PLUGIN_PLAYER_SECONDS / backlog.guess)
+        return min(share_of_one_worker, max(in_time, timings.seeds_worth_a_block()))
+
+    def _size_by_time(self, backlog: _Backlog, workers: int) -> float:
         """Return how many seeds take a few seconds, or enough to outweigh the fixed cost."""
         # Towards the end of the run the blocks shrink, so that the workers finish together.
         seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _MOST_SECONDS)
@@ -182,11 +204,10 @@ class Schedule:
                 return 1
             tasks = backlog.experiment.horizon.tasks
             first_seconds = max(_FIRST_SECONDS, _FIRST_SECONDS_PER_TASK * tasks)
-            return math.ceil(min(seconds, first_seconds) / backlog.guess)
-        in_time = seconds / backlog.guess / timings.per_seed()
-        worthwhile = timings.fixed_cost() / _FIXED_COST_SHARE / timings.per_seed()
+            return min(seconds, first_seconds) / backlog.guess
+        in_time = timings.seeds_within(seconds / backlog.guess)
         share_of_one_worker = backlog.total_seeds / workers
-        return math.ceil(max(in_time, min(worthwhile, share_of_one_worker)))
+        return max(in_time, min(timings.seeds_worth_a_block(), share_of_one_worker))
 
 
 def _backlog_of(index: int, configuration: Configuration, seeds: Sequence[range]) -> _Backlog:
