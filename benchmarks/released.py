@@ -15,7 +15,7 @@ from joblib import cpu_count
 
 from benchmarks.measure import command, fastest
 
-RELEASE = "62a1a53"
+RELEASE = "f77a2f2"
 ROOT = Path(__file__).parent.parent
 
 

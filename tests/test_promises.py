@@ -1,8 +1,9 @@
 """What was released keeps working, and gives the same rows.
 
 Everything in samples/released/ was written by a71db79, or is a copy of its examples. Likewise
-samples/released_0_2/ is ef18981's, samples/released_0_3/ is 018bdb8's, and samples/released_0_4/ is
-62a1a53's. They stand for what users have stored and written, so never regenerate or edit them.
+samples/released_0_2/ is ef18981's, samples/released_0_3/ is 018bdb8's, samples/released_0_4/ is
+62a1a53's, and samples/released_0_5/ is f77a2f2's. They stand for what users have stored and
+written, so never regenerate or edit them.
 
 samples/corrected/ holds the rows of those configurations in which rounding had chosen some pulls,
 as the rule for ties gives them.
@@ -25,6 +26,7 @@ from metasrm_runner.cli import figures, plot, run, suggest
 from tests.samples.released_0_2 import objects as second_objects
 from tests.samples.released_0_3 import objects as third_objects
 from tests.samples.released_0_4 import objects as fourth_objects
+from tests.samples.released_0_5 import objects as fifth_objects
 
 SAMPLES = Path(__file__).parent / "samples"
 RELEASED = SAMPLES / "released"
@@ -33,6 +35,7 @@ RELEASES = {
     "ef18981": SAMPLES / "released_0_2",
     "018bdb8": SAMPLES / "released_0_3",
     "62a1a53": SAMPLES / "released_0_4",
+    "f77a2f2": SAMPLES / "released_0_5",
 }
 
 
@@ -48,10 +51,10 @@ SURFACES = {
     release: yaml.safe_load((folder / "surface.yaml").read_text(encoding="utf-8"))
     for release, folder in RELEASES.items()
 }
-_, SECOND, THIRD, FOURTH = SURFACES.values()
-CALLS = second_objects.CALLS | third_objects.CALLS | fourth_objects.CALLS
+_, SECOND, THIRD, FOURTH, FIFTH = SURFACES.values()
+CALLS = second_objects.CALLS | third_objects.CALLS | fourth_objects.CALLS | fifth_objects.CALLS
 AUTOMETA_IDS, OBJECT_IDS = (
-    SECOND[key] | THIRD[key] | FOURTH[key] for key in ("autometa_ids", "object_ids")
+    SECOND[key] | THIRD[key] | FOURTH[key] | FIFTH[key] for key in ("autometa_ids", "object_ids")
 )
 if metasrm_runner.Need.GAUSSIAN.__reduce_ex__(4)[0] is getattr:  # as in Python 3.11.2
     OBJECT_IDS |= FOURTH["object_ids_where_enums_are_pickled_by_name"]
@@ -244,6 +247,24 @@ def test_the_fourth_releases_flags_keys_and_answers_are_there(capsys):
     assert answer["control"] == "a"
     assert {"arm", "difference", "low", "high", "chance_better"} <= answer["against"][0].keys()
     assert Path("plan.xlsx").exists()
+
+
+def test_the_fifth_releases_flags_keys_and_columns_are_there(capsys):
+    sweep = "env=fixed", "env.binary=true", "alg=agnostic,sh", "horizon.rounds=4,48", "trace=2"
+    assert run.main([*SIZE, *sweep, "output_dir=out"]) == 0
+    columns = set(FIFTH["summary_columns"]) - {"env.arms"}
+    assert columns <= set(pd.read_csv("out/summary.csv"))
+    for flags in ("--kind anytime", "--metric cumulative", "--against rounds --per-task"):
+        assert plot.main(["out", *flags.split()]) == 0
+    capsys.readouterr()
+    Path("one.csv").write_text("arm,reward\nold,50\nold,54\nold,51\nnew,60\nnew,66\nnew,61\n")
+    assert suggest.main(["one.csv", "--control", "old", "env.bounds=[0,100]", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["pick"] == "new"
+
+
+def test_a_released_snapshot_runs_again_and_gives_its_rows():
+    rows = metasrm_runner.run("--config-path stored/.hydra output_dir=again")
+    assert_same(rows, pd.read_parquet(RELEASES["f77a2f2"] / "stored" / "results.parquet"), "task")
 
 
 @pytest.mark.parametrize("release", list(RELEASES)[1:])

@@ -1,0 +1,10 @@
+- env.arms=3,4
+- seeds=3
+- first_seed=5
+- horizon.tasks=2
+- horizon.rounds=6
+- plot=false
+- jobs=1
+- alg=bmeta,sh
+- trace=2
+- output_dir=stored
