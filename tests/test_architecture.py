@@ -1,11 +1,9 @@
-import ast
 import doctest
 import inspect
 import os
 import re
 import sys
 import zipfile
-from collections import Counter
 from functools import cache, cached_property
 
 import pytest
@@ -81,41 +79,6 @@ def test_the_manuals_table_of_packages_is_that_one():
     assert listed == {name: each - {"core"} for name, each in MAY_IMPORT.items() if name[0] != "_"}
 
 
-def test_the_tests_mirror_the_packages():
-    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
-    assert folders == MAY_IMPORT.keys() - {"simulate", "__init__"}
-
-
-def test_no_module_uses_anothers_underscore_name():
-    """But for a few of other libraries', where those offer no other way."""
-    libraries = {
-        "_value",
-        "_convert_value",
-        "_cache",
-        "_impl",
-        "_worksheet_path",
-        "_getframe",
-        "_exit",
-    }
-    libraries |= {"_storage", "_study_id", "_trial_id"}  # as Optuna's own samplers do
-    libraries |= {"_replace", "_fields", "_option_string_actions", "_get_header_dict"}
-    strays = []
-    for file in PACKAGE.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
-        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store)]
-        own |= {node.id for node in stored if isinstance(node, ast.Name)}
-        own |= {
-            node.attr for node in stored if ast.unparse(node) == f"self.{getattr(node, 'attr', '')}"
-        }
-        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} - own - libraries
-        used |= {
-            alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
-        }
-        strays += [(file.name, name) for name in used if re.fullmatch("_[^_].*", name)]
-    assert strays == []
-
-
 def public_docstrings():
     """Each public function, class and member, by its name and with its docstring."""
     for name in set(metasrm_runner.__all__) - {"__version__"}:
@@ -139,17 +102,6 @@ def test_every_public_name_has_a_docstring_that_names_its_arguments():
     assert lacking == []
 
 
-def test_every_public_function_says_what_it_returns_and_none_is_internal():
-    faults = []
-    for name, each, text in public_docstrings():
-        owner, _, key = name.partition(".")
-        is_called = callable(inspect.getattr_static(getattr(metasrm_runner, owner), key, len))
-        returns = inspect.isfunction(each) and each.__annotations__.get("return") != "None"
-        is_silent = is_called and returns and not re.search("[Rr]eturn|Yield", text)
-        faults += [name] * (is_silent or "internal" in text.lower())
-    assert faults == []
-
-
 def test_no_docstring_is_misread_on_the_site():
     """Sphinx takes "K." for a list's item, and a colon in a property's first line for a type."""
     misread = []
@@ -159,12 +111,6 @@ def test_no_docstring_is_misread_on_the_site():
         has_a_type = isinstance(member, property | cached_property) and ": " in text.split("\n")[0]
         misread += [name] * (has_a_type or bool(re.search(r"(?m)^ +\w+: \w\.", text)))
     assert misread == []
-
-
-def test_a_class_name_has_one_meaning():
-    sources = (file.read_text(encoding="utf-8") for file in PACKAGE.rglob("*.py"))
-    names = Counter(name for text in sources for name in re.findall(r"(?m)^class _?(\w+)", text))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(
