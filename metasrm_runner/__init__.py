@@ -14,7 +14,14 @@ from metasrm_runner.core.version import __version__
 if TYPE_CHECKING:
     from metasrm_runner.advice.advisor import Advisor
     from metasrm_runner.advice.studies import optuna_sampler
-    from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
+    from metasrm_runner.core.beliefs import (
+        Beta,
+        BetaMetaPrior,
+        Evidence,
+        Gaussian,
+        GaussianMetaPrior,
+        Prior,
+    )
     from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
     from metasrm_runner.core.interface.bandit import Bandit
     from metasrm_runner.core.interface.environment import Environment
@@ -32,6 +39,8 @@ __all__ = [
     "Bandit",
     "BaseAlgorithm",
     "Baseline",
+    "Beta",
+    "BetaMetaPrior",
     "Briefing",
     "ConfigError",
     "Environment",
@@ -61,7 +70,7 @@ _NAMES_BY_MODULE = {
     "runner.checking": ("check_plugin",),
     "runner.comparing": ("compare", "run"),
     "results.results": ("Results", "load_results"),
-    "core.beliefs": ("Evidence", "Gaussian", "GaussianMetaPrior", "Prior"),
+    "core.beliefs": ("Beta", "BetaMetaPrior", "Evidence", "Gaussian", "GaussianMetaPrior", "Prior"),
     "core.interface.algorithm": ("BaseAlgorithm", "Baseline"),
     "core.interface.bandit": ("Bandit",),
     "core.interface.environment": ("Environment",),

@@ -37,7 +37,8 @@ FOLDERS = {
 }
 MATHEMATICS = ("simulate", "meta.", "base.", "baselines.", "advice.model", "core.scoring")
 MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.")
-MATHEMATICS += ("core.trace", "core.experiment")
+MATHEMATICS += ("core.trace", "core.experiment", "core.world", "core.agent", "core.waves")
+MATHEMATICS += ("core.held_out", "core.leave_one_out")
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 

@@ -194,3 +194,25 @@ def bmeta(generator, dim, arms, tasks, rounds, noise_sd=10.0, task_sd=0.1, meta_
         w = g @ inverse(identity / task_sd**2 + g)
         meta_precision, meta_shift = meta_precision + g - w @ g, meta_shift + b - w @ b
     return total
+
+
+def pulls_seen(tasks, rounds, parallel, share_every, task, t):
+    """How many pulls of each task have been shared with `task` when it chooses in round t."""
+    wave = task // parallel
+    in_this_wave = t - t % share_every if share_every else 0
+    waves = np.arange(tasks) // parallel
+    return np.select([waves < wave, waves == wave], [rounds, in_this_wave], 0)
+
+
+def hierarchical_posterior(task, pulled, rewards, seen, task_sd, noise_sd):
+    """One task's parameter, from the joint Gaussian of all of them, with σ_q = 1.
+
+    Of task s it is given the first `seen[s]` of the vectors `pulled[s]`, and of `rewards[s]`.
+    """
+    tasks, _, dim = pulled.shape
+    covariance = np.kron(1 + task_sd**2 * np.eye(tasks), np.eye(dim))
+    design = np.vstack([np.kron(np.eye(tasks)[s], pulled[s, : seen[s]]) for s in range(tasks)])
+    observed = np.concatenate([rewards[s, : seen[s]] for s in range(tasks)])
+    mean, covariance = posterior(np.zeros(tasks * dim), covariance, design, observed, noise_sd)
+    place = slice(task * dim, (task + 1) * dim)
+    return mean[place], covariance[place, place]

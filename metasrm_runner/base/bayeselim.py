@@ -3,8 +3,8 @@
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.prior_rules import updated
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
-from metasrm_runner.core.interface.referee import updated
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.core.rounds.stages import every_arm, halve, short_stages

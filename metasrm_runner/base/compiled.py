@@ -5,15 +5,17 @@ updates the posterior, and plays a whole task. For any other, Python calls `give
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
-from metasrm_runner.core.beliefs import BetaMixture, Prior
+from metasrm_runner.core.beliefs import Evidence, Prior
+from metasrm_runner.core.beliefs.beta import as_beta_mixture
 from metasrm_runner.core.beliefs.gaussian import is_plain_gaussian
+from metasrm_runner.core.beliefs.running import RunningPosterior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
-from metasrm_runner.core.interface.bandit import Bandit, tracked
+from metasrm_runner.core.interface.bandit import Bandit
+from metasrm_runner.core.interface.prior_rules import updated
 from metasrm_runner.core.interface.problem import Need
-from metasrm_runner.core.interface.referee import updated
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.core.rounds import loop
@@ -25,6 +27,7 @@ class CompiledAlgorithm(BaseAlgorithm):
 
     warmup: bool  # whether each arm is first pulled once
 
+    is_anytime = True
     compares_arms: ClassVar[bool] = True  # False if each arm's own variance is all that it needs
 
     @property
@@ -39,17 +42,38 @@ class CompiledAlgorithm(BaseAlgorithm):
     def needs(self) -> set[Need]:
         return {Need.FIXED_ARMS} if self.warmup else set()
 
+    def warm_up(self, bandit: Bandit, rng: Random) -> Evidence | None:
+        """With `warmup`, pull each arm once in a random order, and return what the pulls showed."""
+        if not self.warmup:
+            return None
+        order = rng.permutation(bandit.problem.arms)
+        return bandit.pull(order[:, : bandit.rounds_left])
+
+    def without_warmup(self) -> Self:
+        return replace(self, warmup=False)
+
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         """Play the task in one kernel if the prior allows it, and else from Python."""
-        arms = bandit.problem.arms
-        if self.warmup:
-            prior = updated(prior, bandit.pull(rng.permutation(arms)[:, : bandit.rounds_left]))
+        opening = self.warm_up(bandit, rng)
+        if opening is not None:
+            prior = updated(prior, opening)
+        posterior = self._running_posterior(bandit, prior)
+        if posterior is not None:
+            policy = self.policy(posterior, bandit.problem.arms)
+            return loop.play_out(policy, posterior, bandit, rng)
         if isinstance(prior, loop.MakesSnapshots):
             return self._play_in_stretches(bandit, prior, rng)
-        if not (is_plain_gaussian(prior) or type(prior) is BetaMixture):
-            return self._play_round_by_round(bandit, prior, rng)
-        posterior = tracked(bandit, prior, only_samples=self.draws_per_round > 0)
-        return loop.play_out(self.policy(posterior, arms), posterior, bandit, rng)
+        return self._play_round_by_round(bandit, prior, rng)
+
+    def _running_posterior(self, bandit: Bandit, prior: Prior) -> RunningPosterior | None:
+        """Return the prior in a form that a kernel can update, or None if it has no such form."""
+        only_samples = self.draws_per_round > 0
+        if is_plain_gaussian(prior):
+            return bandit._running_posterior(prior, only_samples=only_samples)
+        mixture = as_beta_mixture(prior)
+        if mixture is not None and only_samples and bandit._has_bernoulli_arms():
+            return mixture.running_posterior(bandit.seeds, bandit.problem.arms)
+        return None
 
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
         """Play from a prior of any class, by calling its `given` after each round."""

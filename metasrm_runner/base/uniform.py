@@ -7,7 +7,7 @@ import numpy as np
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit
-from metasrm_runner.core.interface.referee import updated
+from metasrm_runner.core.interface.prior_rules import updated
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
 

@@ -9,7 +9,7 @@ import numpy as np
 from metasrm_runner.core.beliefs.gaussian import centred
 from metasrm_runner.core.beliefs.running import GaussianArms
 from metasrm_runner.core.interface.algorithm import Baseline
-from metasrm_runner.core.interface.bandit import Bandit, tracked
+from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.keys import Between, Probability, Scale
 from metasrm_runner.core.numerics.arrays import Floats
@@ -57,7 +57,7 @@ class LinGapE(Baseline):
             bias=math.sqrt(self.ridge) * self.norm_bound,
         )
         estimate = centred(problem.dim, self.ridge**-0.5).given(opening)
-        return play_out(policy, tracked(bandit, estimate, noise_sd=1.0), bandit, rng)
+        return play_out(policy, bandit._running_posterior(estimate, noise_sd=1.0), bandit, rng)
 
 
 @methods

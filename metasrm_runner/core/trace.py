@@ -1,13 +1,15 @@
-"""What `trace=N` records of one task: its pulls, the regret after each, and its prior."""
+"""What `trace=N` records of one task: its pulls, the regret after each pull, and its prior."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Prior
+from metasrm_runner.core.beliefs.evidence import during
 from metasrm_runner.core.beliefs.gaussian import centred
-from metasrm_runner.core.interface.task import Task, features_in_round
+from metasrm_runner.core.interface.arms import arms_of
+from metasrm_runner.core.interface.task import Task, has_fresh_arms
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, for_kernel
 from metasrm_runner.core.numerics.jit import kernel
 from metasrm_runner.core.rounds.loop import MakesSnapshots
@@ -22,43 +24,55 @@ class Played:
     evidence: Evidence
     estimates: Floats  # of the arms' means, or a baseline's scores
     prior: Prior | None  # that the base algorithm started from; a baseline has none
-    explored: int  # the rounds that the meta-learner spent before that
+    explored_rounds: int  # that the meta-learner spent before the base algorithm started
+    # Where the tasks of a wave share: the priors that replaced `prior`, by their first rounds.
+    later_priors: Mapping[int, Prior] = field(default_factory=dict)
 
 
-def trace(played: Played, true_prior: Any, has_images: bool) -> Columns:
-    """Return the columns of pulls.parquet as `pulls_*`, and those of learning.parquet likewise."""
-    task, evidence, prior = played.task, played.evidence, played.prior
-    columns = _of_pulls(task, evidence) | (_of_image(played) if has_images else {})
-    if prior is None:
+def trace(played: Played, true_prior: Prior, has_images: bool) -> Columns:
+    """Return the columns of pulls.parquet as `pulls_*`, and of learning.parquet as `learning_*`."""
+    columns = _pull_columns(played.task, played.evidence)
+    if has_images:
+        columns["learning_posterior_mean"] = _final_parameter(played)
+    if played.prior is None:
         return columns
-    truth = true_prior if task.prior is None else task.prior
-    return columns | _of_posteriors(played, prior) | _of_prior(prior, truth, evidence.moment.shape)
+    if played.task.prior is not None:
+        true_prior = played.task.prior
+    columns["pulls_regret_posterior_mean"] = _regret_of_posterior_mean(played, played.prior)
+    return columns | _learning_columns(played.prior, true_prior, played.evidence.moment.shape)
 
 
-def _of_pulls(task: Task, evidence: Evidence) -> Columns:
+def _pull_columns(task: Task, evidence: Evidence) -> Columns:
     """Return the columns that describe each round's pull, (S, n)."""
-    pulls, means = evidence.pulls, np.asarray(task.means, float)
-    if means.ndim == 3:  # each round offers other arms
-        own = np.take_along_axis(means, pulls[..., None], axis=2)
-        ranks = rank_of(own, means)[..., 0]
-        true_means, best = own[..., 0], means.max(axis=2)
+    pulls = evidence.pulls
+    means = np.asarray(task.means, float)
+    if has_fresh_arms(task):
+        pulled_means = np.take_along_axis(means, pulls[..., None], axis=2)
+        ranks = rank_of(pulled_means, means)[..., 0]
+        pulled_means = pulled_means[..., 0]
+        best_means = means.max(axis=2)
     else:
-        true_means, best = np.take_along_axis(means, pulls, 1), means.max(axis=1, keepdims=True)
-        ranks = rank_of(true_means, means)
-    gaps = best - true_means
-    return {
+        pulled_means = np.take_along_axis(means, pulls, axis=1)
+        ranks = rank_of(pulled_means, means)
+        best_means = means.max(axis=1, keepdims=True)
+    gaps = best_means - pulled_means
+    columns = {
         "pulls_arm": pulls.copy(),
         "pulls_reward": evidence.rewards.copy(),
-        "pulls_true_mean": true_means,
+        "pulls_true_mean": pulled_means,
         "pulls_true_rank": ranks,
-        "pulls_best_mean": np.broadcast_to(best, pulls.shape),
+        "pulls_best_mean": np.broadcast_to(best_means, pulls.shape),
         "pulls_regret_proportional": gaps.cumsum(axis=1) / np.arange(1, pulls.shape[1] + 1),
-    } | ({"pulls_regret_most_pulled": _of_most_pulled(pulls, gaps)} if means.ndim == 2 else {})
+    }
+    if not has_fresh_arms(task):
+        columns["pulls_regret_most_pulled"] = _regret_of_most_pulled(pulls, gaps)
+    return columns
 
 
-def _of_most_pulled(pulls: Ints, gaps: Floats) -> Floats:
+def _regret_of_most_pulled(pulls: Ints, gaps: Floats) -> Floats:
     """Return after each round the mean gap of the arms that have been pulled most, (S, n)."""
-    counts, regrets = np.zeros((len(pulls), pulls.max() + 1), np.int64), np.empty(gaps.shape)
+    counts = np.zeros((len(pulls), pulls.max() + 1), np.int64)
+    regrets = np.empty(gaps.shape)
     _follow_the_most_pulled(pulls, gaps, counts, regrets)
     return regrets
 
@@ -66,59 +80,79 @@ def _of_most_pulled(pulls: Ints, gaps: Floats) -> Floats:
 @kernel
 def _follow_the_most_pulled(pulls: Ints, gaps: Floats, counts: Ints, regrets: Floats) -> None:
     for seed in range(len(pulls)):
-        most, tied, total = 0, 0, 0.0
+        highest_count = 0
+        leaders = 0  # how many arms have that count
+        their_gaps = 0.0  # summed
         for t in range(pulls.shape[1]):
             arm = pulls[seed, t]
-            count = counts[seed, arm] + 1
-            counts[seed, arm] = count
-            if count > most:
-                most, tied, total = count, 0, 0.0
-            if count == most:
-                tied, total = tied + 1, total + gaps[seed, t]
-            regrets[seed, t] = total / tied
+            counts[seed, arm] += 1
+            if counts[seed, arm] > highest_count:
+                highest_count = counts[seed, arm]
+                leaders = 0
+                their_gaps = 0.0
+            if counts[seed, arm] == highest_count:
+                leaders += 1
+                their_gaps += gaps[seed, t]
+            regrets[seed, t] = their_gaps / leaders
 
 
-def _of_posteriors(played: Played, belief: Prior) -> Columns:
+def _regret_of_posterior_mean(played: Played, prior: Prior) -> Floats:
     """Return the regret of the arm with the highest posterior mean after each round, (S, n).
 
-    There is no posterior until the meta-learner has finished exploring. After the last round, the
-    means are those that the base algorithm returned.
+    It is NaN until the meta-learner has finished exploring, since there is no posterior yet. After
+    the last round, the means are those that the base algorithm returned.
     """
-    task, evidence, first = played.task, played.evidence, played.explored
+    task, evidence, explored = played.task, played.evidence, played.explored_rounds
     seeds, rounds = evidence.pulls.shape
-    regrets, truth = np.full((seeds, rounds), np.nan), for_kernel(task.means)
-    for t in range(max(first - 1, 0), rounds - 1):
-        belief = belief.given(_during(evidence, slice(t, t + 1))) if t >= first else belief
-        means = belief.scores if isinstance(belief, MakesSnapshots) else belief.mean
-        means = np.broadcast_to(means, (seeds, np.shape(means)[-1]))
-        if (features := features_in_round(task, t)) is not None:
-            means = apply(features, means)
-        on_offer = for_kernel(truth[:, t]) if truth.ndim == 3 else truth
-        regrets[:, t] = ArmShortlist.of_highest(means, on_offer).expected_gap()
+    arms = arms_of(task)
+    true_means = for_kernel(task.means)
+    regrets = np.full((seeds, rounds), np.nan)
+    posterior = prior
+    for t in range(max(explored - 1, 0), rounds - 1):
+        if t in played.later_priors:
+            posterior = played.later_priors[t].given(during(evidence, explored, t + 1))
+        elif t >= explored:
+            posterior = posterior.given(during(evidence, t, t + 1))
+        estimates = posterior.scores if isinstance(posterior, MakesSnapshots) else posterior.mean
+        estimates = np.broadcast_to(estimates, (seeds, np.shape(estimates)[-1]))
+        features = arms.features_in_round(t)
+        if features is not None:
+            estimates = apply(features, estimates)
+        on_offer = for_kernel(true_means[:, t]) if has_fresh_arms(task) else true_means
+        regrets[:, t] = ArmShortlist.of_highest(estimates, on_offer).expected_gap()
     shortlists = shortlists_of(task, evidence, played.estimates)
     regrets[:, -1] = shortlists["posterior_mean"].expected_gap()
-    return {"pulls_regret_posterior_mean": regrets}
+    return regrets
 
 
-def _of_image(played: Played) -> Columns:
-    """Return the mean of μ after a task on images, (S, d). A baseline has the ridge fit, λ = 1."""
-    evidence, prior, shape = played.evidence, played.prior, played.evidence.moment.shape
-    belief = centred(shape[1], evidence.noise_sd) if prior is None else prior
-    if played.explored < evidence.pulls.shape[1]:
-        belief = belief.given(_during(evidence, slice(played.explored, None)))
-    return {"learning_posterior_mean": np.full(shape, belief.mean, float)}
+def _final_parameter(played: Played) -> Floats:
+    """Return the posterior mean of μ after a task, (S, d). A baseline has the ridge fit, λ = 1."""
+    evidence = played.evidence
+    seeds, dim = evidence.moment.shape
+    rounds = evidence.pulls.shape[1]
+    if played.prior is None:
+        belief: Prior = centred(dim, evidence.noise_sd)
+    elif played.later_priors:
+        belief = played.later_priors[max(played.later_priors)]
+    else:
+        belief = played.prior
+    if played.explored_rounds < rounds:
+        belief = belief.given(during(evidence, played.explored_rounds, rounds))
+    return np.full((seeds, dim), belief.mean, float)
 
 
-def _during(evidence: Evidence, rounds: slice) -> Evidence:
-    features = None if evidence.features is None else evidence.features[:, rounds]
-    pulls, rewards = evidence.pulls[:, rounds], evidence.rewards[:, rounds]
-    return Evidence(pulls, rewards, features, evidence.arms, evidence.noise_sd)
+def _learning_columns(prior: Prior, true_prior: object, shape: tuple[int, ...]) -> Columns:
+    """Return the columns that set P_s beside P*, (S, d).
 
-
-def _of_prior(prior: Any, true_prior: Any, shape: tuple[int, int]) -> Columns:
-    """Return the columns of P_s beside P*, (S, d). An environment need not say what P* is."""
-    truth = getattr(true_prior, "mean", None)
-    if not isinstance(truth, np.ndarray | list | tuple) or np.shape(truth)[-1:] != shape[1:]:
-        truth = np.nan
-    columns = {"mean": prior.mean, "sd": prior.sd, "true_mean": truth}
-    return {f"learning_{name}": np.full(shape, values, float) for name, values in columns.items()}
+    Only an oracle needs P* to be a prior. Otherwise it is any object that the environment likes to
+    pass to its `tasks`, and the true mean is NaN unless that object has a mean of the right length.
+    """
+    true_mean = getattr(true_prior, "mean", None)
+    is_array = isinstance(true_mean, np.ndarray | list | tuple)
+    if not is_array or np.shape(true_mean)[-1:] != shape[1:]:  # type: ignore[arg-type]
+        true_mean = np.nan
+    return {
+        "learning_mean": np.full(shape, prior.mean, float),
+        "learning_sd": np.full(shape, prior.sd, float),
+        "learning_true_mean": np.full(shape, true_mean, float),
+    }

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from metasrm_runner.core.beliefs import BetaMetaPrior, BetaMixture, Prior
+from metasrm_runner.core.beliefs import Beta, BetaMetaPrior, Prior
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.environment import Environment
 from metasrm_runner.core.interface.problem import Problem
@@ -49,7 +49,7 @@ class BernoulliBandits(Environment):
         else:
             alpha = 2 + 4 * np.eye(self.problem().arms)
             beta = 8 - alpha
-        return BetaMetaPrior(BetaMixture(alpha, beta, np.zeros(len(alpha))))
+        return BetaMetaPrior([Beta(*rows) for rows in zip(alpha, beta, strict=True)])
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
         while True:

@@ -46,7 +46,7 @@ class FixedBandit(Environment):
         """Return the known prior, or else one that is the same for all arms and favours none."""
         means, noise_sd = np.array(self.means), self.problem().noise_sd
         if noise_sd is None:
-            return beliefs.BetaMetaPrior(beliefs.BetaMixture.product(*np.ones((2, len(means)))))
+            return beliefs.BetaMetaPrior([beliefs.Beta(*np.ones((2, len(means))))])
         if self.task_sd is not None:
             spread = beliefs.Gaussian(0 * means, np.square(self.task_sd))
             return beliefs.GaussianMetaPrior(beliefs.Gaussian(means, 0.0), spread)
@@ -57,7 +57,7 @@ class FixedBandit(Environment):
     def true_prior(self, rng: Random) -> beliefs.Prior:
         means = np.array(self.means)
         if self.problem().noise_sd is None:
-            return beliefs.BetaMixture.product(1 + _CERTAIN * means, 1 + _CERTAIN * (1 - means))
+            return beliefs.Beta(1 + _CERTAIN * means, 1 + _CERTAIN * (1 - means))
         return beliefs.Gaussian(means, np.square(self.task_sd or 0.0))
 
     def tasks(self, prior: beliefs.Prior, rounds: int, rng: Random) -> Iterator[Task]:

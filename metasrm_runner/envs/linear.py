@@ -9,7 +9,7 @@ from metasrm_runner.core.interface.environment import Environment
 from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.keys import Count, Scale
-from metasrm_runner.core.numerics.arrays import apply
+from metasrm_runner.core.numerics.arrays import Floats, apply
 from metasrm_runner.core.numerics.linalg import normalise_rows
 from metasrm_runner.core.numerics.random import Random
 
@@ -43,6 +43,13 @@ def tasks_on_the_sphere(
     features = None
     while True:
         if features is None or redraw_arms:
-            features = rng.normal(problem.arms, problem.dim)
-            normalise_rows(features.reshape(-1, problem.dim))
-        yield Task(apply(features, prior.sample(rng)), problem.noise_sd or 0.0, features)
+            features = unit_vectors(problem.arms, problem.dim, rng)
+        means = apply(features, prior.sample(rng))
+        yield Task(means, problem.noise_sd or 0.0, features)
+
+
+def unit_vectors(count: int, dim: int, rng: Random) -> Floats:
+    """Return vectors that are uniform on the unit sphere, (S, count, dim)."""
+    vectors = rng.normal(count, dim)
+    normalise_rows(vectors.reshape(-1, dim))
+    return vectors

@@ -19,7 +19,7 @@ from metasrm_runner.core.beliefs import Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.core.beliefs.gaussian import centred
 from metasrm_runner.core.errors import ConfigError, MissingDataError
 from metasrm_runner.core.fingerprint import digest
-from metasrm_runner.core.interface.environment import DataSource, Environment, Provenance
+from metasrm_runner.core.interface.environment import DataEnvironment, DataSource, Provenance
 from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.interface.task import FreshArmsTask, Task
 from metasrm_runner.core.keys import Count, Index, Scale
@@ -45,7 +45,7 @@ def pooled_features(images: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class ImageBandits(Environment):
+class ImageBandits(DataEnvironment):
     """Arms are images, and those of one class pay 1 more often. The linear model is only a fit."""
 
     pool: Floats  # (P, d)

@@ -12,7 +12,7 @@ import numpy as np
 from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.core.beliefs.gaussian import centred
 from metasrm_runner.core.errors import ConfigError, Note
-from metasrm_runner.core.interface.environment import DataSource, Environment, Provenance
+from metasrm_runner.core.interface.environment import DataSource, HistoryEnvironment, Provenance
 from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.interface.task import RecordedTask, Task
 from metasrm_runner.core.keys import Scale
@@ -88,7 +88,7 @@ class Table(ReadingKeys, DataSource):
 
 
 @dataclass(frozen=True)
-class ReplayedBandits(Environment):
+class ReplayedBandits(HistoryEnvironment):
     """Each seed meets the tasks in an order of its own. Learners know only the overall scale."""
 
     measurements: Measurements

@@ -1,8 +1,8 @@
-"""Algorithm 1 of the paper, and the two variants that share its meta-posterior."""
+"""Algorithm 1 of the paper, and the variants that share its meta-posterior."""
 
 from dataclasses import KW_ONLY, dataclass, replace
 
-from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
+from metasrm_runner.core.beliefs import Evidence, Gaussian, GaussianMetaPrior, Prior
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.keys import Scale
@@ -19,6 +19,20 @@ class BMeta(MetaLearner):
 
     def update(self, evidence: Evidence) -> None:
         self.meta_posterior = self.meta_posterior.given(evidence)
+
+
+class MetaTS(BMeta):
+    """metaTS-SRM: hand on a prior drawn from Q_s, as if it were the true one."""
+
+    def start(self, briefing: Briefing) -> None:
+        super().start(briefing)
+        self.rng = briefing.rng
+
+    def prior(self) -> Prior:
+        return self.meta_posterior.sample(self.rng)
+
+    def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:
+        return point_mass_caveats(meta_prior)
 
 
 @dataclass
@@ -39,21 +53,16 @@ class MisspecifiedBMeta(BMeta):
         return {Need.GAUSSIAN}
 
     def start(self, briefing: Briefing) -> None:
-        told = briefing.gaussian_meta_prior
+        meta_prior = briefing.gaussian_meta_prior
         error = self.shift * (2 * briefing.rng.uniform(1) - 1)
-        theta = _widened(told.theta.centred_at(told.theta.mean + error), self.meta_sd_factor)
-        spread = _widened(told.spread, self.task_sd_factor)
-        self.meta_posterior = replace(told, theta=theta, spread=spread)
+        shifted = meta_prior.theta.centred_at(meta_prior.theta.mean + error)
+        theta = _widened(shifted, self.meta_sd_factor)
+        spread = _widened(meta_prior.spread, self.task_sd_factor)
+        self.meta_posterior = replace(meta_prior, theta=theta, spread=spread)
 
 
-def _widened(belief: Gaussian, factor: float) -> Gaussian:
-    if belief.is_independent:
-        return replace(belief, variance=factor**2 * belief.variance)
-    return replace(belief, covariance=factor**2 * belief.covariance)
-
-
-class MetaTS(BMeta):
-    """metaTS-SRM: hand on a prior drawn from Q_s, as if it were the true one."""
+class MisspecifiedMetaTS(MisspecifiedBMeta):
+    """metaTS-SRM from the wrong meta-prior of MisB-metaSRM. A seed has the same error in both."""
 
     def start(self, briefing: Briefing) -> None:
         super().start(briefing)
@@ -61,3 +70,24 @@ class MetaTS(BMeta):
 
     def prior(self) -> Prior:
         return self.meta_posterior.sample(self.rng)
+
+    def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:
+        spread = _widened(meta_prior.spread, self.task_sd_factor)
+        return point_mass_caveats(replace(meta_prior, spread=spread))
+
+
+def point_mass_caveats(meta_prior: GaussianMetaPrior) -> list[str]:
+    """Return a caveat for a learner that hands on N(θ, Σ₀) for a single θ, if Σ₀ is 0."""
+    if meta_prior.spread.sd.any():
+        return []
+    return [
+        "it is told that σ₀ is 0, so every task starts from a point mass, which no reward can "
+        "move. It learns only between tasks, and in a single task may do no better than alg=random."
+    ]
+
+
+def _widened(belief: Gaussian, factor: float) -> Gaussian:
+    """Return the Gaussian with every sd multiplied by `factor`."""
+    if belief.is_independent:
+        return replace(belief, variance=factor**2 * belief.variance)
+    return replace(belief, covariance=factor**2 * belief.covariance)

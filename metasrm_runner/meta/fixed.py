@@ -1,6 +1,6 @@
 """Learners that do not learn: every task starts from the same prior."""
 
-from metasrm_runner.core.beliefs import Prior
+from metasrm_runner.core.beliefs import GaussianMetaPrior, Prior
 from metasrm_runner.core.beliefs.gaussian import centred
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.problem import Need
@@ -22,7 +22,8 @@ class Oracle(FixedPrior):
 
     def start(self, briefing: Briefing) -> None:
         assert briefing.true_prior is not None
-        self.fixed = self.true_prior = briefing.true_prior
+        self.true_prior = briefing.true_prior
+        self.fixed = briefing.true_prior
 
     def reveal_task_prior(self, prior: Prior | None) -> None:
         self.fixed = self.true_prior if prior is None else prior
@@ -33,6 +34,14 @@ class Agnostic(FixedPrior):
 
     def start(self, briefing: Briefing) -> None:
         self.fixed = briefing.meta_prior.agnostic()
+
+    def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:
+        if meta_prior.theta.sd.any():
+            return []
+        return [
+            "the meta-prior leaves no doubt about θ*, so there is nothing to learn across tasks. "
+            "Where that θ* is the true one, as in env=fixed with env.task_sd, this is the oracle."
+        ]
 
 
 class Misspecified(FixedPrior):

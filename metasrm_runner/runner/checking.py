@@ -11,9 +11,10 @@ import numpy as np
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.errors import ConfigError, RunError
 from metasrm_runner.core.experiment import Experiment
+from metasrm_runner.core.interface.blame import RuleError, role_of
 from metasrm_runner.core.interface.environment import Environment, provenance_of
 from metasrm_runner.core.interface.learner import Briefing, MetaLearner
-from metasrm_runner.core.interface.referee import RuleError, lacking_members, role_of
+from metasrm_runner.core.interface.prior_rules import lacking_members
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.results.store.columns import differing_column
 from metasrm_runner.runner.comparing import plan_keywords

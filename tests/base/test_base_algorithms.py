@@ -15,7 +15,6 @@ from metasrm_runner.base.ucb import BayesUCB
 from metasrm_runner.base.uniform import RoundRobin
 from metasrm_runner.baselines.lingape import LinGapE
 from metasrm_runner.core.beliefs import BetaMixture
-from metasrm_runner.core.interface.bandit import tracked
 from metasrm_runner.core.interface.task import FreshArmsTask
 from metasrm_runner.core.rounds.improvement import log_improvement, rank_improvements
 from metasrm_runner.core.rounds.loop import play_out
@@ -189,7 +188,7 @@ def test_round_robin_is_even():
 @pytest.mark.parametrize("kind", FIXED)
 def test_posterior_agrees_with_a_batch_solve_after_100_000_rounds(kind):
     case = Case.of(kind, rounds=100_000)
-    running = tracked(case.bandit, case.prior, NOISE_SD)
+    running = case.bandit._running_posterior(case.prior, NOISE_SD)
     play_out(ThompsonSampling(False, 1).policy(running, ARMS), running, case.bandit, source(SEEDS))
     means, covariance = case.posterior(0, 100_000)
     root = np.diag(running.sd[0]) if kind == "independent" else running.root[0]

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, stats
 
 from metasrm_runner import Evidence, Gaussian, GaussianMetaPrior
-from metasrm_runner.core.beliefs import BetaMetaPrior, BetaMixture
+from metasrm_runner.core.beliefs import Beta, BetaMetaPrior
 from metasrm_runner.core.numerics.linalg import cholesky
 from tests.support import random_covariance, source
 
@@ -59,7 +59,7 @@ def test_samples_have_the_covariance():
 
 def test_discrete_meta_posterior_agrees_with_numerical_integration():
     alpha, beta = np.array([[6, 2], [2, 6], [1, 1.5]]), np.array([[2, 6], [6, 2], [3, 1.0]])
-    belief, weights = BetaMetaPrior(BetaMixture(alpha, beta, np.zeros(3))), np.ones(3)
+    belief, weights = BetaMetaPrior(list(map(Beta, alpha, beta))), np.ones(3)
     for pulls, rewards in ([0, 0, 1, 0, 1], [1, 1, 0, 0, 1.0]), ([1, 1, 1], [0, 0, 1.0]):
         pulls, rewards = np.array(pulls), np.array(rewards)
         belief = belief.given(Evidence(pulls[None], rewards[None], None, 2, 0.0))

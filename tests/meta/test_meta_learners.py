@@ -9,7 +9,8 @@ from metasrm_runner import Briefing, Evidence, Gaussian, GaussianMetaPrior, Prob
 from metasrm_runner.core.beliefs.likelihood import Likelihood
 from metasrm_runner.core.interface.problem import Horizon
 from metasrm_runner.core.rounds.basis import pull_basis
-from metasrm_runner.meta.fmeta import CovarianceFit, LeastSquares, fit_beta
+from metasrm_runner.meta.fmeta_bernoulli import fit_beta
+from metasrm_runner.meta.fmeta_gaussian import CovarianceFit, LeastSquares
 from metasrm_runner.simulate import simulate
 from tests import textbook
 from tests.support import assert_mean_is, bandit, experiment, simulated, source
@@ -56,10 +57,11 @@ def test_fmeta_fits_least_squares_to_the_explored_pulls():
         played = bandit(
             generator.normal(size=(1, 9)), 10, features=generator.normal(size=(1, 9, 3))
         )
-        prior = estimator.explore(played)
+        estimator = estimator.given(estimator.explore(played))
         assert played.rounds_left == 10 - 2 * 3
         designs.append(played.evidence().features[0])
         rewards.append(played.evidence().rewards[0])
+    prior = estimator.estimate
     assert_allclose(prior.mean[0], np.linalg.lstsq(np.vstack(designs), np.hstack(rewards))[0])
     assert prior.variance == 0.2
 
@@ -115,10 +117,11 @@ def test_with_one_basis_the_fit_is_the_estimates_covariance_less_their_noise(has
     generator, fit = np.random.default_rng(0), CovarianceFit()
     basis = np.eye(3) + has_features * generator.normal(size=(3, 3)) / 4
     estimates = generator.normal(size=(30, 3))
-    for count, estimate in enumerate(estimates, start=1):
+    for estimate in estimates:
         features = basis[None] if has_features else None
         evidence = Evidence(np.arange(3)[None], (basis @ estimate)[None], features, 3, 0.2)
-        fitted = fit.update(evidence, estimates[:count].mean(axis=0)[None])
+        fit = fit.given(evidence)
+    fitted = fit.covariance_around(estimates.mean(axis=0)[None])
     expected = np.cov(estimates.T) - 0.2**2 * np.linalg.inv(basis.T @ basis)
     assert_allclose(fitted[0], expected, atol=1e-7)
 

@@ -129,7 +129,7 @@ def test_debugging_gives_a_breakpoint_with_source_and_the_whole_traceback(flags,
     result = command("metasrm-run", *words, input="list\ncontinue\n", env=os.environ | variables)
     assert result.returncode == 1
     assert "def update(self, evidence):" in result.stdout
-    assert "in simulate\n    agent.update(played.evidence)" in result.stderr
+    assert "in play_in_turn\n    agent.update(played.evidence)" in result.stderr
     assert 'raise KeyError("on this very line")' in result.stderr
 
 

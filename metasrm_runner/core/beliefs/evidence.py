@@ -54,19 +54,33 @@ class Evidence:
     @cached_property
     def moment(self) -> Floats:
         """The sum of the pulled vectors weighted by their rewards, B = Σ A_t Y_t, (S, d)."""
-        return self.reward_sums if self.features is None else apply(self.features.mT, self.rewards)
+        if self.features is None:
+            return self.reward_sums
+        return apply(self.features.mT, self.rewards)
 
     @cached_property
-    def _tallies(self) -> Floats:
-        tallies = np.zeros((2, len(self.pulls), self.arms))
-        _tally(np.array(self.pulls, np.int64, order="C"), for_kernel(self.rewards), *tallies)
-        return tallies
+    def _tallies(self) -> tuple[Floats, Floats]:
+        """The pull counts and the reward sums, which one pass over the pulls gives."""
+        counts = np.zeros((len(self.pulls), self.arms))
+        sums = np.zeros((len(self.pulls), self.arms))
+        _tally(np.array(self.pulls, np.int64, order="C"), for_kernel(self.rewards), counts, sums)
+        return counts, sums
+
+
+def during(evidence: Evidence, first: int, stop: int) -> Evidence:
+    """Return the part of `evidence` from its round `first` up to, but not including, `stop`."""
+    pulls = evidence.pulls[:, first:stop]
+    rewards = evidence.rewards[:, first:stop]
+    features = None if evidence.features is None else evidence.features[:, first:stop]
+    return Evidence(pulls, rewards, features, evidence.arms, evidence.noise_sd)
 
 
 @kernel
 def _tally(pulls: Ints, rewards: Floats, counts: Floats, sums: Floats) -> None:
     """Count each arm's pulls, and add up its rewards."""
-    for t in range(pulls.shape[1]):  # outermost: a seed keeps to one arm, and its sums would queue
+    # The rounds are the outer loop. One seed often pulls the same arm many times in a row, and
+    # each of those additions would have to wait for the one before.
+    for t in range(pulls.shape[1]):
         for seed in range(len(pulls)):
             counts[seed, pulls[seed, t]] += 1
             sums[seed, pulls[seed, t]] += rewards[seed, t]

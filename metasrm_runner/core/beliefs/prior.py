@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Protocol, runtime_checkable
+import copy
+from functools import cached_property
+from typing import Protocol, TypeVar, runtime_checkable
 
 from metasrm_runner.core.beliefs.evidence import Evidence
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
 
-MEMBERS = ("mean", "sd", "given", "sample")
+MEMBERS = ("mean", "sd", "given", "sample")  # that every prior has; `covariance` is optional
+
+T = TypeVar("T")
 
 
 @runtime_checkable
@@ -46,3 +50,37 @@ class Prior(Protocol):
 
     def sample(self, rng: Random) -> Floats:
         """Return one draw of μ from `rng` for each seed, (S, d)."""
+
+
+def has_member(prior: object, name: str) -> bool:
+    """Return whether the object has this member. The class is asked first, to run no property."""
+    return hasattr(type(prior), name) or hasattr(prior, name)
+
+
+def covariance_of(prior: Prior) -> Floats | None:
+    """Return the prior's optional member `covariance`, or None if it has none."""
+    return getattr(prior, "covariance", None)
+
+
+def keeps_members_of(parent: type, prior: object) -> bool:
+    """Return whether the prior's class overrides nothing that `parent` does as a prior.
+
+    Only then may a kernel do the work of its methods.
+    """
+    return all(
+        getattr(type(prior), name, None) is getattr(parent, name, None)
+        for name in (*MEMBERS, "covariance")
+    )
+
+
+def changed_copy(prior: T, **fields: object) -> T:
+    """Return a copy of a frozen prior with new values of some fields, and with nothing cached.
+
+    The constructor is not called, since that of a user's subclass may take other arguments.
+    """
+    duplicate = copy.copy(prior)
+    for name in vars(prior):
+        if isinstance(getattr(type(prior), name, None), cached_property):
+            del vars(duplicate)[name]
+    vars(duplicate).update(fields)
+    return duplicate

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Protocol, runtime_checkable
 
 from metasrm_runner.core.beliefs import Evidence, Prior
 from metasrm_runner.core.interface.bandit import Bandit
@@ -17,6 +17,14 @@ class Algorithm:
     """What meta-learners, base algorithms and baselines share: they say where they can run."""
 
     reads_noise_sd: ClassVar[bool] = True  # False lets it run where σ is not known
+
+    # These three are for built-in algorithms, and are no part of the public interface.
+    # True if every round makes NumPy calls, which cost as much for one seed as for many.
+    wants_large_blocks: ClassVar[bool] = False
+    # True if, with a history, it plays only the tasks that a seed has drawn. See core/held_out.py.
+    skips_unplayed_tasks: ClassVar[bool] = False
+    # Keys that were added after its release. At their defaults they stay out of `config_id`.
+    later_keys: ClassVar[tuple[str, ...]] = ()
 
     def needs(self) -> set[Need]:
         """Return what the environment must have. In a sweep, one that lacks it is skipped."""
@@ -43,8 +51,13 @@ class BaseAlgorithm(Algorithm, ABC):
     Choose one with `base`. The class attribute `recommend` is the rule that `recommend=auto`
     stands for.
 
+    Set the class attribute `is_anytime` if the next pull depends only on the current belief, so
+    that the algorithm can be interrupted. `horizon.share_every` needs that: it calls `play` once
+    for each stretch of rounds, with a `prior` that already holds the task's earlier pulls.
+
     Example:
         >>> class Greedy(BaseAlgorithm):
+        ...     is_anytime = True
         ...     def play(self, bandit, prior, rng):
         ...         while bandit.rounds_left:
         ...             arms = bandit.expected_rewards(prior).argmax(axis=1)
@@ -53,6 +66,7 @@ class BaseAlgorithm(Algorithm, ABC):
     """
 
     recommend: ClassVar[str] = "posterior_mean"
+    is_anytime: ClassVar[bool] = False
 
     @abstractmethod
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
@@ -66,6 +80,17 @@ class BaseAlgorithm(Algorithm, ABC):
         Returns:
             The arms' posterior means, (S, K).
         """
+
+
+@runtime_checkable
+class WarmsUp(Protocol):
+    """An anytime base algorithm that may open a task with pulls that must not be repeated."""
+
+    def warm_up(self, bandit: Bandit, rng: Random) -> Evidence | None:
+        """Make the opening pulls, and return what they showed; or None if there are none."""
+
+    def without_warmup(self) -> BaseAlgorithm:
+        """Return the algorithm that plays on after those pulls."""
 
 
 class Baseline(Algorithm, ABC):

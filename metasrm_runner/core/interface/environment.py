@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from metasrm_runner.core.beliefs import MetaPrior, Prior
+from metasrm_runner.core.beliefs import Evidence, MetaPrior, Prior
 from metasrm_runner.core.errors import Note
 from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.interface.task import Task
+from metasrm_runner.core.numerics.arrays import Ints
 from metasrm_runner.core.numerics.random import Random
 
 
@@ -50,7 +51,7 @@ class Environment(ABC):
 
     @abstractmethod
     def meta_prior(self) -> MetaPrior:
-        """Return the meta-prior Q, as Bayesian learners are told it."""
+        """Return the meta-prior Q that learners are told: Gaussian, or Beta for Bernoulli arms."""
 
     def true_prior(self, rng: Random) -> Prior:
         """Return P* for each seed, which only the oracle is told. By default it is drawn from Q.
@@ -74,10 +75,27 @@ class Environment(ABC):
         return 0
 
 
+class DataEnvironment(Environment):
+    """An environment that is made from a user's table or images."""
+
+    provenance: Provenance
+
+
+class HistoryEnvironment(DataEnvironment):
+    """An environment with a finite list of tasks, so that each can be played after the others."""
+
+    @abstractmethod
+    def evidence(self, task: int, seeds: int, noise_sd: float) -> Evidence:
+        """Return all that was recorded of one task, as if each seed had pulled it."""
+
+    @abstractmethod
+    def task(self, index: Ints) -> Task:
+        """Return the task that each seed plays, given its place in the list, (S,)."""
+
+
 def provenance_of(env: Environment) -> Provenance:
-    """Return what the results keep of the data behind an environment, if it has any."""
-    own = getattr(env, "provenance", None)
-    return own if isinstance(own, Provenance) else Provenance()
+    """Return what the results keep of the data behind an environment. It is empty without data."""
+    return env.provenance if isinstance(env, DataEnvironment) else Provenance()
 
 
 class DataSource(ABC):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Protocol, runtime_checkable
 
 from metasrm_runner.core.beliefs import Evidence, GaussianMetaPrior, MetaPrior, Prior
 from metasrm_runner.core.interface.algorithm import Algorithm
@@ -20,7 +20,7 @@ class Briefing:
 
     Args:
         problem: the environment's shape.
-        horizon: has `tasks` (m) and `rounds` (n).
+        horizon: has `tasks` (m), `rounds` (n), `parallel` and `share_every`.
         meta_prior: Q; a `GaussianMetaPrior` for a learner that needs `Need.GAUSSIAN`.
         true_prior: P*, for a learner with `is_oracle` alone; else None.
         rng: the learner's own random numbers. `len(rng)` is the number of seeds, S.
@@ -35,7 +35,12 @@ class Briefing:
     @property
     def gaussian_meta_prior(self) -> GaussianMetaPrior:
         """`meta_prior`, with the narrower type that a type checker wants."""
-        assert isinstance(self.meta_prior, GaussianMetaPrior), "declare Need.GAUSSIAN"
+        if not isinstance(self.meta_prior, GaussianMetaPrior):
+            raise TypeError(
+                f"this learner needs a GaussianMetaPrior, but the environment gave a "
+                f"{type(self.meta_prior).__name__}. A learner says so with Need.GAUSSIAN, and an "
+                "environment with Beta priors has Problem(noise_sd=None)."
+            )
         return self.meta_prior
 
 
@@ -72,7 +77,11 @@ class MetaLearner(Algorithm, ABC):
         """Tell a learner with `is_oracle` the coming task's own `prior`, or None if it has none."""
 
     def update(self, evidence: Evidence) -> None:
-        """Learn from `evidence`, all n pulls of the task that just ended."""
+        """Learn from `evidence`, all n pulls of a task that has ended.
+
+        With `horizon.parallel`, it is called for each task of a wave when the wave ends. With
+        `horizon.share_every`, copies of the learner also get the pulls so far of open tasks.
+        """
 
     def study(self, history: Sequence[Evidence]) -> None:
         """With env.history=true, learn from other tasks: by default, `update` on each.
@@ -83,3 +92,26 @@ class MetaLearner(Algorithm, ABC):
         """
         for evidence in history:
             self.update(evidence)
+
+
+@runtime_checkable
+class JudgesMetaPrior(Protocol):
+    """A built-in learner that has caveats which depend on the environment's meta-prior."""
+
+    def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:
+        """Return sentences on why its numbers may mislead under this meta-prior, if they may."""
+
+
+def explores(learner: MetaLearner) -> bool:
+    """Return whether the learner makes pulls of its own."""
+    return type(learner).explore is not MetaLearner.explore
+
+
+def updates(learner: MetaLearner) -> bool:
+    """Return whether the learner looks at the pulls of tasks that have ended."""
+    return type(learner).update is not MetaLearner.update
+
+
+def learns_across_tasks(alg: Algorithm) -> bool:
+    """Return whether the pulls of one task can affect how the algorithm plays another."""
+    return isinstance(alg, MetaLearner) and (updates(alg) or explores(alg))

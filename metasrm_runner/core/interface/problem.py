@@ -20,10 +20,24 @@ class Need(Enum):
 
 @dataclass(frozen=True)
 class Horizon:
-    """The paper's m tasks, of n rounds each."""
+    """The paper's m tasks, of n rounds each, and how many of them run at the same time."""
 
     tasks: int  # m
     rounds: int  # n
+    parallel: int = 1  # the tasks of one wave
+    share_every: int | None = None  # the rounds between new priors; None: only between waves
+
+    @property
+    def wave_size(self) -> int:
+        """The most tasks that are ever open at the same time."""
+        return min(self.parallel, self.tasks)
+
+    @property
+    def shares_within_waves(self) -> bool:
+        """Whether a task ever gets a new prior from the other open tasks."""
+        if self.share_every is None:
+            return False
+        return self.wave_size > 1 and self.share_every < self.rounds
 
 
 @dataclass(frozen=True)
@@ -34,7 +48,8 @@ class Problem:
         arms: the number of arms, K.
         noise_sd: the σ of the learners' Gaussian model; None for Bernoulli arms with Beta priors.
         features: d, where each arm is a vector; None where arm a has the mean μ(a).
-        fresh_arms: whether every round offers new arms; plug-in environments cannot.
+        fresh_arms: whether every round offers new arms, which must have features. A `Task` then
+            has the means (S, n, K) and the features (S, n, K, d).
         tasks: how many tasks exist, if they can run out.
         exact: whether a second pull of an arm always shows the same, as in a table of means.
         history: whether each task is played after studying all the others; only a table can be.

@@ -11,15 +11,9 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
-from metasrm_runner.core.beliefs.running import RunningPosterior
-from metasrm_runner.core.interface.bandit import (
-    Bandit,
-    RoundSpan,
-    evidence_since,
-    hand_over,
-    tracked,
-)
-from metasrm_runner.core.interface.referee import prior_array, prior_covariance
+from metasrm_runner.core.beliefs.running import GaussianArms, RunningPosterior, SampledArms
+from metasrm_runner.core.interface.bandit import Bandit, RoundSpan
+from metasrm_runner.core.interface.prior_rules import checked_array, required_covariance
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply
 from metasrm_runner.core.numerics.jit import kernel, methods
 from metasrm_runner.core.numerics.linalg import copy
@@ -50,14 +44,16 @@ def _play(policy: Policy, posteriors: Any, span: RoundSpan, streams: Stream) -> 
 
 def play_out(policy: Policy, posterior: RunningPosterior, bandit: Bandit, rng: Random) -> Floats:
     """Let `policy` spend the rounds that are left; return the arms' posterior means, (S, K)."""
-    _play(policy, posterior, hand_over(bandit, bandit.rounds_left), rng.streams)
+    span = bandit._hand_over(bandit.rounds_left)
+    _play(policy, posterior, span, rng.streams)
     return posterior.final_means()
 
 
 def play_some(policy: Policy, posterior: Any, bandit: Bandit, rounds: int, rng: Random) -> Evidence:
     """Let `policy` make the next few pulls, and return what they showed."""
-    _play(policy, posterior, span := hand_over(bandit, rounds), rng.streams)
-    return evidence_since(bandit, span.first)
+    span = bandit._hand_over(rounds)
+    _play(policy, posterior, span, rng.streams)
+    return bandit._evidence_since(span.first)
 
 
 @runtime_checkable
@@ -105,16 +101,22 @@ def draws_of(belief: Prior, bandit: Bandit, rng: Random, count: int) -> Draws:
     shape, features = (bandit.seeds, bandit.problem.dim), bandit.features
     samples = np.empty((bandit.seeds, count, bandit.problem.arms))
     for index in range(count):
-        sample = prior_array(belief, "sample", belief.sample(rng), shape)
+        sample = checked_array(belief, "sample", belief.sample(rng), shape)
         samples[:, index] = sample if features is None else apply(features, sample)
     return Draws(samples, np.zeros(1, np.int64))
 
 
-def moments_of(belief: Prior, bandit: Bandit, needs_covariance: bool) -> Any:
-    """Return the Gaussian with the belief's mean and covariance, in a form for kernels."""
-    shape = bandit.seeds, bandit.problem.dim
-    mean = prior_array(belief, "mean", belief.mean, shape)
-    is_needed = needs_covariance or bandit.problem.features is not None
-    if is_needed and (covariance := prior_covariance(belief, shape)) is not None:
-        return tracked(bandit, Gaussian(mean, covariance=covariance))
-    return tracked(bandit, Gaussian(mean, prior_array(belief, "sd", belief.sd, shape) ** 2))
+def moments_of(belief: Prior, bandit: Bandit, compares_arms: bool) -> GaussianArms | SampledArms:
+    """Return the Gaussian with the belief's mean and covariance, in a form for kernels.
+
+    The sds alone will do for arms without features, unless the policy `compares_arms`.
+    """
+    seeds, dim = bandit.seeds, bandit.problem.dim
+    mean = checked_array(belief, "mean", belief.mean, (seeds, dim))
+    covariance = None
+    if compares_arms or bandit.problem.features is not None:
+        covariance = required_covariance(belief, seeds, dim)
+    if covariance is not None:
+        return bandit._running_posterior(Gaussian(mean, covariance=covariance))
+    sd = checked_array(belief, "sd", belief.sd, (seeds, dim))
+    return bandit._running_posterior(Gaussian(mean, variance=sd**2))

@@ -72,6 +72,8 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
             configurations.setdefault(made.record.config_id, made)
         except check.MismatchError as error:
             skipped[f"{error} {_way_out(sweeper, error, point)}".strip()] = None
+        except check.WavesError as error:
+            skipped[str(error)] = None
         except check.UnworkableError as error:
             if not skip_unworkable:
                 raise

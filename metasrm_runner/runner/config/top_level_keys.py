@@ -46,3 +46,5 @@ class HorizonSettings:
 
     tasks: Count | None
     rounds: Count
+    parallel: Count = 1
+    share_every: Count | None = None

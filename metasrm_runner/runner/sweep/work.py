@@ -18,7 +18,7 @@ import tblib
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.fingerprint import code_of, is_edited
-from metasrm_runner.core.interface.referee import RuleError, role_of
+from metasrm_runner.core.interface.blame import RuleError, role_of
 from metasrm_runner.core.numerics.jit import seconds_compiling
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.core.scoring import Columns
