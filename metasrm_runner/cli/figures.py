@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from metasrm_runner.cli.program import command, listing
-from metasrm_runner.runner.config.request import Parser, Request
+from metasrm_runner.runner.config.flags import Parser
+from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.search_path import SearchPath
 
 _HELP = """\

@@ -7,7 +7,7 @@ from typing import Any
 from metasrm_runner.cli.program import command
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.runner.config.request import Parser
+from metasrm_runner.runner.config.flags import Parser
 
 _EXAMPLES = """\
 examples:

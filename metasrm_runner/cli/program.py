@@ -18,41 +18,48 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def command(work: Callable[[Sequence[str] | None], None]) -> Callable[..., int]:
-    """Make a function of the arguments into a command's `main`, which returns its exit status."""
-    return functools.wraps(work)(lambda argv=None: _exit_status(work, argv))
+    """Turn a function of the command line into a command's `main`, which returns its exit status.
 
-
-def _exit_status(work: Callable[[Sequence[str] | None], None], argv: Sequence[str] | None) -> int:
-    """Run a command, and return its exit status.
-
-    That is 0 for success, 2 for bad settings or input, 1 for a run that failed, and 130 for one
-    that was stopped.
+    The status is 0 for success, 2 for bad settings or input, 1 for a run that failed, and 130 for
+    one that was stopped. Without `argv`, `main` reads the process's own command line.
     """
+
+    @functools.wraps(work)
+    def main(argv: Sequence[str] | None = None) -> int:
+        _prepare_process(is_ours_alone=argv is None)
+        try:
+            work(argv)
+            finish_printing()
+        except ConfigError as error:
+            words = sys.argv if argv is None else argv
+            if "--debug" in words or wants_tracebacks():
+                traceback.print_exception(error.__cause__ or error)
+            report(f"error: {error}")
+            return 2
+        except (RunError, OSError) as error:
+            report(f"error: {error}")
+            return 1
+        except MemoryError:
+            report("error: out of memory. Try fewer jobs, seeds or rows of data.")
+            return 1
+        except KeyboardInterrupt:
+            return 130
+        return 0
+
+    return main
+
+
+def _prepare_process(is_ours_alone: bool) -> None:
+    """Set up signals and output, and the garbage collector unless another program called us."""
     if threading.current_thread() is threading.main_thread():
-        for stop in (signal.SIGINT, signal.SIGTERM):  # batch systems send the second
-            signal.signal(stop, signal.default_int_handler)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's Ctrl-C
     protect_streams()
-    if argv is None:  # a process of our own, whose imports make many objects and little garbage
+    if is_ours_alone:
+        # Imports make many objects and little garbage, so scanning them often, and once more at
+        # the exit, would only cost time.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
-    try:
-        work(argv)
-        finish_printing()
-    except ConfigError as error:
-        is_debugged = "--debug" in (sys.argv if argv is None else argv)
-        if is_debugged or wants_tracebacks():
-            traceback.print_exception(error.__cause__ or error)
-        report(f"error: {error}")
-        return 2
-    except (RunError, OSError) as error:
-        report(f"error: {error}")
-        return 1
-    except MemoryError:
-        report("error: out of memory. Try fewer jobs, seeds or rows of data.")
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
 
 
 def listing(heading: str, names: Iterable[str]) -> str:

@@ -1,4 +1,7 @@
-"""metasrm-run: simulate one configuration or a sweep, and store the results."""
+"""metasrm-run: simulate one configuration or a sweep, and store the results.
+
+Most imports are inside the functions, so that --help and errors in settings do not wait for them.
+"""
 
 import argparse
 from collections.abc import Sequence
@@ -6,7 +9,8 @@ from collections.abc import Sequence
 from metasrm_runner.cli.program import command, listing
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError, suggest
-from metasrm_runner.runner.config.request import Request, run_parser
+from metasrm_runner.runner.config.flags import request_from, run_parser
+from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 
 _HELP = """\
@@ -29,52 +33,60 @@ examples:
 @command
 def main(argv: Sequence[str] | None) -> None:
     """Run metasrm-run."""
-    flags = (parser := run_parser()).read(argv)
+    parser = run_parser()
+    flags = parser.read(argv)
     parser.answer_help(flags, lambda: _epilog(flags))
-    request = Request.from_flags(flags)
+    request = request_from(flags)
     if flags.cfg:
         _print_settings(request, flags.package)
     else:
         _run(request)
 
 
-def _epilog(flags: argparse.Namespace) -> str:
-    search_path = SearchPath.with_folders(flags.config_dir, filter(None, [flags.config_path]))
-    own = (each.name for folder in search_path.user_folders for each in sorted(folder.iterdir()))
-    groups = dict.fromkeys([*GROUPS, "experiment", *filter(search_path.is_group, own)])
-    lines = (listing(f"{group:<10} ", search_path.options(group)) for group in groups)
-    return _HELP.format(groups="\n".join(lines))
+def _run(request: Request) -> None:
+    """Check the settings, simulate, and print the summary and the names of the files."""
+    from metasrm_runner.runner.config.plan import plan_run
+
+    plan = plan_run(request)
+
+    from metasrm_runner.results.results import Results
+    from metasrm_runner.runner.comparing import folder_for
+    from metasrm_runner.runner.execution import execute, raise_failures
+
+    folder = folder_for(plan)
+    executed = execute(plan, request, folder)
+    if executed.results:
+        print(f"\n{Results(executed.results)}\n")
+        for file in executed.files:
+            print(file)
+    raise_failures(executed.failures, executed.results, request.command("metasrm-run", folder))
 
 
 def _print_settings(request: Request, package: str | None) -> None:
     """Print the settings as YAML for --cfg, or only those of the group `package`."""
     from metasrm_runner.runner.config.plan import plan_run
-    from metasrm_runner.runner.config.snapshot import snapshot, to_yaml
+    from metasrm_runner.runner.config.snapshot.settings import settings_of, to_yaml
 
     plan = plan_run(request)
-    content = snapshot(plan)
-    if package not in (None, "_global_"):
+    content = settings_of(plan)
+    if package is not None and package != "_global_":
         groups = [key for key, value in content.items() if isinstance(value, dict)]
         if package not in groups:
-            raise ConfigError(
-                f"--package {package} is not spelled out. {suggest(package or '', groups)}"
-            )
+            raise ConfigError(f"--package {package} is not spelled out. {suggest(package, groups)}")
         content = content[package]
     for note in plan.notes:
         report(note)
     print(to_yaml(content), end="")
 
 
-def _run(request: Request) -> None:
-    from metasrm_runner.runner.config.plan import plan_run
-
-    plan = plan_run(request)
-    # Only now that the settings are known to be good, pay for the other libraries.
-    from metasrm_runner.results.results import Results
-    from metasrm_runner.runner.comparing import folder_for
-    from metasrm_runner.runner.execution import execute, raise_failures
-
-    executed = execute(plan, request, folder := folder_for(plan))
-    if executed.results:
-        print(f"\n{Results(executed.results)}\n", *executed.files, sep="\n")
-    raise_failures(executed.failures, executed.results, request.command("metasrm-run", folder))
+def _epilog(flags: argparse.Namespace) -> str:
+    """Return the end of --help, which lists each group's options, the user's among them."""
+    leading = [flags.config_path] if flags.config_path else []
+    search_path = SearchPath.with_folders(flags.config_dir, leading)
+    groups = [*GROUPS, "experiment"]
+    for folder in search_path.user_folders:
+        for path in sorted(folder.iterdir()):
+            if path.name not in groups and search_path.is_group(path.name):
+                groups.append(path.name)
+    lines = [listing(f"{group:<10} ", search_path.options(group)) for group in groups]
+    return _HELP.format(groups="\n".join(lines))

@@ -17,8 +17,7 @@ from metasrm_runner.cli.program import command
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable, report
 from metasrm_runner.core.errors import ConfigError, near_miss, warning
-from metasrm_runner.runner.config.request import Parser
-from metasrm_runner.runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.flags import Parser
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -245,9 +244,9 @@ def _parse_keys(arguments: list[str]) -> dict[str, object]:
     """Return the value of each env.key=value argument, by its key."""
     keys = {}
     for argument in arguments:
-        from metasrm_runner.runner.config.overrides import parse_override
+        from metasrm_runner.runner.config.overrides import parse_reading_key
 
-        override = parse_override(argument, SearchPath())
+        override = parse_reading_key(argument)
         if len(override.values) > 1 or override.key == "env.path":
             raise ConfigError(f"{override.key}: advice is for one table, read in one way")
         keys[override.key] = override.values[0]

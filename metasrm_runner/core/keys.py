@@ -1,4 +1,4 @@
-"""Types for config keys. A component's annotated constructor is its schema."""
+"""Annotations for numeric keys, with the range that schema.py holds each to."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Checking settings against the annotated constructor of the class that takes them."""
+"""Checking settings against the class that takes them.
+
+A class's constructor is its schema: each named argument is a key, and its annotation says which
+values the key takes. keys.py has annotations for numbers in a range.
+"""
 
 import inspect
 import math
@@ -6,53 +10,104 @@ import types
 import typing
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import readable
-from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.errors import ConfigError, near_miss, suggest
 from metasrm_runner.core.keys import Between, Scale
 
-MISSING = "???"
-_TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True)
-_TRUTHS |= dict.fromkeys(("false", "no", "off", "0"), False)
+MISSING = "???"  # Hydra's mark for a key that must be given
+_TRUE_WORDS = ("true", "yes", "on", "1")
+_FALSE_WORDS = ("false", "no", "off", "0")
+_ONE_OR_A_LIST = ([str, list[str]], [Scale, list[Scale]])  # the only unions that are checked
+_LARGEST_FLOAT = 1e308
 
 
 @lru_cache(256)
 def parameters(cls: Any) -> dict[str, inspect.Parameter]:
     """Return the named arguments of a class's constructor, which are the keys that it takes."""
-    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     try:
         signature = inspect.signature(cls, eval_str=True)
     except NameError:  # a plug-in's annotations may name what only a type checker imports
         signature = inspect.signature(cls)
-    return {name: each for name, each in signature.parameters.items() if each.kind in named}
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return {
+        name: parameter
+        for name, parameter in signature.parameters.items()
+        if parameter.kind in named
+    }
 
 
 def checked(cls: type, settings: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    """Return all of the constructor's arguments, as values of the types that it asks for."""
+    """Return all of a constructor's arguments, from the settings or else from its defaults.
+
+    Raises a ConfigError if a key is unknown, missing or of the wrong type. The message puts
+    `prefix`, such as "env.", before the key.
+    """
     known = parameters(cls)
-    for name in settings.keys() - known.keys():
-        hint = suggest(f"{prefix}{name}", [prefix + each for each in known])
-        raise ConfigError(f"{prefix}{name} is not a key. {hint}")
+    for name in settings:
+        if name not in known:
+            hint = suggest(f"{prefix}{name}", [prefix + other for other in known])
+            raise ConfigError(f"{prefix}{name} is not a key. {hint}")
     arguments = {}
     for name, parameter in known.items():
         if name not in settings and parameter.default is not parameter.empty:
             arguments[name] = parameter.default
-        elif (value := settings.get(name, MISSING)) == MISSING:
+            continue
+        value = settings.get(name, MISSING)
+        if isinstance(value, str) and value == MISSING:
             raise ConfigError(f"{prefix}{name} must be given")
-        else:
-            arguments[name] = converted(value, parameter.annotation, prefix + name)
+        arguments[name] = converted(value, parameter.annotation, prefix + name)
     return arguments
 
 
-def list_depth(kind: Any, value: Any = None) -> int:
-    """Return how many lists deep a key's own value is, by its annotation or its present value."""
-    inner = max(map(list_depth, typing.get_args(kind)), default=0)
-    by_kind = inner + ((typing.get_origin(kind) or kind) in (list, tuple, Sequence))
-    return max(by_kind, depth_of(value))
+def converted(value: Any, annotation: Any, key: str) -> Any:
+    """Return a value as the annotated type, or raise a ConfigError that names `key`.
+
+    An annotation that is not known here accepts any value.
+    """
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if _is_union(annotation):
+        return _as_union(value, arguments, key)
+    if origin is Annotated:
+        return _as_bounded(value, arguments[0], arguments[1:], key)
+    if origin is Literal:
+        return _as_literal(value, arguments, key)
+    if origin is list:
+        return _as_list(value, arguments[0], key)
+    if origin is dict and not isinstance(value, dict):
+        wanted = "a mapping such as '{metric:acc}'"
+        raise _refusal(key, value, wanted, hint="Quote it, or the shell splits it.")
+    if isinstance(value, str):
+        value = _parse_text(value, annotation)
+    return _as_scalar(value, annotation, key)
+
+
+def is_declared(annotation: Any) -> bool:
+    """Return whether an annotation is there, could be evaluated, and is not Any."""
+    return not isinstance(annotation, str) and annotation not in (inspect.Parameter.empty, Any)
+
+
+def holds_text(annotation: Any) -> bool:
+    """Return whether an annotation allows only names or paths, lists of them, or None."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if _is_union(annotation):
+        return all(holds_text(member) for member in arguments if member is not types.NoneType)
+    if origin in (Annotated, list) and arguments:
+        return holds_text(arguments[0])
+    return annotation in (str, Path)
+
+
+def list_depth(annotation: Any) -> int:
+    """Return how many lists deep an annotation goes: 0 for int, and 2 for list[list[float]]."""
+    depth = max(map(list_depth, typing.get_args(annotation)), default=0)
+    container = typing.get_origin(annotation) or annotation
+    if container in (list, tuple, Sequence):
+        return depth + 1
+    return depth
 
 
 def depth_of(value: Any) -> int:
@@ -62,72 +117,86 @@ def depth_of(value: Any) -> int:
     return getattr(value, "ndim", 0)
 
 
-def _from_text(text: str, kind: Any) -> Any:
-    """Return text as a number or truth value, since ${oc.env:...} gives text whatever it holds."""
-    if kind is bool:
-        return _TRUTHS.get(text.strip().lower(), text)
-    for number in (int, float) if kind in (int, float) else ():
+def _is_union(annotation: Any) -> bool:
+    return typing.get_origin(annotation) in (typing.Union, types.UnionType)
+
+
+def _as_union(value: Any, members: tuple[Any, ...], key: str) -> Any:
+    if value is None and types.NoneType in members:
+        return None
+    annotations = [member for member in members if member is not types.NoneType]
+    if len(annotations) == 1:
+        return converted(value, annotations[0], key)
+    if annotations in _ONE_OR_A_LIST:
+        one, several = annotations
+        return converted(value, several if isinstance(value, list) else one, key)
+    return converted(value, Any, key)
+
+
+def _as_bounded(value: Any, annotation: Any, metadata: tuple[Any, ...], key: str) -> Any:
+    number = converted(value, annotation, key)
+    for bounds in metadata:
+        if isinstance(bounds, Between) and not bounds.low <= number <= bounds.high:
+            raise _refusal(key, value, bounds.wording)
+    return number
+
+
+def _as_literal(value: Any, allowed: tuple[Any, ...], key: str) -> Any:
+    if value in allowed:
+        return value
+    names = [str(name) for name in allowed]
+    nearest = near_miss(str(value), names, likeness=0.6)
+    hint = f"Did you mean {nearest}?" if nearest else ""
+    raise _refusal(key, value, f"one of {', '.join(names)}", hint)
+
+
+def _as_list(value: Any, item_annotation: Any, key: str) -> list[Any]:
+    if isinstance(value, str) and item_annotation is str:  # env.features=lr means [lr]
+        value = [value]
+    if not isinstance(value, list) or not value:
+        raise _refusal(key, value, "a list such as [1,2]")
+    return [converted(item, item_annotation, f"{key}[{index}]") for index, item in enumerate(value)]
+
+
+def _parse_text(text: str, annotation: Any) -> Any:
+    """Return text as the number or truth value that is wanted, if it spells one.
+
+    ${oc.env:...} gives text, whatever the variable holds.
+    """
+    if annotation is bool:
+        word = text.strip().lower()
+        if word in _TRUE_WORDS or word in _FALSE_WORDS:
+            return word in _TRUE_WORDS
+    if annotation in (int, float):
         with suppress(ValueError):
-            return number(text)
+            return int(text)
+        with suppress(ValueError):
+            return float(text)
     return text
 
 
-def converted(value: Any, kind: Any, key: str) -> Any:
-    """Return the value as the annotated type `kind`, or raise a ConfigError that names `key`."""
-    refuse = partial(_refusal, key, value)
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (typing.Union, types.UnionType):
-        kinds = [each for each in arguments if each is not types.NoneType]
-        if value is None and len(kinds) < len(arguments):
-            return None
-        if kinds in ([str, list[str]], [Scale, list[Scale]]):  # one, or several
-            kinds = kinds[1:] if isinstance(value, list) else kinds[:1]
-        return converted(value, kinds[0] if len(kinds) == 1 else Any, key)
-    if origin is Annotated:
-        number = converted(value, arguments[0], key)
-        for bounds in arguments[1:]:
-            if isinstance(bounds, Between) and not bounds.low <= number <= bounds.high:
-                raise refuse(bounds.wording)
-        return number
-    if origin is Literal:
-        if value not in arguments:
-            options = list(map(str, arguments))
-            near = suggest(str(value), options)
-            raise refuse(f"one of {', '.join(options)}", near if near.endswith("?") else "")
-        return value
-    if origin is dict and not isinstance(value, dict):
-        raise refuse("a mapping such as '{metric:acc}'", "Quote it, or the shell splits it.")
-    if origin is list:
-        items = [value] if isinstance(value, str) and arguments[0] is str else value
-        if not isinstance(items, list) or not items:
-            raise refuse("a list such as [1,2]")
-        return [converted(item, arguments[0], f"{key}[{i}]") for i, item in enumerate(items)]
-    return _scalar(_from_text(value, kind) if isinstance(value, str) else value, kind, key)
-
-
-def _scalar(value: Any, kind: Any, key: str) -> Any:
-    """Return a single value as a truth value, number, text or path. Any other `kind` takes all."""
-    refuse = partial(_refusal, key, value)
+def _as_scalar(value: Any, annotation: Any, key: str) -> Any:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(value, float) and not math.isfinite(value):
-        raise refuse("finite")
-    if kind is bool and not isinstance(value, bool):
-        raise refuse("true or false")
-    if kind is int:
+        raise _refusal(key, value, "finite")
+    if annotation is bool and not isinstance(value, bool):
+        raise _refusal(key, value, "true or false")
+    if annotation is int:
         if not is_number or value != int(value):
-            raise refuse("a whole number")
+            raise _refusal(key, value, "a whole number")
         return int(value)
-    if kind is float:
-        if not is_number or abs(value) > 1e308:
-            raise refuse("a number")
-        return float(value) + 0.0
-    if kind in (str, Path):
+    if annotation is float:
+        if not is_number or abs(value) > _LARGEST_FLOAT:
+            raise _refusal(key, value, "a number")
+        return float(value) + 0.0  # adding 0 turns -0.0 into 0.0, so both have one config_id
+    if annotation in (str, Path):
         if not (is_number or isinstance(value, str)):
-            raise refuse("text")
-        return readable(str(value)) if kind is str else user_path(str(value))
+            raise _refusal(key, value, "text")
+        return readable(str(value)) if annotation is str else user_path(str(value))
     return value
 
 
 def _refusal(key: str, value: Any, wanted: str, hint: str = "") -> ConfigError:
-    shown = "null" if value is None else repr(value)
-    return ConfigError(f"{key} must be {wanted}, got {shown[:60]}{hint and '. '}{hint}")
+    shown = "null" if value is None else repr(value)[:60]
+    message = f"{key} must be {wanted}, got {shown}"
+    return ConfigError(f"{message}. {hint}" if hint else message)

@@ -17,9 +17,9 @@ from metasrm_runner.core.interface.learner import Briefing, MetaLearner
 from metasrm_runner.core.interface.prior_rules import lacking_members
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.results.store.columns import differing_column
-from metasrm_runner.runner.comparing import plan_keywords
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.components import KINDS
+from metasrm_runner.runner.config.keywords import plan_keywords
 from metasrm_runner.runner.prior_checks import Auditor, tasks_follow_the_oracles_prior
 from metasrm_runner.runner.sweep.work import Block, run_block
 

@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from metasrm_runner.core.coercion import plain
-from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.schema import depth_of
 from metasrm_runner.core.system import split_command
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.paths import OUTPUTS, new_folder
-from metasrm_runner.runner.config.components import KINDS
-from metasrm_runner.runner.config.expand import Sweeper
-from metasrm_runner.runner.config.overrides import Override, as_text, is_for_hydra
-from metasrm_runner.runner.config.plan import Plan, plan_run, plan_sweep
-from metasrm_runner.runner.config.plugins.instances import Instance
-from metasrm_runner.runner.config.request import Request, run_parser
+from metasrm_runner.runner.config.flags import request_from, run_parser
+from metasrm_runner.runner.config.keywords import plan_keywords
+from metasrm_runner.runner.config.plan import Plan, plan_run
 from metasrm_runner.runner.execution import Executed, execute, raise_failures
 
 if TYPE_CHECKING:
@@ -62,8 +54,9 @@ def compare(settings: Mapping[str, Any] | None = None, /, **keys: Any) -> Result
         >>> results.summary.shape[0], results.rows.shape[0]
         (4, 800)
     """
-    plan, request, typable = plan_keywords(settings, keys)
-    return _finished(execute(plan, request, plan.options.output_dir, typable))
+    plan, request, is_typable = plan_keywords(settings, keys)
+    executed = execute(plan, request, plan.options.output_dir, is_typable)
+    return _results_or_raise(executed)
 
 
 def run(overrides: Sequence[str] = ()) -> DataFrame:
@@ -79,11 +72,15 @@ def run(overrides: Sequence[str] = ()) -> DataFrame:
         ConfigError: before anything runs.
         RunError: after all that can finish has been stored.
     """
-    words = split_command(overrides) if isinstance(overrides, str) else [*map(str, overrides)]
-    flags = (parser := run_parser()).read(words)
-    parser.answer_help(flags, str)
-    plan = plan_run(request := Request.from_flags(flags))
-    return _finished(execute(plan, request, folder_for(plan))).rows
+    if isinstance(overrides, str):
+        overrides = split_command(overrides)
+    parser = run_parser()
+    flags = parser.read([str(word) for word in overrides])
+    parser.answer_help(flags, make_epilog=lambda: "")
+    request = request_from(flags)
+    plan = plan_run(request)
+    executed = execute(plan, request, folder_for(plan))
+    return _results_or_raise(executed).rows
 
 
 def folder_for(plan: Plan) -> Path:
@@ -91,84 +88,7 @@ def folder_for(plan: Plan) -> Path:
     return plan.options.output_dir or new_folder(OUTPUTS, "%Y-%m-%d/%H-%M-%S")
 
 
-def plan_keywords(
-    settings: Mapping[str, Any] | None, keys: Mapping[str, Any]
-) -> tuple[Plan, Request, bool]:
-    """Return the plan, the command that would make it, and whether any command could."""
-    if not isinstance(settings, Mapping | None):
-        raise ConfigError("compare takes a mapping of keys to values. run takes command-line text.")
-    if twice := sorted((settings or {}).keys() & keys.keys()):
-        raise ConfigError(f"{twice[0]} is given twice")
-    values = {str(key): value for key, value in {**(settings or {}), **keys}.items()}
-    folders = plain(values.pop("config_dir", []))
-    hydras = {key: plain(values.pop(key)) for key in list(values) if is_for_hydra(f"{key}=")}
-    request = Request(
-        [f"{key}={as_text(value)}" for key, value in hydras.items()],
-        [os.fspath(each) for each in (folders if isinstance(folders, list) else [folders])],
-    )
-    overrides = overrides_of(values, sweeper := Sweeper(request))
-    sweeper.overrides = overrides
-    plan = plan_sweep(sweeper, overrides)
-    if not all(is_typable(each.values) for each in overrides):
-        return plan, request, False
-    typed = [f"{each.prefix}{each.key}={each.text}" for each in overrides]
-    return plan, replace(request, arguments=[*request.arguments, *typed]), True
-
-
-def _finished(executed: Executed) -> Results:
+def _results_or_raise(executed: Executed) -> Results:
     raise_failures(executed.failures, executed.results)
-    assert executed.results is not None
+    assert executed.results is not None, "without a failure, every configuration has rows"
     return Results(executed.results)
-
-
-def overrides_of(settings: Mapping[str, Any], sweeper: Sweeper) -> list[Override]:
-    """Return Python's keyword values as overrides.
-
-    A list sweeps, unless the key's own value is a list, which depends on the chosen options.
-    """
-    values = {key: plain(value) for key, value in settings.items()}
-    groups = {
-        key: _group(key, value, sweeper)
-        for key, value in values.items()
-        if sweeper.search_path.is_group(key.lstrip("+"))
-    }
-    depths: dict[str, int] = {}
-    if any(isinstance(value, list) for key, value in values.items() if key not in groups):
-        for point in sweeper.expand(list(groups.values())):
-            depths |= point.keys
-    return [
-        groups.get(key) or _key(key.lstrip("+"), value, depths) for key, value in values.items()
-    ]
-
-
-def is_typable(value: Any) -> bool:
-    """Return whether the value could be written on a command line."""
-    if isinstance(value, list | tuple | dict):
-        return all(map(is_typable, value.values() if isinstance(value, dict) else value))
-    return value is None or isinstance(value, str | int | float)
-
-
-def _group(key: str, value: Any, sweeper: Sweeper) -> Override:
-    """Return a group's value as an override: options' names, objects, or a list of either."""
-    group = key.lstrip("+")
-    options: list[Any] = []
-    for each in _sweep(group, value) if isinstance(value, list) else [value]:
-        if isinstance(each, str):
-            options += sweeper.parse([f"{group}={each}"])[0].values
-        elif group in KINDS:
-            options.append(Instance(each))
-        else:
-            raise ConfigError(f"{group} takes an option's name, got {each!r}")
-    return Override(group, tuple(options), True, key.removesuffix(group))
-
-
-def _key(key: str, value: Any, depths: dict[str, int]) -> Override:
-    """Return a key's value as an override. A list that is deeper than the key's own is a sweep."""
-    is_sweep = isinstance(value, list) and depth_of(value) > depths.get(key, 0)
-    return Override(key, tuple(_sweep(key, value)) if is_sweep else (value,))
-
-
-def _sweep(key: str, values: list[Any]) -> list[Any]:
-    if not values:
-        raise ConfigError(f"{key} is an empty list: give it at least one value")
-    return values

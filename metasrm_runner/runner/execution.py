@@ -13,14 +13,14 @@ from metasrm_runner.results.analysis.summary_tables import dominant_tasks
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.results import Results
-from metasrm_runner.results.store.paths import OVERRIDES, SNAPSHOT
 from metasrm_runner.results.store.reading import Run
 from metasrm_runner.results.store.run_folder import RunFolder
 from metasrm_runner.results.store.run_in_memory import RunInMemory
 from metasrm_runner.results.store.wanted import WantedRows
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.config.request import Request
-from metasrm_runner.runner.config.snapshot import snapshot, to_yaml
+from metasrm_runner.runner.config.snapshot.files import snapshot_files
+from metasrm_runner.runner.repeating import warnings_of_other_rows
 from metasrm_runner.runner.sweep.runner import Failures, Runner
 from metasrm_runner.runner.sweep.work import Failure
 
@@ -50,6 +50,8 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
     if executed.results:
         for warning in dominant_tasks(executed.results.series):
             report(warning)
+        for warning in warnings_of_other_rows(plan, executed.results.series):
+            report(warning)
     return executed
 
 
@@ -64,7 +66,7 @@ def _execute_in_memory(plan: Plan, request: Request) -> Executed:
 
 def _execute_in_folder(plan: Plan, request: Request, path: Path, is_typable: bool) -> Executed:
     command = request.command("metasrm-run", path) if is_typable else ""
-    snapshot = _snapshot(plan, request) if is_typable else {}
+    snapshot = snapshot_files(plan, request, path) if is_typable else {}
     report_notes(plan)
     with (
         explain_how_to_resume(command),
@@ -169,13 +171,3 @@ def explain_how_to_resume(command: str) -> Iterator[None]:
         raise
     except RunError as error:
         raise RunError(f"{error}\n{advice}".strip()) from None
-
-
-def _snapshot(plan: Plan, request: Request) -> dict[str, str]:
-    """Return the text of the files in .hydra/, by their names."""
-    if not (subdir := plan.points[0].composed.hydra.content["output_subdir"]):
-        return {}
-    return {
-        f"{subdir}/{SNAPSHOT}": to_yaml(snapshot(plan)),
-        f"{subdir}/{OVERRIDES}": to_yaml([*request.arguments]),
-    }

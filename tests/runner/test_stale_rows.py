@@ -110,7 +110,7 @@ def test_an_edit_outdates_just_the_configurations_that_can_reach_it(copied_packa
         """
         import metasrm_runner as ms
         from metasrm_runner.meta.bmeta import BMeta
-        from metasrm_runner.runner.comparing import plan_keywords
+        from metasrm_runner.runner.config.keywords import plan_keywords
 
         class Heir(BMeta):
             pass

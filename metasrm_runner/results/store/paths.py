@@ -16,8 +16,6 @@ TRACE = (PULLS, LEARNING)
 PARQUET_FILES = (RESULTS, PRIORS, *TRACE)
 
 COMMAND = "command.txt"
-SNAPSHOT = "config.yaml"  # in .hydra/, or wherever hydra.output_subdir says
-OVERRIDES = "overrides.yaml"  # beside the snapshot
 
 EARLIER = "earlier"  # the folder of backups
 BLOCKS = "blocks"

@@ -1,10 +1,17 @@
-"""Building an environment or an algorithm from its group's settings."""
+"""Building an environment or an algorithm from its group's settings.
+
+A group's settings are called its *node*, as in Hydra. A node either names a class in `_target_`,
+or stands for an object that the caller passed to `compare`.
+"""
 
 import json
-from dataclasses import dataclass
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from metasrm_runner.core.coercion import leaves, map_leaves
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest, file_digest
@@ -12,33 +19,54 @@ from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
 from metasrm_runner.core.interface.environment import DataSource, Environment, provenance_of
 from metasrm_runner.core.interface.learner import MetaLearner
 from metasrm_runner.core.moved import first_target
-from metasrm_runner.core.schema import checked, converted, list_depth, parameters
+from metasrm_runner.core.schema import checked, converted, depth_of, list_depth, parameters
 from metasrm_runner.runner.config.plugins import instances
 from metasrm_runner.runner.config.plugins.hashing import modules_used, object_hash
-from metasrm_runner.runner.config.plugins.importing import Importer, importing_from, is_built_in
+from metasrm_runner.runner.config.plugins.importing import (
+    Importer,
+    importing_from,
+    is_built_in,
+    source_digests,
+)
 from metasrm_runner.runner.config.plugins.pickling import place_of
 from metasrm_runner.runner.config.search_path import SearchPath
+from metasrm_runner.runner.config.snapshot.manifest import Manifest
 
-# Keys that describe a component and are not passed to its constructor.
-_DESCRIPTIVE = ("_target_", "label", "alias", "default_horizon", instances.KEY)
+Node = dict[str, Any]
+# The classes that each group takes.
 KINDS: dict[str, tuple[type, ...]] = {
     "env": (Environment,),
     "alg": (MetaLearner, Baseline),
     "base": (BaseAlgorithm,),
 }
+_OBJECT_INDEX = "_given_"  # in the node of a caller's object: its index in `Components.objects`
+# The keys of a node that are not passed to the constructor.
+_NOT_ARGUMENTS = ("_target_", "label", "alias", "default_horizon", _OBJECT_INDEX)
+
+
+@dataclass(frozen=True)
+class KeyType:
+    """What a key takes."""
+
+    annotation: Any
+    depth: int = 0  # how many lists deep one value is: 0 for a number, and 2 for a matrix
 
 
 @dataclass(frozen=True)
 class Component:
     """An environment or an algorithm, with the settings and hashes that identify it."""
 
-    instance: Any
+    instance: Any  # one of `KINDS`
     name: str
     label: str
-    settings: dict[str, Any]  # as JSON values
-    identity: str  # a hash of all that affects results, but for the code
+    settings: dict[str, Any]  # its arguments, as JSON values
+    identity: str  # a hash of all that affects its results but the code. It enters the config_id
     code: str  # a hash of a plug-in's code and of the files that it names; empty if built in
     modules: frozenset[str]  # of ours, that it uses
+    # The rest is for the snapshot, which a run with a caller's objects does not have.
+    class_hash: str = ""  # of a plug-in's class
+    data: tuple[str, ...] = ()  # hashes of the data that it reads
+    paths: dict[tuple[str, str], Path] = field(default_factory=dict)  # by key and path as typed
 
 
 class Components:
@@ -47,46 +75,32 @@ class Components:
     Each is built once, and a data file is read once for each way of reading it.
     """
 
-    def __init__(self, search_path: SearchPath) -> None:
-        self.importer = Importer(search_path)
-        self.given: list[Any] = []
+    def __init__(self, search_path: SearchPath, manifest: Manifest | None = None) -> None:
+        """`manifest` is that of the snapshot which the command repeats, if it repeats one."""
+        self.importer = Importer(search_path, manifest.working_folder if manifest else None)
+        self.objects: list[Any] = []  # that the caller passed
+        self.sources: dict[str, str] = {}  # the hash of each Python file of the plug-ins, by module
+        self._manifest = manifest
         self._built: dict[str, Component] = {}
-        self._contents: dict[str, Any] = {}
-        self._owners: dict[str, tuple[int, str]] = {}  # by identity, the given object and its hash
+        self._data: dict[str, Any] = {}
+        self._owners: dict[str, tuple[int, str]] = {}  # by identity, an object's index and hash
 
-    def node(self, group: str, passed: instances.Instance) -> dict[str, Any]:
-        """Return the settings that stand for an object which the caller passed."""
-        if not (passed.is_frame and group == "env") and not isinstance(passed.value, KINDS[group]):
-            raise ConfigError(_not_a_part(group, passed.value))
-        if not any(each is passed.value for each in self.given):
-            self.given.append(passed.value)
-        place = next(i for i, each in enumerate(self.given) if each is passed.value)
-        return {instances.KEY: place} | ({"path": "DataFrame"} if passed.is_frame else {})
+    def node_for(self, group: str, passed: instances.Instance) -> Node:
+        """Return the node that stands for an object which the caller passed."""
+        is_table = passed.is_frame and group == "env"
+        if not is_table and not isinstance(passed.value, KINDS[group]):
+            raise _wrong_kind_of_object(group, passed.value)
+        if not any(known is passed.value for known in self.objects):
+            self.objects.append(passed.value)
+        index = next(index for index, known in enumerate(self.objects) if known is passed.value)
+        if is_table:
+            return {_OBJECT_INDEX: index, "path": "DataFrame"}
+        return {_OBJECT_INDEX: index}
 
-    def keys(self, group: str, name: str, node: Any) -> dict[str, int]:
-        """Return the keys that an option takes, each with how many lists deep its own value is."""
-        if (instance := self._instance(node)) is None:
-            cls, values = self._target(group, name, node), node
-        else:
-            cls, values = type(instance), instances.arguments_of(instance)
-        depths = {k: list_depth(p.annotation, values.get(k)) for k, p in parameters(cls).items()}
-        return {"label": 0} | depths
-
-    def build(self, group: str, name: str, node: Any) -> Component:
-        """Return the component that a group's settings, `node`, describe."""
-        key = repr((group, name, node))
-        if key not in self._built:
-            make = self._from_target if self._instance(node) is None else self._from_instance
-            self._built[key] = make(group, name, node)
-        return self._built[key]
-
-    def _instance(self, node: Any) -> Any:
-        """Return the object that the caller passed for these settings, if there is one."""
-        is_given = isinstance(node, dict) and instances.KEY in node and "_target_" not in node
-        return self.given[node[instances.KEY]] if is_given else None
-
-    def _target(self, group: str, name: str, node: Any) -> type:
-        """Return the class that an option's `_target_` names, which must suit its group."""
+    def class_of(self, group: str, name: str, node: Any) -> type:
+        """Return the class that a node names, or that of the caller's object."""
+        if _stands_for_object(node):
+            return type(self.objects[node[_OBJECT_INDEX]])
         if node is None:
             raise ConfigError(
                 f"no {group} is chosen. Start the top-level file with 'defaults: [config, _self_]'."
@@ -96,79 +110,143 @@ class Components:
                 f"{group}={name} needs '_target_: module.Class' in its YAML file, or to build on "
                 "another option with 'defaults: [option, _self_]'"
             )
-        target = self.importer.load(str(node["_target_"]), group)
-        if not issubclass(target, (Environment, DataSource) if group == "env" else KINDS[group]):
-            raise ConfigError(
-                f"{group}._target_: {node['_target_']} must be a subclass of {_kinds(group)}"
-            )
-        return target
+        cls = self.importer.load(str(node["_target_"]), group)
+        is_data_source = group == "env" and issubclass(cls, DataSource)
+        if not is_data_source and not issubclass(cls, KINDS[group]):
+            kinds = _kinds_in_words(group)
+            raise ConfigError(f"{group}._target_: {node['_target_']} must be a subclass of {kinds}")
+        return cls
 
-    def _from_target(self, group: str, name: str, node: Any) -> Component:
+    def keys(self, group: str, name: str, node: Any) -> dict[str, KeyType]:
+        """Return the keys that an option or an object takes."""
+        cls = self.class_of(group, name, node)
+        values = node
+        if _stands_for_object(node):
+            values = instances.arguments_of(self.objects[node[_OBJECT_INDEX]])
+        keys = {"label": KeyType(str)}
+        for key, parameter in parameters(cls).items():
+            # The present value tells the depth of a key that has no annotation.
+            depth = max(list_depth(parameter.annotation), depth_of(values.get(key)))
+            keys[key] = KeyType(parameter.annotation, depth)
+        return keys
+
+    def build(self, group: str, name: str, node: Any) -> Component:
+        """Return the component that a node describes."""
+        key = repr((group, name, node))
+        if key not in self._built:
+            if _stands_for_object(node):
+                self._built[key] = self._from_object(group, name, node)
+            else:
+                self._built[key] = self._from_target(group, name, node)
+        return self._built[key]
+
+    def _from_target(self, group: str, name: str, node: Node) -> Component:
         """Return the component for an option from a YAML file."""
-        cls, is_plugin = self._target(group, name, node), not is_built_in(str(node["_target_"]))
-        arguments = checked(cls, _arguments(node), f"{group}.")
-        code = object_hash(cls) if is_plugin else ""
-        instance = self._construct(cls, arguments, f"{group}={name}") if code else cls(**arguments)
-        settings = json.loads(json.dumps(arguments, default=lambda value: readable(str(value))))
-        relevant, data = _without_later_defaults(cls, settings), []
+        cls = self.class_of(group, name, node)
+        target = str(node["_target_"])
+        is_plugin = not is_built_in(target)
+
+        # The constructor gets paths that lead to the files. The settings keep them as typed.
+        as_typed = checked(cls, _arguments_in(node), f"{group}.")
+        arguments = {key: self._relocated(f"{group}.{key}", as_typed[key]) for key in as_typed}
+        settings = json.loads(json.dumps(as_typed, default=lambda value: readable(str(value))))
+
+        class_hash = ""
+        if is_plugin:
+            class_hash = object_hash(cls)  # before the constructor can change the class
+            instance = self._construct(cls, arguments, f"{group}={name}")
+            self.sources |= source_digests(cls)
+        else:
+            instance = cls(**arguments)
+
         if isinstance(instance, DataSource):
-            relevant = instance.identifying(settings)
-            instance = self._open(instance, settings, node.get(instances.KEY))
+            identifying = instance.identifying(settings)
+            instance = self._open(instance, settings, node.get(_OBJECT_INDEX))
             data = [provenance_of(instance).digest]
-        elif is_plugin:
-            data = _data_digests(json.loads(json.dumps(arguments, default=str)))
-        name, written = readable(str(node.get("alias", name))), str(node["_target_"])
-        described = first_target(written), json.dumps(relevant, sort_keys=True)
-        code = digest(code, *data) if is_plugin else ""
-        identity, label = digest(name, *described, *data), readable(str(node.get("label") or name))
-        return Component(instance, name, label, settings, identity, code, modules_used(cls))
+        else:
+            identifying = _without_later_defaults(cls, settings)
+            as_json = json.loads(json.dumps(arguments, default=str))
+            data = _digests_of_named_files(as_json) if is_plugin else []
 
-    def _open(self, source: DataSource, settings: dict[str, Any], frame: int | None) -> Environment:
+        name = readable(str(node.get("alias", name)))
+        described = json.dumps(identifying, sort_keys=True)
+        return Component(
+            instance,
+            name,
+            label=readable(str(node.get("label") or name)),
+            settings=settings,
+            identity=digest(name, first_target(target), described, *data),
+            code=digest(class_hash, *data) if is_plugin else "",
+            modules=modules_used(cls),
+            class_hash=class_hash,
+            data=tuple(data),
+            paths=_paths_among(group, as_typed, arguments, is_plugin),
+        )
+
+    def _relocated(self, key: str, value: Any) -> Any:
+        """Return an argument with each of a snapshot's paths leading to where its file is now."""
+        manifest = self._manifest
+        if manifest is None or key not in manifest.paths:
+            return value
+
+        def relocate(leaf: Any) -> Any:
+            if isinstance(leaf, Path):
+                return Path(manifest.relocate(key, leaf.as_posix()))
+            return manifest.relocate(key, leaf) if isinstance(leaf, str) else leaf
+
+        return map_leaves(relocate, value)
+
+    def _open(self, source: DataSource, settings: Node, frame_index: int | None) -> Environment:
         """Return the environment of a table or of images, whose file is read only once."""
-        reading = [settings.get(name) for name in (*source.reading_keys, "history")]
-        key = repr((type(source), frame, reading))
-        if key not in self._contents:
-            self._contents[key] = source.read(None if frame is None else self.given[frame])
-        return source.open(self._contents[key])
+        way_of_reading = [settings.get(key) for key in (*source.reading_keys, "history")]
+        key = repr((type(source), frame_index, way_of_reading))
+        if key not in self._data:
+            frame = None if frame_index is None else self.objects[frame_index]
+            self._data[key] = source.read(frame)
+        return source.open(self._data[key])
 
-    def _from_instance(self, group: str, name: str, node: Any) -> Component:
+    def _from_object(self, group: str, name: str, node: Node) -> Component:
         """Return the component for an object that the caller passed, with any keys set on it."""
-        instance = self._instance(node)
+        index = node[_OBJECT_INDEX]
+        instance = self.objects[index]
         arguments = instances.arguments_of(instance)
-        if changes := _arguments(node):
+        changes = _arguments_in(node)
+        if changes:
             if not instances.is_rebuildable(instance):
-                raise ConfigError(
-                    f"{group}.{next(iter(changes))} cannot be set on this {name}: calling {name} "
-                    "with the values that it keeps under its arguments' names would not make the "
-                    f"same object. Pass instances instead, as in {group}=[{name}(...), ...]."
-                )
+                raise _cannot_rebuild(group, name, key=next(iter(changes)))
             cls = instance.__class__
             for key, value in changes.items():
                 arguments[key] = converted(value, parameters(cls)[key].annotation, f"{group}.{key}")
             instance = self._construct(cls, arguments, f"{group}={name}")
-        if group == "env":  # rows are ranked together if these agree, so they must be whole
+        if group == "env":  # environments with the same settings are ranked together
             arguments |= instances.hidden_state(instance)
+
         settings = instances.as_settings(arguments)
-        data, state = _data_digests(settings), object_hash(instance)
-        own = getattr(instance, "label", None)
-        label = str(node.get("label") or (own if isinstance(own, str) else "") or name)
-        relevant = _without_later_defaults(type(instance), settings)
-        identity = digest(name, json.dumps(relevant, sort_keys=True), *data)
-        identity, copies = self._claim(identity, node[instances.KEY], state)
-        if copies > 1:
-            label, state = f"{label} #{copies}", digest(state, identity)
+        data = _digests_of_named_files(settings)
+        state = object_hash(instance)
+        described = json.dumps(_without_later_defaults(type(instance), settings), sort_keys=True)
+        identity, copy_number = self._unique_identity(digest(name, described, *data), index, state)
+        label = str(node.get("label") or instances.label_of(instance) or name)
+        if copy_number > 1:
+            label = f"{label} #{copy_number}"
+            state = digest(state, identity)
         code = digest(state, *data)
         return Component(instance, name, label, settings, identity, code, modules_used(instance))
 
-    def _claim(self, identity: str, place: int, state: str) -> tuple[str, int]:
-        """Return an identity that no other object has, and how many objects so far hash alike.
+    def _unique_identity(self, identity: str, index: int, state: str) -> tuple[str, int]:
+        """Return an identity that none of the caller's other objects has.
 
-        Two objects are never merged, since they may differ where no hash can see.
+        Two objects are never merged, since they may differ where no hash can see. The second result
+        counts this object among those whose hash, `state`, is also the same: 1 for the first.
         """
-        copies = 1
-        while (owner := self._owners.setdefault(identity, (place, state)))[0] != place:
-            identity, copies = digest(identity, state), copies + (owner[1] == state)
-        return identity, copies
+        copy_number = 1
+        while True:
+            owner_index, owner_state = self._owners.setdefault(identity, (index, state))
+            if owner_index == index:
+                return identity, copy_number
+            identity = digest(identity, state)
+            if owner_state == state:
+                copy_number += 1
 
     def _construct(self, cls: type, arguments: dict[str, Any], option: str) -> Any:
         """Call a plug-in's constructor, and turn what it raises into a ConfigError."""
@@ -181,40 +259,80 @@ class Components:
             raise plugin_error(option, error) from error
 
 
-def _without_later_defaults(cls: type, settings: dict[str, Any]) -> dict[str, Any]:
-    """Leave out the keys that came after a class was released, while they have their defaults."""
-    known, later = parameters(cls), getattr(cls, "later_keys", ())
-    unset = [key for key in later if key in known and settings.get(key) == known[key].default]
-    return {key: value for key, value in settings.items() if key not in unset}
-
-
-def _arguments(node: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in node.items() if key not in _DESCRIPTIVE}
-
-
 def plugin_error(option: str, error: Exception) -> ConfigError:
     """Return the error to show when a plug-in raises before any seed has run."""
     return ConfigError(f"{option}: {type(error).__name__}: {error} ({place_of(error)})")
 
 
-def _kinds(group: str) -> str:
+def _stands_for_object(node: Any) -> bool:
+    """Return whether a node stands for a caller's object. A DataFrame's has a `_target_` too."""
+    return isinstance(node, dict) and _OBJECT_INDEX in node and "_target_" not in node
+
+
+def _arguments_in(node: Node) -> dict[str, Any]:
+    return {key: value for key, value in node.items() if key not in _NOT_ARGUMENTS}
+
+
+def _without_later_defaults(cls: type, settings: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the keys that a class gained after its release, while they have their defaults.
+
+    A class lists such keys in `later_keys`, so that its released config_ids stay as they are.
+    """
+    kept = dict(settings)
+    for key in getattr(cls, "later_keys", ()):
+        if key in parameters(cls) and settings.get(key) == parameters(cls)[key].default:
+            kept.pop(key, None)
+    return kept
+
+
+def _digests_of_named_files(settings: dict[str, Any]) -> list[str]:
+    """Return a hash of each file that a plug-in's settings name, to be part of its identity."""
+    digests = []
+    for value in leaves(settings):
+        if isinstance(value, str):
+            with suppress(OSError, ValueError):  # most texts are not the names of files
+                digests.append(file_digest(Path(value)))
+    return digests
+
+
+def _paths_among(
+    group: str, as_typed: dict[str, Any], arguments: dict[str, Any], is_plugin: bool
+) -> dict[tuple[str, str], Path]:
+    """Return the paths among a component's arguments, by their key and their text as typed."""
+    paths = {}
+    for key in arguments:
+        for typed, value in zip(leaves(as_typed[key]), leaves(arguments[key]), strict=True):
+            if isinstance(typed, Path):
+                paths[f"{group}.{key}", typed.as_posix()] = value
+            elif is_plugin and isinstance(value, str) and _names_a_file_or_folder(value):
+                paths[f"{group}.{key}", typed] = Path(value)
+    return paths
+
+
+def _names_a_file_or_folder(text: str) -> bool:
+    """Guess whether a plug-in's text is a path. A bare word that a folder is called too is not."""
+    has_separator = "/" in text or os.sep in text
+    return os.path.isfile(text) or (has_separator and os.path.isdir(text))  # noqa: PTH112, PTH113
+
+
+def _kinds_in_words(group: str) -> str:
     return " or ".join(f"metasrm_runner.{kind.__name__}" for kind in KINDS[group])
 
 
-def _not_a_part(group: str, value: Any) -> str:
+def _wrong_kind_of_object(group: str, value: object) -> ConfigError:
     if isinstance(value, type):
-        return f"{group} takes an instance, not a class: write {value.__name__}()"
-    name = type(value).__name__
-    hint = "".join(f". Pass it as {g}" for g, kinds in KINDS.items() if isinstance(value, kinds))
-    return f"{group} must be an option's name or an instance of {_kinds(group)}, got {name}{hint}"
+        return ConfigError(f"{group} takes an instance, not a class: write {value.__name__}()")
+    wanted = f"an option's name or an instance of {_kinds_in_words(group)}"
+    message = f"{group} must be {wanted}, got {type(value).__name__}"
+    for other_group, kinds in KINDS.items():
+        if isinstance(value, kinds):
+            message += f". Pass it as {other_group}"
+    return ConfigError(message)
 
 
-def _data_digests(value: Any) -> list[str]:
-    """Return a hash of each file that a plug-in's setting names, to be part of its identity."""
-    if isinstance(value, dict | list):
-        items = value.values() if isinstance(value, dict) else value
-        return [each for item in items for each in _data_digests(item)]
-    try:
-        return [file_digest(Path(value))] if isinstance(value, str) else []
-    except (OSError, ValueError):
-        return []
+def _cannot_rebuild(group: str, name: str, key: str) -> ConfigError:
+    return ConfigError(
+        f"{group}.{key} cannot be set on this {name}: calling {name} with the values that it keeps "
+        "under its arguments' names would not make the same object. Pass instances instead, as in "
+        f"{group}=[{name}(...), ...]."
+    )

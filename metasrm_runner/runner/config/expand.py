@@ -1,32 +1,53 @@
 """Expanding a sweep into points, one for each combination of its values.
 
-The values are those that were typed, and those that a YAML file lists in hydra.sweeper.params.
+The values are those on the command line, and those that a YAML file lists in hydra.sweeper.params.
+A key is set in every point that takes it. From the weakest to the strongest, a key's value comes
+from the composed YAML files, a preset, a file's sweep, and the command line.
 """
 
 import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from metasrm_runner.core.errors import ConfigError, suggest, warning
-from metasrm_runner.core.schema import parameters
-from metasrm_runner.runner.config.components import Components
+from metasrm_runner.core.errors import ConfigError, suggest
+from metasrm_runner.core.schema import holds_text, parameters
+from metasrm_runner.runner.config.components import KINDS, Components, KeyType
 from metasrm_runner.runner.config.hydra_adapter.compose import Composed, Composer, Tree
-from metasrm_runner.runner.config.hydra_adapter.hydra_node import FOLDER_KEYS
+from metasrm_runner.runner.config.hydra_adapter.hydra_node import RUN_DIR, SWEEP_DIR
 from metasrm_runner.runner.config.hydra_adapter.interpolation import Interpolator
+from metasrm_runner.runner.config.hydra_adapter.yaml_source import FileRead
 from metasrm_runner.runner.config.limits import MOST_CONFIGURATIONS
-from metasrm_runner.runner.config.overrides import Override, is_for_hydra, parse_override
+from metasrm_runner.runner.config.overrides import (
+    Override,
+    is_for_hydra,
+    last_of_each_key,
+    parse_group,
+    parse_key,
+    split_argument,
+    swept_keys,
+)
 from metasrm_runner.runner.config.plugins.instances import Instance
+from metasrm_runner.runner.config.presets import BY_ENV, preset_for
 from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import GROUPS
 from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Options
 
-BY_ENV = "_by_env_"  # in an experiment file: for each environment, keys to set where they exist
-_TOP_LEVEL = {*parameters(Options), "recommend"}
-_ALWAYS = [*_TOP_LEVEL, *(f"horizon.{key}" for key in parameters(HorizonSettings))]
-Choice = list[tuple[Override, Any]]  # one value of each
+TOP_LEVEL_KEYS = ("recommend", *parameters(Options))
+# The keys that every point takes, whatever its options are.
+_COMMON_KEYS = {
+    "recommend": KeyType(str),
+    **{name: KeyType(key.annotation) for name, key in parameters(Options).items()},
+    **{
+        f"horizon.{name}": KeyType(key.annotation)
+        for name, key in parameters(HorizonSettings).items()
+    },
+}
+Combination = list[tuple[Override, Any]]  # some overrides, each with one of its values
 
 
 @dataclass(frozen=True)
@@ -35,162 +56,240 @@ class Point:
 
     tree: Tree
     written: Tree  # the same, with its ${...} not filled in
-    choices: dict[str, str]
-    overrides: list[Override]  # the sweep's
-    keys: dict[str, int]  # all that it could take, and how many lists deep each one's value is
-    composed: Composed
+    choices: dict[str, str]  # the option in each group
+    overrides: list[Override]  # of the whole sweep
+    keys: dict[str, KeyType]  # all that this point takes, by dotted name
+    composed: Composed  # the settings before any key was set
+    files: dict[str, FileRead]  # the YAML files behind it, by name
+    notes: list[str]
 
     @property
     def swept(self) -> list[str]:
-        return _swept(self.overrides)
+        return swept_keys(self.overrides)
 
 
 class Sweeper:
-    """Expands the overrides of one request into points, and composes the YAML files for each."""
+    """Parses the arguments of one command, and expands overrides into points."""
 
     def __init__(self, request: Request) -> None:
-        folders = [each for each in request.arguments if key_of(each) in FOLDER_KEYS]
-        hydras = [each for each in request.arguments if is_for_hydra(each) and each not in folders]
-        own = [each for each in request.arguments if not is_for_hydra(each)]
-        self.composer = Composer(request, hydras)
-        self.search_path = self.composer.search_path
-        self.components = Components(self.search_path)
-        self.overrides = self.parse(own)
+        our_arguments, hydra_arguments = [], []
+        self._typed_folders = {}  # hydra.run.dir and hydra.sweep.dir, which stand for output_dir
+        for argument in request.arguments:
+            if key_of(argument) in (RUN_DIR, SWEEP_DIR):
+                folder = parse_key(split_argument(argument), Path)
+                self._typed_folders[folder.key] = folder.values[0]
+            elif is_for_hydra(argument):
+                hydra_arguments.append(argument)
+            else:
+                our_arguments.append(argument)
+
+        self.composer = Composer(request, hydra_arguments)
+        self.locations = self.composer.locations
+        self.search_path = self.locations.search_path
+        self.manifest = self.locations.manifest  # of the snapshot that is repeated, if one is
+        self.components = Components(self.search_path, self.manifest)
         self._mode = request.mode
-        self._folders = {each.key: each.values[0] for each in self.parse(folders)}
-        self._interpolator = Interpolator(own, self.composer.top_level.stem)
-        self._in_files: dict[tuple[str, ...], list[Override]] = {}
+        self._interpolator = Interpolator(our_arguments, self.composer.top_level.stem)
+        self._sweeps_in_files: dict[tuple[str, ...], list[Override]] = {}
+        self.overrides = self.parse(our_arguments)
 
     def parse(self, arguments: Sequence[str]) -> list[Override]:
-        return [parse_override(argument, self.search_path) for argument in arguments]
+        """Parse key=value arguments.
 
-    def expand(self, given: Sequence[Override]) -> list[Point]:
-        """Return a point for each combination of the values.
-
-        A key is set wherever it exists. Its last mention wins, and the command wins over a file.
+        The groups are parsed first. Their options decide which annotation each other key has, and
+        so whether its value is text.
         """
-        overrides = list({each.key: each for each in given}.values())
-        return list(self._points([], overrides, overrides))
-
-    def _points(
-        self, fixed: Choice, varied: list[Override], overrides: list[Override]
-    ) -> Iterator[Point]:
-        """Yield the points, with any further sweep that the files of a chosen option bring in."""
-        keys = {each.key for each in overrides}
-        for choice in _combinations(varied, overrides):
-            composed = self._compose(fixed + choice)
-            if (params := tuple(composed.hydra.sweep)) not in self._in_files:
-                self._in_files[params] = self.parse(params)
-            if more := [each for each in self._in_files[params] if each.key not in keys]:
-                yield from self._points(fixed + choice, more, overrides + more)
+        assignments = [split_argument(argument) for argument in arguments]
+        groups = {}
+        for assignment in assignments:
+            if self.search_path.is_group(assignment.key):
+                groups[assignment] = parse_group(assignment, self.search_path)
+        overrides = []
+        for assignment in assignments:
+            if assignment in groups:
+                overrides.append(groups[assignment])
             else:
-                yield self._point(fixed + choice, overrides, composed)
+                annotation = self._annotation(assignment.key, last_of_each_key(groups.values()))
+                overrides.append(parse_key(assignment, annotation))
+        return overrides
 
-    def _compose(self, choice: Choice) -> Composed:
-        """Return the settings of the options in a choice, before any of its keys is set."""
-        chosen: dict[str, str] = {}
-        for each, value in choice:
+    def expand(self, overrides: Sequence[Override]) -> list[Point]:
+        """Return a point for each combination of the overrides' values."""
+        overrides = last_of_each_key(overrides)
+        return list(self._points(fixed=[], to_vary=overrides))
+
+    def options_with_key(self, key: str) -> Iterator[tuple[str, KeyType]]:
+        """Yield each option on the search path that takes a key such as env.dim, and the type."""
+        group, _, name = key.partition(".")
+        if group not in KINDS:
+            return
+        for option in self.search_path.options(group):
+            try:
+                settings = self.composer.option(group, option).settings
+                keys = self.components.keys(group, option, settings)
+            except ConfigError:  # a broken option is reported when it is chosen
+                continue
+            if name in keys:
+                yield option, keys[name]
+
+    def _annotation(self, key: str, groups: list[Override]) -> Any:
+        """Return a key's annotation under the options that the overrides `groups` choose."""
+        if key in _COMMON_KEYS:
+            return _COMMON_KEYS[key].annotation
+        group, _, name = key.partition(".")
+        if group not in KINDS:
+            return Any
+        annotations = []
+        for combination in _combinations(groups, groups):
+            composed = self._compose(combination)
+            option = composed.choices.get(group, group)
+            with suppress(ConfigError):  # a file's sweep may yet choose the option
+                keys = self.components.keys(group, option, composed.tree.get(group))
+                if name in keys:
+                    annotations.append(keys[name].annotation)
+        if not annotations:  # as in `metasrm-figures env.path=...`, where a figure chooses env
+            first_with_key = next(self.options_with_key(key), None)
+            return first_with_key[1].annotation if first_with_key else Any
+        # If the options disagree, the value is read as a number, which a text key accepts too.
+        return min(annotations, key=holds_text)
+
+    def _points(self, fixed: Combination, to_vary: list[Override]) -> Iterator[Point]:
+        """Yield a point for each combination of `to_vary`, with the values in `fixed` besides.
+
+        The files that a combination chooses may bring in a further sweep, which is varied in turn.
+        """
+        overrides = [override for override, _ in fixed] + to_vary
+        keys_given = {override.key for override in overrides}
+        for varied in _combinations(to_vary, overrides):
+            combination = fixed + varied
+            composed = self._compose(combination)
+            in_files = self._sweep_in_files(composed)
+            further = [override for override in in_files if override.key not in keys_given]
+            if further:
+                yield from self._points(fixed=combination, to_vary=further)
+            else:
+                yield self._point(combination, composed)
+
+    def _sweep_in_files(self, composed: Composed) -> list[Override]:
+        arguments = composed.hydra.sweep
+        if arguments not in self._sweeps_in_files:
+            self._sweeps_in_files[arguments] = self.parse(arguments)
+        return self._sweeps_in_files[arguments]
+
+    def _compose(self, combination: Combination) -> Composed:
+        """Return the settings of the options in a combination, before any of its keys is set."""
+        chosen = {}
+        for override, value in combination:
+            if not override.is_group:
+                continue
             if isinstance(value, Instance):
-                chosen |= {each.key: value.name} if value.is_frame and each.key == "env" else {}
-            elif each.is_group:
-                chosen[each.key if each.key in GROUPS else each.prefix + each.key] = value
+                if value.is_frame and override.key == "env":  # it takes the keys of env=table
+                    chosen["env"] = value.name
+            elif override.key in GROUPS:
+                chosen[override.key] = value
+            else:
+                chosen[override.prefix + override.key] = value
         return self.composer.compose(chosen)
 
-    def _point(self, choice: Choice, overrides: list[Override], composed: Composed) -> Point:
-        """Return the composed settings with the choice's objects and values put in."""
-        _refuse_strays(composed)
-        tree: Tree = {key: copy.copy(node) for key, node in composed.tree.items()}
+    def _point(self, combination: Combination, composed: Composed) -> Point:
+        """Return the composed settings with a combination's objects and values put in."""
+        _check_top_level_keys(composed)
+        tree = {key: copy.copy(node) for key, node in composed.tree.items()}
         choices = dict(composed.choices)
-        for each, value in choice:
+        files = dict(composed.files)
+        overrides = [override for override, _ in combination]
+
+        for override, value in combination:
             if isinstance(value, Instance):
-                own = self.components.node(each.key, value)
-                tree[each.key] = tree["env"] | own if value.is_frame else own
-                choices[each.key] = value.name
-        self._bring_horizon(tree, choices)
-        keys = dict.fromkeys(_ALWAYS, 0)
-        for group in ("env", "alg", "base"):
-            taken = self.components.keys(group, choices.get(group, group), tree.get(group))
-            keys |= {f"{group}.{key}": depth for key, depth in taken.items()}
-        preset = tree.pop(BY_ENV, {}).get(choices.get("env"), {})
-        for key, value in (preset | {each.key: value for each, value in choice}).items():
+                node = self.components.node_for(override.key, value)
+                tree[override.key] = tree["env"] | node if value.is_frame else node
+                choices[override.key] = value.name
+
+        if "horizon" not in choices and isinstance(tree.get("env"), dict):
+            choices["horizon"] = str(tree["env"].get("default_horizon", "paper"))
+            horizon = self.composer.option("horizon", choices["horizon"])
+            files |= horizon.files
+            set_in_files = tree.get("horizon") or {}
+            if isinstance(set_in_files, dict):  # check.py refuses anything else
+                tree["horizon"] = horizon.settings | set_in_files
+
+        keys = self._keys(tree, choices)
+        values, notes = self._preset(tree.pop(BY_ENV, None), tree["env"], choices.get("env", "env"))
+        values |= {override.key: value for override, value in combination}
+        for key, value in values.items():
             if key in keys:
-                group, _, name = key.rpartition(".")
-                if isinstance(node := tree.get(group) if group else tree, dict):
-                    node[name] = value
-        folder = self._folder(composed, _swept(overrides))
+                _set_key(tree, key, value)
+
+        folder = self._hydras_folder(composed, swept_keys(overrides))
         if tree.get("output_dir") is None and folder:
             tree["output_dir"] = folder
         resolved = self._interpolator.resolve(tree, composed.hydra, choices)
-        return Point(resolved, tree, choices, overrides, keys, composed)
+        return Point(resolved, tree, choices, overrides, keys, composed, files, notes)
 
-    def _bring_horizon(self, tree: Tree, choices: dict[str, str]) -> None:
-        """Set the horizon to the environment's own, unless one was chosen."""
-        if "horizon" not in choices and isinstance(tree.get("env"), dict):
-            choices["horizon"] = str(tree["env"].get("default_horizon", "paper"))
-            default = self.composer.option("horizon", choices["horizon"])
-            given = tree.get("horizon") or {}
-            tree["horizon"] = default | given if isinstance(given, dict) else given
+    def _keys(self, tree: Tree, choices: dict[str, str]) -> dict[str, KeyType]:
+        """Return all the keys that a point with these settings takes."""
+        keys = dict(_COMMON_KEYS)
+        for group in KINDS:
+            of_group = self.components.keys(group, choices.get(group, group), tree.get(group))
+            keys |= {f"{group}.{name}": key_type for name, key_type in of_group.items()}
+        return keys
 
-    def _folder(self, composed: Composed, swept: list[str]) -> Any:
-        """Return hydra.run.dir or hydra.sweep.dir: of the two, the one that Hydra would take."""
+    def _preset(self, table: Any, env: Tree, env_name: str) -> tuple[dict[str, Any], list[str]]:
+        """Return the values that a `_by_env_` table gives an environment, and a note if none."""
+        if table is None:
+            return {}, []
+        preset = preset_for(table, env_name, self.components.class_of("env", env_name, env))
+        if preset is None:
+            return {}, [f"The experiment has no settings for env={env.get('alias', env_name)}."]
+        return dict(preset), []
+
+    def _hydras_folder(self, composed: Composed, swept: list[str]) -> str | None:
+        """Return hydra.run.dir or hydra.sweep.dir, if the user set one.
+
+        If both are set, the one that Hydra would take counts. The command line goes before files.
+        """
         mode = self._mode or composed.hydra.mode
         if mode == "RUN" and swept:
             raise ConfigError(f"--run or hydra.mode=RUN forbids the sweep over {', '.join(swept)}")
-        keys = FOLDER_KEYS[::-1] if swept or mode == "MULTIRUN" else FOLDER_KEYS
-        set_by = self._folders, composed.hydra.changed
-        return next((each[key] for each in set_by for key in keys if key in each), None)
+        is_multirun = swept or mode == "MULTIRUN"
+        preferred_first = (SWEEP_DIR, RUN_DIR) if is_multirun else (RUN_DIR, SWEEP_DIR)
+        for settings in (self._typed_folders, composed.hydra.changed):
+            for key in preferred_first:
+                if key in settings:
+                    return settings[key]
+        return None
 
 
-def check_keys(points: Sequence[Point], overrides: Sequence[Override] | None = None) -> None:
-    """Refuse a key that no point of the sweep takes, with or without a + before it."""
-    known = {key for point in points for key in point.keys}
-    if overrides is None:
-        overrides = list({each.key: each for point in points for each in point.overrides}.values())
-    for override in overrides:
-        if not override.is_group and override.key not in known:
-            group, _, name = override.key.rpartition(".")
-            owners = {f"{group}={p.choices[group]}" for p in points if group in p.choices}
-            same_name = sorted(key for key in known if key.rpartition(".")[2] == name)
-            near = [key for key in known if key.startswith(f"{group}.")] if owners else []
-            hint = suggest(override.key, near or known | {*GROUPS})
-            if same_name:
-                hint = f"Did you mean {same_name[0]}?"
-            where = f" of {' or '.join(sorted(owners))}" if owners else ""
-            raise ConfigError(f"{override.key} is not a key{where}. {hint}")
-
-
-def warnings_of_repeats(overrides: Sequence[Override]) -> list[str]:
-    """Return a warning for each key that is given twice, as happens with a shell's {a,b}."""
-    last = {each.key: each for each in overrides}
-    return [
-        warning(f"{key} is given more than once, and the last wins. To sweep, type {key}=a,b.")
-        for key in dict.fromkeys(o.key for o in overrides if o.values != last[o.key].values)
-    ]
-
-
-def _swept(overrides: Sequence[Override]) -> list[str]:
-    """Return the keys that have more than one value."""
-    return [each.key for each in overrides if len(each.values) > 1]
-
-
-def _combinations(varied: list[Override], everything: list[Override]) -> Iterator[Choice]:
-    """Yield each choice of one value from every varied override, unless there are too many."""
-    swept = _swept(everything)
-    if fixed := [key for key in swept if key in parameters(Options)]:
-        raise ConfigError(f"{fixed[0]} cannot be swept: give one value")
-    if (count := math.prod(len(each.values) for each in everything)) > MOST_CONFIGURATIONS:
+def _combinations(to_vary: list[Override], whole_sweep: list[Override]) -> Iterator[Combination]:
+    """Yield each combination of the values of `to_vary`, if the whole sweep is allowed."""
+    swept = swept_keys(whole_sweep)
+    for key in swept:
+        if key in parameters(Options):
+            raise ConfigError(f"{key} cannot be swept: give one value")
+    count = math.prod(len(override.values) for override in whole_sweep)
+    if count > MOST_CONFIGURATIONS:
         raise ConfigError(
             f"the sweep over {', '.join(swept)} has {count:,} configurations; the limit is "
             f"{MOST_CONFIGURATIONS:,}. Split it into several commands."
         )
-    for values in itertools.product(*(each.values for each in varied)):
-        yield list(zip(varied, values, strict=True))
+    for values in itertools.product(*(override.values for override in to_vary)):
+        yield list(zip(to_vary, values, strict=True))
 
 
-def _refuse_strays(composed: Composed) -> None:
+def _set_key(tree: Tree, key: str, value: Any) -> None:
+    group, _, name = key.rpartition(".")
+    node = tree.get(group) if group else tree
+    if isinstance(node, dict):  # check.py refuses anything else
+        node[name] = value
+
+
+def _check_top_level_keys(composed: Composed) -> None:
     """Refuse a top-level key in a YAML file that is none of ours."""
-    for key in composed.tree.keys() - _TOP_LEVEL - {*GROUPS, BY_ENV}:
-        hint = suggest(str(key), _TOP_LEVEL | {*GROUPS})
-        if key in composed.choices:
+    known = (*TOP_LEVEL_KEYS, *GROUPS)
+    for key in composed.tree:
+        if key in known or key == BY_ENV:
+            continue
+        hint = suggest(str(key), known)
+        if key in composed.choices:  # Hydra has put an experiment file under its group's name
             hint = f"Start {key}/{composed.choices[key]}.yaml with the line '# @package _global_'."
         raise ConfigError(f"{key}, in a YAML file, is not a key. {hint}")

@@ -15,12 +15,13 @@ from metasrm_runner.core.schema import checked
 from metasrm_runner.core.scoring import RULES
 from metasrm_runner.core.system import split_command
 from metasrm_runner.results.analysis.view import FigureView, View
-from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys
+from metasrm_runner.runner.config.expand import Point, Sweeper
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.search_path import SUFFIXES, SearchPath, read_text, yaml_files
 from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.unknown_keys import check_keys
 
 PAPER = "paper"  # stands for the figures that the paper has
 
@@ -74,7 +75,7 @@ def plan_figures(request: Request) -> FigurePlans:
     files = {name: search_path.find("figure", name) for name in names} | own
     defined = {name: _define(file, sweeper, name in papers) for name, file in files.items()}
     everywhere = [point for _, drawn, more in defined.values() for point in drawn + more]
-    check_keys(everywhere, sweeper.overrides)
+    check_keys(sweeper, everywhere, sweeper.overrides)
     figures, unmade = [], {}
     for name, (view, drawn, more) in sorted(defined.items(), key=lambda item: item[1][0].order):
         try:
@@ -142,7 +143,7 @@ def _define(
         parsed = [sweeper.parse(split_command(sweep)) for sweep in sweeps + more]
         plain = [sweeper.expand(own) for own in parsed]
         for each in plain:
-            check_keys(each)
+            check_keys(sweeper, each)
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
     points = [sweeper.expand([*own, *sweeper.overrides]) for own in parsed]

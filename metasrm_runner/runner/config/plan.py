@@ -3,44 +3,90 @@
 import importlib.util
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.schema import checked, parameters
 from metasrm_runner.core.scoring import RULES
-from metasrm_runner.runner.config import check
-from metasrm_runner.runner.config.expand import Point, Sweeper, check_keys, warnings_of_repeats
+from metasrm_runner.runner.config.check import (
+    Configuration,
+    MismatchError,
+    UnworkableError,
+    WavesError,
+    configure,
+)
+from metasrm_runner.runner.config.components import KINDS, Component
+from metasrm_runner.runner.config.expand import Point, Sweeper
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher, Tree
+from metasrm_runner.runner.config.hydra_adapter.yaml_source import FileRead
 from metasrm_runner.runner.config.limits import check_rows, check_trace
-from metasrm_runner.runner.config.overrides import Override
+from metasrm_runner.runner.config.overrides import Override, warnings_of_repeats
 from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.snapshot.differences import warnings_of_differences
+from metasrm_runner.runner.config.snapshot.manifest import Entry
 from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.unknown_keys import check_keys
 
 
 @dataclass(frozen=True)
 class Plan:
     """The checked configurations of one command, and the options that they share."""
 
-    configurations: list[check.Configuration]
+    configurations: list[Configuration]
     options: Options
     skipped: list[str]  # why some points of the sweep do not run
     points: list[Point]
+    components: dict[str, dict[str, Component]]  # of each configuration, by config_id and group
     sweeper: Sweeper
 
     @property
     def launcher(self) -> Launcher | None:
-        """The Hydra launcher that any of its points chose, if one did."""
-        chosen = (point.composed for point in self.points if point.composed.hydra.has_launcher)
-        return next((Launcher(self.sweeper.composer, each.groups) for each in chosen), None)
+        """The Hydra launcher, if any point chose one."""
+        for point in self.points:
+            if point.composed.hydra.has_launcher:
+                return Launcher(self.sweeper.composer, point.composed.groups)
+        return None
+
+    @property
+    def yaml_files(self) -> dict[str, FileRead]:
+        """The YAML files that its points were composed from, but for the top-level file."""
+        return {name: file for point in self.points for name, file in point.files.items()}
 
     @property
     def notes(self) -> list[str]:
         """What the user should know before the results."""
-        skipped = (f"Skipped: {each}" for each in self.skipped)
-        own = (note for each in self.configurations for note in each.notes)
-        return list(dict.fromkeys([*warnings_of_repeats(self.sweeper.overrides), *skipped, *own]))
+        notes = warnings_of_repeats(self.sweeper.overrides)
+        notes += self.sweeper.locations.notes(self.yaml_files)
+        notes += self._differences_from_snapshot()
+        notes += [note for point in self.points for note in point.notes]
+        notes += [f"Skipped: {reason}" for reason in self.skipped]
+        notes += [note for configuration in self.configurations for note in configuration.notes]
+        return list(dict.fromkeys(notes))
+
+    def entries(self) -> list[Entry]:
+        """Return the configurations as a snapshot's manifest describes them."""
+        entries = []
+        for configuration in self.configurations:
+            record = configuration.record
+            components = self.components[record.config_id].items()
+            plugins = {group: part.class_hash for group, part in components if part.class_hash}
+            data = {group: list(part.data) for group, part in components if part.data}
+            entries.append(
+                Entry(str(configuration), record.config_id, record.settings, plugins, data)
+            )
+        return entries
+
+    def _differences_from_snapshot(self) -> list[str]:
+        sweeper = self.sweeper
+        if sweeper.manifest is None:
+            return []
+        is_overridden = any(
+            override.key not in parameters(Options) for override in sweeper.overrides
+        )
+        sources = sweeper.components.sources
+        return warnings_of_differences(sweeper.manifest, self.entries(), sources, is_overridden)
 
 
 def plan_run(request: Request) -> Plan:
@@ -51,68 +97,120 @@ def plan_run(request: Request) -> Plan:
 
 def plan_sweep(sweeper: Sweeper, overrides: Sequence[Override]) -> Plan:
     """Expand some overrides into points, check them, and return their plan."""
-    check_keys(points := sweeper.expand(overrides))
+    points = sweeper.expand(overrides)
+    check_keys(sweeper, points)
     return plan_points(sweeper, points)
 
 
 def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = False) -> Plan:
     """Check every point of a sweep, and return the plan of those that can run.
 
-    Points that differ only in keys that they ignore run once.
+    Points that differ only in keys that they ignore run once. A point whose algorithm does not fit
+    its environment is skipped. With `skip_unworkable`, so is one whose values do not fit together,
+    and the plan may then be empty.
     """
-    options = options_of(points[0].tree)
-    for key in parameters(Options):
-        if len({repr(point.tree.get(key)) for point in points}) > 1:
-            raise ConfigError(f"{key} must not vary within a sweep, whose results share one folder")
-    configurations: dict[str, check.Configuration] = {}
-    skipped: dict[str, None] = {}
+    options = _shared_options(sweeper, points)
+    by_id: dict[str, Configuration] = {}
+    components = {}
+    skipped = []
     for point in points:
         try:
-            made = check.configure(point.tree, point.choices, point.swept, sweeper.components)
-            configurations.setdefault(made.record.config_id, made)
-        except check.MismatchError as error:
-            skipped[f"{error} {_way_out(sweeper, error, point)}".strip()] = None
-        except check.WavesError as error:
-            skipped[str(error)] = None
-        except check.UnworkableError as error:
+            configuration = configure(point.tree, point.choices, point.swept, sweeper.components)
+        except MismatchError as error:
+            skipped.append(f"{error} {_what_would_work(sweeper, error, point)}".strip())
+            continue
+        except WavesError as error:
+            skipped.append(str(error))
+            continue
+        except UnworkableError as error:
             if not skip_unworkable:
                 raise
-            skipped[str(error)] = None
-    if not configurations and not skip_unworkable:
+            skipped.append(str(error))
+            continue
+        config_id = configuration.record.config_id
+        if config_id not in by_id:
+            by_id[config_id] = configuration
+            components[config_id] = _components_of(configuration, point, sweeper)
+    skipped = list(dict.fromkeys(skipped))
+    if not by_id and not skip_unworkable:
         raise ConfigError("\n".join(skipped))
-    planned = list(configurations.values())
-    if sweeper.components.given:
-        planned = _told_apart(planned)
-    check_trace(len(options.traced), [each.experiment for each in planned])
-    planned = [replace(c, experiment=replace(c.experiment, traced=options.traced)) for c in planned]
-    plan = Plan(planned, options, list(skipped), points, sweeper)
-    check_rows(options.seeds, sum(each.record.tasks for each in plan.configurations))
-    if options.backend == "dask":
-        if plan.launcher:
-            raise ConfigError("backend=dask and hydra/launcher both place the work: use one")
-        if not importlib.util.find_spec("distributed"):
-            raise ConfigError("backend=dask needs the dask extra: pip install '.[dask]'")
+
+    configurations = list(by_id.values())
+    if sweeper.components.objects:
+        configurations = _with_columns_for_arguments(configurations)
+    check_trace(len(options.traced), [configuration.experiment for configuration in configurations])
+    check_rows(options.seeds, sum(configuration.record.tasks for configuration in configurations))
+    configurations = [_traced(configuration, options.traced) for configuration in configurations]
+    plan = Plan(configurations, options, skipped, points, components, sweeper)
+    _check_backend(plan)
     return plan
-
-
-def _told_apart(configurations: list[check.Configuration]) -> list[check.Configuration]:
-    """Give a column, as a swept key has, to each argument in which instances of a class differ."""
-    values = defaultdict(set)
-    for record in (each.record for each in configurations):
-        for key, value in record.settings.items():
-            if (group := key.partition(".")[0]) != key and group in record.swept:
-                values[key, record.settings[group]].add(repr(value))
-    keys = {key: None for (key, _), seen in values.items() if len(seen) > 1}
-    return [replace(each, record=each.record.with_columns(keys)) for each in configurations]
 
 
 def options_of(tree: Tree) -> Options:
     """Return the checked top-level keys of a point's settings."""
-    return Options(**checked(Options, {k: tree[k] for k in parameters(Options) if k in tree}, ""))
+    settings = {key: tree[key] for key in parameters(Options) if key in tree}
+    return Options(**checked(Options, settings, ""))
 
 
-def _way_out(sweeper: Sweeper, error: check.MismatchError, point: Point) -> str:
-    """Return a sentence on what would work where an algorithm or a rule does not."""
+def _shared_options(sweeper: Sweeper, points: list[Point]) -> Options:
+    """Return the top-level keys, on which all points must agree."""
+    options = options_of(points[0].tree)
+    for key in parameters(Options):
+        if len({repr(point.tree.get(key)) for point in points}) > 1:
+            raise ConfigError(f"{key} must not vary within a sweep, whose results share one folder")
+    if sweeper.manifest and options.output_dir:  # a copied project must not write to the original
+        folder = sweeper.manifest.relocate("output_dir", str(options.output_dir))
+        return replace(options, output_dir=Path(folder))
+    return options
+
+
+def _components_of(
+    configuration: Configuration, point: Point, sweeper: Sweeper
+) -> dict[str, Component]:
+    """Return the environment and the algorithms of a configuration, which are built already."""
+    return {
+        group: sweeper.components.build(group, point.choices.get(group, group), point.tree[group])
+        for group in KINDS
+        if group in configuration.record.settings  # a baseline has no base
+    }
+
+
+def _traced(configuration: Configuration, seeds: range) -> Configuration:
+    return replace(configuration, experiment=replace(configuration.experiment, traced=seeds))
+
+
+def _check_backend(plan: Plan) -> None:
+    if plan.options.backend != "dask":
+        return
+    if plan.launcher:
+        raise ConfigError("backend=dask and hydra/launcher both place the work: use one")
+    if not importlib.util.find_spec("distributed"):
+        raise ConfigError("backend=dask needs the dask extra: pip install '.[dask]'")
+
+
+def _with_columns_for_arguments(configurations: list[Configuration]) -> list[Configuration]:
+    """Give a column, as a swept key has, to each argument in which instances of a class differ.
+
+    With alg=[Constant(1), Constant(4)], the rows then have the column alg.arm.
+    """
+    values_by_key_and_class = defaultdict(set)
+    for configuration in configurations:
+        record = configuration.record
+        for key, value in record.settings.items():
+            group, _, argument = key.partition(".")
+            if argument and group in record.swept:
+                values_by_key_and_class[key, record.settings[group]].add(repr(value))
+    keys = [key for (key, _), values in values_by_key_and_class.items() if len(values) > 1]
+    return [
+        replace(configuration, record=configuration.record.with_columns(keys))
+        for configuration in configurations
+    ]
+
+
+def _what_would_work(sweeper: Sweeper, error: MismatchError, point: Point) -> str:
+    """Return a sentence on what would work on the environment that a point does not fit."""
+    if error.need in (Need.HISTORY, Need.NO_HISTORY) and "env.history" in point.keys:
+        return ""  # the error itself names the key to set
     if error.group == "recommend":
         working = [rule for rule in RULES if rule != "most_pulled"]
     else:
@@ -124,16 +222,17 @@ def _way_out(sweeper: Sweeper, error: check.MismatchError, point: Point) -> str:
         hint += "; or set env.fresh_arms=false"
     if error.need is Need.NO_FEATURES and "env.features" in point.keys:
         hint += "; or leave out env.features"
-    if error.need in (Need.HISTORY, Need.NO_HISTORY) and "env.history" in point.keys:
-        return ""  # the need names its key
     return hint + "."
 
 
-def _working_options(sweeper: Sweeper, error: check.MismatchError) -> Iterator[str]:
-    """Yield the group's options whose needs the environment meets."""
+def _working_options(sweeper: Sweeper, error: MismatchError) -> Iterator[str]:
+    """Yield the options of the error's group whose needs its environment meets."""
     for option in sweeper.search_path.options(error.group):
-        with suppress(ConfigError):
-            node = sweeper.composer.option(error.group, option)
-            part = sweeper.components.build(error.group, option, node)
-            if part.name == option and all(map(error.problem.meets, part.instance.needs())):
-                yield option
+        try:
+            settings = sweeper.composer.option(error.group, option).settings
+            component = sweeper.components.build(error.group, option, settings)
+        except ConfigError:  # a broken option is reported when it is chosen
+            continue
+        is_alias = component.name != option
+        if not is_alias and all(error.problem.meets(need) for need in component.instance.needs()):
+            yield option

@@ -1,12 +1,14 @@
-"""Hydra's composition of the config groups, without @hydra.main and its global state."""
+"""Having Hydra compose the settings, without @hydra.main and its global state.
+
+Hydra composes every choice of options, such as env=linear alg=bmeta. One composition takes nearly
+a tenth of a second, so the results are cached, and expand.py sets the values of single keys later.
+"""
 
 from __future__ import annotations
 
-import re
-import warnings
-from collections.abc import Collection, Sequence
-from copy import deepcopy
-from functools import cached_property, lru_cache
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -16,36 +18,42 @@ from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers
-from metasrm_runner.runner.config.hydra_adapter.yaml_source import YamlFile, YamlSource, load_yaml
-from metasrm_runner.runner.config.request import Request, key_of
-from metasrm_runner.runner.config.search_path import (
-    BUILT_IN,
-    GROUPS,
-    SearchPath,
-    read_text,
-    yaml_files,
+from metasrm_runner.runner.config.hydra_adapter.locating import locate
+from metasrm_runner.runner.config.hydra_adapter.yaml_source import (
+    FileRead,
+    FolderSource,
+    Lookups,
+    TopLevelSource,
+    load_yaml,
+    recording_lookups,
 )
+from metasrm_runner.runner.config.request import Request, key_of
+from metasrm_runner.runner.config.search_path import BUILT_IN_TOP_LEVEL, GROUPS, read_text
+from metasrm_runner.runner.config.snapshot.manifest import SEARCH_PATH
 
-Tree = dict[str, Any]
-_OUR_TOP_LEVEL = BUILT_IN / "config.yaml"
+Tree = dict[str, Any]  # settings as YAML gives them: {"env": {"arms": 8, ...}, "seeds": 100, ...}
 _HYDRAS_ERRORS = HydraException, ValueError, TypeError, KeyError, AssertionError, RecursionError
+_CACHE_SIZE = 2_000
 
 
 class Composed(NamedTuple):
-    """The settings that Hydra composed for one choice of options.
-
-    The points of a sweep share it, so it is never changed.
-    """
+    """The settings for one choice of options. Many points share them, so never change them."""
 
     tree: Tree
     choices: dict[str, str]  # the option taken in each group
     hydra: HydraNode
-    groups: tuple[str, ...]  # the overrides that gave it
+    groups: tuple[str, ...]  # the overrides that Hydra was given, such as env='linear'
+    files: dict[str, FileRead]  # all that were read but the top-level file, by name: env/linear
+
+
+class Option(NamedTuple):
+    """The settings of one option by itself, and the files that they come from."""
+
+    settings: Tree
+    files: dict[str, FileRead]
 
 
 class Launcher(NamedTuple):
@@ -55,151 +63,161 @@ class Launcher(NamedTuple):
     groups: tuple[str, ...]  # choices under which a launcher is set
 
 
-class Composer:
-    """Asks Hydra to compose the settings.
+class _Composition(NamedTuple):
+    """What Hydra returned, and what it looked up on the way."""
 
-    Composing is slow, so it is done once for each choice of options, and values are set later.
-    """
+    tree: Tree  # with the `hydra:` block
+    lookups: Lookups
+
+
+# For all commands of a process, as in a notebook. The key is the config sources, the name of the
+# top-level file, and the overrides.
+_cache: dict[tuple[tuple[str, ...], str | None, tuple[str, ...]], _Composition] = {}
+
+
+class Composer:
+    """Composes the settings of one command."""
 
     def __init__(self, request: Request, hydra_overrides: Sequence[str] = ()) -> None:
+        """`hydra_overrides` are the arguments that Hydra itself applies: hydra/launcher=joblib."""
         refuse_sweepers(hydra_overrides)
-        leading = [request.config_path] if request.config_path else []
-        at_first = SearchPath.with_folders(request.config_dirs, leading)
-        self.top_level = at_first.top_level(request.config_name)
-        self.hydra_overrides = list(hydra_overrides)
-        leading += self._search_path()
-        self.search_path = SearchPath.with_folders(request.config_dirs, leading)
+        self.locations = locate(request)
+        self.top_level = self.locations.top_level
+        self.search_path = self.locations.search_path
+        self._hydra_overrides = [text for text in hydra_overrides if key_of(text) != SEARCH_PATH]
         self._composed: dict[tuple[str, ...], Composed] = {}
-        self._options: dict[tuple[str, str], Tree] = {}
+        self._options: dict[tuple[str, str], Option] = {}
+
+    def compose(self, chosen: Mapping[str, str]) -> Composed:
+        """Return the settings for a choice such as {"env": "linear", "+experiment": "grid"}."""
+        spelled_out = self._spelled_out_groups(chosen)
+        for_hydra = {group: name for group, name in chosen.items() if group not in spelled_out}
+        composed = self._compose_top_level(for_hydra)
+        for group in spelled_out:
+            option = self.option(group, chosen[group])
+            composed = composed._replace(
+                tree=composed.tree | {group: option.settings},
+                choices=composed.choices | {group: chosen[group]},
+                files=composed.files | option.files,
+            )
+        return composed
+
+    def option(self, group: str, name: str) -> Option:
+        """Return the settings of one option, without the top-level file or any other group."""
+        if (group, name) not in self._options:
+            self._options[group, name] = self._read_option(group, name)
+        return self._options[group, name]
+
+    def config(self, overrides: Sequence[str]) -> DictConfig:
+        """Return a fresh composition of the top-level file in Hydra's own form, for a launcher."""
+        return self._ask_hydra(self._top_level_name, [*self._hydra_overrides, *overrides])
 
     @cached_property
     def loader(self) -> ConfigLoaderImpl:
         """Hydra's loader, which reads the files on our search path."""
         setup_globals()
-        Plugins.instance().register(YamlSource)
-        Plugins.instance().register(YamlFile)
-        # A user's top-level file may be called config too, and still build on ours.
-        files = {self._name: self.top_level}
-        files |= {"config": _OUR_TOP_LEVEL} if self.top_level.stem == "config" else {}
-        sources = [f"{YamlFile.scheme()}://{name}/{file}" for name, file in files.items()]
-        sources += [f"{YamlSource.scheme()}://{folder}" for folder in self.search_path.folders]
+        Plugins.instance().register(FolderSource)
+        Plugins.instance().register(TopLevelSource)
         search_path = create_config_search_path(None)
-        for source in reversed(sources):
+        for source in reversed(self._sources):
             search_path.prepend("main", source)
         return ConfigLoaderImpl(search_path)
 
-    def config(self, overrides: Sequence[str]) -> DictConfig:
-        """Return the top-level file as Hydra composes it under some overrides."""
-        return self._load(self._name, [*self.hydra_overrides, *overrides])
+    @property
+    def _top_level_name(self) -> str:
+        """Hydra's name for the top-level file. A user's leaves the name `config` free for ours."""
+        if self.top_level == BUILT_IN_TOP_LEVEL:
+            return "config"
+        return f"{self.top_level.stem}_file"
 
-    def compose(self, chosen: dict[str, str]) -> Composed:
-        """Return the settings for the option that `chosen` names in each of some groups.
+    @cached_property
+    def _sources(self) -> tuple[str, ...]:
+        """The places in which Hydra looks for files, in order and written as URLs."""
+        files = {self._top_level_name: self.top_level}
+        if self.top_level.stem == "config":  # its 'defaults: [config]' must not mean itself
+            files["config"] = self._underlying_top_level()
+        return (
+            *(f"{TopLevelSource.scheme()}://{name}/{file}" for name, file in files.items()),
+            *(f"{FolderSource.scheme()}://{folder}" for folder in self.search_path.folders),
+        )
 
-        A group outside `GROUPS` keeps the + before its name.
+    def _underlying_top_level(self) -> Path:
+        """Return our config.yaml, or a snapshot's copy of the config.yaml that its run built on."""
+        manifest = self.locations.manifest
+        if manifest and (manifest.options_folder / "config.yaml").is_file():
+            return manifest.options_folder / "config.yaml"
+        return BUILT_IN_TOP_LEVEL
+
+    def _spelled_out_groups(self, chosen: Mapping[str, str]) -> list[str]:
+        """Return the chosen groups that are missing from the top-level file's defaults list.
+
+        A snapshot's config.yaml, for one, spells out the settings of `alg`. Hydra would refuse
+        alg=sh there, and would merge +alg=sh with those settings. We replace them by the option.
         """
-        others = sorted(f"{group}='{chosen[group]}'" for group in chosen.keys() - {*GROUPS})
-        own = {group: name for group, name in chosen.items() if group in GROUPS}
-        listed: Collection[str] = GROUPS  # the groups that Hydra fills in; we fill in the rest
-        if self._has_our_defaults and self._stand_alone(chosen):  # so one composition serves
-            listed = ()
-        elif self.top_level != _OUR_TOP_LEVEL:  # it may spell a group out, as a snapshot does
-            listed = self._once(tuple(others)).hydra.content["runtime"]["choices"]
-        for_hydra = sorted(f"{group}='{name}'" for group, name in own.items() if group in listed)
-        composed = self._once((*others, *for_hydra))
-        spelled = {group: name for group, name in own.items() if group not in listed}
-        nodes = {group: self.option(group, name) for group, name in spelled.items()}
-        return composed._replace(tree=composed.tree | nodes, choices=composed.choices | spelled)
+        ours = [group for group in chosen if group in GROUPS]
+        if not ours or self.top_level == BUILT_IN_TOP_LEVEL:
+            return []
+        others = {group: name for group, name in chosen.items() if group not in GROUPS}
+        listed = self._compose_top_level(others).hydra.content["runtime"]["choices"]
+        return [group for group in ours if group not in listed]
 
-    def option(self, group: str, name: str) -> Any:
-        """Return the settings of one option by itself."""
-        if (group, name) not in self._options:
-            config = load_yaml(self.search_path.find(group, name))
-            if "defaults" in config or group in config:
-                config = self._load(None, [f"+{group}='{name}'"]).get(group)
-            self._options[group, name] = _container(config)
-        return self._options[group, name]
-
-    @property
-    def _has_our_defaults(self) -> bool:
-        """Whether the user has replaced none of our files, and has set no key of Hydra's."""
-        is_changed = self.hydra_overrides or self.search_path.leading
-        return self.top_level == _OUR_TOP_LEVEL and not is_changed
-
-    def _stand_alone(self, chosen: dict[str, str]) -> bool:
-        """Return whether no option can touch another, as a user's may by a header or defaults."""
-        if not self.search_path.added:
-            return True
-        files = (self.search_path.find(group, name) for group, name in chosen.items())
-        texts = (read_text(file) for file in files if not file.is_relative_to(BUILT_IN))
-        return chosen.keys() <= {*GROUPS} and not any(re.search("@|defaults", t) for t in texts)
-
-    @property
-    def _name(self) -> str:
-        """The name under which Hydra is offered the top-level file."""
-        return "config" if self.top_level == _OUR_TOP_LEVEL else f"{self.top_level.stem}_file"
-
-    def _search_path(self) -> list[str]:
-        """Return the folders of hydra.searchpath, from the top-level file or from the command."""
-        entries: Any = []
-        if self.top_level != _OUR_TOP_LEVEL:
-            if not (top := load_yaml(self.top_level)):
-                raise ConfigError(
-                    f"{self.top_level} is empty. Start it with 'defaults: [config, _self_]'."
-                )
-            try:
-                entries = list(OmegaConf.select(top, "hydra.searchpath") or [])
-            except (OmegaConfBaseException, TypeError) as error:
-                raise ConfigError(f"{self.top_level}: hydra.searchpath: {error}") from None
-        for argument in self.hydra_overrides:
-            if key_of(argument) == "hydra.searchpath":
-                text = argument.partition("=")[2]
-                entries = [each.strip(" '\"") for each in text.strip("[]").split(",") if each]
-        folders = [str(each).removeprefix("file://") for each in entries]
-        return [each for each in folders if user_path(each).is_dir()]
-
-    def _once(self, groups: tuple[str, ...]) -> Composed:
-        """Compose under these choices of options, unless that has been done already."""
-        if groups not in self._composed:
-            is_plain = self._has_our_defaults and not groups
-            tree = _built_in_settings() if is_plain else _container(self.config(groups))
-            hydra = tree.pop("hydra")
-            node = HydraNode(hydra, {})
-            if not is_plain:
-                node = HydraNode.checked(hydra, _built_in_settings()["hydra"], self.hydra_overrides)
-            choices = {k: v for k, v in hydra["runtime"]["choices"].items() if v is not None}
-            self._composed[groups] = Composed(tree, choices, node, groups)
+    def _compose_top_level(self, chosen: Mapping[str, str]) -> Composed:
+        # Sorted, so that the order of typing does not matter. Groups with a + come first.
+        groups = tuple(sorted(f"{group}='{name}'" for group, name in chosen.items()))
+        if groups in self._composed:
+            return self._composed[groups]
+        composition = self._composition(self._top_level_name, [*self._hydra_overrides, *groups])
+        tree = dict(composition.tree)
+        hydra = HydraNode.checked(tree.pop("hydra"), _hydras_defaults(), self._hydra_overrides)
+        files = dict(composition.lookups.files)
+        del files[self._top_level_name]
+        self._composed[groups] = Composed(tree, hydra.choices, hydra, groups, files)
         return self._composed[groups]
 
-    def _load(self, name: str | None, overrides: list[str]) -> DictConfig:
+    def _read_option(self, group: str, name: str) -> Option:
+        file = self.search_path.find(group, name)
+        content, text = load_yaml(file), read_text(file)
+        if "defaults" not in content and "@package" not in text:  # there is nothing to compose
+            return Option(_as_tree(content), {f"{group}/{name}": FileRead(file, text)})
+        composition = self._composition(None, [f"+{group}='{name}'"])
+        return Option(composition.tree.get(group, {}), composition.lookups.files)
+
+    def _composition(self, top_level_name: str | None, overrides: list[str]) -> _Composition:
+        """Return Hydra's composition, from the cache unless one of its files has changed."""
+        key = self._sources, top_level_name, tuple(overrides)
+        cached = _cache.get(key)
+        if cached and cached.lookups.are_up_to_date():
+            return cached
+        with recording_lookups() as lookups:
+            config = self._ask_hydra(top_level_name, overrides)
+        composition = _Composition(_as_tree(config), lookups)
+        if len(_cache) >= _CACHE_SIZE:
+            _cache.clear()
+        # An environment variable in a defaults list could choose another option next time.
+        if not any("${oc.env" in file.text for file in lookups.files.values()):
+            _cache[key] = composition
+        return composition
+
+    def _ask_hydra(self, top_level_name: str | None, overrides: list[str]) -> DictConfig:
         """Have Hydra compose a file, and turn whatever it raises into a ConfigError."""
         try:
-            with warnings.catch_warnings():  # a snapshot names folders that it may no longer need
-                warnings.filterwarnings("ignore", "provider=hydra.searchpath in main")
-                return self.loader.load_configuration(name, overrides, RunMode.RUN)
+            return self.loader.load_configuration(top_level_name, overrides, RunMode.RUN)
         except ConfigError:
             raise
         except _HYDRAS_ERRORS as error:
             reason = str(error).split("Config search path")[0].strip() or str(error.__cause__)
             if "hydra/launcher" in reason:
                 reason += "\nLaunchers come with hydra-joblib-launcher and hydra-submitit-launcher."
-            raise ConfigError(
-                f"cannot compose {' '.join(overrides) or self.top_level}: {reason}"
-            ) from None
+            subject = " ".join(overrides) or self.top_level
+            raise ConfigError(f"cannot compose {subject}: {reason}") from None
 
 
-def _container(config: Any) -> Any:
-    return OmegaConf.to_container(config) if OmegaConf.is_config(config) else config
+def _as_tree(config: DictConfig) -> Tree:
+    tree: Any = OmegaConf.to_container(config)
+    return tree
 
 
-def _built_in_settings() -> Tree:
-    """Return what our own files give when nothing is set.
-
-    Composing them would be most of a small run, so a process does it again only after an edit.
-    """
-    files = (file for group in ("", *GROUPS) for file in yaml_files(BUILT_IN / group))
-    return deepcopy(_composed_from(tuple(file.read_bytes() for file in files)))
-
-
-@lru_cache(maxsize=1)
-def _composed_from(contents: tuple[bytes, ...]) -> Tree:
-    return _container(Composer(Request()).config([]))
+@cache
+def _hydras_defaults() -> Tree:
+    """Return the `hydra:` block as it is when nothing is set."""
+    return _as_tree(Composer(Request())._ask_hydra(None, []))["hydra"]

@@ -1,4 +1,4 @@
-"""The `hydra:` block. Each of its settings is honoured, or refused by name."""
+"""The `hydra:` block of the settings. Each of its keys is either honoured, or refused by name."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,14 +8,14 @@ from typing import Any, Self
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.runner.config.request import key_of
 
-FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+RUN_DIR, SWEEP_DIR = "hydra.run.dir", "hydra.sweep.dir"
 _HONOURED = re.compile(
     r"hydra\.(mode|(run|sweep)\.dir|sweeper\.params|launcher|output_subdir|searchpath"
     r"|job\.(name|config))(\..*)?"
 )
-_IN_JOBS = re.compile(r"hydra\.job\.env_(set|copy)(\..*)?")  # honoured by a launcher
-_HYDRAS_OWN = re.compile(r"hydra\.(runtime|overrides|job\.(override_dirname|config_name))(\..*)?")
-_SILENT_LOGGING = ("none", "disabled")  # just what we do
+_HONOURED_BY_LAUNCHERS = re.compile(r"hydra\.job\.env_(set|copy)(\..*)?")
+_SET_BY_HYDRA = re.compile(r"hydra\.(runtime|overrides|job\.(override_dirname|config_name))(\..*)?")
+# Why the keys that start with each of these are refused.
 _REASONS = {
     "hydra.job.chdir": "the working folder never changes",
     "hydra.sweep.subdir": "a sweep's results share one folder",
@@ -29,39 +29,42 @@ _REASONS = {
 class HydraNode:
     """The whole `hydra:` block, and those of its keys that differ from Hydra's defaults."""
 
-    content: dict[str, Any]  # as composed, with its ${...} unresolved
-    changed: dict[str, Any]  # by dotted key, what differs from Hydra's defaults
+    content: dict[str, Any]  # as composed, with its ${...} not filled in
+    changed: dict[str, Any]  # by dotted key
 
     @classmethod
     def checked(
-        cls, content: dict[str, Any], defaults: dict[str, Any], typed: Sequence[str]
+        cls, content: dict[str, Any], defaults: dict[str, Any], arguments: Sequence[str]
     ) -> Self:
-        """Return the block, after refusing any setting in it that is not honoured.
+        """Return the block, after refusing any setting in it that we would not honour.
 
-        `typed` are the overrides for Hydra, and `defaults` is its block when nothing is set.
+        Args:
+            content: the block, as Hydra composed it.
+            defaults: the block when nothing is set.
+            arguments: the command's overrides of Hydra's keys.
         """
-        before = dict(_flattened(defaults, "hydra"))
-        now = _flattened(content, "hydra")
-        changed = {key: value for key, value in now if key not in before or before[key] != value}
+        default_values = dict(_by_dotted_key(defaults, "hydra"))
+        changed = {}
+        for key, value in _by_dotted_key(content, "hydra"):
+            if key not in default_values or value != default_values[key]:
+                changed[key] = value
         node = cls(content, changed)
-        choices = content["runtime"]["choices"]
-        silent = tuple(
-            f"hydra.{log}"
-            for log in ("job_logging", "hydra_logging")
-            if choices.get(f"hydra/{log}") in _SILENT_LOGGING
-        )
         for key, value in changed.items():
-            is_in_jobs = node.has_launcher and _IN_JOBS.fullmatch(key)
-            is_honoured = _HONOURED.fullmatch(key) or is_in_jobs
-            is_so_anyway = key.startswith(silent) or (key, value) == ("hydra.job.chdir", False)
-            if not (is_honoured or is_so_anyway or _HYDRAS_OWN.fullmatch(key)):
+            if not node._accepts(key, value):
                 raise _refusal(key)
-        for argument in typed:
+        for argument in arguments:
             key = key_of(argument)
-            is_idle = key.startswith("hydra.launcher.") and not node.has_launcher
-            if key.startswith("~") or _HYDRAS_OWN.fullmatch(key) or is_idle:
+            if key.startswith("~") or _SET_BY_HYDRA.fullmatch(key):
+                raise _refusal(key)
+            if key.startswith("hydra.launcher.") and not node.has_launcher:
                 raise _refusal(key)
         return node
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """The option that Hydra took in each group that has one."""
+        choices = self.content["runtime"]["choices"]
+        return {group: name for group, name in choices.items() if name is not None}
 
     @property
     def has_launcher(self) -> bool:
@@ -69,30 +72,48 @@ class HydraNode:
 
     @property
     def mode(self) -> str | None:
-        return getattr(self.content["mode"], "name", None)
+        """RUN or MULTIRUN, if hydra.mode is set."""
+        mode = self.content["mode"]
+        return None if mode is None else mode.name
 
     @property
-    def sweep(self) -> list[str]:
-        """The sweep in hydra.sweeper.params, written as overrides."""
-        params = self.content["sweeper"].get("params") or {}
-        return [f"{key}={value}" for key, value in _flattened(params, "")] if params else []
+    def sweep(self) -> tuple[str, ...]:
+        """The sweep in hydra.sweeper.params, as key=value arguments."""
+        params = self.content["sweeper"].get("params")
+        if not params:
+            return ()
+        return tuple(f"{key}={value}" for key, value in _by_dotted_key(params, ""))
+
+    def _accepts(self, key: str, value: Any) -> bool:
+        """Return whether a changed key is honoured, or asks for what happens anyway."""
+        if _HONOURED.fullmatch(key) or _SET_BY_HYDRA.fullmatch(key):
+            return True
+        if _HONOURED_BY_LAUNCHERS.fullmatch(key):
+            return self.has_launcher
+        for log in ("job_logging", "hydra_logging"):
+            if key.startswith(f"hydra.{log}"):
+                return self.choices.get(f"hydra/{log}") in ("none", "disabled")
+        return key == "hydra.job.chdir" and value is False
 
 
-def refuse_sweepers(typed: Sequence[str]) -> None:
+def refuse_sweepers(arguments: Sequence[str]) -> None:
     """Refuse a sweeper plug-in before Hydra can complain that it is not installed."""
-    for argument in typed:
-        if argument.lstrip("+").startswith("hydra/sweeper=") and not argument.endswith("=basic"):
+    for argument in arguments:
+        if key_of(argument) == "hydra/sweeper" and not argument.endswith("=basic"):
             raise ConfigError(f"{argument} is not supported: {_REASONS['hydra.sweeper']}")
 
 
-def _flattened(node: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+def _by_dotted_key(node: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """Yield the leaves of nested mappings, each with its key, such as hydra.job.name."""
     if not isinstance(node, Mapping) or not node:
         yield prefix, node
         return
     for key, value in node.items():
-        yield from _flattened(value, f"{prefix}.{key}" if prefix else str(key))
+        yield from _by_dotted_key(value, f"{prefix}.{key}" if prefix else str(key))
 
 
 def _refusal(key: str) -> ConfigError:
-    reason = next((f": {text}" for start, text in _REASONS.items() if key.startswith(start)), "")
-    return ConfigError(f"{key} is not supported{reason}. Remove it.")
+    for start, reason in _REASONS.items():
+        if key.startswith(start):
+            return ConfigError(f"{key} is not supported: {reason}. Remove it.")
+    return ConfigError(f"{key} is not supported. Remove it.")

@@ -4,14 +4,18 @@ import importlib
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.fingerprint import digest
+from metasrm_runner.runner.config.plugins.hashing import user_modules_used
 from metasrm_runner.runner.config.plugins.pickling import is_users_file
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 
-_imported: set[str] = set()  # the modules that runs in this process have loaded for plug-ins
+# The user's modules that we have imported for plug-ins. The next run imports them afresh.
+_plugin_modules: set[str] = set()
 
 
 def is_built_in(target: str) -> bool:
@@ -20,81 +24,121 @@ def is_built_in(target: str) -> bool:
 
 @contextmanager
 def importing_from(folders: Sequence[Path]) -> Iterator[None]:
-    """Let a plug-in import from `folders`, and note the user's modules that it loads."""
+    """Put `folders` on Python's path for a while, and note the user's modules loaded from them."""
     if not folders:
         yield
         return
-    before, saved = set(sys.modules), (sys.path[:], sys.dont_write_bytecode)
-    # Bytecode is matched by size and whole seconds, and could hide a quick edit.
-    sys.path[:0], sys.dont_write_bytecode = map(str, folders), True
+    modules_before = set(sys.modules)
+    path_before, bytecode_before = list(sys.path), sys.dont_write_bytecode
+    sys.path[:0] = [str(folder) for folder in folders]
+    # Python matches bytecode to its source by size and whole seconds, which can hide a quick edit.
+    sys.dont_write_bytecode = True
     importlib.invalidate_caches()
     try:
         yield
     finally:
-        _imported.update(name for name in sys.modules.keys() - before if _lies_in(name, folders))
-        sys.path[:], sys.dont_write_bytecode = saved
+        new_modules = sys.modules.keys() - modules_before
+        _plugin_modules.update(name for name in new_modules if _lies_in(name, folders))
+        sys.path[:] = path_before
+        sys.dont_write_bytecode = bytecode_before
+
+
+def source_digests(plugin: type) -> dict[str, str]:
+    """Return, by module, a hash of the user's Python files that a plug-in may depend on."""
+    digests = {}
+    for name in sorted(_plugin_modules | user_modules_used(plugin)):
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file:
+            with suppress(OSError):
+                digests[name] = digest(Path(file).read_bytes().replace(b"\r\n", b"\n"))
+    return digests
 
 
 class Importer:
     """Imports plug-ins afresh for each run, so that an edit counts without a restart of Python."""
 
-    def __init__(self, search_path: SearchPath) -> None:
-        own = [folder / group for folder in search_path.user_folders for group in ("", *GROUPS)]
-        around = [Path.cwd(), *(folder.parent for folder in search_path.user_folders)]
-        self.folders = [folder for folder in dict.fromkeys(own + around) if folder.is_dir()]
+    def __init__(self, search_path: SearchPath, working_folder: Path | None = None) -> None:
+        """`working_folder` is that of a run which is repeated. It goes before the present one."""
+        folders = []
+        for folder in search_path.user_folders:
+            folders += [folder, *(folder / group for group in GROUPS)]
+        if working_folder:
+            folders.append(working_folder)
+        folders.append(Path.cwd())
+        folders += [folder.parent for folder in search_path.user_folders]
+        self.folders = [folder for folder in dict.fromkeys(folders) if folder.is_dir()]
         self._classes: dict[str, type] = {}
 
     def load(self, target: str, group: str) -> type:
         """Return the class that `target` names as module.Class."""
-        if target not in self._classes:
-            module, _, name = target.rpartition(".")
-            try:
-                cls = getattr(self._import(module), name)
-                if not isinstance(cls, type):
-                    raise TypeError("it is not a class")
-            except Exception as error:
-                raise ConfigError(
-                    f"{group}._target_: cannot load {target}: {_explained(error)}"
-                ) from error
-            self._classes[target] = cls
-        return self._classes[target]
+        if target in self._classes:
+            return self._classes[target]
+        module, _, name = target.rpartition(".")
+        try:
+            cls = getattr(self._import(module), name)
+            if not isinstance(cls, type):
+                raise TypeError("it is not a class")
+        except Exception as error:
+            raise ConfigError(
+                f"{group}._target_: cannot load {target}: {_explain(error)}"
+            ) from error
+        self._classes[target] = cls
+        return cls
 
-    def _import(self, module: str) -> object:
-        """Import a module. With a run's first plug-in, those of earlier runs are forgotten."""
+    def _import(self, module: str) -> ModuleType:
         if not module:
             raise ValueError("expected module.Class")
         if is_built_in(module) or module == "__main__":
             return importlib.import_module(module)
-        if all(map(is_built_in, self._classes)):  # this is the run's first plug-in
-            while _imported:
-                sys.modules.pop(_imported.pop(), None)
-        self._make_room_for(module)
+        is_first_plugin = all(is_built_in(target) for target in self._classes)
+        if is_first_plugin:
+            _forget_earlier_plugins()
+        self._forget_programs_own_import(module)
         with importing_from(self.folders):
             return importlib.import_module(module)
 
-    def _make_room_for(self, module: str) -> None:
-        """Forget the program's own import of the plug-in, and refuse a name that is taken."""
+    def _forget_programs_own_import(self, module: str) -> None:
+        """Unload a plug-in that the calling program has imported, since it may have been edited.
+
+        If a different module already has the plug-in's name, raise an ImportError.
+        """
+        if module not in sys.modules or module in _plugin_modules:
+            return
+        file = self._file_of(module)
+        if file is None:
+            return
+        if not _lies_in(module, self.folders):
+            raise ImportError(f"another module is called {module}; rename {file}")
+        del sys.modules[module]
+
+    def _file_of(self, module: str) -> Path | None:
         stem = module.replace(".", "/")
-        places = (f / name for f in self.folders for name in (f"{stem}/__init__.py", f"{stem}.py"))
-        file = next((place for place in places if place.is_file()), None)
-        if file and module in sys.modules and module not in _imported:
-            if not _lies_in(module, self.folders):
-                raise ImportError(f"another module is called {module}; rename {file}")
-            del sys.modules[module]
+        for folder in self.folders:
+            for file in (folder / stem / "__init__.py", folder / f"{stem}.py"):
+                if file.is_file():
+                    return file
+        return None
 
 
-def _lies_in(name: str, folders: Sequence[Path]) -> bool:
-    """Return whether a loaded module is a user's file in one of the folders."""
-    members = getattr(sys.modules[name], "__dict__", {})
+def _forget_earlier_plugins() -> None:
+    for name in _plugin_modules:
+        sys.modules.pop(name, None)
+    _plugin_modules.clear()
+
+
+def _lies_in(module: str, folders: Sequence[Path]) -> bool:
+    """Return whether a loaded module is a file or a package of the user's in one of the folders."""
+    members = getattr(sys.modules[module], "__dict__", {})  # a lazy module's getattr would import
     place = members.get("__file__") or next(iter(members.get("__path__", ())), "")
-    return is_users_file(place) and any(Path(place).is_relative_to(each) for each in folders)
+    return is_users_file(place) and any(Path(place).is_relative_to(folder) for folder in folders)
 
 
-def _explained(error: Exception) -> str:
-    """Return the error of an import, with the line that raised it or a way out."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [f for f in frames if f.name == "<module>" and Path(f.filename).is_file()]
-    place = f" ({own[0].filename}, line {own[0].lineno})" if own else ""
-    if isinstance(error, ModuleNotFoundError) and not own:
-        place = ". Put its .py file in the folder given as --config-dir"
-    return f"{type(error).__name__}: {error}{place}"
+def _explain(error: Exception) -> str:
+    """Return the error of an import, with the line of the module that raised it, or a hint."""
+    message = f"{type(error).__name__}: {error}"
+    for frame in traceback.extract_tb(error.__traceback__):
+        if frame.name == "<module>" and Path(frame.filename).is_file():
+            return f"{message} ({frame.filename}, line {frame.lineno})"
+    if isinstance(error, ModuleNotFoundError):
+        return f"{message}. Put its .py file in the folder given as --config-dir"
+    return message

@@ -1,0 +1,239 @@
+"""Reading the text after the = of an override, and writing values back as such text.
+
+The grammar is Hydra's, with one difference: names and paths are taken as they are typed, so 007
+stays "007", and `my runs/é (1)` needs no quotes. A key's annotation says whether it holds such
+text. Each reader returns a tuple of values, which has more than one in a sweep.
+"""
+
+import json
+import math
+import re
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Quote, QuotedString
+from hydra.core.override_parser.types import Override as HydraOverride
+
+from metasrm_runner.core.coercion import user_path
+from metasrm_runner.core.console import readable
+from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.schema import holds_text, is_declared, list_depth
+from metasrm_runner.runner.config.limits import MOST_CONFIGURATIONS
+
+# Text keys in which a comma is part of the value, as in alg.label=Mine, tuned.
+_KEYS_WITH_COMMAS = re.compile(
+    r"output_dir|scheduler|.*\.(dir|path|labels?|trials|\w+_(path|file|dir))"
+)
+# Those of them that keep their commas even between numbers, as in alg.label=1,000.
+_KEYS_WITH_COMMAS_IN_NUMBERS = re.compile(r"output_dir|hydra\..*|.*\.label|env\.path")
+# A plug-in's argument without an annotation is taken for text if its name is one of these.
+_KEYS_NAMED_LIKE_TEXT = re.compile(
+    r".*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))"
+)
+
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_RANGE = re.compile(r"(?<![\w'\"])range\s*\([^()]*\)")
+_NUMBERS = re.compile(r"(?=.*\d)(range)?[-+\d\s.,e()\[\]]+")  # as in 2,3 or [1e-3] or range(2,4)
+_ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")
+# A whole item of a sweep or a list that Hydra would read as a number or a truth value.
+_NOT_TEXT_TO_HYDRA = (
+    r"(?<![^,\[])\s*(?P<word>[-+]?(?:[\d.][\d._e+-]*|inf|nan)|true|false)\s*(?![^,\]])"
+)
+
+
+def read_values(key: str, text: str, annotation: Any) -> tuple[Any, ...]:
+    """Return the values that `key=text` gives a key with this annotation."""
+    if holds_text(annotation):
+        return _read_text(key, text, takes_a_list=list_depth(annotation) > 0)
+    if not is_declared(annotation) and _looks_like_text(key, text):
+        return _read_text(key, text, takes_a_list=False)
+    return _read_with_hydra(key, readable(text))
+
+
+def read_option_names(group: str, text: str, options: list[str]) -> list[str]:
+    """Return the names that `group=text` lists, or those of its `options` that match a glob()."""
+    if "(" not in text:
+        return list(_split_at_commas(text))
+    parsed = _parse(text)
+    if parsed is not None and isinstance(parsed._value, Glob):
+        matches = parsed._value.filter(options)
+        if not matches:
+            raise ConfigError(f"{group}={text} matches no option")
+        return matches
+    return [str(name) for name in _read_with_hydra(group, text)]
+
+
+def as_text(value: Any) -> str:
+    """Return a value as it would be typed on a command line."""
+    if value is None:
+        return "null"
+    if isinstance(value, str):
+        return str(QuotedString(value, Quote.single).with_quotes())
+    if isinstance(value, list):
+        return "[" + ",".join(as_text(item) for item in value) + "]"
+    if isinstance(value, dict):
+        pairs = [f"{_escaped_key(key)}:{as_text(item)}" for key, item in value.items()]
+        return "{" + ",".join(pairs) + "}"
+    return str(value).lower()
+
+
+def _escaped_key(key: object) -> str:
+    """Return a mapping's key with a backslash before each character of Hydra's grammar."""
+    return re.sub(r"[\\()\[\]{}:=, '\"]", r"\\\g<0>", str(key))
+
+
+def _looks_like_text(key: str, text: str) -> bool:
+    """Guess whether a key without an annotation holds a name or a path."""
+    if not _KEYS_NAMED_LIKE_TEXT.fullmatch(key):
+        return False
+    if not _NUMBERS.fullmatch(text) or _is_on_disk(text):
+        return True
+    is_one_number = not re.search(r"[,(\[]", text)
+    return is_one_number and not key.endswith(".trials")  # a sheet or a column may be called 2024
+
+
+def _read_text(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
+    """Return the values of a key that holds a name or a path, just as they were typed."""
+    if re.fullmatch(r"'[^']*'|\"[^\"]*\"", text):
+        return (text[1:-1],)
+    if re.fullmatch(rf"({_QUOTED}|null)(,({_QUOTED}|null))*", text):
+        return _read_with_hydra(key, text)
+    if takes_a_list and text.startswith("["):
+        return _read_names(key, text, takes_a_list)
+    if _is_on_disk(text):
+        return (text,)
+    if not _KEYS_WITH_COMMAS.fullmatch(key):
+        return _read_names(key, text, takes_a_list)
+    if _NUMBERS.fullmatch(text) and not _KEYS_WITH_COMMAS_IN_NUMBERS.fullmatch(key):
+        return _read_names(key, text, takes_a_list)
+    parts = _split_at_commas(text)
+    if "." in key and any(_is_on_disk(part) for part in parts):  # a sweep over a group's files
+        return parts
+    return (text,)
+
+
+def _read_names(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
+    """Return one name or a sweep of names, by Hydra's grammar but with 007 and true as text."""
+
+    def quote_word(match: re.Match[str]) -> str:
+        return f"'{match['word']}'" if match["word"] else match[0]
+
+    protected = text
+    if not re.match(r"\w+\(|.*\$\{", text):  # the arguments of range(...) or ${...} are not names
+        protected = re.sub(f"{_QUOTED}|{_NOT_TEXT_TO_HYDRA}", quote_word, text, flags=re.IGNORECASE)
+    try:
+        values = _read_with_hydra(key, protected)
+    except ConfigError:  # a column such as range(km)
+        return _split_at_commas(text)
+    not_names = (dict,) if takes_a_list else (dict, list)
+    if any(isinstance(value, not_names) for value in values):  # a column such as [kg]
+        return _split_at_commas(text)
+    return values
+
+
+def _is_on_disk(text: str) -> bool:
+    try:
+        return user_path(text).exists()
+    except OSError:
+        return False
+
+
+def _read_with_hydra(key: str, text: str) -> tuple[Any, ...]:
+    """Return the values that Hydra's grammar gives, or plain text where it refuses the text."""
+    if _RANGE.fullmatch(text):
+        return tuple(_read_range(key, text))
+    parsed = _parse(_with_ranges_listed(key, text))
+    # Hydra refuses a mapping's keys if they have spaces or accents. It would also turn
+    # env.where={version:1.10}, a filter on a table's cells, into a filter for 1.1.
+    if parsed is None or key == "env.where":
+        mappings = _read_mappings(text)
+        if mappings:
+            return mappings
+    if parsed is None:  # it has an é or a bracket, say. The key's annotation will judge it
+        return _split_lists(text)
+    if not parsed.is_sweep_override():
+        return (parsed.value(),)
+    if not parsed.is_choice_sweep() or isinstance(parsed._value, Glob):
+        raise ConfigError(f"{key}={text}: sweep over a list (1,2,4) or a range(start,stop,step)")
+    return tuple(parsed._convert_value(value) for value in parsed.sweep_iterator())
+
+
+def _read_mappings(text: str) -> tuple[Any, ...]:
+    """Read {key:value,...}, or a sweep of such mappings, with every value but null as text.
+
+    Each word is put in double quotes, which makes the text JSON. The result is empty if the text
+    is anything but mappings.
+    """
+
+    def as_json(match: re.Match[str]) -> str:
+        if match["quoted"]:
+            word = re.sub(r"\\(['\"])", r"\1", match[0][1:-1])
+            return json.dumps(word, ensure_ascii=False)
+        word = re.sub(r"\\(.)", r"\1", match[0].strip())
+        return word if word == "null" else json.dumps(word, ensure_ascii=False)
+
+    unquoted = r"(?:\\.|[^\s,:{}\[\]])(?:\\.|[^,:{}\[\]])*"
+    items = re.sub(f"(?P<quoted>{_QUOTED})|{unquoted}", as_json, text)
+    try:
+        values = json.loads(f"[{items}]")
+    except ValueError:
+        return ()
+    if not all(isinstance(value, dict | None) for value in values):
+        return ()
+    return tuple(values)
+
+
+def _with_ranges_listed(key: str, text: str) -> str:
+    """Return the text with each range(...) replaced by a choice(...) of our values for it."""
+
+    def as_choice(match: re.Match[str]) -> str:
+        values = _read_range(key, match[0])
+        return f"choice({','.join(map(repr, values))})"
+
+    if text.startswith(("'", '"')):
+        return text
+    return _RANGE.sub(as_choice, text)
+
+
+def _read_range(key: str, text: str) -> list[int | float]:
+    """Return the values of range(start,stop,step), worked out in decimal arithmetic.
+
+    Hydra's own range drifts to 0.30000000000000004, and its sort() gets ranges wrong.
+    """
+    parsed: Any = _parse(text)
+    if parsed is None:
+        raise ConfigError(f"{key}={text}: expected range(start,stop,step)")
+    arguments = parsed._value.start, parsed._value.stop, parsed._value.step
+    start, stop, step = (Decimal(repr(number)) for number in arguments)
+    count = 0
+    if step != 0 and all(math.isfinite(number) for number in arguments):
+        count = math.ceil((stop - start) / step)
+    if not 0 < count <= MOST_CONFIGURATIONS:
+        raise ConfigError(f"{key}={text} must give from 1 to {MOST_CONFIGURATIONS:,} values")
+    number_type = int if all(isinstance(number, int) for number in arguments) else float
+    return [number_type(start + index * step) for index in range(count)]
+
+
+@lru_cache
+def _parse(text: str) -> HydraOverride | None:
+    """Return the text as Hydra parses it, or None if Hydra cannot."""
+    try:
+        return OverridesParser.create().parse_override(f"key={text}")
+    except Exception:  # Hydra's lexer, parser and functions each raise their own kinds
+        return None
+
+
+def _split_lists(text: str) -> tuple[Any, ...]:
+    """Split a,b into two texts, and [a,b],[c] into two lists of texts."""
+    if not re.fullmatch(r"\[.*\]", text):
+        return _split_at_commas(text)
+    lists = re.split(r"\]\s*,\s*\[", text[1:-1])
+    return tuple(list(_split_at_commas(items)) for items in lists)
+
+
+def _split_at_commas(text: str) -> tuple[str, ...]:
+    """Return the items between the commas that are not in quotes, without their quotes."""
+    items = ["".join(match.groups("")) for match in _ITEM.finditer(text)]
+    return tuple(item for item in items if item) or (text,)
