@@ -128,8 +128,9 @@ def _read_names(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
     except ConfigError:  # a column such as range(km)
         return _split_at_commas(text)
     not_names = (dict,) if takes_a_list else (dict, list)
-    if any(isinstance(value, not_names) for value in values):  # a column such as [kg]
-        return _split_at_commas(text)
+    items = _split_at_commas(text)
+    if len(items) == len(values) and any(isinstance(value, not_names) for value in values):
+        return items  # a column such as [kg]
     return values
 
 
