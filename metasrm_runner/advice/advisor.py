@@ -53,8 +53,8 @@ class Advisor:
     share an advisor. Print an advisor to see the advice as metasrm-suggest gives it.
 
     Args:
-        history: a DataFrame or a path, as for `env=table`; or None. A table with no column of tasks
-            is the task at hand.
+        history: a DataFrame, a path or None. The table has the columns task, arm and reward, or a
+            row for each task and a column for each arm. Without tasks, it is the task at hand.
         minimize: whether the values are losses. Otherwise higher is better.
         task: the name of this task. Any rows that it has in `history` count as measured so far.
         arms: arms to offer besides the history's.
@@ -79,7 +79,7 @@ class Advisor:
         sheet: the sheet of a workbook.
         decimal: "point" or "comma". By default it is inferred from the numbers.
         encoding: the encoding of a text file. By default it is inferred from the bytes.
-        reading: any of these under its name on the command line, such as "env.minimize".
+        reading: the same keys as the command spells them, as in `**{"env.minimize": True}`.
 
     Example:
         >>> advisor = Advisor(arms=["forest", "ridge", "svm"])
@@ -120,7 +120,8 @@ class Advisor:
         **reading: object,
     ) -> None:
         keywords = {
-            "minimize": None if minimize is False else minimize,  # False may just be the default
+            # The default, False, must not contradict an "env.minimize" in `reading`.
+            "minimize": None if minimize is False else minimize,
             "task_column": task_column,
             "arm_column": arm_column,
             "reward_column": reward_column,
@@ -145,7 +146,7 @@ class Advisor:
         with keys_as_keywords():
             loaded = load_task(history, task, arms, candidates, keys)
         self._consultation = Consultation(loaded, warn=_warn_caller)
-        self._lock = CopyableLock()
+        self._lock = CopyableLock()  # for `synchronized`
         for note in loaded.notes:
             if note.level == "warning":
                 _warn_caller(note.message)
@@ -175,8 +176,8 @@ class Advisor:
         """Return the arm to measure next, or a list of `count` pulls to make at the same time.
 
         With noise, the list may repeat an arm. With exact measurements it has no repeats, so it is
-        shorter if few arms are left. Once every arm is measured, a warning says so and the answer
-        is the pick. Asking changes nothing, so the answer stays the same until `tell` is called.
+        shorter if few arms are left. Once every arm has an exact result, a warning says so, and the
+        answer is the pick alone. Asking changes nothing: the answer stays until `tell` is called.
 
         Args:
             count: the size of the batch. For rates, one pull is one trial.
@@ -215,7 +216,7 @@ class Advisor:
             value: what was measured, or "failed" for a run that failed. A failure counts against
                 its arm, and against arms that are like it.
             trials: the number of trials of which `value` is the share of successes.
-            se: the standard error of `value`. It is a lower bound, which repeats may raise.
+            se: the standard error of `value`. The model assumes at least this much noise.
             block: the day, plate or fold. Arms are compared inside such blocks. Measurements
                 without a block together make one more block.
         """
@@ -260,7 +261,8 @@ class Advisor:
         The columns are `arm`, `measurements`, the `estimate` of its true mean, the ends `low` and
         `high` of a 95% interval, `chance_best`, the plain mean of its results as `observed`, and
         its number of `failures`. The estimate and interval are NaN for an arm that is ruled out,
-        and while nothing shows the metric's units.
+        and while the metric's scale is unknown. A history, two different results or a stated noise
+        gives that scale.
         """
         return self._consultation.arms()
 
@@ -270,7 +272,7 @@ class Advisor:
         """How far the pick is expected to fall short of the best arm, in the metric's units.
 
         No amount of measuring can be expected to gain more, so stop when it is too small to matter.
-        It is NaN while nothing shows the units.
+        It is NaN while the metric's scale is unknown, as for `arms`.
         """
         return expected_regret(self._consultation.task)
 
@@ -313,7 +315,7 @@ class Advisor:
         """Draw the arms' estimates, intervals and chances.
 
         Args:
-            backtest: draw this result of `backtest` instead.
+            backtest: draw this result of `backtest` (or of `against`) instead.
             control: draw each arm's difference from this arm instead, as `against` gives it.
 
         Returns:

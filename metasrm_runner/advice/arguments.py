@@ -15,7 +15,8 @@ from metasrm_runner.core.spelling import key, key_prefix
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import find_name
 
-# The keys of `env=table` that the advice takes too.
+LARGEST_BATCH = 1_000_000
+# The advice shares its keys with `metasrm-run env=table`, which replays a table in a simulation.
 KEY_NAMES = frozenset({*parameters(ReadingKeys), "noise_sd"} - {"path"})
 
 
@@ -35,15 +36,13 @@ def check_keys(given: Mapping[str, object]) -> CheckedKeys:
             raise ConfigError(f"{name} is given with and without env., and with different values")
         values[name] = value
     if "path" in values:
-        raise ConfigError(
-            "the key path is for replays. Give the table as the first argument, history."
-        )
+        raise ConfigError("path is no key of the advice. Give the table as the first argument.")
 
     notes = []
-    if values.pop("missing", "drop") != "drop":
-        notes.append(warning(f"{key('missing')} is for replays. Advice uses every row there is."))
+    if values.pop("missing", "drop") != "drop":  # allowed, so that a replay's keys can be reused
+        notes.append(warning(f"{key('missing')} has no effect: advice uses every row there is."))
     noise_sd = converted(values.pop("noise_sd", None), Scale | None, key("noise_sd"))
-    values["path"] = "DataFrame"  # loading.py replaces it if the table is a file
+    values["path"] = "DataFrame"  # a placeholder, which loading.py replaces for a file
     reading = ReadingKeys(**checked(ReadingKeys, values, key_prefix()))
     return CheckedKeys(reading, noise_sd, notes)
 

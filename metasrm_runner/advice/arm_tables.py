@@ -1,4 +1,8 @@
-"""The numbers that are reported of the task at hand, in the metric's own units and sign."""
+"""The numbers that are reported of the task at hand, in the metric's own units and sign.
+
+The model needs a history, two different results or a stated noise to know the metric's scale. Until
+then `shows_units` is false, and intervals and the expected regret are NaN.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metasrm_runner.advice.diagnostics import arm_means, shows_units
-from metasrm_runner.advice.live_task import LiveTask
+from metasrm_runner.advice.live_task import LiveTask, Observation
 from metasrm_runner.advice.model.constants import ENDS
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 
@@ -18,17 +22,17 @@ if TYPE_CHECKING:
 
 def arm_table(task: LiveTask) -> DataFrame:
     """Return `Advisor.arms`: a row for each arm on offer, with the best estimate first."""
-    measurements = np.zeros(len(task.arms))
+    measurements = np.zeros(len(task.arms), np.int64)
     failures = np.zeros(len(task.arms), np.int64)
     for observation in task.told:
         place = task.places[observation.arm]
-        measurements[place] += observation.trials if observation.trials > 1 else 1
+        measurements[place] += pulls_in(observation)
         if observation.reward == -np.inf:
             failures[place] += 1
 
     estimate, low, high = _with_intervals(task, _estimates(task), task.answers.draws)
     columns: dict[str, Floats | Ints] = {
-        "measurements": measurements.astype(np.int64),
+        "measurements": measurements,
         "estimate": estimate,
         "low": low,
         "high": high,
@@ -62,8 +66,13 @@ def expected_regret(task: LiveTask) -> float:
     return task.answers.expected_regret if shows_units(task) else np.nan
 
 
+def pulls_in(observation: Observation) -> int:
+    """Return how many pulls an observation holds: the trials of a rate, and otherwise 1."""
+    return int(observation.trials) if observation.trials > 1 else 1
+
+
 def _estimates(task: LiveTask) -> Floats:
-    """Return each arm's estimated reward. Until the units show, that is only the arm's mean."""
+    """Return each arm's posterior estimate, or while the scale is unknown, its measured mean."""
     return task.answers.estimates if shows_units(task) else arm_means(task)
 
 
@@ -86,7 +95,7 @@ def _with_intervals(
     """Return the estimates and the two ends of their 95% intervals, each (arms,).
 
     `draws` is a posterior sample, (draws, arms). What cannot be stated is NaN: an interval while
-    nothing shows the units, and everything about an arm that has only failed or is ruled out.
+    the scale is unknown, and everything about an arm that has only failed or is ruled out.
     """
     estimates = _in_metric_sign(task, estimates)
     with np.errstate(invalid="ignore"):  # an arm that has only failed lies at −∞
@@ -94,7 +103,7 @@ def _with_intervals(
 
     ends = np.full((2, len(estimates)), np.nan)
     if shows_units(task):
-        ends = np.where(low < high, [low, high], ends)
+        ends = np.where(low < high, [low, high], ends)  # a noisy arm's interval has a width
     if task.is_exact:
         ends = np.where(low == high, estimates, ends)  # an exact result is its own interval
 
@@ -120,7 +129,9 @@ def _best_first(task: LiveTask) -> list[int]:
     """Return the places of all arms by their estimates, and last those that cannot be picked."""
     can_be_picked = task.answers.is_offered
     ranking = task.answers.ranking
-    if task.is_exact:  # the task's own ranking puts every measured arm before the others
+    if task.is_exact:
+        # The pick is then a measured arm, but an unmeasured one may have a better estimate. So we
+        # sort again, and the first row need not be the pick.
         places = np.flatnonzero(can_be_picked)
         ranking = places[np.argsort(-_estimates(task)[places], kind="stable")]
     return [*ranking, *np.flatnonzero(~can_be_picked)]

@@ -31,13 +31,14 @@ METHODS = {
     "even": "an even split",
     "random": "a random pick",
 }
-_MOST_FITS = 40  # of the history; with more tasks than this, a few are held out together
-_ADVICE_PLAYS = 200  # of noisy tasks, over all tasks; one play of an exact task shows everything
+_MAX_FITS = 40  # of the history; with more tasks than this, a few are held out together
+_ADVICE_PLAYS = 200  # shared among the tasks, if they are noisy; an exact task needs only one play
 _RIVAL_PLAYS = 20  # of each task, since the simpler methods cost little
-_MOST_BUDGETS = 30  # at which the regret is reported
-# Each task is in every other's history, so a pattern that chance put in the table counts twice, and
-# can double the variance that the tasks show. A verdict therefore widens the 95% interval by this.
-_MARGIN = 2**0.5
+_SEEDS_PER_TASK = max(_ADVICE_PLAYS, _RIVAL_PLAYS)
+_MAX_BUDGETS = 30  # at which the regret is reported
+# If chance makes two tasks alike, each helps to predict the other, so one coincidence is counted
+# twice. That can double the variance of the mean regret, so a verdict widens its interval.
+_INTERVAL_WIDENING = 2**0.5
 _TASKS_FOR_A_VERDICT = 5  # fewer can all agree by chance
 
 
@@ -48,18 +49,18 @@ class BacktestRegrets(NamedTuple):
     rank: Floats
 
 
-def backtest(table: History, budget: int, batch: int) -> DataFrame:
+def backtest(all_tasks: History, budget: int, batch: int) -> DataFrame:
     """Return a row for each method and number of measurements, with the verdict in its `attrs`."""
     import pandas
 
     budgets = _reported_budgets(budget, batch)
-    regrets = play_all_tasks(table, budgets, batch)
-    of_advice = regrets.relative[:, 0]
+    regrets = play_all_tasks(all_tasks, budgets, batch)
+    of_advice = regrets.relative[:, list(METHODS).index("advice")]
     frames = []
     for index, method in enumerate(METHODS):
         regret = Estimate.of(regrets.relative[:, index])
         difference = Estimate.of(regrets.relative[:, index] - of_advice)
-        columns = {
+        columns = {  # `ci` is half the width of the 95% t interval
             "method": method,
             "measurements": budgets,
             "relative_regret": regret.mean,
@@ -77,25 +78,26 @@ def backtest(table: History, budget: int, batch: int) -> DataFrame:
     return result
 
 
-def play_all_tasks(table: History, budgets: Sequence[int], batch: int) -> BacktestRegrets:
+def play_all_tasks(all_tasks: History, budgets: Sequence[int], batch: int) -> BacktestRegrets:
     """Play each task that has two or more arms, with every method."""
-    tasks = [task for task, (arms, _) in table.task_means.items() if len(arms) > 1]
-    if len(tasks) < 2:
+    numbers = [number for number, (arms, _) in all_tasks.task_means.items() if len(arms) > 1]
+    if len(numbers) < 2:
         raise ConfigError(
-            f"a backtest needs 2 or more earlier tasks with 2 measured arms, got {len(tasks)}"
+            f"a backtest needs 2 or more earlier tasks with 2 measured arms, got {len(numbers)}"
         )
-    plays = 1 if table.is_exact else math.ceil(_ADVICE_PLAYS / len(tasks))
-    all_batches = len(tasks) * plays * math.ceil(budgets[-1] / batch)
+    plays = 1 if all_tasks.is_exact else math.ceil(_ADVICE_PLAYS / len(numbers))
+    all_batches = len(numbers) * plays * math.ceil(budgets[-1] / batch)
     hint = "Larger batches are faster: give yours as --count, or in Python as batch=."
     relative, rank = [], []
     with (
         progress("Backtest", all_batches, unit="batches", is_quiet=True, if_long=hint) as advance,
         one_thread(),
     ):
-        for task in _hold_out_in_turn(table, tasks):
+        for task in _hold_out_in_turn(all_tasks, numbers):
             picks = _picks_of_methods(task, budgets, batch, plays, advance)
+            # Judging each arm as if it were a play's pick gives the regrets of every arm.
             arms = np.arange(len(task.arms))
-            if_picked = judge(arms, np.tile(task.means, (len(arms), 1)))  # each arm's regrets
+            if_picked = judge(arms, np.tile(task.means, (len(arms), 1)))
             relative.append(_mean_over_plays(if_picked["relative_regret"], picks))
             rank.append(_mean_over_plays(if_picked["rank_regret"], picks))
     return BacktestRegrets(np.array(relative), np.array(rank))
@@ -113,7 +115,7 @@ def verdict(regrets: Floats, budget: int) -> str:
 
     best_first = np.argsort(np.round(regrets.mean(axis=0), 12), kind="stable")
     behind_leader = Estimate.of(regrets - regrets[:, [best_first[0]]])
-    is_beaten = behind_leader.mean - _MARGIN * behind_leader.ci > 1e-12
+    is_beaten = behind_leader.mean - _INTERVAL_WIDENING * behind_leader.ci > 1e-12
     names = list(METHODS.values())
     tied = [names[method] for method in best_first if not is_beaten[method]]
     beaten = [names[method] for method in best_first if is_beaten[method]]
@@ -129,17 +131,17 @@ def verdict(regrets: Floats, budget: int) -> str:
 def _reported_budgets(budget: int, batch: int) -> list[int]:
     """Return some evenly spread numbers of measurements, each of which ends a batch."""
     batch_ends = np.minimum(np.arange(batch, budget + batch, batch), budget)
-    chosen = np.linspace(0, len(batch_ends) - 1, _MOST_BUDGETS).round().astype(int)
+    chosen = np.linspace(0, len(batch_ends) - 1, _MAX_BUDGETS).round().astype(int)
     return np.unique(batch_ends[chosen]).tolist()
 
 
-def _hold_out_in_turn(table: History, tasks: Sequence[int]) -> Iterator[HeldOutTask]:
+def _hold_out_in_turn(all_tasks: History, numbers: Sequence[int]) -> Iterator[HeldOutTask]:
     """Yield each task, with a history that lacks the task's whole fold, as in cross-validation."""
-    for first in range(min(len(tasks), _MOST_FITS)):
-        fold = tasks[first::_MOST_FITS]
-        history = table.without(fold)
-        for task in fold:
-            yield HeldOutTask(table, task, history)
+    for first in range(min(len(numbers), _MAX_FITS)):
+        fold = numbers[first::_MAX_FITS]
+        other_tasks = all_tasks.without(fold)
+        for number in fold:
+            yield HeldOutTask(all_tasks, number, other_tasks)
 
 
 def _picks_of_methods(
@@ -160,8 +162,9 @@ def _picks_of_methods(
 
 def _random_streams(task: HeldOutTask, plays: int) -> Random:
     """Return a random stream for each play, with seeds that no other task uses."""
-    first_seed = task.number * _ADVICE_PLAYS
-    return spawn(range(first_seed, first_seed + plays), 1)[0]
+    first_seed = task.number * _SEEDS_PER_TASK
+    (rng,) = spawn(range(first_seed, first_seed + plays), 1)
+    return rng
 
 
 def _mean_over_plays(regret_of_arm: Floats, picks_of_methods: Sequence[Ints]) -> Floats:

@@ -6,14 +6,15 @@ between it and the user: it finds the arm that is meant, checks each value, and 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from metasrm_runner.advice import remarks
-from metasrm_runner.advice.arguments import as_arm_list, checked_count, checked_name
-from metasrm_runner.advice.arm_tables import arm_table, difference_table, expected_regret
+from metasrm_runner.advice.arguments import LARGEST_BATCH, as_arm_list, checked_count, checked_name
+from metasrm_runner.advice.arm_tables import arm_table, difference_table, expected_regret, pulls_in
 from metasrm_runner.advice.known_arms import NamedArm
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.advice.loading import LoadedTask
@@ -25,8 +26,6 @@ from metasrm_runner.tables.names import look_alikes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-LARGEST_BATCH = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -80,9 +79,9 @@ class Consultation:
         self._warn = warn
         self._pending = list(loaded.pending)
         self._block_names = set(self.task.history.blocks)
-        are_rates = loaded.keys.trials is not None
+        are_rates = loaded.reading.trials is not None
         self._checker = ObservationChecker(self.task.history.metric, are_rates, self.task.told)
-        self._checks_left = list(remarks.CHECKS)  # each warns only once
+        self._warnings_not_given = list(remarks.CHECKS)
 
     @property
     def minimize(self) -> bool:
@@ -120,7 +119,7 @@ class Consultation:
         pending_names = [arm.name for arm in pending_arms]
         if control is None:
             return self._task_with(pending_arms).ask(count, pending_names)
-        control_arm = self.known_arms.find(control)
+        control_arm = self._find_known_arm(control, "to be the control")
         task = self._task_with([*pending_arms, control_arm])
         return task.ask(count, pending_names, control=control_arm.name)
 
@@ -138,7 +137,8 @@ class Consultation:
     def against(self, control: object) -> DataFrame:
         control_arm = self._find_known_arm(control, "to be the control")
         task = self._task_with([control_arm])
-        if control_arm.name in task.offered - task.usable:
+        rewards = {told.reward for told in task.told if told.arm == control_arm.name}
+        if rewards == {-math.inf} or control_arm.name in task.ruled_out:
             raise ConfigError(f"the control {control_arm.name!r} has only failed, or is ruled out")
         table = difference_table(task, control_arm.name)
         self._warn_about_measurements()
@@ -147,7 +147,9 @@ class Consultation:
     def settings(self, arm: object) -> dict[str, Any]:
         features = self.known_arms.features
         if not features:
-            raise ConfigError("these arms have no settings. Name their columns as features=[...].")
+            raise ConfigError(
+                f"these arms have no settings. Name their columns in {key('features')}."
+            )
         return dict(zip(features, self.known_arms.find(arm).settings, strict=True))
 
     def advice(
@@ -157,7 +159,7 @@ class Consultation:
         ranking = self.ranking()
         against = None if control is None else self.against(control)
         next_pulls = [] if self.task.is_finished else self.next_pulls(count, pending, control)
-        best_few = None if top is None else ranking[: checked_count(top, "--top")]
+        best_few = None if top is None else ranking[:top]
         settings = {}
         if self.known_arms.features:
             named_arms = dict.fromkeys([*next_pulls, ranking[0], *(best_few or ())])
@@ -165,7 +167,7 @@ class Consultation:
         return Advice(
             task=self._loaded.name,
             minimize=self.minimize,
-            measurements=sum(int(told.trials) if told.trials > 0 else 1 for told in self.task.told),
+            measurements=sum(map(pulls_in, self.task.told)),
             next_pulls=next_pulls,
             pick=ranking[0],
             expected_regret=expected_regret(self.task),
@@ -202,7 +204,8 @@ class Consultation:
             raise ConfigError(
                 f"a sheet has the rows of one table, and cannot go with {key('file_is')}"
             )
-        sheet = Sheet(loaded.form, loaded.keys, loaded.name or "", self.known_arms)
+        sheet = Sheet(loaded.form, loaded.reading, loaded.name or "", self.known_arms)
+        # The rows' order is the same on a rerun, and changes once more results are in the table.
         sheet.write(pulls, path, seed=f"{loaded.name} {len(self.task.told)}")
 
     # Helpers
@@ -223,7 +226,7 @@ class Consultation:
         return NamedArm(name, settings)
 
     def _task_with(self, arms: Sequence[NamedArm]) -> LiveTask:
-        """Return the task, or a copy that also has these arms, since a question changes nothing."""
+        """Return the task, or a copy that has these arms too. New ones are not offered."""
         new_arms = {name: settings for name, settings in arms if name not in self.task.arms}
         return self.task.with_arms(new_arms)
 
@@ -238,8 +241,8 @@ class Consultation:
 
     def _warn_about_measurements(self) -> None:
         """Give each warning that the measurements so far call for, unless it was given before."""
-        for check in list(self._checks_left):
+        for check in list(self._warnings_not_given):
             message = check(self.task)
             if message is not None:
-                self._checks_left.remove(check)
+                self._warnings_not_given.remove(check)
                 self._warn(message)

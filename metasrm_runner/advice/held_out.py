@@ -24,9 +24,9 @@ from metasrm_runner.core.interface.task import RecordedTask
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.core.rounds.stages import averages, best_of, every_arm, pull_in_turn
-from metasrm_runner.tables.arranging import with_failures
 
-_WORST_RANK = 1e9  # ranks are whole numbers up to this, so that they add up without rounding
+# Ranks run from 0 for the best arm to this, in whole numbers, so that they add up without rounding.
+_WORST_RANK = 1e9
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,19 @@ class HeldOutTask:
     is stated and an arm has a single row, a pull adds that noise to the row.
     """
 
-    table: History
-    number: int  # of the task in the table
-    history: History
+    all_tasks: History
+    number: int  # of this task, among all tasks
+    other_tasks: History  # what the methods may learn from
 
     @property
     def arms(self) -> Ints:
         """The table's number for each of the task's arms."""
-        return self.table.task_means[self.number][0]
+        return self.all_tasks.task_means[self.number][0]
 
     @property
     def means(self) -> Floats:
         """Each arm's mean reward in the table, which counts as the truth."""
-        return self.table.task_means[self.number][1]
+        return self.all_tasks.task_means[self.number][1]
 
     # The methods. `rng` has a random stream for each play.
 
@@ -57,8 +57,8 @@ class HeldOutTask:
         self, budgets: Sequence[int], batch: int, rng: Random, advance: Callable[[int], None]
     ) -> Ints:
         """Return the advice's picks, (budgets, plays). `advance` is called after each batch."""
-        settings = {name: self.table.settings.get(name, ()) for name in self._names}
-        unmeasured = LiveTask(self.history, settings)
+        settings = {name: self.all_tasks.settings.get(name, ()) for name in self._names}
+        unmeasured = LiveTask(self.other_tasks, settings)
         picks = [
             self._play_advice_once(unmeasured.restarted(), budgets, batch, generator, advance)
             for generator in rng.generators
@@ -68,16 +68,16 @@ class HeldOutTask:
     def play_portfolio(self, budget: int, batch: int, rng: Random) -> Ints:
         """Return each play's pick after trying the arms that together did best in the history."""
         portfolio = Portfolio()
-        portfolio.ranks = (self._ranks_in_history,)
+        portfolio.ranks = (self._ranks_in_history,)  # in place of `study`, which allows no holes
         bandit = self._as_bandit(budget, rng)
         scores = portfolio.in_batches(bandit, rng, batch)
-        return best_of(every_arm(bandit), scores, 1, rng)[:, 0]
+        return _highest_scoring(bandit, scores, rng)
 
     def play_even_split(self, budget: int, rng: Random) -> Ints:
         """Return each play's pick after measuring all arms equally, in a random order."""
         bandit = self._as_bandit(budget, rng)
         scores = averages(pull_in_turn(bandit, every_arm(bandit), budget, rng))
-        return best_of(every_arm(bandit), scores, 1, rng)[:, 0]
+        return _highest_scoring(bandit, scores, rng)
 
     def _play_advice_once(
         self,
@@ -109,8 +109,9 @@ class HeldOutTask:
         """Return the results of `count` pulls of one arm, for the advice."""
         name = self._names[arm]
         if self._has_rates:
-            rate = generator.binomial(count, abs(self.means[arm])) / count
-            return [Observation(name, self.table.metric.sign * rate, trials=count)]
+            sign = self.all_tasks.metric.sign
+            successes = generator.binomial(count, abs(self.means[arm]))  # a loss's mean is negative
+            return [Observation(name, sign * successes / count, trials=count)]
         first_row, row_count = self._spans[arm]
         rows = first_row + generator.integers(row_count, size=count)
         rewards = self._rows.rewards[rows] + self._added_noise[arm] * generator.normal(size=count)
@@ -123,21 +124,24 @@ class HeldOutTask:
     def _as_bandit(self, budget: int, rng: Random) -> Bandit:
         """Return the task as a bandit that pays as `_measure` does, for the simpler methods."""
         plays = len(rng)
-        all_of_one_task = np.zeros(len(self._rows.rewards), np.int64)
+        # A bandit pays finite rewards, so a failed run becomes a result far below the worst.
+        rewards = self._rows.results(self.all_tasks.metric.sign)
         task = _RecordedTaskWithNoise(
             np.tile(self.means, (plays, 1)),
             binary=self._has_rates,
             index=np.full(plays, self.number),
-            records=with_failures(self._rows.rewards, all_of_one_task, 1),
-            spans=np.tile(self._spans, (plays, 1, 1)),
+            records=rewards,
+            spans=np.tile(self._spans, (plays, 1, 1)),  # where each arm's records are
             noise_sds=self._added_noise,
         )
-        problem = Problem(len(self.arms), noise_sd=1.0, exact=self.table.is_exact)  # σ is not used
+        problem = Problem(
+            len(self.arms), noise_sd=1.0, exact=self.all_tasks.is_exact
+        )  # σ is not used
         return Bandit(task, problem, budget, rng)
 
     @cached_property
     def _names(self) -> list[str]:
-        return [self.table.arms[arm] for arm in self.arms]
+        return [self.all_tasks.arms[arm] for arm in self.arms]
 
     @cached_property
     def _arm_called(self) -> dict[str, int]:
@@ -145,8 +149,8 @@ class HeldOutTask:
 
     @cached_property
     def _rows(self) -> Rows:
-        """The task's rows, sorted by arm."""
-        rows = self.table.noisy_rows
+        """The task's rows, sorted by arm, without block shifts and with any stated errors."""
+        rows = self.all_tasks.noisy_rows
         return rows.take(rows.tasks == self.number)
 
     @property
@@ -178,7 +182,7 @@ class HeldOutTask:
 
         Where a task lacks an arm, the arm gets its average rank, drawn towards the middle.
         """
-        earlier_tasks = self.history.task_means.values()
+        earlier_tasks = self.other_tasks.task_means.values()
         ranks = np.array([self._ranks_in_task(arms, means) for arms, means in earlier_tasks])
         ranks = ranks.reshape(len(earlier_tasks), len(self.arms))
         is_known = ~np.isnan(ranks)
@@ -194,8 +198,8 @@ class HeldOutTask:
         An arm that the task lacks gets the rank of the nearest arm by features, or else NaN.
         """
         its_ranks = ranks_of(its_means) * (_WORST_RANK // max(len(its_arms) - 1, 1))
-        if self.table.features:
-            points = self.table.points
+        if self.all_tasks.features:
+            points = self.all_tasks.points
             nearest = squared_distances(points[self.arms], points[its_arms]).argmin(axis=1)
             ranks = its_ranks[nearest]
         else:
@@ -203,6 +207,11 @@ class HeldOutTask:
         is_shared = np.isin(self.arms, its_arms)
         ranks[is_shared] = its_ranks[np.searchsorted(its_arms, self.arms[is_shared])]
         return ranks
+
+
+def _highest_scoring(bandit: Bandit, scores: Floats, rng: Random) -> Ints:
+    """Return each play's arm with the highest score. Ties are broken at random."""
+    return best_of(every_arm(bandit), scores, 1, rng)[:, 0]
 
 
 @dataclass(frozen=True, kw_only=True)

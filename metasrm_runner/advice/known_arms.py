@@ -42,7 +42,7 @@ class KnownArms:
     def find(self, arm: object) -> NamedArm:
         """Return the arm that a caller means. It may be a new one, which is not added here."""
         if isinstance(arm, str) and arm in self:
-            return self._known(str(arm))
+            return self._known(str(arm))  # it may be NumPy's subclass of str
         if isinstance(arm, Mapping):
             return self._find_by_settings(arm)
         name = checked_name(arm, self.settings)
@@ -88,8 +88,7 @@ class KnownArms:
     def _find_by_settings(self, values: Mapping[str, object]) -> NamedArm:
         for feature in values:
             if feature not in self.features:
-                hint = suggest(str(feature), self.features)
-                raise ConfigError(f"{feature!r} is not a feature. {hint}")
+                raise self._not_a_feature(feature)
         settings = tuple(_as_setting(values.get(feature)) for feature in self.features)
         name = name_of(settings)
         name = self._names.get(name, name)
@@ -115,7 +114,15 @@ class KnownArms:
             if parse_settings(in_full, self.features) == typed:
                 return self._known(name)
         values = {feature: value_of(value) for feature, value in typed.items()}
+        for value in values.values():
+            # In "lr=0.1,dept=3", the mistyped feature has become a part of the value before it.
+            stray = re.search(r", ?([^\W\d][\w.]*)=", value) if isinstance(value, str) else None
+            if stray:
+                raise self._not_a_feature(stray[1])
         return self._find_by_settings(values)
+
+    def _not_a_feature(self, name: object) -> ConfigError:
+        return ConfigError(f"{name!r} is not a feature. {suggest(str(name), self.features)}")
 
 
 def _is_named_by(name: str, settings: Settings) -> bool:
@@ -126,6 +133,6 @@ def _is_named_by(name: str, settings: Settings) -> bool:
 
 def _as_setting(value: object) -> object:
     """Return a feature's value in Python's own types, or None if the feature does not apply."""
-    if name_of((value,)) == NOT_APPLICABLE:
+    if name_of((value,)) == NOT_APPLICABLE:  # as for None, NaN, "" and "NA"
         return None
     return as_meant(value)

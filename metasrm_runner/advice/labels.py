@@ -12,7 +12,10 @@ _ALL_DIGITS = 12  # numbers that agree in so many significant digits are the sam
 
 
 def format_settings(features: Sequence[str], settings: Settings, digits: int = _ALL_DIGITS) -> str:
-    """Return the settings that apply. No space separates them, so a shell sees one word."""
+    """Return the settings that apply. No space separates them, so a shell sees one word.
+
+    With three digits, the settings (0.021346, 6.0, None) give "lr=0.0213,depth=6".
+    """
     parts = []
     for feature, value in zip(_without_shared_prefix(features), settings, strict=True):
         if value is None:

@@ -36,15 +36,15 @@ class LoadedTask:
     known_arms: KnownArms
     has_candidates: bool  # if so, an arm that is told later is not put on offer
     pending: list[str]  # the arm of each of the task's runs that has not ended
-    is_whole_table: bool  # whether the table is one experiment, with no column of tasks
-    keys: ReadingKeys
+    is_one_task: bool  # whether the table is one experiment, with no column of tasks
+    reading: ReadingKeys
     form: Form | None  # the table's layout; None without a table, or for a folder of files
     notes: list[Note]
 
 
 def load_task(
     table: TableSource | None,
-    task: object,
+    task_name: object,
     extra_arms: object,
     candidates: object,
     keys: Mapping[str, object],
@@ -52,7 +52,9 @@ def load_task(
     """Read the table and any candidates. The arguments are those of `Advisor`, unchecked."""
     checked_keys = check_keys(keys)
     reading = checked_keys.reading
-    typed_name = UNNAMED_TASK if task is None else checked_name(task, known=())
+    # The reader needs the task's name as it was typed. Only later can it be matched to the table's
+    # spelling, as 7 is to "007".
+    typed_name = UNNAMED_TASK if task_name is None else checked_name(task_name, known=())
     entries = _read_table(table, reading, typed_name)
     candidate_entries = _read_candidate_table(candidates, reading, entries.features)
     features = entries.features or candidate_entries.features or tuple(reading.features or ())
@@ -68,9 +70,9 @@ def load_task(
     offered |= known.find_all(as_arm_list(extra_arms))
     known.add(offered)
 
-    name = None if task is None else checked_name(task, known=all_tasks.tasks)
-    is_whole_table = entries.form is not None and entries.form.is_one_task
-    name_in_table = typed_name if is_whole_table else name
+    name = None if task_name is None else checked_name(task_name, known=all_tasks.tasks)
+    is_one_task = entries.form is not None and entries.form.is_one_task
+    name_in_table = typed_name if is_one_task else name
     notes = [
         *checked_keys.notes,
         *entries.notes,
@@ -85,8 +87,8 @@ def load_task(
         known_arms=known,
         has_candidates=candidates is not None,
         pending=_pending_arms(entries, name_in_table),
-        is_whole_table=is_whole_table,
-        keys=reading,
+        is_one_task=is_one_task,
+        reading=reading,
         form=entries.form,
         notes=notes,
     )
@@ -96,30 +98,30 @@ def _is_table(source: object) -> TypeGuard[TableSource]:
     return is_frame(source) or isinstance(source, str | os.PathLike)
 
 
-def _read_table(table: TableSource | None, keys: ReadingKeys, only_task: str) -> Entries:
+def _read_table(table: TableSource | None, reading: ReadingKeys, only_task: str) -> Entries:
     """Return a table's entries. If it has no column of tasks, they all belong to `only_task`."""
     if table is None:
         return Entries.none()
     if isinstance(table, str | os.PathLike):
-        return read_entries(replace(keys, path=user_path(os.fspath(table))), only_task=only_task)
+        return read_entries(replace(reading, path=user_path(os.fspath(table))), only_task=only_task)
     if not is_frame(table):
         kind = type(table).__name__
         raise ConfigError(f"history must be a DataFrame, a path or None, got {kind}")
     if len(table.columns) == 0:
         return Entries.none()
-    return read_entries(keys, table, only_task=only_task)
+    return read_entries(reading, table, only_task=only_task)
 
 
 def _read_candidate_table(
-    candidates: object, keys: ReadingKeys, features: Sequence[str]
+    candidates: object, reading: ReadingKeys, features: Sequence[str]
 ) -> Entries:
     """Return the arms in a table of candidates, or no entries if `candidates` is not a table."""
     if features:  # a pattern such as params_* must mean the columns that it meant in the history
-        keys = replace(keys, features=list(features))
+        reading = replace(reading, features=list(features))
     if isinstance(candidates, str | os.PathLike):
-        return read_candidates(replace(keys, path=user_path(os.fspath(candidates))))
+        return read_candidates(replace(reading, path=user_path(os.fspath(candidates))))
     if is_frame(candidates):
-        return read_candidates(keys, candidates)
+        return read_candidates(reading, candidates)
     return Entries.none()
 
 
@@ -129,7 +131,7 @@ def _stated_metric(keys: CheckedKeys) -> StatedMetric:
     bounds = None
     if keys.reading.bounds:
         low, high = sorted(sign * end + 0.0 for end in keys.reading.ends)  # + 0.0 turns −0 into 0
-        bounds = Link(low, high)
+        bounds = Link(low, high)  # the model knows a range by the link function that spans it
     return StatedMetric(sign, keys.noise_sd, keys.reading.fixed_trials, bounds)
 
 
@@ -147,15 +149,18 @@ def _split_off(
     return task
 
 
-def _pending_arms(entries: Entries, task: str | None) -> list[str]:
-    if task is None or entries.is_pending is None:
+def _pending_arms(entries: Entries, task_name: str | None) -> list[str]:
+    if task_name is None or entries.is_pending is None:
         return []
-    codes = entries.arms.codes[entries.is_pending & entries.tasks.are(task)]
+    codes = entries.arms.codes[entries.is_pending & entries.tasks.are(task_name)]
     return sorted(entries.arms.names[code] for code in codes)
 
 
 def _warnings_on_arms(known: KnownArms) -> list[Note]:
-    """Return warnings on the arms' settings, or else on their names, which would repeat those."""
+    """Return warnings on the arms' settings, or else on their names.
+
+    Names may be made from the settings, and a warning on both would then say one thing twice.
+    """
     on_settings = list(about_settings(known.features, known.settings.values()))
     if on_settings:
         return on_settings

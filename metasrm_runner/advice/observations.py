@@ -29,15 +29,17 @@ class ObservationChecker:
 
     def remember(self, observation: Observation) -> None:
         """Take account of an observation that has been added to the task."""
-        if observation.trials > 0:
+        if observation.trials > 0:  # they are NaN for a value that is not a rate
             self._are_rates = True
-        elif observation.reward not in (0, self._metric.sign, -math.inf):
+            return
+        value = self._metric.sign * observation.reward
+        if math.isfinite(value) and value not in (0, 1):
             self._could_be_rates = False
 
     def check(self, arm: str, value: object, trials: object, se: object) -> Observation:
         """Return a measurement of an arm as an observation, or raise ConfigError."""
-        word = plain(value)
-        if isinstance(word, str) and word.strip().lower() in FAILED:
+        value = plain(value)
+        if isinstance(value, str) and value.strip().lower() in FAILED:
             return Observation(arm, -math.inf)
 
         number = _as_float(value)
@@ -51,23 +53,28 @@ class ObservationChecker:
         if bounds is not None and not bounds.low <= reward <= bounds.high:
             raise ConfigError(f"the value of {arm!r} must lie within the bounds, got {number:g}")
 
-        error = math.nan
+        standard_error = math.nan
         if se is not None:
-            error = _checked_error(se)
+            standard_error = _checked_error(se)
             if trials is not None:
                 raise ConfigError("se and trials each say how noisy a value is: give one")
         if trials is None and not self._are_rates:
-            return Observation(arm, reward, error=error)
+            return Observation(arm, reward, error=standard_error)
         return Observation(arm, reward, trials=self._trials_of_rate(number, trials, se))
 
     def _trials_of_rate(self, rate: float, trials: object, se: object) -> float:
         """Return the number of trials behind a value that must be a rate."""
+        if not self._could_be_rates:
+            raise ConfigError(
+                "a value with trials is a share of successes, but this task already has other "
+                "values without trials. Give trials with every value, or with none."
+            )
         count = self._metric.trials  # if one number of trials was stated for all values
         if trials is not None:
             count = checked_count(trials, "trials")
         if count is None and rate in (0, 1):
             count = 1
-        if count is None or se is not None or not 0 <= rate <= 1 or not self._could_be_rates:
+        if count is None or se is not None or not 0 <= rate <= 1:
             raise ConfigError(
                 "with trials, every value of a task is a share of successes from 0 to 1, and needs "
                 f"its trials, as in tell(arm, 3 / 40, trials=40). This one is {rate:g}."

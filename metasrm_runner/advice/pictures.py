@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _WIDTH = 6.5  # inches
 _ROOM_FOR_SETTINGS = 1.5  # inches more, if arms are labelled by their settings
-_MOST_ARMS = 20
-_MOST_LINES = 36  # of all the arms' labels together
+_MAX_ARMS = 20
+_MAX_LINES = 36  # of all the arms' labels together
 _LETTERS_PER_LINE = 56  # of a label
 _PICK_COLOUR = "#D55E00"
 _OTHER_COLOUR = "#0072B2"
@@ -60,9 +60,9 @@ def _interval_figure(
 
     The table has the columns `arm`, `value`, `low`, `high`, `chance` and `is_hollow`.
     """
-    first_labels = [_tick_label(arm, labels) for arm in table.arm[:_MOST_ARMS]]
+    first_labels = [_tick_label(arm, labels) for arm in table.arm[:_MAX_ARMS]]
     lines_per_arm = 1 + max((label.count("\n") for label in first_labels), default=0)
-    most_arms = min(_MOST_ARMS, _MOST_LINES // lines_per_arm)
+    most_arms = min(_MAX_ARMS, _MAX_LINES // lines_per_arm)
     shown = table[(table.index < most_arms) | (table.arm == pick)]
     shown = shown.assign(
         y=np.arange(len(shown)), colour=np.where(shown.arm == pick, _PICK_COLOUR, _OTHER_COLOUR)
@@ -74,7 +74,7 @@ def _interval_figure(
     if shown.is_hollow.any():
         note += " Arms that are not yet measured are hollow."
     if len(shown) < len(table):
-        note += f" These are the best {len(shown)} of {len(table):,} arms."
+        note += f" These are {len(shown)} of {len(table):,} arms, the best first."
 
     width = _WIDTH + _ROOM_FOR_SETTINGS if labels else _WIDTH
     height = 1.3 + (0.1 + 0.14 * lines_per_arm) * len(shown)
@@ -137,7 +137,7 @@ def backtest_figure(backtest: DataFrame) -> Figure:
                 _draw_band(right, rows.measurements, low, high, style["color"])
         right.axhline(0, color=_METHOD_STYLES["advice"]["color"], linewidth=1)
         left.set(ylabel="Relative regret", ylim=(0, None))
-        right.set(ylabel="Regret beyond the advice's")
+        right.set(ylabel="Regret minus the advice's")
         for axes in (left, right):
             axes.set_xlabel("Measurements")
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -1,10 +1,11 @@
 """A batch of pulls as new rows for the user's table, to be filled in and added to it.
 
-The sheet has the layout of that table:
+The sheet has the layout of that table. To measure the arms a and b in the task "new", it is one of:
 
-    long                  a row for each measurement, with the result left empty
-    a row for each arm    likewise, with a "?" in the task's column
-    a row for each task   a row for the task, with a "?" in the column of each arm to measure
+    long                 wide, with arms in rows     wide, with tasks in rows
+    task,arm,reward      arm,old,new                 task,a,b,c
+    new,a,               a,,?                        new,?,?,
+    new,b,               b,,?
 """
 
 import csv
@@ -54,7 +55,8 @@ class Sheet:
         random.Random(seed).shuffle(measurements)
 
         header = list(self.form.header)
-        if "arm" in self.form.naming:
+        each_row_has_one_arm = "arm" in self.form.naming
+        if each_row_has_one_arm:
             rows = self._rows_of_arms(measurements, header)
         else:
             rows = self._rows_of_task(measurements, header)
@@ -87,7 +89,7 @@ class Sheet:
     def _rows_of_arms(
         self, measurements: Sequence[PlannedMeasurement], header: list[str]
     ) -> list[CellsByColumn]:
-        """Return a row for each measurement. A wide table's `header` gains a new task."""
+        """Return a row for each measurement. This may add the task's column to `header`."""
         rows = []
         for arm, trials in measurements:
             row = self._common_cells(trials) | self._arm_cells(arm)
@@ -99,7 +101,7 @@ class Sheet:
     def _rows_of_task(
         self, measurements: Sequence[PlannedMeasurement], header: list[str]
     ) -> list[CellsByColumn]:
-        """Return rows with a column for each arm. The `header` gains any arm that is new.
+        """Return rows with a column for each arm. This adds any new arm's column to `header`.
 
         Measurements share a row unless they are of the same arm, or differ in their trials.
         """
@@ -164,13 +166,15 @@ def _find_or_add_column(header: list[str], title: str) -> int:
     return header.index(title)
 
 
-def _safe_from_rounding(setting: object) -> object:
-    """Return a setting that still names its arm once a spreadsheet has cut it to fifteen digits."""
-    if not isinstance(setting, float):
-        return setting
-    name = name_of((setting,))
-    name_once_cut = name_of((float(f"{setting:.15g}"),))
-    return setting if name_once_cut == name else float(name)
+def _safe_from_rounding(value: object) -> object:
+    """Return a feature's value so that it names the same arm when cut to a sheet's 15 digits."""
+    if not isinstance(value, float):
+        return value
+    name = name_of((value,))
+    name_once_cut = name_of((float(f"{value:.15g}"),))
+    if name_once_cut == name:
+        return value
+    return float(name)  # a name has only twelve digits
 
 
 def _save_csv(table: SheetRows, form: Form, file: BinaryIO) -> None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from metasrm_runner.advice.consultation import Advice
 
-_MOST_ROWS = 20  # of a table of arms, besides the arms that the advice names
+_MAX_ROWS = 20  # of a table of arms, besides the arms that the advice names
 _BUDGETS_SHOWN = 4  # of a backtest
 _TITLES = {
     "measurements": "Measured",
@@ -36,7 +36,7 @@ def advice_in_words(advice: Advice, labels: Mapping[str, str]) -> str:
     `labels` has a short label for each arm that has no name but its settings.
     """
     pull_counts = Counter(advice.next_pulls).most_common()
-    most_pulled = [arm for arm, _ in pull_counts[:_MOST_ROWS]]
+    most_pulled = [arm for arm, _ in pull_counts[:_MAX_ROWS]]
     named_arms = {advice.pick, *(advice.top or ()), *most_pulled}
 
     paragraphs = ["\n".join(_sentences(advice, pull_counts, labels))]
@@ -82,11 +82,13 @@ def backtest_in_words(backtest: DataFrame, minimize: bool) -> str:
         rank_regret = f"{100 * row.rank_regret:.1f}"
         rows.append([row.method, f"{row.measurements:,}", regret, rank_regret, difference])
 
-    header = "Method", "Budget", "Relative regret", "Rank regret", "Beyond the advice's"
+    header = "Method", "Budget", "Relative regret", "Rank regret", "Minus the advice's"
     note = (
-        f"{'Lower' if minimize else 'Higher'} values count as better. Regret is in percent, where "
-        "0 is a task's best arm and 100 its worst. The brackets hold 95% intervals over the "
-        f"{backtest.attrs['tasks']:,} tasks."
+        f"A task's best arm is the one with the {'lowest' if minimize else 'highest'} mean. Regret "
+        "runs from 0 for that arm to 100 for the worst, by value or by rank. The portfolio tries "
+        "the arms that together did best in the other tasks. Brackets hold 95% intervals over the "
+        f"{backtest.attrs['tasks']:,} tasks. The verdict needs a wider margin, since the tasks "
+        "share their histories."
     )
     table = TextTable("", header, rows).plain()
     return "\n\n".join([table, fill(note), fill(backtest.attrs["verdict"])])
@@ -97,12 +99,14 @@ def direction_in_words(minimize: bool) -> str:
 
 
 def chances_in_words(table: DataFrame, column: str) -> list[str]:
-    """Return a column of chances in percent. Only an arm with an exact result can get 100%."""
+    """Return a column of chances in percent. Only an arm that is beyond doubt gets 0% or 100%."""
     words = []
     for chance, low, high in zip(table[column], table.low, table.high, strict=True):
-        is_certain = chance == 1 and low == high
-        if chance >= 0.995 and not is_certain:
+        has_interval = low < high  # false for an exact result, and for an arm that is ruled out
+        if chance >= 0.995 and (has_interval or chance < 1 or math.isnan(low)):
             words.append(">99%")
+        elif chance <= 0.005 and (has_interval or chance > 0):
+            words.append("<1%")
         else:
             words.append(f"{chance:.0%}")
     return words
@@ -168,7 +172,7 @@ def _table_with_note(
     note: str,
 ) -> list[str]:
     """Return two paragraphs: a table's first rows with those of the `named_arms`, and a note."""
-    shown = table[(table.index < _MOST_ROWS) | table.arm.isin(named_arms)]
+    shown = table[(table.index < _MAX_ROWS) | table.arm.isin(named_arms)]
     digits = _digits_needed(shown[value_columns].to_numpy().ravel())
 
     columns = [[labels.get(arm, arm) for arm in shown.arm]]
@@ -193,7 +197,8 @@ def _format_number(value: float, digits: int) -> str:
     """Return a number with so many significant digits, but 12,345 in full and not as 1.23e+04."""
     if not math.isfinite(value):
         return "n/a"
-    if 10**digits <= abs(value) + 0.5 < 1e15:
+    needs_more_digits = abs(value) + 0.5 >= 10**digits
+    if needs_more_digits and abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value:#.{digits}g}".rstrip(".")
 
@@ -202,7 +207,7 @@ def _digits_needed(numbers: Iterable[float]) -> int:
     """Return three significant digits, and more for numbers as close as 1001 and 1002."""
     values = {number for number in numbers if number != 0 and math.isfinite(number)}
     if len(values) < 2:
-        return 4
+        return 4  # there is no range to judge by, so allow one more
     size_over_range = max(map(abs, values)) / (max(values) - min(values))
     shared_digits = max(0, math.ceil(math.log10(size_over_range)))
     return min(3 + shared_digits, 10)

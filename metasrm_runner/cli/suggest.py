@@ -1,6 +1,7 @@
 """metasrm-suggest: which arm to measure next, or how well that advice did on earlier tasks.
 
-The advice is imported only inside functions, so that --help need not wait for NumPy.
+The advice is imported only inside functions, so that --help need not wait for NumPy. Only the
+answer goes to standard output. `report` prints notes and warnings on standard error.
 """
 
 from __future__ import annotations
@@ -50,35 +51,41 @@ def main(argv: Sequence[str] | None) -> None:
     parser = _parser()
     flags = parser.read(argv)
     parser.answer_help(flags, lambda: _EXAMPLES)
-    table, key_arguments = _table_and_keys(flags)
+    # --pending takes every word that follows it, and so may have taken some keys.
+    words = [] if flags.table is None else [flags.table, *flags.keys]
+    key_arguments = [word for word in words + flags.pending if _is_key(word)]
+    flags.pending = [word for word in flags.pending if not _is_key(word)]
+    table = _only_table([word for word in words if not _is_key(word)])
     _check_flags(flags, table)
 
     from metasrm_runner.advice.consultation import Consultation
     from metasrm_runner.advice.loading import load_task
 
-    task = None if flags.task is None else readable(flags.task)
+    task_name = None if flags.task is None else readable(flags.task)
     keys = _parse_keys(key_arguments)
-    loaded = load_task(table, task, extra_arms=(), candidates=flags.candidates, keys=keys)
-    if flags.backtest is None and task is None and not loaded.is_whole_table:
+    loaded = load_task(table, task_name, extra_arms=(), candidates=flags.candidates, keys=keys)
+    if flags.backtest is None and task_name is None and not loaded.is_one_task:
         raise ConfigError("this table has tasks, so give --task NAME or --backtest BUDGET")
 
     warnings: list[str] = []  # printed last, so that a long table does not push them out of sight
     consultation = Consultation(loaded, warn=warnings.append)
     for note in consultation.notes():
         report(note)
-    if flags.backtest is None:
-        _advise(consultation, flags)
-    else:
-        _backtest(consultation, flags)
-    for message in warnings:
-        report(warning(message))
+    try:
+        if flags.backtest is None:
+            _advise(consultation, flags)
+        else:
+            _backtest(consultation, flags)
+    finally:
+        for message in warnings:
+            report(warning(message))
 
 
 def _advise(consultation: Consultation, flags: argparse.Namespace) -> None:
     """Print the advice on one task, and write its picture or its sheet if that was asked for."""
     from metasrm_runner.advice.wording import advice_in_words
 
-    pending = [readable(arm) for arm in flags.pending if not _is_key(arm)]
+    pending = [readable(arm) for arm in flags.pending]
     control = None if flags.control is None else readable(flags.control)
     advice = consultation.advice(flags.count, pending, flags.top, control)
     if flags.json:
@@ -144,7 +151,7 @@ def _with_nulls(value: object) -> object:
 def _parser() -> Parser:
     parser = Parser("metasrm-suggest", "Say which arm to measure next. Never changes the table.")
     add = parser.add_argument
-    add("table", nargs="?", metavar="TABLE", help="as for env=table")
+    add("table", nargs="?", metavar="TABLE", help="results by task and arm: a file, or a folder")
     add("keys", nargs="*", metavar="env.key=value", help="how to read it")
     add("--task", metavar="NAME", help="the task at hand, if the table has tasks; it may be new")
     add("--count", type=int, default=1, metavar="N", help="pulls to ask for at once")
@@ -178,20 +185,16 @@ def _is_sheet(output: str) -> bool:
     return output.lower().endswith(_SHEET_SUFFIXES)
 
 
-def _table_and_keys(flags: argparse.Namespace) -> tuple[str, list[str]]:
-    """Return the table's path and the env.key=value arguments, which may stand in any order."""
-    words = [] if flags.table is None else [flags.table, *flags.keys]
-    tables = [word for word in words if not _is_key(word)]
-    # --pending takes every word that follows it, and so may have taken some keys.
-    keys = [word for word in words + flags.pending if _is_key(word)]
+def _only_table(tables: list[str]) -> str:
+    """Return the one argument that is neither a flag nor a key, or raise ConfigError."""
     if len(tables) == 1:
-        return tables[0], keys
+        return tables[0]
     if not tables:
         raise ConfigError(
             "expected one table, then --task NAME or --backtest BUDGET, and env.key=value"
         )
     for word in tables:
-        _refuse_mistyped_setting(word)
+        _refuse_mistyped_key(word)
     raise ConfigError(
         f"expected one table, got {len(tables)}, such as {tables[0]} and {tables[1]}. To read "
         "several files as one table, give their folder or a pattern in quotes, with "
@@ -199,11 +202,11 @@ def _table_and_keys(flags: argparse.Namespace) -> tuple[str, list[str]]:
     )
 
 
-def _refuse_mistyped_setting(word: str) -> None:
+def _refuse_mistyped_key(word: str) -> None:
     """Raise ConfigError for a word such as minimize=true or task=wine, and say what to type."""
     from metasrm_runner.advice.arguments import KEY_NAMES
 
-    name, equals_sign, value = word.lstrip("+").partition("=")
+    name, equals_sign, value = word.lstrip("+").partition("=")  # Hydra's users may add a +
     if not equals_sign or Path(word).exists():
         return
     if name in _FLAGS_WITH_VALUES:
@@ -219,7 +222,15 @@ def _refuse_mistyped_setting(word: str) -> None:
 
 
 def _check_flags(flags: argparse.Namespace, table: str) -> None:
-    """Refuse, before any work, flags that do not go together or a sheet that cannot be written."""
+    """Refuse, before any work, bad counts, flags that do not go together, and a bad --output."""
+    from metasrm_runner.advice.arguments import LARGEST_BATCH, checked_count
+
+    checked_count(flags.count, "--count", LARGEST_BATCH)
+    if flags.top is not None:
+        checked_count(flags.top, "--top")
+    if flags.backtest is not None:
+        checked_count(flags.backtest, "--backtest", LARGEST_BATCH)
+
     is_backtest = flags.backtest is not None
     for name in _FLAGS_FOR_ONE_TASK:
         if is_backtest and vars(flags)[name]:
@@ -228,7 +239,7 @@ def _check_flags(flags: argparse.Namespace, table: str) -> None:
     output = flags.output or ""
     if output.lower().endswith(_OTHER_TABLE_SUFFIXES):
         raise ConfigError(
-            f"--output {output}: a sheet is .xlsx or .csv, and a picture .png or .pdf"
+            f"--output {output}: a sheet is .xlsx or .csv, and a picture .png, .pdf or .svg"
         )
     if _is_sheet(output):
         from metasrm_runner.advice.sheet import check_replaceable
@@ -242,12 +253,15 @@ def _check_flags(flags: argparse.Namespace, table: str) -> None:
 
 def _parse_keys(arguments: list[str]) -> dict[str, object]:
     """Return the value of each env.key=value argument, by its key."""
+    if not arguments:
+        return {}  # without importing Hydra, which is slow
+    from metasrm_runner.runner.config.overrides import parse_reading_key
+
     keys = {}
     for argument in arguments:
-        from metasrm_runner.runner.config.overrides import parse_reading_key
-
         override = parse_reading_key(argument)
-        if len(override.values) > 1 or override.key == "env.path":
+        is_sweep = len(override.values) > 1  # as in env.minimize=true,false
+        if is_sweep or override.key == "env.path":
             raise ConfigError(f"{override.key}: advice is for one table, read in one way")
         keys[override.key] = override.values[0]
     return keys

@@ -243,3 +243,19 @@ def test_without_an_arm_to_offer_the_error_says_why():
     advisor.tell("only", "failed")
     with pytest.raises(ms.ConfigError, match="every arm on offer has failed"):
         advisor.ask()
+
+
+def test_a_mistyped_feature_in_a_label_is_refused():
+    advisor = ms.Advisor(SEARCH, **FEATURES)
+    with pytest.raises(ms.ConfigError, match="'optimizer' is not a feature"):
+        advisor.tell("lr=0.02,optimizer=adam", 1.0)
+    advisor.tell("lr=0.02,optimiser=adam", 1.0)
+    assert len(advisor.arms) == 7
+
+
+def test_a_control_that_has_only_failed_is_refused_even_if_it_is_no_candidate():
+    advisor = ms.Advisor(candidates=["a", "b"])
+    for arm, value in (("a", 1.0), ("b", 2.0), ("old", "failed")):
+        advisor.tell(arm, value)
+    with pytest.raises(ms.ConfigError, match="has only failed"):
+        advisor.against("old")

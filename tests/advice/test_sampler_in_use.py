@@ -243,3 +243,15 @@ def test_the_manuals_recipe_for_hydras_sweeper_runs():
         assert command("python", ROOT / script, *arguments).returncode == 0
     study = optuna.load_study(study_name="wine", storage="sqlite:///studies.db")
     assert "metasrm_runner:plan" in study.trials[0].system_attrs
+
+
+def test_numeric_choices_beyond_those_of_the_earlier_studies_are_told_apart():
+    def objective(sizes):
+        return lambda trial: abs(np.log2(trial.suggest_categorical("size", sizes)) - 7)
+
+    earlier = at_random(objective([16, 32]), 0, trials=6)
+    sizes = [4, 8, 16, 32, 64, 128, 256]
+    study = optimised(objective(sizes), 7, ms.optuna_sampler(earlier))
+    assert sorted(trial.params["size"] for trial in study.trials) == sizes
+    study.optimize(objective(sizes), 4)  # with nothing new to try, it repeats the best
+    assert {trial.params["size"] for trial in study.trials[7:]} == {128}

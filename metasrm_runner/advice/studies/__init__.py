@@ -6,8 +6,9 @@ at the first request, in these steps:
 
     trials.py       reads the study's results so far
     space.py        infers the search space from the trials
-    candidates.py   draws a few hundred settings from that space
-    features.py     turns settings into arms, and earlier studies into a history
+    axes.py         maps each parameter's values to the range from 0 to 1
+    candidates.py   draws a few hundred candidates from that space, each a dict of parameters
+    features.py     turns parameters into arms, and earlier studies into a history
     acquisition.py  lets the advice choose among the candidates
     plans.py        stores the choice with the trial, where other workers can see it
 """

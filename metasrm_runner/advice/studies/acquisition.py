@@ -6,6 +6,9 @@ a narrow ridge, and lingers on a plateau. So the trials take turns, by their num
     0       choose among all candidates
     1, 3    choose among the more uncertain half
     2       choose among the untried winners of the earlier studies, if any is left
+
+There are two exceptions. Early in a study that agrees with the history, turns 1 and 3 choose among
+all candidates. Late in a study, turns 2 and 3 leave the history out.
 """
 
 from collections.abc import Hashable, Sequence
@@ -24,7 +27,7 @@ from metasrm_runner.advice.studies.trials import TrialResult
 from metasrm_runner.tables.settings import Settings
 
 _EARLY_TRIALS = 10  # in these, following a history that fits pays more than exploring
-_FITTING_AGREEMENT = 0.5  # a history fits if the study is expected to agree with it more than this
+_ENOUGH_AGREEMENT = 0.5  # where 0 is a study unrelated to the history, and 1 a typical one
 _ENOUGH_TRIALS = 40  # from here on, a study's own trials show finer detail than the history can
 
 
@@ -70,10 +73,11 @@ class Acquisition:
             params_of_arm[arm.name] = params
         pending = self._pending_arms()
         task = self._as_task(history, offered, pending)
-        if not task.usable:
+        if not task.usable:  # every candidate has been tried, and has failed
             return candidates[0]
 
-        # An earlier trial that is not planned yet sees the same study, and will take the first arm.
+        # An earlier trial that is not planned yet sees the same results, and will probably take an
+        # arm like our first. So we ask for a batch, and leave its first arms to such trials.
         ahead = sum(
             trial.number < self.number and not trial.is_finished and not trial.params
             for trial in self.others
@@ -84,6 +88,7 @@ class Acquisition:
         if batch and batch[-1] in params_of_arm:
             return params_of_arm[batch[-1]]
 
+        # No candidate is worth a trial, as when a small space is exhausted. Repeat the best.
         for name in task.ranking():
             if name in params_of_arm:
                 return params_of_arm[name]
@@ -124,7 +129,7 @@ class Acquisition:
         """Return whether it is early in the study, and its results so far fit the history."""
         if task.history.is_empty or len(self.results) >= _EARLY_TRIALS:
             return False
-        return agreement_with_history(task) > _FITTING_AGREEMENT
+        return agreement_with_history(task) > _ENOUGH_AGREEMENT
 
 
 def _hashable(params: Params) -> Hashable:

@@ -1,6 +1,8 @@
 """Each parameter as an axis from 0 to 1, along which its distribution is uniform.
 
-Candidates are drawn as positions on these axes, and the model sees a number by its position.
+Candidates are drawn as *positions* on these axes. The model sees a value as a *feature*, which
+differs from its position in two ways: it may lie outside the range from 0 to 1, and choices that
+are numbers stand in the order of their size.
 """
 
 import math
@@ -49,13 +51,16 @@ class CategoryAxis(Axis):
 
     def __init__(self, distribution: CategoricalDistribution) -> None:
         self._choices = distribution.choices
-        self._numbers = sorted(choice for choice in self._choices if _is_finite_number(choice))
+        self._numbers = sorted({choice for choice in self._choices if _is_finite_number(choice)})
 
     def feature(self, value: object) -> float | str:
         if len(self._numbers) < 2 or not _is_finite_number(value):
             return _as_category(value)
-        evenly_spaced = np.linspace(0, 1, len(self._numbers))
-        return float(np.interp(value, self._numbers, evenly_spaced))
+        smallest, largest = self._numbers[0], self._numbers[-1]
+        if smallest <= value <= largest:
+            evenly_spaced = np.linspace(0, 1, len(self._numbers))
+            return float(np.interp(value, self._numbers, evenly_spaced))
+        return float((value - smallest) / (largest - smallest))  # a choice of a later study
 
     def position(self, value: object) -> float:
         for index, choice in enumerate(self._choices):

@@ -1,7 +1,7 @@
-"""The settings among which one trial chooses. They are drawn anew for each trial.
+"""The candidates among which one trial chooses. They are drawn anew for each trial.
 
-A setting is drawn as a point with a position from 0 to 1 on each parameter's axis. Until the last
-step, a position of NaN stands for "anywhere".
+A candidate is a dict of parameters, and is drawn as a point with a position from 0 to 1 on each
+parameter's axis. Until the last step, a position of NaN stands for "anywhere".
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,9 +17,10 @@ _NEAR_EARLIER_BEST = 60
 _NEAR_CURRENT_BEST = 120
 _ANYWHERE = 100
 
-# A step from a good setting has a log-uniform size, as a share of each parameter's range.
+# A step from a good trial has a log-uniform size, as a share of each parameter's range.
 _SMALLEST_STEP = 0.005
 _LARGEST_STEP = 0.3
+_BIAS_TO_BEST = 3  # half of the steps start from the best eighth of the good trials
 _CHANCE_TO_MOVE = 0.6  # for each parameter
 _JUMPS_PER_STEP = 0.3  # the expected number of parameters that are drawn anew
 
@@ -33,7 +34,7 @@ def draw_candidates(
 ) -> list[Params]:
     """Return candidates that have the `fixed` values. The first are `earlier_best`, in its order.
 
-    `current_best` has the best settings of this study and `earlier_best` those of the earlier
+    `current_best` has the best parameters of this study and `earlier_best` those of the earlier
     studies, each with the best first.
     """
     axes = {name: axis_of(distribution) for name, distribution in space.distributions.items()}
@@ -49,14 +50,14 @@ def draw_candidates(
     points = np.where(np.isnan(points), generator.random(points.shape), points)
 
     columns = [axis.values(points[:, index]) for index, axis in enumerate(axes.values())]
-    settings = [dict(zip(axes, values, strict=True)) for values in zip(*columns, strict=True)]
-    return [space.applicable(params, fixed) for params in settings]
+    drawn = [dict(zip(axes, values, strict=True)) for values in zip(*columns, strict=True)]
+    return [space.applicable(params, fixed) for params in drawn]
 
 
-def _as_points(settings: Sequence[Params], axes: Mapping[str, Axis]) -> Floats:
-    """Return the settings as (settings, axes), with NaN for a parameter that a setting lacks."""
-    points = np.full((len(settings), len(axes)), np.nan)
-    for row, params in enumerate(settings):
+def _as_points(trials: Sequence[Params], axes: Mapping[str, Axis]) -> Floats:
+    """Return some trials' parameters as (trials, axes), with NaN for any that a trial lacks."""
+    points = np.full((len(trials), len(axes)), np.nan)
+    for row, params in enumerate(trials):
         for column, (name, axis) in enumerate(axes.items()):
             if name in params:
                 points[row, column] = axis.position(params[name])
@@ -69,7 +70,7 @@ def _draw_near(
     """Return `count` points, each a random step from one of the `centres`, mostly the first."""
     if not len(centres):
         return np.full((count, len(axes)), np.nan)
-    chosen = (len(centres) * generator.random(count) ** 3).astype(int)
+    chosen = (len(centres) * generator.random(count) ** _BIAS_TO_BEST).astype(int)
     starts = centres[chosen]
 
     sizes = _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** generator.random((count, 1))

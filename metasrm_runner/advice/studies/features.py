@@ -15,6 +15,7 @@ from metasrm_runner.advice.studies.space import Distributions, Params
 from metasrm_runner.advice.studies.trials import StudyRecord
 from metasrm_runner.tables.settings import Settings
 
+# Candidates are draws from ranges, so the model must expect near twins among them.
 # Each trial has new candidates, whose cost grows as the square of the arms that are fitted.
 _GEOMETRY = Geometry(is_continuum=True, most_fitted=300)
 _EXACT_REWARDS = StatedMetric(sign=1, noise_sd=0, trials=None)
@@ -32,7 +33,8 @@ class Features:
     """The parameters that describe an arm, each with the distribution that scales its values."""
 
     distributions: Distributions
-    added: frozenset[str]  # the parameters that always apply now, but that an earlier study lacked
+    # The parameters that always apply now, but that some earlier study did not have.
+    missing_from_earlier: frozenset[str]
 
     def arm(self, params: Params) -> TrialArm:
         """Return the arm for some parameters.
@@ -82,7 +84,7 @@ class Features:
     def _stand_ins(self, study: StudyRecord) -> Params:
         """Return the middle of the range for each numeric parameter that a study did not have."""
         stand_ins = {}
-        for name in self.added - study.parameter_names:
+        for name in self.missing_from_earlier - study.parameter_names:
             axis = self._axes[name]
             if isinstance(axis, NumberAxis):
                 stand_ins[name] = axis.values(np.array([0.5]))[0]

@@ -1,6 +1,11 @@
 """A trial's plan: the values that it will get as the objective asks for them, one at a time.
 
 The plan is stored with the trial, so that other workers avoid settings that are about to be tried.
+A trial's values can be decided in other ways too:
+
+    given      the trial has the value already, or was enqueued with it
+    imposed    a wrapper around this sampler, such as PartialFixedSampler, overrides the plan
+    expected   all that a trial has or is going to get: planned, imposed and given
 """
 
 from collections.abc import Sequence
@@ -11,6 +16,7 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
+from metasrm_runner.advice.studies.axes import is_same
 from metasrm_runner.advice.studies.space import Params, Space
 
 _PLAN_KEY = "metasrm_runner:plan"  # in a trial's `system_attrs`
@@ -27,10 +33,15 @@ class TrialPlan(NamedTuple):
         """Return whether the trial has gone as planned, and now asks for a planned parameter."""
         if name not in self.params or self.space.distributions[name] != distribution:
             return False
-        return all(self.params.get(asked, value) == value for asked, value in trial.params.items())
+        planned_and_asked = self.params.keys() & trial.params.keys()
+        return all(is_same(self.params[name], trial.params[name]) for name in planned_and_asked)
 
     def store(self, study: Study, trial: FrozenTrial) -> None:
-        """Store the plan with the trial. For values that it already has, the old plan stays."""
+        """Store the plan with the trial.
+
+        For a value that the trial already has, the old plan is kept. `imposed_params` compares the
+        two later.
+        """
         given = given_params(trial)
         old_plan = study._storage.get_trial_system_attrs(trial._trial_id).get(_PLAN_KEY, {})
         plan = {name: value for name, value in old_plan.items() if name in given}

@@ -33,11 +33,12 @@ from metasrm_runner.core.numerics.threads import (
     thread_pools,
 )
 
-_BLAS = thread_pools()  # found once, so that libraries which an objective loads keep their threads
+# We limit only the thread pools that exist now, and not those that an objective loads later.
+_BLAS = thread_pools()
 _RANDOM_TRIALS = 5  # without a history, these first trials show the space and the metric's scale
 _CURRENT_BEST = 10  # candidates are drawn near so many of this study's best trials
 _EARLIER_BEST = 40  # and near so many of the earlier studies' best trials, in all
-_MOST_RESULTS = 140  # that the model is given
+_MAX_RESULTS = 140  # that the model is given
 
 
 class Sampler(BaseSampler):
@@ -52,12 +53,9 @@ class Sampler(BaseSampler):
         self._seed = _checked_seed(seed)
         self._earlier_space = Space.of_studies([study.trials for study in self._earlier])
         self._earlier_best = _best_of_studies(self._earlier)
-        # That list starts with one winner for each study in which any trial succeeded.
-        successes = sum(study.has_succeeded for study in self._earlier)
-        self._winner_count = min(successes, _EARLIER_BEST)
         self._cached_history: tuple[Features, History] | None = None
         self._plans: dict[tuple[str, int], TrialPlan] = {}  # by study name and trial number
-        self._lock = CopyableLock()
+        self._lock = CopyableLock()  # for `synchronized`
 
     def __str__(self) -> str:
         return "metasrm_runner.optuna_sampler"
@@ -89,7 +87,7 @@ class Sampler(BaseSampler):
             space = self._earlier_space.updated_by(record.trials)
             space = space.with_parameter(param_name, param_distribution)
             with one_thread(_BLAS):
-                plan = TrialPlan(self._choose_params(record, space, trial, param_name), space)
+                plan = TrialPlan(self._plan_params(record, space, trial, param_name), space)
             self._plans[key] = plan
             plan.store(study, trial)
         return plan.params[param_name]
@@ -100,11 +98,11 @@ class Sampler(BaseSampler):
     ) -> None:
         self._plans.pop((study.study_name, trial.number), None)
 
-    def _choose_params(
-        self, study: StudyRecord, space: Space, trial: FrozenTrial, asked: str
+    def _plan_params(
+        self, record: StudyRecord, space: Space, trial: FrozenTrial, asked: str
     ) -> Params:
         """Return a value for the parameter that is `asked` for, and for those that may follow."""
-        other_trials = [other for other in study.trials if other.number != trial.number]
+        other_trials = [other for other in record.trials if other.number != trial.number]
         features = self._features(space, other_trials)
         if asked not in features.distributions:  # no other trial has had this parameter
             return {asked: self._random_value(space, trial, asked)}
@@ -112,35 +110,45 @@ class Sampler(BaseSampler):
         imposed = imposed_params(other_trials)
         imposed.pop(asked, None)  # Optuna would not ask us for a value that is still imposed
         fixed = imposed | given_params(trial)
-
-        results = study.results
-        if study.violations and not study.has_succeeded:
-            results = study.violations  # until a trial is feasible, aim to break constraints less
-        current_best = best_params(results, _CURRENT_BEST)
-        if not self._earlier_best and len(study.results) < _RANDOM_TRIALS:
-            current_best = []  # too early to search near them
-
-        generator = self._generator(trial, asked)
-        candidates = draw_candidates(space, fixed, current_best, self._earlier_best, generator)
         others = [
             OtherTrial(
                 other.number, other.state.is_finished(), expected_params(other, space, imposed)
             )
             for other in other_trials
         ]
-        acquisition = Acquisition(trial.number, _thinned(results, generator), others, features)
 
+        results, current_best = self._results_and_best(record)
+        generator = self._generator(trial, asked)
+        candidates = draw_candidates(space, fixed, current_best, self._earlier_best, generator)
+        acquisition = Acquisition(trial.number, _thinned(results, generator), others, features)
         if self._earlier_best or current_best:
-            history = self._history(features) if acquisition.uses_history else features.history([])
-            winners = candidates[: self._winner_count]
-            chosen = acquisition.choose(history, candidates, winners)
-        else:
+            chosen = self._ask_the_advice(acquisition, candidates)
+        else:  # nothing is known yet, so take random values, unless another trial has just those
             values = {name: self._random_value(space, trial, name) for name in space.distributions}
             chosen = acquisition.untried([space.applicable(values, fixed), *candidates])[0]
 
         # An imposed value stays out of the plan, so that the next trial can tell it was imposed.
-        still_to_be_imposed = imposed.keys() - trial.params.keys()
-        return {name: value for name, value in chosen.items() if name not in still_to_be_imposed}
+        left_out = imposed.keys() - trial.params.keys()
+        return {name: value for name, value in chosen.items() if name not in left_out}
+
+    def _results_and_best(self, record: StudyRecord) -> tuple[list[TrialResult], list[Params]]:
+        """Return the results to learn from, and the best parameters, near which to search."""
+        results = record.results
+        if record.violations and not record.has_succeeded:
+            results = record.violations  # until a trial is feasible, aim to break constraints less
+        if not self._earlier_best and len(record.results) < _RANDOM_TRIALS:
+            return results, []
+        return results, best_params(results, _CURRENT_BEST)
+
+    def _ask_the_advice(self, acquisition: Acquisition, candidates: list[Params]) -> Params:
+        if acquisition.uses_history:
+            history = self._history(acquisition.features)
+        else:
+            history = acquisition.features.history([])
+        # The candidates start with `_earlier_best`, which starts with the winner of each study.
+        studies_with_winner = sum(study.has_succeeded for study in self._earlier)
+        winners = candidates[: min(studies_with_winner, _EARLIER_BEST)]
+        return acquisition.choose(history, candidates, winners)
 
     def _generator(self, trial: FrozenTrial, parameter: str) -> np.random.Generator:
         """Return random numbers that depend only on the seed, the trial and the parameter."""
@@ -153,19 +161,20 @@ class Sampler(BaseSampler):
     def _features(self, space: Space, other_trials: Sequence[FrozenTrial]) -> Features:
         """Return the parameters of the space that an earlier study or another trial has had.
 
-        A change of features needs a new fit of the history. So each parameter keeps the scale of
-        the earlier studies, or else of the first trial that had it, even if its range changes.
+        A change of features needs a new fit of the history. So each parameter keeps the first
+        distribution that we saw: that of the earlier studies, or else of this study's first trials.
         """
-        scales = latest_distributions(reversed(other_trials))
-        scales |= self._earlier_space.distributions
-        distributions = {name: scales[name] for name in space.distributions if name in scales}
-        added = frozenset(
+        first_seen = latest_distributions(reversed(other_trials))
+        first_seen |= self._earlier_space.distributions
+        names = [name for name in space.distributions if name in first_seen]
+        distributions = {name: first_seen[name] for name in names}
+        missing_from_earlier = frozenset(
             name
             for name in distributions
             if name not in space.conditions
             and any(name not in study.parameter_names for study in self._earlier)
         )
-        return Features(distributions, added)
+        return Features(distributions, missing_from_earlier)
 
     def _history(self, features: Features) -> History:
         """Return the earlier studies as a history. It is cached, since it holds the fit."""
@@ -211,10 +220,10 @@ def _best_of_studies(studies: Sequence[StudyRecord]) -> list[Params]:
 
 
 def _thinned(results: list[TrialResult], generator: np.random.Generator) -> list[TrialResult]:
-    """Return at most `_MOST_RESULTS`: half are the best, and half a random sample of the rest."""
-    if len(results) <= _MOST_RESULTS:
+    """Return at most `_MAX_RESULTS`: half are the best, and half a random sample of the rest."""
+    if len(results) <= _MAX_RESULTS:
         return results
-    half = _MOST_RESULTS // 2
+    half = _MAX_RESULTS // 2
     ranked = best_first(results)
     best, rest = ranked[:half], ranked[half:]
     sample = generator.permutation(len(rest))[:half]

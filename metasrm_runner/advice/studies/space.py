@@ -72,9 +72,10 @@ class Space:
         for name in list(distributions):
             condition = self.conditions.get(name)
             if not _predicts(condition, name, examples):
-                condition = _infer_condition(name, examples, new_distributions)
-                if name not in new_distributions:  # it should have applied, so it is gone
+                if name not in new_distributions:  # the new objective has dropped this parameter
                     del distributions[name]
+                    continue
+                condition = _infer_condition(name, examples, new_distributions)
             if condition is not None:
                 conditions[name] = condition
         return Space(dict(sorted(distributions.items())), conditions)
@@ -140,7 +141,8 @@ def _infer_condition(
             return 1, parent
         return 2, parent
 
-    possible_parents = set(distributions).intersection(*with_it) - {name}
+    always_beside_it = set.intersection(*(set(params) for params in with_it)) - {name}
+    possible_parents = always_beside_it & distributions.keys()
     for parent in sorted(possible_parents, key=categories_then_integers):
         inside = [params[parent] for params in with_it]
         outside = [params[parent] for params in without_it if parent in params]

@@ -16,7 +16,7 @@ from metasrm_runner.advice.studies.space import Params
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.keys import LARGEST
 
-_MOST_CURVES = 20  # the latest complete trials, which show how a pruned trial would have gone on
+_MAX_CURVES = 20  # the latest complete trials, which show how a pruned trial would have gone on
 
 
 class TrialResult(NamedTuple):
@@ -44,7 +44,10 @@ class StudyRecord:
 
     @cached_property
     def results(self) -> list[TrialResult]:
-        """The result of each finished trial. A pruned trial gets the reward that it headed for."""
+        """The result of each finished trial.
+
+        A pruned trial's reward is extrapolated, but not beyond that of the best complete trial.
+        """
         finished = [trial for trial in self.trials if trial.state.is_finished() and trial.params]
         rewards = [self._reward(trial) for trial in finished]
         best = max(rewards, default=-math.inf)
@@ -53,7 +56,7 @@ class StudyRecord:
         ]
         for index, trial in enumerate(finished):
             if trial.state == TrialState.PRUNED and not _violation(trial):
-                projected = self._projected_reward(trial, complete[-_MOST_CURVES:])
+                projected = self._projected_reward(trial, complete[-_MAX_CURVES:])
                 rewards[index] = min(projected, best)
         return _as_results(finished, rewards)
 
@@ -121,8 +124,8 @@ def _violation(trial: FrozenTrial) -> float:
 def _as_results(trials: Sequence[FrozenTrial], rewards: Sequence[float]) -> list[TrialResult]:
     """Pair trials with their rewards, brought into the range that the model can compute with.
 
-    If the better half of the rewards are huge, all are divided by their size. A reward that is
-    still beyond the range counts as a failure if it is low, and is capped if it is high.
+    If the median or the best reward is huge, such as 1e40, all are divided by that size. A reward
+    that is still beyond the range counts as a failure if it is low, and is capped if it is high.
     """
     values = np.array(rewards, float)
     finite = values[np.isfinite(values)]
