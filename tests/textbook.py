@@ -172,19 +172,32 @@ def portfolio(history, size):
     return chosen
 
 
-def bmeta(generator, dim, arms, tasks, rounds, noise_sd=10.0, task_sd=0.1, meta_sd=1.0):
-    """A whole run of B-metaSRM by Section 5.2; `arms=None` for independent arms. Returns regret."""
+def unit_vectors(generator, count, dim):
+    vectors = generator.normal(size=(count, dim))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def bmeta(
+    generator, dim, arms, tasks, rounds, noise_sd=10.0, task_sd=0.1, meta_sd=1.0, fresh=False
+):
+    """A whole run of B-metaSRM by Section 5.2; `arms=None` for independent arms. Returns regret.
+
+    With `fresh`, every round has new arms.
+    """
     inverse, identity = np.linalg.inv, np.eye(dim)
     theta = meta_sd * generator.normal(size=dim)
     meta_precision, meta_shift, total = identity / meta_sd**2, np.zeros(dim), 0.0
     for _ in range(tasks):
-        features = identity if arms is None else generator.normal(size=(arms, dim))
-        features = features / np.linalg.norm(features, axis=1, keepdims=True)
-        means = features @ (theta + task_sd * generator.normal(size=dim))
+        features = identity if arms is None else unit_vectors(generator, arms, dim)
+        mu = theta + task_sd * generator.normal(size=dim)
+        means = features @ mu
         precision = inverse(inverse(meta_precision) + task_sd**2 * identity)
         shift = precision @ inverse(meta_precision) @ meta_shift
         g, b = np.zeros((dim, dim)), np.zeros(dim)
         for _ in range(rounds):
+            if fresh:
+                features = unit_vectors(generator, arms, dim)
+                means = features @ mu
             covariance = inverse(precision + g)
             noise = np.linalg.cholesky(covariance) @ generator.normal(size=dim)
             arm = (features @ (covariance @ (shift + b) + noise)).argmax()

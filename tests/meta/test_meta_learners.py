@@ -34,6 +34,36 @@ def test_misbmeta_shifts_all_coordinates_by_one_uniform_draw():
     assert stats.kstest(shifts[:, 0], stats.uniform(-50, 100).cdf).pvalue > 1e-3
 
 
+@pytest.mark.parametrize(
+    ("alg", "meta_sd", "task_sd"),
+    [
+        ("metats", 2, 0.5),
+        ("mismetats alg.shift=0 alg.meta_sd_factor=3 alg.task_sd_factor=2", 6, 1),
+    ],
+)
+def test_metats_hands_on_the_spread_around_a_draw_from_the_meta_posterior(alg, meta_sd, task_sd):
+    settings = f"alg={alg} env.arms=1 env.meta_sd=2 env.task_sd=0.5 env.noise_sd=3"
+    chosen = experiment(f"{settings} horizon.tasks=2 horizon.rounds=4 seeds=2000 trace=2000")
+    columns = simulate(chosen, range(2000))
+    assert_allclose(columns["learning_sd"], task_sd)
+
+    first, second = columns["learning_mean"][:, :, 0].T
+    average_variance = task_sd**2 + 3**2 / 4  # of the first task's average reward, given θ*
+    variance = 1 / (1 / meta_sd**2 + 1 / average_variance)
+    mean = variance * columns["pulls_reward"][:, 0].mean(axis=1) / average_variance
+    for standardised in (first / meta_sd, (second - mean) / np.sqrt(variance)):
+        assert stats.kstest(standardised, "norm").pvalue > 1e-3
+
+
+def test_mismetats_has_the_error_that_misbmeta_has_for_that_seed():
+    settings = "env.meta_sd=0 horizon.tasks=1"  # so that neither learns
+    shifts = [
+        simulated(f"alg={alg} {settings}", 9)["prior_mean"] for alg in ("misbmeta", "mismetats")
+    ]
+    assert np.abs(shifts).max() > 10
+    assert_allclose(*shifts)
+
+
 @pytest.mark.parametrize(("alg", "sd"), [("agnostic", 5.0), ("mists", 1.0), ("oracle", 3.0)])
 def test_fixed_priors_have_the_stated_width(alg, sd):
     results = simulated(f"alg={alg} env.task_sd=3 env.meta_sd=4 horizon=tiny", 2)
