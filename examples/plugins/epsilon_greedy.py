@@ -11,6 +11,8 @@ from metasrm_runner import Bandit, BaseAlgorithm, Gaussian, Random
 class EpsilonGreedy(BaseAlgorithm):
     epsilon: float
 
+    is_anytime = True  # each pull depends only on the belief, so horizon.share_every can interrupt
+
     def play(self, bandit: Bandit, prior: Gaussian, rng: Random) -> np.ndarray:
         belief = prior
         while bandit.rounds_left:

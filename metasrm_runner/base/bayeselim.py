@@ -1,6 +1,6 @@
 """BayesElim (Atsidakou, Katariya, Sanghavi and Kveton, 2022)."""
 
-from metasrm_runner.core.beliefs import Prior
+from metasrm_runner.core.beliefs import Evidence, Prior
 from metasrm_runner.core.interface.algorithm import BaseAlgorithm
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.prior_rules import updated
@@ -13,7 +13,8 @@ from metasrm_runner.core.rounds.stages import every_arm, halve, short_stages
 class BayesElim(BaseAlgorithm):
     """Sequential halving that ranks by the posterior mean, from the prior and one stage's rewards.
 
-    It names the last survivor, which is the arm with the higher such mean in the last stage.
+    Each stage starts from the prior again, and drops the rewards of the stages before it. The
+    algorithm names the last survivor.
     """
 
     def needs(self) -> set[Need]:
@@ -23,9 +24,7 @@ class BayesElim(BaseAlgorithm):
         return short_stages(problem.arms, horizon.rounds)
 
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
-        return halve(
-            bandit,
-            every_arm(bandit),
-            lambda stage: bandit.expected_rewards(updated(prior, stage)),
-            rng,
-        )
+        def posterior_means(stage: Evidence) -> Floats:
+            return bandit.expected_rewards(updated(prior, stage))
+
+        return halve(bandit, every_arm(bandit), posterior_means, rng)

@@ -6,7 +6,7 @@ updates the posterior, and plays a whole task. For any other, Python calls `give
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from metasrm_runner.core.beliefs import Evidence, Prior
 from metasrm_runner.core.beliefs.beta import as_beta_mixture
@@ -18,7 +18,8 @@ from metasrm_runner.core.interface.prior_rules import updated
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds import loop
+from metasrm_runner.core.rounds.loop import Policy, play_out, play_some
+from metasrm_runner.core.rounds.snapshots import Draws, MakesSnapshots, draws_of, moments_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class CompiledAlgorithm(BaseAlgorithm):
         return 0
 
     @abstractmethod
-    def policy(self, posterior: Any, arms: int) -> loop.Policy:
+    def policy(self, posterior: object, arms: int) -> Policy:
         """Return the compiled policy for this form of posterior, with its scratch arrays."""
 
     def needs(self) -> set[Need]:
@@ -60,9 +61,9 @@ class CompiledAlgorithm(BaseAlgorithm):
         posterior = self._running_posterior(bandit, prior)
         if posterior is not None:
             policy = self.policy(posterior, bandit.problem.arms)
-            return loop.play_out(policy, posterior, bandit, rng)
-        if isinstance(prior, loop.MakesSnapshots):
-            return self._play_in_stretches(bandit, prior, rng)
+            return play_out(policy, posterior, bandit, rng)
+        if isinstance(prior, MakesSnapshots):
+            return self._play_from_snapshots(bandit, prior, rng)
         return self._play_round_by_round(bandit, prior, rng)
 
     def _running_posterior(self, bandit: Bandit, prior: Prior) -> RunningPosterior | None:
@@ -77,24 +78,25 @@ class CompiledAlgorithm(BaseAlgorithm):
 
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
         """Play from a prior of any class, by calling its `given` after each round."""
-        posterior: Any
-        policies: dict[type, loop.Policy] = {}  # by the posterior's form, which a pull can change
+        policies: dict[type, Policy] = {}  # by the snapshot's form, which a pull can change
         while bandit.rounds_left:
+            snapshot: Draws | RunningPosterior
             if self.draws_per_round:
-                posterior = loop.draws_of(belief, bandit, rng, self.draws_per_round)
+                snapshot = draws_of(belief, bandit, rng, self.draws_per_round)
             else:
-                posterior = loop.moments_of(belief, bandit, self.compares_arms)
-            if (form := type(posterior)) not in policies:
-                policies[form] = self.policy(posterior, bandit.problem.arms)
-            belief = updated(belief, loop.play_some(policies[form], posterior, bandit, 1, rng))
+                snapshot = moments_of(belief, bandit, self.compares_arms)
+            form = type(snapshot)
+            if form not in policies:
+                policies[form] = self.policy(snapshot, bandit.problem.arms)
+            evidence = play_some(policies[form], snapshot, bandit, 1, rng)
+            belief = updated(belief, evidence)
         return bandit.expected_rewards(belief)
 
-    def _play_in_stretches(
-        self, bandit: Bandit, belief: loop.MakesSnapshots, rng: Random
-    ) -> Floats:
-        """Play from a prior that is slow to update, and so serves several rounds at a time."""
+    def _play_from_snapshots(self, bandit: Bandit, belief: MakesSnapshots, rng: Random) -> Floats:
+        """Play from a prior that is slow to update, whose snapshots serve several rounds each."""
         while bandit.rounds_left:
-            posterior, rounds = belief.snapshot(bandit, rng, self.draws_per_round)
-            policy = self.policy(posterior, bandit.problem.arms)
-            belief = belief.given(loop.play_some(policy, posterior, bandit, rounds, rng))
+            snapshot, rounds = belief.snapshot(bandit, rng, self.draws_per_round)
+            policy = self.policy(snapshot, bandit.problem.arms)
+            evidence = play_some(policy, snapshot, bandit, rounds, rng)
+            belief = belief.given(evidence)
         return belief.scores

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.core.beliefs.running import RunningPosterior
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.stream import Stream
@@ -16,12 +15,16 @@ from metasrm_runner.core.rounds.loop import Policy
 
 @dataclass(frozen=True)
 class TopTwo(CompiledAlgorithm):
-    """The challenger is the arm with the highest expected improvement over the leader."""
+    """Pull the arm that best tells the leader from its challenger.
+
+    The leader has the highest posterior mean, and the challenger the highest expected improvement
+    over the leader.
+    """
 
     def needs(self) -> set[Need]:
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
-    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
+    def policy(self, posterior: object, arms: int) -> Policy:
         return ImprovementDuel(Duel.on(arms, OF_SCORES))
 
 
@@ -35,7 +38,7 @@ class ImprovementDuel(NamedTuple):
         leader = self.duel.find_leader(posterior, stream)
         if posterior.leader_goes_first(leader):
             return leader
-        for arm in range(len(posterior.mean)):
+        for arm in range(len(posterior.mean)):  # the gaps, which the next line turns into scores
             self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
         rank_improvements(self.duel.scores, self.duel.gap_sds)
         challenger = self.duel.find_challenger(stream)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.core.beliefs.running import RunningPosterior
 from metasrm_runner.core.keys import Between
 from metasrm_runner.core.numerics.arrays import Floats, aligned
 from metasrm_runner.core.numerics.jit import methods
@@ -25,7 +24,7 @@ class ThompsonSampling(CompiledAlgorithm):
     def draws_per_round(self) -> int:
         return self.shots
 
-    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
+    def policy(self, posterior: object, arms: int) -> Policy:
         return ThompsonPolicy(self.shots, aligned(arms), aligned(arms))
 
 
@@ -34,8 +33,8 @@ class ThompsonPolicy(NamedTuple):
     """The compiled policy: pull the arm that is highest in any of `shots` posterior samples."""
 
     shots: int
-    highest: Floats
-    another: Floats
+    highest: Floats  # scratch: each arm's highest sample so far, (K,)
+    another: Floats  # scratch: the next sample, (K,)
 
     def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
         posterior.draw(stream, self.highest)

@@ -28,7 +28,7 @@ class TopTwoThompson(CompiledAlgorithm):
     def draws_per_round(self) -> int:
         return self.resamples + 1
 
-    def policy(self, posterior: Any, arms: int) -> Policy:
+    def policy(self, posterior: object, arms: int) -> Policy:
         return Resampler(self.beta, self.resamples, aligned(arms))
 
 
@@ -36,26 +36,33 @@ class TopTwoThompson(CompiledAlgorithm):
 class Resampler(NamedTuple):
     """The compiled policy: pull a sample's best arm, or that of a sample which disagrees."""
 
-    leader_share: float
+    leader_share: float  # β
     resamples: int
-    sample: Floats
+    sample: Floats  # scratch, (K,)
 
     def choose(self, posterior: Any, seed: int, rounds_left: int, stream: Stream) -> int:
-        leader = challenger = -1
-        nearest = -math.inf
+        # The first sample names the leader, and the later ones look for a challenger. They share
+        # one loop so that `draw`, which is long, is compiled into this method only once.
+        leader = -1
+        chosen = -1
+        best_margin = -math.inf  # by which another arm has beaten the leader in a sample
         for attempt in range(self.resamples + 1):
             posterior.draw(stream, self.sample)
             if attempt == 0:
-                leader = challenger = argmax(self.sample, OF_REWARDS, stream)
+                leader = argmax(self.sample, OF_REWARDS, stream)
+                chosen = leader
                 if stream.uniform() < self.leader_share:
                     break
             else:
-                lead, self.sample[leader] = self.sample[leader], -math.inf
-                other = argmax(self.sample, OF_REWARDS, stream)
-                margin = self.sample[other] - lead
-                margin = 0.0 if abs(margin) <= OF_REWARDS * abs(lead) else margin
-                if margin > nearest:
-                    challenger, nearest = other, margin
-                if nearest > 0:
+                leaders_value = self.sample[leader]
+                self.sample[leader] = -math.inf
+                runner_up = argmax(self.sample, OF_REWARDS, stream)
+                margin = self.sample[runner_up] - leaders_value
+                if abs(margin) <= OF_REWARDS * abs(leaders_value):  # a tie, but for rounding
+                    margin = 0.0
+                if margin > best_margin:
+                    chosen = runner_up
+                    best_margin = margin
+                if best_margin > 0:
                     break
-        return challenger
+        return chosen

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.core.beliefs.running import GaussianArms, RunningPosterior
+from metasrm_runner.core.beliefs.running import GaussianArms
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.keys import Probability, Scale
 from metasrm_runner.core.numerics.arrays import Floats
@@ -34,7 +34,7 @@ class BayesUCB(CompiledAlgorithm):
     def needs(self) -> set[Need]:
         return super().needs() | {Need.GAUSSIAN}
 
-    def policy(self, posterior: RunningPosterior, arms: int) -> Policy:
+    def policy(self, posterior: object, arms: int) -> Policy:
         width = self.scale * 4 * math.sqrt(math.log(4 * arms / self.delta))
         return UpperBound(width, np.empty(arms))
 
@@ -43,16 +43,19 @@ class BayesUCB(CompiledAlgorithm):
 class UpperBound(NamedTuple):
     """The compiled policy: pull the arm with the highest upper bound."""
 
-    width: float
-    bounds: Floats
+    width: float  # the factor of Γ that no pull changes, with `scale`
+    bounds: Floats  # scratch, (K,): first the arms' variances, and then their bounds
 
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
-        bounds, noise = self.bounds, posterior.noise_variance()
+        bounds = self.bounds
+        noise_variance = posterior.noise_variance()
         posterior.variances(bounds)
-        largest = maximum(bounds)
-        most_information = math.log1p(largest / noise)
-        gamma = self.width * math.sqrt(largest / most_information) if most_information else 0.0
+        largest_variance = maximum(bounds)  # v
+        most_information = math.log1p(largest_variance / noise_variance)
+        gamma = 0.0
+        if most_information:
+            gamma = self.width * math.sqrt(largest_variance / most_information)
         for arm in range(len(bounds)):
-            information = math.log1p(bounds[arm] / noise) / 2
+            information = math.log1p(bounds[arm] / noise_variance) / 2
             bounds[arm] = posterior.mean[arm] + gamma * math.sqrt(information)
         return argmax(bounds, OF_REWARDS, stream)

@@ -24,5 +24,7 @@ class RoundRobin(BaseAlgorithm):
 
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         arms = bandit.problem.arms
-        turns = rng.permutation(arms)[:, np.arange(bandit.rounds_left) % arms]
-        return bandit.expected_rewards(updated(prior, bandit.pull(turns)))
+        order = rng.permutation(arms)
+        turns = np.arange(bandit.rounds_left) % arms
+        evidence = bandit.pull(order[:, turns])
+        return bandit.expected_rewards(updated(prior, evidence))

@@ -12,7 +12,7 @@ from metasrm_runner.core.interface.arms import arms_of
 from metasrm_runner.core.interface.task import Task, has_fresh_arms
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, for_kernel
 from metasrm_runner.core.numerics.jit import kernel
-from metasrm_runner.core.rounds.loop import MakesSnapshots
+from metasrm_runner.core.rounds.snapshots import MakesSnapshots
 from metasrm_runner.core.scoring import ArmShortlist, Columns, rank_of, shortlists_of
 
 

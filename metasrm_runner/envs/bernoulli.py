@@ -31,8 +31,9 @@ class BernoulliBandits(Environment):
     beta: list[list[Shape]] | None
 
     def __post_init__(self) -> None:
-        widths = [[len(row) for row in matrix or []] for matrix in (self.alpha, self.beta)]
-        if widths[0] != widths[1] or len(set(widths[0])) > 1:
+        alpha_widths = [len(row) for row in self.alpha or []]
+        beta_widths = [len(row) for row in self.beta or []]
+        if alpha_widths != beta_widths or len(set(alpha_widths)) > 1:
             raise ConfigError(
                 "env.alpha and env.beta must both have a row for each candidate prior and a "
                 "column for each arm, as in env.alpha=[[6,2],[2,6]] env.beta=[[2,6],[6,2]]"
@@ -41,7 +42,9 @@ class BernoulliBandits(Environment):
             raise ConfigError(f"env.arms is {self.arms}, but env.alpha has {len(self.alpha[0])}")
 
     def problem(self) -> Problem:
-        return Problem(len(self.alpha[0]) if self.alpha else self.arms or DEFAULT_ARMS, None)
+        if self.alpha:
+            return Problem(len(self.alpha[0]), noise_sd=None)
+        return Problem(self.arms or DEFAULT_ARMS, noise_sd=None)
 
     def meta_prior(self) -> BetaMetaPrior:
         if self.alpha:
@@ -49,7 +52,7 @@ class BernoulliBandits(Environment):
         else:
             alpha = 2 + 4 * np.eye(self.problem().arms)
             beta = 8 - alpha
-        return BetaMetaPrior([Beta(*rows) for rows in zip(alpha, beta, strict=True)])
+        return BetaMetaPrior([Beta(alpha[row], beta[row]) for row in range(len(alpha))])
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
         while True:
@@ -57,4 +60,5 @@ class BernoulliBandits(Environment):
 
     def floats_per_seed(self) -> int:
         arms = self.problem().arms
-        return 8 * arms * (len(self.alpha) if self.alpha else arms)
+        candidates = len(self.alpha) if self.alpha else arms
+        return 8 * arms * candidates

@@ -30,7 +30,7 @@ class CorrelatedBandits(Environment):
         if len(self.covariance) != size or any(len(row) != size for row in self.covariance):
             raise ConfigError(f"env.covariance must be {size} × {size}, to match env.mean")
         prior = Gaussian(np.array(self.mean), covariance=self.covariance)
-        if fault_of(prior, 1, size) or np.diagonal(self.covariance).min() < 0:
+        if fault_of(prior, seeds=1, dim=size) or np.diagonal(self.covariance).min() < 0:
             raise ConfigError("env.covariance must be symmetric and positive semi-definite")
 
     def problem(self) -> Problem:

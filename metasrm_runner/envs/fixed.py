@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metasrm_runner.core import beliefs
+from metasrm_runner.core.beliefs import (
+    Beta,
+    BetaMetaPrior,
+    Gaussian,
+    GaussianMetaPrior,
+    MetaPrior,
+    Prior,
+)
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.interface.environment import Environment
 from metasrm_runner.core.interface.problem import Problem
@@ -39,29 +46,34 @@ class FixedBandit(Environment):
             )
 
     def problem(self) -> Problem:
-        noise_sd = 1.0 if self.noise_sd is None and not self.binary else self.noise_sd
+        noise_sd = self.noise_sd
+        if noise_sd is None and not self.binary:
+            noise_sd = 1.0
         return Problem(len(self.means), noise_sd, binary=self.binary)
 
-    def meta_prior(self) -> beliefs.MetaPrior:
+    def meta_prior(self) -> MetaPrior:
         """Return the known prior, or else one that is the same for all arms and favours none."""
-        means, noise_sd = np.array(self.means), self.problem().noise_sd
+        means = np.array(self.means)
+        zeros, ones = np.zeros(len(means)), np.ones(len(means))
+        noise_sd = self.problem().noise_sd
         if noise_sd is None:
-            return beliefs.BetaMetaPrior([beliefs.Beta(*np.ones((2, len(means))))])
+            return BetaMetaPrior([Beta(ones, ones)])
         if self.task_sd is not None:
-            spread = beliefs.Gaussian(0 * means, np.square(self.task_sd))
-            return beliefs.GaussianMetaPrior(beliefs.Gaussian(means, 0.0), spread)
-        sd = _VAGUE * (max(np.ptp(means), noise_sd) or 1)
-        theta = beliefs.Gaussian(0 * means + means.mean(), sd**2)
-        return beliefs.GaussianMetaPrior(theta, beliefs.Gaussian(0 * means, 0.0))
+            theta = Gaussian(means, variance=0.0)
+            return GaussianMetaPrior(theta, Gaussian(zeros, variance=np.square(self.task_sd)))
+        scale = max(np.ptp(means), noise_sd) or 1
+        theta = Gaussian(means.mean() * ones, variance=(_VAGUE * scale) ** 2)
+        return GaussianMetaPrior(theta, Gaussian(zeros, variance=0.0))
 
-    def true_prior(self, rng: Random) -> beliefs.Prior:
+    def true_prior(self, rng: Random) -> Prior:
         means = np.array(self.means)
         if self.problem().noise_sd is None:
-            return beliefs.Beta(1 + _CERTAIN * means, 1 + _CERTAIN * (1 - means))
-        return beliefs.Gaussian(means, np.square(self.task_sd or 0.0))
+            return Beta(1 + _CERTAIN * means, 1 + _CERTAIN * (1 - means))
+        return Gaussian(means, variance=np.square(self.task_sd or 0.0))
 
-    def tasks(self, prior: beliefs.Prior, rounds: int, rng: Random) -> Iterator[Task]:
+    def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
+        noise_sd = self.problem().noise_sd or 0.0
+        fixed_means = np.tile(self.means, (len(rng), 1))
         while True:
-            is_fixed = self.task_sd is None
-            means = np.tile(self.means, (len(rng), 1)) if is_fixed else prior.sample(rng)
-            yield Task(means, self.problem().noise_sd or 0.0, binary=self.binary)
+            means = fixed_means if self.task_sd is None else prior.sample(rng)
+            yield Task(means, noise_sd, binary=self.binary)

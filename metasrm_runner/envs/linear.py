@@ -27,7 +27,8 @@ class LinearBandits(Environment):
     meta_sd: Scale
 
     def problem(self) -> Problem:
-        return Problem(self.arms or self.arms_per_dim * self.dim, self.noise_sd, features=self.dim)
+        arms = self.arms or self.arms_per_dim * self.dim
+        return Problem(arms, self.noise_sd, features=self.dim)
 
     def meta_prior(self) -> GaussianMetaPrior:
         return GaussianMetaPrior(centred(self.dim, self.meta_sd), centred(self.dim, self.task_sd))

@@ -21,7 +21,7 @@ from metasrm_runner.core.numerics.arrays import Floats, Ints, batch, for_kernel
 from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.linalg import add_scaled, combine, copy
 from metasrm_runner.core.numerics.random import Random
-from metasrm_runner.core.rounds.loop import Draws
+from metasrm_runner.core.rounds.snapshots import Draws
 
 # One more pull hardly changes what a long task shows of its units. So every few pulls put the next
 # inference off by one more round, up to a limit that keeps a snapshot small.

@@ -14,7 +14,7 @@ from metasrm_runner.core.keys import Between
 from metasrm_runner.core.numerics.arrays import Floats, apply, outer
 from metasrm_runner.core.numerics.linalg import absorb
 
-_TASKS_AT_ONCE = 16  # in an EM step: more would leave the cache
+_TASKS_AT_ONCE = 16  # in an EM step: more would not fit in the processor's cache
 
 
 @dataclass
@@ -33,64 +33,87 @@ class EBMeta(MetaLearner):
         return {Need.GAUSSIAN}
 
     def start(self, briefing: Briefing) -> None:
-        told, problem = briefing.gaussian_meta_prior, briefing.problem
-        variance = (told.spread.sd**2).mean(axis=-1)[..., None, None]
-        self.first_guess = variance * (np.eye(problem.dim) + (problem.features is None))
-        self.first_theta = told.theta
+        meta_prior, problem = briefing.gaussian_meta_prior, briefing.problem
+        shape = np.eye(problem.dim)
+        if problem.features is None:
+            shape += 1  # which allows a shift of all arms together
+        average_variance = (meta_prior.spread.sd**2).mean(axis=-1)
+        self.first_covariance = average_variance[..., None, None] * shape
+        self.first_theta = meta_prior.theta
+        self.belief = _meta_prior(self.first_theta, self.first_covariance)
         self.tasks: list[Likelihood] = []
         self.schedule = EMSchedule(self.effort)
-        self._believe(told.theta, self.first_guess)
 
     def prior(self) -> Prior:
         return self.belief.marginal()
 
     def update(self, evidence: Evidence) -> None:
-        self.tasks.append(Likelihood.from_evidence(evidence))
-        theta, spread = self.belief.theta, self.belief.spread
-        theta = given_likelihood(theta, self.tasks[-1].through(spread.root))
-        self.belief: GaussianMetaPrior = GaussianMetaPrior(theta, spread)
+        task = Likelihood.from_evidence(evidence)
+        self.tasks.append(task)
+        spread = self.belief.spread
+        theta = given_likelihood(self.belief.theta, task.through(spread.root))
+        self.belief = GaussianMetaPrior(theta, spread)
         for _ in range(self.schedule.steps_after_a_task()):
-            self._em_step()
+            scatter, about_theta = self._e_step()
+            self.belief = self._m_step(scatter, about_theta)
 
-    def _em_step(self) -> None:
-        """Refit Σ₀ by one step of EM.
+    def _e_step(self) -> tuple[Floats, Likelihood]:
+        """Return Σ_s E[(μ_s − θ)(μ_s − θ)ᵀ], (S, d, d), and what all tasks together say of θ.
 
-        A task that adds Λ and η to θ's precision and shift has, with u = η − Λθ̂,
+        Let θ have the posterior N(θ̂, Σ̂). Seen through Σ₀, a task is the observation y = Dθ + noise,
+        with the residual r = y − Dθ̂. Its term of the sum is then
 
-        E[(μ − θ)(μ − θ)ᵀ] = Σ₀ + Σ₀ (uuᵀ − Λ + ΛΣ̂Λ) Σ₀.
+            Σ₀ + Σ₀ Dᵀ (rrᵀ + DΣ̂Dᵀ − I) D Σ₀.
 
-        The same pass recomputes θ's posterior, which thus lags Σ₀ by one step.
+        With Σ₀ = RᵀR, this is computed from DRᵀ, which is at most 1 in size. D alone could be as
+        large as 1/σ.
         """
         theta, spread = self.belief.theta, self.belief.spread
-        count, (seeds, dim) = len(self.tasks), theta.mean.shape
-        root = spread.root[..., None, :, :]
-        pooled, excess = np.zeros((seeds, dim, dim + 1)), np.zeros((seeds, dim, dim))
-        for first in range(0, count, _TASKS_AT_ONCE):
+        seeds, dim = theta.mean.shape
+        root = spread.root[..., None, :, :]  # with an axis for the tasks
+        pooled_rows = np.zeros((seeds, dim, dim + 1))
+        excess = np.zeros((seeds, dim, dim))
+        for first in range(0, len(self.tasks), _TASKS_AT_ONCE):
             tasks = Likelihood.stacked(self.tasks[first : first + _TASKS_AT_ONCE]).through(root)
-            design = tasks.design  # D, with DᵀD = Λ
+            design = tasks.design
             residual = tasks.response - apply(design, theta.mean[:, None])
-            inner = outer(residual, residual) + design @ theta.covariance[:, None] @ design.mT
-            inner -= np.eye(inner.shape[-1])
-            gain = design @ root.mT  # at most 1 in size, where Λ itself could be 1/σ²
-            excess += gain.reshape(seeds, -1, dim).mT @ (inner @ gain).reshape(seeds, -1, dim)
-            pooled, _ = absorb(pooled, tasks.rows.reshape(seeds, -1, dim + 1))
-        scatter = count * spread.covariance + spread.root.mT @ excess @ spread.root
-        fitted = (scatter + dim * self.first_guess) / (count + dim)
-        theta = given_likelihood(self.first_theta, Likelihood(pooled))
-        self._believe(theta, (fitted + fitted.mT) / 2)
+            bracket = outer(residual, residual) + design @ theta.covariance[:, None] @ design.mT
+            bracket -= np.eye(bracket.shape[-1])
+            gain = design @ root.mT
+            # Stacking the tasks' rows makes one product add up their terms.
+            excess += gain.reshape(seeds, -1, dim).mT @ (bracket @ gain).reshape(seeds, -1, dim)
+            pooled_rows, _ = absorb(pooled_rows, tasks.rows.reshape(seeds, -1, dim + 1))
+        scatter = len(self.tasks) * spread.covariance + spread.root.mT @ excess @ spread.root
+        return scatter, Likelihood(pooled_rows)
 
-    def _believe(self, theta: Gaussian, covariance: Floats) -> None:
-        spread = Gaussian(np.zeros(covariance.shape[-1]), covariance=covariance)
-        self.belief = GaussianMetaPrior(theta, spread)
+    def _m_step(self, scatter: Floats, about_theta: Likelihood) -> GaussianMetaPrior:
+        """Return the belief with the refitted Σ₀, in which the first guess counts as d tasks.
+
+        θ's posterior comes from the E-step's pass over the tasks, so it lags Σ₀ by one step.
+        """
+        dim = scatter.shape[-1]
+        covariance = (scatter + dim * self.first_covariance) / (len(self.tasks) + dim)
+        theta = given_likelihood(self.first_theta, about_theta)
+        return _meta_prior(theta, (covariance + covariance.mT) / 2)
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         rows = (horizon.tasks + 6 * _TASKS_AT_ONCE) * min(horizon.rounds, problem.dim)
         return (rows + 20 * problem.dim) * (problem.dim + 1)
 
 
+def _meta_prior(theta: Gaussian, covariance: Floats) -> GaussianMetaPrior:
+    """Return the meta-prior with this belief about θ*, and with this covariance as Σ₀."""
+    spread = Gaussian(np.zeros(covariance.shape[-1]), covariance=covariance)
+    return GaussianMetaPrior(theta, spread)
+
+
 @dataclass
 class EMSchedule:
-    """Keeps EM's cost linear. A step visits all tasks, and each pays for `effort` visits."""
+    """Says when to take a step of EM, so that the total cost is linear in the number of tasks.
+
+    A step visits all tasks so far. Each new task earns `effort` visits, which are saved up until
+    they pay for a step.
+    """
 
     effort: int
     tasks: int = 0

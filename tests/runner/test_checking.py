@@ -97,6 +97,18 @@ def test_a_broken_rule_is_named_and_the_right_part_blamed(plugin, rule):
         ms.check_plugin(plugin)
 
 
+class CountsOnTheWholeTask(ms.BaseAlgorithm):
+    def play(self, bandit, prior, rng):
+        return bandit.pull(rng.integers(bandit.problem.arms, 24)).reward_sums
+
+
+def test_a_base_that_claims_to_be_anytime_is_tried_with_interruptions(monkeypatch):
+    ms.check_plugin(CountsOnTheWholeTask())
+    monkeypatch.setattr(CountsOnTheWholeTask, "is_anytime", True)
+    with pytest.raises(ms.RunError, match=r"horizon.parallel=4.*exceed the 9 rounds"):
+        ms.check_plugin(CountsOnTheWholeTask())
+
+
 def test_a_run_blames_the_learner_for_its_prior_by_file_and_line():
     learner = BROKEN[0][0]
     line = type(learner).prior.__code__.co_firstlineno

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeGuard
@@ -11,7 +10,7 @@ import numpy as np
 
 from metasrm_runner.core.beliefs.evidence import Evidence
 from metasrm_runner.core.beliefs.likelihood import Likelihood
-from metasrm_runner.core.beliefs.prior import MEMBERS
+from metasrm_runner.core.beliefs.prior import changed_copy, keeps_members_of
 from metasrm_runner.core.numerics.arrays import Floats, apply, batch, pick
 from metasrm_runner.core.numerics.linalg import absorb, cholesky, whiten
 from metasrm_runner.core.numerics.random import Random
@@ -34,6 +33,7 @@ class Gaussian:
     """
 
     mean: Floats
+    # Exactly one of these two is an array, and the other is None. `is_independent` says which.
     variance: Any = None
     covariance: Any = None
 
@@ -79,8 +79,10 @@ class Gaussian:
 
     def sample(self, rng: Random) -> Floats:
         """Return one draw from `rng` for each seed, (S, d)."""
-        noise = rng.normal(self._dim)
-        return self.mean + (self.sd * noise if self.is_independent else apply(self.root.mT, noise))
+        normals = rng.normal(self._dim)
+        if self.is_independent:
+            return self.mean + self.sd * normals
+        return self.mean + apply(self.root.mT, normals)
 
     def given(self, evidence: Evidence) -> Gaussian:
         """Return the posterior of μ after `evidence`, which is some pulls of its task.
@@ -90,41 +92,41 @@ class Gaussian:
         posterior = self._posterior(evidence)
         if type(self) in (Gaussian, _Rooted):
             return posterior
-        like = copy.copy(self)
-        for name in vars(self):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                del vars(like)[name]
-        for name in ("mean", "variance", "covariance"):
-            vars(like)[name] = getattr(posterior, name)
-        return like
+        return changed_copy(
+            self, mean=posterior.mean, variance=posterior.variance, covariance=posterior.covariance
+        )
 
     def log_likelihood(self, evidence: Evidence) -> Floats:
         """Return the log density of the rewards in `evidence`, with μ integrated out, (S,).
 
         A mixture of Gaussians adds this to each component's log weight.
         """
-        seeds, pulls = evidence.pulls.shape
-        noise = evidence.noise_sd**2
+        # Let C be the covariance of the rewards y. First comes the log determinant of C/σ².
+        noise_variance = evidence.noise_sd**2
         if self.is_independent and evidence.features is None:
-            log_det = np.log1p(evidence.pull_counts * self.variance / noise).sum(axis=1)
+            log_det = np.log1p(evidence.pull_counts * self.variance / noise_variance).sum(axis=1)
         else:
             design = Likelihood.from_evidence(evidence).design
             root, _ = absorb(np.eye(design.shape[1]), self._any_root @ design.mT)
             log_det = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
 
-        def surprises(mean: Floats) -> Floats:
-            mean, features = batch(mean, seeds, self._dim), evidence.features
-            expected = pick(mean, evidence.pulls) if features is None else apply(features, mean)
-            return evidence.rewards - expected
+        # C needs no inverse, since C⁻¹(y − prior mean) is (y − posterior mean)/σ².
+        prior_residuals = self._residuals(evidence)
+        posterior_residuals = self._posterior(evidence)._residuals(evidence)
+        squared_distance = np.vecdot(prior_residuals, posterior_residuals) / noise_variance
+        rounds = evidence.pulls.shape[1]
+        return -(rounds * np.log(2 * np.pi * noise_variance) + log_det + squared_distance) / 2
 
-        # With C the rewards' covariance, C⁻¹(y − prior mean) is (y − posterior mean)/σ².
-        before, after = surprises(self.mean), surprises(self._posterior(evidence).mean)
-        distance = np.vecdot(before, after) / noise
-        return -(pulls * np.log(2 * np.pi * noise) + log_det + distance) / 2
+    def _residuals(self, evidence: Evidence) -> Floats:
+        """Return each reward less its expected value, (S, r)."""
+        mean = batch(self.mean, len(evidence.pulls), self._dim)
+        if evidence.features is None:
+            return evidence.rewards - pick(mean, evidence.pulls)
+        return evidence.rewards - apply(evidence.features, mean)
 
     def _posterior(self, evidence: Evidence) -> Gaussian:
         if self.is_independent and evidence.features is None:
-            return _given_averages(self, evidence, 0.0)
+            return _given_averages(self, evidence, extra_variance=0.0)
         return given_likelihood(self, Likelihood.from_evidence(evidence))
 
     @property
@@ -138,22 +140,29 @@ class Gaussian:
 
 
 class _Rooted(Gaussian):
-    """A posterior that keeps a square root of its covariance.
+    """A posterior that keeps a square root of its covariance, and squares it only on request.
 
-    Squaring that root would lose the digits that exact rewards have pinned down.
+    Squaring that root would lose the digits that exact rewards have pinned down. The class is
+    frozen like its parent, so its attributes are set through `vars`.
     """
 
     is_independent = False
 
-    def __new__(cls, *_: Any, **fields: Any) -> Any:
-        """dataclasses.replace passes a Gaussian's fields, and gets a plain one."""
-        return Gaussian(**fields) if "covariance" in fields else super().__new__(cls)
+    def __new__(cls, *args: Any, **fields: Any) -> Any:
+        """Return a plain Gaussian to `dataclasses.replace`, which passes a Gaussian's fields."""
+        if "covariance" in fields:
+            return Gaussian(**fields)
+        return super().__new__(cls)
 
     def __init__(self, mean: Floats, root: Floats, is_triangular: bool) -> None:
-        vars(self).update({"mean": mean, "kept": root} | ({"root": root} if is_triangular else {}))
+        vars(self)["mean"] = mean
+        vars(self)["kept"] = root
+        if is_triangular:
+            vars(self)["root"] = root  # which fills the cache of that property
 
     def __add__(self, other: Gaussian) -> Gaussian:
-        return _Rooted(self.mean + other.mean, absorb(other.root, self._any_root)[0], True)
+        root, _ = absorb(other.root, self._any_root)
+        return _Rooted(self.mean + other.mean, root, is_triangular=True)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -161,7 +170,8 @@ class _Rooted(Gaussian):
 
     @cached_property
     def root(self) -> Floats:
-        return absorb(np.zeros((self._dim, self._dim)), self._any_root)[0]
+        triangle, _ = absorb(np.zeros((self._dim, self._dim)), self._any_root)
+        return triangle
 
     @property
     def _any_root(self) -> Floats:
@@ -208,36 +218,61 @@ class GaussianMetaPrior:
 
 
 def given_likelihood(belief: Gaussian, likelihood: Likelihood) -> Gaussian:
-    """Return the posterior, by one square-root Kalman update on all observations."""
+    """Return the posterior, by one square-root Kalman update on all observations.
+
+    With R for the belief's root and D for the design, reflections turn the left matrix into the
+    right one:
+
+        [ I    0 ]      [ T  G ]
+        [ RDᵀ  R ]      [ 0  P ]
+
+    Then TᵀT is the covariance of the response, GᵀT⁻ᵀ is the Kalman gain, and P is the new root.
+    """
     design, root = likelihood.design, belief._any_root
     seeds, count, dim = design.shape
-    rows = np.empty((seeds, dim, count + dim))
-    rows[..., :count], rows[..., count:] = root @ design.mT, root
-    top, rest = absorb(np.eye(count, count + dim), rows)
+    bottom = np.empty((seeds, dim, count + dim))
+    bottom[..., :count] = root @ design.mT
+    bottom[..., count:] = root
+    top, bottom = absorb(np.eye(count, count + dim), bottom)
+
     surprise = likelihood.response - apply(design, belief.mean)
-    weights = whiten(top[..., :count].copy(), surprise[..., None])
-    shift = (top[..., count:].mT @ weights)[..., 0]
-    return _Rooted(belief.mean + shift, rest[..., count:].copy(), is_triangular=False)
+    whitened_surprise = whiten(top[..., :count].copy(), surprise[..., None])
+    shift = (top[..., count:].mT @ whitened_surprise)[..., 0]
+    return _Rooted(belief.mean + shift, bottom[..., count:].copy(), is_triangular=False)
 
 
 def fault_of(belief: Gaussian, seeds: int, dim: int) -> str | None:
-    """Return why it cannot be a prior of that size for those seeds, or None."""
-    name = "variance" if belief.is_independent else "covariance"
-    spread = getattr(belief, name)
-    full = (seeds, dim) if belief.is_independent else (seeds, dim, dim)
-    for what, values, shape in (("mean", belief.mean, (seeds, dim)), (name, spread, full)):
-        sizes = zip(values.shape[::-1], shape[::-1], strict=False)
-        if values.ndim > len(shape) or any(size not in (1, wanted) for size, wanted in sizes):
-            return f"a {what} of shape {values.shape}, where {shape[1:]} or {shape} is needed"
-        if not np.isfinite(values).all():
-            return f"a {what} that is not finite"
+    """Return why the Gaussian cannot be a prior of that size for those seeds, or None if it can."""
+    fault = _array_fault("mean", belief.mean, (seeds, dim))
+    if fault:
+        return fault
     if belief.is_independent:
-        return f"a negative variance, {spread.min():g}" if spread.min() < 0 else None
-    slack = _ROUNDING * np.abs(spread).max()
-    if spread.ndim < 2 or np.abs(spread - spread.mT).max() > slack:
+        fault = _array_fault("variance", belief.variance, (seeds, dim))
+        if not fault and belief.variance.min() < 0:
+            return f"a negative variance, {belief.variance.min():g}"
+        return fault
+
+    covariance = belief.covariance
+    fault = _array_fault("covariance", covariance, (seeds, dim, dim))
+    if fault:
+        return fault
+    rounding = _ROUNDING * np.abs(covariance).max()
+    if covariance.ndim < 2 or np.abs(covariance - covariance.mT).max() > rounding:
         return "a covariance that is not symmetric"
-    if (lowest := np.linalg.eigvalsh(spread).min()) < -slack:
-        return f"a covariance with a negative eigenvalue, {lowest:g}"
+    lowest_eigenvalue = np.linalg.eigvalsh(covariance).min()
+    if lowest_eigenvalue < -rounding:
+        return f"a covariance with a negative eigenvalue, {lowest_eigenvalue:g}"
+    return None
+
+
+def _array_fault(name: str, values: Floats, shape: tuple[int, ...]) -> str | None:
+    """Return words for an array that is not finite, or that does not broadcast to `shape`."""
+    sizes = zip(reversed(values.shape), reversed(shape), strict=False)
+    fits = values.ndim <= len(shape) and all(size in (1, wanted) for size, wanted in sizes)
+    if not fits:
+        return f"a {name} of shape {values.shape}, where {shape[1:]} or {shape} is needed"
+    if not np.isfinite(values).all():
+        return f"a {name} that is not finite"
     return None
 
 
@@ -245,10 +280,7 @@ def is_plain_gaussian(prior: object) -> TypeGuard[Gaussian]:
     """Return whether it is a Gaussian, or of a subclass that changes nothing that a prior does."""
     if type(prior) in (Gaussian, _Rooted):
         return True
-    return isinstance(prior, Gaussian) and all(
-        getattr(type(prior), name, None) is getattr(Gaussian, name, None)
-        for name in (*MEMBERS, "covariance")
-    )
+    return isinstance(prior, Gaussian) and keeps_members_of(Gaussian, prior)
 
 
 def centred(dim: int, sd: float) -> Gaussian:
@@ -256,11 +288,16 @@ def centred(dim: int, sd: float) -> Gaussian:
     return Gaussian(np.zeros(dim), variance=sd**2)
 
 
-def _given_averages(belief: Gaussian, evidence: Evidence, extra_variance: Any) -> Gaussian:
-    """Return the posterior arm by arm, where an average has variance σ²/N_a + extra_variance."""
+def _given_averages(
+    belief: Gaussian, evidence: Evidence, extra_variance: float | Floats
+) -> Gaussian:
+    """Return the posterior arm by arm, where an arm's average has the variance σ²/N_a + extra.
+
+    Both variances below are multiplied by N_a, so that an arm with no pull needs no special case.
+    """
     counts = evidence.pull_counts
-    noise = evidence.noise_sd**2 + counts * extra_variance
-    total = noise + counts * belief.variance
+    noise_variance = evidence.noise_sd**2 + counts * extra_variance
+    total_variance = noise_variance + counts * belief.variance
     surprise = evidence.reward_sums - counts * belief.mean
-    mean = belief.mean + belief.variance / total * surprise
-    return Gaussian(mean, variance=belief.variance * (noise / total))
+    mean = belief.mean + belief.variance / total_variance * surprise
+    return Gaussian(mean, variance=belief.variance * (noise_variance / total_variance))

@@ -30,19 +30,10 @@ class Likelihood(Unchanging):
     @classmethod
     def from_evidence(cls, evidence: Evidence) -> Likelihood:
         """Return what a task's pulls say of its μ."""
-        (seeds, rounds), features = evidence.pulls.shape, evidence.features
-        dim = evidence.arms if features is None else features.shape[-1]
-        rows = np.zeros((seeds, min(rounds, dim), dim + 1))
-        if features is None:  # a row for each arm that was pulled
-            arms = np.argsort(evidence.pull_counts == 0, axis=1, kind="stable")[:, :rounds]
-            weights = np.sqrt(pick(evidence.pull_counts, arms))
-            np.put_along_axis(rows, arms[..., None], weights[..., None], axis=2)
-            rows[..., -1] = pick(evidence.reward_sums, arms) / np.maximum(weights, 1)
+        if evidence.features is None:
+            rows = _row_for_each_arm(evidence)
         else:
-            pulls = np.require(evidence.pulls, np.int64, ["C", "W"])
-            scratch = np.empty((rounds, dim + 1)), np.empty(rounds)
-            observed = pulls, for_kernel(features), for_kernel(evidence.rewards)
-            _triangulate(*observed, rows, np.empty(evidence.arms, np.int64), *scratch)
+            rows = _triangle_of_vectors(evidence, evidence.features)
         return cls(rows / evidence.noise_sd)
 
     @classmethod
@@ -67,8 +58,40 @@ class Likelihood(Unchanging):
 
         Its precision is the paper's G − G(Σ₀⁻¹ + G)⁻¹G, and its shift b − G(Σ₀⁻¹ + G)⁻¹b.
         """
+        # Given θ, the response has the covariance I + design Σ₀ designᵀ. Whiten by its root.
         noise_root, _ = absorb(np.eye(self.rows.shape[-2]), root @ self.design.mT)
         return Likelihood(whiten(noise_root, self.rows))
+
+
+def _row_for_each_arm(evidence: Evidence) -> Floats:
+    """Return the rows for arms without features, before they are divided by σ.
+
+    N pulls of an arm are one observation of √N times its mean. Arms never pulled have zeros.
+    """
+    seeds, rounds = evidence.pulls.shape
+    pulled_first = np.argsort(evidence.pull_counts == 0, axis=1, kind="stable")
+    arms = pulled_first[:, :rounds]
+    root_counts = np.sqrt(pick(evidence.pull_counts, arms))
+    rows = np.zeros((seeds, arms.shape[1], evidence.arms + 1))
+    np.put_along_axis(rows, arms[..., None], root_counts[..., None], axis=2)
+    rows[..., -1] = pick(evidence.reward_sums, arms) / np.maximum(root_counts, 1)
+    return rows
+
+
+def _triangle_of_vectors(evidence: Evidence, features: Floats) -> Floats:
+    """Return the rows for arms with features, before they are divided by σ."""
+    seeds, rounds, dim = features.shape
+    triangles = np.zeros((seeds, min(rounds, dim), dim + 1))
+    _triangulate(
+        np.require(evidence.pulls, np.int64, ["C", "W"]),
+        for_kernel(features),
+        for_kernel(evidence.rewards),
+        triangles,
+        np.empty(evidence.arms, np.int64),
+        np.empty((rounds, dim + 1)),
+        np.empty(rounds),
+    )
+    return triangles
 
 
 @kernel
@@ -77,34 +100,42 @@ def _triangulate(
     features: Floats,
     rewards: Floats,
     triangles: Floats,
-    latest_row: Ints,
+    row_of_arm: Ints,
     rows: Floats,
     repeats: Floats,
 ) -> None:
     """Reduce each seed's pulls to a triangle of at most d rows with the same likelihood.
 
-    N pulls of one vector are one observation of √N times it, which leaves few rows to fold.
+    N pulls of one vector are one observation of √N times it, which leaves few rows to fold. The
+    last three arrays are scratch: the row that each arm was last added to, the rows of distinct
+    vectors with their total rewards, and how many pulls each row stands for.
     """
     for seed in range(len(pulls)):
-        count = 0
-        for arm in range(len(latest_row)):
-            latest_row[arm] = -1
+        count = 0  # of the rows in use
+        for arm in range(len(row_of_arm)):
+            row_of_arm[arm] = -1
         for t in range(pulls.shape[1]):
-            vector, i = features[seed, t], latest_row[pulls[seed, t]]
-            if i < 0 or not _starts_with(rows[i], vector):  # fresh arms reuse their numbers
-                i = latest_row[pulls[seed, t]] = count
+            vector = features[seed, t]
+            i = row_of_arm[pulls[seed, t]]
+            # Among fresh arms, the same number stands for another vector in each round.
+            if i < 0 or not _starts_with(rows[i], vector):
+                i = count
+                count += 1
+                row_of_arm[pulls[seed, t]] = i
                 copy(rows[i, :-1], vector)
-                count, repeats[i], rows[i, -1] = count + 1, 0.0, 0.0
+                rows[i, -1] = 0.0
+                repeats[i] = 0.0
             repeats[i] += 1
             rows[i, -1] += rewards[seed, t]
+
         for i in range(count):
             weight = math.sqrt(repeats[i])
             rows[i, -1] /= repeats[i]
             for j in range(rows.shape[1]):
                 rows[i, j] *= weight
         if len(rows) >= rows.shape[1]:
-            reflect(triangles[seed], rows[:count], repeats)
-        else:  # no more rounds than dimensions
+            reflect(triangles[seed], rows[:count], repeats)  # which uses `repeats` as its scratch
+        else:  # with no more rounds than dimensions, the rows are few enough as they are
             for i in range(count):
                 copy(triangles[seed, i], rows[i])
 

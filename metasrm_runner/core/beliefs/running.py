@@ -1,6 +1,7 @@
 """The posterior P_{s,t} inside a kernel, updated in place after each pull.
 
-Each class holds a block of seeds until `of` picks one, and then has:
+Each class holds a block of seeds, along the first axis of its arrays, until `of` picks one. The
+shapes in this file are those for one seed. A policy can then call:
 
     offer(t)                get ready for round t
     draw(stream, out)       a sample of the arms' means
@@ -8,13 +9,18 @@ Each class holds a block of seeds until `of` picks one, and then has:
 
 After the kernel, `final_means()` gives the whole block's posterior means, (S, K).
 
-The Gaussian ones, but for `SampledArms`, also have:
+The classes in `GaussianArms` also have:
 
     mean                    the arms' posterior means, (K,)
     variances(out)          the variance of each arm's mean
     covariances(arm, out)   the covariance of that arm's mean with each arm's
     noise_variance()        σ²
+
+Those for fixed arms have one more, for base=toptwo. Only Auto-metaSRM's prior ever says yes:
+
     leader_goes_first(arm)  whether to pull that arm without asking which pull teaches most
+
+Numba knows no inheritance between NamedTuples, so each class spells out even its empty methods.
 """
 
 from __future__ import annotations
@@ -82,7 +88,7 @@ class CorrelatedArms(NamedTuple):
     mean: Floats
     root: Floats  # (d, K)
     noise_sd: float
-    loading: Floats  # scratch, (d,)
+    loading: Floats  # scratch, (d,): how one pull's mean depends on the d standard normals
 
     def final_means(self) -> Floats:
         return self.mean
@@ -94,8 +100,7 @@ class CorrelatedArms(NamedTuple):
         return False
 
     def of(self, seed: int) -> CorrelatedArms:
-        mean, root = self.mean[seed], self.root[seed]
-        return CorrelatedArms(mean, root, self.noise_sd, self.loading)
+        return CorrelatedArms(self.mean[seed], self.root[seed], self.noise_sd, self.loading)
 
     def offer(self, t: int) -> None:
         pass
@@ -122,7 +127,7 @@ class CorrelatedArms(NamedTuple):
 
     def variances(self, out: Floats) -> None:
         for i in range(0, len(out), LANES):
-            total = load(out, 0, 0, 0.0)
+            total = load(out, 0, 0, 0.0)  # zeros
             for j in range(len(self.root)):
                 entries = load(self.root[j], i, len(out), 0.0)
                 total = total + entries * entries
@@ -182,8 +187,10 @@ class FreshArms(NamedTuple):
         return self.parameters.noise_variance()
 
     def of(self, seed: int) -> FreshArms:
-        mean, parameters, offered = self.mean[seed], self.parameters.of(seed), self.offered[seed]
-        return FreshArms(mean, parameters, self.pool, offered, self.on_offer, self.vector)
+        parameters = self.parameters.of(seed)
+        return FreshArms(
+            self.mean[seed], parameters, self.pool, self.offered[seed], self.on_offer, self.vector
+        )
 
     def offer(self, t: int) -> None:
         copy(self.on_offer, self.offered[t])
@@ -230,10 +237,12 @@ class BetaArms(NamedTuple):
         pass
 
     def draw(self, stream: Stream, out: Floats) -> None:
-        chosen, left = 0, stream.uniform() - self.weights[0]
-        while left >= 0 and chosen < len(self.weights) - 1:
+        # The component is the first whose cumulative weight exceeds a uniform draw.
+        chosen = 0
+        remainder = stream.uniform() - self.weights[0]
+        while remainder >= 0 and chosen < len(self.weights) - 1:
             chosen += 1
-            left -= self.weights[chosen]
+            remainder -= self.weights[chosen]
         for arm in range(len(out)):
             out[arm] = stream.beta_variate(self.alpha[chosen, arm], self.beta[chosen, arm])
 

@@ -106,7 +106,11 @@ class DataSource(ABC):
 
     @abstractmethod
     def read(self, frame: Any) -> Any:
-        """Return the data, which depend on the reading keys alone, from the file or `frame`."""
+        """Return the data from the file, or from `frame` if the user passed a DataFrame.
+
+        They must depend on the reading keys alone. Their type is the subclass's own affair: they
+        are only cached, and handed to `open`.
+        """
 
     @abstractmethod
     def open(self, content: Any) -> Environment:

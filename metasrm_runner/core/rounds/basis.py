@@ -26,33 +26,39 @@ def pull_basis(bandit: Bandit) -> None:
     """Round after round, pull the arm that lies farthest from the span of those pulled so far."""
     problem = bandit.problem
     size = min(basis_size(problem), bandit.rounds_left)
-    if (features := bandit.features) is None:
+    features = bandit.features
+    if features is None:
         bandit.pull(np.tile(np.arange(size), (bandit.seeds, 1)))
     elif problem.fresh_arms:
         _pull_from_each_offer(bandit, size)
     else:  # all the pulls are known beforehand
         pulls = np.empty((bandit.seeds, size), np.int64)
-        scratch = aligned(problem.dim, problem.arms), aligned(problem.arms), aligned(problem.arms)
-        _choose(for_kernel(features), pulls, aligned(size, problem.dim), *scratch)
+        span = aligned(size, problem.dim)
+        columns = aligned(problem.dim, problem.arms)
+        distances, along = aligned(problem.arms), aligned(problem.arms)
+        _choose_basis(for_kernel(features), pulls, span, columns, distances, along)
         bandit.pull(pulls)
 
 
 def _pull_from_each_offer(bandit: Bandit, size: int) -> None:
     """Pull `size` arms where each round offers others, by Gram-Schmidt on those pulled."""
     preference = 1 - _PREFERENCE * np.arange(bandit.problem.arms)
-    span = np.zeros((bandit.seeds, size, bandit.problem.dim))
+    span = np.zeros((bandit.seeds, size, bandit.problem.dim))  # orthonormal rows
     for step in range(size):
         features = np.asarray(bandit.features)
         lengths = _squared_norms(features)
         distances = lengths - _squared_norms(features @ span[:, :step].mT)
-        slack = _IN_THE_SPAN * lengths.max(axis=1)
-        arms = np.where(distances > slack[:, None], distances * preference, 0).argmax(axis=1)
+        rounding = _IN_THE_SPAN * lengths.max(axis=1)
+        is_outside = distances > rounding[:, None]
+        arms = np.where(is_outside, distances * preference, 0).argmax(axis=1)
         bandit.pull(arms)
-        outside = pick(features, arms)
+
+        remainder = pick(features, arms)
         for _ in range(2):  # one pass leaves a short remainder far from orthogonal
-            outside = outside - apply(span.mT, apply(span, outside))
-        square = _squared_norms(outside)
-        span[:, step] = outside / np.sqrt(np.where(square > slack, square, np.inf))[:, None]
+            remainder = remainder - apply(span.mT, apply(span, remainder))
+        square = _squared_norms(remainder)
+        length = np.sqrt(np.where(square > rounding, square, np.inf))  # ∞ leaves a row of zeros
+        span[:, step] = remainder / length[:, None]
 
 
 def _squared_norms(vectors: Floats) -> Floats:
@@ -60,43 +66,51 @@ def _squared_norms(vectors: Floats) -> Floats:
 
 
 @kernel
-def _choose(
+def _choose_basis(
     features: Floats, pulls: Ints, span: Floats, columns: Floats, distances: Floats, along: Floats
 ) -> None:
-    """Fill in each seed's pulls by Gram-Schmidt on its arms. The last four arrays are scratch."""
+    """Fill in each seed's `pulls` by Gram-Schmidt on its arms.
+
+    The other arrays are scratch. `span` has the orthonormal directions so far, and `columns` the
+    arms transposed. For each arm, `distances` has its squared distance from the span, and `along`
+    its length along the newest direction.
+    """
     for seed in range(len(pulls)):
         arms = features[seed]
         for arm in range(len(arms)):
             copy(columns[:, arm], arms[arm])
             distances[arm] = quick_dot(arms[arm], arms[arm])
-        slack = _IN_THE_SPAN * maximum(distances)
+        rounding = _IN_THE_SPAN * maximum(distances)
         for step in range(len(span)):
-            pulls[seed, step] = arm = _farthest(distances, slack)
-            _extend(span, step, arms[arm], slack)
+            farthest = _farthest(distances, rounding)
+            pulls[seed, step] = farthest
+            _extend(span, step, arms[farthest], rounding)
             combine(along, span[step], columns)
             for arm in range(len(arms)):
                 distances[arm] -= along[arm] ** 2
 
 
 @helper
-def _farthest(distances: Floats, slack: float) -> int:
+def _farthest(distances: Floats, rounding: float) -> int:
     """Return the arm that lies farthest from the span, or the first if all lie within it."""
-    best, most = 0, slack
+    farthest = 0
+    largest_distance = rounding
     for arm in range(len(distances)):
         distance = distances[arm] * (1 - _PREFERENCE * arm)
-        if distance > most:
-            best, most = arm, distance
-    return best
+        if distance > largest_distance:
+            farthest = arm
+            largest_distance = distance
+    return farthest
 
 
 @helper
-def _extend(span: Floats, step: int, vector: Floats, slack: float) -> None:
+def _extend(span: Floats, step: int, vector: Floats, rounding: float) -> None:
     """Store the direction that `vector` adds to the span, or zeros if it adds none."""
-    outside = span[step]
-    copy(outside, vector)
-    for _ in range(2):
+    remainder = span[step]
+    copy(remainder, vector)
+    for _ in range(2):  # one pass leaves a short remainder far from orthogonal
         for earlier in range(step):
-            add_scaled(outside, -quick_dot(span[earlier], outside), span[earlier])
-    square = quick_dot(outside, outside)
-    for j in range(len(outside)):
-        outside[j] = outside[j] / math.sqrt(square) if square > slack else 0.0
+            add_scaled(remainder, -quick_dot(span[earlier], remainder), span[earlier])
+    square = quick_dot(remainder, remainder)
+    for j in range(len(remainder)):
+        remainder[j] = remainder[j] / math.sqrt(square) if square > rounding else 0.0

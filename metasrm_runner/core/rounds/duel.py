@@ -12,9 +12,12 @@ from metasrm_runner.core.numerics.ties import OF_REWARDS, argmax
 
 @methods
 class Duel(NamedTuple):
-    """Scratch arrays for a round: call `find_leader`, score the challengers, and then `settle`."""
+    """Scratch arrays for one round, each (K,).
 
-    scores: Floats  # each arm's merit as a challenger, which the policy fills in
+    A policy calls `find_leader`, fills in `scores`, and then calls `find_challenger` and `settle`.
+    """
+
+    scores: Floats  # each arm's merit as a challenger
     variance: Floats  # of each arm's mean
     with_leader: Floats  # each arm's covariance with the leader
     gap_sds: Floats  # of each arm's gap to the leader; 0 for the leader and for a copy of it
@@ -27,13 +30,15 @@ class Duel(NamedTuple):
 
     def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
         """Return the arm with the highest mean, and work out how each arm relates to it."""
-        leader, size = argmax(posterior.mean, OF_REWARDS, stream), len(self.scores)
+        leader = argmax(posterior.mean, OF_REWARDS, stream)
         posterior.variances(self.variance)
         posterior.covariances(leader, self.with_leader)
+        size = len(self.scores)
         for i in range(0, size, LANES):
-            both = self.variance[leader] + load(self.variance, i, size, 0.0)
-            gap_variance = both - 2.0 * load(self.with_leader, i, size, 0.0)
-            store(self.gap_sds, i, size, root_if_above(gap_variance, OF_REWARDS * both))
+            both_variances = self.variance[leader] + load(self.variance, i, size, 0.0)
+            gap_variance = both_variances - 2.0 * load(self.with_leader, i, size, 0.0)
+            rounding = OF_REWARDS * both_variances
+            store(self.gap_sds, i, size, root_if_above(gap_variance, rounding))
         self.gap_sds[leader] = 0.0
         return leader
 
@@ -42,11 +47,17 @@ class Duel(NamedTuple):
         return argmax(self.scores, self.tolerance, stream)
 
     def settle(self, posterior: GaussianArms, challenger: int, stream: Stream) -> int:
-        """Return the arm whose pull best tells the leader from the challenger."""
-        scores, size, noise = self.scores, len(self.scores), posterior.noise_variance()
+        """Return the arm whose pull removes most variance from the gap of leader and challenger.
+
+        `scores` is overwritten: first with the covariances with the challenger, and then with the
+        variance that each pull would remove.
+        """
+        scores = self.scores
+        size = len(scores)
+        noise_variance = posterior.noise_variance()
         posterior.covariances(challenger, scores)
         for i in range(0, size, LANES):
-            with_gap = load(self.with_leader, i, size, 0.0) - load(scores, i, size, 0.0)
-            of_reward = load(self.variance, i, size, 0.0) + noise
-            store(scores, i, size, with_gap * with_gap / of_reward)  # the variance that it removes
+            covariance_with_gap = load(self.with_leader, i, size, 0.0) - load(scores, i, size, 0.0)
+            reward_variance = load(self.variance, i, size, 0.0) + noise_variance
+            store(scores, i, size, covariance_with_gap * covariance_with_gap / reward_variance)
         return argmax(scores, self.tolerance, stream)

@@ -8,42 +8,45 @@ from metasrm_runner.core.numerics.linalg import maximum
 from metasrm_runner.core.numerics.ties import OF_SCORES, lowest_tie
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+_FAR_TAIL = 25  # in sds; from here on an asymptotic series is used, since the density underflows
 
 
 @helper
 def log_improvement(gap: float, sd: float) -> float:
-    """Return log E[max(0, sd·Z − gap)] for gap ≥ 0.
+    """Return log E[max(0, sd·Z − gap)] for gap ≥ 0 and a standard normal Z.
 
     That is log(sd · f(−gap/sd)), with f(z) = zΦ(z) + φ(z).
     """
     if sd <= 0:
         return -math.inf
     z = gap / sd
-    if z < 25:
+    if z < _FAR_TAIL:
         density = math.exp(-z * z / 2 - _LOG_ROOT_TWO_PI)
         return math.log(sd * (density - z * math.erfc(z / math.sqrt(2)) / 2))
     u = 1 / (z * z)
-    series = u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u * (1 - 9 * u))))
+    series = u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u * (1 - 9 * u))))  # of f(−z) / φ(z)
     return math.log(sd * series) - z * z / 2 - _LOG_ROOT_TWO_PI
 
 
 @helper
 def rank_improvements(gaps: Floats, sds: Floats) -> None:
-    """Replace each gap by its log improvement, or by −∞ if it plainly cannot be the highest.
+    """Replace each gap by its log improvement, or by −∞ if that plainly cannot be the highest.
 
-    Most are far from the lead, and f(−z) ≤ φ(z) rules those out without a logarithm each.
+    The entry with the smallest z = gap / sd is worked out first. Most others are far behind it, and
+    the bound f(−z) ≤ φ(z) rules those out without a logarithm each.
     """
-    nearest, ceiling = 0, math.log(maximum(sds)) - _LOG_ROOT_TWO_PI
+    nearest = 0
     for i in range(len(gaps)):
         if gaps[i] * sds[nearest] < gaps[nearest] * sds[i] or sds[nearest] == 0:
             nearest = i
-    floor = log_improvement(gaps[nearest], sds[nearest])
-    # The z² beyond which the bound is below that value, and below all that tie with it.
-    reach = 2 * (ceiling - lowest_tie(floor, OF_SCORES)) + OF_SCORES
+    to_beat = log_improvement(gaps[nearest], sds[nearest])
+    # No log improvement exceeds bound_at_zero − z²/2. Beyond this z², that cannot even tie.
+    bound_at_zero = math.log(maximum(sds)) - _LOG_ROOT_TWO_PI
+    largest_z_squared = 2 * (bound_at_zero - lowest_tie(to_beat, OF_SCORES)) + OF_SCORES
     for i in range(len(gaps)):
         if i == nearest:
-            gaps[i] = floor
-        elif gaps[i] ** 2 <= reach * sds[i] ** 2:
+            gaps[i] = to_beat
+        elif gaps[i] ** 2 <= largest_z_squared * sds[i] ** 2:
             gaps[i] = log_improvement(gaps[i], sds[i])
         else:
             gaps[i] = -math.inf

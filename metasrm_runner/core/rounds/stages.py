@@ -21,24 +21,38 @@ def halve(
 ) -> Floats:
     """Play ⌈log₂C⌉ stages of equal budget on some arms, (S, C), keeping the better half each time.
 
-    `estimate` scores all K arms from one stage's pulls. Those are known when the stage starts, so
-    one call to the bandit's kernel plays them all. Returns 1 for the last survivor, and else 0.
-    With a `batch`, each stage is made of whole batches, and halves more often if those are few.
+    `estimate` scores all K arms from one stage's pulls. With a `batch`, each stage is made of whole
+    batches of that many pulls. If there are too few batches, a stage halves more than once.
+
+    Returns scores, (S, K), of 1 for the last survivor and of 0 for every other arm.
     """
-    halvings, size = max(1, (survivors.shape[1] - 1).bit_length()), batch or 1
-    stages = min(halvings, math.ceil(bandit.rounds_left / batch)) if batch else halvings
+    halvings_left = _halvings(survivors.shape[1])
+    stages = halvings_left
+    if batch:
+        stages = min(stages, math.ceil(bandit.rounds_left / batch))
+    batch_size = batch or 1
     for stages_left in range(stages, 0, -1):
-        rounds = size * (math.ceil(bandit.rounds_left / size) // stages_left)
-        evidence = pull_in_turn(bandit, survivors, min(rounds, bandit.rounds_left), rng)
-        halvings -= (now := halvings // stages_left)
-        kept = math.ceil(survivors.shape[1] / 2**now)
+        batches_left = math.ceil(bandit.rounds_left / batch_size)
+        rounds = min(batch_size * (batches_left // stages_left), bandit.rounds_left)
+        evidence = pull_in_turn(bandit, survivors, rounds, rng)
+        halvings_now = halvings_left // stages_left
+        halvings_left -= halvings_now
+        kept = math.ceil(survivors.shape[1] / 2**halvings_now)
         survivors = best_of(survivors, estimate(evidence), kept, rng)
     return as_scores(survivors, bandit)
 
 
+def _halvings(arms: int) -> int:
+    """Return ⌈log₂ arms⌉, or 1 for a single arm, whose rounds must be spent too."""
+    return max(1, (arms - 1).bit_length())
+
+
 def short_stages(arms: int, rounds: int, stages: int | None = None) -> list[str]:
-    """Return a caveat if the first stage has fewer pulls than arms. By default it is halving's."""
-    stages = stages or max(1, (arms - 1).bit_length())
+    """Return a caveat if the first of so many equal `stages` has fewer pulls than there are arms.
+
+    By default the stages are those of `halve`.
+    """
+    stages = stages or _halvings(arms)
     if rounds // stages >= arms:
         return []
     return [
@@ -49,14 +63,16 @@ def short_stages(arms: int, rounds: int, stages: int | None = None) -> list[str]
 
 def pull_in_turn(bandit: Bandit, arms: Ints, rounds: int, rng: Random) -> Evidence:
     """Pull the arms in turn, in a random order so that the pulls left over fall at random."""
+    shuffled = pick(arms, rng.permutation(arms.shape[1]))
     turns = np.arange(rounds) % arms.shape[1]
-    return bandit.pull(pick(arms, rng.permutation(arms.shape[1]))[:, turns])
+    return bandit.pull(shuffled[:, turns])
 
 
 def best_of(arms: Ints, scores: Floats, count: int, rng: Random) -> Ints:
     """Return each seed's `count` highest-scoring arms among `arms`, with ties broken at random."""
-    arms = pick(arms, rng.permutation(arms.shape[1]))  # so that ties fall at random
-    return pick(arms, descending(pick(scores, arms))[:, :count])
+    shuffled = pick(arms, rng.permutation(arms.shape[1]))
+    best_first = descending(pick(scores, shuffled))
+    return pick(shuffled, best_first[:, :count])
 
 
 def every_arm(bandit: Bandit) -> Ints:
