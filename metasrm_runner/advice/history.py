@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from metasrm_runner.advice.blocks import has_idle_blocks, without_blocks
 from metasrm_runner.advice.model import constants
 from metasrm_runner.advice.model.answers import excess_tails
 from metasrm_runner.advice.model.cells import Cells
@@ -24,7 +25,7 @@ from metasrm_runner.advice.model.fit import fit_history
 from metasrm_runner.advice.model.links import Link, possible_links
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.outliers import winsorised
-from metasrm_runner.advice.rows import Rows, without_blocks
+from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.console import progress
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging
@@ -182,10 +183,23 @@ class History(Unchanging):
         return not (self.is_empty or is_stated) and self.rows.are_binary(self.metric.sign)
 
     @cached_property
+    def typical_error(self) -> float | None:
+        """The median of the stated standard errors, if there are any."""
+        return self.rows.typical_error
+
+    @cached_property
     def noisy_rows(self) -> Rows:
         """The rows with all that is known of their noise, and without their blocks' shifts."""
-        rows = self.rows.with_noise(self.metric.noise_sd, self.is_binary)
-        return rows if rows.blocks is None else without_blocks(rows, self.metric.sign)[0]
+        rows = self.rows.with_errors_filled(self.metric.noise_sd, self.typical_error)
+        rows = rows.with_noise(self.metric.noise_sd, self.is_binary)
+        if rows.blocks is None:
+            return rows
+        return without_blocks(rows, self.metric.sign).rows
+
+    @property
+    def has_idle_blocks(self) -> bool:
+        """Whether blocks were named, but change nothing since none holds two rows."""
+        return has_idle_blocks(self.rows)
 
     @cached_property
     def ranges(self) -> dict[Link, int]:

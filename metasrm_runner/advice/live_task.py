@@ -9,19 +9,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from metasrm_runner.advice.blocks import Repeats, has_idle_blocks, without_blocks
 from metasrm_runner.advice.history import MOST_ARMS, History, own_kernel
 from metasrm_runner.advice.model.answers import NORMAL_TAILS, Answers
 from metasrm_runner.advice.model.cells import Cells
+from metasrm_runner.advice.model.constants import FLAT_SCALES
 from metasrm_runner.advice.model.decisions import Decisions
 from metasrm_runner.advice.model.fit import Fit
 from metasrm_runner.advice.model.links import IDENTITY, Link, possible_links
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.outliers import winsorised
 from metasrm_runner.advice.model.posterior import Belief
-from metasrm_runner.advice.rows import Rows, without_blocks
+from metasrm_runner.advice.rows import Rows
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
-from metasrm_runner.core.numerics.blocks import ShiftError
 from metasrm_runner.tables.arranging import rate_bounds
 from metasrm_runner.tables.entries import in_order
 from metasrm_runner.tables.settings import Settings
@@ -115,7 +116,7 @@ class LiveTask:
     def is_exact(self) -> bool:
         """Whether measurements are taken to be exact, as they are until something shows noise."""
         has_own_noise = self.as_told.states_noise or self.as_told.repeats_disagree
-        has_own_noise |= self._unshifted[1] is not None  # shifts are never known exactly
+        has_own_noise |= self._repeats.shift_error is not None  # shifts are never known exactly
         return self.history.metric.noise_sd == 0 or not (self.history.shows_noise or has_own_noise)
 
     @property
@@ -134,10 +135,10 @@ class LiveTask:
         if self.rows.states_noise:
             return IDENTITY, self.cells
         links = self.rows.links(sign, self._ranges) if history.is_empty else history.links
-        options = ((link, self.cells.linked(link)) for link in links if link in self._ranges)
-        # A noisy arm whose mean has no link would never be tried again.
-        is_tried_again = np.isfinite(self.cells.means) & (not self.is_exact)
-        return next(each for each in options if np.isfinite(each[1].means[is_tried_again]).all())
+        links = [link for link in links if link in self._ranges]
+        # A link puts its bounds infinitely far away, but a noisy mean on a bound may be the truth.
+        link = next(link for link in links if self.is_exact or not self.cells.touches_a_bound(link))
+        return link, self.cells.linked(link)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -165,7 +166,7 @@ class LiveTask:
     @property
     def rows(self) -> Rows:
         """The measurements as plain repeats, without their blocks."""
-        return self._unshifted[0]
+        return self._repeats.rows
 
     @cached_property
     def as_told(self) -> Rows:
@@ -179,13 +180,32 @@ class LiveTask:
         return self._with_noise(rows, trials, errors).in_order()
 
     @cached_property
-    def _unshifted(self) -> tuple[Rows, ShiftError | None]:
+    def _repeats(self) -> Repeats:
         return without_blocks(self.as_told, self.history.metric.sign)
 
     @cached_property
     def cells(self) -> Cells:
         """Each arm's plain mean and its noise, in the metric's own units."""
         return self.rows.cells(len(self.arms), self.history.metric.sign)
+
+    @property
+    def averaged(self) -> tuple[int, int] | None:
+        """The numbers of rows and of repeats, if rows of one arm and block were averaged."""
+        rows, repeats = len(self.as_told.arms), len(self.rows.arms)
+        return (rows, repeats) if repeats < rows else None
+
+    @property
+    def error_inflation(self) -> Floats:
+        """Each arm's standard error over the one that counting or its stated errors give, (K,)."""
+        cells = self.cells
+        if cells.least_variances is None:
+            return np.ones(len(self.arms))
+        return np.where(cells.counts > 0, np.sqrt(np.maximum(cells.dispersions, 1)), 1)[0]
+
+    @property
+    def has_idle_blocks(self) -> bool:
+        """Whether blocks were told, but change nothing since none holds two rows."""
+        return has_idle_blocks(self.as_told)
 
     @cached_property
     def decisions(self) -> Decisions:
@@ -205,7 +225,12 @@ class LiveTask:
                 self._models[key] = history.learned(self.link).model(self.arms, self.is_exact)
             model = self._models[key]
             cells = winsorised(cells, model.units.usual_spread)
-        belief = Belief(model, cells, int(np.count_nonzero(cells.counts)), self._unshifted[1])
+        if not model.units.are_known[0]:
+            limit = FLAT_SCALES if self.rows.trials is None else 1.0
+            model = replace(model, units=model.units._replace(flat_up_to=np.array([limit])))
+        belief = Belief(
+            model, cells, int(np.count_nonzero(cells.counts)), self._repeats.shift_error
+        )
         is_offered = np.array([name in usable for name in self.arms])
         return Decisions(belief, is_offered, history.geometry.is_continuum)
 
@@ -231,11 +256,9 @@ class LiveTask:
             return rows
         if not np.isnan(trials).all():
             return replace(rows, trials=np.nan_to_num(trials, nan=1.0))
-        stated = errors[~np.isnan(errors)]
-        if not len(stated) and history.rows.errors is not None:
-            stated = history.rows.errors[~np.isnan(history.rows.errors)]
-        if len(stated):  # a measurement that lacks its standard error gets a typical one
-            return replace(rows, errors=np.nan_to_num(errors, nan=noise_sd or np.median(stated)))
+        rows = replace(rows, errors=errors).with_errors_filled(noise_sd, history.typical_error)
+        if rows.errors is not None:
+            return rows
         has_a_result = bool(np.isfinite(rows.rewards).any())
         could_be_trials = history.is_binary or (history.is_empty and has_a_result)
         return rows.with_noise(noise_sd, could_be_trials and rows.are_binary(history.metric.sign))

@@ -1,4 +1,7 @@
-"""The first stage: plain statistics, with a mixed model of any blocks, make rows into cells."""
+"""Measurements as rows, and the plain statistics that gather rows into the model's cells.
+
+Here a block is a day, a plate or a plot, as in the design of experiments. blocks.py removes blocks.
+"""
 
 from __future__ import annotations
 
@@ -10,51 +13,61 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.constants import ALIKE, EXACT_RATIO
+from metasrm_runner.advice.model.constants import ALIKE
 from metasrm_runner.advice.model.links import IDENTITY, Link, ranked_links
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.core.numerics.blocks import (
-    Design,
-    ShiftError,
-    are_nested,
-    medians,
-    task_by_task,
-)
+from metasrm_runner.core.numerics.blocks import medians
 from metasrm_runner.tables.arranging import rate_bounds, with_failures
+
+_LEAST_ERROR = 1e-60  # whose precision can still be summed and squared
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Measurements, one in each row. Higher rewards are better, and a failed run is −∞."""
+    """Measurements, one in each row. Higher rewards are better, and a failed run is −∞.
+
+    Methods that take a `sign` need to know whether the rewards are negated losses, which have −1.
+    """
 
     tasks: Ints
     arms: Ints
     rewards: Floats
     trials: Floats | None = None  # of which each reward is the share of successes
-    errors: Floats | None = None  # each reward's standard error
+    errors: Floats | None = None  # each reward's stated standard error
     blocks: Ints | None = None  # numbered in the order of their names
-    freedom_shares: Floats | None = None  # that its repeats have left, once shifts are removed
+    # Removing the blocks sets these two.
+    sampling_variances: Floats | None = None  # of means of unequal numbers of subsamples, else 0
+    freedom_shares: Floats | None = None  # of the degrees of freedom, which the shifts have left
+
+    @classmethod
+    def joined(cls, parts: Sequence[Rows]) -> Rows:
+        """Return the rows of all the parts, which must have the same columns."""
+        columns = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in parts[0]._columns()
+        }
+        return cls(**columns)
 
     def take(self, index: Any) -> Rows:
-        arrays = (getattr(self, field.name) for field in fields(self))
-        return Rows(*(None if each is None else each[index] for each in arrays))  # type: ignore[arg-type]
+        """Return the rows that a NumPy index selects."""
+        return Rows(**{name: column[index] for name, column in self._columns().items()})
 
     def in_order(self) -> Rows:
         """Return the rows sorted, so that the order in which they came cannot change any sum."""
         keys = self.errors, self.trials, self.rewards, self.arms, self.tasks
-        return self.take(np.lexsort([each for each in keys if each is not None]))
+        return self.take(np.lexsort([key for key in keys if key is not None]))
 
-    @classmethod
-    def joined(cls, parts: Sequence[Rows]) -> Rows:
-        columns = ([getattr(each, field.name) for each in parts] for field in fields(cls))
-        return cls(*(None if each[0] is None else np.concatenate(each) for each in columns))  # type: ignore[arg-type]
+    def _columns(self) -> dict[str, Any]:
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: column for name, column in columns.items() if column is not None}
 
     @property
     def states_noise(self) -> bool:
+        """Whether the rows have trials or standard errors."""
         return self.trials is not None or self.errors is not None
 
     def are_binary(self, sign: int) -> bool:
-        """Return whether every value was written as 0 or 1. `sign` is −1 for losses."""
+        """Return whether every value was written as 0 or 1."""
         return bool(np.isin(self.rewards, (0, sign, -np.inf)).all())
 
     @cached_property
@@ -63,59 +76,79 @@ class Rows:
         has_run = np.isfinite(self.rewards)
         tasks, arms, rewards = self.tasks[has_run], self.arms[has_run], self.rewards[has_run]
         is_repeat = (np.diff(tasks) == 0) & (np.diff(arms) == 0)
-        return bool((is_repeat & (np.abs(np.diff(rewards)) > ALIKE * np.abs(rewards[1:]))).any())
+        differs = np.abs(np.diff(rewards)) > ALIKE * np.abs(rewards[1:])
+        return bool((is_repeat & differs).any())
 
     def with_noise(self, noise_sd: float | None, as_trials: bool) -> Rows:
-        """Return the rows with a stated σ as their errors, or with each as one trial."""
-        if self.states_noise or not (noise_sd or as_trials):
+        """Return rows that state no noise with `noise_sd` as their errors, or as single trials."""
+        if self.states_noise:
             return self
-        ones = np.ones(len(self.rewards))
-        return replace(self, errors=noise_sd * ones) if noise_sd else replace(self, trials=ones)
+        if noise_sd:
+            return replace(self, errors=np.full(len(self.rewards), noise_sd))
+        if as_trials:
+            return replace(self, trials=np.ones(len(self.rewards)))
+        return self
+
+    @property
+    def typical_error(self) -> float | None:
+        """The median of the standard errors that are stated and above 0, if there are any."""
+        if self.errors is None or not (self.errors > 0).any():
+            return None
+        return float(np.median(self.errors[self.errors > 0]))
+
+    def with_errors_filled(self, noise_sd: float | None, fallback: float | None) -> Rows:
+        """Return the rows with a standard error in place of each one that is 0 or missing.
+
+        That is `noise_sd` if it is given, else the median error of the row's task, and else the
+        `fallback`. With none of the three, the errors say nothing and are dropped.
+        """
+        if self.errors is None:
+            return self
+        is_stated = self.errors > 0
+        if is_stated.all():
+            return self
+        if noise_sd:
+            return replace(self, errors=np.where(is_stated, self.errors, noise_sd))
+        if fallback is None and not is_stated.any():
+            return replace(self, errors=None)
+        by_task = np.full(self.tasks.max() + 1, fallback or np.nan)
+        if is_stated.any():
+            tasks = self.tasks[is_stated]
+            by_task[tasks] = medians(self.errors[is_stated], tasks).mean(axis=0)
+        return replace(self, errors=np.where(is_stated, self.errors, by_task[self.tasks]))
 
     @property
     def weights(self) -> Floats:
-        """Each row's trials or precision, or 1. A failed run is one trial, or the least precise."""
+        """Each row's trials or precision, or else 1. Among rates, a failed run is one trial."""
         if self.trials is not None:
             return np.nan_to_num(self.trials, nan=1.0)
-        if self.errors is None:
-            return np.ones(len(self.rewards))
-        largest = float(np.nanmax(self.errors, initial=0))
-        return np.maximum(np.nan_to_num(self.errors, nan=largest), 1e-60) ** -2
+        if self.errors is not None:
+            return np.maximum(self.errors, _LEAST_ERROR) ** -2
+        return np.ones(len(self.rewards))
 
     def results(self, sign: int) -> Floats:
-        """Return the rewards with each failed run as a replay pays it."""
+        """Return the rewards, with each failed run as the poor value that a replay pays for it."""
         results = with_failures(self.rewards, self.tasks, int(self.tasks.max(initial=0)) + 1)
-        return results if self.trials is None else np.clip(results, *rate_bounds(sign < 0))
-
-    def cells(self, arms: int, sign: int) -> Cells:
-        """Return a row of plain cells for each task that has rows, or else one empty row."""
-        tasks, places = np.unique(self.tasks, return_inverse=True)
-        shape = max(len(tasks), 1), arms
-        cells = self._gathered(places * arms + self.arms, shape[0] * arms, sign)
-        return Cells(*(each.reshape(shape) for each in cells.arrays))
-
-    def _gathered(self, places: Ints, size: int, sign: int) -> Cells:
-        """Return so many cells side by side, (1, size), given the place of each row's cell."""
-        results = self.results(sign)[None]
-        if self.trials is not None:
-            cells = Cells.of_rates(places[None], results, self.weights[None], size)
-        else:
-            errors = None if self.errors is None else self.weights[None] ** -0.5
-            cells = Cells.of_pulls(places[None], results, size, errors)
-        if self.trials is None and np.isinf(self.rewards).any():
-            failures = np.bincount(places, np.isinf(self.rewards), size)
-            has_only_failed = failures >= cells.counts.clip(1)
-            cells = replace(cells, means=np.where(has_only_failed, -np.inf, cells.means))
-        if self.freedom_shares is not None:
-            spent = np.bincount(places, 1 - self.freedom_shares, size) / cells.counts.clip(1)
-            cells = replace(cells, freedom=cells.freedom * (1 - spent))
-        return cells
+        return np.where(np.isinf(self.rewards), self._within_range(results, sign), results)
 
     def plain_means(self, sign: int) -> tuple[Ints, Floats]:
         """Return the arms of one task's rows, and their mean rewards."""
-        (arms, places), weights = np.unique(self.arms, return_inverse=True), self.weights
-        sums = np.bincount(places, weights * self.results(sign))
-        return arms, sums / np.bincount(places, weights)
+        arms, places = np.unique(self.arms, return_inverse=True)
+        weights = self.weights
+        means = np.bincount(places, weights * self.results(sign)) / np.bincount(places, weights)
+        return arms, self._within_range(means, sign)
+
+    def _within_range(self, values: Floats, sign: int) -> Floats:
+        if self.trials is None:
+            return values
+        return np.clip(values, *rate_bounds(sign < 0))
+
+    def cells(self, arms: int, sign: int) -> Cells:
+        """Return a row of cells for each task that has rows, or else one empty row."""
+        tasks, task_places = np.unique(self.tasks, return_inverse=True)
+        shape = max(len(tasks), 1), arms
+        cells = self._gathered(task_places * arms + self.arms, shape[0] * arms, sign)
+        return Cells(*(array.reshape(shape) for array in cells.arrays))
 
     def links(self, sign: int, priors: dict[Link, int]) -> list[Link]:
         """Return those of some links that suit the cells, the best first."""
@@ -123,80 +156,56 @@ class Rows:
             return [IDENTITY]
         width = int(self.arms.max(initial=0)) + 1
         pairs, places = np.unique(self.tasks * width + self.arms, return_inverse=True)
-        means = self._gathered(places, len(pairs) or 1, sign).means[0, : len(pairs)]
-        return ranked_links(priors, pairs // width, means)
+        cells = self._gathered(places, max(len(pairs), 1), sign)
+        return ranked_links(priors, pairs // width, cells.means[0, : len(pairs)])
 
+    def _gathered(self, places: Ints, size: int, sign: int) -> Cells:
+        """Return `size` cells side by side, (1, size), given the place of each row's cell."""
+        results = self.results(sign)
+        weights = self._weights_of_repeats(places, results)
+        pulls = places[None], results[None]
+        if (weights == 1).all():
+            cells = Cells.of_pulls(*pulls, size)
+        else:
+            cells = Cells.of_weighted_pulls(*pulls, weights[None], size)
+        if self.freedom_shares is not None:
+            shares = np.ones(size)
+            np.minimum.at(shares, places, self.freedom_shares)
+            cells = replace(cells, freedom=shares * cells.freedom)
 
-def without_blocks(rows: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
-    """Return the rows in order and as plain repeats, and the error of the last task's shifts."""
-    if rows.blocks is None or not len(rows.arms):
-        return rows.in_order(), None
-    rows, parts, error = replace(rows, freedom_shares=np.ones(len(rows.arms))), [], None
-    for own in task_by_task(rows.tasks, rows.arms, rows.blocks, rows.rewards, rows.weights):
-        task = rows.take(own)
-        assert task.blocks is not None
-        has_blocks = len(np.unique(task.blocks)) > 1
-        is_nested = are_nested(task.arms, task.blocks) & has_blocks
-        is_crossed = ~is_nested & np.isfinite(task.rewards)
-        crossed, error = _unshifted(task.take(is_crossed), sign)
-        parts += [crossed, task.take(~is_nested & ~is_crossed)]
-        if is_nested.any():
-            parts.append(_one_row_a_block(task.take(is_nested), task.results(sign)[is_nested]))
-    return replace(Rows.joined(parts), blocks=None).in_order(), error
+        if self.trials is not None:
+            counted = Cells.of_trials(*pulls, weights[None], size)
+            if (weights == 1).all():  # single trials cannot vary by more than counting explains
+                return counted
+            cells = replace(cells, means=self._within_range(cells.means, sign))
+            return cells.bounded_by(counted.least_variances, counted.counts)
+        if self.errors is not None:
+            shares = weights / np.bincount(places, weights)[places]
+            least_variances = np.bincount(places, shares**2 / self.weights, size)
+            cells = cells.bounded_by(least_variances[None], cells.counts)
+        if np.isinf(self.rewards).any():
+            has_result = np.bincount(places, np.isfinite(self.rewards), size) > 0
+            has_only_failed = (cells.counts > 0) & ~has_result
+            cells = replace(cells, means=np.where(has_only_failed, -np.inf, cells.means))
+        return cells
 
+    def _weights_of_repeats(self, places: Ints, results: Floats) -> Floats:
+        """Return each row's weight in the mean of its cell.
 
-def _unshifted(task: Rows, sign: int) -> tuple[Rows, ShiftError | None]:
-    """Return rows as they would have been in their average block, and the error of that."""
-    assert task.blocks is not None
-    numbers, blocks = np.unique(task.blocks, return_inverse=True)
-    if not 1 < len(numbers) < len(blocks):
-        return task, None
-    is_stated = task.errors is not None and bool((task.errors > 0).all())
-    has_weights = is_stated or task.trials is not None
-    weights = task.weights if has_weights else _weights_by_arm(task, blocks)
-    design, rates = Design(task.arms, blocks, weights), np.abs(task.rewards)
-    if task.trials is None:
-        fit = design.fit(task.rewards, is_stated)
-        rewards, shares = task.rewards - fit.shifts[blocks], np.full(len(blocks), fit.freedom_share)
-        return replace(task, rewards=rewards, freedom_shares=shares), fit.error
-
-    # Each trial is a result of 0 or 1. It is worth more by as much as the blocks explain.
-    fit = design.fit(rates, False, (weights @ (rates * (1 - rates)), (weights - 1).sum()))
-    plain, fair = design.arm_means(rates), design.arm_means(rates - fit.shifts[blocks])
-    worth = (design.of_arms @ (plain * (1 - plain)) + 1) / (fit.squares / fit.freedom_share + 1)
-    fair_rates = sign * np.clip(fair, 0, 1)[design.arms]
-    return replace(task, rewards=fair_rates, trials=worth * weights), fit.error
-
-
-def _weights_by_arm(task: Rows, blocks: Ints) -> Floats:
-    """Return 1 for each row, but less where its arm's lead in its blocks varies absurdly much.
-
-    So a wild result makes its own arm uncertain, and not the shift of its block.
-    """
-    leads: Floats = task.rewards - medians(task.rewards, blocks).mean(axis=0)
-    cells = Cells.of_pulls(task.arms[None], leads[None], task.arms.max() + 1)
-    variances = cells.squares[0] / np.maximum(cells.freedom[0], 1)
-    if not variances.any():
-        return np.ones(len(task.arms))
-    most = np.quantile(variances[variances > 0], 0.5, method="lower") / EXACT_RATIO**2
-    return most / np.maximum(variances[task.arms], most)
-
-
-def _one_row_a_block(task: Rows, results: Floats) -> Rows:
-    """Return each block's mean as one repeat. Stated noise grows to what those repeats show."""
-    assert task.blocks is not None
-    _, firsts, blocks = np.unique(task.blocks, return_index=True, return_inverse=True)
-    weights = np.bincount(blocks, task.weights).astype(float)
-    means = np.bincount(blocks, task.weights * results) / weights
-    has_run = np.bincount(blocks, np.isfinite(task.rewards)) > 0
-    task = replace(task.take(firsts), rewards=np.where(has_run, means, -np.inf))
-    if not task.states_noise:
-        return task
-    numbers, arms = np.unique(task.arms, return_inverse=True)
-    centres = (np.bincount(arms, weights * means) / np.bincount(arms, weights))[arms]
-    noise = 1 if task.trials is None else np.maximum(abs(centres) * (1 - abs(centres)), 1e-300)
-    pearson = weights @ ((means - centres) ** 2 / noise)
-    weights /= max(pearson / max(len(arms) - len(numbers), 1), 1)
-    if task.trials is None:
-        return replace(task, errors=weights**-0.5)
-    return replace(task, trials=weights)
+        A rate is its arm's successes over its trials, so its rows weigh as their trials. Other rows
+        may have a known part v of their variance, from a stated error or from subsamples. They get
+        the weights 1 / (v + τ²) of a random-effects meta-analysis, where the moment estimate of
+        DerSimonian and Laird (1986) gives each task's τ². So a row that claims a tiny error cannot
+        outweigh the others if the rows differ by much more than their errors.
+        """
+        known = self.sampling_variances if self.errors is None else 1 / self.weights
+        if known is None or not known.any():
+            return self.weights
+        precisions = 1 / np.where(known > 0, known, 1)
+        shares = precisions / np.bincount(places, precisions)[places]
+        deviations = results - np.bincount(places, shares * results)[places]
+        left = (1 - shares) * (1 if self.freedom_shares is None else self.freedom_shares)
+        excess = np.bincount(self.tasks, precisions * deviations**2 - left)
+        per_unit = np.bincount(self.tasks, precisions * left)
+        between = np.maximum(excess, 0) / np.where(per_unit > 0, per_unit, np.inf)
+        return np.where(known > 0, 1 / (1 / precisions + between[self.tasks]), 1)

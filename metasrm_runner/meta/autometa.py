@@ -76,5 +76,4 @@ class AutoMeta(MetaLearner):
 def _rates(evidence: Evidence, seeds: int) -> Cells:
     """Return the first seeds' cells, without spelling out what may be millions of trials."""
     counts, sums = evidence.pull_counts[:seeds], evidence.reward_sums[:seeds]
-    every_arm = np.tile(np.arange(evidence.arms), (seeds, 1))
-    return Cells.of_rates(every_arm, sums / np.maximum(counts, 1), counts, evidence.arms)
+    return Cells.of_rates(1.0 * counts, sums / np.maximum(counts, 1))

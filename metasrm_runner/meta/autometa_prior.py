@@ -53,7 +53,7 @@ class AutoPrior:
     def cells(self) -> Cells:
         arms, usual = self.model.theta.shape[1], self.model.units.usual_spread
         if self.is_binary:
-            return Cells.of_rates(self.pulls, self.rewards, np.ones_like(self.rewards), arms)
+            return Cells.of_trials(self.pulls, self.rewards, np.ones_like(self.rewards), arms)
         return winsorised(Cells.of_pulls(self.pulls, self.rewards, arms), usual)
 
     @cached_property

@@ -10,7 +10,8 @@ from scipy.special import expit, logit
 
 import metasrm_runner as ms
 from benchmarks.blocks import ab_test, field_trial, judged
-from metasrm_runner.advice.rows import Rows, without_blocks
+from metasrm_runner.advice.blocks import without_blocks
+from metasrm_runner.advice.rows import Rows
 from metasrm_runner.tables.shifts import unshifted
 from tests.advice.made import by_arm
 
@@ -26,9 +27,11 @@ def unbalanced(arms=5, blocks=4, rows=40, seed=0):
     return generator.integers(arms, size=rows), generator.integers(blocks, size=rows), generator
 
 
-@pytest.mark.parametrize(("arms", "blocks", "rows"), [(5, 4, 40), (3, 30, 200), (30, 3, 200)])
+@pytest.mark.parametrize(("arms", "blocks", "rows"), [(5, 4, 40), (3, 30, 120), (30, 3, 120)])
 def test_large_shifts_are_those_of_least_squares_and_so_is_their_error(arms, blocks, rows):
     arm, block, generator = unbalanced(arms, blocks, rows)
+    arm, block = np.unique([arm, block], axis=1)  # so that there are no subsamples
+    rows = len(arm)
     values = generator.normal(size=arms)[arm] + 300 * generator.normal(size=blocks)[block]
     values += generator.normal(size=rows)
     found, (_, directions, variances) = without_blocks(Rows(0 * arm, arm, values, blocks=block), 1)
@@ -74,7 +77,9 @@ def test_a_changed_split_of_traffic_does_not_reverse_the_winner():
     with pytest.warns(UserWarning, match="column week .* set block_column='week'"):
         assert ms.Advisor(SIMPSON, **RATES).recommend() == "A"
     blocked = ms.Advisor(SIMPSON, block_column="week", **RATES)
-    assert by_arm(blocked).chance_best["B"] > 0.99
+    # B leads by 3 points in one week and by 1.2 in the other, and a week is one repeat.
+    paired = stats.ttest_1samp([0.03, 290 / 9000 - 0.02], 0, alternative="less").pvalue
+    assert by_arm(blocked).chance_best["B"] == pytest.approx(paired, abs=0.05)
     roots = np.sqrt(SIMPSON.visitors.to_numpy())[:, None]
     design = np.array([[1, 0, 1], [0, 1, 1], [1, 0, -1], [0, 1, -1]])  # the arms, and the week
     fair = np.linalg.lstsq(roots * design, SIMPSON.sales / roots[:, 0])[0][:2]

@@ -26,7 +26,16 @@ class FixedSource:
         self._generator = np.random.default_rng(0)
 
     def normal(self, *shape: int) -> Floats:
-        return self._generator.standard_normal((1, *shape))
+        """Return normal numbers in pairs of opposite sign, so that chance favours no side."""
+        count, *rest = shape
+        normals = self._generator.standard_normal(((count + 1) // 2, *rest)).repeat(2, axis=0)
+        normals[1::2] *= -1
+        return normals[None, :count]
+
+    def variance_ratios(self, freedom: Floats, count: int) -> Floats:
+        """Return draws of a true variance over its estimate, f / χ²_f, as (count, len(freedom))."""
+        freedom = np.maximum(freedom, 1)
+        return freedom / self._generator.chisquare(freedom, (count, len(freedom)))
 
     def uniform(self, *shape: int) -> Floats:
         """Return one number from each of so many equal strata, which leaves less to chance."""
@@ -61,11 +70,17 @@ class Answers:
         """Draws of the arms' means, (count, K)."""
         posterior, source, arms = self.belief.posterior, FixedSource(), len(self.is_offered)
         count = int(np.clip(c.MOST_WORK / self.belief.model.roots.size, c.FEW_DRAWS, c.DRAWS))
-        modelled = posterior.draws(posterior.mixture, source, count)[0]
+        factors = None
+        if not self.belief.model.is_exact:
+            is_noise_inferred = posterior.task.known_noise is None
+            factors = _error_factors(self.belief.cells, source, count, is_noise_inferred)
+            factors = factors[:, posterior.task.arms[0]]
+        modelled = posterior.draws(posterior.mixture, source, count, error_factors=factors)[0]
         modelled = self.belief.centre + stretched(modelled, self.belief, self.tails())
         own = self.plain.means
         if self.is_held.any() and not self.belief.model.is_exact:
-            own = own + self.plain.errors * source.normal(count, arms)[0]
+            factors = _error_factors(self.plain, source, count, is_pooled_drawn=False)
+            own = own + np.sqrt(self.plain.variances) * factors * source.normal(count, arms)[0]
         return np.clip(np.where(self.is_held, own, self.link.inverse(modelled)), *self.bounds)
 
     @cached_property
@@ -102,6 +117,34 @@ class Answers:
         posterior = self.belief.posterior
         means = posterior.draws(posterior.mixture, FixedSource(), c.FEW_DRAWS, of_means=True)
         return np.median(means[0], axis=0)
+
+
+def _error_factors(cells: Cells, source: FixedSource, count: int, is_pooled_drawn: bool) -> Floats:
+    """Return draws of each mean's true standard error over its estimated one, (count, K).
+
+    A normal error times such a factor has Student's t distribution. The doubt has two parts: that
+    of the task's pooled variance, which the posterior may have drawn already, and what each arm's
+    own variance adds. Together they give Welch's degrees of freedom.
+
+    Where a variance has a lower bound, no draw falls below it. The bound then also counts as some
+    degrees of freedom, as far as it explains the scatter. Otherwise a second row that agrees with
+    the first would make its arm far less certain.
+    """
+    noise, has_bounds = cells.noise, cells.least_variances is not None
+    has_repeats = np.isfinite(noise.freedom[0])
+    ratios = np.ones((count, len(has_repeats)))
+    if not has_repeats.any():
+        return ratios
+    of_bound = c.BOUND_FREEDOM / max(noise.typical[0], 1) if has_bounds else 0
+    pooled_freedom = cells.freedom.sum() + of_bound
+    arm_freedom = noise.freedom[0, has_repeats] + of_bound
+    further_freedom = 1 / np.maximum(1 / arm_freedom - 1 / pooled_freedom, c.ALIKE)
+    ratios[:, has_repeats] = source.variance_ratios(further_freedom, count)
+    if not is_pooled_drawn:
+        ratios[:, has_repeats] *= source.variance_ratios(np.array([pooled_freedom]), count)
+    if has_bounds:
+        ratios = np.maximum(cells.dispersions * ratios, 1) / np.maximum(cells.dispersions, 1)
+    return np.sqrt(ratios)
 
 
 def excess_tails(model: Model, cells: Cells) -> Floats:
@@ -161,8 +204,9 @@ def _places(scores: Floats) -> Ints:
 
 def _noise(belief: Belief, cells: Cells) -> Floats:
     """Return the noise variance of each cell's mean, which is ∞ in a hole."""
-    variances = cells.variances
-    if variances is None:
+    if cells.least_variances is not None:
+        variances = cells.variances
+    else:
         of_one_pull = belief.moments.noise[:, None] * belief.posterior.task.relative_noise
         variances = of_one_pull / np.maximum(cells.counts, 1)
     return np.where(cells.counts > 0, variances + 1e-300, np.inf)

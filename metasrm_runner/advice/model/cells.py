@@ -1,111 +1,154 @@
-"""A task as a set of cells: for each measured arm, its plain mean and what is known of its noise.
+"""A task as a set of cells: for each measured arm, its mean and what is known of that mean's error.
 
-The model sees nothing else of the rows.
+The model sees nothing else of the rows. The error comes from how the arm's repeats differ. Where
+trials are counted or standard errors are stated, those give a lower bound on it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.links import Link
+from metasrm_runner.advice.model.noise import Noise, moderated
 from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging, pick
 
 
 @dataclass(frozen=True)
 class Cells(Unchanging):
-    """Some tasks' measurements. Each array is (tasks, K), and 0 in a hole."""
+    """The measurements of some tasks. Each array is (tasks, K), and 0 for an unmeasured arm.
 
-    counts: Floats
-    means: Floats  # −∞ if every run failed
-    squares: Floats  # of the rewards' deviations from their cell's mean
-    freedom: Floats  # f, the degrees of freedom that those have
+    By its repeats alone, a mean has the variance S / (f n).
+    """
+
+    counts: Floats  # n, the number of repeats or of trials
+    means: Floats  # y, which is −∞ if every run failed
+    squares: Floats  # S, the sum of the repeats' squared deviations from the mean
+    freedom: Floats  # f, the degrees of freedom of S
     outlying: Floats  # q, how far the mean stands in for an outlier, from 0 to 1
-    variances: Floats | None = None  # of each mean, where the noise is stated rather than inferred
+    least_variances: Floats | None = None  # of each mean, by counting or by the stated errors
 
     @classmethod
-    def empty(cls, tasks: int, arms: int) -> Cells:
-        return cls(*np.zeros((5, tasks, arms)))
-
-    @classmethod
-    def of_pulls(
-        cls, pulls: Ints, rewards: Floats, arms: int, errors: Floats | None = None
-    ) -> Cells:
-        """Gather each task's pulls, (tasks, n), whose rewards may have stated standard `errors`."""
+    def of_pulls(cls, pulls: Ints, rewards: Floats, arms: int) -> Cells:
+        """Gather each task's pulls, (tasks, n), which all have the same weight."""
         by_arm = _ByArm(pulls, arms)
-        counts = by_arm.sum(ones := np.ones(pulls.shape))
-        weights = ones if errors is None else np.maximum(errors, 1e-60) ** -2
-        means = by_arm.mean(rewards, weights)
+        counts = by_arm.sum(np.ones(pulls.shape))
+        means = by_arm.sum(rewards) / np.maximum(counts, 1)
         squares = by_arm.sum((rewards - pick(means, pulls)) ** 2)
-        squares *= squares > counts * (c.ALIKE * means) ** 2
-        variances = None if errors is None else by_arm.mean(1 / weights, weights) / counts.clip(1)
-        return cls(counts, means, squares, np.maximum(counts - 1, 0), 0 * counts, variances)
+        squares[squares <= counts * (c.ALIKE * means) ** 2] = 0
+        return cls(counts, means, squares, np.maximum(counts - 1, 0), np.zeros_like(counts))
 
     @classmethod
-    def of_rates(cls, pulls: Ints, rates: Floats, trials: Floats, arms: int) -> Cells:
-        """Gather shares of successes in so many `trials`. Those of a loss are negative."""
+    def of_weighted_pulls(cls, pulls: Ints, rewards: Floats, weights: Floats, arms: int) -> Cells:
+        """Gather pulls into weighted means. With equal weights, this is `of_pulls`.
+
+        The weights need not be the pulls' true precisions. So a mean gets the sandwich variance,
+        with the small-sample correction and the degrees of freedom of Bell and McCaffrey (2002).
+        The count is Kish's effective sample size.
+        """
         by_arm = _ByArm(pulls, arms)
-        counts, means = by_arm.sum(trials), by_arm.mean(rates, trials)
-        chances = (counts * np.abs(means) + 1) / (counts + 2)  # so that 0 of 3 is not certain
-        variances = (counts > 0) * chances * (1 - chances) / np.maximum(counts, 1)
-        return replace(cls.empty(*counts.shape), counts=counts, means=means, variances=variances)
+        repeats = by_arm.sum(np.ones(pulls.shape))
+        shares = weights / pick(by_arm.sum(weights), pulls)
+        means = by_arm.sum(shares * rewards)
+        odds = shares / np.maximum(1 - shares, c.ALIKE)
+        variances = by_arm.sum(odds * shares * (rewards - pick(means, pulls)) ** 2)
+        variances[variances <= (c.ALIKE * means) ** 2] = 0
+
+        inverse_freedom = by_arm.sum(odds**2 * (1 - 2 * shares)) + by_arm.sum(odds * shares) ** 2
+        freedom = np.minimum(1 / np.clip(inverse_freedom, c.ALIKE, 1), np.maximum(repeats - 1, 0))
+        counts = np.sign(repeats) / np.maximum(by_arm.sum(shares**2), c.ALIKE)
+        return cls(counts, means, variances * freedom * counts, freedom, np.zeros_like(counts))
 
     @classmethod
-    def joined(cls, parts: Sequence[Cells]) -> Cells:
-        arrays = zip(*(each.arrays for each in parts), strict=True)
-        return cls(*map(np.concatenate, arrays))
+    def of_rates(cls, trials: Floats, rates: Floats) -> Cells:
+        """Return the cells of arms with these shares of successes. A loss has a negative share."""
+        chances = (trials * np.abs(rates) + 1) / (trials + 2)  # so that 0 of 3 is not certain
+        variances = np.where(trials > 0, chances * (1 - chances) / np.maximum(trials, 1), 0)
+        squares, freedom, outlying = np.zeros((3, *trials.shape))
+        return cls(trials, rates, squares, freedom, outlying, variances)
+
+    @classmethod
+    def of_trials(cls, pulls: Ints, rates: Floats, trials: Floats, arms: int) -> Cells:
+        """Gather pulls that are shares of successes, as if all their trials were independent."""
+        by_arm = _ByArm(pulls, arms)
+        totals = by_arm.sum(trials)
+        return cls.of_rates(totals, by_arm.sum(trials * rates) / np.where(totals > 0, totals, 1))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cells], join: Callable[..., Floats] = np.concatenate) -> Cells:
+        """Return the cells whose arrays `join` those of the parts."""
+        fields = zip(*(part.arrays for part in parts), strict=True)
+        return cls(*(join(arrays) for arrays in fields))
 
     @property
     def arrays(self) -> list[Floats]:
-        return [each for each in vars(self).values() if each is not None]
+        arrays = [self.counts, self.means, self.squares, self.freedom, self.outlying]
+        if self.least_variances is not None:
+            arrays.append(self.least_variances)
+        return arrays
 
     def take(self, index: Any) -> Cells:
-        return Cells(*(each[index] for each in self.arrays))
+        """Return the cells with a NumPy index applied to each array."""
+        return Cells(*(array[index] for array in self.arrays))
+
+    def bounded_by(self, least_variances: Floats | None, counts: Floats) -> Cells:
+        """Return the cells with a lower bound on their variances, and with other counts."""
+        squares = self.squares * counts / np.maximum(self.counts, 1)
+        return replace(self, counts=counts, squares=squares, least_variances=least_variances)
 
     def linked(self, link: Link) -> Cells:
         """Return the cells on a link's scale, with their noise by the delta method.
 
-        A mean is first kept half of its task's least standard error from the ends of the range.
+        A mean that `touches_a_bound` is first moved inside the range.
         """
         if not link.bounds:
             return self
-        errors = np.sqrt(self.squares / np.maximum(self.counts * self.freedom, 1e-300))
-        least = np.where(errors > 0, errors, np.inf).min(axis=1, keepdims=True)
-        margin = np.minimum(np.nan_to_num(least, posinf=0), (link.high - link.low) / 2) / 2
-        is_seen = (self.counts > 0) & np.isfinite(self.means)
-        inside = np.clip(np.where(is_seen, self.means, 0), link.low + margin, link.high - margin)
-        means = np.where(self.counts > 0, link(np.where(is_seen, inside, -np.inf)), 0)
-        slopes = sum(1 / np.maximum(np.abs(inside - end), 1e-100) for end in link.bounds)
+        margin = self._margin(link)
+        has_result = (self.counts > 0) & np.isfinite(self.means)
+        inside = np.clip(np.where(has_result, self.means, 0), link.low + margin, link.high - margin)
+        means = np.where(self.counts > 0, link(np.where(has_result, inside, -np.inf)), 0)
+        slopes = sum(1 / np.maximum(np.abs(inside - bound), 1e-100) for bound in link.bounds)
         return replace(self, means=means, squares=self.squares * slopes**2)
 
+    def touches_a_bound(self, link: Link) -> bool:
+        """Return whether some mean is too close to an end of the link's range to be told apart."""
+        if not link.bounds:
+            return False
+        margin = self._margin(link)
+        is_outside = (self.means <= link.low + margin) | (self.means >= link.high - margin)
+        return bool((is_outside & (self.counts > 0) & np.isfinite(self.means)).any())
+
+    def _margin(self, link: Link) -> Floats:
+        """Return half of each task's least standard error, (tasks, 1), or 0 if it has none."""
+        errors = np.sqrt(self.squares / np.maximum(self.counts * self.freedom, 1e-300))
+        least = np.where(errors > 0, errors, np.inf).min(axis=1, keepdims=True)
+        least[np.isinf(least)] = 0
+        return np.minimum(least, (link.high - link.low) / 2) / 2
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The variances of one repeat, as multiples of the least ones if the cells have those."""
+        if self.least_variances is None:
+            return moderated(self.squares, self.freedom, self.counts)
+        least_of_a_repeat = np.maximum(self.counts * self.least_variances, 1e-300)
+        return moderated(self.squares / least_of_a_repeat, self.freedom, self.counts)
+
     @property
-    def errors(self) -> Floats:
-        """The standard error of each mean, which is 0 if nothing shows any noise."""
-        if self.variances is not None:
-            return np.sqrt(self.variances)
-        noise, ratios = self.noise()
-        return np.sqrt(noise[:, None] * ratios / np.maximum(self.counts, 1))
+    def dispersions(self) -> Floats:
+        """φ, each mean's variance by its repeats over its least variance. It may be below 1."""
+        return self.noise.typical[:, None] * self.noise.ratios
 
-    def noise(self) -> tuple[Floats, Floats]:
-        """Return each task's noise variance, and each arm's ratio λ to it.
-
-        An arm's variance leans on its task's, but the less so if it proves far larger or smaller.
-        Results that are all equal prove nothing, since those of a coarse metric often are.
-        """
-        freedom, ratios = self.freedom, np.ones_like(self.counts)
-        total = np.maximum(freedom.sum(axis=1, keepdims=True), 1e-300)
-        powers = np.maximum(freedom - 1, 0) / 2 * (self.squares > 0)
-        for _ in range(c.STEPS):
-            noise = (self.squares / ratios).sum(axis=1, keepdims=True) / total
-            own = self.squares / np.where(noise > 0, noise, np.inf)
-            quiet = np.minimum(c.POOLED_FREEDOM * own / np.maximum(freedom, 1e-300), 1)
-            pseudo_count = c.POOLED_FREEDOM * np.minimum(1 / ratios, quiet**powers)
-            ratios = (pseudo_count + own) / (pseudo_count + freedom)
-        return noise[:, 0], np.where(noise > 0, ratios, 1.0)
+    @cached_property
+    def variances(self) -> Floats:
+        """The variance of each mean, which is 0 if nothing shows any noise."""
+        if self.least_variances is None:
+            return self.noise.typical[:, None] * self.noise.ratios / np.maximum(self.counts, 1)
+        return self.least_variances * np.maximum(self.dispersions, 1)
 
 
 class _ByArm:
@@ -116,18 +159,15 @@ class _ByArm:
         self._shape = len(pulls), arms
 
     def sum(self, values: Floats) -> Floats:
-        sums: Any = np.bincount(self._places, values.ravel(), self._shape[0] * self._shape[1])
+        sums = np.bincount(self._places, values.ravel(), self._shape[0] * self._shape[1])
         return sums.reshape(self._shape).astype(float, copy=False)
-
-    def mean(self, values: Floats, weights: Floats) -> Floats:
-        total = self.sum(weights)
-        return self.sum(weights * values) / np.where(total, total, 1)
 
 
 class WeightedCells:
-    """B tasks' measured arms, side by side in `most_measured` places.
+    """The measured arms of B tasks, side by side in r = `most_measured` places, as (B, r).
 
-    The mean in a place with the weight w has the noise variance σ²/w. A spare place has w = 0.
+    The mean in a place with the weight w has the noise variance σ²/w, where σ = sρ is the noise of
+    the task. A task that has measured fewer than r arms has spare places, with w = 0.
     """
 
     def __init__(
@@ -137,35 +177,43 @@ class WeightedCells:
         self.free_shifts = free_shifts  # of blocks that share no arm, each of which uses up a mean
         self.arms = np.argsort(cells.counts == 0, axis=1, kind="stable")[:, :most_measured]
         is_measured = pick(cells.counts, self.arms) > 0
-        self.size = is_measured.sum(axis=1)  # r
+        self.size = is_measured.sum(axis=1)
         means = pick(cells.means, self.arms)
         self.centre = means.sum(axis=1) / np.maximum(self.size, 1)
         self.values = (means - self.centre[:, None]) * is_measured  # y, less the centre
         self.spread = np.vecdot(self.values, self.values) / np.maximum(self.size - 1, 1)
-        self.own_variances = c.OUTLIER_VARIANCE * pick(cells.outlying, self.arms)
+        self.outlier_variances = c.OUTLIER_VARIANCE * pick(cells.outlying, self.arms)
 
-        self.relative_noise = np.ones_like(cells.counts)  # λ, for all arms
-        self.squares = self.freedom = np.zeros(len(means))  # S and f, which repeats show of σ²
-        self.stated: Floats | None = None  # σ², where the user has stated the noise
-        if not is_exact and cells.variances is None:
-            self._pool_repeats(cells)
-        elif not is_exact and cells.variances is not None:
-            self._state_noise(cells.counts, cells.variances)
-        pulls = np.sign(cells.counts) if is_exact else cells.counts
-        self.weights = pick(pulls / self.relative_noise, self.arms)
+        self.relative_noise = np.ones_like(cells.counts)  # λ, for all K arms
+        self.squares = np.zeros(len(means))  # S, pooled over the arms
+        self.freedom = np.zeros(len(means))  # f, likewise
+        self.known_noise: Floats | None = None  # σ², if trials or stated errors give it
+        if is_exact:
+            self.weights = 1.0 * is_measured
+        else:
+            if cells.least_variances is None:
+                self._pool_repeats(cells)
+            else:
+                self._fix_noise(cells)
+            self.weights = pick(cells.counts / self.relative_noise, self.arms)
 
         rounding = (1 + self.freedom) * (c.ALIKE * self.centre) ** 2
-        is_stated = (self.stated is not None) & (self.size > 0)
-        self.shows_scale = is_stated | (self.spread + self.squares > rounding)
+        self.shows_scale = self.spread + self.squares > rounding
+        if self.known_noise is not None:
+            self.shows_scale |= self.size > 0
 
     def _pool_repeats(self, cells: Cells) -> None:
-        noise, self.relative_noise = cells.noise()
+        """Leave σ to be inferred, from the pooled squares of the repeats."""
+        self.relative_noise = cells.noise.ratios
         self.freedom = cells.freedom.sum(axis=1)
         # Noise below the least ρ could only be explained by a smaller scale.
-        self.squares = self.freedom * np.maximum(noise, c.EXACT_RATIO**2 * self.spread)
+        least_noise = c.EXACT_RATIO**2 * self.spread
+        self.squares = self.freedom * np.maximum(cells.noise.typical, least_noise)
 
-    def _state_noise(self, counts: Floats, variances: Floats) -> None:
+    def _fix_noise(self, cells: Cells) -> None:
+        """Take σ² to be the average variance of one pull."""
         least = c.EXACT_RATIO**4 * self.spread + (c.ALIKE * self.centre) ** 2 + 1e-100
-        per_pull = counts * np.maximum(variances, least[:, None])
-        self.stated = np.where(self.size, per_pull.sum(axis=1) / np.maximum(self.size, 1), 1)
-        self.relative_noise = np.where(counts > 0, per_pull / self.stated[:, None], 1.0)
+        per_pull = cells.counts * np.maximum(cells.variances, least[:, None])
+        average = per_pull.sum(axis=1) / np.maximum(self.size, 1)
+        self.known_noise = np.where(self.size > 0, average, 1)
+        self.relative_noise = np.where(cells.counts > 0, per_pull / self.known_noise[:, None], 1.0)

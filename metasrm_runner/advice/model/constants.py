@@ -13,7 +13,9 @@ POOR_DEPTH = 2.0  # an outlier stands as a poor result, about the worst of twent
 OUTLIER_VARIANCE = 0.5  # with this variance of its own, so one means little and a cluster much
 
 # Cells
-POOLED_FREEDOM = 4.0  # what an arm shows of its noise leans on its task's as on so many repeats
+PRIOR_FREEDOMS = 0.25, 0.8, 2.5, 8, 25, 80, 250  # of the arms' variances: from apart to pooled
+BOUND_FREEDOM = 2.0  # what a lower bound on the noise is worth, if the repeats agree with it
+POOLING_POWER = 3  # of the number of arms, which limits how far their variances are pooled
 
 # Kinds of task. Each row becomes one kind of new task: contrary, unrelated, similar and alike.
 AGREEMENTS = (
@@ -28,6 +30,7 @@ LEAST_AGREEMENT = 0.5  # θ is fitted as if tasks agreed this much, so that ther
 # A task's units
 EXACT_RATIO = 0.01  # the ρ of exact rewards, which keeps the matrices well conditioned
 FIRST_RATIO_SD = 2.0  # of log ρ around 0: before any task, noise is about as large as the spread
+FLAT_SCALES = 10.0  # without a history, the prior is flat in s up to about so many noise sds
 STRANGE_RATIO = 0.02  # the chance that a task's ρ is drawn from that prior, not the history's
 RATIO_POINTS, RATIO_STEP = 9, 0.7  # the grid of log ρ spans a factor of 16 either way
 DIFFUSE_SD = 7.0  # of log scale: under the diffuse prior, a thousandfold change is nothing strange

@@ -118,8 +118,7 @@ class Decisions:
         covariance = belief.covariances(offered)[0][:, offered] / scale**2
         jitter = 1e-10 * max(covariance.diagonal().max(), 1e-10) * np.eye(len(covariance))
         root = np.linalg.cholesky((covariance + covariance.T) / 2 + jitter)
-        normals, inverse = FixedSource().normal(c.FEW_DRAWS, len(root))[0], np.linalg.inv(root)
-        normals = np.concatenate([normals, -normals])
+        normals, inverse = FixedSource().normal(2 * c.FEW_DRAWS, len(root))[0], np.linalg.inv(root)
         draws = belief.moments.mean[0, offered] / scale + normals @ root.T
         precisions = (inverse**2).sum(axis=0)
         given_others = draws - normals @ inverse / precisions

@@ -53,7 +53,9 @@ def examine(
     task = WeightedCells(cells, most_measured, is_exact)
     theta, theta_variance, own_variance = (pick(each, task.arms)[:, None] for each in others)
     shared, weights = AGREEMENTS[:, None] ** 2, task.weights[:, None]
-    variances = shared * theta_variance + (1 - shared) * own_variance + task.own_variances[:, None]
+    variances = (
+        shared * theta_variance + (1 - shared) * own_variance + task.outlier_variances[:, None]
+    )
     roots = np.sqrt(weights)
     rotated = Rotated(weights * variances, roots, roots * task.values[:, None], roots * theta)
     mixture = infer_units(task, rotated, units, Kinds(AGREEMENTS + 0 * shares, shares))
@@ -71,7 +73,7 @@ def examine(
         of_means = np.exp(2 * log_ratio)[:, None] / (task.weights * is_used[:, None])
     values = towards_normal_scores(task.values / scale[:, None], task.size[:, None])
     np.put_along_axis(shape, task.arms, values - level[:, None], axis=1)
-    np.put_along_axis(noise, task.arms, of_means + task.own_variances, axis=1)
+    np.put_along_axis(noise, task.arms, of_means + task.outlier_variances, axis=1)
     return Earlier(
         is_used=1.0 * is_used,
         likelihoods=mixture.weight.sum(axis=2) / shares,
@@ -140,6 +142,7 @@ def fit_units(tasks: Earlier) -> LocationScale:
         origin=centre + shift * np.exp(log_scale),
         level=level,
         level_variance=misfit + average(tasks.level_variance) + pseudo_count,
+        flat_up_to=np.zeros(len(count)),
     )
     return LocationScale(*np.where(count > 0, fitted, LocationScale.unknown(len(count))))
 

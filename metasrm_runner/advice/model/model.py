@@ -29,6 +29,7 @@ class LocationScale(NamedTuple):
     origin: Floats
     level: Floats
     level_variance: Floats
+    flat_up_to: Floats
 
     @classmethod
     def unknown(cls, count: int) -> LocationScale:
@@ -44,6 +45,7 @@ class LocationScale(NamedTuple):
             origin=zeros,
             level=zeros,
             level_variance=zeros + 1,
+            flat_up_to=zeros,
         )
 
     @property

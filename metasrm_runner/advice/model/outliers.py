@@ -47,8 +47,8 @@ def winsorised(cells: Cells, usual_spread: Floats | None = None) -> Cells:
 
 def _usual_errors(cells: Cells) -> Floats:
     """Return each mean's standard error: as stated, or with the median arm's noise."""
-    if cells.variances is not None:
-        return cells.errors
+    if cells.least_variances is not None:
+        return np.sqrt(cells.variances)
     ranked = -np.sort(-cells.squares / np.maximum(cells.freedom, 1e-300), axis=1)
     median = pick(ranked, np.count_nonzero(ranked, axis=1, keepdims=True) // 2)
     return np.sqrt(median / np.maximum(cells.counts, 1))

@@ -66,7 +66,7 @@ class Posterior:
         )
         rows = shared * of_theta + (1 - shared) * own  # C_r·, (B, J, r, K)
         block = pick(rows.transpose(0, 3, 1, 2), task.arms).transpose(0, 2, 3, 1)
-        block += (task.own_variances[..., None] * np.eye(most_measured))[:, None]
+        block += (task.outlier_variances[..., None] * np.eye(most_measured))[:, None]
         roots = np.sqrt(task.weights)[:, None, :, None]
         whitened = self._shift_error.whitened if self._shift_error else np.asarray
         variances, vectors = np.linalg.eigh(whitened(whitened(roots * block * roots.mT).mT))
@@ -149,7 +149,12 @@ class Posterior:
         )
 
     def draws(
-        self, mixture: Mixture, source: RandomSource, count: int, of_means: bool = False
+        self,
+        mixture: Mixture,
+        source: RandomSource,
+        count: int,
+        of_means: bool = False,
+        error_factors: Floats | None = None,
     ) -> Floats:
         """Return draws of μ − centre, (B, count, K), under `self.mixture` or `for_choosing`.
 
@@ -174,7 +179,8 @@ class Posterior:
             prior += normals @ self.model.roots
         seen = np.take_along_axis(prior, task.arms[:, None], axis=2)
         if not of_means:
-            seen += self._errors(np.exp(2 * drawn.log_ratio), source)
+            errors = self._errors(np.exp(2 * drawn.log_ratio), source)
+            seen += errors if error_factors is None else errors * error_factors
         misses = (u * task.values[:, None] - seen)[:, None] @ self.vectors  # (B, J, count, r)
         inverses = self._inverses.reshape(tasks, edges.shape[1], most_measured)
         misses *= pick(inverses, chosen)[:, None]
@@ -186,7 +192,9 @@ class Posterior:
         """Return draws of the measured cells' errors, in units of the scale, given draws of ρ²."""
         task, count = self.task, ratios.shape[1]
         noise = ratios / np.where(task.weights, task.weights, 1)[:, None]
-        errors = np.sqrt(noise + task.own_variances[:, None]) * source.normal(count, noise.shape[2])
+        errors = np.sqrt(noise + task.outlier_variances[:, None]) * source.normal(
+            count, noise.shape[2]
+        )
         if self._shift_error:
             _, directions, variances = self._shift_error
             shifts = source.normal(count, len(variances)) * variances**0.5 @ directions.T

@@ -61,7 +61,7 @@ def infer_units(
         return _weigh(task, rotated, units, kinds, exact)
     steps = (np.arange(c.RATIO_POINTS) - c.RATIO_POINTS // 2)[:, None]
     mixture = _weigh(task, rotated, units, kinds, _middle(task, units) + c.RATIO_STEP * steps)
-    if task.arms.shape[1] <= c.MANY_ARMS and task.stated is None:
+    if task.arms.shape[1] <= c.MANY_ARMS and task.known_noise is None:
         return mixture
     middle = mixture.average(mixture.log_ratio)
     sd = np.sqrt(mixture.average((mixture.log_ratio - middle[:, None, None]) ** 2))
@@ -73,8 +73,8 @@ def _middle(task: WeightedCells, units: LocationScale) -> Floats:
     """Return the middle of the grid: the history's log ρ, kept within reach of the task's own."""
     expected = units.log_ratio
     noise: Floats = task.squares / np.maximum(task.freedom, 1e-300)
-    if task.stated is not None:
-        noise = task.stated
+    if task.known_noise is not None:
+        noise = task.known_noise
         expected = np.where(units.are_known, np.log(noise) / 2 - units.log_scale, expected)
     pulls = task.weights.sum(axis=1) / np.maximum(task.size, 1)
     with np.errstate(all="ignore"):
@@ -85,7 +85,11 @@ def _middle(task: WeightedCells, units: LocationScale) -> Floats:
 
 
 def _weigh(
-    task: WeightedCells, rotated: Rotated, units: LocationScale, kinds: Kinds, log_ratios: Floats
+    task: WeightedCells,
+    rotated: Rotated,
+    units: LocationScale,
+    kinds: Kinds,
+    log_ratios: Floats,
 ) -> Mixture:
     """Return the mixture on a grid of log ρ, (G, B).
 
@@ -123,7 +127,7 @@ def _weigh(
         power + (gain > 0),
         -log_scale,
         scale_sd + (1 - _IS_INFORMATIVE) * c.DIFFUSE_SD,
-        None if task.stated is None else log_ratios - np.log(task.stated) / 2,
+        None if task.known_noise is None else log_ratios - np.log(task.known_noise) / 2,
     )
     log_weight = log_weight + log_integral + np.where(_IS_INFORMATIVE, informative, diffuse)
 
@@ -158,7 +162,12 @@ def _prior_of_ratio_and_scale(
     distance = log_ratios - units.log_ratio
     usual = np.exp(-((distance / units.log_ratio_sd) ** 2) / 2) / units.log_ratio_sd
     log_prior = np.log(usual + c.STRANGE_RATIO / c.FIRST_RATIO_SD)
-    if task.is_exact or task.stated is not None:  # ρ is then fixed, or follows from s
+    if units.flat_up_to.any():
+        shows_noise = (task.squares > 0) | (task.known_noise is not None)
+        relative_scales = np.exp(-log_ratios) / units.flat_up_to
+        half_cauchy = -np.log(relative_scales + 1 / relative_scales)
+        log_prior = np.where(shows_noise, half_cauchy, log_prior)
+    if task.is_exact or task.known_noise is not None:  # ρ is then fixed, or follows from s
         return log_prior * ~units.are_known, units.log_scale, units.log_scale_sd
     log_scale = units.log_scale + units.log_scale_slope * distance
     return log_prior, log_scale, np.sqrt(units.log_scale_variance)

@@ -23,6 +23,7 @@ UNITS = LocationScale(
     origin=20.0,
     level=1.5,
     level_variance=0.6,
+    flat_up_to=0.0,
 )
 
 

@@ -85,23 +85,23 @@ def test_the_delta_method_gives_the_variance_of_a_linked_mean(link):
 
 
 def test_stated_errors_weigh_the_rows_and_give_the_cells_variance():
-    cells = cells_of([0, 0, 1], [1, 4, 2], errors=np.array([1, 2, 0.5]))
-    assert_allclose(cells.means[0, :2], [np.average([1, 4], weights=[1, 1 / 4]), 2])
+    cells = cells_of([0, 0, 1], [1, 3, 2], errors=np.array([1, 2, 0.5]))
+    assert_allclose(cells.means[0, :2], [np.average([1, 3], weights=[1, 1 / 4]), 2])
     assert_allclose(cells.variances[0, :2], [1 / (1 + 1 / 4), 0.25])
     task = WeightedCells(cells, 2, is_exact=False)
-    assert_allclose(task.stated / task.weights[0], cells.variances[0, :2])
+    assert_allclose(task.known_noise / task.weights[0], cells.variances[0, :2])
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("rate", [0.03, 0.5, 0.9])
 def test_a_rates_variance_is_that_of_its_simulated_trials(rate, sign):
     rates = np.random.default_rng(0).binomial(4000, rate, (2000, 2)) / 4000
-    cells = Cells.of_rates(np.tile([0, 1], (2000, 1)), sign * rates, 4000 + 0 * rates, 2)
+    cells = Cells.of_trials(np.tile([0, 1], (2000, 1)), sign * rates, 4000 + 0 * rates, 2)
     assert cells.variances.mean() == pytest.approx(rates.var(), rel=0.06)
 
 
 def test_no_successes_in_three_trials_have_the_variance_of_one_in_five():
-    cells = Cells.of_rates(np.array([[0, 1]]), np.array([[0, 0.25]]), np.array([[3.0, 96]]), 2)
+    cells = Cells.of_trials(np.array([[0, 1]]), np.array([[0, 0.25]]), np.array([[3.0, 96]]), 2)
     assert cells.variances[0, 0] == pytest.approx(0.2 * 0.8 / 3)
 
 

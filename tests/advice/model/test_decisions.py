@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from metasrm_runner.advice.model.answers import NORMAL_TAILS, Answers
-from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.decisions import Decisions
 from metasrm_runner.advice.model.features import Kernel
 from metasrm_runner.advice.model.fit import Fit
@@ -36,7 +35,7 @@ def improvement(gaps, sds):
 
 
 def test_chances_intervals_and_expected_regret_are_those_of_the_posterior_on_the_metrics_scale():
-    found = belief([0, 1, 1, 3], [24.0, 25.0, 24.0, 23.0], noise_sd=1.0)
+    found = belief([0, 1, 3], [24.0, 24.5, 23.0], noise_sd=1.0)
     draws = found.centre + found.posterior.draws(found.posterior.mixture, source(1), 100_000)[0]
     advice, ends = answers(found), [0.025, 0.975]
     assert_allclose(advice.chances, np.bincount(draws.argmax(axis=1)) / len(draws), atol=0.025)
@@ -96,7 +95,7 @@ def test_an_exact_batch_goes_by_expected_improvement_as_if_earlier_picks_came_ou
 @pytest.mark.parametrize("is_exact", [False, True])
 def test_one_or_two_arms_are_enough(arms, is_exact):
     model = Fit.before_any_task(1, np.eye(arms), is_exact).model
-    for cells in (Cells.empty(1, arms), cells_of([0], [1.0], arms)):
+    for cells in (cells_of([], [], arms), cells_of([0], [1.0], arms)):
         found = Belief(model, cells, int(cells.counts.sum()))
         asked, advice = decisions(found).next_arms(3, NOTHING), answers(found)
         assert set(asked) <= set(advice.ranking) == set(range(arms))

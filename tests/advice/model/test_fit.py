@@ -70,7 +70,7 @@ def test_theta_and_the_units_are_recovered(arms, tasks, holes, ratio):
     usual_level = units.origin + np.exp(units.log_scale) * units.level
     assert usual_level == pytest.approx(np.median(truth.levels), abs=np.exp(LOG_SCALE))
     if ratio:  # an arm's noise variance is ρ²λ
-        relative = truth.cells.noise()[1][truth.cells.counts > 0].mean()
+        relative = truth.cells.noise.ratios[truth.cells.counts > 0].mean()
         assert units.log_ratio + np.log(relative) / 2 == pytest.approx(np.log(ratio), abs=error)
 
 
@@ -227,7 +227,7 @@ def test_the_prior_on_the_units_is_two_regressions():
     log_scale = generator.normal(2 - 0.5 * (log_ratio + 1), 0.3)
     level = 40 + np.exp(log_scale) * generator.normal(-6, 1.5, count)
     units = earlier.fit_units(shown(count, log_ratio=log_ratio, log_scale=log_scale, level=level))
-    expected = [1, -1, 0.8, 2, -0.5, 0.3**2, 40, -6, 1.5**2]
+    expected = [1, -1, 0.8, 2, -0.5, 0.3**2, 40, -6, 1.5**2, 0]
     assert_allclose(np.ravel(units), expected, rtol=0.05)
 
 

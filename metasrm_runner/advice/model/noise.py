@@ -1,0 +1,126 @@
+"""How noisy each arm is: variances that are moderated across the arms of a task (Smyth, 2004).
+
+A few repeats may agree by luck, so an arm's sample variance cannot be taken at face value. Nor can
+one variance be assumed for all arms. So the arms' variances get a scaled inverse χ² prior, with the
+centre σ₀² and ν degrees of freedom. An arm with the sum of squares S on f degrees of freedom then
+has the variance (ν σ₀² + S) / (ν + f), on ν + f degrees of freedom.
+
+The data choose ν, by marginal likelihood on a grid. A large ν pools the variances, as an analysis
+of variance does. A small ν keeps them apart, as Welch's test does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metasrm_runner.advice.model import constants as c
+from metasrm_runner.core.numerics.arrays import Floats, Ints
+
+_PRIOR_FREEDOM = np.array(c.PRIOR_FREEDOMS)[:, None]  # ν, with a row for each point of the grid
+
+
+class Noise(NamedTuple):
+    """The variance of one repeat of arm a in task t is typical[t] · ratios[t, a]."""
+
+    typical: Floats  # (tasks,), and 0 where no repeats differ
+    ratios: Floats  # λ, (tasks, K), and 1 for an arm without repeats
+    freedom: Floats  # of each arm's variance, (tasks, K), and ∞ for an arm without repeats
+
+
+def moderated(squares: Floats, freedom: Floats, counts: Floats) -> Noise:
+    """Return the arms' noise, given S, f and the number of measurements of each, (tasks, K)."""
+    noise = Noise(np.zeros(len(squares)), np.ones(squares.shape), np.full(squares.shape, np.inf))
+    has_repeats = freedom > 0
+    shows_noise = (has_repeats & (squares > 0)).any(axis=1)
+    if not shows_noise.any():
+        return noise
+
+    # From here on, arrays have one entry for each arm with repeats, task after task.
+    is_used = has_repeats & shows_noise[:, None]
+    tasks = _Tasks(is_used.sum(axis=1)[shows_noise])
+    squares, freedom = squares[is_used], freedom[is_used]
+    unit, squares = _standardised(squares, freedom, tasks)
+    prior_squares, log_likelihoods = _fit_prior(squares, freedom, tasks)
+    measured_arms = np.count_nonzero(counts, axis=1)[shows_noise]
+    chances = tasks.spread(_chances(log_likelihoods, measured_arms))
+
+    # Average over ν. The log of a variance on d degrees of freedom has a variance of about 2/d.
+    log_variances_by_prior = np.log((prior_squares + squares) / (_PRIOR_FREEDOM + freedom))
+    log_variances = (chances * log_variances_by_prior).sum(axis=0)
+    pooled_freedom = tasks.spread(tasks.sum(freedom))
+    within_priors = 2 / np.minimum(_PRIOR_FREEDOM + freedom, pooled_freedom)
+    between_priors = (log_variances_by_prior - log_variances) ** 2
+    noise.freedom[is_used] = 2 / (chances * (within_priors + between_priors)).sum(axis=0)
+
+    variances = np.exp(log_variances)
+    typical = tasks.sum(variances) / tasks.sizes
+    noise.typical[shows_noise] = unit * typical
+    noise.ratios[is_used] = variances / tasks.spread(typical)
+    return noise
+
+
+class _Tasks:
+    """Sums over each task's arms, which lie side by side along the last axis."""
+
+    def __init__(self, sizes: Ints) -> None:
+        self.sizes = sizes
+        self._starts = sizes.cumsum() - sizes
+
+    def sum(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self._starts, axis=-1)
+
+    def spread(self, values: Floats) -> Floats:
+        """Return each task's value once for each of its arms."""
+        return values.repeat(self.sizes, axis=-1)
+
+
+def _standardised(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floats, Floats]:
+    """Return a rough variance for each task, and the sums of squares in units of that variance.
+
+    The results of a coarse metric are often all equal, which does not prove a variance of 0. Such
+    an arm counts as if one of its results had differed by the task's usual noise.
+    """
+    differs = squares > 0
+    log_variances = np.log(np.where(differs, squares / freedom, 1))
+    differing_freedom = tasks.sum(freedom * differs)
+    unit = np.exp(tasks.sum(freedom * log_variances) / differing_freedom)
+    usual = differing_freedom / tasks.sum(freedom)
+    return unit, np.where(differs, squares / tasks.spread(unit), tasks.spread(usual))
+
+
+def _fit_prior(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floats, Floats]:
+    """Return ν σ₀² as (grid, arms), and the log-likelihood of each ν as (grid, tasks).
+
+    Given ν, S / (f σ₀²) has Fisher's F distribution. The centre σ₀² solves the likelihood equation,
+    and log σ₀² is integrated out by Laplace's method.
+    """
+    from scipy.special import gammaln
+
+    prior_squares = _PRIOR_FREEDOM
+    for _ in range(c.STEPS):
+        weights = 1 / (prior_squares + squares)
+        centre = tasks.sum(weights * squares) / tasks.sum(weights * freedom)
+        prior_squares = tasks.spread(_PRIOR_FREEDOM * centre)
+
+    half_prior, half_own = _PRIOR_FREEDOM / 2, freedom / 2
+    total = prior_squares + squares
+    prior_share = prior_squares / total
+    log_densities = gammaln(half_prior + half_own) - gammaln(half_prior)
+    log_densities += half_prior * np.log(prior_share) - half_own * np.log(total)
+    curvature = tasks.sum((half_prior + half_own) * prior_share * squares / total)
+    log_likelihoods = tasks.sum(log_densities) - np.log(curvature) / 2
+    return prior_squares, log_likelihoods
+
+
+def _chances(log_likelihoods: Floats, measured_arms: Ints) -> Floats:
+    """Return the posterior chance of each ν in each task, (grid, tasks).
+
+    Pooling two or three variances gains little, and goes badly wrong if an arm with few repeats is
+    in truth the noisy one. A test cannot rule that out (Zimmerman, 2004). So the prior is flat in
+    log ν only up to a limit that grows quickly with the number of arms: it is ½ for two arms, which
+    is close to Welch's test, 4 for three, and 32 for five.
+    """
+    limits = np.maximum(measured_arms - 1, 1) ** c.POOLING_POWER / 2
+    log_chances = log_likelihoods - _PRIOR_FREEDOM / limits
+    chances = np.exp(log_chances - log_chances.max(axis=0))
+    return chances / chances.sum(axis=0)
