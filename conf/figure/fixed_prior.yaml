@@ -14,5 +14,6 @@ kind: average
 rule: proportional
 band: none
 scale: linear
+width: 7  # inches: across both columns of the page
 also:
   per_task: {kind: per_task, band: ci, scale: auto}

@@ -11,5 +11,7 @@ best_of: alg.explore_share  # f-metaSRM at its point-wise best m₀
 rule: proportional  # in expectation, which is less noisy than the picks
 band: sd
 scale: linear
+width: 7  # inches: across both columns of the page
+share_y: true
 also:
   log: {scale: log, band: ci}

@@ -1,4 +1,4 @@
-title: Finding a handwritten digit
+title: Finding a digit
 in_paper: 8
 order: 8
 caption: >-
@@ -13,6 +13,7 @@ kind: average
 rule: proportional
 band: none
 scale: linear
+width: 3.7  # inches: the larger half of the page, as in the paper
 also:
   per_task: {kind: per_task, band: ci, scale: auto}
   final_guess: {rule: posterior_mean, band: ci, scale: auto}

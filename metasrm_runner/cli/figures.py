@@ -32,12 +32,17 @@ def main(argv: Sequence[str] | None) -> None:
     flags = parser.read(argv)
     figures = SearchPath.with_folders(flags.config_dir).options("figure")
     parser.answer_help(flags, lambda: _HELP.format(figures=listing("", figures)))
+
+    # The imports wait until they are needed, so that --help and mistakes are answered quickly.
     from metasrm_runner.runner.config.figures import plan_figures
 
     request = Request(flags.arguments, flags.config_dir, debug=flags.debug)
     plans = plan_figures(request)
+
     from metasrm_runner.paper.report import tally
     from metasrm_runner.runner.figures import make_figures
 
     files, findings = make_figures(request, plans)
-    print(*([tally(findings)] if findings else []), *files, sep="\n")
+    if findings:
+        print(tally(findings))
+    print(*files, sep="\n")

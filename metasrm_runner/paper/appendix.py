@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from metasrm_runner.paper.criteria import (
     SAME,
     SMALL,
     Measure,
+    PanelPair,
     excess,
     gap,
     growing,
@@ -20,7 +20,7 @@ from metasrm_runner.paper.criteria import (
     ratios,
     rises,
 )
-from metasrm_runner.paper.measured import Figures
+from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Checks, Claim, Reading
 
 _FIRST_QUARTER, _LAST_QUARTER, _LAST_TASK = (0, 0.25), (0.75, 1), (1, 1)
@@ -32,69 +32,80 @@ _ENDS_AHEAD = ratios(_SHORT, ["fmeta"], ["agnostic"], high=1, tasks=_LAST_QUARTE
 _BENCHMARKS = ("agnostic", "fmeta", "lingape")
 
 
-def _tightens(settings: str = "") -> Checks:
-    def shrinking(figure: Figures) -> list[Any]:
-        return [pair[::-1] for pair in growing("gaussian_mab_short")(figure)]
+def _more_then_fewer_arms(figures: Figures) -> list[PanelPair]:
+    pairs = growing("gaussian_mab_short")
+    return [(large, small) for small, large in pairs(figures)]
 
-    return rises(shrinking, "TS / OracleTS", ratio(f"agnostic {settings}", f"oracle {settings}"))
+
+def _tightens(settings: str = "") -> Checks:
+    """Check that TS's regret over OracleTS's falls with each larger K, under some settings."""
+    measure = ratio(f"agnostic {settings}", f"oracle {settings}")
+    return rises(_more_then_fewer_arms, "TS / OracleTS", measure)
 
 
 def _wider_on_linear(measure: Measure) -> Checks:
-    """Return a check that a measure is larger on linear arms than on independent ones."""
+    """Check that a measure is larger on linear arms than on independent ones."""
 
-    def checks(figure: Figures) -> Iterator[Check]:
-        both = figure.together("gaussian_mab_short", "linear_short")
-        mab, linear = (np.mean([measure(panel) for panel in each], axis=0) for each in both)
-        yield Check("The linear panels' average less the Gaussian panels'", linear - mab, low=0)
+    def checks(figures: Figures) -> Iterator[Check]:
+        gaussian_panels, linear_panels = figures.together("gaussian_mab_short", "linear_short")
+        gaussian = np.mean([measure(panel) for panel in gaussian_panels], axis=0)
+        linear = np.mean([measure(panel) for panel in linear_panels], axis=0)
+        what = "The linear panels' average less the Gaussian panels'"
+        yield Check(what, linear - gaussian, low=0)
 
     return checks
 
 
-def _pulls_ahead(figure: Figures) -> Iterator[Check]:
-    for panel in figure("linear_short"):
-        early, late = (
-            panel.regret(panel.one_curve("fmeta"), *span) / panel.regret("agnostic", *span)
-            for span in (_FIRST_QUARTER, _LAST_QUARTER)
-        )
+def _pulls_ahead(figures: Figures) -> Iterator[Check]:
+    """Check that f-metaSRM's regret over TS's is lower in the last tasks than in the first."""
+    for panel in figures.panels("linear_short"):
+        fmeta = panel.one_curve("fmeta")
+        early = panel.regret(fmeta, *_FIRST_QUARTER) / panel.regret("agnostic", *_FIRST_QUARTER)
+        late = panel.regret(fmeta, *_LAST_QUARTER) / panel.regret("agnostic", *_LAST_QUARTER)
         yield Check(f"{panel.name}: f-metaSRM / TS, last quarter less first", late - early, high=0)
 
 
 def _with_each_fmeta(criterion: str, checks: Callable[[str], Checks]) -> list[Reading]:
     """Return a reading for each way in which the paper's f-metaSRM may have been run."""
-    updating = f"{criterion} f-metaSRM updates after every task."
-    committing = "The same, if f-metaSRM commits after a fifth of the tasks."
-    told = "The same, if it commits, and is told Σ₀ as the Bayesian learners are."
     return [
-        Reading(updating, checks(_UPDATING)),
-        Reading(committing, checks(_COMMITTING)),
-        Reading(told, checks(_TOLD_THE_SPREAD)),
+        Reading(f"{criterion} f-metaSRM updates after every task.", checks(_UPDATING)),
+        Reading("The same, if f-metaSRM commits after a fifth of the tasks.", checks(_COMMITTING)),
+        Reading(
+            "The same, if it commits, and is told Σ₀ as the Bayesian learners are.",
+            checks(_TOLD_THE_SPREAD),
+        ),
     ]
 
 
-def _priors_are_learned(figure: Figures) -> Iterator[Check]:
-    for panel, alg in product(figure("fixed_prior"), ("bmeta", _UPDATING)):
+def _priors_are_learned(figures: Figures) -> Iterator[Check]:
+    """Check that each learner's last prior has nearly the true mean."""
+    for panel, alg in product(figures.panels("fixed_prior"), ("bmeta", _UPDATING)):
         yield Check(f"{panel.name}: {panel.label(alg)}", panel.prior_error(alg), high=SMALL)
 
 
-def _stays_linear(figure: Figures) -> Iterator[Check]:
-    for panel, alg in product(figure("mnist"), ("lingape", "fmeta")):
-        early, late = (
-            excess(panel, panel.one_curve(alg), *span) for span in ((0.4, 0.7), (0.7, 1))
-        )
+def _stays_linear(figures: Figures) -> Iterator[Check]:
+    """Check that the regret above OracleTS's stays positive, and hardly falls in the late tasks."""
+    for panel, alg in product(figures.panels("mnist"), ("lingape", "fmeta")):
+        curve = panel.one_curve(alg)
+        earlier = excess(panel, curve, 0.4, 0.7)
+        late = excess(panel, curve, 0.7, 1)
         what = f"{panel.label(alg)}: late excess"
         yield Check(what, late, low=0)
-        yield Check(f"{what} less {LINEAR} of the earlier", late - LINEAR * early, low=0)
+        yield Check(f"{what} less {LINEAR} of the earlier", late - LINEAR * earlier, low=0)
 
 
-def _only_bmeta(figure: Figures, start: float, stop: float) -> Iterator[Check]:
-    """Yield checks that in some tasks only B-metaSRM lies near OracleTS, on the way to TS."""
-    for panel in figure("mnist"):
-        bmeta, fmeta, ts = (
-            excess(panel, panel.one_curve(alg), start, stop)
-            for alg in ("bmeta", "fmeta", "agnostic")
-        )
+def _only_bmeta(figures: Figures, start: float, stop: float) -> Iterator[Check]:
+    """Check that in some tasks only B-metaSRM lies near OracleTS, on the way from there to TS."""
+    for panel in figures.panels("mnist"):
+        bmeta = excess(panel, "bmeta", start, stop)
+        fmeta = excess(panel, panel.one_curve("fmeta"), start, stop)
+        ts = excess(panel, "agnostic", start, stop)
         yield Check(panel.label("bmeta"), bmeta / ts, high=SMALL)
         yield Check(panel.label("fmeta"), fmeta / ts, low=SMALL)
+
+
+def _mnist_on_final_guess(figures: Figures) -> list[PanelNumbers]:
+    return figures.on_final_guess.panels("mnist")
 
 
 CLAIMS = [
@@ -174,7 +185,7 @@ CLAIMS = [
         ),
         Reading(
             "The same over all tasks, if the learners too are judged on their final guess.",
-            ratios(lambda figure: figure.on_final_guess("mnist"), ["bmeta"], _BENCHMARKS, high=1),
+            ratios(_mnist_on_final_guess, ["bmeta"], _BENCHMARKS, high=1),
         ),
         bearing=[choices.MNIST, choices.BASELINES],
     ),
@@ -208,9 +219,9 @@ CLAIMS = [
         Reading(
             f"In the second quarter of the tasks, only it is within {SMALL} of the way from "
             "OracleTS to TS.",
-            lambda figure: _only_bmeta(figure, 0.25, 0.5),
+            lambda figures: _only_bmeta(figures, 0.25, 0.5),
         ),
-        Reading("The same, in the last half.", lambda figure: _only_bmeta(figure, 0.5, 1)),
+        Reading("The same, in the last half.", lambda figures: _only_bmeta(figures, 0.5, 1)),
         bearing=[choices.MNIST],
     ),
 ]

@@ -1,8 +1,12 @@
-"""The measures that stand for the paper's words, which are qualitative. The thresholds are ours."""
+"""The measures that stand for the paper's qualitative words. The thresholds are ours.
+
+Claims are defined before any results exist. So most functions here return a function, which makes
+its checks once it is given the `Figures`.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise, product, starmap
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise, product
 
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.paper.measured import Figures, PanelNumbers
@@ -13,13 +17,51 @@ MUCH = 1.5  # "much higher": by more than this factor. Within it is "close", as 
 SMALL = 0.25  # "close" on a figure's scale, "negligible", "learned": at most this share
 LINEAR = 0.8  # "linear regret": late tasks still cost this share of earlier ones
 
-Panels = Callable[[Figures], Iterable[PanelNumbers]]
-Pairs = Callable[[Figures], Iterable[tuple[PanelNumbers, PanelNumbers]]]
-Measure = Callable[[PanelNumbers], Floats]
+PanelPair = tuple[PanelNumbers, PanelNumbers]
+Panels = Callable[[Figures], Iterable[PanelNumbers]]  # picks the panels that a claim is about
+Pairs = Callable[[Figures], Iterable[PanelPair]]  # picks the panels that a claim compares
+Measure = Callable[[PanelNumbers], Floats]  # computes one quantity of a panel
 
 
 def panels(name: str) -> Panels:
-    return lambda figure: figure(name)
+    """Pick all the panels of one figure."""
+    return lambda figures: figures.panels(name)
+
+
+def growing(name: str) -> Pairs:
+    """Pair each of a figure's panels with the next larger one."""
+
+    def pairs(figures: Figures) -> list[PanelPair]:
+        by_size = sorted(figures.panels(name), key=lambda panel: panel.dim)
+        return [(small, large) for small, large in pairwise(by_size) if small.dim < large.dim]
+
+    return pairs
+
+
+def arms_then_features(figures: Figures) -> list[PanelPair]:
+    """Pair each Gaussian panel with the linear one that has d = K."""
+    pairs = product(*figures.together("gaussian_mab", "linear"))
+    return [(gaussian, linear) for gaussian, linear in pairs if gaussian.dim == linear.dim]
+
+
+def features_then_arms(figures: Figures) -> list[PanelPair]:
+    """Pair each linear panel with the Gaussian one that has K = d."""
+    return [(linear, gaussian) for gaussian, linear in arms_then_features(figures)]
+
+
+def ratio(top: str, bottom: str) -> Measure:
+    """Return the measure that divides one algorithm's regret by another's."""
+    return lambda panel: panel.regret(top) / panel.regret(bottom)
+
+
+def gap(first: str, second: str) -> Measure:
+    """Return the measure that subtracts the second algorithm's regret from the first one's."""
+    return lambda panel: panel.regret(first) - panel.regret(second)
+
+
+def excess(panel: PanelNumbers, alg: str, start: float, stop: float) -> Floats:
+    """Return an algorithm's regret per task above OracleTS's, between two shares of the tasks."""
+    return panel.regret(alg, start, stop) - panel.regret("oracle", start, stop)
 
 
 def ratios(
@@ -30,83 +72,71 @@ def ratios(
     high: float = math.inf,
     tasks: tuple[float, float] = (0, 1),
 ) -> Checks:
-    """Return checks that each ratio of regrets lies between `low` and `high`, in each panel."""
+    """Check that in each panel, each top's regret over each bottom's lies in a range.
 
-    def check(panel: PanelNumbers, top: str, bottom: str) -> Check:
-        what = f"{panel.name}: {panel.label(top)} / {panel.label(bottom)}"
-        return Check(what, panel.regret(top, *tasks) / panel.regret(bottom, *tasks), low, high)
+    `tasks` gives the two shares of the tasks between which the regret is taken.
+    """
 
-    return lambda figure: starmap(check, product(where(figure), tops, bottoms))
+    def checks(figures: Figures) -> Iterator[Check]:
+        for panel, top, bottom in product(where(figures), tops, bottoms):
+            what = f"{panel.name}: {panel.label(top)} / {panel.label(bottom)}"
+            values = panel.regret(top, *tasks) / panel.regret(bottom, *tasks)
+            yield Check(what, values, low, high)
 
-
-def near(where: Panels, ones: Iterable[str], others: Iterable[str]) -> Checks:
-    """Return checks that two algorithms are close on the figure's scale, from OracleTS to TS."""
-
-    def check(panel: PanelNumbers, one: str, other: str) -> Check:
-        what = f"{panel.name}: {panel.label(one)} less {panel.label(other)}, over TS less OracleTS"
-        return Check(what, gap(one, other)(panel) / gap("agnostic", "oracle")(panel), -SMALL, SMALL)
-
-    return lambda figure: starmap(check, product(where(figure), ones, others))
+    return checks
 
 
-def ratio(top: str, bottom: str) -> Measure:
-    """Return the measure that divides one algorithm's regret by another's."""
-    return lambda panel: panel.regret(top) / panel.regret(bottom)
+def near(where: Panels, firsts: Iterable[str], seconds: Iterable[str]) -> Checks:
+    """Check that two algorithms are close on the figure's scale, which runs from OracleTS to TS."""
 
+    def checks(figures: Figures) -> Iterator[Check]:
+        for panel, first, second in product(where(figures), firsts, seconds):
+            difference = f"{panel.label(first)} less {panel.label(second)}"
+            what = f"{panel.name}: {difference}, over TS less OracleTS"
+            scale = panel.regret("agnostic") - panel.regret("oracle")
+            values = (panel.regret(first) - panel.regret(second)) / scale
+            yield Check(what, values, low=-SMALL, high=SMALL)
 
-def excess(panel: PanelNumbers, alg: str, start: float, stop: float = 1) -> Floats:
-    """Return an algorithm's regret per task above OracleTS's, between two shares of the tasks."""
-    return panel.regret(alg, start, stop) - panel.regret("oracle", start, stop)
-
-
-def gap(top: str, bottom: str) -> Measure:
-    """Return the measure that subtracts one algorithm's regret from another's."""
-    return lambda panel: panel.regret(top) - panel.regret(bottom)
+    return checks
 
 
 def rises(pairs: Pairs, what: str, measure: Measure) -> Checks:
-    """Return checks that a measure rises from the first panel of each pair to the second."""
+    """Check that a measure rises from the first panel of each pair to the second."""
 
-    def check(before: PanelNumbers, after: PanelNumbers) -> Check:
-        rise = measure(after) - measure(before)
-        return Check(f"{what}: {after.name} less {before.name}", rise, low=0)
+    def checks(figures: Figures) -> Iterator[Check]:
+        for before, after in pairs(figures):
+            rise = measure(after) - measure(before)
+            yield Check(f"{what}: {after.name} less {before.name}", rise, low=0)
 
-    return lambda figure: starmap(check, pairs(figure))
-
-
-def widens(top: str, bottom: str, names: str, pairs: Pairs, where: str) -> Sequence[Reading]:
-    """Return two readings of a gap that is said to widen: as a difference, and as a ratio."""
-    difference = f"As a difference: {names.replace('/', 'less')} is larger {where}."
-    return [
-        Reading(difference, rises(pairs, "difference per task", gap(top, bottom))),
-        Reading(
-            f"As a ratio: {names} is larger {where}.", rises(pairs, "ratio", ratio(top, bottom))
-        ),
-    ]
+    return checks
 
 
-def on_final_guess(*readings: Reading) -> list[Reading]:
+def widens(
+    top: str, bottom: str, labels: tuple[str, str], pairs: Pairs, where: str
+) -> list[Reading]:
+    """Return two readings of a gap that is said to widen: as a difference, and as a ratio.
+
+    `labels` are those of `top` and `bottom`, and `where` ends the sentence of each criterion.
+    """
+    top_label, bottom_label = labels
+    as_difference = Reading(
+        f"As a difference: {top_label} less {bottom_label} is larger {where}.",
+        rises(pairs, "difference per task", gap(top, bottom)),
+    )
+    as_ratio = Reading(
+        f"As a ratio: {top_label} / {bottom_label} is larger {where}.",
+        rises(pairs, "ratio", ratio(top, bottom)),
+    )
+    return [as_difference, as_ratio]
+
+
+def on_final_guess(first: Reading, *others: Reading) -> list[Reading]:
     """Return the readings of a claim on baselines, and the first again with all judged alike.
 
     A baseline names its best guess, while the paper's rule makes a learner pay for exploring.
     """
-    criterion = "As the first, but the learners too are judged on their final guess."
-    return [*readings, Reading(criterion, lambda figure: readings[0].checks(figure.on_final_guess))]
-
-
-def growing(name: str) -> Pairs:
-    """Return each of a figure's panels paired with the next larger one."""
-    return lambda figure: [
-        (a, b) for a, b in pairwise(sorted(figure(name), key=lambda p: p.dim)) if a.dim < b.dim
-    ]
-
-
-def arms_then_features(figure: Figures) -> list[tuple[PanelNumbers, PanelNumbers]]:
-    """Return each Gaussian panel, paired with the linear one that has d = K."""
-    pairs = product(*figure.together("gaussian_mab", "linear"))
-    return [(a, b) for a, b in pairs if a.dim == b.dim]
-
-
-def features_then_arms(figure: Figures) -> list[tuple[PanelNumbers, PanelNumbers]]:
-    """Return each linear panel paired with the Gaussian one that has K = d."""
-    return [(b, a) for a, b in arms_then_features(figure)]
+    judged_alike = Reading(
+        "As the first, but the learners too are judged on their final guess.",
+        lambda figures: first.checks(figures.on_final_guess),
+    )
+    return [first, *others, judged_alike]

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from itertools import product
 
+from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.paper import choices
 from metasrm_runner.paper.criteria import (
     MUCH,
     SAME,
     SMALL,
+    PanelPair,
     arms_then_features,
     excess,
     features_then_arms,
-    gap,
     growing,
     near,
     on_final_guess,
@@ -24,52 +25,61 @@ from metasrm_runner.paper.criteria import (
 from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Claim, Reading
 
-META = ("bmeta", "fmeta")
-LINEAR_BAI = ("linsh", "lingape")
+META = ("bmeta", "fmeta")  # the two meta-learners
+LINEAR_BAI = ("linsh", "lingape")  # the baselines of best-arm identification on linear arms
 _GAUSSIAN, _LINEAR = panels("gaussian_mab"), panels("linear")
 _LEARNERS = ("agnostic", "misbmeta", *META)
 _ON_SCALE = f"On the figure's scale: they differ by less than {SMALL} of OracleTS's lead over TS."
 _ON_LINEAR_ARMS = "with d features than with K = d arms"
 
 
-def _with_four_arms(figure: Figures) -> list[PanelNumbers]:
-    return [panel for panel in figure("gaussian_mab") if panel.dim == 4]
+def _with_four_arms(figures: Figures) -> list[PanelNumbers]:
+    return [panel for panel in figures.panels("gaussian_mab") if panel.dim == 4]
 
 
-def _with_more_arms(figure: Figures) -> list[PanelNumbers]:
-    return [panel for panel in figure("gaussian_mab") if panel.dim > 4]
+def _with_more_arms(figures: Figures) -> list[PanelNumbers]:
+    return [panel for panel in figures.panels("gaussian_mab") if panel.dim > 4]
 
 
-def _cost_fades(figure: Figures) -> Iterator[Check]:
-    for panel, alg in product(figure("gaussian_mab"), META):
+def _four_then_more_arms(figures: Figures) -> list[PanelPair]:
+    return list(product(_with_four_arms(figures), _with_more_arms(figures)))
+
+
+def _cost_fades(figures: Figures) -> Iterator[Check]:
+    """Check that a learner's regret above OracleTS's is small in the end, beside that at first."""
+    for panel, alg in product(figures.panels("gaussian_mab"), META):
         curve = panel.one_curve(alg)
         share = excess(panel, curve, 0.75, 1) / excess(panel, curve, 0, 0.25)
         yield Check(f"{panel.name}: {panel.label(alg)}, last quarter / first", share, high=SMALL)
 
 
-def _sh_falls_behind(figure: Figures) -> Iterator[Check]:
-    pairs = list(product(_with_four_arms(figure), _with_more_arms(figure)))
+def _sh_falls_behind(figures: Figures) -> Iterator[Check]:
+    """Check that SH's regret over each learner's is larger with more than 4 arms than with 4."""
     for alg in META:
-        what = f"SH / {figure('gaussian_mab')[0].label(alg)}"
-        yield from rises(lambda _: pairs, what, ratio("sh", alg))(figure)
+        label = figures.panels("gaussian_mab")[0].label(alg)
+        checks = rises(_four_then_more_arms, f"SH / {label}", ratio("sh", alg))
+        yield from checks(figures)
 
 
-def _grows_with_d(figure: Figures) -> Iterator[Check]:
-    everyone = "oracle", *_LEARNERS, *LINEAR_BAI
-    for (small, large), alg in product(growing("linear")(figure), everyone):
-        what = f"{small.label(alg)}: d = {large.dim} / d = {small.dim}"
-        yield Check(what, large.regret(alg) / small.regret(alg), low=1)
+def _grows_with_d(figures: Figures) -> Iterator[Check]:
+    """Check that every algorithm's regret rises from each d to the next."""
+    pairs = growing("linear")
+    for small, large in pairs(figures):
+        for alg in ("oracle", *_LEARNERS, *LINEAR_BAI):
+            what = f"{small.label(alg)}: d = {large.dim} / d = {small.dim}"
+            yield Check(what, large.regret(alg) / small.regret(alg), low=1)
 
 
-def _nearer_to_ts(figure: Figures, is_relative: bool) -> Iterator[Check]:
-    for (mab, linear), alg in product(arms_then_features(figure), LINEAR_BAI):
-        own, theirs = (
-            abs(gap(each, "agnostic")(panel)) / (panel.regret("agnostic") if is_relative else 1)
-            for each, panel in ((alg, linear), ("sh", mab))
-        )
-        yield Check(
-            f"{linear.name}: {linear.label(alg)}'s distance less SH's", own - theirs, high=0
-        )
+def _nearer_to_ts(figures: Figures, is_relative: bool) -> Iterator[Check]:
+    """Check that each linear baseline lies nearer to TS than SH does on independent arms."""
+
+    def distance_from_ts(panel: PanelNumbers, alg: str) -> Floats:
+        distance = abs(panel.regret(alg) - panel.regret("agnostic"))
+        return distance / panel.regret("agnostic") if is_relative else distance
+
+    for (gaussian, linear), alg in product(arms_then_features(figures), LINEAR_BAI):
+        difference = distance_from_ts(linear, alg) - distance_from_ts(gaussian, "sh")
+        yield Check(f"{linear.name}: {linear.label(alg)}'s distance less SH's", difference, high=0)
 
 
 CLAIMS = [
@@ -90,7 +100,8 @@ CLAIMS = [
         "The Bayesian learner beats the frequentist one.",
         Reading(
             "B-metaSRM / f-metaSRM is below 1.",
-            *(ratios(each, ["bmeta"], ["fmeta"], high=1) for each in (_GAUSSIAN, _LINEAR)),
+            ratios(_GAUSSIAN, ["bmeta"], ["fmeta"], high=1),
+            ratios(_LINEAR, ["bmeta"], ["fmeta"], high=1),
         ),
         bearing=[choices.EXPLORATION],
     ),
@@ -177,7 +188,7 @@ CLAIMS = [
         "7.1",
         "Meta-learning gains less with fewer arms.",
         *widens(
-            "agnostic", "bmeta", "TS / B-metaSRM", growing("gaussian_mab"), "with each larger K"
+            "agnostic", "bmeta", ("TS", "B-metaSRM"), growing("gaussian_mab"), "with each larger K"
         ),
         bearing=[choices.SIZES],
     ),
@@ -190,7 +201,7 @@ CLAIMS = [
     Claim(
         "7.2",
         "B-metaSRM trails OracleTS by more on linear arms than on independent ones.",
-        *widens("bmeta", "oracle", "B-metaSRM / OracleTS", arms_then_features, _ON_LINEAR_ARMS),
+        *widens("bmeta", "oracle", ("B-metaSRM", "OracleTS"), arms_then_features, _ON_LINEAR_ARMS),
         bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(
@@ -209,7 +220,7 @@ CLAIMS = [
         *widens(
             "misbmeta",
             "bmeta",
-            "MisB-metaSRM / B-metaSRM",
+            ("MisB-metaSRM", "B-metaSRM"),
             features_then_arms,
             "with K arms than with d = K features",
         ),
@@ -239,11 +250,11 @@ CLAIMS = [
         *on_final_guess(
             Reading(
                 f"As a difference: their distance from TS is smaller {_ON_LINEAR_ARMS}.",
-                lambda figure: _nearer_to_ts(figure, is_relative=False),
+                lambda figures: _nearer_to_ts(figures, is_relative=False),
             ),
             Reading(
                 f"As a ratio: theirs to TS is nearer to 1 {_ON_LINEAR_ARMS}.",
-                lambda figure: _nearer_to_ts(figure, is_relative=True),
+                lambda figures: _nearer_to_ts(figures, is_relative=True),
             ),
         ),
         bearing=[choices.BASELINES],
@@ -251,7 +262,7 @@ CLAIMS = [
     Claim(
         "7.2",
         "Transfer is worth more on linear arms than on independent ones.",
-        *widens("agnostic", "bmeta", "TS / B-metaSRM", arms_then_features, _ON_LINEAR_ARMS),
+        *widens("agnostic", "bmeta", ("TS", "B-metaSRM"), arms_then_features, _ON_LINEAR_ARMS),
         bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from metasrm_runner.core.version import __version__
 from metasrm_runner.paper.verdict import FAILS, VERDICTS, Check, Finding, Ruling
-from metasrm_runner.results.analysis.comparison import show
+from metasrm_runner.results.analysis.comparison import panels_of
 from metasrm_runner.results.analysis.growth import Growth
+from metasrm_runner.results.analysis.notes import caveats, on_best_of, shared_rule
+from metasrm_runner.results.analysis.settings import show
 from metasrm_runner.results.analysis.summary import Standing
-from metasrm_runner.results.analysis.summary_tables import caveats
 from metasrm_runner.results.analysis.text_table import number, with_interval
 from metasrm_runner.results.analysis.view import FigureView
 
@@ -79,20 +80,20 @@ def render_report(
 
     Without findings it is a user's own, and says nothing of the paper.
     """
-    links = " · ".join(f'<a href="#f{i}">{escape(e.name)}</a>' for i, e in enumerate(exhibits))
-    missing = (f"<p>Not made: {escape(name)}. {escape(why)}</p>" for name, why in unmade.items())
-    is_mixed = len({each.command for each in exhibits}) > 1
-    remark = "Several commands made these figures, and each says which." if is_mixed else ""
     title, source, claims = "Figures and tables", "Made", ""
     if findings:
         title = "Meta-learning for simple regret: a reproduction"
         source = "Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888,"
-        claims = (
-            f"<p>{_settings_in_words(exhibits)}</p>{_TWO_SETTINGS}<h2>Claims</h2>"
-            f"<p><b>{tally(findings)}</b> Open a claim to see its numbers.</p>"
-            f"{''.join(map(_finding, findings))}"
-            f"<details><summary>How claims are judged</summary><p>{_METHOD}</p></details>"
-        )
+        claims = _claims(exhibits, findings)
+    remark = ""
+    if len({exhibit.command for exhibit in exhibits}) > 1:
+        remark = "Several commands made these figures, and each says which."
+
+    links, sections = [], []
+    for index, exhibit in enumerate(exhibits):
+        links.append(f'<a href="#f{index}">{escape(exhibit.name)}</a>')
+        sections.append(_exhibit(exhibit, anchor=f"f{index}"))
+    missing = _paragraphs(f"Not made: {name}. {reason}" for name, reason in unmade.items())
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -100,47 +101,77 @@ def render_report(
 <h1>{title}</h1>
 <p>{source} by metasrm-runner {__version__}.
 {remark}</p>
-<p>Figures: {links}</p>{"".join(missing)}
+<p>Figures: {" · ".join(links)}</p>{missing}
 {claims}
-{"".join(_exhibit(index, exhibit) for index, exhibit in enumerate(exhibits))}
+{"".join(sections)}
 </body></html>
 """
 
 
+def tally(findings: Sequence[Finding]) -> str:
+    """Return a sentence that counts the claims by their verdicts."""
+    counts = Counter(finding.verdict for finding in findings)
+    parts = [f"{verdict}: {counts[verdict]}" for verdict in VERDICTS if counts[verdict]]
+    return f"Of {len(findings)} claims: {', '.join(parts)}."
+
+
+def _claims(exhibits: Sequence[Exhibit], findings: Sequence[Finding]) -> str:
+    """Return the part of the report that judges the paper's claims."""
+    return (
+        f"<p>{_settings_in_words(exhibits)}</p>{_TWO_SETTINGS}<h2>Claims</h2>"
+        f"<p><b>{tally(findings)}</b> Open a claim to see its numbers.</p>"
+        f"{''.join(_finding(finding) for finding in findings)}"
+        f"<details><summary>How claims are judged</summary><p>{_METHOD}</p></details>"
+    )
+
+
 def _settings_in_words(exhibits: Sequence[Exhibit]) -> str:
     """Return sentences on which settings and how many seeds the figures have."""
-    kinds = dict.fromkeys(tuple(each.changes) for each in exhibits)
-    names = {(): "the paper's, as printed", (AUTHORS_CODE,): "those of the authors' code"}
-    words = (names.get(each) or f"the paper's, changed by {' '.join(each)}" for each in kinds)
-    seeds = sorted({row.record.seeds for each in exhibits for row in each.standings})
-    counts = " to ".join(f"{each:,}" for each in dict.fromkeys(seeds[:1] + seeds[-1:]))
+    descriptions = dict.fromkeys(_describe_changes(exhibit.changes) for exhibit in exhibits)
+    counts = [standing.record.seeds for exhibit in exhibits for standing in exhibit.standings]
+    fewest, most = min(counts, default=0), max(counts, default=0)
+    seeds = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     return (
-        f"<b>The settings are {escape('; and '.join(words))}.</b> The figures have {counts} seeds. "
+        f"<b>The settings are {escape('; and '.join(descriptions))}.</b> "
+        f"The figures have {seeds} seeds. "
         "The manual's verdicts have 1,000, and fewer seeds leave more claims undecided."
     )
 
 
-def tally(findings: Sequence[Finding]) -> str:
-    """Return a sentence that counts the claims by their verdicts."""
-    counts = Counter(each.verdict for each in findings)
-    order = (each for each in VERDICTS if counts[each])
-    return f"Of {len(findings)} claims: " + ", ".join(f"{v}: {counts[v]}" for v in order) + "."
+def _describe_changes(changes: Sequence[str]) -> str:
+    if not changes:
+        return "the paper's, as printed"
+    if list(changes) == [AUTHORS_CODE]:
+        return "those of the authors' code"
+    return f"the paper's, changed by {' '.join(changes)}"
 
 
 def _badge(verdict: str) -> str:
     return f'<span class="verdict {verdict.replace(" ", "-")}">{verdict}</span>'
 
 
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f"<p>{escape(text)}</p>" for text in texts)
+
+
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Return an HTML table. Its cells are HTML too, so any text must be escaped first."""
-    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
     head = "".join(f"<th>{cell}</th>" for cell in header)
+    body = ""
+    for row in rows:
+        body += "<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>"
     return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
 
 
+def _text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return an HTML table whose cells are plain text."""
+    return _table(header, ([escape(cell) for cell in row] for row in rows))
+
+
 def _finding(finding: Finding) -> str:
-    claim, rulings = finding.claim, "".join(map(_ruling, finding.rulings))
+    claim = finding.claim
     why = finding.rulings[0].why_failed if finding.verdict == FAILS else ""
+    rulings = "".join(_ruling(ruling) for ruling in finding.rulings)
     return (
         f"<details><summary>{_badge(finding.verdict)} {escape(claim.statement)} "
         f'<small>§{claim.section}</small><small class="why">{escape(why)}</small></summary>'
@@ -149,71 +180,107 @@ def _finding(finding: Finding) -> str:
 
 
 def _ruling(ruling: Ruling) -> str:
-    header = "Quantity", "Measured", "95% interval", "Needs", ""
-    return (
+    criterion = (
         f"<p>{_badge(ruling.verdict)} Criterion: {escape(ruling.reading.criterion)} "
         f"<b>{escape(ruling.why_undecided)}</b></p>"
-    ) + (_table(header, map(_check, ruling.checks)) if ruling.checks else "")
+    )
+    if not ruling.checks:
+        return criterion
+    header = "Quantity", "Measured", "95% interval", "Needs", ""
+    return criterion + _table(header, [_check(check) for check in ruling.checks])
 
 
 def _check(check: Check) -> list[str]:
-    interval = " to ".join(map(number, check.interval))
-    cells = [check.what, number(check.values[0]), interval, check.needs]
-    return [*map(escape, cells), _badge(check.verdict)]
+    low, high = check.interval
+    texts = [check.what, number(check.estimate), f"{number(low)} to {number(high)}", check.needs]
+    return [*(escape(text) for text in texts), _badge(check.verdict)]
 
 
-def _exhibit(index: int, exhibit: Exhibit) -> str:
-    """Return a figure's section: its pictures, and the tables behind them."""
+def _exhibit(exhibit: Exhibit, anchor: str) -> str:
+    """Return a figure's section: its pictures, their caveats, and the tables behind them."""
     title = escape(exhibit.view.title or exhibit.name)
-    images = "".join(
-        f'<img alt="{title}: {escape(picture.stem)}" '
-        f'src="data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}">'
-        for picture in exhibit.pictures
-    )
-    skipped = "".join(f"<p>Skipped: {escape(reason)}</p>" for reason in exhibit.skipped)
-    skipped += "".join(f"<p>{escape(each)}</p>" for each in caveats(exhibit.standings))
-    tables = "".join(
-        f"<details open><summary>{escape(file.name)}</summary>"
-        f'<pre class="scroll">{escape(file.read_text(encoding="utf-8"))}</pre></details>'
-        for file in exhibit.tables
-    )
+    images = "".join(_image(picture, title) for picture in exhibit.pictures)
+    skipped = [f"Skipped: {reason}" for reason in exhibit.skipped]
+    all_series = [standing.curve.series for standing in exhibit.standings]
+    notes = _paragraphs([*_method(exhibit), *skipped, *caveats(all_series)])
+    table_files = "".join(_table_file(file) for file in exhibit.tables)
     return (
-        f'<h2 id="f{index}">{title} <small>{escape(exhibit.name)}</small></h2>'
+        f'<h2 id="{anchor}">{title} <small>{escape(exhibit.name)}</small></h2>'
         f"<p>{escape(exhibit.view.caption or '')} "
         f"<small><code>{escape(exhibit.command)}</code></small></p>"
-        f"{skipped}{images}{tables}{_slopes(exhibit.slopes)}"
+        f"{images}{notes}{table_files}{_slopes(exhibit.slopes)}"
         f"<details><summary>Settings</summary>{_settings(exhibit.standings)}</details>"
         f"<details><summary>Totals</summary>{_totals(exhibit.standings)}</details>\n"
     )
 
 
+def _method(exhibit: Exhibit) -> list[str]:
+    """Return a paragraph on the rule and on m₀, which a picture of the paper's does not state."""
+    view = exhibit.view
+    if not view.in_paper or view.kind == "priors":
+        return []
+    all_series = [standing.curve.series for standing in exhibit.standings]
+    if view.rule:
+        all_series = [series.under(view.rule) for series in all_series]
+    sentences = []
+    if rule := shared_rule((series.record for series in all_series), view.metric):
+        sentences.append(f"Rule: {rule}; any baselines use their own.")
+    if view.best_of:
+        panels = panels_of(all_series, view.best_of)
+        sentences += on_best_of((curve for panel in panels for curve in panel.curves), view.best_of)
+    return [" ".join(sentences)]
+
+
+def _image(picture: Path, escaped_title: str) -> str:
+    data = base64.b64encode(picture.read_bytes()).decode()
+    return f'<img alt="{escaped_title}: {escape(picture.stem)}" src="data:image/png;base64,{data}">'
+
+
+def _table_file(file: Path) -> str:
+    return (
+        f"<details open><summary>{escape(file.name)}</summary>"
+        f'<pre class="scroll">{escape(file.read_text(encoding="utf-8"))}</pre></details>'
+    )
+
+
 def _settings(standings: Sequence[Standing]) -> str:
     """Return a table of each key, with all the values that it has in one figure."""
-    values: dict[str, dict[str, None]] = {}
+    values: dict[str, list[str]] = {}
     for standing in standings:
-        for key, value in {**standing.record.settings, "seeds": standing.record.seeds}.items():
-            values.setdefault(key, {})[show(value)] = None
-    rows = ([escape(key), escape(", ".join(values[key]))] for key in sorted(values))
-    return _table(("Key", "Values"), rows)
+        settings = standing.record.settings | {"seeds": standing.record.seeds}
+        for key, value in settings.items():
+            values.setdefault(key, []).append(show(value))
+    rows = [[key, ", ".join(dict.fromkeys(values[key]))] for key in sorted(values)]
+    return _text_table(("Key", "Values"), rows)
 
 
 def _totals(standings: Sequence[Standing]) -> str:
     total = "Meta simple regret of the picks made, 95% interval"
     rows = []
-    for each in standings:
-        regrets = with_interval(each.own.total), with_interval(each.own.behind)
-        rows.append([*map(escape, (each.problem, each.curve.name + each.record.remark, *regrets))])
-    return _table(("Problem", "Algorithm", total, "Behind the best, paired"), rows)
+    for standing in standings:
+        name = standing.curve.name + standing.record.remark
+        score = standing.score
+        rows.append(
+            [standing.problem, name, with_interval(score.total), with_interval(score.behind)]
+        )
+    return _text_table(("Problem", "Algorithm", total, "Behind the best, paired"), rows)
 
 
-def _slopes(slopes: Sequence[Growth]) -> str:
-    """Return a table of the fitted slopes beside the paper's rates, if there are any."""
-    header = "Quantity", "Against", "Of", "Slope", "95% interval", "The paper's rate"
+def _slopes(curves: Sequence[Growth]) -> str:
+    """Return a table of any fitted slopes, beside the paper's rates if the figure has those."""
+    if not curves:
+        return ""
+    has_rates = any(curve.axis.rate is not None for curve in curves)
+    header = ["Quantity", "Against", "Of", "Slope", "95% interval"]
+    if has_rates:
+        header.append("The paper's rate")
     rows = []
-    for each in slopes:
-        slope, low, high = each.slope
-        against = f"{each.axis.name}, {each.x[0]:,} to {each.x[-1]:,}"
-        cells = each.axis.quantity, against, each.name, f"{slope:.2f}", f"{low:.2f} to {high:.2f}"
-        rows.append([*map(escape, cells), "" if each.axis.rate is None else f"{each.axis.rate:g}"])
-    columns = None if any(row[-1] for row in rows) else -1  # a user's own figure has no rates
-    return _table(header[:columns], (row[:columns] for row in rows)) if rows else ""
+    for curve in curves:
+        axis = curve.axis
+        slope, low, high = curve.slope
+        against = f"{axis.name}, {curve.x[0]:,} to {curve.x[-1]:,}"
+        row = [axis.quantity, against, curve.name, f"{slope:.2f}", f"{low:.2f} to {high:.2f}"]
+        if has_rates:
+            row.append("" if axis.rate is None else f"{axis.rate:g}")
+        rows.append(row)
+    return _text_table(header, rows)

@@ -1,4 +1,8 @@
-"""From a claim's criteria and stored results to a verdict."""
+"""From a claim's criteria and stored results to a verdict.
+
+A `Claim` of the paper has one or more `Reading`s, and a reading holds if all of its `Check`s do.
+The outcome of a reading is a `Ruling`, and the rulings on one claim make its `Finding`.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -26,6 +30,10 @@ class Check:
     high: float = math.inf
 
     @property
+    def estimate(self) -> float:
+        return self.values[0]
+
+    @property
     def interval(self) -> tuple[float, float]:
         return jackknife_interval(self.values)
 
@@ -35,24 +43,29 @@ class Check:
         low, high = self.interval
         if self.low < low and high < self.high:
             return HOLDS
-        return FAILS if high <= self.low or low >= self.high else UNDECIDED
+        if high <= self.low or low >= self.high:
+            return FAILS
+        return UNDECIDED
 
     @property
     def needs(self) -> str:
+        """The range in words, such as 'above 1, below 1.5'."""
         sides = {"above": self.low, "below": self.high}
         return ", ".join(f"{side} {end:g}" for side, end in sides.items() if math.isfinite(end))
 
     @property
     def is_inside(self) -> bool:
         """Whether the estimate itself lies in the range, whatever its interval."""
-        return bool(self.low < self.values[0] < self.high)
+        return bool(self.low < self.estimate < self.high)
 
     @property
     def seeds_needed(self) -> float:
         """How many seeds its interval needs to clear the nearer bound, if the estimate stays."""
         with np.errstate(all="ignore"):  # a ratio to no regret at all is infinite
-            distance = min(abs(self.values[0] - bound) for bound in (self.low, self.high))
-            needed = (len(self.values) - 1) * ((self.interval[1] - self.values[0]) / distance) ** 2
+            distance = min(abs(self.estimate - self.low), abs(self.estimate - self.high))
+            half_width = self.interval[1] - self.estimate
+            seeds = len(self.values) - 1
+            needed = seeds * (half_width / distance) ** 2
         return needed if math.isfinite(needed) else math.inf
 
 
@@ -63,7 +76,8 @@ class Reading:
     """One fair way to take a sentence, and the checks that must all hold for it."""
 
     def __init__(self, criterion: str, *parts: Checks) -> None:
-        self.criterion, self._parts = criterion, parts
+        self.criterion = criterion
+        self._parts = parts
 
     def checks(self, figures: Figures) -> list[Check]:
         return [check for part in self._parts for check in part(figures)]
@@ -75,7 +89,9 @@ class Claim:
     def __init__(
         self, section: str, statement: str, *readings: Reading, bearing: Sequence[str] = ()
     ) -> None:
-        self.section, self.statement, self.readings = section, statement, readings
+        self.section = section
+        self.statement = statement
+        self.readings = readings
         self.bearing = bearing
 
 
@@ -93,38 +109,51 @@ class Ruling:
         verdicts = {check.verdict for check in self.checks}
         if not verdicts:
             return NOT_MEASURED
-        return FAILS if FAILS in verdicts else HOLDS if verdicts == {HOLDS} else UNDECIDED
+        if FAILS in verdicts:
+            return FAILS
+        return HOLDS if verdicts == {HOLDS} else UNDECIDED
 
     @property
     def why_failed(self) -> str:
         """The quantity that lies furthest outside its range, if any lies wholly outside."""
-        if not (failed := [check for check in self.checks if check.verdict == FAILS]):
+        failed = [check for check in self.checks if check.verdict == FAILS]
+        if not failed:
             return ""
-        worst = max(failed, key=lambda c: max(c.low - c.values[0], c.values[0] - c.high))
-        return f"{worst.what} is {worst.values[0]:.3g}, where the claim needs it {worst.needs}."
+
+        def distance_outside(check: Check) -> float:
+            return max(check.low - check.estimate, check.estimate - check.high)
+
+        worst = max(failed, key=distance_outside)
+        return f"{worst.what} is {worst.estimate:.3g}, where the claim needs it {worst.needs}."
 
     @property
     def why_undecided(self) -> str:
-        """Why it is undecided, and whether more seeds would settle it."""
+        """Why it is undecided or was not measured, and whether more seeds would settle it."""
         if self.verdict != UNDECIDED:
             return self.obstacle
-        open_checks = [check for check in self.checks if check.verdict == UNDECIDED]
+        undecided = [check for check in self.checks if check.verdict == UNDECIDED]
         # One quantity outside its range is enough to fail, but all must be inside to hold.
-        outside = [check for check in open_checks if not check.is_inside]
+        outside = [check for check in undecided if not check.is_inside]
         if outside:
-            check = min(outside, key=lambda each: each.seeds_needed)
+            decisive, outcome = min(outside, key=lambda check: check.seeds_needed), FAILS
         else:
-            check = max(open_checks, key=lambda each: each.seeds_needed)
-        why = f"{check.what} is {check.values[0]:.3g}, and its interval crosses the bound."
-        if not np.isfinite(check.interval).all():
-            return f"{check.what} has no interval: it needs more seeds, or regret that is not 0."
-        if check.seeds_needed > _MOST_SEEDS:
-            why += " It lies on the bound itself:"
-            return f"{why} even {_MOST_SEEDS:,} seeds may not settle it."
-        step = 10 ** (len(str(int(check.seeds_needed))) - 1)  # to round up to one digit
-        seeds = math.ceil(check.seeds_needed / step) * step
-        end = FAILS if outside else HOLDS
-        return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {end}."
+            decisive, outcome = max(undecided, key=lambda check: check.seeds_needed), HOLDS
+
+        if not np.isfinite(decisive.interval).all():
+            return f"{decisive.what} has no interval: it needs more seeds, or regret that is not 0."
+        why = f"{decisive.what} is {decisive.estimate:.3g}, and its interval crosses the bound."
+        if decisive.seeds_needed > _MOST_SEEDS:
+            return (
+                f"{why} It lies on the bound itself: even {_MOST_SEEDS:,} seeds may not settle it."
+            )
+        seeds = _rounded_up(decisive.seeds_needed)
+        return f"{why} If the estimates stay, about {seeds:,} seeds would show that it {outcome}."
+
+
+def _rounded_up(number: float) -> int:
+    """Return a number rounded up to one significant digit."""
+    step = 10 ** (len(str(int(number))) - 1)
+    return math.ceil(number / step) * step
 
 
 @dataclass(frozen=True)
@@ -146,12 +175,14 @@ class Finding:
 
 def judge(claims: Iterable[Claim], figures: Figures) -> list[Finding]:
     """Return what the figures' results show of each claim."""
-    return [
-        Finding(each, [_rule(reading, figures) for reading in each.readings]) for each in claims
-    ]
+    findings = []
+    for claim in claims:
+        rulings = [_rule_on(reading, figures) for reading in claim.readings]
+        findings.append(Finding(claim, rulings))
+    return findings
 
 
-def _rule(reading: Reading, figures: Figures) -> Ruling:
+def _rule_on(reading: Reading, figures: Figures) -> Ruling:
     """Make the checks of one reading, or say why the figures do not allow them."""
     try:
         with np.errstate(all="ignore"):  # one seed, or no regret at all: undecided

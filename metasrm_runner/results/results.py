@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.console import printable
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.results.analysis.curves import NO_TRACE
 from metasrm_runner.results.analysis.summary import summary_row
-from metasrm_runner.results.analysis.summary_tables import footnote, standings_tables
 from metasrm_runner.results.analysis.text_table import as_html, fill
+from metasrm_runner.results.analysis.traces import NO_TRACE
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.store.folder import Folder
@@ -35,7 +33,7 @@ class Results:
     `compare` and `Results.load` make one. Printed, or in a notebook, it shows its summary.
 
     Args:
-        runs: the stored files, which those two open.
+        runs: the stored files, as `compare` or `Results.load` has opened them.
 
     Example:
         ::
@@ -52,45 +50,32 @@ class Results:
     def load(cls, *dirs: Place) -> Results:
         """Return the results in the folders `dirs`, with each configuration's seeds pooled.
 
-        A seed that two of them have counts once. Warns if some seeds did not finish.
+        A seed that two folders have counts once. Warns if some seeds did not finish, if two folders
+        disagree on a seed, or if a file was edited.
         """
         if not dirs:
             raise ConfigError("Results.load needs at least one folder")
-        runs = {}
-        for place in dirs:
-            run = Run.open(user_path(os.fspath(place)))
-            runs[Path(run.rows.name).resolve()] = run
-        pooled = Pooled(list(runs.values()))
-        for run in pooled.runs:
-            if run.warning:
-                warnings.warn(run.warning, stacklevel=2)
-        if any(each.record.shortfall for each in pooled.series):
-            names = ", ".join(str(each) for each in dirs)
-            warnings.warn(f"{names} is incomplete: not all of its seeds finished", stacklevel=2)
-        for each in pooled.series:
-            if (seed := each.disputed_seed()) is not None:
-                warnings.warn(
-                    f"seed {seed} of {each.record.label} has other rows in one folder than in "
-                    "another, and only the first folder's count. If a plug-in or its data changed "
-                    "between the runs, load the folders one by one.",
-                    stacklevel=2,
-                )
+        pooled = Pooled.load(user_path(os.fspath(place)) for place in dirs)
+        for message in pooled.load_warnings():
+            warnings.warn(message, stacklevel=2)
         return cls(pooled)
 
     @cached_property
     def rows(self) -> DataFrame:
         """A row for each configuration, seed and task, with the columns of results.parquet."""
-        frame, (first, *others) = self._pooled.frame(RESULTS, ""), self._pooled.runs
-        if first.folder and not others:
-            frame.attrs["output_dir"] = str(first.folder)
-        return frame
+        rows = self._pooled.frame(RESULTS, if_absent="")
+        _derive_cumulative_regret(rows)
+        first_run, *other_runs = self._pooled.runs
+        if first_run.folder and not other_runs:
+            rows.attrs["output_dir"] = str(first_run.folder)
+        return rows
 
     @cached_property
     def summary(self) -> DataFrame:
         """A row for each configuration, with the columns of summary.csv."""
         import pandas
 
-        return pandas.DataFrame(map(summary_row, self._pooled.standings))
+        return pandas.DataFrame([summary_row(standing) for standing in self._pooled.standings])
 
     @cached_property
     def priors(self) -> DataFrame:
@@ -110,10 +95,10 @@ class Results:
     def tuned(self, key: str | Sequence[str]) -> Results:
         """Return the results with a swept key chosen for each algorithm and problem.
 
-        The even seeds are scored at the value with the least simple regret on the odd ones, and the
-        reverse, so the choice does not flatter the score. Printed, they say which values won, and
-        in `rows` the key's column has each seed's value. A plot or a table of another metric or
-        rule chooses again, by that one.
+        The even seeds are scored at the value that does best on the odd seeds, and the reverse, so
+        the choice does not flatter the score. The value is chosen by the run's `metric`, which is
+        simple regret by default; a plot or a table of another metric or rule chooses again. The
+        printed results say which values won, and in `rows` the key's column has each seed's value.
 
         Args:
             key: a key of `alg` or `base`, such as "base.boldness", or several to choose together.
@@ -127,7 +112,8 @@ class Results:
                 results = compare({"alg.explore_share": [0.05, 0.2]}, alg=["fmeta", "bmeta"])
                 print(results.tuned("alg.explore_share"))
         """
-        return Results(self._pooled.tuned(key, View()))
+        view = View(metric=self._pooled.view({}).metric)
+        return Results(self._pooled.tuned(key, view))
 
     def plot(
         self,
@@ -144,12 +130,15 @@ class Results:
         bare: bool | None = None,
         title: str | None = None,
         best_of: str | None = None,
+        only: Sequence[str] | None = None,
+        styles: Mapping[str, Mapping[str, Any]] | None = None,
+        share_y: bool | None = None,
         output: Place | None = None,
         **flags: Any,
     ) -> Figure:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
 
-        The arguments are the flags of metasrm-plot. One that is None is as the results were drawn.
+        Most arguments are also flags of metasrm-plot. One that is None stays as the run drew it.
 
         Args:
             kind: "cumulative", "per_task", "average", "final", "growth" or "priors"; or for a run
@@ -165,18 +154,44 @@ class Results:
             bare: whether to leave only the axes and the legend.
             title: stands above the figure.
             best_of: a swept key, over whose values the point-wise lowest curve is drawn.
+            only: the algorithms to show, in this order, each by its option name or its label.
+            styles: for an option name or a label, any of "label", "color", "linestyle" and
+                "marker", as matplotlib takes them.
+            share_y: whether all panels of a row have the same y axis.
             output: a file to save the figure in as well.
             flags: any other argument is refused, with the nearest of these.
 
         Returns:
             A matplotlib figure.
+
+        Example:
+            ::
+
+                ours = {"label": "Ours", "color": "crimson"}
+                results.plot(only=["fmeta", "bmeta"], styles={"fmeta": ours}, width=3.3, bare=True)
         """
         from metasrm_runner.results.plotting.canvas import save_as
 
-        what = {"kind": kind, "against": against, "per_task": per_task, "metric": metric}
-        which = {"rule": rule, "tuned": tuned, "best_of": best_of}
-        how = {"band": band, "scale": scale, "width": width, "bare": bare, "title": title}
-        figure = self._pooled.figure(self._pooled.view(what | which | how | flags))
+        choices = {
+            "kind": kind,
+            "against": against,
+            "per_task": per_task,
+            "metric": metric,
+            "rule": rule,
+            "tuned": tuned,
+            "band": band,
+            "scale": scale,
+            "width": width,
+            "bare": bare,
+            "title": title,
+            "best_of": best_of,
+            "only": _as_in_yaml(only),
+            "styles": _as_in_yaml(styles),
+            "share_y": share_y,
+        }
+        if "caption" in flags:
+            raise ConfigError("caption is for a table. For text above a plot, use title.")
+        figure = self._pooled.figure(self._pooled.view(choices | flags))
         if output is not None:
             save_as(figure, user_path(os.fspath(output)))
         return figure
@@ -189,8 +204,14 @@ class Results:
         *,
         against: str | None = None,
         per_task: bool = False,
+        only: Sequence[str] | None = None,
+        styles: Mapping[str, Mapping[str, Any]] | None = None,
+        caption: str | None = None,
     ) -> str:
         """Return the summary as text for a document, just as metasrm-plot --table prints it.
+
+        The lowest mean is bold, and so is any whose paired difference from it includes 0. An oracle
+        is a reference, and is never bold.
 
         Args:
             format: "markdown", or "latex", for which the document needs the booktabs package.
@@ -198,13 +219,25 @@ class Results:
             rule: judge the same pulls by this rule, in place of the one that they ran with.
             against: a swept key, such as "horizon.rounds". The result is then one table, with a row
                 for each algorithm and a column for each of that key's values.
-            per_task: that table shows the mean over tasks, in place of their sum.
+            per_task: whether that table shows the mean over tasks, in place of their sum.
+            only: the algorithms to show, in this order, each by its option name or its label.
+            styles: as for `plot`. A table uses their "label".
+            caption: the table's caption, as plain text. In LaTeX, our own notes then become a
+                comment.
 
         Returns:
             The tables and their note, as one text.
         """
-        flags = {"metric": metric, "rule": rule, "against": against, "per_task": per_task or None}
-        return self._pooled.tabled(format, self._pooled.table_view(flags))
+        choices = {
+            "metric": metric,
+            "rule": rule,
+            "against": against,
+            "per_task": per_task or None,
+            "only": _as_in_yaml(only),
+            "styles": _as_in_yaml(styles),
+            "caption": caption,
+        }
+        return self._pooled.tabled(format, self._pooled.table_view(choices))
 
     def save(self, dir: Place) -> None:
         """Write the rows, priors, summary and plots to the folder `dir`, as a run does.
@@ -214,15 +247,39 @@ class Results:
         self._pooled.save(Folder(user_path(os.fspath(dir))))
 
     def __repr__(self) -> str:
-        tables = [table.plain() for table in standings_tables(self._pooled.standings)]
-        return "\n\n".join([*tables, fill(footnote(self._pooled.standings))])
+        tables, note = self._pooled.printed_tables()
+        return "\n\n".join([*(table.plain() for table in tables), fill(note)])
 
     def __str__(self) -> str:
         return printable(repr(self))
 
     def _repr_html_(self) -> str:
-        tables = "".join(table.html() for table in standings_tables(self._pooled.standings))
-        return f"{tables}<p>{as_html(footnote(self._pooled.standings))}</p>"
+        tables, note = self._pooled.printed_tables()
+        return "".join(table.html() for table in tables) + f"<p>{as_html(note)}</p>"
+
+
+def _as_in_yaml(value: object) -> object:
+    """Return a value with its mappings as dicts and its sequences as lists, as a view has them."""
+    if isinstance(value, Mapping):
+        return {key: _as_in_yaml(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_as_in_yaml(item) for item in value]
+    return value
+
+
+def _derive_cumulative_regret(rows: DataFrame) -> None:
+    """Fill in the column cumulative_regret for the learners of a file that was written without it.
+
+    It is n times the regret of the proportional rule. The rows of format version 1, which lack
+    other metrics too, stay as they are.
+    """
+    if "rank_regret" not in rows:
+        return
+    derived = rows["rounds"] * rows["regret_proportional"]
+    if "cumulative_regret" in rows:
+        rows["cumulative_regret"] = rows["cumulative_regret"].fillna(derived)
+    else:
+        rows["cumulative_regret"] = derived
 
 
 def load_results(dir: Place) -> DataFrame:

@@ -9,7 +9,7 @@ from pathlib import Path
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import is_edited
-from metasrm_runner.results.analysis.summary_tables import dominant_tasks
+from metasrm_runner.results.analysis.notes import dominant_tasks
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.results import Results

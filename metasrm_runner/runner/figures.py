@@ -1,10 +1,10 @@
-"""metasrm-figures: every figure, the data behind it, and the report."""
+"""metasrm-figures: making the figures, writing their tables, and reporting on all of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from metasrm_runner.core.console import report
-from metasrm_runner.core.errors import ConfigError, RunError
+from metasrm_runner.core.errors import ConfigError, RunError, warning
 from metasrm_runner.core.schema import parameters
 from metasrm_runner.core.system import split_command
 from metasrm_runner.paper import appendix, main_text
@@ -17,7 +17,6 @@ from metasrm_runner.results.store.atomic import remove_partial_files, text
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.lock import locked
 from metasrm_runner.results.store.paths import OUTPUTS, PRIOR_PLOT, RESULTS
-from metasrm_runner.results.store.reading import Run, Series
 from metasrm_runner.runner.config.figures import FigurePlans
 from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import SearchPath
@@ -32,74 +31,125 @@ REPORT = "report.html"
 def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list[Finding]]:
     """Simulate, draw and judge the figures, and return their files and the claims' verdicts.
 
-    The report covers every figure in the folder, also those of earlier commands, unless this one
-    names files. It judges the paper's claims only if it has one of our own figures.
+    The report also covers the figures that earlier commands left in the folder, unless this command
+    names a user's files. It judges the paper's claims only if it has a built-in figure.
     """
-    folder = plans.options.output_dir or OUTPUTS / ("own_figures" if plans.are_files else "figures")
+    default_folder = OUTPUTS / ("own_figures" if plans.are_files else "figures")
+    folder = plans.options.output_dir or default_folder
     command = request.command("metasrm-figures", folder)
     for name, reason in plans.unmade.items():
         report(f"Not made: {name}. {reason}")
+
     with explain_how_to_resume(command), locked(folder):
         remove_partial_files(folder)
         made, failures = simulate_and_draw(request, plans, folder, command)
-        skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
-        found = made.items() if plans.are_files else _held(folder, made)
-        held = sorted(found, key=lambda each: (each[1].view({}).order, each[0]))
-        exhibits = [
-            _exhibit(folder, name, results, plans.options.plot, skipped.get(name, ()))
-            for name, results in held
-        ]
-        ours = () if plans.are_files else SearchPath().options("figure")
-        papers = {name: _as_drawn(results) for name, results in held if name in ours}
-        undrawn = {each.name: each.view.undrawn or [] for each in exhibits}
-        findings = judge(CLAIMS, Figures(papers, undrawn)) if papers else []
-        unmade = {name: why for name, why in plans.unmade.items() if name not in dict(held)}
-        Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
+        exhibits, findings = _write_report(folder, made, plans)
+
     raise_failures(failures, None, command)
-    if asked := sorted(plans.unmade.keys() & {*request.arguments}):
-        raise RunError(f"{', '.join(asked)} could not be made; the rest is in {folder / REPORT}")
-    new = [each for each in exhibits if each.name in made]
-    files = [file for each in new for file in (*each.pictures, *each.tables)]
+    named_but_unmade = sorted(name for name in plans.unmade if name in request.arguments)
+    if named_but_unmade:
+        listed = ", ".join(named_but_unmade)
+        raise RunError(f"{listed} could not be made; the rest is in {folder / REPORT}")
+    files = []
+    for exhibit in exhibits:
+        if exhibit.name in made:
+            files += [*exhibit.pictures, *exhibit.tables]
     return [*files, folder / REPORT], findings
 
 
-def _as_drawn(results: Pooled) -> list[Series]:
-    rule = results.view({}).rule
-    return [each.under(rule) if rule else each for each in results.series]
+def _write_report(
+    folder: Path, made: dict[str, Pooled], plans: FigurePlans
+) -> tuple[list[Exhibit], list[Finding]]:
+    """Write report.html, and return its figures and its verdicts."""
+    figures = made if plans.are_files else made | _earlier_figures(folder, made)
+    skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
+    exhibits = []
+    for name, results in figures.items():
+        exhibits.append(_exhibit(folder, name, results, plans.options.plot, skipped.get(name, ())))
+    exhibits.sort(key=lambda exhibit: (exhibit.view.order, exhibit.name))
+    findings = [] if plans.are_files else _judge_claims(figures)
+    unmade = {name: reason for name, reason in plans.unmade.items() if name not in figures}
+    Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
+    return exhibits, findings
 
 
-def _held(folder: Path, made: dict[str, Pooled]) -> Iterator[tuple[str, Pooled]]:
-    """Yield the figures that were just made, and then any others that the folder holds."""
-    yield from made.items()
+def _earlier_figures(folder: Path, made: Mapping[str, Pooled]) -> dict[str, Pooled]:
+    """Return the results of the figures that earlier commands left in the folder, by name."""
+    figures = {}
     for file in folder.glob(f"*/{RESULTS}"):
-        if file.parent.name not in made:
-            try:
-                results = Pooled([Run.open(file.parent)])
-                if results.view({}).title:  # a figure's, and not a plain run's
-                    yield file.parent.name, results
-            except ConfigError as error:
-                report(f"Left out of the report: {error}")
+        name = file.parent.name
+        if name in made:
+            continue
+        try:
+            results = Pooled.load([file.parent])
+            if results.view({}).title:  # a figure has one, and a plain run has none
+                figures[name] = results
+                for message in results.load_warnings():
+                    report(warning(message))
+        except ConfigError as error:
+            report(f"Left out of the report: {error}")
+    return figures
+
+
+def _judge_claims(figures: Mapping[str, Pooled]) -> list[Finding]:
+    """Return what the built-in figures show of the paper's claims, or nothing without any."""
+    built_in = SearchPath().options("figure")
+    series_by_figure, undrawn_by_figure = {}, {}
+    for name, results in figures.items():
+        if name not in built_in:
+            continue
+        view = results.view({})
+        all_series = results.series
+        if view.rule:  # a claim is judged by the rule that its figure draws
+            all_series = [series.under(view.rule) for series in all_series]
+        series_by_figure[name] = all_series
+        undrawn_by_figure[name] = view.undrawn or []
+    if not series_by_figure:
+        return []
+    return judge(CLAIMS, Figures(series_by_figure, undrawn_by_figure))
 
 
 def _exhibit(
-    folder: Path, name: str, results: Pooled, plot: bool, skipped: Sequence[str]
+    folder: Path, name: str, results: Pooled, may_draw: bool, skipped: Sequence[str]
 ) -> Exhibit:
-    """Return a figure's part of the report, after drawing any of its pictures that are missing."""
+    """Return a figure's part of the report, after writing any of its files that are missing."""
     view = results.view({})
-    pictures = [folder / f"{stem}.png" for stem in view.pictures(name)]
-    if plot and not all(Folder(folder).is_ours(each.name) for each in pictures):
-        results.draw(folder / name, folder / name)  # they are gone, or may show something else
-    if any(each.record.arm_names and not each.record.features for each in results.series):
-        pictures.append(folder / name / f"{PRIOR_PLOT}.png")
-    pictures = [each for each in pictures if Folder(each.parent).is_ours(each.name)]
-    slopes = growths(results.series, view) if view.kind == "growth" else []
-    tables = [folder / f"{name}{TABLE_SUFFIXES[view.table]}"] if view.table else []
-    for file in tables:
-        if not Folder(folder).is_ours(file.name):
-            table = results.tabled(str(view.table), view, name)
-            Folder(folder).write({file.name: text(table + "\n")})
-    words = (word for word in split_command(results.command) if "=" in word)
-    changes = [word for word in words if key_of(word) not in parameters(Options)]
+    overrides = [word for word in split_command(results.command) if "=" in word]
     return Exhibit(
-        name, view, results.command, pictures, results.standings, slopes, skipped, tables, changes
+        name=name,
+        view=view,
+        command=results.command,
+        pictures=_pictures(folder, name, results, may_draw),
+        standings=results.standings,
+        slopes=growths(results.shown(view), view) if view.kind == "growth" else [],
+        skipped=skipped,
+        tables=_tables(folder, name, results),
+        changes=[word for word in overrides if key_of(word) not in parameters(Options)],
     )
+
+
+def _pictures(folder: Path, name: str, results: Pooled, may_draw: bool) -> list[Path]:
+    """Return a figure's PNG files, after drawing them again if any is gone or was edited."""
+    pictures = [folder / f"{stem}.png" for stem in results.view({}).pictures(name)]
+    if may_draw and not all(_is_as_written(picture) for picture in pictures):
+        results.draw(folder / name, folder / name)
+    if any(series.record.arm_names and not series.record.features for series in results.series):
+        pictures.append(folder / name / f"{PRIOR_PLOT}.png")
+    return [picture for picture in pictures if _is_as_written(picture)]
+
+
+def _tables(folder: Path, name: str, results: Pooled) -> list[Path]:
+    """Return the file of a figure's table if it has one, after writing it if need be."""
+    view = results.view({})
+    if not view.table:
+        return []
+    file = folder / f"{name}{TABLE_SUFFIXES[view.table]}"
+    if not _is_as_written(file):
+        table = results.tabled(view.table, view, name)
+        Folder(folder).write({file.name: text(table + "\n")})
+    return [file]
+
+
+def _is_as_written(file: Path) -> bool:
+    """Return whether a file is there, just as we wrote it."""
+    return Folder(file.parent).is_ours(file.name)

@@ -191,7 +191,7 @@ def test_verdicts_follow_the_paired_interval_of_the_expected_regret(run):
 
     def reading(*ranges, figure="figure"):
         def checks(figures):
-            (panel,) = figures(figure)
+            (panel,) = figures.panels(figure)
             return [
                 Check("", panel.regret("agnostic") - panel.regret("oracle"), *r) for r in ranges
             ]
@@ -231,7 +231,7 @@ def test_a_verdict_judges_the_curve_that_is_drawn(run):
     drawn = (
         results.plot(best_of="alg.explore_share", rule="proportional").axes[0].lines[0].get_ydata()
     )
-    (panel,) = Figures({"figure": results._pooled.series})("figure")
+    (panel,) = Figures({"figure": results._pooled.series}).panels("figure")
     assert panel.regret("fmeta")[0] == pytest.approx(drawn[-1] / 40)
     assert panel.regret("fmeta", 0.1, 0.75)[0] == pytest.approx((drawn[29] - drawn[3]) / 26)
 

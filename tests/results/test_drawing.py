@@ -16,6 +16,7 @@ from scipy import stats
 
 import metasrm_runner as ms
 from metasrm_runner.cli import plot
+from metasrm_runner.results.analysis.latex import latex_table
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.analysis.text_table import TextTable, with_interval
 from metasrm_runner.results.analysis.view import FigureView
@@ -243,7 +244,7 @@ def test_a_latex_table_fits_its_column_or_spans_both():
         for name in range(9, 40)  # beyond that, five results are wider than the page
         for bold in [frozenset((0, column + 1) for column in range(count))]
     ]
-    body = "\n\\clearpage\n".join(table.latex() for table in tables)
+    body = "\n\\clearpage\n".join(latex_table(table, "T") for table in tables)
     assert r"\begin{table}" in body
     start = r"\documentclass[twocolumn]{article}\usepackage{booktabs}\begin{document}"
     Path("paper.tex").write_text(f"{start}\n{body}\\end{{document}}")

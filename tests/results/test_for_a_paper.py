@@ -106,9 +106,9 @@ def test_one_table_has_the_algorithms_in_rows_and_a_swept_key_in_columns(metric,
                 rate, pull = values.mean() / 100, half**2 / values.mean() / (100 - values.mean())
                 expected[1:] = 100 * np.sort(np.roots([1 + pull, -2 * rate - pull, rate**2]))
             assert shown == pytest.approx(expected, abs=0.051 * half)
-            assert ("**" in cell) == (
-                by_seed[:, rounds].groupby("label").mean().idxmin() == name[2:]
-            )
+            best = by_seed[:, rounds].groupby("label").mean().idxmin()
+            is_tied = name[2:] == best or stats.ttest_rel(values, by_seed[best, rounds])[1] > 0.05
+            assert ("**" in cell) == is_tied
     capsys.readouterr()
     plot.main(["out", "--table", "latex", "--against", "horizon.rounds", "--metric", metric])
     latex = capsys.readouterr().out

@@ -15,7 +15,7 @@ from tests.support import write_saboteur
 
 def lines(*folders, **view):
     series = Results.load(*folders)._pooled.series
-    panels = lines_by_panel(series, settle(View(**view), series))
+    panels = lines_by_panel(series, settle(View(**view), [each.record for each in series]))
     return [{line.name: line for line in panel} for _, panel in panels]
 
 

@@ -1,211 +1,327 @@
-"""Sorting configurations into problems, and naming them by what tells them apart."""
+"""Sorting configurations into panels and curves, and naming each by what sets it apart."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from metasrm_runner.results.store.reading import Series
-from metasrm_runner.results.store.record import TUNED_FOR, Record
+from metasrm_runner.results.analysis.selection import label_of, place_of, style_of
+from metasrm_runner.results.analysis.settings import (
+    Settings,
+    algorithm_settings,
+    describes_problem,
+    problem_settings,
+    rule_in_words,
+    show,
+    show_briefly,
+    show_setting,
+    symbol_of,
+    values_of,
+    varying_keys,
+)
+from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.series import Series
 
 T = TypeVar("T")
-_SYMBOLS = {"env.noise_sd": "σ", "env.task_sd": "σ₀", "env.meta_sd": "σ_q"}
-_IN_EVERY_TITLE = ("env.arms", "env.dim", "env.arms_per_dim", "horizon.tasks", "horizon.rounds")
-_LONGEST_VALUE = 60
-_KEYS = {
-    "horizon.tasks": "Tasks, m",
-    "horizon.rounds": "Pulls in a task, n",
-    "env.arms": "Arms, K",
-    "env.dim": "Features, d",
-    "env.arms_per_dim": "Arms for each feature",
-    "env.noise_sd": "Noise, σ",
-    "env.task_sd": "Spread of the tasks, σ₀",
-    "env.meta_sd": "Spread of the meta-prior",
-    "env.path": "Table",
-    "alg.explore_tasks": "Exploring tasks, m₀",
-    "alg.explore_share": "Share of tasks that explore, m₀/m",
-    "alg.explore_pulls": "Exploring pulls of each arm",
-    "alg.shift": "Largest error of the meta-prior's mean",
-    "base.shots": "Samples in a round, γ",
-}
+Group = list[Series]
+
+# A title takes these sizes from the records, which have them whichever keys set them.
+_SIZES = {"d": "features", "K": "arms", "m": "tasks", "n": "rounds"}
+_KEYS_OF_SIZES = ("env.dim", "env.arms", "horizon.tasks", "horizon.rounds")
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One algorithm in one panel. It has several members if it is drawn against a swept key."""
+    """One algorithm in one panel.
 
-    algorithm: str  # its label, and the settings in which its namesakes differ
-    rule: str  # empty unless rules differ
-    members: list[Series]  # several only if a key was left free
+    Its members are the configurations behind it. There are several if a key is left free, such as
+    the key on the x axis.
+    """
+
+    algorithm: str  # the label, and the settings that set it apart from others with that label
+    rule: str  # in words; empty unless the rules of the curves differ
+    members: Group
 
     @property
     def name(self) -> str:
         return f"{self.algorithm}, {self.rule}" if self.rule else self.algorithm
 
     @property
+    def series(self) -> Series:
+        """The first member, which is the only one unless a key is free."""
+        return self.members[0]
+
+    @property
     def record(self) -> Record:
-        return self.members[0].record
+        return self.series.record
+
+    def by_value(self, key: str) -> dict[str, Series]:
+        """Return the members by their value of a key, as `show` writes that value."""
+        return {show(member.record.settings.get(key)): member for member in self.members}
+
+    def linked_keys(self, free_key: str) -> set[str]:
+        """Return the other keys that change together with the free key along this curve."""
+        varying = varying_keys(member.record.settings for member in self.members)
+        return {key for key in varying if "." in key and key != free_key}
+
+
+@dataclass(frozen=True)
+class ProblemTitle:
+    """The name of a problem, such as 'Gaussian: K = 8, m = 200', in its parts."""
+
+    environment: str
+    details: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.environment}: {', '.join(self.details)}"
+
+    def with_detail(self, detail: str) -> "ProblemTitle":
+        return ProblemTitle(self.environment, (*self.details, detail))
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One problem, and the algorithms that met it."""
+    """One problem, and the algorithms that ran on it."""
 
-    title: str
+    title: ProblemTitle
     curves: list[Curve]
 
 
-def panels_of(series: Sequence[Series], free: str | None = None) -> list[Panel]:
-    """Return a panel for each problem. Configurations that differ only in `free` share a curve."""
+def panels_of(all_series: Sequence[Series], free_key: str | None = None) -> list[Panel]:
+    """Return a panel for each problem, with a curve for each algorithm.
 
-    def problem(each: Series) -> Hashable:
-        if free is not None and _is_of_problem(free):
-            data = each.record.data * (free != "env.path")
-            return data, _frozen(_settings(each.record, True, free))
-        return each.record.problem_id
-
-    records = [each.record for each in series]
-    telling = {label: _varying(kin) for label, kin in _grouped(records, lambda r: r.label).items()}
-    rules_differ = len({record.rule for record in records if record.base}) > 1
-
-    def curve(members: list[Series]) -> Curve:
-        record = members[0].record
-        keys = telling[record.label] - {"recommend"}
-        settings = _settings(record, False, free).items()
-        details = [f"{k.split('.')[-1]}={_brief(v)}" for k, v in settings if k in keys]
-        details += ["tuned"] * bool(record.tuned)
-        rule = record.rule.replace("_", " ") if record.base and rules_differ else ""
-        return Curve(", ".join([record.label, *details]), rule, members)
-
-    problems = list(_grouped(series, problem).values())
-    return [
-        Panel(title, _told_apart([curve(each) for each in siblings(members, [free])]))
-        for title, members in zip(_titles(problems, free), problems, strict=True)
-    ]
-
-
-def siblings(series: Sequence[Series], free: Collection[str | None]) -> list[list[Series]]:
-    """Return groups of one algorithm's configurations, which differ only in the keys `free`.
-
-    An instance's settings are part of its code. So the code counts only where it alone differs.
+    Configurations that differ only in `free_key`, and in keys that follow it, share a curve.
     """
+    problems = _group_by_problem(all_series, free_key)
+    algorithms_by_problem = [_group_by_algorithm(problem, free_key) for problem in problems]
+    every_algorithm = [group for groups in algorithms_by_problem for group in groups]
+    namer = _CurveNamer(every_algorithm, free_key)
+    panels = []
+    for title, groups in zip(_titles(problems, free_key), algorithms_by_problem, strict=True):
+        curves = [namer.curve(members) for members in groups]
+        curves.sort(key=lambda curve: place_of(curve.record))
+        panels.append(Panel(title, _with_versions_named(curves)))
+    return panels
 
-    def algorithm(each: Series) -> Hashable:
-        settings = _settings(each.record, False, None)
-        fixed = {key: value for key, value in settings.items() if key not in free}
-        return _frozen(fixed), tuple(each.record.tuned)
 
-    groups: list[list[Series]] = []
-    for members in _grouped(series, algorithm).values():
-        codes = _grouped(members, lambda s: _frozen([s.record.settings.get(k or "") for k in free]))
-        has_versions = any(len({each.record.code for each in same}) > 1 for same in codes.values())
-        versions = _grouped(members, lambda each: each.record.code)
-        groups += versions.values() if has_versions else [members]
+def siblings(all_series: Sequence[Series], free_keys: Collection[str]) -> list[Group]:
+    """Return groups of configurations whose algorithms differ only in the `free_keys`."""
+
+    def algorithm(series: Series) -> Hashable:
+        settings = _without(algorithm_settings(series.record), free_keys)
+        return _hashable(settings), tuple(series.record.tuned)
+
+    groups = []
+    for members in group_by(all_series, algorithm):
+        if _has_two_versions(members, free_keys):
+            groups += group_by(members, lambda series: series.record.code)
+        else:
+            groups.append(members)
     return groups
 
 
-def without_shared_settings(titles: list[str]) -> tuple[list[str], str]:
-    """Return the problems' titles cut to what tells them apart, and the words that they all had."""
-    parts = [re.split(r"[:,] ", title) for title in titles]
-    shared = [part for part in parts[0] if all(part in other for other in parts)]
-    return [", ".join(p for p in own if p not in shared) for own in parts], ", ".join(shared)
+def split_titles(titles: Sequence[ProblemTitle]) -> tuple[list[str], str]:
+    """Return the part of each title that sets it apart, and the part that all of them share."""
+    all_parts = [(title.environment, *title.details) for title in titles]
+    shared = [part for part in all_parts[0] if all(part in parts for parts in all_parts)]
+    distinct = [", ".join(part for part in parts if part not in shared) for parts in all_parts]
+    return distinct, ", ".join(shared)
 
 
-def key_in_words(key: str) -> str:
-    """Return the label of an axis or a header along which the config key varies."""
-    return _KEYS.get(key) or key.rpartition(".")[2].replace("_", " ").capitalize()
-
-
-def show(value: Any) -> str:
-    """Return a setting as it would be typed."""
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
-
-
-def is_number(value: Any) -> bool:
-    return type(value) in (int, float)
-
-
-def _brief(value: Any) -> str:
-    text = show(value)
-    return text if len(text) <= _LONGEST_VALUE else f"…{text[-_LONGEST_VALUE:]}"
-
-
-def _is_of_problem(key: str) -> bool:
-    """Return whether a key describes the problem, and not the algorithm."""
-    return key.partition(".")[0] in ("env", "horizon")
-
-
-def _settings(record: Record, of_problem: bool, free: str | None) -> dict[str, Any]:
-    """Return the problem's settings or else the algorithm's, without the key `free`."""
-    items = (item for item in record.settings.items() if item[0] not in ("tuned", TUNED_FOR))
-    return {key: value for key, value in items if _is_of_problem(key) == of_problem and key != free}
-
-
-def _frozen(value: Any) -> str:
-    return json.dumps(value, sort_keys=True)
-
-
-def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> dict[Hashable, list[T]]:
+def group_by(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    """Return groups of the items that have the same key, in the order of their first items."""
     groups: dict[Hashable, list[T]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
-    return groups
+    return list(groups.values())
 
 
-def _varying(records: Iterable[Record]) -> set[str]:
-    """Return the keys in which some of the records differ."""
-    first: dict[str, Any] = {}
-    items = (item for record in records for item in record.settings.items())
-    return {key for key, value in items if first.setdefault(key, value) != value}
+def _group_by_problem(all_series: Sequence[Series], free_key: str | None) -> list[Group]:
+    if free_key is None or not describes_problem(free_key):
+        return group_by(all_series, lambda series: series.record.problem_id)
+
+    def environment(record: Record) -> Hashable:
+        data = "" if free_key == "env.path" else record.data
+        return record.env_label, data
+
+    def problem(series: Series) -> Hashable:
+        settings = _without(problem_settings(series.record), [free_key])
+        return environment(series.record), _hashable(settings)
+
+    return _join_linked(group_by(all_series, problem), free_key, problem_settings, environment)
 
 
-def _told_apart(curves: list[Curve]) -> list[Curve]:
+def _group_by_algorithm(problem: Group, free_key: str | None) -> list[Group]:
+    if free_key is None:
+        return siblings(problem, [])
+    groups = siblings(problem, [free_key])
+    return _join_linked(groups, free_key, algorithm_settings, lambda record: record.label)
+
+
+def _has_two_versions(members: Group, free_keys: Collection[str]) -> bool:
+    """Return whether different code made two members that have the same settings.
+
+    The hashes of the members' code alone cannot tell, since that of a plug-in instance covers the
+    instance's settings too.
+    """
+
+    def free_values(series: Series) -> Hashable:
+        return _hashable([series.record.settings.get(key) for key in free_keys])
+
+    for twins in group_by(members, free_values):
+        if len({series.record.code for series in twins}) > 1:
+            return True
+    return False
+
+
+def _join_linked(
+    groups: list[Group],
+    free_key: str,
+    settings_of: Callable[[Record], Settings],
+    family_of: Callable[[Record], Hashable],
+) -> list[Group]:
+    """Join the groups that are apart only because other keys follow the free key.
+
+    After `env.drift=0.1,0.3 'alg.step=${env.drift}'` there is a group for each step, and each group
+    lacks one drift. Together they make one whole curve. Only groups of one family are joined: one
+    algorithm, or one environment.
+    """
+    shared_settings: dict[int, Hashable] = {}  # for the groups to join, by their `id`
+    for family in group_by(groups, lambda group: family_of(group[0].record)):
+        all_values = values_of(free_key, (series.record for group in family for series in group))
+        incomplete = [group for group in family if _count(free_key, group) < len(all_values)]
+        records = [series.record for group in incomplete for series in group]
+        followers = _followers(records, free_key, settings_of)
+        if not followers:
+            continue
+        for group in incomplete:
+            record = group[0].record
+            settings = _without(settings_of(record), [free_key, *followers])
+            shared_settings[id(group)] = family_of(record), _hashable(settings)
+    to_join = group_by(groups, lambda group: shared_settings.get(id(group), id(group)))
+    return [[series for group in same for series in group] for same in to_join]
+
+
+def _followers(
+    records: list[Record], free_key: str, settings_of: Callable[[Record], Settings]
+) -> set[str]:
+    """Return the keys that vary among the records, but never at one value of the free key."""
+    followers = varying_keys(settings_of(record) for record in records)
+    for same_value in group_by(records, lambda record: show(record.settings.get(free_key))):
+        followers -= varying_keys(settings_of(record) for record in same_value)
+    return {key for key in followers if "." in key and key != free_key}
+
+
+def _count(key: str, group: Group) -> int:
+    """Return how many values a key has in a group."""
+    return len(values_of(key, (series.record for series in group)))
+
+
+def _group_settings(
+    group: Group, settings_of: Callable[[Record], Settings], free_key: str | None
+) -> Settings:
+    """Return a group's settings without the free key. A key that varies has a list of values."""
+    records = [series.record for series in group]
+    settings = dict(settings_of(records[0]))
+    for key in varying_keys(settings_of(record) for record in records):
+        settings[key] = values_of(key, records)
+    return _without(settings, [free_key])
+
+
+class _CurveNamer:
+    """Names a curve by its label, and by the settings in which curves with that label differ."""
+
+    def __init__(self, groups: list[Group], free_key: str | None) -> None:
+        self._free_key = free_key
+        self._varying_by_label = {}
+        for namesakes in group_by(groups, lambda group: label_of(group[0].record)):
+            label = label_of(namesakes[0][0].record)
+            self._varying_by_label[label] = varying_keys(map(self._settings, namesakes))
+        records = [group[0].record for group in groups]
+        self._rules_differ = len({record.rule for record in records if record.base}) > 1
+
+    def curve(self, members: Group) -> Curve:
+        record = members[0].record
+        label = label_of(record)
+        varying = self._varying_by_label[label]
+        parts = [label]
+        for key, value in self._settings(members).items():
+            if key in varying and key != "recommend":
+                parts.append(show_setting(key, value))
+        if "label" in style_of(record):  # the user's label gets no more than tells curves apart
+            shows_rule = "recommend" in varying
+        else:
+            shows_rule = self._rules_differ
+            if record.tuned:
+                parts.append("tuned")
+        rule = rule_in_words(record.rule) if shows_rule and record.base else ""
+        return Curve(", ".join(parts), rule, members)
+
+    def _settings(self, group: Group) -> Settings:
+        return _group_settings(group, algorithm_settings, self._free_key)
+
+
+def _with_versions_named(curves: list[Curve]) -> list[Curve]:
     """Return the curves with the hash of their code added, where two have the same name."""
     counts = Counter(curve.name for curve in curves)
-    return [
-        replace(each, algorithm=f"{each.algorithm}, code {each.record.code[:6]}")
-        if counts[each.name] > 1
-        else each
-        for each in curves
-    ]
+    named = []
+    for curve in curves:
+        if counts[curve.name] > 1:
+            curve = replace(curve, algorithm=f"{curve.algorithm}, code {curve.record.code[:6]}")
+        named.append(curve)
+    return named
 
 
-def _titles(problems: list[list[Series]], free: str | None) -> list[str]:
+def _titles(problems: list[Group], free_key: str | None) -> list[ProblemTitle]:
     """Return each problem's title, with the hash of its data added where two would be alike."""
-    firsts = [members[0].record for members in problems]
-    kin = _grouped(firsts, lambda record: record.env_label)
-    telling = {label: _varying(records) for label, records in kin.items()}
-    titles = [
-        _title([each.record for each in members], telling[first.env_label], free)
-        for members, first in zip(problems, firsts, strict=True)
-    ]
+    varying_by_environment = {}
+    for namesakes in group_by(problems, lambda problem: problem[0].record.env_label):
+        all_settings = [_group_settings(group, problem_settings, free_key) for group in namesakes]
+        varying_by_environment[namesakes[0][0].record.env_label] = varying_keys(all_settings)
+
+    titles = []
+    for problem in problems:
+        varying = varying_by_environment[problem[0].record.env_label]
+        titles.append(_title(problem, varying, free_key))
+
     counts = Counter(titles)
-    return [
-        f"{title}, data = {first.data or first.problem_id}" if counts[title] > 1 else title
-        for title, first in zip(titles, firsts, strict=True)
-    ]
+    for index, problem in enumerate(problems):
+        if counts[titles[index]] > 1:
+            record = problem[0].record
+            titles[index] = titles[index].with_detail(f"data = {record.data or record.problem_id}")
+    return titles
 
 
-def _title(records: list[Record], telling: set[str], free: str | None) -> str:
-    """Return a title with the sizes of a problem, and its values of the `telling` keys."""
-    first = records[0]
-    settings = _settings(first, True, free)
-    shown: dict[str, Any] = {}
-    for symbol, name in (("d", "features"), ("K", "arms"), ("m", "tasks"), ("n", "rounds")):
-        values = {getattr(record, name) for record in records}
-        shown[symbol] = values.pop() if len(values) == 1 else None
-    shown["σ"] = settings.get("env.noise_sd")
-    shown = {symbol: value for symbol, value in shown.items() if value is not None}
+def _title(problem: Group, varying: set[str], free_key: str | None) -> ProblemTitle:
+    """Return a title with a problem's sizes, its noise, and its values of the `varying` keys."""
+    settings = _group_settings(problem, problem_settings, free_key)
+    shown = {}
+    for symbol, size in _SIZES.items():
+        values = {getattr(series.record, size) for series in problem}
+        if len(values) == 1 and None not in values:
+            shown[symbol] = values.pop()
+    if settings.get("env.noise_sd") is not None:
+        shown["σ"] = settings["env.noise_sd"]
+
+    already_shown = {*_KEYS_OF_SIZES, "env.path"}
+    if "K" in shown:
+        already_shown.add("env.arms_per_dim")
     for key, value in settings.items():
-        is_new = key not in _IN_EVERY_TITLE or (key == "env.arms_per_dim" and "K" not in shown)
-        if key in telling and is_new and key != "env.path":
-            shown[_SYMBOLS.get(key, key.removeprefix("env."))] = value
-    name = first.env_label
+        if key in varying and key not in already_shown:
+            shown[symbol_of(key)] = value
+
+    environment = problem[0].record.env_label
     if path := settings.get("env.path"):
-        name += f" {PurePath(str(path)).name}"
-    return f"{name}: " + ", ".join(f"{symbol} = {_brief(v)}" for symbol, v in shown.items())
+        environment += f" {PurePath(str(path)).name}"
+    details = tuple(f"{symbol} = {show_briefly(value)}" for symbol, value in shown.items())
+    return ProblemTitle(environment, details)
+
+
+def _without(settings: Settings, keys: Collection[str | None]) -> Settings:
+    return {key: value for key, value in settings.items() if key not in keys}
+
+
+def _hashable(value: object) -> str:
+    return json.dumps(value, sort_keys=True)

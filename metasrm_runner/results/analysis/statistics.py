@@ -1,40 +1,48 @@
-"""Means over seeds or tasks, and how sure they are."""
+"""Means over seeds or tasks, and their 95% intervals."""
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.core.numerics.arrays import Floats
+
+# One number, or an array with a number for each point of a curve. The same formulas serve both.
+NumberOrArray: TypeAlias = Any
+_NO_SPREAD = 1e-12
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The mean of a sample, for one number or each point of a curve. A sample of one has no sd."""
+    """The mean of a sample, and its standard deviation, which is NaN for a single value."""
 
-    mean: Any
-    sd: Any
+    mean: NumberOrArray
+    sd: NumberOrArray
     count: int
 
     @classmethod
     def of(cls, values: Floats) -> Self:
         """Return the estimate from a sample that lies along the first axis."""
-        unknown = np.full(values.shape[1:], np.nan)[()]
-        mean = values.mean(axis=0) if len(values) else unknown
-        return cls(mean, values.std(axis=0, ddof=1) if len(values) > 1 else unknown, len(values))
+        count = len(values)
+        unknown = np.nan if values.ndim == 1 else np.full(values.shape[1:], np.nan)
+        mean = values.mean(axis=0) if count > 0 else unknown
+        sd = values.std(axis=0, ddof=1) if count > 1 else unknown
+        return cls(mean, sd, count)
 
     @property
-    def se(self) -> Any:
+    def se(self) -> NumberOrArray:
+        """The standard error of the mean."""
         return self.sd / np.sqrt(max(self.count, 1))
 
     @property
-    def ci(self) -> Any:
+    def ci(self) -> NumberOrArray:
         """Half the width of the 95% interval, by Student's t."""
         return self.se * t_quantile(self.count - 1)
 
     @property
-    def interval(self) -> tuple[Any, Any]:
+    def interval(self) -> tuple[NumberOrArray, NumberOrArray]:
+        """The two ends of the 95% interval."""
         return self.mean - self.ci, self.mean + self.ci
 
 
@@ -42,54 +50,54 @@ class Estimate:
 class Rate(Estimate):
     """The mean of a count of errors, or of their share, which lies between 0 and `most`."""
 
-    most: Any
-    trials: Any  # that count as independent where the sample has no spread to show how many are
+    most: NumberOrArray
+    trials: NumberOrArray  # the sample size to assume if the sample has no spread
 
     @property
-    def interval(self) -> tuple[Any, Any]:
+    def interval(self) -> tuple[NumberOrArray, NumberOrArray]:
         """Wilson's 95% interval, at the effective sample size of Korn and Graubard (1998).
 
-        That is the number of independent trials which would have this standard error. So errors
+        That size is the number of independent trials that would have this standard error. So errors
         that come together in some seeds widen the interval.
         """
         rate = np.clip(self.mean / self.most, 0, 1)
-        variance, se = rate * (1 - rate), self.se / self.most
-        is_flat = (se < 1e-12) | (variance < 1e-12)
-        per_trial = np.where(is_flat, 1 / self.trials, se**2 / np.where(is_flat, 1, variance))
-        pull = t_quantile(self.count - 1) ** 2 * per_trial
-        half = np.sqrt(pull * variance + pull**2 / 4)
-        low, high = ((rate + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
-        return self.most * np.clip(low, 0, rate), self.most * np.clip(high, rate, 1)
+        variance_of_a_trial = rate * (1 - rate)
+        se = self.se / self.most
+        has_no_spread = (se < _NO_SPREAD) | (variance_of_a_trial < _NO_SPREAD)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = np.where(has_no_spread, self.trials, variance_of_a_trial / se**2)
+
+        weight = t_quantile(self.count - 1) ** 2 / size  # z² / n in Wilson's formula
+        centre = (rate + weight / 2) / (1 + weight)
+        half_width = np.sqrt(weight * variance_of_a_trial + weight**2 / 4) / (1 + weight)
+        low = np.clip(centre - half_width, 0, rate)
+        high = np.clip(centre + half_width, rate, 1)
+        return self.most * low, self.most * high
 
 
 @cache
-def t_quantile(freedom: int) -> float:
+def t_quantile(degrees_of_freedom: int) -> float:
     """Return the number of standard errors on each side of a 95% interval, by Student's t."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, 0.975))
-
-
-def paired_difference(left: tuple[Ints, Floats], right: tuple[Ints, Floats]) -> Estimate:
-    """Return the estimate of left − right over the seeds, or the tasks, that both have."""
-    _, ours, theirs = np.intersect1d(left[0], right[0], True, return_indices=True)
-    return Estimate.of(left[1][ours] - right[1][theirs])
+    return float(stdtrit(degrees_of_freedom, 0.975))
 
 
 def jackknifed(values: Floats) -> Floats:
     """Return the mean over all seeds, followed by the mean without each seed in turn.
 
-    Any formula of such arrays, element by element, is such an array again. A seed gives all
-    algorithms the same tasks and is left out of all at once, so `jackknife_interval` is paired. For
-    a plain difference it is exactly the paired t interval.
+    An element-wise formula of such arrays, such as a ratio, is again an estimate followed by its
+    leave-one-out values. A seed gives all algorithms the same tasks and is left out of all at once,
+    so `jackknife_interval` is paired. For a plain difference it is exactly the paired t interval.
     """
-    with np.errstate(all="ignore"):  # one seed leaves none
-        return np.append(values.mean(), (values.sum() - values) / np.float64(len(values) - 1))
+    with np.errstate(all="ignore"):  # leaving out the only seed gives NaN
+        left_out = (values.sum() - values) / np.float64(len(values) - 1)
+        return np.append(values.mean(), left_out)
 
 
 def jackknife_interval(values: Floats) -> tuple[float, float]:
     """Return a 95% interval, given an estimate and then its values with each seed left out."""
     with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
         left_out = Estimate.of(values[1:])
-        half = left_out.ci * (left_out.count - 1)
-        return values[0] - half, values[0] + half
+        half_width = left_out.ci * (left_out.count - 1)
+        return values[0] - half_width, values[0] + half_width

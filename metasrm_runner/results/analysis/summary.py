@@ -1,161 +1,179 @@
-"""Meta simple regret for each configuration, against the best on the same problem."""
+"""The summary of a run, which is summary.csv: one row for each configuration."""
 
 import csv
 import io
 import math
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
-from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.results.analysis.comparison import Curve, panels_of, show
-from metasrm_runner.results.analysis.metrics import VersionError, estimate_of, measure, sample_of
-from metasrm_runner.results.analysis.statistics import Estimate, Rate, paired_difference
-from metasrm_runner.results.store.reading import Series
+from metasrm_runner.results.analysis.comparison import Curve, Panel, panels_of
+from metasrm_runner.results.analysis.metrics import (
+    VersionError,
+    estimate_of,
+    is_replay,
+    measure,
+    sample_of,
+)
+from metasrm_runner.results.analysis.ranking import Score, scores, sort_key
+from metasrm_runner.results.analysis.settings import show
+from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.store.record import Record
+from metasrm_runner.results.store.series import Series
 
-COMMON_RULE = "posterior_mean"  # it applies to every base, and is a best guess, like a baseline's
-_SHARES = {"relative": "relative_regret", "rank": "rank_regret", "error": "error_rate"}
-
-
-@dataclass(frozen=True)
-class Score:
-    """An algorithm's total, and how far it lies behind the best on the same problem."""
-
-    total: Estimate  # summed over the tasks
-    best: str
-    behind: Estimate | None  # paired difference from the best; None for the best itself
+# Where the rules of a problem differ, all pulls are also judged by this one. It applies to every
+# base algorithm, and it is a best guess, as a baseline's recommendation is.
+COMMON_RULE = "posterior_mean"
+_COLUMNS_OF_SHARES = {"relative": "relative_regret", "rank": "rank_regret", "error": "error_rate"}
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One row of the summary: an algorithm's scores by its own rule and by a common one."""
+    """An algorithm's meta simple regret, beside that of the best one on the same problem."""
 
     problem: str
     curve: Curve
-    own: Score  # under the rule that it ran with
-    common: Score | None  # under COMMON_RULE, where the rules of a problem differ
-    shares: dict[str, Estimate]  # the other metrics that its rows have, per task
+    score: Score  # under the rule that it ran with
+    best: str  # the name of the algorithm with the lowest such score
+    common_score: Score | None  # under COMMON_RULE; None if the problem's rules do not differ
+    common_best: str
 
     @property
     def record(self) -> Record:
         return self.curve.record
 
 
-def summarise(series: Sequence[Series]) -> list[Standing]:
+def summarise(all_series: Sequence[Series]) -> list[Standing]:
     """Return a standing for each configuration, by problem and with the best first."""
     standings = []
-    for panel in panels_of(series):
-        own = scores(panel.curves)
-        rules = {curve.record.rule if curve.record.base else COMMON_RULE for curve in panel.curves}
-        common = scores(panel.curves, rule=COMMON_RULE) if len(rules) > 1 else [None] * len(own)
-        rows = [
-            Standing(panel.title, curve, its_own, its_common, _shares(curve.members[0]))
-            for curve, its_own, its_common in zip(panel.curves, own, common, strict=True)
-        ]
-        standings += sorted(rows, key=lambda standing: merit(standing.own.total))
+    for panel in panels_of(all_series):
+        standings += sorted(_standings(panel), key=lambda standing: sort_key(standing.score.total))
     return standings
 
 
-def merit(total: Estimate) -> float:
-    """Return a key that sorts totals from best to worst, with missing ones last."""
-    return math.inf if math.isnan(total.mean) else total.mean
+def rules_differ(panel: Panel) -> bool:
+    """Return whether a panel's algorithms recommend by rules that cannot be fairly compared."""
+    records = [curve.record for curve in panel.curves]
+    return len({record.rule if record.base else COMMON_RULE for record in records}) > 1
 
 
-def scores(curves: Sequence[Curve], metric: str = "regret", rule: str | None = None) -> list[Score]:
-    """Return the score of each of the curves on one problem."""
-    measured = (sample_of(curve.members[0], metric, rule) for curve in curves)
-    totals = [(seeds, values.sum(axis=1)) for seeds, values in measured]
-    estimates = [
-        estimate_of(curve.members[0], metric, values, curve.record.tasks, is_sum=True)
-        for curve, (_, values) in zip(curves, totals, strict=True)
-    ]
-    best = min(range(len(curves)), key=lambda i: merit(estimates[i]))
-    name = curves[best].algorithm if rule else curves[best].name
+def _standings(panel: Panel) -> list[Standing]:
+    rivals = [curve.series for curve in panel.curves]
+    own_scores = scores(rivals)
+    best = _best_curve(panel, own_scores).name
+
+    common_scores: Sequence[Score | None] = [None] * len(rivals)
+    common_best = ""
+    if rules_differ(panel):
+        common_scores = scores(rivals, rule=COMMON_RULE)
+        common_best = _best_curve(panel, common_scores).algorithm
+
     return [
-        Score(estimate, name, None if i == best else _behind(estimate, totals[i], totals[best]))
-        for i, estimate in enumerate(estimates)
+        Standing(str(panel.title), curve, score, best, common_score, common_best)
+        for curve, score, common_score in zip(panel.curves, own_scores, common_scores, strict=True)
     ]
 
 
-def _behind(total: Estimate, own: tuple[Ints, Floats], best: tuple[Ints, Floats]) -> Estimate:
-    """Return the paired difference from the best.
-
-    Two error counts that never differed may still differ, as often as an error that was never seen.
-    """
-    difference = paired_difference(own, best)
-    if isinstance(total, Rate) and difference.sd == 0:
-        unseen = replace(total, mean=0.0, sd=0.0).interval[1]
-        return replace(difference, sd=unseen / replace(difference, sd=1.0).ci)
-    return difference
-
-
-def _shares(series: Series) -> dict[str, Estimate]:
-    """Return the mean per task of each metric that is a share, where the rows have it."""
-    shares = {}
-    for name in _SHARES:
-        with suppress(VersionError):
-            values = sample_of(series, name)[1].mean(axis=1)
-            shares[name] = estimate_of(series, name, values, series.record.tasks, is_sum=False)
-    return shares
+def _best_curve(panel: Panel, panel_scores: Sequence[Score]) -> Curve:
+    is_best = [score.behind is None for score in panel_scores]
+    return panel.curves[is_best.index(True)]
 
 
 def summary_csv(standings: Sequence[Standing]) -> str:
     """Return the text of summary.csv."""
-    rows, text = [*map(summary_row, standings)], io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    rows = [summary_row(standing) for standing in standings]
+    columns = dict.fromkeys(column for row in rows for column in row)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns))
     writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+    for row in rows:
+        writer.writerow({column: _cell(value) for column, value in row.items()})
     return text.getvalue()
 
 
-def summary_row(standing: Standing) -> dict[str, Any]:
+def summary_row(standing: Standing) -> dict[str, object]:
     """Return a standing as the columns of summary.csv."""
-    record, regret, columns = standing.record, standing.own.total, standing.record.columns()
-    sd = regret.sd
-    if record.arm_names:  # a replay's intervals are over tasks, but this column is over seeds
-        sd = Estimate.of(measure(standing.curve.members[0])[1].sum(axis=1)).sd
-    row = {
-        **columns,
-        **{key: value for key, value in record.swept.items() if key not in columns},
+    record, series = standing.record, standing.curve.series
+    regret = standing.score.total
+    row: dict[str, object] = dict(record.columns())
+    for key, value in record.swept.items():
+        row.setdefault(key, value)
+    row |= {
         "tasks": record.tasks,
         "seeds": record.seeds,
         "complete": not record.shortfall,
         "mean": regret.mean,
-        "sd": sd,
+        "sd": _sd_over_seeds(series, regret),
         "se": regret.se,
-        **_interval("ci", regret),
+        **_interval_columns("ci", regret),
         "mean_per_task": regret.mean / record.tasks,
-        **_against_best("", standing.own),
+        **_difference_columns("", standing.score, standing.best),
+        **_other_metrics(series),
     }
-    for name, estimate in standing.shares.items():
-        row |= {_SHARES[name]: estimate.mean, **_interval(_SHARES[name], estimate)}
-    if common := standing.common:
+    if standing.common_score:
         row |= {
             "common_rule": COMMON_RULE if record.base else record.rule,
-            "common_mean": common.total.mean,
-            **_interval("common_ci", common.total),
-            **_against_best("common_", common),
+            "common_mean": standing.common_score.total.mean,
+            **_interval_columns("common_ci", standing.common_score.total),
+            **_difference_columns("common_", standing.common_score, standing.common_best),
         }
-    return row | ({"caveats": " ".join(record.caveats)} if record.caveats else {})
+    if record.caveats:
+        row["caveats"] = " ".join(record.caveats)
+    return row
 
 
-def _interval(name: str, estimate: Estimate) -> dict[str, float]:
+def share_per_task(series: Series, metric: str) -> Estimate:
+    """Return the mean over tasks of a metric that is a share."""
+    means = sample_of(series, metric).values.mean(axis=1)
+    return estimate_of(series.record, metric, means, series.record.tasks, is_sum=False)
+
+
+def _other_metrics(series: Series) -> dict[str, float]:
+    """Return the columns of the metrics other than simple regret, as far as the rows have them."""
+    estimates = {}
+    for metric, column in _COLUMNS_OF_SHARES.items():
+        try:
+            estimates[column] = share_per_task(series, metric)
+        except VersionError:
+            continue
+    summed_over_tasks = sample_of(series, "cumulative").values.sum(axis=1)
+    estimates["cumulative_regret"] = Estimate.of(summed_over_tasks)
+
+    columns = {}
+    for column, estimate in estimates.items():
+        columns[column] = estimate.mean
+        columns |= _interval_columns(column, estimate)
+    return columns
+
+
+def _sd_over_seeds(series: Series, regret: Estimate) -> float:
+    """Return the standard deviation of the meta simple regret over seeds."""
+    if not is_replay(series.record):
+        return regret.sd
+    # The estimate of a replay is over the table's tasks, and so is its sd.
+    _, regret_by_seed = measure(series)
+    return Estimate.of(regret_by_seed.sum(axis=1)).sd
+
+
+def _interval_columns(name: str, estimate: Estimate) -> dict[str, float]:
     low, high = estimate.interval
     return {f"{name}_low": low, f"{name}_high": high}
 
 
-def _against_best(prefix: str, score: Score) -> dict[str, Any]:
-    behind = score.behind or Estimate(0.0, math.nan, 0)
-    difference = f"{prefix}difference"
-    return {f"{prefix}best": score.best, difference: behind.mean, **_interval(difference, behind)}
+def _difference_columns(prefix: str, score: Score, best: str) -> dict[str, object]:
+    difference = score.behind or Estimate(mean=0.0, sd=math.nan, count=0)
+    return {
+        f"{prefix}best": best,
+        f"{prefix}difference": difference.mean,
+        **_interval_columns(f"{prefix}difference", difference),
+    }
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """Return a value as a spreadsheet should get it."""
-    if value is None or value != value:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value  # a spreadsheet would run it as a formula
-    return show(value) if isinstance(value, list | dict) else value
+    if isinstance(value, list | dict):
+        return show(value)
+    return value

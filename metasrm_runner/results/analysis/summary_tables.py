@@ -1,233 +1,108 @@
-"""Results as tables: at the end of a run, in a notebook, or in Markdown or LaTeX for a paper."""
+"""The tables that rank the algorithms on each problem, as a run prints them."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import groupby
+from collections.abc import Sequence
 
-import numpy as np
-
-from metasrm_runner.core.errors import ConfigError, warning
-from metasrm_runner.results.analysis.comparison import (
-    Curve,
-    is_number,
-    key_in_words,
-    panels_of,
-    show,
-    without_shared_settings,
-)
-from metasrm_runner.results.analysis.curves import settle, total
-from metasrm_runner.results.analysis.metrics import METRICS, is_summed
-from metasrm_runner.results.analysis.statistics import Estimate
-from metasrm_runner.results.analysis.summary import Score, Standing, merit, scores
-from metasrm_runner.results.analysis.text_table import TextTable, as_markdown, number, with_interval
-from metasrm_runner.results.analysis.tuning import winners
+from metasrm_runner.results.analysis.comparison import Curve, Panel, panels_of
+from metasrm_runner.results.analysis.metrics import METRICS, VersionError, is_replay
+from metasrm_runner.results.analysis.notes import footnote
+from metasrm_runner.results.analysis.ranking import scores, sort_key
+from metasrm_runner.results.analysis.settings import rule_in_words
+from metasrm_runner.results.analysis.summary import COMMON_RULE, rules_differ, share_per_task
+from metasrm_runner.results.analysis.text_table import TextTable, number, with_interval
 from metasrm_runner.results.analysis.view import View
-from metasrm_runner.results.store.reading import Series
+from metasrm_runner.results.store.series import Series
 
+RULE, PER_TASK, BEHIND_BEST, _SEEDS = "Rule", "Per task", "Behind best", "Seeds"
 _SHARE_HEADERS = {"relative": "Relative regret", "rank": "Rank regret", "error": "Wrong picks"}
-_ONE_RULE = "The same pulls are judged here under one common rule, the posterior mean"
-
-_LEAST_TASKS = 3  # of two, one always carries most
 
 
-def standings_tables(standings: Sequence[Standing]) -> Iterator[TextTable]:
-    """Yield the summary's tables, problem by problem."""
-    seeds_differ = len({standing.record.seeds for standing in standings}) > 1
-    for problem, group in groupby(standings, key=lambda standing: standing.problem):
-        rows = list(group)
-        yield _ranking(problem, "regret", [(row.curve, row.own) for row in rows], seeds_differ)
-        # Runs that differ only in their rule made the same pulls, and are listed once.
-        common = {
-            (r.curve.algorithm, r.record.remark): (r.curve, r.common) for r in rows if r.common
-        }
-        if common:
-            title = f"{problem}. {_ONE_RULE}"
-            if any(row.record.base is None for row in rows):
-                title += "; baselines keep their own"
-            yield _ranking(title, "regret", common.values(), seeds_differ).without("Rule")
-        if rows[0].record.arm_names:
-            yield _shares(problem, rows)
+def summary_tables(all_series: Sequence[Series], view: View) -> tuple[list[TextTable], str]:
+    """Return a ranking for each problem, and the note that goes under them.
+
+    Simple regret under each algorithm's own rule can mislead, so that ranking is followed by one
+    under a common rule if the rules differ, and by a table of shares for a replay.
+    """
+    is_plain_regret = view.metric == "regret" and not view.rule
+    tables = []
+    has_rates = view.metric == "error"
+    for panel in panels_of(all_series):
+        tables.append(_ranking(str(panel.title), panel.curves, view, view.rule))
+        if is_plain_regret and rules_differ(panel):
+            tables.append(_ranking_under_common_rule(panel, view))
+        if is_plain_regret and is_replay(panel.curves[0].record):
+            tables.append(_shares(panel, view))
+            has_rates = True
+
+    if len({series.record.seeds for series in all_series}) == 1:
+        tables = [table.without(_SEEDS) for table in tables]
+    has_differences = any(BEHIND_BEST in table.header for table in tables)
+    return tables, footnote(all_series, has_differences, has_rates)
 
 
-def footnote(standings: Sequence[Standing], has_differences: bool = True, metric: str = "") -> str:
-    """Return sentences on what the intervals are over, on tuned values, and on any caveats."""
-    series = [standing.curve.members[0] for standing in standings]
-    has_rates = metric == "error" if metric else any(each.record.arm_names for each in series)
-    parts = _intervals(standings, has_differences, has_rates), winners(series), *caveats(standings)
-    return " ".join(filter(None, parts))
+def _ranking(title: str, curves: Sequence[Curve], view: View, rule: str | None) -> TextTable:
+    """Return the algorithms on one problem: the best first, unless the view gives an order."""
+    curve_scores = scores([curve.series for curve in curves], view.metric, rule)
+    scored = list(zip(curves, curve_scores, strict=True))
+    if not view.only:
+        scored.sort(key=lambda pair: sort_key(pair[1].total))
 
-
-def caveats(standings: Sequence[Standing]) -> list[str]:
-    """Return what a reader of these numbers should know, each thing once and as a sentence."""
-    stored = [each for standing in standings for each in standing.record.caveats]
-    found = dict.fromkeys([*stored, *dominant_tasks([each.curve.members[0] for each in standings])])
-    return [each if each.endswith((".", "?")) else f"{each}." for each in found]
-
-
-def _intervals(standings: Sequence[Standing], has_differences: bool, has_rates: bool) -> str:
-    counts = {standing.record.seeds for standing in standings}
-    seeds = f"{max(counts, default=0):,} seeds" if len(counts) < 2 else "each row's seeds"
-    are_tables = {bool(standing.record.arm_names) for standing in standings}
-    if are_tables != {True} and max(counts, default=0) < 2:
-        return "One seed, so no interval."
-    over, unit = seeds, "seed"
-    if are_tables == {True}:
-        over, unit = f"the table's tasks, each averaged over {seeds}", "task"
-    elif True in are_tables:
-        over, unit = f"{seeds}, or for a table over its tasks", "seed or task"
-    sign = "± or a range in brackets" if has_rates else "±"
-    if has_differences and any(each.own.behind for each in standings):
-        return f"{sign} is the 95% interval over {over}; differences are paired by {unit}."
-    return f"{sign} is the 95% interval over {over}."
-
-
-def metric_tables(series: Sequence[Series], metric: str, rule: str | None) -> Iterator[TextTable]:
-    """Yield a table of one metric for each problem."""
-    seeds_differ = len({each.record.seeds for each in series}) > 1
-    for panel in panels_of([each.under(rule) for each in series] if rule else series):
-        scored = zip(panel.curves, scores(panel.curves, metric, rule), strict=True)
-        yield _ranking(panel.title, metric, scored, seeds_differ)
-
-
-def _ranking(
-    title: str, metric: str, scored: Iterable[tuple[Curve, Score]], seeds_differ: bool
-) -> TextTable:
-    """Return the algorithms on one problem, best first, without the columns that say nothing."""
-    total = METRICS[metric].total.capitalize()
-    header = "Algorithm", "Rule", total, "Per task", "Behind best", "Seeds"
-    rows = [
-        [
-            curve.algorithm + curve.record.remark,
-            curve.record.rule.replace("_", " "),
-            with_interval(score.total),
-            number(score.total.mean / curve.record.tasks),
-            with_interval(score.behind),
-            f"{curve.record.seeds:,}",
-        ]
-        for curve, score in sorted(scored, key=lambda pair: merit(pair[1].total))
-    ]
-    table = TextTable(title, header, rows, text_columns=2)
-    table = table.without("Rule") if metric == "cumulative" else table
-    table = table if len(rows) > 1 else table.without("Behind best")
-    return table if seeds_differ else table.without("Seeds")
-
-
-def _shares(problem: str, standings: list[Standing]) -> TextTable:
-    """Return the table of the metrics that are shares, which suit a replay's unlike tasks."""
-    names = [name for name in _SHARE_HEADERS if all(name in each.shares for each in standings)]
-    rows = [
-        [each.curve.name, *(with_interval(each.shares[name], 100) for name in names)]
-        for each in standings
-    ]
-    header = ["Algorithm", *(_SHARE_HEADERS[name] for name in names)]
-    title = f"{problem}. In percent, with every task counting alike whatever its units"
-    return TextTable(title, header, rows)
-
-
-def for_a_paper(table: TextTable) -> TextTable:
-    """Return the table narrow enough for one column: a rule that all rows share joins the title."""
-    if "Meta simple regret" in table.header:
-        table = table.without("Per task")
-    rules = {row[1] for row in table.rows}
-    if "Rule" not in table.header or len(rules - {"own"}) > 1:
-        return table
-    own = "; baselines use their own" if "own" in rules else ""
-    title = table.title + "".join(f". Rule: {rule}{own}" for rule in rules - {"own"})
-    return replace(table.without("Rule"), title=title)
-
-
-def dominant_tasks(series: Sequence[Series]) -> Iterator[str]:
-    """Yield a warning for each problem in which one task carries most of an algorithm's regret."""
-    replays = [each for each in series if each.record.arm_names and each.record.seeds]
-    for panel in panels_of(replays):
-        share, task, name = max((*_largest_share(c.members[0]), c.name) for c in panel.curves)
-        if share > 0.5:
-            yield warning(
-                f"in {panel.title}, one task, {task}, carries {share:.0%} of the simple "
-                f"regret of {name}. Judge by relative or rank regret, where all tasks count alike."
-            )
-
-
-def _largest_share(series: Series) -> tuple[float, str]:
-    """Return the largest share of the simple regret that one task has, and that task's name."""
-    names, played = series.tasks_played
-    totals = np.bincount(played.ravel(), series.regret()[1].ravel())
-    if len(totals) < _LEAST_TASKS or not totals.any():
-        return 0.0, ""
-    return totals.max() / totals.sum(), names[totals.argmax()]
-
-
-def document(
-    series: Sequence[Series], standings: Sequence[Standing], view: View, format: str, name: str
-) -> str:
-    """Return the tables that a view describes. A `name` replaces their usual LaTeX label."""
-    if format not in ("latex", "markdown"):
-        raise ConfigError(f"a table's format must be latex or markdown, got {format!r}")
-    if view.against or view.per_task:
-        table, note = sweep_table(series, view, standings)
-        tables = [table]
-    elif view.rule or view.metric != "regret":
-        tables = list(metric_tables(series, view.metric, view.rule))
-        note = footnote(standings, metric=view.metric)
-    else:
-        tables, note = list(standings_tables(standings)), footnote(standings)
-    if format == "markdown":
-        return "\n\n".join([*(table.markdown() for table in tables), as_markdown(note)])
-    envs = dict.fromkeys(each.record.env for each in series)
-    name = name or "-".join(filter(None, [*envs, view.metric, view.against]))
-    floats = (
-        for_a_paper(table).latex(note, f"{name}-{number}" if len(tables) > 1 else name)
-        for number, table in enumerate(tables, start=1)
-    )
-    return "\n\n".join([r"% Needs \usepackage{booktabs}.", *floats])
-
-
-def sweep_table(
-    series: Sequence[Series], view: View, standings: Sequence[Standing]
-) -> tuple[TextTable, str]:
-    """Return the table and its note. Problems that differ in other keys stand under one another."""
-    key = settle(replace(view, kind="final"), series).against or ""
-    series = [each.under(view.rule) for each in series] if view.rule else series
-    found = {show(s[key]): s[key] for each in series if key in (s := each.record.settings)}
-    are_numbers = all(map(is_number, found.values()))
-    values = sorted(found, key=found.__getitem__) if are_numbers else [*found]
-    panels = panels_of(series, key)
-    places, shared = without_shared_settings([panel.title for panel in panels])
-    names = ["Problem", "Algorithm"][len(panels) == 1 :]
+    total_header = METRICS[view.metric].total.capitalize()
+    header = ["Algorithm", RULE, total_header, PER_TASK, BEHIND_BEST, _SEEDS]
     rows: list[list[str]] = []
-    lowest = set()
-    for panel, place in zip(panels, places, strict=True):
-        cells = [_estimates(curve, key, values, view) for curve in panel.curves]
-        for column, estimates in enumerate(zip(*cells, strict=True), start=len(names)):
-            least = min((each.mean for each in estimates if each), default=None)
-            best = (row for row, each in enumerate(estimates) if each and each.mean == least)
-            lowest |= {(len(rows) + row, column) for row in best if len(cells) > 1}
-        for curve, own in zip(panel.curves, cells, strict=True):
-            remark = max(each.record.remark for each in curve.members)
-            factor = 100 if METRICS[view.metric].is_share else 1
-            numbers = (with_interval(each, factor) if each else "n/a" for each in own)
-            rows.append([*[place, curve.name + remark][-len(names) :], *numbers])
+    bold = set()
+    for curve, score in scored:
+        if score.is_leader:
+            bold.add((len(rows), header.index(total_header)))
+        record = curve.record
+        rows.append(
+            [
+                curve.algorithm + record.remark,
+                rule_in_words(record.rule),
+                with_interval(score.total),
+                number(score.total.mean / record.tasks),
+                with_interval(score.behind),
+                f"{record.seeds:,}",
+            ]
+        )
 
-    metric, words = METRICS[view.metric], key_in_words(key)
-    unit = "in percent" if metric.is_share else "per task"
-    what = metric.total if is_summed(view) else f"{metric.name} {unit}"
-    problem = panels[0].title if len(panels) == 1 else shared
-    title = f"{what.capitalize()}{problem and ' on '}{problem}"
-    rules = {each.record.rule for each in series if each.record.base}
-    if len(rules) == 1 and view.metric != "cumulative":
-        title += f". Rule: {rules.pop().replace('_', ' ')}"
-    symbol = words.rpartition(", ")[2] if ", " in words else key.rpartition(".")[2]
-    header = [*names, *(f"{symbol} = {value}" for value in values)]
-    note = "The lowest mean in each column is bold. " if lowest else ""
-    note += footnote(standings, False, view.metric)
-    return TextTable(title, header, rows, len(names), frozenset(lowest)), note
+    table = TextTable(title, header, rows, text_columns=2, bold=frozenset(bold))
+    if view.metric == "cumulative":
+        table = table.without(RULE)
+    if len(rows) == 1:
+        table = table.without(BEHIND_BEST)
+    return table
 
 
-def _estimates(curve: Curve, key: str, values: list[str], view: View) -> list[Estimate | None]:
-    """Return an algorithm's estimate at each value. If it lacks the key, all are the same."""
-    members = {show(each.record.settings.get(key)): each for each in curve.members}
-    if key not in curve.record.settings:
-        members = dict.fromkeys(values, curve.members[0])
-    estimates = (total(members[value], view) if value in members else None for value in values)
-    return [each if each and math.isfinite(each.mean) else None for each in estimates]
+def _ranking_under_common_rule(panel: Panel, view: View) -> TextTable:
+    title = (
+        f"{panel.title}. The same pulls are judged here under one common rule, the posterior mean"
+    )
+    if any(curve.record.base is None for curve in panel.curves):
+        title += "; baselines keep their own"
+    # Runs that differ only in their rule made the same pulls, and are listed once.
+    distinct = {(curve.algorithm, curve.record.remark): curve for curve in panel.curves}
+    return _ranking(title, list(distinct.values()), view, COMMON_RULE).without(RULE)
+
+
+def _shares(panel: Panel, view: View) -> TextTable:
+    """Return the table of the metrics that are shares, which suit tasks of unlike scales."""
+    curves = list(panel.curves)
+    if not view.only:  # in the order of the ranking above this table
+        curves.sort(key=lambda curve: sort_key(scores([curve.series])[0].total))
+    rivals = [curve.series for curve in curves]
+
+    header = ["Algorithm"]
+    rows = [[curve.name] for curve in curves]
+    bold = set()
+    for metric, metric_header in _SHARE_HEADERS.items():
+        try:
+            metric_scores = scores(rivals, metric)
+        except VersionError:
+            continue
+        for row, (series, score) in enumerate(zip(rivals, metric_scores, strict=True)):
+            rows[row].append(with_interval(share_per_task(series, metric), factor=100))
+            if score.is_leader:
+                bold.add((row, len(header)))
+        header.append(metric_header)
+    title = f"{panel.title}. In percent, with every task counting alike whatever its units"
+    return TextTable(title, header, rows, bold=frozenset(bold))

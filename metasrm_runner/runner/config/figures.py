@@ -1,36 +1,32 @@
 """Planning the runs behind each figure, from its YAML file and the command's overrides."""
 
-import os
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
 
-from metasrm_runner.core.coercion import user_path
 from metasrm_runner.core.errors import ConfigError, MissingDataError
 from metasrm_runner.core.schema import checked
 from metasrm_runner.core.scoring import RULES
 from metasrm_runner.core.system import split_command
+from metasrm_runner.results.analysis.curves import settle
+from metasrm_runner.results.analysis.growth import check_growth
+from metasrm_runner.results.analysis.metrics import METRICS
+from metasrm_runner.results.analysis.selection import check_names, without_unmatched_names
 from metasrm_runner.results.analysis.view import FigureView, View
+from metasrm_runner.results.store.record import Record
+from metasrm_runner.runner.config import figure_files
 from metasrm_runner.runner.config.expand import Point, Sweeper
+from metasrm_runner.runner.config.unknown_keys import check_keys
+from metasrm_runner.runner.config.overrides import Override
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
-from metasrm_runner.runner.config.request import Request
-from metasrm_runner.runner.config.search_path import SUFFIXES, SearchPath, read_text, yaml_files
+from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.top_level_keys import Options
-from metasrm_runner.runner.config.unknown_keys import check_keys
-
-PAPER = "paper"  # stands for the figures that the paper has
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Definition(FigureView):
-    sweeps: list[str]  # each as it would be typed after metasrm-run
-    in_paper: int | None = None  # the number of the paper's figure that this is
-    # `undrawn` has more sweeps here, which verdicts and further pictures need
 
 
 @dataclass(frozen=True)
@@ -47,108 +43,191 @@ class FigurePlans:
     """All the figures of one command."""
 
     figures: list[FigurePlan]
-    unmade: dict[str, str]  # why a figure cannot be made
+    unmade: dict[str, str]  # by name, why a figure cannot be made
     options: Options
     are_files: bool  # whether they were given as a user's own files, and so make a report alone
 
 
+@dataclass(frozen=True, kw_only=True)
+class _FigureKeys(FigureView):
+    """The keys of a figure's YAML file.
+
+    Here `undrawn` holds further sweeps. The view that is stored has their configurations' ids.
+    """
+
+    sweeps: list[str]  # each as it would be typed after metasrm-run
+
+
+@dataclass(frozen=True)
+class _Definition:
+    """A figure's file, read and expanded into the points of its sweeps."""
+
+    name: str
+    file: Path
+    view: FigureView
+    drawn: list[Point]  # with the command's overrides
+    undrawn: list[Point]  # likewise; only verdicts and further pictures need these
+    as_written: list[Point]  # all of them, without the command's overrides
+
+
 def plan_figures(request: Request) -> FigurePlans:
-    """Return a plan for each figure that was asked for.
+    """Return a plan for each figure that was asked for, or for all if none was named.
 
     An override applies wherever its key exists. Curves that it makes impossible are left out.
     """
     overrides = [word for word in request.arguments if "=" in word]
     words = [word for word in request.arguments if "=" not in word]
-    own = _own_files([word for word in words if _is_a_path(word)])
-    folders = [str(file.parent.parent) for file in own.values() if file.parent.name == "figure"]
-    config_dirs = list(dict.fromkeys([*request.config_dirs, *folders]))
+    paths = [word for word in words if figure_files.is_path(word)]
+    users_files = figure_files.files_at(paths)
+    config_dirs = [*request.config_dirs, *figure_files.config_dirs_of(list(users_files.values()))]
+    config_dirs = list(dict.fromkeys(config_dirs))
     sweeper = Sweeper(replace(request, arguments=overrides, config_dirs=config_dirs))
-    search_path = sweeper.search_path
-    options = search_path.options("figure")
-    names = [word for word in words if not _is_a_path(word)] if words else list(options)
-    papers = []
-    if PAPER in names and PAPER not in options:
-        ours = SearchPath().options("figure")
-        unnamed = (name for name in ours if name not in names)
-        papers = [name for name in unnamed if "in_paper" in load_yaml(ours[name])]
-        names = [*(name for name in names if name != PAPER), *papers]
-    files = {name: search_path.find("figure", name) for name in names} | own
-    defined = {name: _define(file, sweeper, name in papers) for name, file in files.items()}
-    everywhere = [point for _, drawn, more in defined.values() for point in drawn + more]
-    check_keys(sweeper, everywhere, sweeper.overrides)
+
+    names = [word for word in words if word not in paths]
+    if not words:
+        names = list(sweeper.search_path.options("figure"))
+    names, added_by_paper = figure_files.expand_paper(names, sweeper.search_path)
+    files = {name: figure_files.find_figure(name, sweeper.search_path) for name in names}
+    definitions = [
+        _define(name, file, sweeper, with_further_pictures=name not in added_by_paper)
+        for name, file in (files | users_files).items()
+    ]
+    all_points = [point for figure in definitions for point in figure.drawn + figure.undrawn]
+    check_keys(sweeper, all_points, sweeper.overrides)
+
     figures, unmade = [], {}
-    for name, (view, drawn, more) in sorted(defined.items(), key=lambda item: item[1][0].order):
+    for definition in sorted(definitions, key=lambda figure: figure.view.order):
         try:
-            plan = plan_points(sweeper, drawn + more, skip_unworkable=True)
+            plan = plan_points(sweeper, definition.drawn + definition.undrawn, skip_unworkable=True)
         except MissingDataError as error:
-            unmade[name] = str(error)
+            unmade[definition.name] = str(error)
             continue
-        if plan.configurations:
-            shown = len((plan_points(sweeper, drawn, True) if more else plan).configurations)
-            undrawn = [each.record.config_id for each in plan.configurations[shown:]]
-            view = replace(view, title=view.title or name, undrawn=undrawn or None)
-            figures.append(FigurePlan(name, view, plan))
-        else:
-            unmade[name] = " ".join(plan.skipped)
+        if not plan.configurations:
+            unmade[definition.name] = " ".join(plan.skipped)
+            continue
+        view = _view_for_plan(definition, plan, sweeper)
+        if any(key_of(override) == "metric" for override in overrides):
+            view = _with_metric(view, plan.options.metric)
+        figures.append(FigurePlan(definition.name, view, plan))
     if not figures:
         raise ConfigError("\n".join(dict.fromkeys(unmade.values())))
-    return FigurePlans(figures, unmade, options_of(everywhere[0].tree), bool(own))
+    return FigurePlans(figures, unmade, options_of(all_points[0].tree), bool(users_files))
 
 
-def _is_a_path(word: str) -> bool:
-    if word == PAPER:  # unless a folder of that name has figures of the user's
-        texts = map(read_text, yaml_files(Path(PAPER)))
-        has_figures = any(re.search(r"^sweeps:", text, re.MULTILINE) for text in texts)
-        return has_figures or bool(yaml_files(Path(PAPER, "figure")))
-    is_a_file = word.lower().endswith(SUFFIXES) and user_path(word).is_file()
-    return is_a_file or "/" in word or os.sep in word
-
-
-def _own_files(paths: list[str]) -> dict[str, Path]:
-    """Return by name the figures' files that were given, or that lie in a folder's figure/."""
-    files: dict[str, Path] = {}
-    for path in map(user_path, paths):
-        folder = path / "figure" if (path / "figure").is_dir() else path
-        found = [path] if path.is_file() else yaml_files(folder)
-        if not found:
-            raise ConfigError(f"{path} is no figure's YAML file, and no folder that holds any")
-        for file in map(Path.absolute, found):
-            if files.setdefault(file.stem, file) != file:
-                raise ConfigError(f"{file} and {files[file.stem]} have one name. Rename one.")
-    return files
-
-
-def _define(
-    file: Path, sweeper: Sweeper, as_printed: bool
-) -> tuple[FigureView, list[Point], list[Point]]:
-    """Return how a figure's file says to draw it, and the points that are drawn and undrawn.
-
-    `as_printed` leaves out the further pictures, which the paper does not have.
-    """
-    content: Any = OmegaConf.to_container(load_yaml(file))
+@contextmanager
+def _blaming(file: Path) -> Iterator[None]:
+    """Put the file's name before the message of any mistake that is found in it."""
     try:
-        given = checked(_Definition, content, "")
-        sweeps, more = given.pop("sweeps"), given.pop("undrawn") or []
-        number = given.pop("in_paper")
-        view = replace(FigureView(**given), also=None) if as_printed else FigureView(**given)
-        view = replace(view, title=f"Figure {number}. {view.title}") if number else view
-        for name, changes in (view.also or {}).items():
-            if not (re.fullmatch(r"\w+", str(name)) and isinstance(changes, dict)):
-                raise ConfigError(
-                    "also must map plain names to changes, as in {late: {kind: per_task}}"
-                )
-            checked(View, changes, f"also.{name}.")
-        if view.best_of and not view.best_of.startswith(("alg.", "base.")):
-            raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
-        parsed = [sweeper.parse(split_command(sweep)) for sweep in sweeps + more]
-        plain = [sweeper.expand(own) for own in parsed]
-        for each in plain:
-            check_keys(sweeper, each)
+        yield
     except ValueError as error:
         raise ConfigError(f"{file}: {error}") from None
-    points = [sweeper.expand([*own, *sweeper.overrides]) for own in parsed]
-    rules = {point.tree.get("recommend") for own in points for point in own}
-    if rules != {point.tree.get("recommend") for own in plain for point in own}:
-        rule: Any = rules.pop() if len(rules) == 1 else None  # an override, which the figure obeys
-        view = replace(view, rule=rule if view.rule and rule in RULES else None)
-    return view, list(chain(*points[: len(sweeps)])), list(chain(*points[len(sweeps) :]))
+
+
+def _define(name: str, file: Path, sweeper: Sweeper, with_further_pictures: bool) -> _Definition:
+    """Read and check a figure's file, and expand its sweeps."""
+    content: Any = OmegaConf.to_container(load_yaml(file))
+    with _blaming(file):
+        keys = checked(_FigureKeys, content, "")
+        drawn_sweeps = [sweeper.parse(split_command(line)) for line in keys.pop("sweeps")]
+        undrawn_sweeps = [sweeper.parse(split_command(line)) for line in keys.pop("undrawn") or []]
+        view = FigureView(**keys)
+        _check_view(view)
+        as_written = []
+        for sweep in drawn_sweeps + undrawn_sweeps:
+            points = sweeper.expand(sweep)
+            check_keys(sweeper, points)
+            as_written += points
+
+    def with_overrides(sweeps: Sequence[Sequence[Override]]) -> list[Point]:
+        return [point for sweep in sweeps for point in sweeper.expand([*sweep, *sweeper.overrides])]
+
+    drawn, undrawn = with_overrides(drawn_sweeps), with_overrides(undrawn_sweeps)
+    title = view.title or name
+    if view.in_paper:
+        title = f"Figure {view.in_paper}. {title}"
+    view = replace(view, title=title, rule=_rule(view, as_written, drawn + undrawn))
+    if "metric" not in content:  # a sweep may set the top-level key instead
+        view = _with_metric(view, options_of(as_written[0].tree).metric)
+    if not with_further_pictures:
+        view = replace(view, also=None)
+    return _Definition(name, file, view, drawn, undrawn, as_written)
+
+
+def _check_view(view: FigureView) -> None:
+    """Raise a ConfigError for a mistake in a view that shows without knowing the runs."""
+    for name, changes in (view.also or {}).items():
+        if not re.fullmatch(r"\w+", str(name)) or not isinstance(changes, dict):
+            raise ConfigError(
+                "also must map plain names to changes, as in {late: {kind: per_task}}"
+            )
+        checked(View, changes, f"also.{name}.")
+    if view.best_of and not view.best_of.startswith(("alg.", "base.")):
+        raise ConfigError(f"best_of must be a key of alg or base, got {view.best_of}")
+    for picture in _pictures(view):
+        if picture.styles:
+            from metasrm_runner.results.plotting.user_styles import check_styles
+
+            check_styles(picture.styles)
+
+
+def _pictures(view: FigureView) -> list[FigureView]:
+    """Return the view of each of a figure's pictures."""
+    return [view, *(view.changed(changes) for changes in (view.also or {}).values())]
+
+
+def _rule(view: FigureView, as_written: list[Point], overridden: list[Point]) -> Any:
+    """Return the rule to draw: the file's, unless the command overrides `recommend`."""
+    rules = {point.tree.get("recommend") for point in overridden}
+    if rules == {point.tree.get("recommend") for point in as_written}:
+        return view.rule
+    if view.rule and len(rules) == 1 and rules <= set(RULES):
+        return rules.pop()
+    return None
+
+
+def _with_metric(view: FigureView, metric: str) -> FigureView:
+    """Return the view of another metric, as far as its pictures can show that one."""
+    if metric == view.metric or (view.kind == "growth" and METRICS[metric].is_share):
+        return view
+    if metric != "regret" and view.also:  # only regret is stored under each rule
+        also = {name: changes for name, changes in view.also.items() if not changes.get("rule")}
+        view = replace(view, also=also)
+    return view.changed({"metric": metric})
+
+
+def _view_for_plan(definition: _Definition, plan: Plan, sweeper: Sweeper) -> FigureView:
+    """Check a figure's view against the planned runs, and return it as it is to be stored."""
+    records = _records(plan)
+    view = definition.view
+    with _blaming(definition.file):
+        for picture in _pictures(view):
+            _check_x_axis(picture, records)
+        try:
+            _check_names(view, records)
+        except ConfigError:
+            # An override may have removed an algorithm that the file names, which is no mistake.
+            as_written = plan_points(sweeper, definition.as_written, skip_unworkable=True)
+            _check_names(view, records + _records(as_written))
+            view = without_unmatched_names(records, view)
+    if definition.undrawn:
+        drawn = _records(plan_points(sweeper, definition.drawn, skip_unworkable=True))
+        undrawn = [record.config_id for record in records[len(drawn) :]]
+        view = replace(view, undrawn=undrawn or None)
+    return view
+
+
+def _check_names(view: FigureView, records: list[Record]) -> None:
+    for picture in _pictures(view):
+        check_names(records, picture)
+
+
+def _check_x_axis(view: FigureView, records: list[Record]) -> None:
+    """Raise a ConfigError if a picture could not be drawn against the key that it names."""
+    if view.kind == "growth":
+        check_growth(records, view)
+    elif view.against:
+        settle(replace(view, kind="final"), records)
+
+
+def _records(plan: Plan) -> list[Record]:
+    return [configuration.record for configuration in plan.configurations]
