@@ -162,7 +162,7 @@ def figures_of(world):
         name: [Made(name, size, *each) for size in panels for each in panels[size].items()]
         for name, panels in world.items()
     }
-    return Figures({name: pool([store(each, {}, "", None)]) for name, each in made.items()})
+    return Figures({name: pool([store(each, {})]) for name, each in made.items()})
 
 
 @pytest.fixture(scope="module")
@@ -238,7 +238,7 @@ def test_a_verdict_judges_the_curve_that_is_drawn(run):
 
 def test_figures_made_with_different_noise_are_not_compared():
     results = {
-        name: pool([store([Made(name, 4, "oracle", 1)], {}, "", None)]) for name in (MAB, LINEAR)
+        name: pool([store([Made(name, 4, "oracle", 1)], {})]) for name in (MAB, LINEAR)
     }
     (series,) = results[MAB]
     results[MAB] = [

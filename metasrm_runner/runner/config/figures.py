@@ -21,12 +21,12 @@ from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.store.record import Record
 from metasrm_runner.runner.config import figure_files
 from metasrm_runner.runner.config.expand import Point, Sweeper
-from metasrm_runner.runner.config.unknown_keys import check_keys
-from metasrm_runner.runner.config.overrides import Override
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
+from metasrm_runner.runner.config.overrides import Override
 from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
 from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.unknown_keys import check_keys
 
 
 @dataclass(frozen=True)
