@@ -36,17 +36,19 @@ class Executed:
     failures: dict[str, Failure]  # by the name of the configuration
 
 
-def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool = True) -> Executed:
+def execute(
+    plan: Plan, request: Request, folder: Path | None, has_command: bool = True
+) -> Executed:
     """Run a plan in a folder, or in memory if the folder is None.
 
-    `is_typable` is false if the plan holds Python objects, so that no command could repeat it.
+    `has_command` is false if the plan holds Python objects, so that no command could repeat it.
     A configuration that fails is among the returned failures. RunError means that the whole run had
     to stop.
     """
     if folder is None:
         executed = _execute_in_memory(plan, request)
     else:
-        executed = _execute_in_folder(plan, request, folder, is_typable)
+        executed = _execute_in_folder(plan, request, folder, has_command)
     if executed.results:
         for warning in dominant_tasks(executed.results.series):
             report(warning)
@@ -58,19 +60,19 @@ def execute(plan: Plan, request: Request, folder: Path | None, is_typable: bool 
 def _execute_in_memory(plan: Plan, request: Request) -> Executed:
     report_notes(plan)
     store = RunInMemory(_wanted_rows(plan), asdict(View(metric=plan.options.metric)))
-    with runner_for(plan, request) as runner:
+    with runner_for([plan], request) as runner:
         failures = runner.simulate(plan, store)
     run = store.commit(failed=failures)
     return Executed(Pooled([run]) if run else None, [], by_name(failures, plan))
 
 
-def _execute_in_folder(plan: Plan, request: Request, path: Path, is_typable: bool) -> Executed:
-    command = request.command("metasrm-run", path) if is_typable else ""
-    snapshot = snapshot_files(plan, request, path) if is_typable else {}
+def _execute_in_folder(plan: Plan, request: Request, path: Path, has_command: bool) -> Executed:
+    command = request.command("metasrm-run", path) if has_command else ""
+    snapshot = snapshot_files(plan, request, path) if has_command else {}
     report_notes(plan)
     with (
         explain_how_to_resume(command),
-        runner_for(plan, request) as runner,
+        runner_for([plan], request) as runner,
         open_folder(path, plan, runner) as folder,
     ):
         folder.describe(command, asdict(View(metric=plan.options.metric)), snapshot)
@@ -89,19 +91,22 @@ def report_notes(plan: Plan) -> None:
         report(note)
 
 
-def runner_for(plan: Plan, request: Request) -> AbstractContextManager[Runner]:
-    """Return a runner with workers, or one that runs in this process if the user is debugging."""
-    modules = frozenset().union(*(configuration.modules for configuration in plan.configurations))
-    if is_edited(modules):
+def runner_for(plans: Sequence[Plan], request: Request) -> AbstractContextManager[Runner]:
+    """Return a runner for some plans that have the same options.
+
+    It has workers, unless the user is debugging: then everything runs in this process.
+    """
+    configurations = [configuration for plan in plans for configuration in plan.configurations]
+    if is_edited(frozenset().union(*(configuration.modules for configuration in configurations))):
         raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")
 
-    # HYDRA_FULL_ERROR is often set for good, so it does not override a choice of workers.
-    chose_workers = plan.options.jobs or plan.options.backend != "local" or plan.launcher
-    has_plugins = any(configuration.experiment.has_plugins for configuration in plan.configurations)
-    is_debugging = request.debug or (
-        request.wants_full_errors and has_plugins and not chose_workers
-    )
-    return closing(Runner(in_this_process=is_debugging, full_errors=request.wants_full_errors))
+    # Setting HYDRA_FULL_ERROR=1 asks for full errors, and so suggests that a plug-in is being
+    # debugged. Many users export it permanently, so it does not override a choice of workers.
+    options = plans[0].options
+    chose_workers = bool(options.jobs or options.backend != "local" or plans[0].launcher)
+    has_plugins = any(configuration.experiment.has_plugins for configuration in configurations)
+    debugs_a_plugin = request.wants_full_errors and has_plugins and not chose_workers
+    return closing(Runner(request.debug or debugs_a_plugin, request.wants_full_errors))
 
 
 def open_folder(

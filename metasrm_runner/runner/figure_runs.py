@@ -30,7 +30,7 @@ TABLE_SUFFIXES = {"latex": ".tex", "markdown": ".md"}
 
 @dataclass(frozen=True)
 class _Simulated:
-    """A figure whose seeds are simulated, and whose remaining steps the second thread has."""
+    """A figure whose seeds are simulated, and whose remaining steps are queued on the thread."""
 
     figure: FigurePlan
     results: Future[Pooled | None]  # once they are stored; None if not one seed has finished
@@ -40,14 +40,15 @@ class _Simulated:
 def simulate_and_draw(
     request: Request, plans: FigurePlans, path: Path, command: str
 ) -> tuple[dict[str, Pooled], dict[str, Failure]]:
-    """Make the figures in a folder. Returns each figure's results, and the failures, by name.
+    """Make the figures in a locked folder. Returns their results, and the failures, by name.
 
     A second thread stores and draws each figure while the workers simulate the next. It takes its
     steps in the order in which they are submitted.
     """
     simulated: list[_Simulated] = []
     all_failures: dict[str, Failure] = {}
-    with runner_for(plans.figures[0].plan, request) as runner, ThreadPoolExecutor(1) as thread:
+    run_plans = [figure.plan for figure in plans.figures]
+    with runner_for(run_plans, request) as runner, ThreadPoolExecutor(1) as thread:
         for figure in plans.figures:
             report_notes(figure.plan)
             removal = thread.submit(_remove_old_pictures, Folder(path), figure)
@@ -116,4 +117,4 @@ def _draw(stored: Future[Pooled | None], folder: Path) -> None:
     """Draw a figure beside the folder of its results, under that folder's name."""
     results = stored.result()
     if results:
-        results.draw(folder, folder)
+        results.draw(picture=folder, folder=folder)

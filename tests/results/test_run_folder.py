@@ -117,7 +117,7 @@ def test_the_blocks_of_a_command_that_may_be_running_are_used_but_not_removed(
 ):
     run_until_killed(run, 2)
     (folder,) = Path("out/blocks").iterdir()
-    (folder / f".running-{owner()}").touch()
+    (folder / f".running-{owner()}-1a2b").touch()
     (folder / f".{'0' * 32}.partial").touch()
     before = set(folder.iterdir())
 

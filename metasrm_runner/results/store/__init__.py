@@ -10,6 +10,8 @@ The words used throughout this package:
 - A *block* is a span of one configuration that is simulated, and stored, in one go.
 - A *segment* says where a span of one configuration's rows is stored. A `Series` is all the
   segments of one configuration.
+- A `Run` is the parquet files that one command wrote. Outside this package, `Pooled` holds several
+  runs, and `Results` is what a user sees of those.
 - The *cache* is every stored row that a run can reuse instead of simulating it.
 - A *backup* is a folder under earlier/, to which files move instead of being overwritten.
 - A *trace* is the record of every pull, which a run keeps for its first few seeds on request.

@@ -5,9 +5,9 @@ has a folder of its own for them:
 
     blocks/<random name>/<config_id>-<code>-<first seed>-<stop>-results.parquet
 
-While a command runs, it keeps an empty marker file in its folder, named for its host and its
-process id. The run's lock is not enough to tell that a command has ended, because on NFS a lock may
-not exclude other machines.
+A command, and each job that it launches, keeps an empty marker file in that folder while it runs.
+The marker names its host and its process id. The run's lock is not enough to tell who is at work,
+because jobs can outlive their command, and on NFS a lock may not exclude other machines.
 """
 
 import os
@@ -39,7 +39,7 @@ _FILE_NAME = re.compile(
     r"(?P<config_id>\w{12})-(?P<code>\w{12})-(?P<first>\d+)-(?P<stop>\d+)-"
     r"(?P<file_name>(?:results|priors|pulls|learning)\.parquet)"
 )
-_MARKER_NAME = re.compile(r"\.running-(?P<host>.*)-(?P<pid>\d+)")
+_MARKER_NAME = re.compile(r"\.running-(?P<host>.*)-(?P<pid>\d+)-\w+")
 
 
 class BlockFile(NamedTuple):
@@ -119,7 +119,8 @@ class BlockFolder:
     @contextmanager
     def marked_in_use(self) -> Iterator[None]:
         """Keep this process's marker in the folder, so that no other command removes its blocks."""
-        marker = self.path / f".running-{_this_host()}-{os.getpid()}"
+        # A job may run in its command's process, so the name needs a random part as well.
+        marker = self.path / f".running-{_this_host()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
         with explain_write_errors(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             marker.touch()
@@ -130,7 +131,7 @@ class BlockFolder:
                 marker.unlink()
 
     def may_be_in_use(self) -> bool:
-        """Return whether a command in another process may still need these blocks."""
+        """Return whether a command or a job in another process may still be using the folder."""
         for marker in self._markers():
             if marker["host"] != _this_host() or _is_another_live_process(int(marker["pid"])):
                 return True

@@ -42,7 +42,7 @@ class CacheSearch:
     def search(self, folder: Path, stored_run: Run | None, fresh_runs: Sequence[Run]) -> None:
         """Search the folder's run and blocks, then its backups, newest first, then `fresh_runs`.
 
-        The `fresh_runs` are those that this command has made in other folders. They need no check.
+        The `fresh_runs` are those that this command has just made in other folders.
         """
         cached, self.damaged = self._results_in(folder, stored_run)
         self.stale = self._reuse_unless_stale(cached)
@@ -54,8 +54,7 @@ class CacheSearch:
             self._reuse_unless_stale(cached)
 
         for run in fresh_runs:
-            for key in self._records:
-                self.reusable += run.segments.get(key, [])
+            self._reuse_unless_stale(self._results_in_run(run, self._wanted.gaps(self.reusable)))
         self._report(folder, stored_run)
 
     def _results_in(self, folder: Path, run: Run | None) -> tuple[list[CachedResult], list[Path]]:

@@ -128,19 +128,19 @@ def _type_of_swept_key(key: str, records: Sequence[Record]) -> pa.DataType:
     return TEXT
 
 
-def tables_of(arrays: Arrays, seeds: range, data: Provenance, has_features: bool) -> Tables:
+def tables_of(arrays: Arrays, seeds: range, provenance: Provenance, has_features: bool) -> Tables:
     """Return the varying columns of each file for which a block's simulation gave arrays."""
     tables = {}
     for file_name in VARYING_COLUMNS:
-        columns = _columns_from_arrays(file_name, arrays, seeds, data.negated)
+        columns = _columns_from_arrays(file_name, arrays, seeds, provenance.negated)
         if not columns:
             continue
-        if file_name == RESULTS and data.arm_names:
-            columns["task_name"] = take(data.task_names, arrays["task_index"].ravel(), TEXT)
+        if file_name == RESULTS and provenance.arm_names:
+            columns["task_name"] = take(provenance.task_names, arrays["task_index"].ravel(), TEXT)
             for name in ("best_arm", "recommended_arm"):
-                columns[f"{name}_name"] = take(data.arm_names, arrays[name].ravel(), TEXT)
-        if file_name == PRIORS and data.arm_names and not has_features:
-            columns["arm_name"] = take(data.arm_names, as_numpy(columns["index"]), TEXT)
+                columns[f"{name}_name"] = take(provenance.arm_names, arrays[name].ravel(), TEXT)
+        if file_name == PRIORS and provenance.arm_names and not has_features:
+            columns["arm_name"] = take(provenance.arm_names, as_numpy(columns["index"]), TEXT)
         tables[file_name] = pa.Table.from_arrays(list(columns.values()), list(columns))
     return tables
 
@@ -186,7 +186,8 @@ def differing_column(expected: Arrays, actual: Arrays) -> str | None:
             return name
         if expected[name].shape != actual[name].shape:
             return name
-        tolerance = 1e-12 * np.abs(np.nan_to_num(expected[name])).max()
+        magnitudes = np.abs(expected[name])
+        tolerance = 1e-12 * magnitudes.max(initial=0, where=np.isfinite(magnitudes))
         if not np.allclose(actual[name], expected[name], rtol=1e-9, atol=tolerance, equal_nan=True):
             return name
     return None

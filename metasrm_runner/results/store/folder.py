@@ -58,7 +58,9 @@ class Folder:
     def remove(self, names: Iterable[str]) -> None:
         """Delete those of the files that are ours, and back up the others."""
         with explain_write_errors(self.path):
-            for name in self._back_up_unless_ours(names):
+            names = list(names)
+            self._back_up_unless_ours(names)
+            for name in self._existing(names):
                 path = self.path / name
                 even_if_open(path, partial(path.unlink, missing_ok=True))
 
@@ -112,18 +114,12 @@ class Folder:
         with suppress(RunError):
             write_atomically(self.path / _HASHES_FILE, text(json.dumps(hashes, indent=1)))
 
-    def _back_up_unless_ours(self, names: Iterable[str]) -> list[str]:
-        """Back up those of the files that are not ours, and return the names of those that are."""
+    def _back_up_unless_ours(self, names: Iterable[str]) -> None:
         hashes = self._hashes()
-        ours, others = [], []
-        for name in self._existing(names):
-            if self._has_hash(name, hashes.get(name)):
-                ours.append(name)
-            else:
-                others.append(name)
+        existing = self._existing(names)
+        others = [name for name in existing if not self._has_hash(name, hashes.get(name))]
         listed = ", ".join(str(self.path / name) for name in others)
         self.back_up(others, f"{listed} may be yours, or edited")
-        return ours
 
     def _existing(self, names: Iterable[str]) -> list[str]:
         """Return the names that are taken, be it only by a broken link."""

@@ -34,9 +34,9 @@ class Metadata:
     def encode(self) -> dict[bytes, str]:
         """Return the entry for a parquet file's metadata.
 
-        Two fields of the records are stored apart from the rest. The arm names stand once for each
-        data file, since they can be long. The caveats stand where those releases that read this
-        format version, but know no caveats, pass over them.
+        Two fields of the records are stored apart from the rest. The arm names are stored once for
+        each data file, since they can be long. The caveats have a top-level key, because older
+        releases ignore an unknown key there, but refuse one within a record.
         """
         configurations, arm_names, caveats = [], {}, {}
         for record in self.records:

@@ -66,5 +66,7 @@ def latest_results() -> Path:
     """Return the folder under outputs/ whose results were written last."""
     files = [file for file in OUTPUTS.rglob(RESULTS) if EARLIER not in file.parts]
     if not files:
-        raise ConfigError(f"there are no results under {OUTPUTS}/. Name a folder, or metasrm-run.")
+        raise ConfigError(
+            f"there are no results under {OUTPUTS}/. Name a folder, or use metasrm-run first."
+        )
     return max(files, key=lambda file: file.stat().st_mtime_ns).parent

@@ -77,7 +77,11 @@ class Record:
 
     @property
     def tuned(self) -> dict[str, list[Any]]:
-        """For each tuned key, two values: the one for the even seeds, and the one for the odd."""
+        """For each tuned key, two values: the one for the even seeds, and the one for the odd.
+
+        Each half of the seeds gets the value that did best on the other half, so that the choice
+        does not flatter the score.
+        """
         return self.settings.get("tuned", {})
 
     @property

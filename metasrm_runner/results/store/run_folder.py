@@ -40,7 +40,8 @@ from metasrm_runner.results.store.wanted import WantedRows
 from metasrm_runner.results.store.writing import has_trace, parquet_writers
 
 # A run's *description* is its command.txt and the files of its snapshot. A new run writes its
-# own at the start, so the old one waits in this folder until the old results are replaced.
+# own at the start, so the old one waits in this folder until the old results are replaced. The
+# folder keeps the name that earlier releases gave it, since they may have left one.
 _OLD_DESCRIPTION = ".metasrm-held"
 
 
@@ -119,18 +120,26 @@ class RunFolder:
 
     @classmethod
     @contextmanager
-    def saving(cls, path: Path, series: Sequence[Series], view: dict[str, Any]) -> Iterator[Run]:
-        """Store finished results in a folder, and keep it locked while the caller adds to them."""
+    def saving(
+        cls, path: Path, all_series: Sequence[Series], view: dict[str, Any]
+    ) -> Iterator[Run]:
+        """Store finished results, as `Results.save` does, and lock the folder while they are drawn.
+
+        If the folder holds another run, that run's command and snapshot would not give these
+        results. So they go to a backup with their rows. Stored rows that these results contradict
+        are backed up too.
+        """
         folder = cls(path, WantedRows([], range(0), range(0)))
         with locked(path):
             stored_run = folder._stored_run()
             folder._view = view
-            is_disputed = stored_run is not None and _disputes(stored_run, series)
-            is_same_run = stored_run is not None and _has_same_records(stored_run, series)
-            outdates_description = (is_disputed or not is_same_run) and bool(folder._description())
+            is_disputed = stored_run is not None and _disputes(stored_run, all_series)
+            is_same_run = stored_run is not None and _has_same_records(stored_run, all_series)
+            is_another_run = is_disputed or not is_same_run
+            outdates_description = is_another_run and bool(folder._description())
             if outdates_description:
                 folder._replace_description({})
-            yield folder._write(series, force_backup=is_disputed or outdates_description)
+            yield folder._write(all_series, force_backup=is_disputed or outdates_description)
 
     # Opening
 
@@ -151,7 +160,7 @@ class RunFolder:
             if block_folder.may_be_in_use():
                 may_be_shared = True
                 report(
-                    f"Another command may still be using {block_folder.path}, so its blocks "
+                    f"Another command or job may still be using {block_folder.path}, so its blocks "
                     "are left in place. Delete that folder if you know that it has ended."
                 )
             else:
@@ -176,14 +185,14 @@ class RunFolder:
 
         stale_blocks = []
         for segment in search.stale:
-            if not isinstance(segment.location, Path):
+            if segment.block_file is None:
                 self._stored_run_is_stale = True
-            elif segment.location.parent in idle_folders:
-                stale_blocks.append(str(segment.location.relative_to(self.path)))
+            elif segment.block_file.parent in idle_folders:
+                stale_blocks.append(str(segment.block_file.relative_to(self.path)))
         self._back_up(stale_blocks)
 
     def _idle_block_folders(self) -> list[BlockFolder]:
-        """Return the block folders that no other process may still be using."""
+        """Return the block folders that no other process may be using, our own included."""
         block_folders = BlockFolder.all_in(self.path)
         return [block_folder for block_folder in block_folders if not block_folder.may_be_in_use()]
 
@@ -214,24 +223,24 @@ class RunFolder:
         """Return the reused segments and this command's blocks, if their files still exist."""
         segments = []
         for segment in self._reused:
-            if not isinstance(segment.location, Path) or segment.location.exists():
+            if segment.block_file is None or segment.block_file.exists():
                 segments.append(segment)
         return segments + [file.segment for file in self.blocks.files()]
 
     def _write_wanted_rows(self, segments: Sequence[Segment]) -> Run | None:
-        series = self.wanted.series(segments)
-        if not any(rows.record.finished for rows in series):
+        all_series = self.wanted.series(segments)
+        if not any(series.record.finished for series in all_series):
             return None
         try:
-            return self._write(series, force_backup=self._stored_run_is_stale)
+            return self._write(all_series, force_backup=self._stored_run_is_stale)
         except ConfigError as error:  # a block was damaged or removed at the last moment
             raise RunError(str(error)) from None
 
-    def _write(self, series: Sequence[Series], force_backup: bool) -> Run:
+    def _write(self, all_series: Sequence[Series], force_backup: bool) -> Run:
         """Replace the folder's results. This is the one place that may discard stored rows."""
         old_description = self.path / _OLD_DESCRIPTION
-        with self.files.writing(parquet_writers(series, self._view, self._command)):
-            if force_backup or self._would_discard_rows(series):
+        with self.files.writing(parquet_writers(all_series, self._view, self._command)):
+            if force_backup or self._would_discard_rows(all_series):
                 backup = self._back_up([*PARQUET_FILES, *DERIVED])
                 if backup and old_description.is_dir():
                     shutil.copytree(old_description, backup, dirs_exist_ok=True)
@@ -240,7 +249,7 @@ class RunFolder:
             shutil.rmtree(old_description, ignore_errors=True)
         return Run.open(self.path)
 
-    def _would_discard_rows(self, series: Sequence[Series]) -> bool:
+    def _would_discard_rows(self, all_series: Sequence[Series]) -> bool:
         """Return whether the folder's files have a row that these series lack.
 
         The stored trace counts only if there is a new one, for otherwise its files stay in place.
@@ -248,9 +257,11 @@ class RunFolder:
         stored_run = self._stored_run()
         if stored_run is None:  # any files that are there cannot be read, and may hold anything
             return any((self.path / name).exists() for name in PARQUET_FILES)
-        file_names = [RESULTS, PULLS] if has_trace(series) else [RESULTS]
+        file_names = [RESULTS, PULLS] if has_trace(all_series) else [RESULTS]
         new_spans = {
-            (rows.record.key, name): rows.spans(name) for rows in series for name in file_names
+            (series.record.key, name): series.spans(name)
+            for series in all_series
+            for name in file_names
         }
         for segments in stored_run.segments.values():
             for old in segments:
@@ -265,25 +276,28 @@ class RunFolder:
     def _remove_redundant_blocks(self, run: Run) -> None:
         """Remove the blocks whose rows the committed run has, unless they may still be in use."""
         flush_renames(self.path)  # the results must be safe from a power cut before the blocks go
+        self.blocks.remove_markers()  # our own jobs have ended, even those that were killed
         for block_folder in self._idle_block_folders():
             for file in block_folder.files():
                 segments = run.segments.get(file.key, [])
-                committed = [old.seeds for old in segments if old.file_name == file.file_name]
+                committed = [
+                    segment.seeds for segment in segments if segment.file_name == file.file_name
+                ]
                 if not without([file.seeds], committed):
                     with suppress(OSError):
                         file.path.unlink()
             block_folder.remove_if_empty()
 
 
-def _has_same_records(stored_run: Run, series: Sequence[Series]) -> bool:
-    return list(stored_run.rows.metadata.records) == [rows.record for rows in series]
+def _has_same_records(stored_run: Run, all_series: Sequence[Series]) -> bool:
+    return list(stored_run.rows.metadata.records) == [series.record for series in all_series]
 
 
-def _disputes(stored_run: Run, series: Sequence[Series]) -> bool:
+def _disputes(stored_run: Run, all_series: Sequence[Series]) -> bool:
     """Return whether a stored run and some series have different regrets for the same seed."""
-    for rows in series:
-        stored_segments = stored_run.segments.get(rows.record.key, [])
-        together = replace(rows, segments=[*rows.segments, *stored_segments])
+    for series in all_series:
+        stored_segments = stored_run.segments.get(series.record.key, [])
+        together = replace(series, segments=[*series.segments, *stored_segments])
         if together.disputed_seed() is not None:
             return True
     return False

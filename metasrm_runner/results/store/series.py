@@ -33,6 +33,11 @@ class Segment:
     # when it is read, since there can be thousands.
     location: StoredFile | Path | pa.Table
 
+    @property
+    def block_file(self) -> Path | None:
+        """The path of the block's file that has the rows, or None if they are elsewhere."""
+        return self.location if isinstance(self.location, Path) else None
+
     def within(self, seeds: range) -> Segment:
         """Return the part of this segment that lies within a span. It may have no seeds."""
         return replace(self, seeds=overlap(self.seeds, seeds))
@@ -44,7 +49,7 @@ class Segment:
             present = [name for name in columns if name in table.column_names]
             yield rows_of_seeds(table.select(present), self.seeds)
         else:
-            file = StoredFile(self.location) if isinstance(self.location, Path) else self.location
+            file = StoredFile(self.block_file) if self.block_file else self.location
             present = [name for name in columns if name in file.columns]
             yield from file.read(self.key.config_id, self.seeds, present)
 
@@ -133,7 +138,7 @@ class Series:
         return np.concatenate(entries).reshape(-1, self.record.dim, self.record.dim)
 
     def under(self, rule: str) -> Series:
-        """Return the same rows, described as judged by another rule. A baseline keeps its rule."""
+        """Return the same rows under another rule's name. A baseline keeps its own rule."""
         if self.record.base is None:
             return self
         settings = self.record.settings | {"recommend": rule}

@@ -15,7 +15,7 @@ from metasrm_runner.results.store.spans import as_pairs, count_seeds, joined, ov
 Gaps = dict[tuple[CacheKey, str], list[range]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class WantedRows:
     """The configurations and seeds of a plan. A configuration's index is its place in `records`."""
 

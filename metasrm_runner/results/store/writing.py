@@ -13,7 +13,7 @@ from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.numerics.arrays import Ints
 from metasrm_runner.results.store.arrow import REAL, TEXT, as_numpy, take
 from metasrm_runner.results.store.atomic import Writer
-from metasrm_runner.results.store.columns import columns_of
+from metasrm_runner.results.store.columns import VARYING_COLUMNS, columns_of
 from metasrm_runner.results.store.metadata import Metadata
 from metasrm_runner.results.store.parquet_file import write_parquet
 from metasrm_runner.results.store.paths import PARQUET_FILES, PRIORS, PULLS, RESULTS
@@ -78,8 +78,11 @@ def _write_file(
     schema = pa.schema(columns, Metadata(records, view, command, file_name).encode())
     parts = (part for rows in configurations for part in _checked_parts(rows, file_name))
     row_groups = (_row_group(schema, batch) for batch in _batches(parts))
-    # A dictionary pays where values repeat: not in measured numbers, but in a swept key's.
-    repeating = [name for name, arrow_type in columns.items() if arrow_type != REAL or "." in name]
+    # Dictionary encoding pays wherever values repeat, which measured real numbers do not.
+    measured = [
+        name for name, arrow_type in VARYING_COLUMNS[file_name].items() if arrow_type == REAL
+    ]
+    repeating = [name for name in columns if name not in measured]
     write_parquet(file, schema, row_groups, use_dictionary=repeating, write_page_checksum=True)
 
 

@@ -66,7 +66,7 @@ class LauncherExecutor:
         is_running = True
         while is_running:
             launching.join(_POLL_SECONDS)
-            # These two are read before the blocks are, so that no job's last block is overlooked.
+            # Look for the end and for failures first, so that no job's last block is overlooked.
             is_running = launching.is_alive()
             failures = {index: self._jobs.failure(job_of[index], index) for index in seeds_left}
 
@@ -83,7 +83,8 @@ class LauncherExecutor:
                 elif failure or not is_running:
                     del seeds_left[index]
                     failure = failure or self._failure_of_silent_job(job_of[index])
-                    yield Outcome(Block(index, range(0)), failure=failure)
+                    no_seeds = range(0)  # we do not know in which block it failed
+                    yield Outcome(Block(index, no_seeds), failure=failure)
 
     def _assign_work(self, schedule: Schedule, job_of: dict[int, int]) -> list[int]:
         """Leave each job its configurations, and return the jobs that are ready to be launched."""

@@ -6,8 +6,8 @@ pickles in a folder that they share, output_dir/launcher/<name>/:
     <job>.share               from the command: the configurations and seeds of this job
     <job>.started             the job has begun
     <job>.ended               the job is over; holds its Failure, or None
-    <configuration>.failed    the Failure of one configuration
-    <configuration>.warned    a warning about one configuration
+    <plan index>.failed       the Failure of the configuration with this index in the plan
+    <plan index>.warned       a warning about that configuration
 """
 
 import pickle
@@ -74,7 +74,9 @@ class Jobs:
         self._send(f"{job}.started", None)
         failure = None
         try:
-            self._simulate(self._receive(f"{job}.share").unpack())
+            share = self._receive(f"{job}.share").unpack()
+            with self.blocks.marked_in_use():
+                self._simulate(share)
         except Exception as error:
             failure = Failure(f"its job failed: {error}", error)
         self._send(f"{job}.ended", failure)

@@ -40,7 +40,8 @@ class Runner:
     def simulate(self, plan: Plan, store: RunStore) -> Failures:
         """Simulate and store every missing seed. A failure stops no other configuration."""
         failures: Failures = {}
-        # Blocks may be deleted while the run goes on. The second pass simulates those again.
+        # A user, or a command on another machine, may delete blocks while the run goes on. The
+        # second pass simulates those again.
         for _ in range(2):
             missing = store.missing()
             for index in failures:
@@ -60,7 +61,7 @@ class Runner:
         schedule = Schedule(plan.configurations, spans, block_size)
         with ExitStack() as stack:
             if plan.launcher and not self._in_this_process:
-                # A launcher's jobs would store the blocks, and might first wait in a queue.
+                # Check here, since a launcher's jobs would store the blocks, and wait in a queue.
                 local = LocalWorkers(1, always_in_processes=True)
                 workers: Workers = stack.enter_context(closing(local))
             else:
