@@ -1,5 +1,6 @@
 """Timing a simulation in this process, and a command in its own."""
 
+import os
 import shlex
 import subprocess
 import sys
@@ -21,6 +22,7 @@ class Usage(NamedTuple):
     seconds: float
     megabytes: float  # the peak of the resident memory of all its processes together
     megabytes_left: float  # on the disk
+    processor_seconds: float  # of all its processes together
 
 
 def fastest(*actions: Callable[[], object], repeats: int = 3) -> list[float]:
@@ -44,18 +46,33 @@ def simulation(arguments: str) -> Callable[[], object]:
 
 
 def command(line: str, environment: dict[str, str] | None = None, status: int = 0) -> Usage:
+    """Run a command in an empty folder, and return what it used. It must exit with `status`."""
     program, *arguments = shlex.split(line)
+    words = [Path(sys.executable).with_name(program), *arguments]
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
-        started, peak = time.perf_counter(), 0
-        words = [Path(sys.executable).with_name(program), *arguments]
+        started, processor_before = time.perf_counter(), _childrens_processor_seconds()
         process = psutil.Popen(words, cwd=folder, env=environment, stdout=log, stderr=log)
-        while process.poll() is None:
-            with suppress(psutil.Error, subprocess.TimeoutExpired):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-                process.wait(0.02 if time.perf_counter() - started < 5 else 0.2)
-        log.seek(0)
+        peak_bytes = _peak_memory_until_it_ends(process)
+        seconds = time.perf_counter() - started
         if process.returncode != status:
+            log.seek(0)
             raise RuntimeError(f"{line} failed:\n{log.read().decode()}")
-        seconds, files = time.perf_counter() - started, Path(folder).rglob("*")
-        return Usage(seconds, peak / 1e6, sum(each.stat().st_size for each in files) / 1e6)
+        bytes_left = sum(file.stat().st_size for file in Path(folder).rglob("*"))
+    processor_seconds = _childrens_processor_seconds() - processor_before
+    return Usage(seconds, peak_bytes / 1e6, bytes_left / 1e6, processor_seconds)
+
+
+def _peak_memory_until_it_ends(process: psutil.Popen) -> int:
+    started, peak = time.perf_counter(), 0
+    while process.poll() is None:
+        with suppress(psutil.Error, subprocess.TimeoutExpired):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+            # A long command is looked at less often, since looking takes time from it.
+            process.wait(0.02 if time.perf_counter() - started < 5 else 0.2)
+    return peak
+
+
+def _childrens_processor_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from joblib import cpu_count
 
-from benchmarks.measure import command, fastest
+from benchmarks.measure import Usage, command, fastest
 
 RELEASE = "f77a2f2"
 ROOT = Path(__file__).parent.parent
@@ -61,23 +61,17 @@ def _in_turn(line: str) -> None:
 
 def figures() -> None:
     """The paper's eight figures with an empty kernel cache, against the release."""
-    names = "gaussian_mab linear gaussian_mab_short linear_short linear_k10d fixed_prior mnist"
-    usages = []
     with released() as old:
-        for which, variables in (
-            (f"{names} mnist_priors", {"PYTHONPATH": str(old)}),
-            ("paper", {}),
-        ):
-            with tempfile.TemporaryDirectory() as cache:
-                before = os.times()
-                usages.append(
-                    command(
-                        f"metasrm-figures {which}",
-                        os.environ | variables | {"NUMBA_CACHE_DIR": cache},
-                    )
-                )
-    then, now = usages
-    busy = (sum(os.times()[2:4]) - sum(before[2:4])) / now.seconds / cpu_count()
+        then = _papers_figures(os.environ | {"PYTHONPATH": str(old)})
+    now = _papers_figures(dict(os.environ))
+    busy = now.processor_seconds / now.seconds / cpu_count()
     print(f"{now.seconds:.0f} s and {now.megabytes:,.0f} MB, with the cores {busy:.0%} busy")
-    print(f"  {now.seconds / then.seconds:.2f}× {RELEASE}, which takes {then.seconds:.0f} s")
+    print(f"  {now.seconds / then.seconds:.2f}× the time of {RELEASE} ({then.seconds:.0f} s)")
+    print(f"  {now.processor_seconds / then.processor_seconds:.2f}× its processor time")
+    print(f"  {now.megabytes / then.megabytes:.2f}× its memory ({then.megabytes:,.0f} MB)")
     print(f"  It leaves {now.megabytes_left:,.0f} MB, and {RELEASE} {then.megabytes_left:,.0f} MB")
+
+
+def _papers_figures(environment: dict[str, str]) -> Usage:
+    with tempfile.TemporaryDirectory() as cache:
+        return command("metasrm-figures paper", environment | {"NUMBA_CACHE_DIR": cache})
