@@ -14,7 +14,7 @@ from metasrm_runner.advice.live_task import LiveTask, told_in
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.core.coercion import is_frame, user_path
 from metasrm_runner.core.errors import ConfigError, Note, near_miss, warning
-from metasrm_runner.tables.entries import Entries, Form, in_order
+from metasrm_runner.tables.entries import UNNAMED_TASK, Entries, Form, in_order
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings, about_settings
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 TableSource: TypeAlias = "DataFrame | str | os.PathLike[str]"
-UNNAMED_TASK = "this experiment"
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def load_task(
     reading = checked_keys.reading
     # The reader needs the task's name as it was typed. Only later can it be matched to the table's
     # spelling, as 7 is to "007".
-    typed_name = UNNAMED_TASK if task_name is None else checked_name(task_name, known=())
+    typed_name = None if task_name is None else checked_name(task_name, known=())
     entries = _read_table(table, reading, typed_name)
     candidate_entries = _read_candidate_table(candidates, reading, entries.features)
     features = entries.features or candidate_entries.features or tuple(reading.features or ())
@@ -71,8 +70,8 @@ def load_task(
     known.add(offered)
 
     name = None if task_name is None else checked_name(task_name, known=all_tasks.tasks)
-    is_one_task = entries.form is not None and entries.form.is_one_task
-    name_in_table = typed_name if is_one_task else name
+    is_one_task = entries.is_one_task
+    name_in_table = (typed_name or UNNAMED_TASK) if is_one_task else name
     notes = [
         *checked_keys.notes,
         *entries.notes,
@@ -98,7 +97,7 @@ def _is_table(source: object) -> TypeGuard[TableSource]:
     return is_frame(source) or isinstance(source, str | os.PathLike)
 
 
-def _read_table(table: TableSource | None, reading: ReadingKeys, only_task: str) -> Entries:
+def _read_table(table: TableSource | None, reading: ReadingKeys, only_task: str | None) -> Entries:
     """Return a table's entries. If it has no column of tasks, they all belong to `only_task`."""
     if table is None:
         return Entries.none()

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
+Level = Literal["info", "warning"]
+
 
 class ConfigError(ValueError):
     """A setting or an input file cannot be used. Commands exit with status 2."""
@@ -21,43 +23,51 @@ class RunError(RuntimeError):
     configurations finished, `results` is their `Results`; otherwise it is None.
     """
 
-    results: Any = None
+    results: Any = None  # `Results | None`, but core/ does not import results/
 
 
 class AdviceWarning(UserWarning):
     """A table or a measurement may not mean what it seems to, so the advice may mislead."""
 
 
-def near_miss(name: str, known: Iterable[str], likeness: float = 0.8) -> str | None:
-    """Return the one of `known` that `name` may be a slip for, whatever its case or punctuation."""
-
-    def letters(text: str) -> str:
-        return re.sub(r"[\W_]+", "", text.casefold())
-
-    options = {letters(each): each for each in known}
-    near = difflib.get_close_matches(letters(name), options, n=1, cutoff=likeness)
-    return options[near[0]] if near else None
-
-
-def suggest(typed: str, known: Iterable[str]) -> str:
-    """Return a sentence that offers the nearest of `known`, or else lists them."""
-    options = sorted(known)
-    if near := near_miss(typed, options, likeness=0.6):
-        return f"Did you mean {near}?"
-    return f"Choose from: {', '.join(options)}." if options else ""
-
-
 class Note(str):
     """A sentence for the user, as a command prints it. `message` is that without its `level`."""
 
-    level: Literal["info", "warning"]
+    level: Level
     message: str
 
-    def __new__(cls, message: str, level: Literal["info", "warning"] = "info") -> Self:
-        note = super().__new__(cls, f"Warning: {message}" if level == "warning" else message)
-        note.level, note.message = level, message
+    def __new__(cls, message: str, level: Level = "info") -> Self:
+        printed = f"Warning: {message}" if level == "warning" else message
+        note = super().__new__(cls, printed)
+        note.level = level
+        note.message = message
         return note
 
 
 def warning(message: str) -> Note:
+    """Return a note that is printed with "Warning: " before it."""
     return Note(message, "warning")
+
+
+def near_miss(name: str, known: Iterable[str], likeness: float = 0.8) -> str | None:
+    """Return the known name of which `name` may be a misspelling, or None if there is none.
+
+    Case and punctuation are ignored. `likeness` is the lowest similarity that counts, from 0 to 1.
+    """
+    by_letters = {_letters_of(option): option for option in known}
+    matches = difflib.get_close_matches(_letters_of(name), by_letters, n=1, cutoff=likeness)
+    return by_letters[matches[0]] if matches else None
+
+
+def suggest(typed: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the known name nearest to `typed`, or else lists them all."""
+    options = sorted(known)
+    if not options:
+        return ""
+    if nearest := near_miss(typed, options, likeness=0.6):
+        return f"Did you mean {nearest}?"
+    return f"Choose from: {', '.join(options)}."
+
+
+def _letters_of(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())

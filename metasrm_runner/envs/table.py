@@ -1,4 +1,4 @@
-"""env=table: replaying a user's measurements. A pull draws one of those of its task and arm."""
+"""env=table: replaying a user's measurements. A pull draws one of the rows of its task and arm."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.measurements import Measurements
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from metasrm_runner.tables.arranging import Arranged
 
 
@@ -29,7 +31,8 @@ if TYPE_CHECKING:
 class Table(ReadingKeys, DataSource):
     """Reads a table, and makes the environment that replays it.
 
-    Keys that are newer than the first release have defaults, for users' copies of table.yaml.
+    conf/env/table.yaml explains the keys. Some have defaults here too, since a user's copy of that
+    file may lack them.
     """
 
     missing: Literal["drop", "worst", "error"] = "drop"
@@ -42,20 +45,41 @@ class Table(ReadingKeys, DataSource):
     reading_keys = (*(field.name for field in fields(ReadingKeys)), "missing")
 
     def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
-        kept = super().identifying(settings) | {"minimize": self.minimize}
-        return {key: value for key, value in kept.items() if key != "history" or value}
+        """Return the settings that enter `config_id`. `history` does so only when it is set."""
+        identifying = super().identifying(settings) | {"minimize": self.minimize}
+        if not self.history:
+            identifying.pop("history", None)
+        return identifying
 
-    def read(self, frame: Any) -> Arranged:
-        from metasrm_runner.tables.arranging import arrange, completed
+    def read(self, frame: DataFrame | None) -> Arranged:
+        """Return the table in the file, or in `frame`, with every arm measured in every task."""
+        # These imports load pyarrow, which a command that only checks its keys does not need.
+        from metasrm_runner.tables.arranging import arrange
+        from metasrm_runner.tables.entries import UNNAMED_TASK
+        from metasrm_runner.tables.holes import without_holes
         from metasrm_runner.tables.sources import read_entries
 
-        table = arrange(read_entries(self, frame), self.minimize, self.missing != "drop")
-        return completed(table, self.missing, self.path, self.history)
+        entries = read_entries(self, frame, only_task=UNNAMED_TASK)
+        as_read = arrange(entries, self.minimize, failures_leave_holes=self.missing != "drop")
+        table = without_holes(as_read, self.missing, str(self.path), self.history)
+        if len(table.arms) < 2:
+            raise self._one_arm_error(as_read)
+        return table
 
     def open(self, table: Arranged) -> ReplayedBandits:
-        measurements, notes, unknown_noise = table.measurements, table.notes, ""
-        pooled_sd = measurements.pooled_sd
-        noise_sd = pooled_sd if self.noise_sd is None else self.noise_sd
+        """Return the environment, with each scale that is not given estimated from the table."""
+        measurements = table.measurements
+        notes = table.notes
+        if measurements.pooled_sd is None and not self.add_noise:
+            notes += (
+                Note(
+                    "With one row per task and arm, a pull returns that value exactly. "
+                    "env.add_noise=true adds noise of size env.noise_sd."
+                ),
+            )
+
+        noise_sd = measurements.pooled_sd if self.noise_sd is None else self.noise_sd
+        unknown_noise = ""
         if noise_sd is None:
             noise_sd = 0.0
             unknown_noise = (
@@ -64,32 +88,61 @@ class Table(ReadingKeys, DataSource):
             )
             if self.add_noise:
                 raise ConfigError(f"env.add_noise: {unknown_noise}.")
-        if pooled_sd is None and not self.add_noise:
-            exact = "With one row per task and arm, a pull returns that value exactly."
-            notes += (Note(f"{exact} env.add_noise=true adds noise of size env.noise_sd."),)
         if self.history and len(table.tasks) < 2:
             raise ConfigError(f"env.history needs at least 2 tasks, but {self.path} has 1")
-        # Unless they are given, σ₀ and σ_q each explain half of the variance of the means.
-        half = float(measurements.means.std()) / math.sqrt(2)
-        if noise_sd < 1e-9 * half:  # repeats that are all alike; take the scale from the table
-            noise_sd = 1e-6 * half
-        task_sd, meta_sd = (half if sd is None else sd for sd in (self.task_sd, self.meta_sd))
-        names = table.arms, table.tasks
-        provenance = Provenance(table.digest, notes, *names, None, self.minimize, unknown_noise)
-        features = None
-        if table.settings:
-            from metasrm_runner.tables.encoding import linear_features
 
-            features = linear_features([table.settings[arm] for arm in table.arms])
-        scales = noise_sd, task_sd, meta_sd
+        # Unless they are given, σ₀ and σ_q each explain half of the variance of the means.
+        default_sd = float(measurements.means.std()) / math.sqrt(2)
+        if noise_sd < 1e-9 * default_sd:  # all repeats agree, but learners need some noise
+            noise_sd = 1e-6 * default_sd
+
         return ReplayedBandits(
-            measurements, *scales, self.add_noise, self.history, provenance, features
+            measurements=measurements,
+            noise_sd=noise_sd,
+            task_sd=default_sd if self.task_sd is None else self.task_sd,
+            meta_sd=default_sd if self.meta_sd is None else self.meta_sd,
+            add_noise=self.add_noise,
+            history=self.history,
+            provenance=Provenance(
+                digest=table.digest,
+                notes=notes,
+                arm_names=table.arms,
+                task_names=table.tasks,
+                negated=self.minimize,
+                unknown_noise=unknown_noise,
+            ),
+            features=_arm_vectors(table),
         )
+
+    def _one_arm_error(self, as_read: Arranged) -> ConfigError:
+        """Return the refusal of a table with one arm, on which every method has a regret of 0."""
+        from metasrm_runner.tables.folders import if_one_experiment
+
+        if len(as_read.arms) == 1:
+            reason = f"{self.path} has only the arm {as_read.arms[0]!r}."
+        else:
+            reason = (
+                f"of the {len(as_read.arms):,} arms in {self.path}, only one is left once the "
+                "pairs without a measurement are dropped (see env.missing). Are the tasks spelled "
+                "alike for all arms?"
+            )
+            if self.file_is == "arm":
+                reason += f" {if_one_experiment()}"
+        return ConfigError(f"a replay needs at least 2 arms to choose between, but {reason}")
+
+
+def _arm_vectors(table: Arranged) -> Floats | None:
+    """Return the arms as the vectors of a linear bandit, if the table has features."""
+    from metasrm_runner.tables.encoding import linear_features
+
+    if not table.settings:
+        return None
+    return linear_features([table.settings[arm] for arm in table.arms])
 
 
 @dataclass(frozen=True)
 class ReplayedBandits(HistoryEnvironment):
-    """Each seed meets the tasks in an order of its own. Learners know only the overall scale."""
+    """Each seed meets the tasks in a random order. Learners know only the table's overall scale."""
 
     measurements: Measurements
     noise_sd: float
@@ -102,17 +155,24 @@ class ReplayedBandits(HistoryEnvironment):
 
     def problem(self) -> Problem:
         tasks, arms = self.measurements.counts.shape
-        binary = self.measurements.trials is not None and not self.add_noise
-        exact = not (self.add_noise or binary) and bool(self.measurements.counts.max() == 1)
-        dim = None if self.features is None else self.features.shape[1]
-        kind = {"exact": exact, "history": self.history, "binary": binary}
-        return Problem(arms, self.noise_sd, dim, tasks=tasks, **kind)
+        has_rates = self.measurements.trials is not None
+        has_repeats = bool(self.measurements.counts.max() > 1)
+        return Problem(
+            arms,
+            self.noise_sd,
+            features=None if self.features is None else self.features.shape[1],
+            tasks=tasks,
+            exact=not (self.add_noise or has_rates or has_repeats),
+            history=self.history,
+            binary=has_rates and not self.add_noise,
+        )
 
     def meta_prior(self) -> GaussianMetaPrior:
         """Return a meta-prior that expects every arm at the table's average."""
-        means, dim = self.measurements.means, self.problem().dim
-        level = np.ones(dim) if self.features is None else np.eye(dim)[0]
-        theta = Gaussian(means.mean() * level, variance=self.meta_sd**2)
+        dim = self.problem().dim
+        # This parameter gives every arm a mean of 1. With features, only the intercept is needed.
+        unit_level = np.ones(dim) if self.features is None else np.eye(dim)[0]
+        theta = Gaussian(self.measurements.means.mean() * unit_level, variance=self.meta_sd**2)
         return GaussianMetaPrior(theta, centred(dim, self.task_sd))
 
     def true_prior(self, rng: Random) -> Gaussian:
@@ -128,15 +188,17 @@ class ReplayedBandits(HistoryEnvironment):
         return self.measurements.evidence(task, seeds, noise_sd, self.features)
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
-        return map(self.task, rng.permutation(len(self.measurements.counts)).T)
+        orders = rng.permutation(len(self.measurements.counts))  # (S, tasks)
+        return map(self.task, orders.T)
 
     def task(self, index: Ints) -> Task:
-        """Return the task that each seed plays, given its place in the table."""
-        table, noise_sd = self.measurements, self.noise_sd if self.add_noise else 0.0
+        """Return the task that each seed plays, given the task's index in the table, (S,)."""
+        table = self.measurements
+        features = None if self.features is None else np.tile(self.features, (len(index), 1, 1))
         return RecordedTask(
             table.means[index],
-            noise_sd,
-            None if self.features is None else np.tile(self.features, (len(index), 1, 1)),
+            self.noise_sd if self.add_noise else 0.0,
+            features,
             binary=table.trials is not None,
             index=index,
             records=table.rewards,
@@ -145,4 +207,6 @@ class ReplayedBandits(HistoryEnvironment):
 
     def floats_per_seed(self) -> int:
         tasks, arms = self.measurements.counts.shape
-        return 16 * tasks + 4 * arms if self.history else tasks + 2 * arms**2
+        if self.history:
+            return 16 * tasks + 4 * arms
+        return tasks + 2 * arms**2  # the order of the tasks, and the oracle's covariance matrices

@@ -1,26 +1,21 @@
-"""A table as a replay needs it: in an order that its file does not affect, and without holes."""
+"""Arranging a table for a replay, in an order that does not depend on the order of its rows."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from metasrm_runner.core.errors import ConfigError, Note
+from metasrm_runner.core.errors import Note
 from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.tables import limits
 from metasrm_runner.tables.entries import Entries, in_order
 from metasrm_runner.tables.measurements import Measurements
-from metasrm_runner.tables.names import listed, look_alikes
+from metasrm_runner.tables.names import look_alikes
 from metasrm_runner.tables.settings import Settings, about_settings, name_of
 from metasrm_runner.tables.shifts import unshifted
-
-# The problem is NP-hard. The search is exact unless it would take more steps than this.
-_MOST_STEPS = 1_000_000
-_BACKTEST = "metasrm-suggest --backtest plays each task on the arms that it has."
 
 
 @dataclass(frozen=True)
@@ -32,59 +27,77 @@ class Arranged:
     measurements: Measurements  # higher is better
     notes: tuple[Note, ...]
     settings: Mapping[str, Settings] = field(default_factory=dict)  # by arm, if there are features
-    # A hash of the rows as written, if their blocks' shifts were removed, which involves rounding.
-    blocked_digest: str | None = None
+    # If there are blocks, a hash of the rows as written. Removing shifts involves rounding, which
+    # differs between processors, so `digest` must not depend on its result.
+    digest_before_unshifting: str | None = None
 
     def noting(self, message: str) -> Self:
+        """Return the table with one more note."""
         return replace(self, notes=(*self.notes, Note(message)))
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the table's content.
+        """A hash of the table's content, which is a part of `config_id`.
 
-        It takes the arms in code-point order, because released config_ids rest on that.
+        It takes the arms in the order of their code points, and not in the order of `arms`. Any
+        change to what it hashes would give every stored replay another `config_id`.
         """
-        order = sorted(range(len(self.arms)), key=self.arms.__getitem__)
-        table = self.measurements.take(np.arange(len(self.tasks)), np.array(order))
-        names = repr((self.tasks, tuple(sorted(self.arms))))
+        arms = sorted(self.arms)
+        arm_order = sorted(range(len(arms)), key=lambda arm: self.arms[arm])
+        table = self.measurements.take(np.arange(len(self.tasks)), np.array(arm_order))
+        names = repr((self.tasks, tuple(arms)))
+        settings = [name_of(self.settings[arm]) for arm in arms] if self.settings else []
+        if self.digest_before_unshifting:
+            return digest(self.digest_before_unshifting, names, table.counts.tobytes(), *settings)
         trials = [] if table.trials is None else [table.trials.tobytes()]
-        settings = [name_of(self.settings[arm]) for arm in sorted(self.arms) if self.settings]
-        if self.blocked_digest:
-            return digest(self.blocked_digest, names, table.counts.tobytes(), *settings)
         return digest(table.rewards.tobytes(), table.counts.tobytes(), names, *trials, *settings)
 
 
 def arrange(entries: Entries, minimize: bool, failures_leave_holes: bool = False) -> Arranged:
     """Return the entries sorted by task and arm, with signs turned so that higher is better.
 
-    With `failures_leave_holes`, a pair whose every run failed counts as not measured, and is left
-    for `completed` to deal with.
+    With `failures_leave_holes`, a pair whose every run failed counts as not measured.
     """
-    tasks, arms = sorted(entries.tasks.names), in_order(entries.arms.names)
-    limits.check_pairs(len(tasks), len(arms))
+    tasks = sorted(entries.tasks.names)
+    arms = in_order(entries.arms.names)
+    shape = (len(tasks), len(arms))
+    limits.check_pairs(*shape)
     pairs = entries.tasks.places_in(tasks) * len(arms) + entries.arms.places_in(arms)
-    measured = ~np.isnan(entries.rewards)
+
+    is_kept = ~np.isnan(entries.rewards)
     if failures_leave_holes:
-        measured &= np.isin(pairs, pairs[np.isfinite(entries.rewards)])
-    pairs = pairs[measured]
-    rewards = entries.rewards[measured] * (-1 if minimize else 1) + 0.0  # no -0.0
-    trials = None if entries.trials is None else np.nan_to_num(entries.trials[measured], nan=1)
-    blocked_digest = None
-    if entries.blocks:
-        blocks = entries.blocks.places_in(sorted(entries.blocks.names))[measured]
-        rows = np.array([pairs, blocks, rewards, *([] if trials is None else [trials])])
-        blocked_digest = digest(rows[:, np.lexsort(rows)].tobytes(), repr((tasks, arms)))
-        rewards = unshifted(*np.divmod(pairs, len(arms)), blocks, rewards, trials)
-    rewards = with_failures(rewards, pairs // len(arms), len(tasks))
+        is_kept &= np.isin(pairs, pairs[np.isfinite(entries.rewards)])
+    pairs = pairs[is_kept]
+    row_tasks = pairs // len(arms)
+    sign = -1 if minimize else 1
+    rewards = sign * entries.rewards[is_kept] + 0.0  # adding 0 turns -0.0 into 0.0, for the hash
+    trials = None
+    if entries.trials is not None:
+        trials = np.nan_to_num(entries.trials[is_kept], nan=1)  # a failed run may state none
+
+    digest_before_unshifting = None
+    if entries.blocks is not None:
+        blocks = entries.blocks.places_in(sorted(entries.blocks.names))[is_kept]
+        columns = [pairs, blocks, rewards] if trials is None else [pairs, blocks, rewards, trials]
+        sorted_columns = np.array(columns)[:, np.lexsort(np.array(columns))]
+        digest_before_unshifting = digest(sorted_columns.tobytes(), repr((tasks, arms)))
+        rewards = unshifted(row_tasks, pairs % len(arms), blocks, rewards, trials)
+
+    rewards = with_failures(rewards, row_tasks, len(tasks))
     if trials is None:
-        measurements = Measurements.of(pairs, rewards, (len(tasks), len(arms)))
+        measurements = Measurements.of(pairs, rewards, shape)
     else:
         rates = np.clip(rewards, *rate_bounds(minimize))
-        measurements = Measurements.of_rates(pairs, rates, trials, (len(tasks), len(arms)))
-    notes = (*entries.notes, *look_alikes("tasks", tasks), *look_alikes("arms", arms))
-    notes += tuple(about_settings(entries.features, entries.settings.values()))
+        measurements = Measurements.of_rates(pairs, rates, trials, shape)
+
+    notes = (
+        *entries.notes,
+        *look_alikes("tasks", tasks),
+        *look_alikes("arms", arms),
+        *about_settings(entries.features, entries.settings.values()),
+    )
     return Arranged(
-        tuple(tasks), tuple(arms), measurements, notes, entries.settings, blocked_digest
+        tuple(tasks), tuple(arms), measurements, notes, entries.settings, digest_before_unshifting
     )
 
 
@@ -94,107 +107,20 @@ def rate_bounds(minimize: bool) -> tuple[float, float]:
 
 
 def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
-    """Return the rewards with each failure as far below its task's worst as the best is above it.
+    """Return the rewards with a number for each failed run, which is marked by an infinity.
 
-    An arm that fails more often than not then ranks below every arm that never does.
+    A failure lies as far below its task's worst reward as the best reward lies above that. An arm
+    that fails more often than not then ranks below every arm that never does. `tasks` has the task
+    of each reward, as a number below `count`.
     """
-    if not (has_failed := np.isinf(rewards)).any():
+    has_failed = np.isinf(rewards)
+    if not has_failed.any():
         return rewards
-    worst, best = np.full(count, np.inf), np.full(count, -np.inf)
+    worst = np.full(count, np.inf)
+    best = np.full(count, -np.inf)
     np.minimum.at(worst, tasks[~has_failed], rewards[~has_failed])
     np.maximum.at(best, tasks[~has_failed], rewards[~has_failed])
     worst, best = np.nan_to_num([worst, best], posinf=0.0, neginf=0.0)  # where every run failed
-    gaps = np.where(best > worst, best - worst, np.where(worst != 0, np.abs(worst), 1.0))
+    gaps_without_a_range = np.where(worst != 0, np.abs(worst), 1.0)
+    gaps = np.where(best > worst, best - worst, gaps_without_a_range)
     return np.where(has_failed, (worst - gaps)[tasks], rewards)
-
-
-def completed(table: Arranged, missing: str, source: object, has_history: bool) -> Arranged:
-    """Return the table with every arm measured in every task, as a replay needs."""
-    present = table.measurements.counts > 0
-    if not present.any():
-        raise ConfigError(f"{source} has no measurements")
-    if present.all():
-        return table
-    lack = f"{(~present).sum():,} of {present.size:,} pairs of task and arm have no measurement"
-    if missing == "error":
-        task, arm = np.argwhere(~present)[0]
-        raise ConfigError(
-            f"{source} has no measurement of arm {table.arms[arm]!r} in task "
-            f"{table.tasks[task]!r}; {lack}. Check the spelling, or set env.missing=drop or "
-            "env.missing=worst."
-        )
-    if missing == "worst":
-        table = _kept(table, present.any(axis=1), np.ones(len(table.arms), bool))
-        table = replace(table, measurements=table.measurements.filled_with_worst())
-        return table.noting(f"  {lack}. Each got its task's worst value.")
-    table = table.noting(f"  {lack}.")
-    table = _kept(table, *largest_complete(present))
-    if len(table.tasks) < 2 <= len(present) and (table.settings or has_history):
-        raise ConfigError(
-            f"a replay needs the same arms in every task, but no two of the {len(present):,} tasks "
-            f"in {source} share two arms. {_BACKTEST}"
-        )
-    if has_history:
-        table = table.noting(f"  {_BACKTEST}")
-    kept = f"  Kept {len(table.arms):,} arms in {len(table.tasks):,} tasks (see env.missing)."
-    return table.noting(kept)
-
-
-def _kept(table: Arranged, tasks: Any, arms: Any) -> Arranged:
-    """Return the table with only the tasks and arms in two masks, and notes on the rest."""
-    kept = []
-    for role, names, mask in (("tasks", table.tasks, tasks), ("arms", table.arms, arms)):
-        kept.append(tuple(name for name, is_kept in zip(names, mask, strict=True) if is_kept))
-        if dropped := [name for name, is_kept in zip(names, mask, strict=True) if not is_kept]:
-            table = table.noting(
-                f"  Dropped {len(dropped):,} of the {role}: {listed(dropped, 1000)}"
-            )
-    measurements = table.measurements.take(np.flatnonzero(tasks), np.flatnonzero(arms))
-    return replace(table, tasks=kept[0], arms=kept[1], measurements=measurements)
-
-
-def largest_complete(present: Any) -> tuple[Any, Any]:
-    """Return masks of the rows and columns of `present` that keep the most pairs and no hole.
-
-    At least two of each are kept, where that is possible.
-    """
-    if present.shape[0] > present.shape[1]:
-        return largest_complete(present.T)[::-1]
-    packed = np.packbits(present, axis=1, bitorder="little")
-    rows = Counter(int.from_bytes(row.tobytes(), "little") for row in packed)
-    found = _search(rows, least=2) or _search(rows, least=1)
-    columns = np.array([found >> column & 1 for column in range(present.shape[1])], bool)
-    return present[:, columns].all(axis=1), columns
-
-
-def _search(rows: Counter[int], least: int) -> int:
-    """Return the best set of columns, as the bits of a number, by branch and bound.
-
-    `rows` counts the rows that have each set of columns. Each step either takes the row that keeps
-    the most columns, or rules it out. A result has at least `least` rows and columns.
-    """
-    best, most, steps = 0, 0, 0
-    stack = [(0, sorted(rows.items(), key=_by_size))]
-    while stack and (steps < _MOST_STEPS or not best):
-        taken, options = stack.pop()
-        steps += len(options)
-        count, bound = taken, 0
-        for columns, copies in options:
-            count += copies
-            bound = max(bound, count * columns.bit_count())
-        if bound <= most or (steps > 10 * _MOST_STEPS):
-            continue
-        (columns, copies), *others = options
-        height, width = taken + copies, columns.bit_count()
-        if min(height, width) >= least and height * width > most:
-            best, most = columns, height * width
-        narrowed: Counter[int] = Counter()
-        for other, other_copies in others:
-            if (other & columns).bit_count() >= least:
-                narrowed[other & columns] += other_copies
-        stack += [(taken, others), (taken + copies, sorted(narrowed.items(), key=_by_size))]
-    return best
-
-
-def _by_size(option: tuple[int, int]) -> tuple[int, int]:
-    return -option[0].bit_count(), -option[1]

@@ -1,21 +1,22 @@
-"""Measurements as they were read: in any order, and perhaps with holes."""
+"""The measurements of a table as they were read: in any order, and perhaps with holes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from metasrm_runner.core.errors import Note, warning
+from metasrm_runner.core.errors import Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
-from metasrm_runner.tables.grid import Labels
-from metasrm_runner.tables.names import as_key, listed
+from metasrm_runner.tables.labels import Labels, Mask
 from metasrm_runner.tables.settings import Settings
 
-SUMMARIES = {"total", "sum", "mean", "average", "grandtotal"}
-_ARRAYS = ("rewards", "trials", "errors", "is_pending", "rows")  # with a value for each entry
+UNNAMED_TASK = "this experiment"  # the task of a table that names none
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -23,34 +24,35 @@ class Form:
     """How a table is laid out, so that more rows can be written for it."""
 
     header: Sequence[str]
-    naming: Mapping[str, Sequence[int]]  # the columns that name a row's task, and its arm
-    is_long: bool  # otherwise the columns are the tasks or the arms, whichever names no row
+    # The indices of the columns that name a row's "task" and its "arm". A wide table has only one
+    # of these roles, since its titles name the other.
+    naming: Mapping[str, Sequence[int]]
+    is_long: bool
     delimiter: str
     has_decimal_commas: bool
-
-    @property
-    def is_one_task(self) -> bool:
-        """Whether the table is a single experiment, with no column of tasks."""
-        return self.is_long and not self.naming["task"]
 
 
 @dataclass(frozen=True)
 class Entries:
-    """A task, an arm and a reward for each cell of a table that could hold a measurement."""
+    """An entry for each cell of a table that could hold a measurement.
+
+    Each array and each `Labels` has one value for each entry.
+    """
 
     tasks: Labels
     arms: Labels
     rewards: Floats  # as written; NaN where nothing was measured, and infinite where a run failed
-    trials: Floats | None = None  # of which each reward is the share of successes
-    errors: Floats | None = None  # each reward's standard error
+    trials: Floats | None = None  # each reward is the share of successes in so many trials
+    errors: Floats | None = None  # each reward's standard error; NaN where its cell is empty
     blocks: Labels | None = None
-    is_pending: Any = None  # a mask of the runs that have not ended, if the table has a status
-    rows: Ints | None = None  # numbers, of which `place` says where in the files they stand
-    place: Callable[[int], str] = str
-    notes: tuple[Note, ...] = ()  # how they were read, for the user
-    features: tuple[str, ...] = ()
-    form: Form | None = None  # of a table in one file
+    is_pending: Mask | None = None  # the runs that have not ended, if the table has a status
+    rows: Ints | None = None  # a number for the row that each entry came from
+    place: Callable[[int], str] = str  # turns such a number into words like "runs.csv, line 12"
+    notes: tuple[Note, ...] = ()  # on how the table was read, for the user
+    features: tuple[str, ...] = ()  # the titles of the columns that describe the arms
     settings: dict[str, Settings] = field(default_factory=dict)  # by arm, if there are features
+    form: Form | None = None  # None for a table in several files
+    is_one_task: bool = False  # whether the table names no tasks, and is read as one experiment
 
     @classmethod
     def none(cls, arms: Sequence[str] = ()) -> Entries:
@@ -59,94 +61,74 @@ class Entries:
         return cls(Labels(no_rows, []), Labels(no_rows, list(arms)), np.empty(0))
 
     @classmethod
-    def joined(cls, parts: Sequence[Entries]) -> Entries:
-        """Return the entries of several files as those of one table."""
-
-        def numbers(name: str) -> Any:
-            columns = [getattr(part, name) for part in parts]
-            return None if columns[0] is None else np.concatenate(columns)
-
-        def place(row: int) -> str:
-            return places[row % len(places)](row // len(places))
-
-        places = [part.place for part in parts]
-        parts = [
-            each if each.rows is None else replace(each, rows=each.rows * len(parts) + i)
-            for i, each in enumerate(parts)
+    def joined(cls, files: Sequence[Entries]) -> Entries:
+        """Return the entries of several files, which were read with the same keys, as one table."""
+        # One number says both which file and which row an entry came from.
+        rows = [
+            None if file.rows is None else file.rows * len(files) + index
+            for index, file in enumerate(files)
         ]
-        blocks = [part.blocks for part in parts if part.blocks is not None]
+        places = [file.place for file in files]
+
+        def place(number: int) -> str:
+            row, index = divmod(number, len(places))
+            return places[index](row)
+
+        blocks = [file.blocks for file in files if file.blocks is not None]
+        distinct_notes = dict.fromkeys(note for file in files for note in file.notes)
         return cls(
-            Labels.joined([part.tasks for part in parts]),
-            Labels.joined([part.arms for part in parts]),
-            **{name: numbers(name) for name in _ARRAYS},
+            tasks=Labels.joined([file.tasks for file in files]),
+            arms=Labels.joined([file.arms for file in files]),
+            rewards=np.concatenate([file.rewards for file in files]),
+            trials=_concatenated(file.trials for file in files),
+            errors=_concatenated(file.errors for file in files),
             blocks=Labels.joined(blocks) if blocks else None,
+            is_pending=_concatenated(file.is_pending for file in files),
+            rows=_concatenated(rows),
             place=place,
-            notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-            features=parts[0].features,
-            settings={arm: each for part in parts for arm, each in part.settings.items()},
+            notes=tuple(distinct_notes),
+            features=files[0].features,
+            settings={arm: values for file in files for arm, values in file.settings.items()},
+            is_one_task=files[0].is_one_task,
         )
 
-    def where(self, is_kept: Any) -> Entries:
-        """Return the entries that a mask keeps, without the names that none of them has."""
-        numbers = {name: getattr(self, name) for name in _ARRAYS}
-        kept: Any = {name: each[is_kept] for name, each in numbers.items() if each is not None}
-        kept["blocks"] = self.blocks and self.blocks.where(is_kept)
-        return replace(self, tasks=self.tasks.where(is_kept), arms=self.arms.where(is_kept), **kept)
+    @property
+    def pairs(self) -> Ints:
+        """A number for each entry, which is the same for the entries of one task and arm."""
+        return self.tasks.paired_with(self.arms)
+
+    def where(self, is_kept: Mask) -> Entries:
+        """Return the entries in a mask, without the names that none of them has."""
+        return replace(
+            self,
+            tasks=self.tasks.where(is_kept),
+            arms=self.arms.where(is_kept),
+            rewards=self.rewards[is_kept],
+            trials=_masked(self.trials, is_kept),
+            errors=_masked(self.errors, is_kept),
+            blocks=None if self.blocks is None else self.blocks.where(is_kept),
+            is_pending=_masked(self.is_pending, is_kept),
+            rows=_masked(self.rows, is_kept),
+        )
 
     def noting(self, *notes: Note) -> Entries:
+        """Return the entries with some more notes."""
         return replace(self, notes=self.notes + notes)
 
-    def without_margins(self) -> Entries:
-        """Return the entries without the rows and the columns that a pivot table sums up in."""
-        entries = self
-        for name in sorted(set(self.tasks.names) & set(self.arms.names)):
-            if as_key(name) in {"all", *SUMMARIES}:
-                entries = entries.where(~(entries.tasks.are(name) | entries.arms.are(name)))
-                what = f"the task and the arm called {name}, which sum up the others"
-                entries = entries.noting(warning(f"dropped {what}."))
-        for role, labels in (("a task", entries.tasks), ("an arm", entries.arms)):
-            for name in sorted(n for n in labels.names if as_key(n) in ("total", "grandtotal")):
-                counts = f"{name} counts as {role}"
-                entries = entries.noting(warning(f"{counts}. If it sums up others, remove it."))
-        return entries
-
-    def described(self, source: str, reading: str, minimize: bool) -> tuple[Note, ...]:
-        """Return the notes, after some lines on what was understood and what was passed over."""
-        is_empty, has_failed = np.isnan(self.rewards), np.isinf(self.rewards)
-        tasks = len(self.tasks.names)
-        lines = [
-            f"{source}: {np.count_nonzero(~is_empty):,} measurements of {len(self.arms.names):,} "
-            f"arms in {tasks:,} task{'s' * (tasks != 1)}, read {reading}. "
-            f"{'Lower' if minimize else 'Higher'} is better.",
-            f"  Tasks: {_first_few(sorted(self.tasks.names))}",
-            f"  Arms: {_first_few(in_order(self.arms.names))}",
-        ]
-        if self.blocks:
-            blocks = sorted(each or "-" for each in self.blocks.names)
-            lines.append(f"  Blocks: {_first_few(blocks)}")
-        if self.is_pending is not None and self.is_pending.any():
-            lines.append(f"  Pending: {self._by_arm(self.is_pending)}")
-            is_empty &= ~self.is_pending
-        if is_empty.any():
-            dropped = f"Dropped {is_empty.sum():,} cells with no number"
-            lines.append(f"  {dropped}: {self._by_arm(is_empty)}")
-        notes = [Note(line) for line in lines]
-        if has_failed.any():
-            failed = f"{has_failed.sum():,} failed runs count against their arms"
-            notes.append(warning(f"{failed}: {self._by_arm(has_failed)}"))
-        return *notes, *self.notes
-
-    def _by_arm(self, mask: Any) -> str:
-        """Return words for how many of the entries in a mask each arm has, the most first."""
-        counts = np.bincount(self.arms.codes[mask])
-        most = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        return listed([f"{counts[arm]:,} of {self.arms.names[arm]}" for arm in most])
-
-
-def _first_few(names: list[str]) -> str:
-    return listed(names, 4 if sum(map(len, names[:4])) < 120 else 2)
+    def place_of(self, entry: int) -> str:
+        """Return words like "runs.csv, line 12" for the entry at this index."""
+        return self.place(entry if self.rows is None else int(self.rows[entry]))
 
 
 def in_order(arms: Sequence[str]) -> list[str]:
-    """Return the arms' names in the order in which they are numbered."""
+    """Return the arms' names in the order in which they are numbered: sorted, ignoring case."""
     return sorted(arms, key=lambda name: (name.casefold(), name))
+
+
+def _concatenated(arrays: Iterable[NDArray[_Scalar] | None]) -> NDArray[_Scalar] | None:
+    present = [array for array in arrays if array is not None]
+    return np.concatenate(present) if present else None
+
+
+def _masked(array: NDArray[_Scalar] | None, is_kept: Mask) -> NDArray[_Scalar] | None:
+    return None if array is None else array[is_kept]

@@ -1,4 +1,4 @@
-"""Bytes and text from files as people save them."""
+"""Reading bytes and text from files as people save them: packed, and in any usual encoding."""
 
 import codecs
 import gzip
@@ -6,12 +6,14 @@ import io
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 
 from metasrm_runner.core.errors import ConfigError
 
 MEGABYTE = 10**6
-_MARKS = (
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_END_OF_FILE = "\x1a"  # which some old programs append
+# UTF-32 comes first, because one of its marks starts like that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -21,13 +23,18 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
-    """Return a file's content, unpacked if it is gzipped. Refuse one longer than `limit`."""
+    """Return a file's content, unpacked if it is gzipped.
+
+    More than `limit` bytes are refused, with `way_out` as the advice at the end of the message.
+    """
     try:
-        if (size := path.stat().st_size) > limit:
+        size = path.stat().st_size
+        if size > limit:
             raise _too_large(path, f"{size / MEGABYTE:,.0f} MB", limit, way_out)
         with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            content = _read_up_to(gzip.GzipFile(fileobj=file) if packed else file, limit + 1)
+            is_gzipped = file.peek(2).startswith(_GZIP_SIGNATURE)
+            stream = gzip.GzipFile(fileobj=file) if is_gzipped else file
+            content = _read_up_to(stream, limit + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise ConfigError(f"{path} is a damaged gzip file: {error}") from None
     except OSError as error:
@@ -37,17 +44,21 @@ def read_bytes(path: Path, limit: int, way_out: str = "") -> bytes:
     return content
 
 
-def _read_up_to(file: Any, limit: int) -> bytes:
-    """Read a file in pieces, since asking for `limit` at once would reserve that much memory."""
+def _read_up_to(stream: io.BufferedIOBase, limit: int) -> bytes:
+    """Read a stream in pieces, since asking for `limit` at once would reserve that much memory."""
     content = io.BytesIO()
-    while content.tell() < limit and (piece := file.read(8 * MEGABYTE)):
+    while content.tell() < limit:
+        piece = stream.read(8 * MEGABYTE)
+        if not piece:
+            break
         content.write(piece)
     return content.getvalue()
 
 
 def check_archive(content: bytes, path: Path, limit: int, way_out: str) -> None:
-    """Refuse a zip archive, as xlsx and npz files are, that unpacks to more than `limit`."""
-    size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    """Refuse a zip archive that unpacks to more than `limit` bytes. xlsx and npz files are zips."""
+    members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+    size = sum(member.file_size for member in members)
     if size > limit:
         raise _too_large(path, f"{size // MEGABYTE} MB unpacked", limit, way_out)
 
@@ -57,35 +68,39 @@ def _too_large(path: Path, size: str, limit: int, way_out: str) -> ConfigError:
 
 
 def detect_encoding(content: bytes) -> str:
-    """Return the encoding of some text.
-
-    A byte-order mark decides, or else the zero bytes of UTF-16. Any other text is UTF-8 if it fits
-    that, and otherwise cp1252.
-    """
-    for mark, encoding in _MARKS:
+    """Return the encoding of some text: UTF-8, UTF-16, UTF-32 or cp1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
+
+    # In UTF-16, every other byte of a Latin text is zero.
     head = content[:2000]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 8:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+
     if content.isascii():
         return "utf-8"
+    # A text that is mostly valid UTF-8 is taken as such, so that `decode` reports its stray bytes.
     text = content.decode("utf-8", errors="replace")
     invalid = text.count("\ufffd")
-    accents = len(text) - len(text.encode("ascii", errors="ignore")) - invalid
-    return "cp1252" if invalid > accents else "utf-8"  # a stray byte in UTF-8 is an error
+    non_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    valid = non_ascii - invalid
+    return "cp1252" if invalid > valid else "utf-8"
 
 
 def decode(content: bytes, encoding: str, path: Path, way_out: str) -> str:
-    """Return the text, without a byte-order mark, and with any line ending as a newline."""
+    """Return the text, without a byte-order mark, and with every line ending as a newline."""
     try:
         text = content.decode(encoding)
     except LookupError:
         raise ConfigError(f"{encoding} is not a text encoding. {way_out}") from None
     except UnicodeError as error:
-        line = content[: getattr(error, "start", 0)].count(b"\n") + 1
+        position = error.start if isinstance(error, UnicodeDecodeError) else 0
+        line = content[:position].count(b"\n") + 1
         raise ConfigError(f"{path}, line {line}: not {encoding} text. {way_out}") from None
     if "\0" in text:
         raise ConfigError(f"{path} is not a text file. {way_out}")
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").removesuffix(_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,10 +1,10 @@
-"""Any table as named columns of cells, before it is known what they mean."""
+"""Any table as titled columns of cells, before it is known what they mean."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -13,194 +13,187 @@ import pyarrow.compute as pc
 from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.spelling import key
-from metasrm_runner.tables.names import (
-    JOINT,
-    UNUSABLE,
-    Cell,
-    as_cell,
-    as_key,
-    as_name,
-    joined,
-    listed,
-)
+from metasrm_runner.tables.labels import Labels, Mask
+from metasrm_runner.tables.names import JOINT, UNUSABLE, as_cell, as_key, joined, listed
+
+HEADER_ROW = -1  # the number by which `Grid.place` is asked for the header
 
 
-class Labels(NamedTuple):
-    """A name for each row of a table, stored as its place in a list of the distinct names."""
-
-    codes: Ints  # places in `names`
-    names: list[str]  # each once
-
-    @classmethod
-    def of(cls, codes: Any, names: Iterable[str]) -> Labels:
-        """Return the labels for places in a list of `names` that may repeat."""
-        places: dict[str, int] = {}
-        merged = np.array([places.setdefault(name, len(places)) for name in names], np.int32)
-        return cls(merged[codes], list(places))
-
-    @classmethod
-    def used(cls, codes: Any, cells: Sequence[Cell]) -> Labels:
-        """Return the labels with the names of only those `cells` that some row has."""
-        used = np.flatnonzero(np.bincount(codes, minlength=len(cells)))
-        return cls.of(np.searchsorted(used, codes), (as_name(cells[i]) for i in used.tolist()))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Labels]) -> Labels:
-        """Return the labels of several tables' rows, one table after another."""
-        starts = np.cumsum([0, *(len(each.names) for each in parts)])
-        codes = [each.codes + start for each, start in zip(parts, starts, strict=False)]
-        return cls.of(np.concatenate(codes), (name for each in parts for name in each.names))
-
-    def are(self, name: str) -> Any:
-        """Return a mask of the rows that have this name."""
-        return self.codes == (self.names.index(name) if name in self.names else -1)
-
-    def where(self, is_kept: Any) -> Labels:
-        return Labels.used(self.codes[is_kept], self.names)
-
-    def places_in(self, ordered: Sequence[str]) -> Ints:
-        """Return each row's place among the same names in another order."""
-        place = {name: i for i, name in enumerate(ordered)}
-        return np.array([place[name] for name in self.names], np.int64)[self.codes]
-
-    def paired_with(self, other: Labels) -> Ints:
-        """Return a number for each row, which is the same where both names are."""
-        return self.codes.astype(np.int64) * len(other.names) + other.codes
-
-    def tiled(self, times: int) -> Labels:
-        return Labels(np.tile(self.codes, times), self.names)
+def as_mask(truths: pa.Array) -> Mask:
+    """Return Arrow's truth values as NumPy's."""
+    return truths.to_numpy(zero_copy_only=False, writable=True)
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column's cells as text, and as numbers too if the file stored them as such."""
+    """The cells of one column. A cell is text, unless the file stores it as a number."""
 
-    text: Any  # Arrow strings, stripped; "" where a cell is empty, or is only a number
-    numbers: Floats | None = None  # those that the file stores as such; NaN elsewhere
-    is_typed_text: bool = False  # whether the source says that these are text, though like numbers
-
-    @classmethod
-    def of_text(cls, text: Any) -> Column:
-        text = pc.utf8_trim_whitespace(text.cast(pa.string()).fill_null(""))
-        return cls(text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text)
+    text: pa.Array  # stripped strings; "" for an empty cell, and for one stored as a float
+    numbers: Floats | None = None  # the cells stored as numbers, and NaN for the others
+    is_typed_text: bool = False  # whether the source declares text, so that "12" is no number
 
     @classmethod
-    def of_cells(cls, values: Iterable[Any]) -> Column:
-        """Return the column of some Python values, which may mix text and numbers."""
+    def of_text(cls, values: pa.Array | pa.ChunkedArray) -> Column:
+        text = pc.utf8_trim_whitespace(values.cast(pa.string()).fill_null(""))
+        if isinstance(text, pa.ChunkedArray):
+            text = text.combine_chunks()
+        return cls(text)
+
+    @classmethod
+    def of_cells(cls, values: Iterable[object]) -> Column:
+        """Return the column of some Python values, which may mix text and numbers.
+
+        An int is kept as text, since a float would round a long id.
+        """
         cells = [as_cell(value) for value in values]
-        text = pa.array(["" if isinstance(c, float) else str(c) for c in cells], pa.string())
-        numbers = [c if isinstance(c, float | bool) else np.nan for c in cells]
-        return cls(text, np.array(numbers, float))
+        text = ["" if isinstance(cell, float) else str(cell) for cell in cells]
+        numbers = [cell if isinstance(cell, float | bool) else np.nan for cell in cells]
+        return cls(pa.array(text, pa.string()), np.array(numbers, float))
 
     @classmethod
     def of_numbers(cls, numbers: Floats) -> Column:
         return cls(pa.repeat("", len(numbers)), numbers)
 
     @classmethod
-    def filled_with(cls, text: str, rows: int) -> Column:
-        return cls(pa.repeat(text, rows))
+    def empty(cls, rows: int) -> Column:
+        return cls(pa.repeat("", rows))
 
     def take(self, rows: Ints) -> Column:
         numbers = None if self.numbers is None else self.numbers[rows]
         return replace(self, text=self.text.take(rows), numbers=numbers)
 
-    def emptied(self, is_emptied: Any) -> Column:
-        """Return the column with nothing in the rows of a mask."""
+    def emptied(self, is_emptied: Mask) -> Column:
+        """Return the column with empty cells in the rows of a mask."""
         numbers = None if self.numbers is None else np.where(is_emptied, np.nan, self.numbers)
         return replace(self, text=pc.if_else(is_emptied, "", self.text), numbers=numbers)
 
-    def holds(self, text: str) -> Any:
-        """Return a mask of the rows whose cell is just this text."""
-        same = pc.equal(self.text, text).to_numpy(zero_copy_only=False)
-        return same if self.numbers is None else same & np.isnan(self.numbers)
+    def holds(self, text: str) -> Mask:
+        """Return a mask of the rows whose cell is exactly this text."""
+        is_same = as_mask(pc.equal(self.text, text))
+        if self.numbers is not None:
+            is_same &= np.isnan(self.numbers)
+        return is_same
+
+    def is_empty(self) -> bool:
+        return bool(self.holds("").all())
 
     def labels(self) -> Labels:
         """Return the cells as names."""
         encoded = self.text.dictionary_encode()
-        codes, names = encoded.indices.to_numpy().copy(), encoded.dictionary.to_pylist()
+        codes = encoded.indices.to_numpy().copy()
+        cells = encoded.dictionary.to_pylist()
         if self.numbers is not None:
-            numeric = ~np.isnan(self.numbers) & Column(self.text).holds("")
-            values, places = np.unique(self.numbers[numeric], return_inverse=True)
-            codes[numeric], names = len(names) + places, names + values.tolist()
-        return Labels.used(codes, names)
+            is_float = ~np.isnan(self.numbers) & as_mask(pc.equal(self.text, ""))
+            floats, float_codes = np.unique(self.numbers[is_float], return_inverse=True)
+            codes[is_float] = len(cells) + float_codes
+            cells += floats.tolist()
+        return Labels.of_cells(codes, cells)
+
+
+# Takes some titles and some row numbers, and returns those rows of each column, by its title.
+ColumnLoader = Callable[[Sequence[str], Ints], dict[str, Column]]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A header and its columns, and a way to name the place of a row in an error message."""
+    """A header and the columns below it. Methods name a column by its index in the header."""
 
-    name: str
-    header: list[str]  # "" for a column without a name
+    name: str  # of the file, for messages
+    header: list[str]  # "" for a column without a title
     columns: list[Column]
-    rows: Ints  # each one's place among those that were read
-    place: Callable[[int], str]  # of such a row, as an editor shows it; -1 is the header
+    rows: Ints  # the number that each row had when it was read, before any rows were dropped
+    place: Callable[[int], str]  # turns such a number into words like "line 12"
     delimiter: str | None = None  # of a text file
     notes: tuple[Note, ...] = ()
-    # Where only the columns in use were converted, this gives others by title, for rows as read.
-    unconverted: Callable[[Sequence[str], Ints], dict[str, Column]] | None = None
-    decimal_mark: str | None = None  # that its columns of measurements show, if any does
+    # Some formats leave the columns that no key names empty, to save time. This loads them.
+    load_unused: ColumnLoader | None = None
+    decimal_mark: str | None = None  # "." or ",", once the measurements have shown which
+
+    @cached_property
+    def _columns_by_title(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, title in enumerate(self.header):
+            columns.setdefault(as_key(title), []).append(column)
+        return columns
+
+    @property
+    def titles(self) -> list[str]:
+        """The header without its empty cells."""
+        return [title for title in self.header if title]
+
+    def has(self, title: str) -> bool:
+        return as_key(title) in self._columns_by_title
+
+    def find(self, title: str, named_by: str = "") -> int:
+        """Return the index of the one column with this title, whatever its case and spacing.
+
+        `named_by` is the key that gave the title. The error for a missing column mentions it.
+        """
+        matches = self._columns_by_title.get(as_key(title), [])
+        if not matches:
+            way_out = f"Set {key(named_by)} to one of: {listed(self.titles, 30)}"
+            raise self.error(None, f"no column {title!r}. {way_out}")
+        if len(matches) > 1:
+            title = self.header[matches[0]]
+            raise self.error(None, f"{len(matches)} columns are called {title!r}. Rename one.")
+        return matches[0]
 
     def take(self, rows: Ints) -> Grid:
-        """Return the grid with only these rows, which must be in order."""
+        """Return the grid with only the rows at these indices, which must be in order."""
         if len(rows) == len(self.rows):
             return self
-        columns = [each.take(rows) for each in self.columns]
+        columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, rows=self.rows[rows])
 
-    def sample(self, titles: Sequence[str], rows: Ints) -> dict[str, Column]:
-        """Return some rows of columns that are not in use, but for any that are too large."""
-        if self.unconverted:
-            return self.unconverted(titles, self.rows[rows])
+    def with_columns(self, replacements: dict[int, Column]) -> Grid:
+        """Return the grid with other cells in the columns at some indices."""
+        columns = [replacements.get(index, column) for index, column in enumerate(self.columns)]
+        return replace(self, columns=columns)
+
+    def unused_cells(self, titles: Sequence[str], rows: Ints) -> dict[str, Column]:
+        """Return some rows of columns that no key names. Columns of large values are left out."""
+        if self.load_unused:
+            return self.load_unused(titles, self.rows[rows])
         return {title: self.columns[self.header.index(title)].take(rows) for title in titles}
 
-    def error(self, row: int | None, problem: str) -> ConfigError:
-        """Return an error that names the place of a row, or of the header if `row` is None."""
-        place = place_in(self.name, self.place, -1 if row is None else int(self.rows[row]))
-        return ConfigError(f"{place}: {problem}")
-
-    def find(self, column: str, named_by: str) -> int:
-        """Return a column's place, or raise an error that names the key `named_by`."""
-        places = [i for i, name in enumerate(self.header) if as_key(name) == as_key(column)]
-        if not places:
-            present = listed([name for name in self.header if name], 30)
-            way_out = f"Set {key(named_by)} to one of: {present}"
-            raise self.error(None, f"no column {column!r}. {way_out}")
-        if len(places) > 1:
-            name = self.header[places[0]]
-            raise self.error(None, f"{len(places)} columns are called {name!r}. Rename one.")
-        return places[0]
-
-    def has(self, column: str) -> bool:
-        return as_key(column) in map(as_key, self.header)
-
     def usable_labels(self, column: int) -> Labels:
-        """Return a column's labels, after refusing any cell that cannot be used."""
+        """Return a column's cells as names, after refusing any cell that cannot be used."""
         labels = self.columns[column].labels()
-        for name in (name for name in labels.names if name.startswith(UNUSABLE)):
-            self.check_usable(int(labels.are(name).argmax()), name)
+        for name in labels.names:
+            if name.startswith(UNUSABLE):
+                self.check_usable(labels.first_row_of(name), name)
         return labels
 
     def joined_labels(self, columns: Sequence[int], role: str) -> Labels:
-        """Return each row's name in a role, made of its cells in these columns."""
-        first, *others = parts = [self.usable_labels(column) for column in columns]
-        if not others:
-            return first
-        codes = first.codes
-        for part in others:
-            pairs = codes.astype(np.int64) * len(part.names) + part.codes
-            _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
-        names = [joined([each.names[each.codes[row]] for each in parts]) for row in firsts]
+        """Return each row's name, made of its cells in these columns.
+
+        `role` says for an error message what is being named: "task", "arm" or "block".
+        """
+        parts = [self.usable_labels(column) for column in columns]
+        if len(parts) == 1:
+            return parts[0]
+        codes = parts[0].codes
+        for part in parts[1:]:
+            combinations = codes.astype(np.int64) * len(part.names) + part.codes
+            _, first_rows, codes = np.unique(combinations, return_index=True, return_inverse=True)
+        names = [joined([part.name_of_row(row) for part in parts]) for row in first_rows]
         if len(set(names)) < len(names):
             problem = f"two {role}s get one name, as their parts hold {JOINT!r} or '-'"
             raise self.error(None, problem)
         return Labels(codes, names)
 
     def check_usable(self, row: int, text: str) -> None:
-        """Raise the error that an unusable cell's text holds, if it is one."""
+        """If a cell's text marks it as unusable, raise an error that gives the reason."""
         if text.startswith(UNUSABLE):
             raise self.error(row, text.removeprefix(UNUSABLE))
 
+    def error(self, row: int | None, problem: str) -> ConfigError:
+        """Return an error that says where the row at this index is, or the header for None."""
+        number = HEADER_ROW if row is None else int(self.rows[row])
+        return ConfigError(f"{place_in_file(self.name, self.place, number)}: {problem}")
 
-def place_in(name: str, place: Callable[[int], str], row: int) -> str:
-    """Return words for a table and for the place of one of its rows, as it was read."""
-    return ", ".join(filter(None, [name, place(row)]))
+
+def place_in_file(name: str, place: Callable[[int], str], number: int) -> str:
+    """Return words like "runs.csv, line 12" for the row that had this number when it was read."""
+    within = place(number)
+    return f"{name}, {within}" if within else name

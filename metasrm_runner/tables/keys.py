@@ -15,7 +15,10 @@ from metasrm_runner.tables.names import as_key
 
 @dataclass(frozen=True, kw_only=True)
 class ReadingKeys:
-    """The keys that `env=table`, `Advisor` and metasrm-suggest share."""
+    """The keys that `env=table`, `Advisor` and metasrm-suggest share.
+
+    A *role* is "task", "arm" or "reward". By default, the column for a role has the role's name.
+    """
 
     path: Path
     minimize: bool = False
@@ -25,7 +28,7 @@ class ReadingKeys:
     arm_column: str | list[str] = "arm"
     reward_column: str = "reward"
     successes_column: str | None = None
-    trials: str | None = None  # a column, or a number
+    trials: str | None = None  # the title of a column, or a number
     se_column: str | None = None
     block_column: str | list[str] | None = None
     step_column: str | None = None
@@ -48,57 +51,87 @@ class ReadingKeys:
             raise ConfigError(
                 f"{key('trials')} and {key('se_column')} each say how noisy a row is: give one"
             )
-        if self.bounds is not None and not (len(self.bounds) == 2 and self.ends[0] < self.ends[1]):
+        if self.bounds is not None and (len(self.bounds) != 2 or self.ends[0] >= self.ends[1]):
             raise ConfigError(
                 f"{key('bounds')} is the metric's lowest and highest value, as in "
-                f"{setting(bounds=[0, 100])} or {setting(bounds=[0, None])}, got {self.bounds}"
+                f"{setting(bounds=[0, 100])} or {setting(bounds=[0, None])}, but got "
+                f"{setting(bounds=self.bounds)}"
             )
-        named = self.named.items()
-        taken = {as_key(name): self.key_of(role) for role, names in named for name in names}
-        for name, named_by in self._conditions.items():
-            if as_key(name) in taken:
-                both = f"{key(named_by)} and {key(taken[as_key(name)])}"
-                raise ConfigError(f"{both} both name the column {name!r}")
+        self._refuse_a_condition_with_a_role()
+
+    def _refuse_a_condition_with_a_role(self) -> None:
+        for title, condition_key in self._condition_columns.items():
+            for role, titles in self.named.items():
+                if as_key(title) in map(as_key, titles):
+                    both = f"{key(condition_key)} and {key(self.key_of(role))}"
+                    raise ConfigError(f"{both} both name the column {title!r}")
 
     @property
-    def named(self) -> dict[str, Sequence[str]]:
-        """The columns of the task, of the arm and of the reward."""
-        reward = self.successes_column or self.reward_column
-        columns = {"task": self.task_column, "arm": self.arm_column, "reward": reward}
-        return {role: [each] if isinstance(each, str) else each for role, each in columns.items()}
+    def named(self) -> dict[str, list[str]]:
+        """The titles of the columns for each role."""
+        return {
+            "task": _as_list(self.task_column),
+            "arm": _as_list(self.arm_column),
+            "reward": [self.successes_column or self.reward_column],
+        }
+
+    def is_given(self, role: str) -> bool:
+        """Return whether the user has named other columns for a role than its default."""
+        return self.named[role] != [role]
+
+    def key_of(self, role: str) -> str:
+        """Return the name of the key that names the columns for a role."""
+        if role == "reward" and self.successes_column:
+            return "successes_column"
+        return f"{role}_column"
 
     @property
     def ends(self) -> tuple[float, float]:
         """The `bounds`, with infinity for an end that is not stated."""
         low, high = self.bounds or (None, None)
-        return -math.inf if low is None else low, math.inf if high is None else high
+        return (-math.inf if low is None else low), (math.inf if high is None else high)
+
+    @property
+    def failure(self) -> float:
+        """The value that stands for a failed run: infinity on the bad side."""
+        return math.inf if self.minimize else -math.inf
 
     @property
     def fixed_trials(self) -> float | None:
-        """`trials`, if it is a number and not a column."""
-        return float(self.trials) if re.fullmatch(r"-?\d+(\.\d*)?", self.trials or "") else None  # type: ignore[arg-type]
+        """`trials`, if that is a number."""
+        if self.trials is not None and re.fullmatch(r"-?\d+(\.\d*)?", self.trials):
+            return float(self.trials)
+        return None
 
     @property
-    def other_columns(self) -> dict[str, str]:
-        """The other columns that are in use, each with the key that names it."""
-        columns = dict.fromkeys(map(str, self.where or ()), "where")
-        columns |= dict.fromkeys(self.features or (), "features")
-        if self.trials is not None and self.fixed_trials is None:
-            columns[self.trials] = "trials"
-        columns |= {self.se_column: "se_column"} if self.se_column else {}
-        return columns | self._conditions
+    def trials_column(self) -> str | None:
+        """`trials`, if that is the title of a column."""
+        return self.trials if self.fixed_trials is None else None
 
     @property
     def block_columns(self) -> list[str]:
-        columns = self.block_column
-        return [columns] if isinstance(columns, str) else columns or []
+        return [] if self.block_column is None else _as_list(self.block_column)
 
     @property
-    def _conditions(self) -> dict[str, str]:
-        """The columns that say how a row was measured, each with the key that names it."""
+    def other_columns(self) -> dict[str, str]:
+        """The titles that keys name besides those of the roles, each with the name of its key."""
+        columns = {str(title): "where" for title in self.where or ()}
+        columns |= dict.fromkeys(self.features or (), "features")
+        if self.trials_column is not None:
+            columns[self.trials_column] = "trials"
+        if self.se_column:
+            columns[self.se_column] = "se_column"
+        return columns | self._condition_columns
+
+    @property
+    def _condition_columns(self) -> dict[str, str]:
+        """The titles of the blocks, the step and the status, each with the name of its key."""
         columns = dict.fromkeys(self.block_columns, "block_column")
-        named = {self.step_column: "step_column", self.status_column: "status_column"}
-        return columns | {name: named_by for name, named_by in named.items() if name}
+        if self.step_column:
+            columns[self.step_column] = "step_column"
+        if self.status_column:
+            columns[self.status_column] = "status_column"
+        return columns
 
     def for_header(self, header: Sequence[str]) -> Self:
         """Return the keys with each pattern among the features, such as params_*, spelled out."""
@@ -110,6 +143,6 @@ class ReadingKeys:
             features += matches or [name]
         return replace(self, features=list(dict.fromkeys(features)))
 
-    def key_of(self, role: str) -> str:
-        """Return the key that names the column of the task, of the arm or of the reward."""
-        return f"{'successes' if role == 'reward' and self.successes_column else role}_column"
+
+def _as_list(titles: str | list[str]) -> list[str]:
+    return [titles] if isinstance(titles, str) else titles

@@ -1,104 +1,137 @@
-"""A table's measurements, arranged by task and arm so that a replay can draw from them."""
+"""A table's measurements, sorted by task and arm so that a replay can draw from them.
+
+In shapes, K is the number of arms, as in the paper.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
 
 @dataclass(frozen=True)
 class Measurements:
-    """All the rewards of a table, sorted by task and arm, and how many each pair has."""
+    """All the rewards of a table in one flat array, and how many each pair of task and arm has."""
 
-    rewards: Floats  # in order of task, then arm, then size
+    rewards: Floats  # in order of task, then of arm, then of size
     counts: Ints  # (tasks, K)
-    trials: Floats | None = None  # (tasks, K); each pair then has one reward, its pooled rate
+    trials: Floats | None = None  # (tasks, K), for rates; a pair's one reward is its pooled rate
 
     @classmethod
     def of(cls, pairs: Ints, rewards: Floats, shape: tuple[int, int]) -> Measurements:
         """Sort the rewards into their pairs. `pairs` has task × K + arm for each reward."""
-        ranks = np.empty(len(rewards), np.int64)
-        ranks[order := np.argsort(rewards)] = np.arange(len(rewards))
-        keys = np.sort(pairs * len(rewards) + ranks)  # several times as fast as a lexsort
-        counts = np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
-        return cls(rewards[order[keys % max(1, len(rewards))]], counts)
+        # Sorting one number that holds both the pair and the rank is much faster than a lexsort.
+        size = max(len(rewards), 1)
+        by_size = np.argsort(rewards)
+        pairs_and_ranks = np.sort(pairs[by_size] * size + np.arange(len(rewards)))
+        counts = np.bincount(pairs, minlength=shape[0] * shape[1])
+        return cls(rewards[by_size[pairs_and_ranks % size]], counts.reshape(shape))
 
     @classmethod
     def of_rates(
         cls, pairs: Ints, rates: Floats, trials: Floats, shape: tuple[int, int]
     ) -> Measurements:
         """Pool each pair's shares of successes, which are negative for a loss."""
-        size = shape[0] * shape[1]
         order = np.lexsort((trials, rates))  # so that the order of the rows changes no sum
         pairs, rates, trials = pairs[order], rates[order], trials[order]
-        totals = np.bincount(pairs, trials, size)
-        pooled = np.bincount(pairs, trials * rates, size)[totals > 0] / totals[totals > 0]
-        return cls(pooled, (totals > 0).astype(np.int64).reshape(shape), totals.reshape(shape))  # type: ignore[arg-type]
+        pair_count = shape[0] * shape[1]
+        total_trials = np.bincount(pairs, trials, pair_count).astype(float)
+        successes = np.bincount(pairs, trials * rates, pair_count)
+        is_measured = total_trials > 0
+        return cls(
+            rewards=successes[is_measured] / total_trials[is_measured],
+            counts=is_measured.astype(np.int64).reshape(shape),
+            trials=total_trials.reshape(shape),
+        )
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The index in `rewards` of each pair's first reward, (tasks, K)."""
+        return self.counts.cumsum().reshape(self.counts.shape) - self.counts
 
     @cached_property
     def spans(self) -> Ints:
-        """Where each pair's rewards start, and how many there are: (tasks, K, 2)."""
-        starts = self.counts.cumsum().reshape(self.counts.shape) - self.counts
-        return np.stack([starts, self.counts], axis=-1)
+        """Each pair's start and count, (tasks, K, 2)."""
+        return np.stack([self.starts, self.counts], axis=-1)
 
     @cached_property
     def means(self) -> Floats:
         """Each pair's average reward, (tasks, K), for a table without holes."""
-        sums = np.add.reduceat(self.rewards, self.spans[..., 0].ravel())
+        sums = np.add.reduceat(self.rewards, self.starts.ravel())
         return sums.reshape(self.counts.shape) / self.counts
 
     @cached_property
     def pooled_sd(self) -> float | None:
-        """The sd within a pair of task and arm; None if no pair was measured twice."""
+        """The sd of one pull within a pair, or None if no pair was measured twice."""
         if self.trials is not None:
-            return float(np.sqrt((np.abs(self.rewards) * (1 - np.abs(self.rewards))).mean()))
+            rates = np.abs(self.rewards)
+            return float(np.sqrt((rates * (1 - rates)).mean()))
         freedom = len(self.rewards) - self.counts.size
+        if not freedom:
+            return None
         residuals = self.rewards - np.repeat(self.means.ravel(), self.counts.ravel())
-        return float(np.sqrt((residuals**2).sum() / freedom)) if freedom else None
+        return float(np.sqrt((residuals**2).sum() / freedom))
 
     def take(self, tasks: Ints, arms: Ints) -> Measurements:
         """Return the table of only these tasks and arms, in this order."""
-        starts, counts = np.moveaxis(self.spans[np.ix_(tasks, arms)], -1, 0)
-        shifts = starts.ravel() - (counts.cumsum() - counts.ravel())
-        places = np.repeat(shifts, counts.ravel()) + np.arange(counts.sum())
-        trials = None if self.trials is None else self.trials[np.ix_(tasks, arms)]
-        return Measurements(self.rewards[places], counts.copy(), trials)
+        chosen = np.ix_(tasks, arms)
+        counts = self.counts[chosen]
+        new_starts = counts.cumsum() - counts.ravel()
+        offsets = self.starts[chosen].ravel() - new_starts  # from a reward's new index to its old
+        old_indices = np.arange(counts.sum()) + np.repeat(offsets, counts.ravel())
+        trials = None if self.trials is None else self.trials[chosen]
+        return Measurements(self.rewards[old_indices], counts, trials)
 
     def filled_with_worst(self) -> Measurements:
         """Return the table with each hole filled by the lowest reward that its task has."""
-        worst = np.minimum.reduceat(self.rewards, self.spans[:, 0, 0])
+        worst = np.minimum.reduceat(self.rewards, self.starts[:, 0])
         tasks, arms = np.nonzero(self.counts == 0)
-        rewards = np.insert(self.rewards, self.spans[tasks, arms, 0], worst[tasks])
+        rewards = np.insert(self.rewards, self.starts[tasks, arms], worst[tasks])
         trials = None if self.trials is None else np.maximum(self.trials, 1)
         return Measurements(rewards, np.maximum(self.counts, 1), trials)
 
     def evidence(self, task: int, seeds: int, noise_sd: float, features: Floats | None) -> Evidence:
-        """Return every row of one task, as if each seed had pulled it."""
+        """Return every row of one task, as if each of so many seeds had pulled it."""
         counts = self.counts[task]
-        rewards = self.rewards[self.spans[task, 0, 0] :][: counts.sum()]
+        start = self.starts[task, 0]
+        rewards = self.rewards[start : start + counts.sum()]
         if self.trials is not None:
             return _BinaryEvidence(self.trials[task], rewards, seeds, features, noise_sd)
         pulls = np.repeat(np.arange(len(counts)), counts)
         vectors = None if features is None else _for_seeds(features[pulls], seeds)
-        pulls, rewards = _for_seeds(pulls, seeds), _for_seeds(rewards, seeds)
-        return Evidence(pulls, rewards, vectors, len(counts), noise_sd)
+        return Evidence(
+            _for_seeds(pulls, seeds), _for_seeds(rewards, seeds), vectors, len(counts), noise_sd
+        )
 
 
 class _BinaryEvidence(Evidence):
-    """Evidence of perhaps millions of trials, which are spelled out only if a learner asks."""
+    """The evidence of perhaps millions of trials, given by each arm's trials and rate.
+
+    Most learners need only the totals. The single pulls are made up when a learner asks for them.
+    """
+
+    _arm_features: Floats | None  # (K, d)
 
     def __init__(
         self, trials: Floats, rates: Floats, seeds: int, features: Floats | None, noise_sd: float
     ) -> None:
-        sums = np.round(trials * rates)
-        totals = {"pull_counts": _for_seeds(trials, seeds), "reward_sums": _for_seeds(sums, seeds)}
-        vars(self).update(totals, arms=len(trials), noise_sd=noise_sd, arm_features=features)
+        # `Evidence` is frozen, so its fields and cached totals are set through its dictionary.
+        vars(self).update(
+            arms=len(trials),
+            noise_sd=noise_sd,
+            pull_counts=_for_seeds(trials, seeds),
+            reward_sums=_for_seeds(np.round(trials * rates), seeds),
+            _arm_features=features,
+        )
 
     @cached_property
     def pulls(self) -> Ints:
@@ -107,15 +140,20 @@ class _BinaryEvidence(Evidence):
 
     @cached_property
     def rewards(self) -> Floats:
-        arms, sums = self.pulls[0], self.reward_sums[0]
-        turns = np.arange(len(arms)) - np.searchsorted(arms, arms)
-        return _for_seeds(np.sign(sums[arms]) * (turns < np.abs(sums[arms])), len(self.pulls))
+        """Each arm's successes come first. A success is 1, or −1 if the table holds losses."""
+        arms = self.pulls[0]
+        sums = self.reward_sums[0][arms]
+        earlier_pulls_of_arm = np.arange(len(arms)) - np.searchsorted(arms, arms)
+        is_success = earlier_pulls_of_arm < np.abs(sums)
+        return _for_seeds(np.sign(sums) * is_success, len(self.pulls))
 
     @cached_property
     def features(self) -> Floats | None:
-        vectors = vars(self)["arm_features"]
-        return None if vectors is None else _for_seeds(vectors[self.pulls[0]], len(self.pulls))
+        if self._arm_features is None:
+            return None
+        return _for_seeds(self._arm_features[self.pulls[0]], len(self.pulls))
 
 
-def _for_seeds(values: Any, seeds: int) -> Any:
+def _for_seeds(values: NDArray[_Scalar], seeds: int) -> NDArray[_Scalar]:
+    """Return a view with the same values for each seed, along a new first axis."""
     return np.broadcast_to(values, (seeds, *values.shape))

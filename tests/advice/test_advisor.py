@@ -172,7 +172,7 @@ def test_python_warns_as_the_command_does(capsys):
     both.to_csv("t.csv", index=False)
     suggest.main(["t.csv", "--task", "new"])
     in_a_shell = str(caught[0].message).replace("set ", "set env.").replace("'", "")
-    assert capsys.readouterr().err.count(in_a_shell) == 1
+    assert capsys.readouterr().err.replace("'", "").count(in_a_shell) == 1
 
 
 def test_the_picture_shows_each_arms_interval_and_chance():

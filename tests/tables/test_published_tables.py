@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from metasrm_runner import ConfigError
-from metasrm_runner.tables.arranging import largest_complete
+from metasrm_runner.tables.holes import largest_complete
 from tests.support import ROOT, command, write
 from tests.tables.opening import notes, opened
 
@@ -117,9 +117,11 @@ def test_a_file_for_each_task_is_found_by_a_pattern():
 
 def test_in_a_file_for_each_arm_a_counter_is_no_repeat():
     write("runs/a.csv", "dataset,fold,acc\nx,0,0.5\nx,1,0.7\n")
+    write("runs/b.csv", "dataset,fold,acc\nx,0,0.25\nx,1,0.75\n")
     with pytest.raises(ConfigError, match=r"env\.reward_column=acc"):
         opened("runs", "env.file_is=arm")
-    assert opened("runs", "env.file_is=arm", "env.reward_column=acc").measurements.means == 0.6
+    env = opened("runs", "env.file_is=arm", "env.reward_column=acc")
+    assert env.measurements.means.tolist() == [[0.6, 0.5]]
 
 
 def test_json_and_arff_keep_names_as_text_and_pass_over_empty_cells():
@@ -204,3 +206,18 @@ def test_a_table_with_too_many_cells_is_refused_under_a_memory_cap():
     result = command("metasrm-run", "env=table", "env.path=big.csv", preexec_fn=cap)
     assert result.returncode == 2
     assert "60,000,003 cells; the limit is" in result.stderr
+
+
+def test_merged_cells_are_taken_from_the_chosen_sheet_wherever_the_file_keeps_it():
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("R&D")):
+        for row in (["task", "a", "b"], ["x", 1, 2], [None, 3, 4]):
+            sheet.append(row)
+    book["R&D"].merge_cells("A2:A3")
+    book.save("saved.xlsx")
+    with zipfile.ZipFile("saved.xlsx") as saved, zipfile.ZipFile("t.xlsx", "w") as moved:
+        for name in saved.namelist():
+            content = saved.read(name).replace(b'Target="/xl/', b'Target="')
+            moved.writestr(name.replace("sheet2", "other"), content.replace(b"sheet2", b"other"))
+    for file in ("saved.xlsx", "t.xlsx"):
+        assert opened(file, "env.sheet='R&D'").measurements.means.tolist() == [[2, 3]]

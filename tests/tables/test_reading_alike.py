@@ -20,23 +20,8 @@ from hypothesis import strategies as st
 
 import metasrm_runner as ms
 from metasrm_runner.tables import limits
-from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.sources import read_entries
 from tests.support import SEEDED, write
-from tests.tables.opening import notes, opened
-
-
-def entries(source, **keys):
-    is_path = isinstance(source, str | Path)
-    keys = ReadingKeys(path=Path(source if is_path else "DataFrame"), **keys)
-    return read_entries(keys, None if is_path else source)
-
-
-def read(source, **keys):
-    """The measurements as a sorted list of (task, arm, reward)."""
-    found = entries(source, **keys)
-    names = ([each.names[code] for code in each.codes] for each in (found.tasks, found.arms))
-    return sorted(row for row in zip(*names, found.rewards, strict=True) if not np.isnan(row[2]))
+from tests.tables.opening import entries, notes, opened, read
 
 
 def saved(frame, index):
@@ -216,8 +201,9 @@ def test_a_number_with_two_spellings_is_refused_unless_one_is_its_own():
 
 @pytest.mark.parametrize(("version", "reward"), [("1.10", 2), ("1.1", 1), ("null", 3)])
 def test_a_filter_keeps_the_version_that_was_typed(version, reward):
-    table = write("t.csv", "task,arm,ver,reward\nx,a,1.1,1\nx,a,1.10,2\nx,a,,3\n")
-    assert opened(table, f"env.where={{ver:{version}}}").measurements.rewards.tolist() == [reward]
+    table = write("t.csv", "task,arm,ver,reward\nx,a,1.1,1\nx,a,1.10,2\nx,a,,3\nx,b,b,0\n")
+    env = opened(table, f"env.where={{ver:[{version},b]}}")
+    assert env.measurements.rewards.tolist() == [reward, 0]
 
 
 def test_long_ids_in_json_lines_stay_apart():
