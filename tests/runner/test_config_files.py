@@ -1,11 +1,14 @@
 from pathlib import Path
 
 import pytest
+from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from metasrm_runner.runner.config.hydra_adapter.compose import Composer
+from metasrm_runner.runner.config.plan import plan_run
 from metasrm_runner.runner.config.request import Request
-from tests.support import write
+from metasrm_runner.runner.config.search_path import BUILT_IN
+from tests.support import plan, write
 
 EXPERIMENT = "# @package _global_\n# café\ndefaults:\n  - override /env: linear\nenv:\n  dim: 3\n"
 
@@ -52,10 +55,74 @@ def test_an_option_can_build_on_a_built_in_one(run):
 def test_a_users_option_gives_the_settings_that_hydra_itself_composes(text):
     write("conf/base/mine.yaml", text)
     write("conf/base/global.yaml", "# @package _global_\nseeds: 3\n")
-    composer = Composer(Request([], ["conf"]))
-    by_hydra = OmegaConf.to_container(composer.config(["base=mine", "env=linear"]))
-    del by_hydra["hydra"]
-    assert composer.compose({"base": "mine", "env": "linear"}).tree == by_hydra
+    search_path = f"hydra.searchpath=['file://{Path('conf').absolute()}']"
+    with initialize_config_dir(str(BUILT_IN), version_base="1.3"):
+        by_hydra = compose("config", [search_path, "base=mine", "env=linear"])
+    ours = Composer(Request([], ["conf"])).compose({"base": "mine", "env": "linear"})
+    assert ours.tree == OmegaConf.to_container(by_hydra)
+
+
+def settings_under(*arguments, **flags):
+    (configuration,) = plan_run(Request(arguments, **flags)).configurations
+    return configuration.record.settings
+
+
+def test_the_next_command_of_a_process_sees_a_file_that_is_edited_or_added():
+    def arms():
+        return settings_under("env=mine", config_path="conf")["env.arms"]
+
+    write("conf/env/mine.yaml", "defaults: [gaussian, _self_]\n")
+    assert arms() == 8
+    write("conf/env/gaussian.yaml", "defaults: [linear, _self_]\narms: 5\n")
+    assert arms() == 5
+    write("conf/env/gaussian.yaml", "defaults: [linear, _self_]\narms: 6\n")
+    assert arms() == 6
+
+
+@pytest.mark.parametrize(
+    ("text", "warmup", "pulls"),
+    [
+        ("defaults: [gaussian, _self_]", True, 2),
+        ("defaults: [gaussian, _self_]\n_target_: derived.Derived", True, 2),
+        ("defaults: [linear, _self_]\ndim: 5", False, 20),
+        ("defaults: [correlated_linear, _self_]", False, 3),  # whose class derives from another's
+    ],
+)
+@pytest.mark.parametrize("name", ["mine", "correlated_gaussian"])
+def test_a_preset_follows_the_environments_class_and_not_its_name(name, text, warmup, pulls):
+    parent = "from metasrm_runner.envs.gaussian import GaussianBandits"
+    write("conf/derived.py", f"{parent}\nclass Derived(GaussianBandits): pass")
+    write(f"conf/env/{name}.yaml", text)
+    chosen = f"env={name}", "alg=fmeta", "+experiment=authors_code"
+    settings = settings_under(*chosen, config_path="conf")
+    assert settings["env.noise_sd"] == 1
+    assert (settings["base.warmup"], settings["alg.explore_pulls"]) == (warmup, pulls)
+
+
+def test_a_preset_says_where_it_sets_nothing():
+    (note,) = plan("+experiment=authors_code env=gaussian,bernoulli").notes
+    assert "env=bernoulli" in note
+
+
+def test_a_preset_for_a_users_option_leaves_the_one_that_it_builds_on_alone():
+    write("conf/env/quiet.yaml", "defaults: [gaussian, _self_]")
+    write("conf/experiment/mine.yaml", "# @package _global_\n_by_env_: {quiet: {env.arms: 3}}")
+    made = plan_run(Request(["env=quiet,gaussian", "+experiment=mine"], ["conf"]))
+    assert [configuration.record.arms for configuration in made.configurations] == [3, 8]
+
+
+@pytest.mark.parametrize(("entry", "arms"), [("pkg://mypkg.conf", 8), ("file://mypkg/conf", 5)])
+def test_the_search_path_offers_options_and_says_which_of_two_it_takes(run, capsys, entry, arms):
+    write("mypkg/__init__.py", "")
+    write("mypkg/conf/__init__.py", "")
+    write("mypkg/conf/env/tiny.yaml", "defaults: [linear, _self_]\narms: 3")
+    write("mypkg/conf/env/gaussian.yaml", "defaults: [linear, _self_]\narms: 5")
+    rows = run(f"hydra.searchpath=[{entry},pkg://absent.conf]", "env=tiny,gaussian", "output_dir=r")
+    assert set(rows.arms) == {3, arms}
+    printed = capsys.readouterr().err
+    assert "env=gaussian" in printed
+    assert "pkg://absent.conf" in printed
+    assert set(run("--config-path", "r/.hydra").arms) == {3, arms}
 
 
 def test_a_top_level_file_can_replace_the_defaults(run):

@@ -18,6 +18,8 @@ from tests.support import TABLE, assert_same_rows, command, plan, write
     [
         ("env.nois_sd=1", "env.nois_sd is not a key of env=gaussian. Did you mean env.noise_sd?"),
         ("+env.nois_sd=1", "Did you mean env.noise_sd?"),
+        ("env.means=[1,2]", "env.means is not a key of env=gaussian. It needs env=fixed."),
+        ("alg=sh,bmeta alg.explore_share=1", "alg=fmeta"),
         ("rounds=5", "Did you mean horizon.rounds?"),
         ("seed=5", "Did you mean seeds?"),
         ("algo=bmeta", "Did you mean alg?"),
@@ -160,6 +162,34 @@ def test_a_plug_ins_key_of_any_name_can_be_swept(name):
     for text in ("2,3", "range(2,4)"):
         made = plan_run(Request(["alg=keyed", f"alg.{name}={text}"], ["mine"]))
         assert [each.record.settings[f"alg.{name}"] for each in made.configurations] == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("annotation", "text", "values"),
+    [
+        ("str", "007,1.10,true", ["007", "1.10", "true"]),
+        ("str", "range(1,3)", ["1", "2"]),
+        ("str | None", "1e3,null", ["1e3", None]),
+        ("list[str]", "[1.10,é],[b]", [["1.10", "é"], ["b"]]),
+        ("Path", "[1]", ["[1]"]),
+        ("float", "007,1.10", [7, 1.1]),
+        ("list[float]", "[1.10,2]", [[1.1, 2]]),
+    ],
+)
+@pytest.mark.parametrize("name", ["tag", "key_column"])
+def test_a_keys_annotation_and_not_its_name_says_whether_it_is_text(name, annotation, text, values):
+    source = f"""
+        from pathlib import Path
+        from metasrm_runner.meta.bmeta import BMeta
+
+        class Keyed(BMeta):
+            def __init__(self, {name}: {annotation}):
+                pass
+    """
+    write("mine/keyed.py", source)
+    write("mine/alg/keyed.yaml", "_target_: keyed.Keyed")
+    made = plan_run(Request([f"alg.{name}={text}", "alg=keyed"], ["mine"]))
+    assert [each.record.settings[f"alg.{name}"] for each in made.configurations] == values
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from metasrm_runner.core.coercion import leaves, map_leaves
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest, file_digest
-from metasrm_runner.core.interface.algorithm import BaseAlgorithm, Baseline
+from metasrm_runner.core.interface.algorithm import Algorithm, BaseAlgorithm, Baseline
 from metasrm_runner.core.interface.environment import DataSource, Environment, provenance_of
 from metasrm_runner.core.interface.learner import MetaLearner
 from metasrm_runner.core.moved import first_target
@@ -279,7 +279,8 @@ def _without_later_defaults(cls: type, settings: dict[str, Any]) -> dict[str, An
     A class lists such keys in `later_keys`, so that its released config_ids stay as they are.
     """
     kept = dict(settings)
-    for key in getattr(cls, "later_keys", ()):
+    later_keys = cls.later_keys if issubclass(cls, Algorithm) else ()
+    for key in later_keys:
         if key in parameters(cls) and settings.get(key) == parameters(cls)[key].default:
             kept.pop(key, None)
     return kept

@@ -116,6 +116,10 @@ class Sweeper:
     def expand(self, overrides: Sequence[Override]) -> list[Point]:
         """Return a point for each combination of the overrides' values."""
         overrides = last_of_each_key(overrides)
+        if self.manifest:
+            # A snapshot's sweep was its run's command line, so it applies from the start. The
+            # snapshot has no copies of the default options that this sweep replaced.
+            overrides += self._further_sweep(self.composer.sweep_in_top_level(), overrides)
         return list(self._points(fixed=[], to_vary=overrides))
 
     def options_with_key(self, key: str) -> Iterator[tuple[str, KeyType]]:
@@ -141,9 +145,9 @@ class Sweeper:
             return Any
         annotations = []
         for combination in _combinations(groups, groups):
-            composed = self._compose(combination)
-            option = composed.choices.get(group, group)
-            with suppress(ConfigError):  # a file's sweep may yet choose the option
+            with suppress(ConfigError):  # a sweep in a file may yet choose other options
+                composed = self._compose(combination)
+                option = composed.choices.get(group, group)
                 keys = self.components.keys(group, option, composed.tree.get(group))
                 if name in keys:
                     annotations.append(keys[name].annotation)
@@ -159,22 +163,22 @@ class Sweeper:
         The files that a combination chooses may bring in a further sweep, which is varied in turn.
         """
         overrides = [override for override, _ in fixed] + to_vary
-        keys_given = {override.key for override in overrides}
         for varied in _combinations(to_vary, overrides):
             combination = fixed + varied
             composed = self._compose(combination)
-            in_files = self._sweep_in_files(composed)
-            further = [override for override in in_files if override.key not in keys_given]
+            further = self._further_sweep(composed.hydra.sweep, overrides)
             if further:
                 yield from self._points(fixed=combination, to_vary=further)
             else:
                 yield self._point(combination, composed)
 
-    def _sweep_in_files(self, composed: Composed) -> list[Override]:
-        arguments = composed.hydra.sweep
+    def _further_sweep(self, arguments: tuple[str, ...], given: list[Override]) -> list[Override]:
+        """Return the overrides of a sweep in a file, but for the keys that are already given."""
         if arguments not in self._sweeps_in_files:
             self._sweeps_in_files[arguments] = self.parse(arguments)
-        return self._sweeps_in_files[arguments]
+        keys_given = {override.key for override in given}
+        in_file = self._sweeps_in_files[arguments]
+        return [override for override in in_file if override.key not in keys_given]
 
     def _compose(self, combination: Combination) -> Composed:
         """Return the settings of the options in a combination, before any of its keys is set."""

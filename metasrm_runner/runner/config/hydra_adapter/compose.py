@@ -20,7 +20,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers
+from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers, sweep_in
 from metasrm_runner.runner.config.hydra_adapter.locating import locate
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import (
     FileRead,
@@ -85,28 +85,31 @@ class Composer:
         self.top_level = self.locations.top_level
         self.search_path = self.locations.search_path
         self._hydra_overrides = [text for text in hydra_overrides if key_of(text) != SEARCH_PATH]
-        self._composed: dict[tuple[str, ...], Composed] = {}
+        self._composed: dict[tuple[tuple[str, str], ...], Composed] = {}
         self._options: dict[tuple[str, str], Option] = {}
 
     def compose(self, chosen: Mapping[str, str]) -> Composed:
         """Return the settings for a choice such as {"env": "linear", "+experiment": "grid"}."""
-        spelled_out = self._spelled_out_groups(chosen)
-        for_hydra = {group: name for group, name in chosen.items() if group not in spelled_out}
-        composed = self._compose_top_level(for_hydra)
-        for group in spelled_out:
-            option = self.option(group, chosen[group])
-            composed = composed._replace(
-                tree=composed.tree | {group: option.settings},
-                choices=composed.choices | {group: chosen[group]},
-                files=composed.files | option.files,
-            )
-        return composed
+        key = tuple(sorted(chosen.items()))
+        if key not in self._composed:
+            try:
+                self._composed[key] = self._compose_top_level(chosen)
+            except ConfigError:
+                spelled_out = self._spelled_out_groups(chosen)
+                if not spelled_out:
+                    raise
+                self._composed[key] = self._compose_replacing(spelled_out, chosen)
+        return self._composed[key]
 
     def option(self, group: str, name: str) -> Option:
         """Return the settings of one option, without the top-level file or any other group."""
         if (group, name) not in self._options:
             self._options[group, name] = self._read_option(group, name)
         return self._options[group, name]
+
+    def sweep_in_top_level(self) -> tuple[str, ...]:
+        """Return the top-level file's own hydra.sweeper.params, without composing anything."""
+        return sweep_in(_as_tree(load_yaml(self.top_level)).get("hydra", {}))
 
     def config(self, overrides: Sequence[str]) -> DictConfig:
         """Return a fresh composition of the top-level file in Hydra's own form, for a launcher."""
@@ -148,31 +151,41 @@ class Composer:
             return manifest.options_folder / "config.yaml"
         return BUILT_IN_TOP_LEVEL
 
-    def _spelled_out_groups(self, chosen: Mapping[str, str]) -> list[str]:
-        """Return the chosen groups that are missing from the top-level file's defaults list.
-
-        A snapshot's config.yaml, for one, spells out the settings of `alg`. Hydra would refuse
-        alg=sh there, and would merge +alg=sh with those settings. We replace them by the option.
-        """
-        ours = [group for group in chosen if group in GROUPS]
-        if not ours or self.top_level == BUILT_IN_TOP_LEVEL:
-            return []
-        others = {group: name for group, name in chosen.items() if group not in GROUPS}
-        listed = self._compose_top_level(others).hydra.content["runtime"]["choices"]
-        return [group for group in ours if group not in listed]
-
     def _compose_top_level(self, chosen: Mapping[str, str]) -> Composed:
         # Sorted, so that the order of typing does not matter. Groups with a + come first.
         groups = tuple(sorted(f"{group}='{name}'" for group, name in chosen.items()))
-        if groups in self._composed:
-            return self._composed[groups]
         composition = self._composition(self._top_level_name, [*self._hydra_overrides, *groups])
         tree = dict(composition.tree)
         hydra = HydraNode.checked(tree.pop("hydra"), _hydras_defaults(), self._hydra_overrides)
         files = dict(composition.lookups.files)
         del files[self._top_level_name]
-        self._composed[groups] = Composed(tree, hydra.choices, hydra, groups, files)
-        return self._composed[groups]
+        return Composed(tree, hydra.choices, hydra, groups, files)
+
+    def _spelled_out_groups(self, chosen: Mapping[str, str]) -> list[str]:
+        """Return the chosen groups that are missing from the top-level file's defaults list.
+
+        A snapshot's config.yaml, for one, spells out the settings of `alg` instead. Hydra refuses
+        alg=sh there, and would merge +alg=sh into those settings where we want to replace them.
+        """
+        ours = [group for group in chosen if group in GROUPS]
+        if not ours:
+            return []
+        others = {group: name for group, name in chosen.items() if group not in GROUPS}
+        listed = self.compose(others).hydra.content["runtime"]["choices"]
+        return [group for group in ours if group not in listed]
+
+    def _compose_replacing(self, spelled_out: list[str], chosen: Mapping[str, str]) -> Composed:
+        """Compose the other groups, and replace each spelled-out group by its chosen option."""
+        others = {group: name for group, name in chosen.items() if group not in spelled_out}
+        composed = self.compose(others)
+        for group in spelled_out:
+            option = self.option(group, chosen[group])
+            composed = composed._replace(
+                tree=composed.tree | {group: option.settings},
+                choices=composed.choices | {group: chosen[group]},
+                files=composed.files | option.files,
+            )
+        return composed
 
     def _read_option(self, group: str, name: str) -> Option:
         file = self.search_path.find(group, name)

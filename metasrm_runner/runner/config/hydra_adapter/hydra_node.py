@@ -79,10 +79,7 @@ class HydraNode:
     @property
     def sweep(self) -> tuple[str, ...]:
         """The sweep in hydra.sweeper.params, as key=value arguments."""
-        params = self.content["sweeper"].get("params")
-        if not params:
-            return ()
-        return tuple(f"{key}={value}" for key, value in _by_dotted_key(params, ""))
+        return sweep_in(self.content)
 
     def _accepts(self, key: str, value: Any) -> bool:
         """Return whether a changed key is honoured, or asks for what happens anyway."""
@@ -94,6 +91,14 @@ class HydraNode:
             if key.startswith(f"hydra.{log}"):
                 return self.choices.get(f"hydra/{log}") in ("none", "disabled")
         return key == "hydra.job.chdir" and value is False
+
+
+def sweep_in(block: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the sweeper.params of a `hydra:` block, as key=value arguments."""
+    params = block.get("sweeper", {}).get("params")
+    if not params:
+        return ()
+    return tuple(f"{key}={value}" for key, value in _by_dotted_key(params, ""))
 
 
 def refuse_sweepers(arguments: Sequence[str]) -> None:

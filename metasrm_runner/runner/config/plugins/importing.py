@@ -1,5 +1,6 @@
 """Importing the class that a YAML file's `_target_` names."""
 
+import ast
 import importlib
 import sys
 import traceback
@@ -49,8 +50,9 @@ def source_digests(plugin: type) -> dict[str, str]:
     for name in sorted(_plugin_modules | user_modules_used(plugin)):
         file = getattr(sys.modules.get(name), "__file__", None)
         if file:
-            with suppress(OSError):
-                digests[name] = digest(Path(file).read_bytes().replace(b"\r\n", b"\n"))
+            with suppress(OSError, SyntaxError, ValueError):  # not a file of Python's source
+                without_comments = ast.unparse(ast.parse(Path(file).read_bytes()))
+                digests[name] = digest(without_comments)
     return digests
 
 

@@ -67,8 +67,8 @@ def _reasons(before: Entry, now: Entry, edited_modules: Sequence[str]) -> list[s
     for group, digests in now.data.items():
         if digests != before.data.get(group, digests):
             reasons.append(f"{group}={now.settings[group]} reads other data")
-    # Neither hash is enough alone. A file's changes with a comment, and a class's changes with the
-    # version of Python, or with the folder if the code uses __file__.
+    # Neither hash is enough alone. An edited file may serve only another plug-in, and the hash of a
+    # class also changes with Python's version, or with the folder if its code uses __file__.
     for group, digest in now.plugins.items():
         if edited_modules and digest != before.plugins.get(group, digest):
             modules = ", ".join(edited_modules)
