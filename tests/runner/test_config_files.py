@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import pytest
-from hydra import compose, initialize_config_dir
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from metasrm_runner.runner.config.hydra_adapter.compose import Composer
@@ -55,11 +57,12 @@ def test_an_option_can_build_on_a_built_in_one(run):
 def test_a_users_option_gives_the_settings_that_hydra_itself_composes(text):
     write("conf/base/mine.yaml", text)
     write("conf/base/global.yaml", "# @package _global_\nseeds: 3\n")
-    search_path = f"hydra.searchpath=['file://{Path('conf').absolute()}']"
-    with initialize_config_dir(str(BUILT_IN), version_base="1.3"):
-        by_hydra = compose("config", [search_path, "base=mine", "env=linear"])
+    loader = ConfigLoaderImpl(create_config_search_path(str(BUILT_IN)))  # with Hydra's own reader
+    overrides = ["hydra.searchpath=[file://conf]", "base=mine", "env=linear"]
+    by_hydra = OmegaConf.to_container(loader.load_configuration("config", overrides, RunMode.RUN))
+    del by_hydra["hydra"]
     ours = Composer(Request([], ["conf"])).compose({"base": "mine", "env": "linear"})
-    assert ours.tree == OmegaConf.to_container(by_hydra)
+    assert ours.tree == by_hydra
 
 
 def settings_under(*arguments, **flags):

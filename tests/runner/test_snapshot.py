@@ -45,7 +45,8 @@ PROJECT = {
     "data/scores.csv": "task,a,b,c\nx,1,2,4\nx,2,2,5\ny,3,1,2\ny,4,1,1\n",
     "mine/alg/shifted.yaml": "_target_: shifted.Shifted\narm: 0\nnotes: data/notes.txt\n",
     "mine/alg/further.yaml": "defaults: [shifted, _self_]\narm: 1\nlabel: Further é\n",
-    "mine/alg/loud.yaml": GLOBAL + "alg: {_target_: metasrm_runner.meta.bmeta.BMeta}\nenv: {noise_sd: 3}",
+    "mine/alg/loud.yaml": GLOBAL
+    + "alg: {_target_: metasrm_runner.meta.bmeta.BMeta}\nenv: {noise_sd: 3}",
     "mine/env/quiet.yaml": "defaults: [gaussian, _self_]\nnoise_sd: 1\ndefault_horizon: brief\n",
     "mine/env/tied.yaml": "defaults: [gaussian, _self_]\narms: 3\ntask_sd: ${env.meta_sd}\n",
     "mine/env/scores.yaml": "defaults: [table, _self_]\npath: data/scores.csv\n",

@@ -20,7 +20,11 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.runner.config.hydra_adapter.hydra_node import HydraNode, refuse_sweepers, sweep_in
+from metasrm_runner.runner.config.hydra_adapter.hydra_node import (
+    HydraNode,
+    refuse_sweepers,
+    sweep_in,
+)
 from metasrm_runner.runner.config.hydra_adapter.locating import locate
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import (
     FileRead,

@@ -34,13 +34,13 @@ def label_of(instance: object) -> str | None:
     return label if isinstance(label, str) else None
 
 
-def arguments_of(instance: object) -> dict[str, Any]:
+def arguments_of(instance: Any) -> dict[str, Any]:
     """Return those arguments of an object's constructor that it keeps under the same name."""
     names = parameters(instance.__class__)
     return {name: getattr(instance, name) for name in names if hasattr(instance, name)}
 
 
-def is_rebuildable(instance: object) -> bool:
+def is_rebuildable(instance: Any) -> bool:
     """Return whether calling an object's class with `arguments_of` it makes an equal object."""
     arguments = arguments_of(instance)
     if arguments.keys() != parameters(instance.__class__).keys():
@@ -51,7 +51,7 @@ def is_rebuildable(instance: object) -> bool:
         return False
 
 
-def hidden_state(instance: object) -> dict[str, Any]:
+def hidden_state(instance: Any) -> dict[str, Any]:
     """Return the attributes of an object that its arguments do not determine, as settings.
 
     Numbers and texts keep their names. All other attributes are hashed together, as "state".
