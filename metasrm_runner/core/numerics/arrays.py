@@ -1,16 +1,20 @@
-"""Arrays are batched over a block of S seeds along their first axis."""
+"""Types and small tools for arrays. A first axis of length S runs over the seeds of a block."""
 
 import math
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 
+_CACHE_LINE_BYTES = 64
+_FLOAT_BYTES = 8
+_LARGEST_FOR_LU = 64  # larger matrices are inverted faster by their Cholesky factors
 
-def batch(values: Any, *shape: int) -> Floats:
+
+def batch(values: ArrayLike, *shape: int) -> Floats:
     """Return a fresh, contiguous copy of `values` with this shape, which a kernel may write to."""
     copy = np.empty(shape)
     copy[...] = values
@@ -29,8 +33,10 @@ def for_kernel(values: Floats) -> Floats:
 def aligned(*shape: int) -> Floats:
     """Return an empty array that starts on a cache line, which saves inner loops about a fifth."""
     size = math.prod(shape)
-    room = np.empty(size + 8)
-    start = -room.__array_interface__["data"][0] % 64 // 8
+    room = np.empty(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
+    address = room.__array_interface__["data"][0]
+    bytes_to_next_line = -address % _CACHE_LINE_BYTES
+    start = bytes_to_next_line // _FLOAT_BYTES
     return room[start : start + size].reshape(shape)
 
 
@@ -43,24 +49,26 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def outer(left: Floats, right: Floats) -> Floats:
+    """Return the outer product of each pair of vectors along the last axis."""
     return left[..., :, None] * right[..., None, :]
 
 
 def pick(values: NDArray[Any], indices: Ints) -> NDArray[Any]:
-    """Return values[s, indices[s]] for each seed s."""
+    """Return values[s, indices[s]] for each seed s. `indices` is (S,) or (S, count)."""
     seeds, count, *rest = values.shape
-    starts = np.arange(0, seeds * count, count)
-    rows = indices + (starts if indices.ndim == 1 else starts[:, None])
-    return values.reshape(seeds * count, *rest).take(rows, axis=0)  # faster than fancy indexing
+    all_rows = values.reshape(seeds * count, *rest)
+    first_rows = np.arange(0, seeds * count, count)  # of each seed
+    if indices.ndim > 1:
+        first_rows = first_rows[:, None]
+    return all_rows.take(first_rows + indices, axis=0)  # faster than fancy indexing
 
 
 def inverse(matrices: Floats) -> Floats:
     """Return the inverses of symmetric matrices, (..., K, K).
 
-    Large ones that are positive definite go by Cholesky's factors, in a third of the time.
+    Large positive definite ones go through their Cholesky factors, which takes a third of the time.
     """
-    size = matrices.shape[-1]
-    if size <= 64:
+    if matrices.shape[-1] <= _LARGEST_FOR_LU:
         return np.linalg.inv(matrices)
     from scipy.linalg.lapack import dpotrf, dpotri
 
@@ -70,14 +78,14 @@ def inverse(matrices: Floats) -> Floats:
         if has_failed:
             inverses[index] = np.linalg.inv(matrices[index])
         else:
-            half = dpotri(root, lower=True, overwrite_c=True)[0]  # 0 above the diagonal
-            np.add(half, half.T, out=inverses[index])
-            np.fill_diagonal(inverses[index], half.diagonal())
+            lower_triangle, _ = dpotri(root, lower=True, overwrite_c=True)
+            np.add(lower_triangle, lower_triangle.T, out=inverses[index])
+            np.fill_diagonal(inverses[index], lower_triangle.diagonal())
     return inverses
 
 
 class Unchanging:
-    """A value with large arrays that never change, so that deep copies of its holder share it."""
+    """A base class for objects with large, constant arrays. `copy.deepcopy` does not copy them."""
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self

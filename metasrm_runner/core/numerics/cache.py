@@ -15,13 +15,15 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba.core import caching, serialize
 
 from metasrm_runner.core.console import report
 from metasrm_runner.core.fingerprint import code_of, digest
 
-_SUFFIX, _MARK_SUFFIX = ".nbc", ".mark"  # of kernels, and of empty files such as their locks
+_KERNEL_SUFFIX = ".nbc"
+_MARK_SUFFIX = ".mark"  # of empty files, such as a kernel's lock
 _PATIENCE_SECONDS = 60  # with another process that compiles a kernel: it may have been suspended
 _CHECKSUM_BYTES = 4
 _UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be using an old version
@@ -30,27 +32,30 @@ _UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be usi
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """Stores and loads one compiled kernel.
 
-    Like Numba's own, it raises RuntimeError where no folder is writable.
+    `classes` are those of the kernel's arguments. When the kernel is missing, we lock its file and
+    put the lock on `locks`, which the caller closes once the kernel is compiled and stored. Like
+    Numba's own cache, this raises RuntimeError where no folder is writable.
     """
 
     def __init__(
-        self, function: Callable[..., Any], kinds: tuple[type, ...], held: ExitStack
+        self, function: Callable[..., Any], classes: tuple[type, ...], locks: ExitStack
     ) -> None:
         super().__init__(function)
-        self._held = held  # holds the lock, from finding the kernel missing until it is stored
-        self._module, self._stem = function.__module__, f"{function.__module__}.{function.__name__}"
-        self._kinds = kinds  # a signature names a NamedTuple's class, but not its module
+        self._locks = locks
+        self._module = function.__module__
+        self._kernel_name = f"{function.__module__}.{function.__name__}"
+        self._classes = classes  # a signature names a NamedTuple's class, but not its module
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored kernel, or None if this process is to compile it."""
         file = self._file(signature, context.codegen())
-        if kernel := self._load(file, context):
+        kernel = self._load(file, context)
+        if kernel is not None:
             return kernel
-        with suppress(OSError):
-            _announce_the_first_compilation()
+        _announce_the_first_compilation()
         with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
             self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
-        return self._load(file, context)
+        return self._load(file, context)  # another process may have stored it meanwhile
 
     def _load(self, file: Path, context: Any) -> Any:
         """Load a stored kernel, without first importing all that Numba could compile."""
@@ -63,12 +68,12 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             pass
         return None
 
-    def _wait_for_other_compilers(self, lock: Path) -> None:
+    def _wait_for_other_compilers(self, path: Path) -> None:
         """Take the kernel's lock, so that of several workers only one compiles it."""
         from filelock import FileLock
 
-        own = FileLock(lock, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
-        self._held.enter_context(own.acquire(_PATIENCE_SECONDS))
+        lock = FileLock(path, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
+        self._locks.enter_context(lock.acquire(_PATIENCE_SECONDS))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Store a kernel that has just been compiled."""
@@ -78,7 +83,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def _save(self, signature: Any, compiled: Any) -> None:
         file = self._file(signature, compiled.codegen)
-        partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}{_SUFFIX}")
+        partial = file.with_name(f"{file.stem}.{uuid.uuid4().hex}{_KERNEL_SUFFIX}")
         pickled = serialize.dumps(self._impl.reduce(compiled))
         with suppress(OSError):
             try:
@@ -91,34 +96,40 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         """Return the file of the kernel for these argument types, on this processor."""
-        machine = codegen.magic_tuple(), numba.__version__, sys.version
-        variant = digest(repr((signature, self._kinds, machine)))
+        machine = codegen.magic_tuple(), numba.__version__, llvmlite.__version__, sys.version
+        variant = digest(repr((signature, self._classes, machine)))
         arguments = getattr(signature, "args", signature)
         code = code_of(frozenset([self._module, *_modules_of(arguments)]))
-        return Path(self.cache_path, f"{self._stem}-{code}-{variant}{_SUFFIX}")
+        return Path(self.cache_path, f"{self._kernel_name}-{code}-{variant}{_KERNEL_SUFFIX}")
 
 
 def _modules_of(types: Iterable[Any]) -> Iterator[str]:
     """Yield the modules of the NamedTuples among Numba types, whose methods are compiled in."""
-    for each in types:
-        if isinstance(each, numba.types.BaseTuple):
-            yield getattr(each, "instance_class", tuple).__module__
-            yield from _modules_of(each.types)
+    for numba_type in types:
+        if isinstance(numba_type, numba.types.BaseNamedTuple):
+            yield numba_type.instance_class.__module__
+        if isinstance(numba_type, numba.types.BaseTuple):
+            yield from _modules_of(numba_type.types)
 
 
 def _prune(current: Path) -> None:
     """Remove a kernel's files for other versions of its code that are more than a day old."""
-    stem, code, variant = current.stem.split("-")
-    for file in current.parent.glob(f"{stem}-*-{variant}.*"):
+    kernel_name, code, variant = current.stem.split("-")
+    for file in current.parent.glob(f"{kernel_name}-*-{variant}.*"):
         with suppress(OSError):
             if code not in file.name and time.time() - file.stat().st_mtime > _UNUSED_SECONDS:
                 file.unlink()
 
 
 def _announce_the_first_compilation() -> None:
-    """Say why the first run is slow. Once that has been said, this raises FileExistsError."""
-    folder = Path(caching.FunctionCache(_checksum).cache_path)
-    (folder / f"announced-{code_of(frozenset([__name__]))}{_MARK_SUFFIX}").touch(exist_ok=False)
+    """Say why the first run is slow, unless a file in the cache shows that this has been said."""
+    try:
+        # Numba has a cache folder for each folder of sources. Any function of this file finds ours.
+        folder = Path(caching.FunctionCache(_checksum).cache_path)
+        mark = folder / f"announced-{code_of(frozenset([__name__]))}{_MARK_SUFFIX}"
+        mark.touch(exist_ok=False)
+    except OSError:
+        return
     report("Compiling. The first use of each algorithm takes some seconds more than later ones.")
 
 

@@ -1,46 +1,60 @@
 """Decorators that turn plain Python into cached Numba code, on its first call.
 
-`kernel` marks an entry from Python, `helper` a function that kernels call, and `methods` a
-NamedTuple whose methods they call. A kernel is compiled once for each mix of NamedTuples, which is
-how one loop serves every policy and belief. Compiled code allocates nothing: the caller brings
-every array. That lets Numba drop reference counting, which would cost more than the arithmetic.
+| Decorator | Marks |
+|---|---|
+| `kernel` | A function that Python calls |
+| `helper` | A function that kernels call |
+| `methods` | A NamedTuple whose methods kernels call |
+
+A kernel is compiled once for each combination of its arguments' classes, which is how one loop
+serves every policy and posterior. Compiled code allocates nothing: the caller brings every array.
+That lets Numba drop reference counting, which would cost more than the arithmetic.
+
+Numba is imported only when the first kernel is called. We use some of its private names, but only
+to make kernels faster or to cache them, and we do without any that a new Numba lacks.
 """
 
-import contextlib
 import functools
-import importlib
 import inspect
 import threading
 import time
 import types
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
+from metasrm_runner.core.console import report
+from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest
+from metasrm_runner.core.numerics import simd
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PUBLIC_OPTIONS = {"error_model": "numpy"}
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}  # _nrt is reference counting
+_PRIVATE_HELPER_OPTIONS = _PRIVATE_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 
-_lock = threading.Lock()
-_waiting = threading.local()
-_new_helpers: list[Callable[..., Any]] = []
-_methods: dict[str, dict[type, Callable[..., Any]]] = {}
+_numba_lock = threading.Lock()
+_this_thread = threading.local()  # has `seconds_compiling`
+_undeclared_helpers: list[Callable[..., Any]] = []
+_methods: dict[str, dict[type, Callable[..., Any]]] = {}  # by their name, and then by their class
 _declared_methods: set[str] = set()
 
 
 def helper(function: Callable[P, T]) -> Callable[P, T]:
     """Let kernels call this function, which is compiled into each of them."""
-    _new_helpers.append(function)
+    _undeclared_helpers.append(function)
     return function
 
 
 def methods(cls: type[T]) -> type[T]:
     """Let kernels call the methods of a NamedTuple.
 
-    Numba looks attributes up by name, so no method may share one with another class's field.
+    Numba looks attributes up by name, so no method may share its name with another class's field.
     """
     for name, member in vars(cls).items():
         if inspect.isfunction(member) and not name.startswith("_"):
@@ -50,91 +64,139 @@ def methods(cls: type[T]) -> type[T]:
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
     """Compile this function, or load it from the cache, when Python first calls it."""
-    compiled: dict[tuple[type, ...], Callable[P, T]] = {}
+    dispatchers: dict[tuple[type, ...], Callable[P, T]] = {}
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        kinds = tuple(map(type, args))
-        if kinds not in compiled:
-            compiled.setdefault(kinds, _undisturbed(lambda: _dispatcher(function, kinds)))
-        return compiled[kinds](*args, **kwargs)
+        classes = tuple(map(type, args))
+        if classes not in dispatchers:
+            dispatcher = _in_numbas_thread(_kernel_dispatcher, function, classes)
+            dispatchers.setdefault(classes, dispatcher)  # another thread may have been quicker
+        return dispatchers[classes](*args, **kwargs)
 
     return call
 
 
 def seconds_compiling() -> float:
-    """Return how long this thread has waited for kernels, which says nothing of their speed."""
-    return getattr(_waiting, "seconds", 0.0)
+    """Return how long this thread has waited for kernels to be compiled or loaded."""
+    return getattr(_this_thread, "seconds_compiling", 0.0)
 
 
-def _undisturbed(work: Callable[[], T]) -> T:
-    """Do some of Numba's work in a thread of its own, one piece at a time, and wait for it.
+def _in_numbas_thread(function: Callable[..., T], *arguments: object) -> T:
+    """Call a function that uses Numba in a separate thread, one at a time, and wait for it.
 
-    Ctrl-C then ends only the waiting. In the middle of the work it would leave Numba broken.
+    Ctrl-C then ends only the waiting. In the middle of a compilation it would leave Numba broken.
     """
 
-    def in_turn() -> T:
-        with _lock:
-            return work()
+    def call_with_lock() -> T:
+        with _numba_lock:
+            return function(*arguments)
 
-    started, threads = time.perf_counter(), ThreadPoolExecutor(1)
+    started = time.perf_counter()
+    executor = ThreadPoolExecutor(1)
     try:
-        return threads.submit(in_turn).result()
+        return executor.submit(call_with_lock).result()
     finally:
-        threads.shutdown(wait=False)
-        _waiting.seconds = seconds_compiling() + time.perf_counter() - started
+        executor.shutdown(wait=False)
+        _this_thread.seconds_compiling = seconds_compiling() + time.perf_counter() - started
 
 
-def _dispatcher(function: Callable[..., Any], kinds: tuple[type, ...]) -> Any:
-    """Return the function as one that Numba compiles, or loads, for each new kind of array."""
+def _kernel_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) -> Any:
+    """Return the function as one that Numba compiles, or loads, for each new type of array."""
     import numba
 
-    # The machine code's symbol is made of this name, and two loaded kernels must not share one.
-    named = types.FunctionType(function.__code__, function.__globals__)
-    named.__qualname__ = f"{function.__name__}_{digest(repr(kinds))}"
-    dispatcher: Any = numba.njit(named, nogil=True, **_known(_OPTIONS))
-    compile_for, held = dispatcher.compile, contextlib.ExitStack()
-    # No folder to cache in may be writable, or Numba may have renamed what the cache rests on.
-    with contextlib.suppress(RuntimeError, ImportError, AttributeError):
-        from metasrm_runner.core.numerics.cache import KernelCache
+    if numba.config.DISABLE_JIT:
+        raise ConfigError(
+            "NUMBA_DISABLE_JIT is set, but metasrm-runner's kernels only work when they are "
+            "compiled. Unset it. To step through a plug-in, use --debug instead."
+        )
+    _declare_vectors()
+    dispatcher = _cached_dispatcher(function, classes)
+    compile_now = dispatcher.compile
 
-        dispatcher._cache = KernelCache(function, kinds, held)
+    def declare_and_compile(signature: Any) -> Any:
+        _declare_helpers_and_methods()
+        return compile_now(signature)
 
-    def compile_in_turn(signature: Any) -> Any:
-        _declare_callees()
-        with held:  # which ends with the release of any lock that the cache has taken
-            return compile_for(signature)
-
-    dispatcher.compile = lambda signature: _undisturbed(lambda: compile_in_turn(signature))
+    dispatcher.compile = functools.partial(_in_numbas_thread, declare_and_compile)
     return dispatcher
 
 
-def _known(options: dict[str, Any]) -> dict[str, Any]:
-    """Return those of its private options that this Numba has. They only make kernels faster."""
-    with contextlib.suppress(ImportError):
+def _cached_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) -> Any:
+    """Return Numba's dispatcher for a function, with our cache in place of Numba's own."""
+    import numba
+
+    # The machine code's symbol is made of this name, and two loaded kernels must not share one.
+    renamed = types.FunctionType(function.__code__, function.__globals__)
+    renamed.__qualname__ = f"{function.__name__}_{digest(repr(classes))}"
+    options = _supported_options(_PRIVATE_OPTIONS)
+    dispatcher: Any = numba.njit(renamed, nogil=True, **options)
+    if "_nrt" not in options:  # our cache does not load the runtime that counts references
+        return dispatcher
+
+    cache_locks = ExitStack()
+    # No folder may be writable, or Numba may have renamed what our cache rests on.
+    with suppress(RuntimeError, ImportError, AttributeError):
+        from metasrm_runner.core.numerics.cache import KernelCache
+
+        dispatcher._cache = KernelCache(function, classes, cache_locks)
+    compile_or_load = dispatcher.compile
+
+    def compile_and_unlock(signature: Any) -> Any:
+        with cache_locks:
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_and_unlock
+    return dispatcher
+
+
+def _supported_options(private_options: dict[str, bool]) -> dict[str, Any]:
+    """Return our public options for Numba, and those of the private ones that this Numba has."""
+    options: dict[str, Any] = dict(_PUBLIC_OPTIONS)
+    with suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
 
-        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
-    return {"error_model": options["error_model"]}
+        for name, value in private_options.items():
+            if hasattr(CPUTargetOptions, name):
+                options[name] = value
+    return options
 
 
-def _inlined() -> dict[str, Any]:
+def _helper_options() -> dict[str, Any]:
     """Return Numba's options for a helper or a method."""
-    options = _known(_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})
-    with contextlib.suppress(ImportError, AttributeError):  # without it, compiling is slower
+    options = _supported_options(_PRIVATE_HELPER_OPTIONS)
+    with suppress(ImportError, AttributeError):  # without it, compiling is slower
         from metasrm_runner.core.numerics.inlining import HelperCompiler
 
         options["pipeline_class"] = HelperCompiler
     return options
 
 
-def _declare_callees() -> None:
-    """Tell Numba of the helpers and methods that have been defined since the last kernel."""
+@functools.cache
+def _declare_vectors() -> None:
+    """Tell Numba how to compile `simd.py`: as LLVM's vectors, or if those fail, as plain numbers."""
+    try:
+        from metasrm_runner.core.numerics import simd_llvm
+
+        with simd_llvm.enabled_unless_this_fails():
+            trial = _cached_dispatcher(simd.use_every_operation, (np.ndarray,))
+            trial(np.ones(simd.LANES))
+    except Exception as error:
+        from metasrm_runner.core.numerics import simd_plain
+
+        simd_plain.declare(_helper_options())
+        report(
+            "This version of Numba cannot compile our vector instructions "
+            f"({type(error).__name__}). The results are the same without them, but take longer."
+        )
+
+
+def _declare_helpers_and_methods() -> None:
+    """Tell Numba of the helpers and methods that have been defined since the last compilation."""
     from numba.extending import register_jitable
 
-    importlib.import_module("metasrm_runner.core.numerics.simd_llvm")
-    while _new_helpers:
-        register_jitable(**_inlined())(_new_helpers.pop())
+    while _undeclared_helpers:
+        register_jitable(**_helper_options())(_undeclared_helpers.pop())
     for name in _methods.keys() - _declared_methods:
         _declare_method(name)
         _declared_methods.add(name)
@@ -145,8 +207,13 @@ def _declare_method(name: str) -> None:
     import numba
     from numba.extending import overload_method
 
-    @functools.wraps(next(iter(_methods[name].values())))  # Numba reads the signature from it
-    def select(self: Any, *args: Any) -> Callable[..., Any] | None:
+    any_implementation = next(iter(_methods[name].values()))
+
+    @functools.wraps(any_implementation)  # Numba reads the signature from it
+    def implementation_for(self: Any, *args: Any) -> Callable[..., Any] | None:
         return _methods[name].get(self.instance_class)
 
-    overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_inlined())(select)
+    declare = overload_method(
+        numba.types.BaseNamedTuple, name, strict=False, jit_options=_helper_options()
+    )
+    declare(implementation_for)

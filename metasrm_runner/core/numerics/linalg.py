@@ -1,6 +1,10 @@
 """Linear algebra on many small matrices that may be singular.
 
 Square roots are Cholesky factors, which unlike an SVD's are the same on every processor.
+
+Compiled code allocates nothing, so a helper writes its result into its first argument. Loops in
+steps of `LANES` work on eight numbers at a time; see `simd.py`. The order of their additions is
+part of the results, since another order would round differently.
 """
 
 import math
@@ -11,7 +15,16 @@ from numpy.typing import NDArray
 
 from metasrm_runner.core.numerics.arrays import Floats, batch
 from metasrm_runner.core.numerics.jit import helper, kernel
-from metasrm_runner.core.numerics.simd import LANES, Lanes, larger, largest, load, store, total_of
+from metasrm_runner.core.numerics.simd import (
+    LANES,
+    Lanes,
+    larger,
+    largest,
+    load,
+    repeat,
+    store,
+    total_of,
+)
 
 _NEGLIGIBLE_PIVOT = 1e-14  # of its diagonal entry: what rounding leaves of a zero
 _NEGLIGIBLE_REMAINDER = 1e-13  # of a column's length, likewise
@@ -21,6 +34,7 @@ _ONE, _TWO, _THREE = np.arange(1, 4, dtype=np.uint64)
 
 @helper
 def dot(left: Floats, right: Floats) -> float:
+    """Return the dot product of two vectors, which need not be contiguous."""
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]
@@ -30,7 +44,8 @@ def dot(left: Floats, right: Floats) -> float:
 @helper
 def quick_dot(left: Floats, right: Floats) -> float:
     """Return the dot product of contiguous vectors. It adds in another order than `dot` does."""
-    size, products = len(left), load(left, 0, 0, 0.0)
+    size = len(left)
+    products = repeat(0.0)
     for i in range(0, size, LANES):
         products = products + load(left, i, size, 0.0) * load(right, i, size, 0.0)
     return total_of(products)
@@ -39,7 +54,7 @@ def quick_dot(left: Floats, right: Floats) -> float:
 @helper
 def fill(out: Floats, value: float) -> None:
     for i in range(0, len(out), LANES):
-        store(out, i, len(out), load(out, 0, 0, value))
+        store(out, i, len(out), repeat(value))
 
 
 @helper
@@ -58,16 +73,22 @@ def add_scaled(out: Floats, weight: float, values: Floats) -> None:
 
 @helper
 def _four_rows(weights: Floats, rows: Floats, first: int, i: int, stop: int) -> Lanes:
+    """Return the weighted sum of four rows from `first` on, in the eight columns from `i` on."""
     j = np.uint64(first)  # unsigned, or each use would check whether it counts from the end
-    a, b = load(rows[j], i, stop, 0.0), load(rows[j + _ONE], i, stop, 0.0)
-    c, d = load(rows[j + _TWO], i, stop, 0.0), load(rows[j + _THREE], i, stop, 0.0)
+    a = load(rows[j], i, stop, 0.0)
+    b = load(rows[j + _ONE], i, stop, 0.0)
+    c = load(rows[j + _TWO], i, stop, 0.0)
+    d = load(rows[j + _THREE], i, stop, 0.0)
     first_two = weights[j] * a + weights[j + _ONE] * b
     return first_two + (weights[j + _TWO] * c + weights[j + _THREE] * d)
 
 
 @helper
 def weighted_rows(total: Lanes, weights: Floats, rows: Floats, i: int, stop: int) -> Lanes:
-    """Return total + weights @ rows[:, i : i + 8], four rows at a time so that no sum waits."""
+    """Return total + weights @ rows[:, i : i + 8], leaving out any columns from `stop` on.
+
+    Rows are taken four at a time, so that the processor can do their additions side by side.
+    """
     grouped = len(rows) - len(rows) % 4
     for j in range(0, grouped, 4):
         total = total + _four_rows(weights, rows, j, i, stop)
@@ -87,24 +108,28 @@ def add_rows(out: Floats, start: Floats, weights: Floats, rows: Floats) -> None:
 @helper
 def combine(out: Floats, weights: Floats, rows: Floats) -> None:
     """Set `out` to weights @ rows. Taking 16 columns at a time saves a tenth with 160 arms."""
-    size, zero = len(out), load(out, 0, 0, 0.0)
+    size = len(out)
     paired = size - size % (2 * LANES)
-    for i in range(0, paired, 2 * LANES):  # whole lanes, whose loads need not ask how many are left
-        first, second, k = zero, zero, i + LANES
-        for j in range(0, len(rows) - len(rows) % 4, 4):
-            first = first + _four_rows(weights, rows, j, i, k)
-            second = second + _four_rows(weights, rows, j, k, k + LANES)
-        for j in range(len(rows) - len(rows) % 4, len(rows)):
-            first = first + weights[j] * load(rows[j], i, k, 0.0)
-            second = second + weights[j] * load(rows[j], k, k + LANES, 0.0)
-        store(out, i, k, first)
-        store(out, k, k + LANES, second)
-    for i in range(paired, size, LANES):
-        store(out, i, size, weighted_rows(zero, weights, rows, i, size))
+    grouped = len(rows) - len(rows) % 4
+    for start in range(0, paired, 2 * LANES):
+        middle = start + LANES
+        stop = middle + LANES
+        left = right = repeat(0.0)
+        for j in range(0, grouped, 4):
+            left = left + _four_rows(weights, rows, j, start, middle)
+            right = right + _four_rows(weights, rows, j, middle, stop)
+        for j in range(grouped, len(rows)):
+            left = left + weights[j] * load(rows[j], start, middle, 0.0)
+            right = right + weights[j] * load(rows[j], middle, stop, 0.0)
+        store(out, start, middle, left)
+        store(out, middle, stop, right)
+    for start in range(paired, size, LANES):
+        store(out, start, size, weighted_rows(repeat(0.0), weights, rows, start, size))
 
 
 @helper
 def maximum(values: Floats) -> float:
+    """Return the largest entry of a contiguous vector."""
     top = load(values, 0, len(values), -math.inf)
     for i in range(LANES, len(values), LANES):
         top = larger(top, load(values, i, len(values), -math.inf))
@@ -119,9 +144,10 @@ def potter(mean: Floats, root: Floats, loading: Floats, surprise: float, noise_s
     Updating the root keeps the covariance valid however many observations arrive.
     """
     variance = dot(loading, loading) + noise_sd**2
-    size, shrink = len(mean), 1 / (variance + noise_sd * math.sqrt(variance))
+    shrink = 1 / (variance + noise_sd * math.sqrt(variance))
+    size = len(mean)
     for i in range(0, size, LANES):
-        gain = weighted_rows(load(mean, 0, 0, 0.0), loading, root, i, size)
+        gain = weighted_rows(repeat(0.0), loading, root, i, size)
         store(mean, i, size, load(mean, i, size, 0.0) + surprise / variance * gain)
         for j in range(len(root)):
             store(root[j], i, size, load(root[j], i, size, 0.0) + -shrink * loading[j] * gain)
@@ -139,7 +165,8 @@ def _factor(roots: Floats) -> None:
                 for k in range(j):
                     rest = rest - root[k, j] * load(root[k], i, len(row), 0.0)
                 store(row, i, len(row), rest)
-            scale = 1 / math.sqrt(row[j]) if row[j] > _NEGLIGIBLE_PIVOT * abs(diagonal) else 0.0
+            has_lost_rank = not row[j] > _NEGLIGIBLE_PIVOT * abs(diagonal)
+            scale = 0.0 if has_lost_rank else 1 / math.sqrt(row[j])
             for i in range(len(row)):
                 row[i] = row[i] * scale if i >= j else 0.0
 
@@ -150,7 +177,7 @@ def cholesky(matrices: Floats) -> Floats:
     A lost rank leaves a row of zeros.
     """
     roots = batch(matrices, *matrices.shape)
-    _factor(_in_a_row(roots))
+    _factor(_as_stack(roots))
     return roots
 
 
@@ -163,20 +190,25 @@ def reflect(triangle: Floats, rows: Floats, column: Floats) -> None:
     would. `column` (k,) is scratch.
     """
     for j in range(len(triangle)):
-        top, below = triangle[j], 0.0
+        top = triangle[j]
+        squares_below = 0.0
         for i in range(len(rows)):
-            column[i], rows[i, j] = rows[i, j], 0.0
-            below += column[i] ** 2
-        above = 0.0 if top[j] > 0 else dot(triangle[:j, j], triangle[:j, j])
-        if below <= _NEGLIGIBLE_REMAINDER**2 * above:  # a lost rank leaves a row of zeros
-            continue
-        pivot = math.sqrt(top[j] ** 2 + below)
-        lead, size = top[j] + pivot, len(top)
+            column[i] = rows[i, j]
+            rows[i, j] = 0.0
+            squares_below += column[i] ** 2
+        squares_above = 0.0 if top[j] > 0 else dot(triangle[:j, j], triangle[:j, j])
+        if squares_below <= _NEGLIGIBLE_REMAINDER**2 * squares_above:
+            continue  # a lost rank leaves a row of zeros
+
+        # The Householder vector is `lead` in the top row, and `column` in the rows below.
+        pivot = math.sqrt(top[j] ** 2 + squares_below)
+        lead = top[j] + pivot
         scale = 1 / (pivot * lead)
+        size = len(top)
         for k in range(j + 1, size, LANES):
-            old = load(top, k, size, 0.0)
-            step = scale * weighted_rows(lead * old, column, rows, k, size)
-            store(top, k, size, lead * step - old)
+            old_top = load(top, k, size, 0.0)
+            step = scale * weighted_rows(lead * old_top, column, rows, k, size)
+            store(top, k, size, lead * step - old_top)
             for i in range(len(rows)):
                 store(rows[i], k, size, load(rows[i], k, size, 0.0) - column[i] * step)
         top[j] = pivot
@@ -189,10 +221,14 @@ def _absorb(triangles: Floats, rows: Floats, column: Floats) -> None:
 
 
 def absorb(triangles: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """Apply `reflect` to copies of (..., r, c) and (..., k, c), and return both copies."""
+    """Apply `reflect` to copies of (..., r, c) and (..., k, c), and return both copies.
+
+    One of the two may lack the leading axes, or have length 1 there, and is then repeated.
+    """
     leading = max(triangles.shape[:-2], rows.shape[:-2], key=lambda shape: (len(shape), shape))
-    triangles, rows = (batch(each, *leading, *each.shape[-2:]) for each in (triangles, rows))
-    _absorb(_in_a_row(triangles), _in_a_row(rows), np.empty(rows.shape[-2]))
+    triangles = batch(triangles, *leading, *triangles.shape[-2:])
+    rows = batch(rows, *leading, *rows.shape[-2:])
+    _absorb(_as_stack(triangles), _as_stack(rows), np.empty(rows.shape[-2]))
     return triangles, rows
 
 
@@ -213,11 +249,11 @@ def _substitute(roots: Floats, sides: Floats) -> None:
 def whiten(roots: Floats, sides: Floats) -> Floats:
     """Return X with RᵀX = sides, (..., d, c), for triangles R. It is zero where R lost a rank."""
     solved = batch(sides, *sides.shape)
-    _substitute(_in_a_row(roots), _in_a_row(solved))
+    _substitute(_as_stack(roots), _as_stack(solved))
     return solved
 
 
-def _in_a_row(matrices: Floats) -> Floats:
+def _as_stack(matrices: Floats) -> Floats:
     """Return a view of the matrices with just one leading axis."""
     return matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
 
@@ -226,20 +262,26 @@ def least_squares(gram: Floats, moment: Floats, for_ranking: bool = False) -> Fl
     """Return the shortest θ with gram @ θ = moment, (S, d), as the limit of ridge regression.
 
     Where `gram` is singular, dividing by the ridge λ leaves rounding errors of about 1e-6 in θ.
-    That is enough to reorder arms, so `for_ranking` takes them off: λ² (gram + λ)⁻² picks them out.
+    That is enough to reorder arms, so `for_ranking` removes them. They lie in the null space of
+    `gram`, onto which λ² (gram + λ)⁻² projects.
     """
     roots = batch(gram, *gram.shape)
     diagonals = np.einsum("sii->si", roots)  # a view
     scale = diagonals.max(axis=1, keepdims=True)
-    diagonals += (ridge := _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0))
+    ridge = _VANISHING_RIDGE * np.where(scale > 0, scale, 1.0)
+    diagonals += ridge
     _factor(roots)
 
     def solve(sides: Floats) -> Floats:
-        _solve(roots, solutions := batch(sides, *sides.shape))
+        solutions = batch(sides, *sides.shape)
+        _solve(roots, solutions)
         return solutions
 
     theta = solve(moment)
-    return theta - ridge * solve(ridge * solve(theta)) if for_ranking else theta
+    if not for_ranking:
+        return theta
+    in_null_space = ridge * solve(ridge * solve(theta))
+    return theta - in_null_space
 
 
 @kernel
@@ -270,6 +312,7 @@ def nearest_covariance(matrices: Floats) -> Floats:
 def normalise_rows(rows: Floats) -> None:
     """Scale each row of a matrix to length 1, in place. NumPy is slow on such short rows."""
     for index in range(len(rows)):
-        row, length = rows[index], math.sqrt(quick_dot(rows[index], rows[index]))
+        row = rows[index]
+        length = math.sqrt(quick_dot(row, row))
         for i in range(0, len(row), LANES):
             store(row, i, len(row), load(row, i, len(row), 0.0) / length)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metasrm_runner.core.numerics import stream
 from metasrm_runner.core.numerics.arrays import Floats, Ints, batch
@@ -27,7 +27,7 @@ class Random:
             arms = np.where(rng.uniform() < 0.1, rng.integers(problem.arms), greedy)
     """
 
-    def __init__(self, states: Any) -> None:
+    def __init__(self, states: ArrayLike) -> None:
         self.streams = stream.Stream(np.array(states, dtype=np.uint64, order="C"))
 
     def __len__(self) -> int:
@@ -49,7 +49,7 @@ class Random:
         """Return whole numbers that are uniform on 0, ..., count - 1, `(S, *shape)`."""
         return (self.uniform(*shape) * count).astype(np.int64)
 
-    def choice(self, weights: Any) -> Ints:
+    def choice(self, weights: ArrayLike) -> Ints:
         """Return one index for each seed, in proportion to `weights` (S, K)."""
         out = np.empty(len(self), np.int64)
         stream.fill_choice(self.streams, batch(weights, len(self), np.shape(weights)[-1]), out)
@@ -75,14 +75,13 @@ class Random:
 
 
 def spawn(seeds: Sequence[int], count: int) -> list[Random]:
-    """Return `count` independent sources for the same block of seeds."""
-    sequences = map(np.random.SeedSequence, seeds)
-    words = np.array([each.generate_state(4 * count, np.uint64) for each in sequences])
-    return [Random(states) for states in np.split(words, count, axis=1)]
+    """Return `count` independent generators for the same block of seeds."""
+    words = [np.random.SeedSequence(seed).generate_state(4 * count, np.uint64) for seed in seeds]
+    return [Random(states) for states in np.split(np.array(words), count, axis=1)]
 
 
 def fork(rng: Random) -> Random:
-    """Return a new source, whose draws do not move `rng` on."""
+    """Return a new generator that is seeded from `rng`. Its later draws leave `rng` as it is."""
     forked = Random(rng.integers(2**53, 4))
     forked.uniform(12)  # a fresh state needs a few steps to mix
     return forked

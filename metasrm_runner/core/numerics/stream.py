@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
+from numpy.typing import NDArray
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.jit import helper, kernel, methods
@@ -18,20 +19,30 @@ _TAIL = 3.6541528853610088  # where the ziggurat's bottom layer meets the tail
 
 
 def _ziggurat() -> tuple[Floats, Floats, Ints]:
-    """Return each layer's width per unit of mantissa, its height, and the mantissas sure to pass.
+    """Return the three tables of Marsaglia and Tsang's ziggurat, with an entry for each layer.
 
-    The widths stand twice, the second time with a minus sign.
+    The ziggurat covers the half-normal density with 256 layers of equal area. Layer 0 is the base,
+    with the tail; layer 1 is the top, and the others widen from there down. A draw picks a layer,
+    and a point across it from a 52-bit mantissa. The tables hold:
+
+    - each layer's width per unit of mantissa, and then all of them again with a minus sign;
+    - the density at each layer's outer edge, but 1 for the base;
+    - the mantissa below which a point is certainly under the density.
     """
-    height = math.exp(-(_TAIL**2) / 2)
-    area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+
+    def density(x: float) -> float:
+        return math.exp(-(x**2) / 2)
+
+    area = _TAIL * density(_TAIL) + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     edges = [_TAIL]
     while len(edges) < 255:
-        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-(edges[-1] ** 2) / 2))))
+        next_height = area / edges[-1] + density(edges[-1])
+        edges.append(math.sqrt(-2 * math.log(next_height)))
     edges.reverse()
-    widths = np.array([area / height, *edges])
-    heights = np.array([math.exp(-(edge**2) / 2) for edge in [0.0, *edges]])
-    inside = np.array([_TAIL, 0.0, *edges[:-1]]) / widths
-    return np.append(widths, -widths) / 2**52, heights, (inside * 2**52).astype(np.int64)
+    widths = np.array([area / density(_TAIL), *edges])
+    heights = np.array([density(edge) for edge in [0.0, *edges]])
+    share_inside = np.array([_TAIL, 0.0, *edges[:-1]]) / widths
+    return np.append(widths, -widths) / 2**52, heights, (share_inside * 2**52).astype(np.int64)
 
 
 _WIDTHS, _HEIGHTS, _INSIDE = _ziggurat()
@@ -52,6 +63,7 @@ def _bits(words: Words) -> tuple[Words, Any]:
 
 @helper
 def _uniform(words: Words) -> tuple[Words, float]:
+    """Return the next state and a uniform number on [0, 1), from the top 53 bits."""
     words, bits = _bits(words)
     return words, float(np.int64(bits >> uint64(11))) * 2.0**-53
 
@@ -66,12 +78,14 @@ def _normal(words: Words) -> tuple[Words, float]:
         x = mantissa * _WIDTHS[bits & uint64(511)]  # the ninth bit gives the sign
         if mantissa < _INSIDE[layer]:
             return words, x
-        while layer == 0:
+        while layer == 0:  # beyond the base, so draw from the tail until a draw is accepted
             words, u = _uniform(words)
             words, v = _uniform(words)
             excess = -math.log1p(-u) / _TAIL
             if -2 * math.log1p(-v) > excess * excess:
-                return words, -(_TAIL + excess) if mantissa & 256 else _TAIL + excess
+                sign = -1.0 if mantissa & 256 else 1.0
+                return words, sign * (_TAIL + excess)
+        # The point is in the part of its layer that the density cuts through.
         words, u = _uniform(words)
         low, high = _HEIGHTS[layer], _HEIGHTS[np.int64(layer) - 1]
         if low + (high - low) * u < math.exp(-x * x / 2):
@@ -80,11 +94,12 @@ def _normal(words: Words) -> tuple[Words, float]:
 
 @methods
 class Stream(NamedTuple):
-    """The state of one seed's generator, or of a block's before `of` selects a seed."""
+    """The generators of a block of seeds, or of one seed. Only one seed's stream can draw."""
 
-    state: Any  # four 64-bit words; (S, 4) for a block, until `of` picks a seed
+    state: NDArray[np.uint64]  # (S, 4) for a block, or (4,) for one seed
 
     def of(self, seed: int) -> "Stream":
+        """Return the stream of the block's seed at this index. The two share their state."""
         return Stream(self.state[seed])
 
     def words(self) -> Words:
@@ -108,6 +123,7 @@ class Stream(NamedTuple):
         return value
 
     def normals(self, out: Floats) -> None:
+        """Fill `out` with standard normals."""
         words = self.words()
         for i in range(len(out)):
             words, out[i] = _normal(words)
@@ -128,10 +144,12 @@ class Stream(NamedTuple):
             v = (1 + z / math.sqrt(9 * d)) ** 3
             if v > 0:
                 u = 1 - self.uniform()
-                if u < 1 - 0.0331 * z**4 or math.log(u) < z * z / 2 + d * (1 - v + math.log(v)):
+                passes_squeeze = u < 1 - 0.0331 * z**4  # a quick test that saves the logarithms
+                if passes_squeeze or math.log(u) < z * z / 2 + d * (1 - v + math.log(v)):
                     return d * v, exponent
 
     def beta_variate(self, alpha: float, beta: float) -> float:
+        """Return a Beta(alpha, beta) draw, as x / (x + y) for two Gamma draws."""
         y, y_exponent = self.gamma_variate(beta)
         x, x_exponent = self.gamma_variate(alpha)
         if x_exponent != y_exponent:
@@ -157,13 +175,16 @@ def fill_normal(streams: Stream, out: Floats) -> None:
 def fill_choice(streams: Stream, weights: Floats, out: Ints) -> None:
     """Draw an index for each seed, with chances in proportion to its weights."""
     for seed in range(len(out)):
-        total = running = 0.0
+        total = 0.0
         for weight in weights[seed]:
             total += weight
-        drawn, chosen = streams.of(seed).uniform() * total, 0
+        drawn = streams.of(seed).uniform() * total
+        cumulative = 0.0
+        chosen = 0
         for weight in weights[seed]:
-            running += weight
-            chosen += running <= drawn
+            cumulative += weight
+            if cumulative <= drawn:
+                chosen += 1
         out[seed] = chosen
 
 
@@ -179,7 +200,8 @@ def fill_beta(streams: Stream, alpha: Floats, beta: Floats, out: Floats) -> None
 def shuffle_rows(streams: Stream, rows: Ints) -> None:
     """Shuffle each seed's row in place (Fisher and Yates)."""
     for seed in range(len(rows)):
-        stream, row = streams.of(seed), rows[seed]
+        stream = streams.of(seed)
+        row = rows[seed]
         for i in range(len(row) - 1, 0, -1):
             j = stream.below(i + 1)
             row[i], row[j] = row[j], row[i]

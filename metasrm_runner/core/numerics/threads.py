@@ -1,6 +1,7 @@
-"""Threads: BLAS is kept to one, and so is a `synchronized` method.
+"""Two tools for threads: keeping BLAS to one thread, and locking an object's methods.
 
-With more, BLAS's rounding depends on their number, and on a busy machine they wait for each other.
+With several threads, BLAS's rounding depends on their number, and on a busy machine they wait for
+each other.
 """
 
 import functools
@@ -17,41 +18,46 @@ from threadpoolctl import ThreadpoolController
 Method = TypeVar("Method", bound=Callable[..., Any])
 # In a process with these variables, any BLAS has one thread from when it is loaded.
 FROM_THE_START = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-_lock = threading.Lock()
-_limits: list[Any] = []  # one for each thread that is inside; the first knows the original numbers
+_limits_lock = threading.Lock()
+# threadpoolctl's limiter for each open `one_thread`. Each knows the numbers of threads before it.
+_open_limits: list[Any] = []
 
 
-def thread_pools() -> Any:
-    """Return a controller of NumPy's and SciPy's pools, and of any others that are loaded."""
-    if not FROM_THE_START.items() <= os.environ.items():
+def thread_pools() -> ThreadpoolController:
+    """Return a controller of NumPy's and SciPy's thread pools, and any others that are loaded."""
+    if any(os.environ.get(name) != value for name, value in FROM_THE_START.items()):
         importlib.import_module("scipy.linalg")  # or its BLAS, loaded later, would escape a limit
-    return _pools_among(len(sys.modules))
+    return _find_thread_pools(len(sys.modules))
 
 
 @functools.lru_cache(maxsize=1)
-def _pools_among(modules: int) -> Any:
-    """Search the loaded libraries, which is slow, and so is done again only after an import."""
+def _find_thread_pools(module_count: int) -> ThreadpoolController:
+    """Search the loaded libraries. That is slow, so it is repeated only if modules were added."""
     return ThreadpoolController()
 
 
 @contextmanager
-def one_thread(pools: Any = None) -> Iterator[None]:
-    """Give some `thread_pools` one thread each, and then leave them as they were found.
+def one_thread(pools: ThreadpoolController | None = None) -> Iterator[None]:
+    """Limit some `thread_pools`, by default all, to one thread each, and restore them afterwards.
 
-    A limit may hold for the whole process, so that a second thread finds the first one's.
+    A limit may hold for the whole process, and Python threads may leave in any order. So whichever
+    leaves last restores the numbers that the first one found.
     """
-    with _lock:
-        _limits.append(own := (pools or thread_pools()).limit(limits=1))
+    with _limits_lock:
+        limit = (pools or thread_pools()).limit(limits=1)
+        _open_limits.append(limit)
     try:
         yield
     finally:
-        with _lock:
-            last = _limits.pop()
-            (own if _limits else last).restore_original_limits()
+        with _limits_lock:
+            if len(_open_limits) == 1:
+                limit = _open_limits[0]
+            _open_limits.pop()
+            limit.restore_original_limits()
 
 
 class CopyableLock:
-    """A lock that its holder may take again. A copy or a pickle of it is a new and free one."""
+    """A reentrant lock that can be copied and pickled. The copy is a new, unlocked lock."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
@@ -61,7 +67,7 @@ class CopyableLock:
 
 
 def synchronized(method: Method) -> Method:
-    """Make a method wait for the `_lock` of its object."""
+    """Make a method hold its object's `_lock`, a `CopyableLock`, while it runs."""
 
     @functools.wraps(method)
     def locked(self: Any, *arguments: Any, **keywords: Any) -> Any:

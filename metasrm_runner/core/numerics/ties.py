@@ -15,14 +15,21 @@ from metasrm_runner.core.numerics.linalg import maximum
 from metasrm_runner.core.numerics.simd import LANES, load, reaches
 from metasrm_runner.core.numerics.stream import Stream
 
-# Two numbers tie if they differ by less than this share of their size. Rewards may lie close
-# together at a high level, so they get little room. A score, such as an expected improvement, has
-# no such level, but is made of differences that have lost digits.
+# The tolerances: two numbers tie if they differ by less than this share of their size. Rewards may
+# be large and still differ only slightly, so their tolerance is small. A score, such as an expected
+# improvement, is computed from differences that have lost digits, so its tolerance is larger.
 OF_REWARDS = 1e-13
 OF_SCORES = 1e-8
 
+
+def _lowest_bit(bits: int) -> int:
+    """Return the position of the lowest bit that is set, or 0 if none is."""
+    return (bits ^ (bits - 1)).bit_length() - 1
+
+
+# Tables for the masks that `reaches` returns: how many bits are set, and which is the lowest.
 _BITS_SET = np.array([bits.bit_count() for bits in range(2**LANES)], np.uint8)
-_FIRST_BIT = np.array([(bits ^ (bits - 1)).bit_length() - 1 for bits in range(2**LANES)], np.uint8)
+_LOWEST_BIT = np.array([_lowest_bit(bits) for bits in range(2**LANES)], np.uint8)
 
 
 @helper
@@ -34,17 +41,21 @@ def lowest_tie(top: Any, tolerance: float) -> Any:
 @helper
 def argmax(values: Floats, tolerance: float, stream: Stream) -> int:
     """Return the index of the highest value, or a random one of those that tie with it."""
-    floor, ties, best = lowest_tie(maximum(values), tolerance), 0, 0
+    floor = lowest_tie(maximum(values), tolerance)
+    tie_count = 0
+    best = 0
     for start in range(0, len(values), LANES):
-        found = reaches(load(values, start, len(values), math.nan), floor)
-        ties += _BITS_SET[found]
-        best = start + _FIRST_BIT[found] if found else best
-    if ties > 1:
-        skip = stream.below(ties)
+        tied_lanes = reaches(load(values, start, len(values), math.nan), floor)
+        tie_count += _BITS_SET[tied_lanes]
+        if tied_lanes:
+            best = start + _LOWEST_BIT[tied_lanes]
+    if tie_count > 1:
+        ties_to_skip = stream.below(tie_count)
         for i in range(len(values)):
-            skip -= values[i] >= floor
-            if skip < 0:
-                return i
+            if values[i] >= floor:
+                if ties_to_skip == 0:
+                    return i
+                ties_to_skip -= 1
     return best
 
 
@@ -59,8 +70,11 @@ def descending(values: Floats) -> Ints:
     order = np.argsort(-values, axis=1, kind="stable")
     ranked = np.take_along_axis(values, order, axis=1)
     higher, lower = ranked[:, :-1], ranked[:, 1:]
-    drops = lower < lowest_tie(higher, OF_REWARDS)
-    if (drops | (lower == higher)).all():
-        return order
-    places = np.pad(drops.cumsum(axis=1), ((0, 0), (1, 0)))
-    return np.sort(places * values.shape[1] + order, axis=1) % values.shape[1]
+    is_clearly_lower = lower < lowest_tie(higher, OF_REWARDS)
+    if (is_clearly_lower | (lower == higher)).all():
+        return order  # all ties are exact, and the stable sort has kept their order
+
+    # Number the groups of tied values from the top, and sort by group and then by index.
+    count = values.shape[1]
+    groups = np.pad(is_clearly_lower.cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.sort(groups * count + order, axis=1) % count
