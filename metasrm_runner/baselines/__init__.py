@@ -1,1 +1,1 @@
-"""Algorithms without a prior, chosen with `alg`: each names an arm by a rule of its own."""
+"""Algorithms without a prior, chosen with `alg`: each also decides which arm it recommends."""

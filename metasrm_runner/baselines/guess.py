@@ -15,4 +15,4 @@ class Guess(Baseline):
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         bandit.pull(np.zeros((bandit.seeds, bandit.rounds_left), np.int64))
-        return np.zeros((bandit.seeds, bandit.problem.arms))  # all tie
+        return np.zeros((bandit.seeds, bandit.problem.arms))  # all arms tie, so chance picks one

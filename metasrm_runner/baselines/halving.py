@@ -28,6 +28,7 @@ class SequentialHalving(Baseline):
         return halve(bandit, every_arm(bandit), lambda stage: self.estimate(stage, bandit), rng)
 
     def estimate(self, evidence: Evidence, bandit: Bandit) -> Floats:
+        """Score the arms, (S, K), by their average rewards in one stage."""
         return averages(evidence)
 
 
@@ -39,24 +40,36 @@ class LinearSequentialHalving(SequentialHalving):
         return {Need.FIXED_ARMS, Need.GAUSSIAN}
 
     def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
-        """With features a pull teaches about every arm, so a stage needs only d of them."""
-        stages = max(1, (problem.arms - 1).bit_length())
-        return self.short_of_features(problem, horizon, stages)
+        return self.first_stage_caveats(problem, horizon, stages=halvings(problem.arms))
 
-    def short_of_features(self, problem: Problem, horizon: Horizon, stages: int) -> list[str]:
+    def first_stage_caveats(self, problem: Problem, horizon: Horizon, stages: int) -> list[str]:
+        """Return a caveat if the first of so many stages is too short to estimate every arm.
+
+        With features a pull teaches about every arm, so a stage needs only d pulls.
+        """
         if not problem.features:
             return short_stages(problem.arms, horizon.rounds)
-        pulls, dim = horizon.rounds // stages, min(problem.features, problem.arms)
-        caveat = (
-            f"its first stage has {pulls:,} pulls for {problem.arms:,} arms, which span {dim:,}"
-        )
-        return [f"{caveat} dimensions, so it drops arms of which it knows little."] * (pulls < dim)
+        pulls = horizon.rounds // stages
+        dim = min(problem.features, problem.arms)
+        if pulls >= dim:
+            return []
+        return [
+            f"its first stage has {pulls:,} pulls for {problem.arms:,} arms, which span {dim:,} "
+            "dimensions, so it drops arms of which it knows little."
+        ]
 
     def estimate(self, evidence: Evidence, bandit: Bandit) -> Floats:
         """Score the arms by least squares on the stage's pulls.
 
         The shortest solution is taken, which lies in the span of the surviving arms.
         """
-        if (features := bandit.features) is None:
+        features = bandit.features
+        if features is None:
             return super().estimate(evidence, bandit)
-        return apply(features, least_squares(evidence.gram, evidence.moment, for_ranking=True))
+        theta = least_squares(evidence.gram, evidence.moment, for_ranking=True)
+        return apply(features, theta)
+
+
+def halvings(count: int) -> int:
+    """Return ⌈log₂ count⌉, but at least 1: how often `count` must be halved to leave one."""
+    return max(1, (count - 1).bit_length())

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metasrm_runner.baselines.halving import LinearSequentialHalving
+from metasrm_runner.baselines.halving import LinearSequentialHalving, halvings
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.problem import Horizon, Problem
 from metasrm_runner.core.numerics.arrays import Floats, Ints, aligned, batch, pick
@@ -14,11 +14,13 @@ from metasrm_runner.core.numerics.random import Random
 from metasrm_runner.core.numerics.ties import OF_SCORES, lowest_tie
 from metasrm_runner.core.rounds.stages import as_scores, best_of, every_arm
 
-# Rounding a design to m pulls costs about d/m of its worth, so it is solved only a little finer.
-_LEAST_TOLERANCE, _OF_ROUNDING = 0.01, 0.25
+# Rounding a design to m pulls loses about d/m of its efficiency. So the design is only solved to
+# this share of d/m, and never more finely than the least tolerance.
+_SHARE_OF_ROUNDING_LOSS = 0.25
+_LEAST_TOLERANCE = 0.01
 
 _MOST_STEPS = 10_000
-_IN_THE_SPAN = 1e-9  # of the largest entry
+_NEGLIGIBLE_PIVOT = 1e-9  # as a share of the first pivot, which is the largest entry
 
 
 class OptimalDesignElimination(LinearSequentialHalving):
@@ -29,47 +31,57 @@ class OptimalDesignElimination(LinearSequentialHalving):
     """
 
     def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
-        phases = max(1, (min(problem.dim, problem.arms) - 1).bit_length())
-        return self.short_of_features(problem, horizon, phases)
+        phases = halvings(min(problem.dim, problem.arms))
+        return self.first_stage_caveats(problem, horizon, stages=phases)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
-        if (features := bandit.features) is None:
+        features = bandit.features
+        if features is None:
             return super().identify(bandit, rng)
-        survivors, dim = every_arm(bandit), min(features.shape[1:])
-        phases = max(1, (dim - 1).bit_length())
+        dim = min(features.shape[1:])  # K arms span at most K dimensions
+        phases = halvings(dim)
+        survivors = every_arm(bandit)
         for phase in range(1, phases + 1):
-            survivors = pick(survivors, rng.permutation(survivors.shape[1]))  # for ties in rounding
-            rounds = bandit.rounds_left // (phases + 1 - phase)
-            tolerance = max(_LEAST_TOLERANCE, dim / max(rounds, 1) * _OF_ROUNDING)
+            # Shuffled, so that ties in the design and in its rounding fall at random.
+            survivors = pick(survivors, rng.permutation(survivors.shape[1]))
+            phases_left = phases + 1 - phase
+            rounds = bandit.rounds_left // phases_left
+            tolerance = max(_LEAST_TOLERANCE, dim / max(rounds, 1) * _SHARE_OF_ROUNDING_LOSS)
             design = g_optimal(pick(features, survivors), tolerance)
-            evidence = bandit.pull(pick(survivors, _turns(design, rounds)))
+            evidence = bandit.pull(pick(survivors, _pulls_for(design, rounds)))
             kept = math.ceil(dim / 2**phase)
             survivors = best_of(survivors, self.estimate(evidence, bandit), kept, rng)
         return as_scores(survivors, bandit)
 
 
-def _turns(weights: Floats, rounds: int) -> Ints:
-    """Return the pulls that follow the weights, (S, rounds).
+def _pulls_for(weights: Floats, rounds: int) -> Ints:
+    """Return pulls, (S, rounds), in proportion to the weights, (S, K).
 
-    Each arm's share is rounded down, and the largest remainders get one more pull.
+    Each arm's share is rounded down, and the arms with the largest remainders get one more pull.
     """
-    shares = np.round(weights * rounds, 9)
+    seeds, arm_count = weights.shape
+    shares = np.round(weights * rounds, 9)  # so that the last digits decide nothing
     counts = shares.astype(np.int64)
-    places = np.argsort(np.argsort(counts - shares, axis=1, kind="stable"), axis=1)
-    counts += places < rounds - counts.sum(axis=1, keepdims=True)
-    arms = np.tile(np.arange(weights.shape[1]), len(weights))
-    return np.repeat(arms, counts.ravel()).reshape(len(weights), rounds)
+    remainders = shares - counts
+    by_remainder = np.argsort(-remainders, axis=1, kind="stable")
+    remainder_ranks = np.argsort(by_remainder, axis=1)
+    spare_pulls = rounds - counts.sum(axis=1, keepdims=True)
+    counts[remainder_ranks < spare_pulls] += 1
+    arms = np.tile(np.arange(arm_count), seeds)
+    return np.repeat(arms, counts.ravel()).reshape(seeds, rounds)
 
 
 def g_optimal(vectors: Floats, tolerance: float) -> Floats:
     """Return the G-optimal weights, (S, K), on some vectors, (S, K, d), which need not span R^d.
 
-    max aᵀV⁻¹a is at least the dimension of their span, and exceeds it by at most `tolerance` of it.
+    With V = Σ w_a aaᵀ, the G-optimal weights minimise the largest variance aᵀV⁻¹a. That minimum is
+    the dimension of the vectors' span, and we exceed it by at most the share `tolerance`.
     """
     seeds, count, dim = vectors.shape
     weights = np.zeros((seeds, count))
     scratch = aligned(dim), aligned(count), aligned(count)
-    _design(batch(vectors.mT, seeds, dim, count), tolerance, weights, *scratch)
+    columns = batch(vectors.mT, seeds, dim, count)
+    _design(columns, tolerance, weights, *scratch)
     return weights
 
 
@@ -85,10 +97,10 @@ def _design(
     """Fill in each seed's weights. The last three arrays are scratch."""
     for seed in range(len(columns)):
         rank = _start_on_a_basis(columns[seed], weights[seed])
-        if rank:
+        if rank > 0:
             whitened = columns[seed, :rank]
             _improve(whitened, tolerance, weights[seed], chosen[:rank], variances, products)
-        else:
+        else:  # all vectors are zero
             fill(weights[seed], 1 / weights.shape[1])
 
 
@@ -96,18 +108,19 @@ def _design(
 def _start_on_a_basis(columns: Floats, weights: Floats) -> int:
     """Put equal weights on a basis of the vectors, and return its size.
 
-    Gauss-Jordan elimination finds it, and turns each column a into V^(−1/2) a.
+    The vectors are the `columns`, (d, K). Gauss-Jordan elimination finds the basis, and leaves each
+    column a as V^(−1/2) a in the first rows.
     """
-    rank, first_pivot = 0, 0.0
+    rank = 0
+    first_pivot = 0.0
     while rank < len(columns):
-        row, arm, pivot = rank, 0, 0.0
-        for j in range(rank, len(columns)):
-            for a in range(columns.shape[1]):
-                if abs(columns[j, a]) > abs(pivot) * (1 + OF_SCORES):
-                    row, arm, pivot = j, a, columns[j, a]
-        first_pivot = first_pivot if rank else abs(pivot)
-        if abs(pivot) <= _IN_THE_SPAN * first_pivot:
+        row, arm = _largest_entry(columns, rank)
+        pivot = columns[row, arm]
+        if rank == 0:
+            first_pivot = abs(pivot)
+        if abs(pivot) <= _NEGLIGIBLE_PIVOT * first_pivot:
             break
+        # Swap the pivot's row up and scale it, and then clear the rest of the pivot's column.
         for a in range(columns.shape[1]):
             scaled = columns[row, a] / pivot
             columns[row, a] = columns[rank, a]
@@ -115,11 +128,30 @@ def _start_on_a_basis(columns: Floats, weights: Floats) -> int:
         for j in range(len(columns)):
             if j != rank:
                 add_scaled(columns[j], -columns[j, arm], columns[rank])
-        weights[arm], rank = 1.0, rank + 1
+        weights[arm] = 1.0
+        rank += 1
     for j in range(rank):
-        add_scaled(columns[j], math.sqrt(rank) - 1, columns[j])
-    add_scaled(weights, 1 / max(rank, 1) - 1, weights)
+        _scale(columns[j], math.sqrt(rank))
+    _scale(weights, 1 / max(rank, 1))
     return rank
+
+
+@helper
+def _largest_entry(matrix: Floats, first_row: int) -> tuple[int, int]:
+    """Return the row and column of the largest |entry| from a row on. Ties go to the first."""
+    best_row, best_column = first_row, 0
+    largest = 0.0
+    for row in range(first_row, len(matrix)):
+        for column in range(matrix.shape[1]):
+            if abs(matrix[row, column]) > largest * (1 + OF_SCORES):
+                best_row, best_column = row, column
+                largest = abs(matrix[row, column])
+    return best_row, best_column
+
+
+@helper
+def _scale(values: Floats, factor: float) -> None:
+    add_scaled(values, factor - 1, values)
 
 
 @helper
@@ -133,7 +165,8 @@ def _improve(
 ) -> None:
     """Improve the weights by Frank-Wolfe with away steps (Wolfe and Atwood).
 
-    A column's squared length is its aᵀV⁻¹a.
+    The columns of `whitened` are V^(−1/2) a, so each one's squared length is its variance aᵀV⁻¹a.
+    A step moves weight to one arm, or away from one. The last three arrays are scratch.
     """
     rank = len(whitened)
     fill(variances, 0.0)
@@ -144,24 +177,46 @@ def _improve(
         highest = maximum(variances)
         if highest <= rank * (1 + tolerance):
             break
-        most, least, lowest = 0, 0, math.inf
-        for a in range(len(weights)):
-            most = a if variances[a] >= lowest_tie(highest, OF_SCORES) else most
-            if weights[a] > 0 and variances[a] < lowest_tie(lowest, OF_SCORES):
-                least, lowest = a, variances[a]
-        arm = most if highest - rank >= rank - lowest else least
-        variance, emptying = variances[arm], -weights[arm] / (1 - weights[arm])
-        step = max((variance / rank - 1) / (variance - 1), emptying) if variance > 1 else emptying
-        # V becomes (1 − step) V + step · aaᵀ.
+        arm = _farthest_from_optimal(variances, highest, weights, rank)
+        variance = variances[arm]
+
+        # V becomes (1 − step) V + step · aaᵀ. The best step is cut off where it empties the arm.
+        emptying_step = -weights[arm] / (1 - weights[arm])
+        step = emptying_step
+        if variance > 1:
+            step = max((variance / rank - 1) / (variance - 1), emptying_step)
+
+        # Whiten the columns for the new V, and update their variances, by Sherman-Morrison.
         growth = 1 + step * variance / (1 - step)
-        shrink, stretch = (1 - 1 / math.sqrt(growth)) / variance, 1 / math.sqrt(1 - step)
+        shrink = (1 - 1 / math.sqrt(growth)) / variance
+        stretch = 1 / math.sqrt(1 - step)
         copy(chosen, whitened[:, arm])
         combine(products, chosen, whitened)
         for j in range(rank):
             add_scaled(whitened[j], -shrink * chosen[j], products)
-            add_scaled(whitened[j], stretch - 1, whitened[j])
+            _scale(whitened[j], stretch)
         for a in range(len(weights)):
             explained = products[a] ** 2 * (1 - 1 / growth) / variance
             variances[a] = (variances[a] - explained) / (1 - step)
             weights[a] *= 1 - step
-        weights[arm] = weights[arm] + step if step > emptying else 0.0
+        if step > emptying_step:
+            weights[arm] += step
+        else:
+            weights[arm] = 0.0  # exactly, whatever the rounding
+
+
+@helper
+def _farthest_from_optimal(variances: Floats, highest: float, weights: Floats, rank: int) -> int:
+    """Return the arm whose variance is farthest above `rank`, or below it if the arm has weight.
+
+    At the optimum, every arm with weight has a variance of `rank`, and no arm has more.
+    """
+    highest_arm = lowest_arm = 0
+    lowest = math.inf
+    for arm in range(len(weights)):
+        if variances[arm] >= lowest_tie(highest, OF_SCORES):
+            highest_arm = arm
+        if weights[arm] > 0 and variances[arm] < lowest_tie(lowest, OF_SCORES):
+            lowest_arm = arm
+            lowest = variances[arm]
+    return highest_arm if highest - rank >= rank - lowest else lowest_arm

@@ -23,17 +23,20 @@ class Portfolio(Baseline):
     """
 
     reads_noise_sd = False
-    ranks: tuple[Floats, ...] = ()  # of the arms in each earlier task, in batches (T, K)
+    ranks: tuple[Floats, ...] = ()  # of the arms in earlier tasks: one (tasks, K) for each `study`
 
     def needs(self) -> set[Need]:
         return {Need.HISTORY}
 
     def study(self, history: Sequence[Evidence]) -> None:
-        self.ranks += (np.array([ranks_of(averages(task)[0]) for task in history]),)
+        # A history is the same for every seed, so the first seed's averages serve for all.
+        new_ranks = np.array([ranks_of(averages(task)[0]) for task in history])
+        self.ranks = (*self.ranks, new_ranks)
 
     def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
-        rounds = horizon.rounds
-        return [] if problem.exact else short_stages(_listed(problem, rounds), rounds)
+        if problem.exact:
+            return []
+        return short_stages(_shortlist_size(problem, horizon.rounds), horizon.rounds)
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
         return self.in_batches(bandit, rng, 1)
@@ -41,15 +44,19 @@ class Portfolio(Baseline):
     def in_batches(self, bandit: Bandit, rng: Random, batch: int) -> Floats:
         """Play the task where pulls must be chosen `batch` at a time, and score the arms."""
         rounds, problem = bandit.rounds_left, bandit.problem
-        listed = greedy_cover(np.concatenate(self.ranks), _listed(problem, rounds))
-        chosen = np.tile(listed, (bandit.seeds, 1))
+        shortlist = greedy_cover(np.concatenate(self.ranks), _shortlist_size(problem, rounds))
+        arms = np.tile(shortlist, (bandit.seeds, 1))
         if problem.exact:
-            return averages(bandit.pull(chosen[:, np.arange(rounds) % chosen.shape[1]]))
-        return halve(bandit, chosen, lambda _: averages(bandit.evidence()), rng, batch)
+            in_turn = np.arange(rounds) % len(shortlist)
+            return averages(bandit.pull(arms[:, in_turn]))
+
+        def averages_so_far(last_stage: Evidence) -> Floats:
+            return averages(bandit.evidence())
+
+        return halve(bandit, arms, averages_so_far, rng, batch)
 
 
-def _listed(problem: Problem, rounds: int) -> int:
-    """Return how many arms are tried."""
+def _shortlist_size(problem: Problem, rounds: int) -> int:
     size = rounds if problem.exact else max(2, rounds // _PULLS_PER_ARM)
     return min(size, rounds, problem.arms)
 
@@ -57,15 +64,17 @@ def _listed(problem: Problem, rounds: int) -> int:
 def greedy_cover(ranks: Floats, size: int) -> Ints:
     """Return `size` arms, each of which most lowers the mean over tasks of the best rank so far.
 
-    Ties go to the arm with the better mean rank.
+    `ranks` is (tasks, K), with 0 for the best. Ties go to the arm with the better mean rank.
     """
-    best, totals = np.full((len(ranks), 1), np.inf), ranks.sum(axis=0)
+    rank_sums = ranks.sum(axis=0)
+    best_ranks = np.full((len(ranks), 1), np.inf)  # in each task, among the arms chosen so far
     chosen: list[int] = []
     for _ in range(size):
-        covered = np.minimum(best, ranks).sum(axis=0)
-        covered[chosen] = np.inf
-        chosen.append(int(np.lexsort((totals, covered))[0]))
-        best = np.minimum(best, ranks[:, chosen[-1:]])
+        sums_if_added = np.minimum(best_ranks, ranks).sum(axis=0)
+        sums_if_added[chosen] = np.inf
+        arm = int(np.lexsort((rank_sums, sums_if_added))[0])  # the last key sorts first
+        chosen.append(arm)
+        best_ranks = np.minimum(best_ranks, ranks[:, [arm]])
     return np.array(chosen)
 
 

@@ -50,9 +50,12 @@ def _phases(arms: int, rounds: int) -> list[tuple[int, int]]:
     """
     if rounds <= arms or arms == 1:
         return [(rounds, 1)]
-    survivors = np.arange(arms, 1, -1)
-    totals = np.ceil((rounds - arms) / ((0.5 + (1 / survivors).sum()) * survivors) - 1e-9)
-    pulls = (np.diff(totals, prepend=0) * survivors).astype(int)
-    pulls[-1] += rounds - pulls.sum()
-    starts = np.flatnonzero(pulls)
-    return list(zip(pulls[starts].tolist(), [*survivors[starts[1:]].tolist(), 1], strict=True))
+    survivors = np.arange(arms, 1, -1)  # at the start of each phase
+    log_bar = 0.5 + (1 / survivors).sum()  # l
+    # These are the n_k. The 1e-9 keeps rounding from lifting a whole number to the next.
+    pulls_per_arm = np.ceil((rounds - arms) / (log_bar * survivors) - 1e-9)
+    new_pulls = (np.diff(pulls_per_arm, prepend=0) * survivors).astype(int)
+    new_pulls[-1] += rounds - new_pulls.sum()
+    phases_with_pulls = np.flatnonzero(new_pulls)
+    kept = [*survivors[phases_with_pulls[1:]].tolist(), 1]  # the arms that start the next of those
+    return list(zip(new_pulls[phases_with_pulls].tolist(), kept, strict=True))

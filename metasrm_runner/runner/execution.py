@@ -9,6 +9,7 @@ from pathlib import Path
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.core.fingerprint import is_edited
+from metasrm_runner.core.numerics.jit import check_jit_is_enabled
 from metasrm_runner.results.analysis.notes import dominant_tasks
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.pooled import Pooled
@@ -96,6 +97,7 @@ def runner_for(plans: Sequence[Plan], request: Request) -> AbstractContextManage
 
     It has workers, unless the user is debugging: then everything runs in this process.
     """
+    check_jit_is_enabled()
     configurations = [configuration for plan in plans for configuration in plan.configurations]
     if is_edited(frozenset().union(*(configuration.modules for configuration in configurations))):
         raise RunError("metasrm-runner's files have changed since it was imported. Restart Python.")

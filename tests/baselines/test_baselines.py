@@ -5,7 +5,7 @@ from scipy import stats
 import metasrm_runner as ms
 from metasrm_runner.baselines.odlinbai import g_optimal
 from tests import textbook
-from tests.support import assert_mean_is, bandit, experiment, simulated, source
+from tests.support import assert_mean_is, bandit, experiment, plan, simulated, source
 
 BASELINES = ["sh", "linsh", "lingape", "sr", "odlinbai", "random"]
 
@@ -67,6 +67,40 @@ def test_lingape_opens_with_a_basis_when_arms_are_many():
     played = linear_bandit(40, 6, 20)
     experiment("alg=lingape").alg.identify(played, source(20))
     assert (np.linalg.matrix_rank(played.evidence().features[:, :6]) == 6).all()
+
+
+@pytest.mark.parametrize("delta", [0.3, 1e-4])
+def test_lingape_makes_the_textbook_pulls_for_its_delta(delta):
+    """The arms' gaps rival the bounds' widths here, so δ decides who the challenger is."""
+    arms, opening, rounds = 8, 8, 40
+    played = linear_bandit(arms, 3, rounds, seeds=10)
+    experiment(f"alg=lingape alg.delta={delta} alg.norm_bound=0.1").alg.identify(played, source(10))
+
+    def disagreements(assumed_delta):
+        count = 0
+        for features, (pulls, rewards) in zip(played.features, records(played), strict=True):
+            for t in range(opening, rounds):
+                history = features[pulls[:t]], rewards[:t]
+                _, merits = textbook.lingape(features, *history, 1.0, 1.0, assumed_delta, 0.1)
+                count += merits[pulls[t]] < merits.max() - 1e-9
+        return count
+
+    assert disagreements(delta) == 0
+    assert disagreements(delta / 2) > 0, "this problem could not tell a wrong δ"
+
+
+@pytest.mark.parametrize(
+    ("settings", "has_caveat"),
+    [
+        ("env.arms=8 horizon.rounds=7", True),
+        ("env.arms=8 horizon.rounds=8", False),
+        ("env=linear env.dim=4 env.arms=20 horizon.rounds=3", True),
+        ("env=linear env.dim=4 env.arms=20 horizon.rounds=4", False),
+    ],
+)
+def test_lingape_has_a_caveat_if_its_pulls_cannot_span_the_arms(settings, has_caveat):
+    (configuration,) = plan(f"alg=lingape {settings}").configurations
+    assert bool(configuration.record.caveats) == has_caveat
 
 
 def records(played):

@@ -11,7 +11,7 @@ from pathlib import Path
 import llvmlite.binding as llvm
 import pytest
 
-from tests.support import ROOT, python, source
+from tests.support import ROOT, command, python, source
 
 SCRIPT = """if True:
     import numba.core.event, numpy as np
@@ -163,3 +163,51 @@ def test_kernels_run_without_numbas_private_names(name):
     """
     printed = python(script, env=os.environ | {"NUMBA_CACHE_DIR": "cold"})
     assert float(printed) == source(1).uniform(1).item()
+
+
+EVERY_VECTOR_OPERATION = """
+import sys
+import numpy as np
+from metasrm_runner.core.numerics import simd
+from metasrm_runner.core.numerics.jit import kernel
+
+@kernel
+def compute(values, out):
+    for stop in range(1, len(values) + 1):
+        lanes = simd.load(values, 0, stop, 0.5)
+        mixed = (lanes * lanes + 0.1) / (1.0 - lanes) - 3.0 * lanes
+        floors = simd.larger(lanes, simd.repeat(0.0))
+        simd.store(out[stop], 0, stop, simd.root_if_above(mixed, floors))
+        out[stop, -3] = simd.total_of(mixed)
+        out[stop, -2] = simd.largest(mixed)
+        out[stop, -1] = simd.reaches(mixed, 0.3)
+
+values = np.random.default_rng(0).normal(size=9)
+compiled, interpreted = np.zeros((2, 10, 12))
+compute(values, compiled)
+compute.__wrapped__(values, interpreted)
+print(np.array_equal(compiled, interpreted))
+print("metasrm_runner.core.numerics.simd_plain" in sys.modules)
+"""
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "",
+        "import numba.extending; del numba.extending.lower_builtin",
+        "import llvmlite.ir; del llvmlite.ir.IRBuilder.shuffle_vector",
+    ],
+    ids=["vectors", "their import fails", "their compilation fails"],
+)
+def test_vectors_and_their_fallback_compute_exactly_what_numpy_does(damage):
+    script = damage + EVERY_VECTOR_OPERATION
+    printed = python(script, env=os.environ | {"NUMBA_CACHE_DIR": "cold"})
+    assert printed.split() == ["True", str(bool(damage))]
+
+
+def test_a_disabled_jit_is_refused_by_name_before_anything_runs():
+    refusal = command("metasrm-run", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert refusal.returncode == 2
+    assert "NUMBA_DISABLE_JIT" in refusal.stderr
+    assert not Path("outputs").exists()

@@ -16,6 +16,7 @@ to make kernels faster or to cache them, and we do without any that a new Numba 
 
 import functools
 import inspect
+import os
 import threading
 import time
 import types
@@ -37,6 +38,13 @@ T = TypeVar("T")
 _PUBLIC_OPTIONS = {"error_model": "numpy"}
 _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}  # _nrt is reference counting
 _PRIVATE_HELPER_OPTIONS = _PRIVATE_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+
+# Kernels rely on machine arithmetic, such as integers that wrap round. As plain Python they could
+# give other rows.
+_JIT_IS_DISABLED = (
+    "NUMBA_DISABLE_JIT is set, but metasrm-runner's kernels only work when they are compiled. "
+    "Unset it. A plug-in is plain Python, which you can step through with --debug."
+)
 
 _numba_lock = threading.Lock()
 _this_thread = threading.local()  # has `seconds_compiling`
@@ -77,6 +85,12 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
+def check_jit_is_enabled() -> None:
+    """Raise a ConfigError if NUMBA_DISABLE_JIT is set, without waiting for Numba's import."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        raise ConfigError(_JIT_IS_DISABLED)
+
+
 def seconds_compiling() -> float:
     """Return how long this thread has waited for kernels to be compiled or loaded."""
     return getattr(_this_thread, "seconds_compiling", 0.0)
@@ -106,10 +120,7 @@ def _kernel_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) 
     import numba
 
     if numba.config.DISABLE_JIT:
-        raise ConfigError(
-            "NUMBA_DISABLE_JIT is set, but metasrm-runner's kernels only work when they are "
-            "compiled. Unset it. To step through a plug-in, use --debug instead."
-        )
+        raise ConfigError(_JIT_IS_DISABLED)
     _declare_vectors()
     dispatcher = _cached_dispatcher(function, classes)
     compile_now = dispatcher.compile
@@ -174,7 +185,7 @@ def _helper_options() -> dict[str, Any]:
 
 @functools.cache
 def _declare_vectors() -> None:
-    """Tell Numba how to compile `simd.py`: as LLVM's vectors, or if those fail, as plain numbers."""
+    """Tell Numba how to compile `simd.py`: as LLVM's vectors, or failing that, as numbers."""
     try:
         from metasrm_runner.core.numerics import simd_llvm
 
