@@ -35,7 +35,7 @@ def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
     skip = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "metasrm_runner", "metasrm_runner", ignore=skip)
     assert (solve(), solve()) == ("0.0 compiled", "0.0 loaded")
-    old = cached()
+    old = [file for file in cached() if "linalg" in file.name]
     for file in old:
         os.utime(file, (0, time.time() - 30 * 24 * 3600))
     source = Path("metasrm_runner/core/numerics/linalg.py")
@@ -45,6 +45,7 @@ def test_a_second_run_compiles_nothing_and_an_edit_to_a_callee_is_picked_up():
     )
     os.utime(source, ns=(before.st_atime_ns, before.st_mtime_ns))  # unseen by Numba
     assert solve() == "2.0 compiled"
+    assert old
     assert not set(old) & set(cached()), "the old version is pruned"
 
 
@@ -109,7 +110,7 @@ def test_a_compilation_that_is_stopped_leaves_no_lock_behind(tmp_path, before):
         try:
             whiten(np.eye(4)[::2, ::2], np.ones((2, 1)))
         except KeyboardInterrupt as error:
-            for lock in pathlib.Path("kernels").rglob("*_substitute*.mark"):
+            for lock in pathlib.Path("kernels").rglob("metasrm_runner*.mark"):
                 fcntl.flock(lock.open("ab"), fcntl.LOCK_EX | fcntl.LOCK_NB)
                 print("free")
     """
@@ -195,7 +196,7 @@ print("metasrm_runner.core.numerics.simd_plain" in sys.modules)
     "damage",
     [
         "",
-        "import numba.extending; del numba.extending.lower_builtin",
+        "import sys; sys.modules['metasrm_runner.core.numerics.simd_llvm'] = None",
         "import llvmlite.ir; del llvmlite.ir.IRBuilder.shuffle_vector",
     ],
     ids=["vectors", "their import fails", "their compilation fails"],
@@ -210,4 +211,4 @@ def test_a_disabled_jit_is_refused_by_name_before_anything_runs():
     refusal = command("metasrm-run", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert refusal.returncode == 2
     assert "NUMBA_DISABLE_JIT" in refusal.stderr
-    assert not Path("outputs").exists()
+    assert not list(Path().rglob("*.*"))

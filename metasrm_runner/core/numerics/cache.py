@@ -32,19 +32,19 @@ _UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be usi
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     """Stores and loads one compiled kernel.
 
-    `classes` are those of the kernel's arguments. When the kernel is missing, we lock its file and
-    put the lock on `locks`, which the caller closes once the kernel is compiled and stored. Like
-    Numba's own cache, this raises RuntimeError where no folder is writable.
+    `version` is text that tells apart compiled forms which Numba's signature does not, such as
+    those for two NamedTuples of one name. When the kernel is missing, we lock its file and put the
+    lock on `locks`, which the caller closes once the kernel is compiled and stored.
+
+    Like Numba's own cache, this raises RuntimeError where no folder is writable.
     """
 
-    def __init__(
-        self, function: Callable[..., Any], classes: tuple[type, ...], locks: ExitStack
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], version: str, locks: ExitStack) -> None:
         super().__init__(function)
         self._locks = locks
         self._module = function.__module__
         self._kernel_name = f"{function.__module__}.{function.__name__}"
-        self._classes = classes  # a signature names a NamedTuple's class, but not its module
+        self._version = version
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored kernel, or None if this process is to compile it."""
@@ -97,7 +97,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def _file(self, signature: Any, codegen: Any) -> Path:
         """Return the file of the kernel for these argument types, on this processor."""
         machine = codegen.magic_tuple(), numba.__version__, llvmlite.__version__, sys.version
-        variant = digest(repr((signature, self._classes, machine)))
+        variant = digest(repr((signature, self._version, machine)))
         arguments = getattr(signature, "args", signature)
         code = code_of(frozenset([self._module, *_modules_of(arguments)]))
         return Path(self.cache_path, f"{self._kernel_name}-{code}-{variant}{_KERNEL_SUFFIX}")

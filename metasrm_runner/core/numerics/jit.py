@@ -121,8 +121,8 @@ def _kernel_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) 
 
     if numba.config.DISABLE_JIT:
         raise ConfigError(_JIT_IS_DISABLED)
-    _declare_vectors()
-    dispatcher = _cached_dispatcher(function, classes)
+    has_vectors = _declare_vectors()
+    dispatcher = _cached_dispatcher(function, classes, has_vectors)
     compile_now = dispatcher.compile
 
     def declare_and_compile(signature: Any) -> Any:
@@ -133,7 +133,9 @@ def _kernel_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) 
     return dispatcher
 
 
-def _cached_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) -> Any:
+def _cached_dispatcher(
+    function: Callable[..., Any], classes: tuple[type, ...], has_vectors: bool
+) -> Any:
     """Return Numba's dispatcher for a function, with our cache in place of Numba's own."""
     import numba
 
@@ -150,7 +152,7 @@ def _cached_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) 
     with suppress(RuntimeError, ImportError, AttributeError):
         from metasrm_runner.core.numerics.cache import KernelCache
 
-        dispatcher._cache = KernelCache(function, classes, cache_locks)
+        dispatcher._cache = KernelCache(function, repr((classes, has_vectors)), cache_locks)
     compile_or_load = dispatcher.compile
 
     def compile_and_unlock(signature: Any) -> Any:
@@ -184,13 +186,16 @@ def _helper_options() -> dict[str, Any]:
 
 
 @functools.cache
-def _declare_vectors() -> None:
-    """Tell Numba how to compile `simd.py`: as LLVM's vectors, or failing that, as numbers."""
+def _declare_vectors() -> bool:
+    """Tell Numba how to compile `simd.py`: as LLVM's vectors, or failing that, as numbers.
+
+    Returns whether the vectors work.
+    """
     try:
         from metasrm_runner.core.numerics import simd_llvm
 
         with simd_llvm.enabled_unless_this_fails():
-            trial = _cached_dispatcher(simd.use_every_operation, (np.ndarray,))
+            trial = _cached_dispatcher(simd.use_every_operation, (np.ndarray,), has_vectors=True)
             trial(np.ones(simd.LANES))
     except Exception as error:
         from metasrm_runner.core.numerics import simd_plain
@@ -200,6 +205,8 @@ def _declare_vectors() -> None:
             "This version of Numba cannot compile our vector instructions "
             f"({type(error).__name__}). The results are the same without them, but take longer."
         )
+        return False
+    return True
 
 
 def _declare_helpers_and_methods() -> None:
