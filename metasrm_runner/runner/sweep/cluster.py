@@ -179,16 +179,21 @@ class DaskWorkers(Workers):
         """
         while not self._closed.is_set():
             with suppress(Exception):  # a scheduler that does not answer has no workers either
-                answer = self._client.sync(
-                    self._client.scheduler.identity, callback_timeout=self._worker_timeout
-                )
-                workers = answer["workers"]
-                self.count = max(1, sum(worker["nthreads"] for worker in workers.values()))
-                heartbeats = {address: worker["last_seen"] for address, worker in workers.items()}
-                if heartbeats.items() - self._heartbeats.items():
-                    self._sign_of_life.set()
-                self._heartbeats = heartbeats
+                self._ask_for_workers()
             self._closed.wait(_POLL_SECONDS)
+
+    def _ask_for_workers(self) -> None:
+        scheduler = self._client.scheduler
+        if scheduler is None:  # the client has lost its connection
+            return
+        answer = self._client.sync(scheduler.identity, callback_timeout=self._worker_timeout)
+        workers = answer["workers"]
+        self.count = max(1, sum(worker["nthreads"] for worker in workers.values()))
+        heartbeats = {address: worker["last_seen"] for address, worker in workers.items()}
+        new_heartbeats = heartbeats.items() - self._heartbeats.items()
+        if new_heartbeats:
+            self._sign_of_life.set()
+        self._heartbeats = heartbeats
 
     def _failure_to_start(self, error: BaseException) -> Failure:
         """Put an error of Dask's own in words, or raise a RunError if the cluster is lost."""
