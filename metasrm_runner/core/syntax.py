@@ -43,7 +43,7 @@ def tree_as_text(node: object) -> str:
 
 def dotted_names(tree: ast.Module, package: str) -> list[str]:
     """Return the names inside `package` that a module imports, or spells out in a string."""
-    names = set()
+    names: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)

@@ -237,9 +237,7 @@ def test_a_verdict_judges_the_curve_that_is_drawn(run):
 
 
 def test_figures_made_with_different_noise_are_not_compared():
-    results = {
-        name: pool([store([Made(name, 4, "oracle", 1)], {})]) for name in (MAB, LINEAR)
-    }
+    results = {name: pool([store([Made(name, 4, "oracle", 1)], {})]) for name in (MAB, LINEAR)}
     (series,) = results[MAB]
     results[MAB] = [
         replace(

@@ -1,5 +1,6 @@
 """Types and small tools for arrays. A first axis of length S runs over the seeds of a block."""
 
+import ctypes
 import math
 from typing import Any, Self
 
@@ -34,7 +35,7 @@ def aligned(*shape: int) -> Floats:
     """Return an empty array that starts on a cache line, which saves inner loops about a fifth."""
     size = math.prod(shape)
     room = np.empty(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
-    address = room.__array_interface__["data"][0]
+    address = ctypes.addressof(ctypes.c_char.from_buffer(room))  # quicker than room.ctypes.data
     bytes_to_next_line = -address % _CACHE_LINE_BYTES
     start = bytes_to_next_line // _FLOAT_BYTES
     return room[start : start + size].reshape(shape)
