@@ -14,8 +14,10 @@ from pandas.testing import assert_frame_equal
 from metasrm_runner import Bandit, Problem, Task
 from metasrm_runner.core.numerics.random import spawn
 from metasrm_runner.runner.config.expand import Sweeper
+from metasrm_runner.runner.config.hydra_adapter.compose import Composer
 from metasrm_runner.runner.config.plan import plan_sweep
 from metasrm_runner.runner.config.request import Request
+from metasrm_runner.runner.config.search_path import GROUPS
 from metasrm_runner.simulate import simulate
 
 ROOT = Path(__file__).parent.parent
@@ -27,13 +29,28 @@ SEEDED = settings(
 )
 
 
+class QuickComposer(Composer):
+    """Puts built-in options in as their files have them, since none of them touches another.
+
+    Hydra takes a tenth of a second for each choice of options, and the tests make hundreds.
+    """
+
+    def compose(self, chosen):
+        groups = [group for group in chosen if group in GROUPS]
+        if groups and len(groups) == len(chosen):
+            return self._compose_replacing(groups, chosen)
+        return super().compose(chosen)
+
+
 @cache
 def _sweeper():
-    return Sweeper(Request())
+    sweeper = Sweeper(Request())
+    sweeper.composer = QuickComposer(Request())
+    return sweeper
 
 
 def plan(arguments):
-    """As the command plans it, but composing each choice of groups once for all the tests."""
+    """The plan that the command makes of some built-in options and keys."""
     overrides = _sweeper().parse(arguments.split() if isinstance(arguments, str) else arguments)
     return plan_sweep(_sweeper(), overrides)
 

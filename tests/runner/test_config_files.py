@@ -9,8 +9,8 @@ from omegaconf import OmegaConf
 from metasrm_runner.runner.config.hydra_adapter.compose import Composer
 from metasrm_runner.runner.config.plan import plan_run
 from metasrm_runner.runner.config.request import Request
-from metasrm_runner.runner.config.search_path import BUILT_IN
-from tests.support import plan, write
+from metasrm_runner.runner.config.search_path import BUILT_IN, GROUPS, SearchPath
+from tests.support import QuickComposer, plan, write
 
 EXPERIMENT = "# @package _global_\n# café\ndefaults:\n  - override /env: linear\nenv:\n  dim: 3\n"
 
@@ -63,6 +63,14 @@ def test_a_users_option_gives_the_settings_that_hydra_itself_composes(text):
     del by_hydra["hydra"]
     ours = Composer(Request([], ["conf"])).compose({"base": "mine", "env": "linear"})
     assert ours.tree == by_hydra
+
+
+def test_no_built_in_option_touches_another_as_the_tests_shortcut_assumes():
+    options = {group: list(SearchPath().options(group)) for group in GROUPS}
+    by_hydra, quick = Composer(Request()), QuickComposer(Request())
+    for index in range(max(map(len, options.values()))):
+        chosen = {group: names[index % len(names)] for group, names in options.items()}
+        assert quick.compose(chosen).tree == by_hydra.compose(chosen).tree
 
 
 def settings_under(*arguments, **flags):
