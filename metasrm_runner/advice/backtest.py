@@ -20,6 +20,7 @@ from metasrm_runner.core.numerics.random import Random, spawn
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.core.scoring import judge
 from metasrm_runner.results.analysis.statistics import Estimate
+from metasrm_runner.tables.names import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -109,7 +110,7 @@ def verdict(regrets: Floats, budget: int) -> str:
     A method wins only if it is ahead of every other by more than the widened paired interval.
     """
     tasks = len(regrets)
-    opening = "With 1 measurement" if budget == 1 else f"With {budget:,} measurements"
+    opening = f"With {counted(budget, 'measurement')}"
     if tasks < _TASKS_FOR_A_VERDICT:
         return f"{opening}, this table cannot tell which method is best: it has only {tasks} tasks."
 

@@ -16,7 +16,7 @@ from metasrm_runner.advice import remarks
 from metasrm_runner.advice.arguments import LARGEST_BATCH, as_arm_list, checked_count, checked_name
 from metasrm_runner.advice.arm_tables import arm_table, difference_table, expected_regret, pulls_in
 from metasrm_runner.advice.known_arms import NamedArm
-from metasrm_runner.advice.live_task import LiveTask
+from metasrm_runner.advice.live_task import LiveTask, Observation
 from metasrm_runner.advice.loading import LoadedTask
 from metasrm_runner.advice.observations import ObservationChecker
 from metasrm_runner.core.errors import ConfigError, Note, near_miss
@@ -97,6 +97,8 @@ class Consultation:
         """Add a measurement. If any argument is refused, nothing changes."""
         name, settings = self._find_arm(arm)
         observation = self._checker.check(name, value, trials, se)
+        if se is not None:
+            self._warn_if_error_is_replaced(observation)
         if block is not None:
             observation = observation._replace(block=self._add_block(block))
         if name not in self.task.arms:
@@ -238,6 +240,12 @@ class Consultation:
                 self._warn(note.message)
             self._block_names.add(name)
         return name
+
+    def _warn_if_error_is_replaced(self, observation: Observation) -> None:
+        noise_sd = self.task.history.metric.noise_sd
+        if observation.error > 0 or observation.reward == -math.inf or noise_sd == 0:
+            return
+        self._warn(f"a standard error is 0 or NaN. {remarks.replaced_errors(noise_sd)}")
 
     def _warn_about_measurements(self) -> None:
         """Give each warning that the measurements so far call for, unless it was given before."""

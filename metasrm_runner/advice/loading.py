@@ -7,16 +7,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
+import numpy as np
+
 from metasrm_runner.advice.arguments import CheckedKeys, as_arm_list, check_keys, checked_name
 from metasrm_runner.advice.history import History, StatedMetric
 from metasrm_runner.advice.known_arms import KnownArms
 from metasrm_runner.advice.live_task import LiveTask, told_in
 from metasrm_runner.advice.model.links import Link
+from metasrm_runner.advice.remarks import replaced_errors
 from metasrm_runner.core.coercion import is_frame, user_path
 from metasrm_runner.core.errors import ConfigError, Note, near_miss, warning
 from metasrm_runner.tables.entries import UNNAMED_TASK, Entries, Form, in_order
 from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.names import look_alikes
+from metasrm_runner.tables.names import counted, look_alikes
 from metasrm_runner.tables.settings import Settings, about_settings
 from metasrm_runner.tables.sources import read_candidates, read_entries
 
@@ -76,6 +79,7 @@ def load_task(
         *checked_keys.notes,
         *entries.notes,
         *candidate_entries.notes,
+        *_warnings_on_errors(entries, checked_keys.noise_sd),
         *look_alikes("tasks", all_tasks.tasks),
         *_warnings_on_arms(known),
         *_warnings_on_new_task(name_in_table, all_tasks.tasks),
@@ -153,6 +157,19 @@ def _pending_arms(entries: Entries, task_name: str | None) -> list[str]:
         return []
     codes = entries.arms.codes[entries.is_pending & entries.tasks.are(task_name)]
     return sorted(entries.arms.names[code] for code in codes)
+
+
+def _warnings_on_errors(entries: Entries, noise_sd: float | None) -> list[Note]:
+    """Return a warning if some results have a standard error that is 0 or blank."""
+    if entries.errors is None or noise_sd == 0:
+        return []
+    has_no_error = (entries.errors == 0) | np.isnan(entries.errors)
+    lacking = np.flatnonzero(has_no_error & np.isfinite(entries.rewards))
+    if not len(lacking):
+        return []
+    rows = counted(len(lacking), "row")
+    problem = f"the standard error is 0 or blank in {rows} (see {entries.place_of(lacking[0])})."
+    return [warning(f"{problem} {replaced_errors(noise_sd)}")]
 
 
 def _warnings_on_arms(known: KnownArms) -> list[Note]:

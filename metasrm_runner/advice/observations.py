@@ -83,7 +83,10 @@ class ObservationChecker:
 
 
 def _checked_error(se: object) -> float:
-    """Return a standard error, or raise ConfigError."""
+    """Return a standard error, or raise ConfigError. NaN is allowed, as a blank cell is."""
+    number = plain(se)
+    if isinstance(number, float) and math.isnan(number):
+        return math.nan
     error = _as_float(se)
     if not 0 <= error <= LARGEST:
         raise ConfigError(f"se must be 0 or more, got {se!r}")

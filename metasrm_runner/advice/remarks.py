@@ -6,11 +6,14 @@ diagnostics.py works out the facts. This module decides which are worth saying, 
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from metasrm_runner.advice import diagnostics
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables.names import listed
 
+_NOTABLE_INFLATION = 1.5  # a standard error, over the one that counting or stated errors give
 _MOST_SKEW = 0.3  # of an arm's mean. Beyond this, a 95% interval misses too often on one side.
 
 
@@ -26,10 +29,43 @@ def assumptions(task: LiveTask) -> list[str]:
             "Measurements are taken to be exact, so no arm is asked for twice. If they are noisy, "
             f"repeat some to show it, or set {key('noise_sd')}."
         )
+    sentences += _source_of_errors(task)
+    sentences += _blocks_without_effect(task)
     sentences.append(_scale_and_range(task))
     if task.usable:
         sentences += _outliers_and_failures(task)
     return sentences
+
+
+def _source_of_errors(task: LiveTask) -> list[str]:
+    """Return one note if the intervals are wider than the number of rows or trials suggests."""
+    sentences = []
+    if task.averaged is not None:
+        rows, repeats = task.averaged
+        sentences.append(
+            f"Rows of the same arm and block are averaged, so the {rows:,} rows count as "
+            f"{repeats:,} repeats."
+        )
+    inflation = task.error_inflation.max(initial=1)
+    if inflation >= _NOTABLE_INFLATION:
+        basis = "the stated noise" if task.rows.trials is None else "counting"
+        sentences.append(
+            f"An arm's results differ more than {basis} alone explains, so the standard errors "
+            f"come from that spread, and are up to {inflation:,.1f} times as large."
+        )
+    return [" ".join(sentences)] if sentences else []
+
+
+def _blocks_without_effect(task: LiveTask) -> list[str]:
+    """Return a note if the task has blocks, but is analysed just as it would be without them."""
+    blocks = task.as_told.blocks
+    if blocks is None:
+        return []
+    if len(np.unique(blocks)) == 1:
+        return ["This task has only one block so far, so blocks have had no effect on it."]
+    if task.has_idle_blocks:
+        return ["No block of this task holds two measurements, so blocks have had no effect on it."]
+    return []
 
 
 def _scale_and_range(task: LiveTask) -> str:
@@ -75,6 +111,16 @@ def _outliers_and_failures(task: LiveTask) -> list[str]:
             "the worst and the best."
         )
     return sentences
+
+
+def replaced_errors(noise_sd: float | None) -> str:
+    """Return what happens to a standard error that is 0 or blank, for the end of a warning."""
+    if noise_sd:
+        return f"Such a measurement gets {key('noise_sd')} as its error."
+    return (
+        "Such a measurement gets the median error of the others, if any has one. If all "
+        f"measurements are exact, set {setting(noise_sd=0)}."
+    )
 
 
 def unstated_noise(task: LiveTask) -> str | None:

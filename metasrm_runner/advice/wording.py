@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from metasrm_runner.advice.labels import format_settings
 from metasrm_runner.results.analysis.text_table import TextTable, fill, one_line
+from metasrm_runner.tables.names import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -117,9 +118,9 @@ def _sentences(
 ) -> list[str]:
     """Return the lines above the tables. One that names an arm is not wrapped, for copying."""
     task = f"Task {advice.task}" if advice.task else "This task"
-    noun = "measurement" if advice.measurements == 1 else "measurements"
+    measurements = counted(advice.measurements, "measurement")
     direction = direction_in_words(advice.minimize)
-    lines = [fill(f"{task}, with {advice.measurements:,} {noun} so far. {direction}")]
+    lines = [fill(f"{task}, with {measurements} so far. {direction}")]
 
     for arm, count in pull_counts:
         line = f"Measure next: {_arm_in_full(arm, advice, labels)}"

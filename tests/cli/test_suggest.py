@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -73,3 +74,51 @@ def test_the_command_backtests_a_random_search_and_draws_it(capsys):
     assert answer["verdict"] in " ".join(printed.split())
     assert max(map(len, printed.splitlines())) <= 80
     assert Path("b.png").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("mistake", "correction"),
+    [
+        ("minimize=true", "env.minimize=true"),
+        ("minimise=true", "env.minimize=true"),
+        ("+env.bounds=[0,9]", "'env.bounds=[0,9]'"),
+        ("control=a", "--control a"),
+    ],
+)
+def test_a_mistyped_setting_gets_words_that_work_in_its_place(mistake, correction, capsys):
+    write("one.csv", "arm,reward\na,1\nb,2\n")
+    assert suggest.main(["one.csv", mistake]) == 2
+    assert capsys.readouterr().err.strip().endswith(correction)
+    assert suggest.main(["one.csv", *shlex.split(correction)]) == 0
+
+
+def test_a_file_may_have_an_equals_sign_in_its_name_but_two_files_are_refused(capsys):
+    for name in ("task=1.csv", "task=2.csv"):
+        write(name, "arm,reward\na,1\nb,2\n")
+    assert suggest.main(["task=1.csv"]) == 0
+    assert suggest.main(["task=1.csv", "task=2.csv"]) == 2
+    assert "env.file_is" in capsys.readouterr().err
+
+
+def test_a_column_that_may_name_the_tasks_is_offered_before_its_rows_count_as_one_task(capsys):
+    NOISY[NOISY.task < 6].assign(task=lambda rows: "firm " + rows.task.astype(str)).rename(
+        columns={"task": "client"}
+    ).to_csv("t.csv", index=False)
+    assert suggest.main(["t.csv", "--task", "newclient"]) == 0
+    warning = re.search("Warning: .*", capsys.readouterr().err)[0]
+    first_key = re.search(r"env\.\w+=\w+", warning)[0]
+    assert suggest.main(["t.csv", "--task", "newclient", first_key, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["measurements"] == 0
+
+
+@pytest.mark.parametrize("flags", [[], ["--task", "mine"]])
+def test_a_folder_with_a_file_for_each_arm_is_one_experiment(flags, capsys):
+    rows = NOISY[NOISY.task == 0][["arm", "reward"]]
+    rows.to_csv("long.csv", index=False)
+    for arm, results in rows.groupby("arm"):
+        write(f"runs/{arm}.csv", results[["reward"]].to_csv(index=False))
+    assert suggest.main(["long.csv", *flags, "--json"]) == 0
+    expected = json.loads(capsys.readouterr().out)
+    assert suggest.main(["runs", "env.file_is=arm", *flags, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == expected
+    assert expected["measurements"] == 48
