@@ -49,6 +49,7 @@ class PanelNumbers:
         self._undrawn = undrawn
         self._rule = rule
         self._cached_sums: dict[str, Floats] = {}
+        self._cached_members: dict[str, list[Series]] = {}
 
     @property
     def record(self) -> Record:
@@ -119,6 +120,11 @@ class PanelNumbers:
 
     def _members(self, name: str) -> list[Series]:
         """Return the configurations behind the one curve that a name picks."""
+        if name not in self._cached_members:
+            self._cached_members[name] = self._find_members(name)
+        return self._cached_members[name]
+
+    def _find_members(self, name: str) -> list[Series]:
         matching_curves, drawn_curves = [], []
         for curve in self._panel.curves:
             members = [member for member in curve.members if _has_name(member.record, name)]

@@ -10,7 +10,7 @@ from metasrm_runner.core.system import split_command
 from metasrm_runner.paper import appendix, main_text
 from metasrm_runner.paper.measured import Figures
 from metasrm_runner.paper.report import Exhibit, render_report
-from metasrm_runner.paper.verdict import Finding, judge
+from metasrm_runner.paper.verdict import NOT_MEASURED, Finding, judge
 from metasrm_runner.results.analysis.growth import growths
 from metasrm_runner.results.pooled import Pooled
 from metasrm_runner.results.store.atomic import remove_partial_files, text
@@ -32,7 +32,7 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
     """Simulate, draw and judge the figures, and return their files and the claims' verdicts.
 
     The report also covers the figures that earlier commands left in the folder, unless this command
-    names a user's files. It judges the paper's claims only if it has a built-in figure.
+    names a user's files. It judges the paper's claims only if its built-in figures bear on one.
     """
     default_folder = OUTPUTS / ("own_figures" if plans.are_files else "figures")
     folder = plans.options.output_dir or default_folder
@@ -92,7 +92,7 @@ def _earlier_figures(folder: Path, made: Mapping[str, Pooled]) -> dict[str, Pool
 
 
 def _judge_claims(figures: Mapping[str, Pooled]) -> list[Finding]:
-    """Return what the built-in figures show of the paper's claims, or nothing without any."""
+    """Return what the built-in figures show of the paper's claims, if they bear on any."""
     built_in = SearchPath().options("figure")
     series_by_figure, undrawn_by_figure = {}, {}
     for name, results in figures.items():
@@ -104,9 +104,10 @@ def _judge_claims(figures: Mapping[str, Pooled]) -> list[Finding]:
             all_series = [series.under(view.rule) for series in all_series]
         series_by_figure[name] = all_series
         undrawn_by_figure[name] = view.undrawn or []
-    if not series_by_figure:
+    findings = judge(CLAIMS, Figures(series_by_figure, undrawn_by_figure))
+    if all(finding.verdict == NOT_MEASURED for finding in findings):
         return []
-    return judge(CLAIMS, Figures(series_by_figure, undrawn_by_figure))
+    return findings
 
 
 def _exhibit(

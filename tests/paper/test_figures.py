@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import metasrm_runner as ms
 from metasrm_runner.cli import figures
 from metasrm_runner.results.plotting import canvas
 from metasrm_runner.runner.config.search_path import SearchPath
@@ -65,6 +66,8 @@ def test_without_images_the_other_figures_are_still_made(capsys, monkeypatch):
     ("arguments", "expected"),
     [
         (["liner"], "Did you mean linear?"),
+        (["papers"], "Did you mean paper?"),
+        (["everything"], "say paper"),
         (["linear_short", "env.nois_sd=1"], "Did you mean env.noise_sd?"),
         (["--config-dir=mine", "own"], "own.yaml: env.arm is not a key"),
     ],
@@ -86,11 +89,13 @@ def test_the_report_covers_the_figures_of_earlier_commands_too():
 
 
 def test_the_papers_figures_are_numbered_and_the_report_says_which_settings_they_have(monkeypatch):
-    titles, save = {}, canvas.save
+    titles, notes, save = {}, [], canvas.save
 
     def note_title(figure, stem):
         titles[stem.name] = figure.get_suptitle() or figure.texts[0].get_text()
         assert {axes.get_yscale() for axes in figure.axes} == {"linear"}
+        assert figure.get_figwidth() <= 7
+        notes.extend(legend.get_title().get_text() for legend in figure.legends)
         return save(figure, stem)
 
     monkeypatch.setattr(canvas, "save", note_title)
@@ -102,6 +107,12 @@ def test_the_papers_figures_are_numbered_and_the_report_says_which_settings_they
     assert "not measured" not in report
     assert "+experiment=authors_code" in re.search("<b>The settings are.*?</b>", report)[0]
     assert all(each.bearing and escape(each.bearing[0]) in report for each in CLAIMS)
+    # A picture has one line of notes. The report has the caveats, and how m₀ was chosen.
+    assert len(notes) == 7
+    assert not any("\n" in note for note in notes)
+    caveat = pd.read_csv("out/linear_k10d/summary.csv").caveats.dropna().iloc[0]
+    assert escape(caveat) in report
+    assert report.count("f-metaSRM: point-wise best") == 6
     assert "σ = 10" not in report.split("<h2 id=", 1)[1]
 
 
@@ -118,3 +129,15 @@ def test_a_figures_file_is_found_by_either_suffix_and_a_hidden_one_is_passed_ove
     write("mine/figure/._own.yaml", "\0 as macOS leaves it on a shared disk")
     assert figures.main([place, *SMALL, "plot=false"]) == 0
     assert [each.parent.name for each in Path("out").glob("*/results.parquet")] == ["own"]
+
+
+def test_the_figure_of_parallel_tasks_has_a_curve_for_each_way_of_sharing(capsys):
+    assert figures.main(["parallel", *SMALL, "horizon.parallel=1,4", "plot=false"]) == 0
+    assert "claims" not in capsys.readouterr().out
+    results = ms.Results.load("out/parallel")
+    (axes,) = results.plot().axes
+    _, *curves = axes.lines
+    rows = results.rows.query("alg == 'bmeta'").fillna({"horizon.share_every": 0})
+    totals = rows.groupby(["horizon.share_every", "horizon.parallel"]).regret_proportional.sum() / 3
+    for curve, share_every in zip(curves, (0, 5, 1), strict=True):
+        assert dict(curve.get_xydata()) == pytest.approx(totals[share_every].to_dict())

@@ -10,7 +10,7 @@ from metasrm_runner import Results, RunError
 from metasrm_runner.cli import plot
 from metasrm_runner.results.analysis.curves import lines_by_panel, settle
 from metasrm_runner.results.analysis.view import View
-from tests.support import write_saboteur
+from tests.support import write, write_saboteur
 
 
 def lines(*folders, **view):
@@ -122,3 +122,72 @@ def test_a_mistake_is_explained(run, capsys, arguments, expected):
     run("env.arms=2,3", "output_dir=out")
     assert plot.main(arguments.split()) == 2
     assert expected in capsys.readouterr().err
+
+
+def test_the_command_warns_of_folders_that_contradict_each_other_as_python_does(run, capsys):
+    write("mine/alg/reader.yaml", "_target_: reader.Reader\n")
+    write(
+        "mine/reader.py",
+        """
+        import numpy as np
+        import metasrm_runner as ms
+
+        class Reader(ms.Baseline):
+            def identify(self, bandit, rng):
+                bandit.pull(np.zeros((bandit.seeds, bandit.rounds_left), int))
+                with open("arm" + ".txt") as file:
+                    return np.tile(np.eye(8)[int(file.read())], (bandit.seeds, 1))
+        """,
+    )
+    for arm, folder in enumerate("ab"):
+        write("arm.txt", str(arm))
+        run("--config-dir", "mine", "alg=reader", f"output_dir={folder}")
+    with pytest.warns(UserWarning, match="other rows in one folder") as warned:
+        table = Results.load("a", "b").table()
+    capsys.readouterr()
+    assert plot.main(["a", "b", "--table", "markdown"]) == 0
+    printed = capsys.readouterr()
+    assert printed.out == table + "\n"
+    assert str(warned[0].message) in printed.err
+    assert plot.main(["a", "a/results.parquet", "--table", "markdown"]) == 0
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("kind", ["cumulative", "per_task", "average"])
+def test_every_mean_lies_inside_a_log_axis(run, kind):
+    problem = "env.arms=2", "env.meta_sd=0.5", "env.noise_sd=1", "seeds=20"
+    sizes = "horizon.tasks=40", "horizon.rounds=200"
+    run(*problem, *sizes, "alg=oracle,agnostic,metats", "output_dir=out")
+    (axes,) = Results.load("out").plot(metric="cumulative", kind=kind, scale="log").axes
+    means = np.concatenate([line.get_ydata() for line in axes.lines])
+    low, high = axes.get_ylim()
+    assert low < means[means > 0].min() < means.max() < high
+
+
+@pytest.mark.parametrize(
+    ("sweep", "against"),
+    [
+        (["env=fixed", "env.means=[1,0],[2,0]"], "env.means"),
+        (["env.noise_sd=0,1"], "env.noise_sd"),
+        (["env.noise_sd=1,2"], "horizon.rounds"),
+        (["horizon.tasks=1"], None),
+    ],
+)
+def test_growth_without_two_positive_numbers_is_refused_and_draws_nothing(run, sweep, against):
+    run(*sweep, "output_dir=out")
+    flags = ["--against", against] if against else []
+    assert plot.main(["out", "--kind", "growth", *flags]) == 2
+    assert not list(Path("out").glob("*.png"))
+
+
+def test_growth_without_a_swept_size_is_over_the_tasks_of_the_run(run):
+    totals = matrix(run("horizon.tasks=8", "output_dir=out")).cumsum(axis=1).mean(axis=0)
+    drawn = Results.load("out").plot(kind="growth").axes[0].lines[0].get_xydata()
+    assert_allclose(drawn, [[tasks, totals[tasks - 1]] for tasks in (1, 2, 4, 8)])
+
+
+def test_growth_tells_apart_the_curves_of_one_algorithm(run):
+    run("alg=misbmeta", "alg.shift=1,9", "horizon.rounds=8,16", "output_dir=out")
+    axes = Results.load("out").plot(kind="growth").axes[0]
+    assert len({text.get_text().partition(":")[0] for text in axes.get_legend().get_texts()}) == 2
+    assert len({bars.lines[0].get_markerfacecolor() for bars in axes.containers}) == 2

@@ -24,12 +24,14 @@ from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.paths import PICTURE_SUFFIXES, REGRET_PLOT
 
 LegendHandle = Artist | tuple[Artist, ...]
+TextRole = Literal["figure title", "title", "note"]
 
 GREY = "#555555"
 SMALL_FONT = 8  # points
+_TITLE_FONT = 11
 NARROWEST_PANEL = 1.6  # inches
 _DPI = 150
-_LETTERS_PER_INCH = {"title": 13, "note": 16}
+_LETTERS_PER_INCH = {"figure title": 11, "title": 13, "note": 16}
 _LONGEST_TICK = 30  # letters
 _RC_PARAMS: Any = {
     "font.size": 9,
@@ -81,13 +83,13 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
 
 
 def caption(figure: Figure, title: str | None, note: str, is_bare: bool = False) -> None:
-    """Put a title above the figure in bold, and a note below it in grey, unless it is bare."""
+    """Put a title above the figure, and a note below it in grey, unless it is bare."""
     if is_bare:
         return
     width = figure.get_figwidth()
     if title:
-        bold_width = 0.75 * width  # bold letters are wider
-        figure.suptitle(wrapped(title, bold_width, "title"), fontweight="bold")
+        # Larger, but not bold: a second font would make a PDF much slower to write.
+        figure.suptitle(wrapped(title, width, "figure title"), fontsize=_TITLE_FONT)
     if note:
         figure.supxlabel(wrapped(note, width, "note"), fontsize=SMALL_FONT, color=GREY)
 
@@ -170,9 +172,7 @@ def percent_ticks(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
 
 
-def wrapped(
-    text: str, inches: float, role: Literal["title", "note"], most_lines: int | None = None
-) -> str:
+def wrapped(text: str, inches: float, role: TextRole, most_lines: int | None = None) -> str:
     """Return a title or a note wrapped to so many inches, and never broken inside 'K = 8'."""
     glued = text.replace(" = ", "\xa0=\xa0")
     return textwrap.fill(glued, int(_LETTERS_PER_INCH[role] * inches), max_lines=most_lines)

@@ -62,8 +62,8 @@ def _tables_figure(problems: list[PriorsOfProblem], on_left_out: str, view: View
         parts = figure.subfigures(len(problems), 1, squeeze=False, height_ratios=heights)[:, 0]
         for part, problem, matrices in zip(parts, problems, correlations, strict=True):
             if len(problems) > 1 or not view.bare:
-                title = canvas.wrapped(str(problem.title), width, "title")
-                part.suptitle(title, fontsize=9, fontweight="bold")
+                title = canvas.wrapped(str(problem.title), width, "figure title")
+                part.suptitle(title, fontsize=10)
             _draw_table(part, problem.priors, matrices)
         note = (
             "The prior after the last task, averaged over seeds. Correlations are of how far "

@@ -186,7 +186,7 @@ def _height(
     text_lines = legend.text_lines
     if not view.bare:
         text_lines += len(canvas.wrapped(note, grid.width, "note").splitlines())
-        text_lines += 1 if view.title else 0
+        text_lines += len(canvas.wrapped(view.title or "", grid.width, "figure title").splitlines())
     return grid.rows * row_height + _TEXT_LINE * text_lines + 0.15
 
 
