@@ -1,7 +1,8 @@
 # @package _global_
 # The settings of the authors' released code, github.com/Azizimj/Meta-SRM at e2fa599, as far as our
 # keys can give them. Each applies where it exists, and a key on the command line still wins.
-# That code has no Bernoulli arms and no MNIST, so those stay as they are.
+# A name below stands for that option's class, so it also covers an option that builds on it.
+# That code has no other environments, so those stay as they are.
 _by_env_:
   gaussian: &gaussian
     env.noise_sd: 1.0     # its f-metaSRM environments fix σ
