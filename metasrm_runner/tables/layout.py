@@ -118,7 +118,7 @@ class Layout:
         }
         entries = Entries(labels["task"], labels["arm"], *rewards, is_one_task=is_one_task)
         repeat_titles = listed([grid.header[column] for column in columns])
-        entries = entries.noting(Note(f"  Repeats: the columns {repeat_titles}"))
+        entries = entries.noting(Note(f"  Columns of repeats: {repeat_titles}"))
         if naming and not is_stated(row_role, grid, keys):
             title = grid.header[naming[0]]
             source = f"the column {title}" if title else "a column without a title"

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -48,14 +47,14 @@ def _number_pattern(mark: str) -> str:
 
 
 _NUMBER = {mark: _number_pattern(mark) for mark in ".,"}
+_ANY_NUMBER = re.compile("|".join(_NUMBER.values()), re.ASCII)
 
 
 def is_number(cell: Cell) -> bool:
     """Return whether a cell is a number, under either decimal mark."""
     if not isinstance(cell, str):
         return True
-    plain = _plain_cell(cell)
-    return any(re.match(pattern, plain, re.ASCII) for pattern in _NUMBER.values())
+    return _ANY_NUMBER.match(_plain_cell(cell)) is not None
 
 
 def is_measurement(cell: Cell) -> bool:
@@ -70,7 +69,10 @@ def is_numeric(grid: Grid, column: int) -> bool:
     """Return whether at most half of the cells in a sample of the column are unknown words."""
     count = len(grid.rows)
     rows = np.unique(np.linspace(0, count - 1, min(count, 200)).astype(int))
-    cells = grid.columns[column].take(rows).text.to_pylist()
+    sample = grid.columns[column].text.take(rows)
+    if _as_floats(sample) is not None:
+        return True
+    cells = sample.to_pylist()
     words = [cell for cell in cells if cell.lower() not in NO_NUMBER and not is_measurement(cell)]
     return len(words) <= len(cells) / 2
 
@@ -88,6 +90,8 @@ def split_spreads(text: pa.Array) -> tuple[pa.Array, pa.Array] | None:
 
     The spread is "" for any other cell. The result is None if no cell has a spread.
     """
+    if _as_floats(text) is not None:
+        return None
     if not pc.any(pc.match_substring_regex(text, rf"{_PLUS_MINUS}|\(")).as_py():
         return None
     parts = pc.extract_regex(text, _MEAN_AND_SPREAD)
@@ -167,10 +171,9 @@ class _TextCells:
         self.columns = columns
         text = pa.concat_arrays([grid.columns[column].text for column in columns])
         self._lower_case = pc.ascii_lower(text)
-        for word, number in (("true", "1"), ("false", "0")):
-            is_word = self.holding([word])
-            if is_word.any():
-                text = pc.if_else(is_word, pa.scalar(number, text.type), text)
+        if self.holding(["true", "false"]).any():
+            text = pc.if_else(self.holding(["true"]), "1", text)
+            text = pc.if_else(self.holding(["false"]), "0", text)
 
         is_skipped = self.holding(NO_NUMBER).reshape(len(columns), len(grid.rows))
         for index, column in enumerate(columns):
@@ -205,9 +208,8 @@ class _TextCells:
 
     def parse(self, mark: str, way_out: str) -> Floats:
         """Return the numbers, or raise an error that names the first cell which is no number."""
-        if mark == ".":
-            with suppress(pa.ArrowInvalid):  # most tables need nothing but this
-                return self.text.cast(pa.float64()).to_numpy()
+        if mark == "." and (numbers := _as_floats(self.text)) is not None:
+            return numbers
         text = _plain(self.text)
         misfits = np.flatnonzero(~_fits(text, mark))
         if len(misfits):
@@ -233,6 +235,17 @@ class _TextCells:
         """Return the row, the column's title and the text of the cell `text[index]`."""
         column_index, row = divmod(int(self.positions[index]), len(self.grid.rows))
         return row, self.grid.header[self.columns[column_index]], self.text[index].as_py()
+
+
+def _as_floats(text: pa.Array) -> Floats | None:
+    """Return the numbers if every cell is written as Python writes one, and otherwise None.
+
+    Most columns are, and this is much faster than matching patterns.
+    """
+    try:
+        return text.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
 
 
 def _plain_cell(cell: str) -> str:

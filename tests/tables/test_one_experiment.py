@@ -71,6 +71,17 @@ def test_files_that_might_be_pooled_wrongly_are_refused(old, new, problem):
         entries("runs", file_is="arm")
 
 
+def test_a_single_column_may_have_a_caption_above_its_title():
+    write("runs/a.csv", "Weights in May\n\nreward\n0.5\n0.25\n")
+    assert [reward for *_, reward in read("runs", file_is="arm")] == [0.25, 0.5]
+
+
+def test_a_last_row_with_the_mean_of_the_seeds_gets_a_warning():
+    write("runs/a.csv", "seed,acc\n0,0.5\n1,0.25\nMean,0.375\n")
+    (warning,) = warnings_on("runs", file_is="arm")
+    assert "seed is Mean" in warning
+
+
 def test_ids_that_no_two_arms_share_lead_to_the_key_that_ignores_them():
     folder = folder_of(lambda y: pd.DataFrame({"visitor": (100 * y).astype(int), "spent": y}))
     (warning,) = warnings_on(folder, file_is="arm")

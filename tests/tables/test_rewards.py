@@ -49,6 +49,11 @@ def test_any_other_cell_is_refused_as_it_was_written(cell):
     assert repr(cell.strip()) in str(refusal.value)
 
 
+def test_a_first_column_of_such_cells_is_not_taken_for_the_tasks():
+    with pytest.raises(ConfigError, match="should name the tasks"):
+        read(write("t.csv", "a,b\n1.5 ± 1,2 ± 1\n3 ± 1,4 ± 1\n"))
+
+
 def test_names_keep_what_looks_like_a_spread():
     table = write("t.csv", "task,arm,reward\n20 ± 2,5 (1),0.5 ± 0.1\n")
     assert read(table) == [("20 ± 2", "5 (1)", 0.5)]

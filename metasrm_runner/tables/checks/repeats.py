@@ -74,8 +74,8 @@ class Repeats:
         cells = self._split(self._pairs, column)
         has_several = _sizes(cells) < _sizes(self._pairs)
         groups = self._split(self._tasks, column)
-        cell_count = len(np.unique(cells[has_several]))
-        return cell_count >= _FEWEST_ARMS_PER_BLOCK * len(np.unique(groups[has_several]))
+        cell_count = _count_present(cells[has_several])
+        return cell_count >= _FEWEST_ARMS_PER_BLOCK * _count_present(groups[has_several])
 
     def can_be_blocks(self, column: Labels) -> bool:
         """Return whether the blocks would still compare arms, once a column had divided them."""
@@ -111,7 +111,7 @@ class Repeats:
         ranks -= self._means(ranks, self._pairs)
         spreads = self._means(ranks**2, self._pairs)
         slopes = self._means(ranks * self._residuals, self._pairs) / np.maximum(spreads, 1e-9)
-        slope_count = len(np.unique(self._pairs[spreads > 1e-9]))
+        slope_count = _count_present(self._pairs[spreads > 1e-9])
         share = self._share_explained(self._residuals - slopes * ranks, slope_count)
         return share is not None and share > _LEAST_SHARE
 
@@ -212,6 +212,11 @@ def _numbered(values: Ints | Floats) -> Ints:
 
 def _count(groups: Ints) -> int:
     return int(groups.max(initial=-1)) + 1
+
+
+def _count_present(groups: Ints) -> int:
+    """Return the number of groups among some of the rows, whose numbers may have gaps."""
+    return int(np.count_nonzero(np.bincount(groups)))
 
 
 def _sizes(groups: Ints) -> Ints:

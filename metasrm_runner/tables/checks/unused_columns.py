@@ -86,7 +86,7 @@ def _sample(entries: Entries, rows: Ints) -> tuple[Entries, Ints]:
 
 @dataclass(frozen=True)
 class _UnusedColumn:
-    """One unused column. Each `_as_...` method returns a warning if it may have that role."""
+    """One unused column. Each `_as_...` method returns a warning if it may be that thing."""
 
     title: str
     cells: Labels  # one for each entry
@@ -95,7 +95,7 @@ class _UnusedColumn:
     keys: ReadingKeys
 
     def warning(self, expects_tasks: bool) -> str | None:
-        if message := self._as_status():
+        if message := self._as_status() or self._as_summary():
             return message
         if titles.is_metric(self.title):
             return None  # another metric goes with the reward, and is no cause of it
@@ -122,6 +122,18 @@ class _UnusedColumn:
             f"the column {self.title} is not used, but says that some runs did not succeed "
             f"({listed(bad_words)}). Their values count like any other. If it is the runs' status, "
             f"set {setting(status_column=self.title)}."
+        )
+
+    def _as_summary(self) -> str | None:
+        """Warn of a row such as seed = "mean" below the rows of the seeds."""
+        if not (titles.is_counter(self.title) or titles.is_a_condition(self.title)):
+            return None
+        summaries = sorted(filter(titles.is_summary, self.cells.names[-_MOST_VALUES:]))
+        if not summaries:
+            return None
+        return (
+            f"rows whose {self.title} is {listed(summaries)} count as measurements. If they sum up "
+            "the others, remove them, and any rows of spreads."
         )
 
     def _as_task(self) -> str | None:

@@ -18,7 +18,7 @@ from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import UNUSABLE, listed
-from metasrm_runner.tables.numbers import is_number, is_numeric
+from metasrm_runner.tables.numbers import is_measurement, is_numeric
 
 # To tell an odd column from the others, a table needs so many arms and rows.
 _FEWEST_ARMS = 3
@@ -53,7 +53,7 @@ def refuse_if_hardly_wide(grid: Grid, entries: Entries, keys: ReadingKeys) -> No
     """Refuse a table that was assumed to have a column for each arm, if it hardly can have."""
     tasks_are_stated = all(map(grid.has, keys.named["task"]))
     tasks_are_fractions = all(
-        is_number(name) and not name.isdigit() for name in entries.tasks.names
+        is_measurement(name) and not name.isdigit() for name in entries.tasks.names
     )
     if tasks_are_fractions and not tasks_are_stated:
         raise ConfigError(

@@ -68,7 +68,7 @@ def _is_as_wide(row: list[Cell], width: int) -> bool:
 def _count_matches(row: list[Cell], expected: set[str], is_wide: bool) -> int:
     """Return how many expected titles a row has. One such word in a short line does not count."""
     matches = len(expected.intersection(map(as_key, row)))
-    if matches == 1 and (len(row) == 1 or not is_wide):
+    if matches == 1 and not is_wide:
         return 0
     return matches
 
