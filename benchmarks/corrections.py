@@ -19,19 +19,18 @@ from joblib import Parallel, delayed
 import metasrm_runner as ms
 from benchmarks.advice import on_a_table
 from benchmarks.tables import regret, tables
-from metasrm_runner.advice.history import Learned
-from metasrm_runner.advice.model import answers, constants, earlier, fit
+from metasrm_runner.advice.learned import Learned
+from metasrm_runner.advice.model import constants, e_step, tails, trend
 from metasrm_runner.advice.model.links import IDENTITY
 from metasrm_runner.advice.rows import Rows
 
 REPLAYED, CHAINS = 5000, 200  # tasks of each table, and made-up variety trials
 WITHOUT = {
     "the rule for outliers": (constants, "OUTLIER_DEPTHS", (1e200, 2e200)),
-    "normal scores": (earlier, "towards_normal_scores", lambda values, sizes: values),
-    "the damping": (fit.Fit, "_damped", lambda self, typical: typical),
+    "normal scores": (e_step, "towards_normal_scores", lambda values, sizes: values),
     "the link": (Rows, "links", lambda *_: [IDENTITY]),
-    "longer tails": (Learned, "tails", lambda *_: answers.NORMAL_TAILS),
-    "the trend": (fit.Chain, "of", lambda is_seen: None),
+    "longer tails": (Learned, "tails", lambda *_: tails.NORMAL_TAILS),
+    "the trend": (trend.Chain, "of", lambda is_seen: None),
 }
 
 
@@ -62,7 +61,7 @@ def advised(name: str, table: pd.DataFrame) -> pd.Series:
 
 
 def shared(folder: str) -> None:
-    compared(folder, ["the rule for outliers", "normal scores", "the damping"], replayed)
+    compared(folder, ["the rule for outliers", "normal scores"], replayed)
 
 
 def advisor(folder: str) -> None:

@@ -24,7 +24,7 @@ def arm_table(task: LiveTask) -> DataFrame:
     """Return `Advisor.arms`: a row for each arm on offer, with the best estimate first."""
     measurements = np.zeros(len(task.arms), np.int64)
     failures = np.zeros(len(task.arms), np.int64)
-    for observation in task.told:
+    for observation in task.observations:
         place = task.places[observation.arm]
         measurements[place] += pulls_in(observation)
         if observation.reward == -np.inf:
@@ -78,7 +78,7 @@ def _estimates(task: LiveTask) -> Floats:
 
 def _observed_means(task: LiveTask) -> Floats:
     """Return each arm's plain mean reward, without its failed runs; NaN if it has no result."""
-    results = task.as_told.take(np.isfinite(task.as_told.rewards))
+    results = task.raw_rows.take(np.isfinite(task.raw_rows.rewards))
     measured_arms, their_means = results.plain_means(task.history.metric.sign)
     means = np.full(len(task.arms), np.nan)
     means[measured_arms] = their_means

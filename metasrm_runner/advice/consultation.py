@@ -80,7 +80,9 @@ class Consultation:
         self._pending = list(loaded.pending)
         self._block_names = set(self.task.history.blocks)
         are_rates = loaded.reading.trials is not None
-        self._checker = ObservationChecker(self.task.history.metric, are_rates, self.task.told)
+        self._checker = ObservationChecker(
+            self.task.history.metric, are_rates, self.task.observations
+        )
         self._warnings_not_given = list(remarks.CHECKS)
 
     @property
@@ -139,7 +141,7 @@ class Consultation:
     def against(self, control: object) -> DataFrame:
         control_arm = self._find_known_arm(control, "to be the control")
         task = self._task_with([control_arm])
-        rewards = {told.reward for told in task.told if told.arm == control_arm.name}
+        rewards = {told.reward for told in task.observations if told.arm == control_arm.name}
         if rewards == {-math.inf} or control_arm.name in task.ruled_out:
             raise ConfigError(f"the control {control_arm.name!r} has only failed, or is ruled out")
         table = difference_table(task, control_arm.name)
@@ -169,7 +171,7 @@ class Consultation:
         return Advice(
             task=self._loaded.name,
             minimize=self.minimize,
-            measurements=sum(map(pulls_in, self.task.told)),
+            measurements=sum(map(pulls_in, self.task.observations)),
             next_pulls=next_pulls,
             pick=ranking[0],
             expected_regret=expected_regret(self.task),
@@ -208,7 +210,7 @@ class Consultation:
             )
         sheet = Sheet(loaded.form, loaded.reading, loaded.name or "", self.known_arms)
         # The rows' order is the same on a rerun, and changes once more results are in the table.
-        sheet.write(pulls, path, seed=f"{loaded.name} {len(self.task.told)}")
+        sheet.write(pulls, path, seed=f"{loaded.name} {len(self.task.observations)}")
 
     # Helpers
 

@@ -6,7 +6,7 @@ none of them needs to know how the posterior is stored.
 
 import numpy as np
 
-from metasrm_runner.advice.history import own_kernel
+from metasrm_runner.advice.learned import covariance_of_one_task
 from metasrm_runner.advice.live_task import LiveTask
 from metasrm_runner.core.numerics.arrays import Floats
 
@@ -17,7 +17,7 @@ _REPEATS_TO_SHOW_SKEW = 20  # with no more than these, an arm cannot show that i
 
 def shows_units(task: LiveTask) -> bool:
     """Return whether the history or the task's measurements show the scale of the metric."""
-    belief = task.decisions.belief
+    belief = task.belief
     if belief.model.units.are_known[0] or belief.posterior.task.shows_scale[0]:
         return True
     return bool(belief.is_settled.all())
@@ -30,17 +30,17 @@ def arm_means(task: LiveTask) -> Floats:
 
 def posterior_variances(task: LiveTask) -> Floats:
     """Return the posterior variance of each arm's mean, on the scale of the link."""
-    return task.decisions.belief.variances[0]
+    return task.belief.variances[0]
 
 
 def agreement_with_history(task: LiveTask) -> float:
     """Return how far the task is expected to rank its arms as the history does; 1 is fully."""
-    return float(task.decisions.belief.posterior.agreement[0])
+    return float(task.belief.posterior.agreement[0])
 
 
 def outlying_arms(task: LiveTask) -> list[str]:
     """Return the arms that lie so far behind the rest that the model sets them aside."""
-    is_outlier = task.decisions.belief.cells.outlying[0] > 0
+    is_outlier = task.belief.cells.outlying[0] > 0
     has_result = np.isfinite(task.cells.means[0])
     return [arm for arm, place in task.places.items() if is_outlier[place] and has_result[place]]
 
@@ -50,15 +50,17 @@ def noise_shown_by_features(task: LiveTask) -> float | None:
 
     The sd is in the metric's units, at the upper quartile of the results.
     """
-    if not task.history.features or len(task.told) < _ARMS_TO_SHOW_NOISE:
+    if not task.history.features or len(task.observations) < _ARMS_TO_SHOW_NOISE:
         return None
-    cells = task.decisions.belief.cells
+    cells = task.belief.cells
     is_used = (cells.counts[0] > 0) & (cells.outlying[0] == 0)
     if is_used.sum() < _ARMS_TO_SHOW_NOISE:
         return None
     all_settings = list(task.arms.values())
     settings = [all_settings[place] for place in np.flatnonzero(is_used)]
-    covariance = own_kernel(settings, cells.take((slice(None), is_used)), task.history.geometry)
+    covariance = covariance_of_one_task(
+        settings, cells.take((slice(None), is_used)), task.history.geometry
+    )
     if covariance.unexplained_share < _NOISY_SHARE:
         return None
 

@@ -12,7 +12,7 @@ import numpy as np
 from metasrm_runner.advice.arguments import CheckedKeys, as_arm_list, check_keys, checked_name
 from metasrm_runner.advice.history import History, StatedMetric
 from metasrm_runner.advice.known_arms import KnownArms
-from metasrm_runner.advice.live_task import LiveTask, told_in
+from metasrm_runner.advice.live_task import LiveTask, observations_in
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.advice.remarks import replaced_errors
 from metasrm_runner.core.coercion import is_frame, user_path
@@ -143,7 +143,7 @@ def _split_off(
 ) -> LiveTask:
     """Return the task `name` with its rows as its measurements, and the others as its history."""
     numbers = [all_tasks.tasks.index(name)] if name in all_tasks.tasks else []
-    observations = told_in(all_tasks, numbers)
+    observations = observations_in(all_tasks, numbers)
     task = LiveTask(all_tasks.without(numbers), offered)
     # A measured arm that is not among the candidates still teaches about the others.
     measured = {observation.arm: known.settings[observation.arm] for observation in observations}

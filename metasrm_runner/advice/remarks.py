@@ -22,7 +22,7 @@ def assumptions(task: LiveTask) -> list[str]:
     sentences = []
     if task.history.is_empty:
         sentences.append("There is no history of other tasks, so all arms start alike.")
-        if not task.told:
+        if not task.observations:
             return sentences
     if task.is_exact:
         sentences.append(
@@ -58,7 +58,7 @@ def _source_of_errors(task: LiveTask) -> list[str]:
 
 def _blocks_without_effect(task: LiveTask) -> list[str]:
     """Return a note if the task has blocks, but is analysed just as it would be without them."""
-    blocks = task.as_told.blocks
+    blocks = task.raw_rows.blocks
     if blocks is None:
         return []
     if len(np.unique(blocks)) == 1:
@@ -104,7 +104,7 @@ def _outliers_and_failures(task: LiveTask) -> list[str]:
             "Some arms lie so far behind the rest that they are reported by their own results "
             f"alone, and say little of the others: {listed(outliers)}."
         )
-    arms_with_failures = {told.arm for told in task.told if told.reward == -math.inf}
+    arms_with_failures = {told.arm for told in task.observations if told.reward == -math.inf}
     if arms_with_failures & task.usable:
         sentences.append(
             "A failed run counts as worse than the task's worst result, by the distance between "

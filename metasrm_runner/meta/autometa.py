@@ -1,6 +1,7 @@
 """Auto-metaSRM, which is ours and not the paper's: a meta-learner that is told nothing."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -31,10 +32,11 @@ class AutoMeta(MetaLearner):
         return {Need.GAUSSIAN, Need.NO_FEATURES}
 
     def start(self, briefing: Briefing) -> None:
-        problem = self.problem = briefing.problem
+        problem = briefing.problem
+        self.problem = problem
         self.most_measured = min(problem.arms, briefing.horizon.rounds)
-        self.tasks: list[Cells] = []
-        self.history: list[Evidence] = []
+        self.tasks: list[Cells] = []  # those that were played, with a row for each seed
+        self.history: list[Evidence] = []  # those that were studied, which all seeds share
         self.schedule = EMSchedule(_EFFORT)
         models = 1 if problem.history else len(briefing.rng)
         self.fit: Fit | None = Fit.before_any_task(models, np.eye(problem.arms), problem.exact)
@@ -54,26 +56,27 @@ class AutoMeta(MetaLearner):
             return  # a task that measures one arm has no shape, and `fit_history` skips it too
         self.tasks.append(self.prior().given(evidence).cells)
         for _ in range(self.schedule.steps_after_a_task()):
-            arrays = zip(*(task.arrays for task in self.tasks), strict=True)
-            cells = Cells(*(np.stack(each, axis=1) for each in arrays))  # (S, tasks, K)
+            cells = Cells.joined(self.tasks, partial(np.stack, axis=1))  # (seeds, tasks, K)
             self.fit = self.fit.improved(cells, self.most_measured)
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
         if problem.history:
             return 8 * problem.arms * (2 + min(problem.arms, horizon.rounds))
-        in_a_step = 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
-        return 7 * horizon.tasks * problem.arms + 16 * problem.arms**2 + in_a_step
+        of_cells = 7 * horizon.tasks * problem.arms
+        of_matrices = 16 * problem.arms**2
+        of_an_e_step = 3 * min(FLOATS_AT_ONCE, 2000 * horizon.tasks) // 10
+        return of_cells + of_matrices + of_an_e_step
 
     def _cells_of_history(self) -> Cells:
         """Return the cells of the tasks that were studied, which are the same for every seed."""
         if self.problem.binary:
-            return Cells.joined([_rates(task, seeds=1) for task in self.history])
+            return Cells.joined([_rates(task) for task in self.history])
         arms = self.problem.arms
-        tasks = [Cells.of_pulls(each.pulls[:1], each.rewards[:1], arms) for each in self.history]
+        tasks = [Cells.of_pulls(task.pulls[:1], task.rewards[:1], arms) for task in self.history]
         return winsorised(Cells.joined(tasks))
 
 
-def _rates(evidence: Evidence, seeds: int) -> Cells:
-    """Return the first seeds' cells, without spelling out what may be millions of trials."""
-    counts, sums = evidence.pull_counts[:seeds], evidence.reward_sums[:seeds]
-    return Cells.of_rates(1.0 * counts, sums / np.maximum(counts, 1))
+def _rates(evidence: Evidence) -> Cells:
+    """Return the first seed's cells, without spelling out what may be millions of trials."""
+    counts, sums = evidence.pull_counts[:1], evidence.reward_sums[:1]
+    return Cells.of_rates(counts.astype(float), sums / np.maximum(counts, 1))

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.outliers import winsorised
-from metasrm_runner.advice.model.posterior import Belief
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.numerics.arrays import Floats, Ints, batch, for_kernel
@@ -25,7 +25,8 @@ from metasrm_runner.core.rounds.snapshots import Draws
 
 # One more pull hardly changes what a long task shows of its units. So every few pulls put the next
 # inference off by one more round, up to a limit that keeps a snapshot small.
-_PULLS_PER_SKIP, _MOST_ROUNDS = 6, 128
+_PULLS_PER_SKIP = 6
+_MOST_ROUNDS = 128
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,10 @@ class AutoPrior:
         return cls(model, is_binary, nothing.astype(np.int64), nothing)
 
     def given(self, evidence: Evidence) -> AutoPrior:
-        def joined(earlier: Any, later: Any) -> Any:
-            return np.concatenate([earlier, later], axis=1) if earlier.size else later.copy()
-
-        pulls, rewards = joined(self.pulls, evidence.pulls), joined(self.rewards, evidence.rewards)
+        if not self.pulls.size:  # the prior may have one row for all seeds
+            return replace(self, pulls=evidence.pulls.copy(), rewards=evidence.rewards.copy())
+        pulls = np.concatenate([self.pulls, evidence.pulls], axis=1)
+        rewards = np.concatenate([self.rewards, evidence.rewards], axis=1)
         return replace(self, pulls=pulls, rewards=rewards)
 
     @cached_property
@@ -80,7 +81,9 @@ class AutoPrior:
         belief = self._for_each_of(len(rng)).belief
         return belief.centre + belief.draws(rng, 1)[:, 0]
 
-    def snapshot(self, bandit: Bandit, rng: Random, draws_per_round: int) -> tuple[Any, int]:
+    def snapshot(
+        self, bandit: Bandit, rng: Random, draws_per_round: int
+    ) -> tuple[Draws | LowRankArms, int]:
         """Return the belief in a form for a base algorithm, and the rounds that it may serve."""
         skipped = 0 if self.model.is_exact else self.pulls.shape[1] // _PULLS_PER_SKIP
         rounds = min(1 + skipped, _MOST_ROUNDS, bandit.rounds_left)
@@ -90,7 +93,7 @@ class AutoPrior:
         return low_rank(belief, rounds), rounds
 
     def _for_each_of(self, seeds: int) -> AutoPrior:
-        """Return it with a row for each seed, which a shared prior lacks before any pull."""
+        """Return the prior with a row for each seed, which a shared one lacks before any pull."""
         if len(self.pulls) == seeds:
             return self
         pulls, rewards = self.pulls.repeat(seeds, 0), self.rewards.repeat(seeds, 0)
@@ -99,18 +102,22 @@ class AutoPrior:
 
 @methods
 class LowRankArms(NamedTuple):
-    """The moments of the advice's model: the covariance is shared V + own Σ + leftᵀ right."""
+    """The moments of the advice's model, as compiled code takes them.
+
+    The covariance is of_theta · V + of_deviation · Σ + leftᵀ right. Each field has a first axis of
+    seeds, which `of` takes off. Those marked Any are then plain numbers.
+    """
 
     mean: Floats
     variance: Floats
-    shared: Any
-    own: Any
+    of_theta: Any
+    of_deviation: Any
     theta_covariance: Floats  # V, of each seed or of all
-    own_covariance: Floats  # Σ, likewise
+    deviation_covariance: Floats  # Σ, likewise
     left: Floats
     right: Floats
-    noise: Any
-    openness: Floats  # 0 for an arm that is held to its own results, up to 1
+    noise: Any  # the variance of one pull
+    openness: Floats  # 0 for an arm that is taken as measured, up to 1
     is_pulled_at_once: Floats  # 1 for an arm that is pulled as soon as it leads or challenges
     centre: Any  # an arm's expected reward, less its entry in `mean`
     free_row: Ints  # the first row of `left` and `right` that no pull has filled yet, (1,)
@@ -119,10 +126,10 @@ class LowRankArms(NamedTuple):
         return LowRankArms(
             self.mean[seed],
             self.variance[seed],
-            self.shared[seed],
-            self.own[seed],
+            self.of_theta[seed],
+            self.of_deviation[seed],
             self.theta_covariance[min(seed, len(self.theta_covariance) - 1)],
-            self.own_covariance[min(seed, len(self.own_covariance) - 1)],
+            self.deviation_covariance[min(seed, len(self.deviation_covariance) - 1)],
             self.left[seed],
             self.right[seed],
             self.noise[seed],
@@ -133,7 +140,7 @@ class LowRankArms(NamedTuple):
         )
 
     def offer(self, t: int) -> None:
-        pass
+        """Do nothing, since every round offers the same arms."""
 
     def observe(self, arm: int, reward: float) -> None:
         """Update the moments as a Gaussian's, which serves until the model is asked again."""
@@ -160,8 +167,8 @@ class LowRankArms(NamedTuple):
     def covariances(self, arm: int, out: Floats) -> None:
         combine(out, self.left[:, arm], self.right)
         for other in range(len(out)):
-            covariance = out[other] + self.shared * self.theta_covariance[arm, other]
-            covariance += self.own * self.own_covariance[arm, other]
+            covariance = out[other] + self.of_theta * self.theta_covariance[arm, other]
+            covariance += self.of_deviation * self.deviation_covariance[arm, other]
             out[other] = covariance * self.openness[arm] * self.openness[other]
 
 
@@ -175,10 +182,10 @@ def low_rank(belief: Belief, rounds: int) -> LowRankArms:
     return LowRankArms(
         mean=batch(moments.mean, seeds, arms),
         variance=batch(belief.variances, seeds, arms),
-        shared=moments.shared,
-        own=moments.own,
+        of_theta=moments.of_theta,
+        of_deviation=moments.of_deviation,
         theta_covariance=for_kernel(model.theta_covariance),
-        own_covariance=for_kernel(model.covariance),
+        deviation_covariance=for_kernel(model.covariance),
         left=np.concatenate([moments.left, spare], axis=1),
         right=np.concatenate([moments.right, spare], axis=1),
         noise=moments.noise,

@@ -187,10 +187,10 @@ def test_a_tell_does_not_go_through_the_earlier_ones():
             raise AssertionError
 
     advisor = ms.Advisor(arms=["a"])
-    advisor._consultation.task.told = Unread()
+    advisor._consultation.task.observations = Unread()
     for _ in range(3):
         advisor.tell("a", 0.5, trials=10)
-    assert len(advisor._consultation.task.told) == 3
+    assert len(advisor._consultation.task.observations) == 3
 
 
 def test_too_many_pairs_of_task_and_arm_are_refused_at_once():

@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
+from metasrm_runner.advice.model.indexing import Index
 from metasrm_runner.advice.model.links import Link
 from metasrm_runner.advice.model.noise import Noise, moderated
 from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging, pick
@@ -92,7 +92,7 @@ class Cells(Unchanging):
             arrays.append(self.least_variances)
         return arrays
 
-    def take(self, index: Any) -> Cells:
+    def take(self, index: Index) -> Cells:
         """Return the cells with a NumPy index applied to each array."""
         return Cells(*(array[index] for array in self.arrays))
 
@@ -161,59 +161,3 @@ class _ByArm:
     def sum(self, values: Floats) -> Floats:
         sums = np.bincount(self._places, values.ravel(), self._shape[0] * self._shape[1])
         return sums.reshape(self._shape).astype(float, copy=False)
-
-
-class WeightedCells:
-    """The measured arms of B tasks, side by side in r = `most_measured` places, as (B, r).
-
-    The mean in a place with the weight w has the noise variance σ²/w, where σ = sρ is the noise of
-    the task. A task that has measured fewer than r arms has spare places, with w = 0.
-    """
-
-    def __init__(
-        self, cells: Cells, most_measured: int, is_exact: bool, free_shifts: int = 0
-    ) -> None:
-        self.is_exact = is_exact
-        self.free_shifts = free_shifts  # of blocks that share no arm, each of which uses up a mean
-        self.arms = np.argsort(cells.counts == 0, axis=1, kind="stable")[:, :most_measured]
-        is_measured = pick(cells.counts, self.arms) > 0
-        self.size = is_measured.sum(axis=1)
-        means = pick(cells.means, self.arms)
-        self.centre = means.sum(axis=1) / np.maximum(self.size, 1)
-        self.values = (means - self.centre[:, None]) * is_measured  # y, less the centre
-        self.spread = np.vecdot(self.values, self.values) / np.maximum(self.size - 1, 1)
-        self.outlier_variances = c.OUTLIER_VARIANCE * pick(cells.outlying, self.arms)
-
-        self.relative_noise = np.ones_like(cells.counts)  # λ, for all K arms
-        self.squares = np.zeros(len(means))  # S, pooled over the arms
-        self.freedom = np.zeros(len(means))  # f, likewise
-        self.known_noise: Floats | None = None  # σ², if trials or stated errors give it
-        if is_exact:
-            self.weights = 1.0 * is_measured
-        else:
-            if cells.least_variances is None:
-                self._pool_repeats(cells)
-            else:
-                self._fix_noise(cells)
-            self.weights = pick(cells.counts / self.relative_noise, self.arms)
-
-        rounding = (1 + self.freedom) * (c.ALIKE * self.centre) ** 2
-        self.shows_scale = self.spread + self.squares > rounding
-        if self.known_noise is not None:
-            self.shows_scale |= self.size > 0
-
-    def _pool_repeats(self, cells: Cells) -> None:
-        """Leave σ to be inferred, from the pooled squares of the repeats."""
-        self.relative_noise = cells.noise.ratios
-        self.freedom = cells.freedom.sum(axis=1)
-        # Noise below the least ρ could only be explained by a smaller scale.
-        least_noise = c.EXACT_RATIO**2 * self.spread
-        self.squares = self.freedom * np.maximum(cells.noise.typical, least_noise)
-
-    def _fix_noise(self, cells: Cells) -> None:
-        """Take σ² to be the average variance of one pull."""
-        least = c.EXACT_RATIO**4 * self.spread + (c.ALIKE * self.centre) ** 2 + 1e-100
-        per_pull = cells.counts * np.maximum(cells.variances, least[:, None])
-        average = per_pull.sum(axis=1) / np.maximum(self.size, 1)
-        self.known_noise = np.where(self.size > 0, average, 1)
-        self.relative_noise = np.where(cells.counts > 0, per_pull / self.known_noise[:, None], 1.0)

@@ -2,39 +2,44 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from metasrm_runner.advice.model import constants as c
+from metasrm_runner.advice.model.indexing import Index, Mask
 from metasrm_runner.core.numerics.arrays import Floats, Unchanging
 
 
-class LocationScale(NamedTuple):
-    """The prior on a task's own level, scale and noise ratio. Each field has one entry per model.
+class UnitsPrior(NamedTuple):
+    """The prior on a task's level b, scale s and noise ratio ρ. Each field is (M,).
 
-    It mixes an informative prior and a diffuse one. In the first, log scale is normal around a line
-    in log ρ, and the level is origin + scale · N(level, level_variance). So a level that follows
-    the scale shows that scale at the first pull.
+    It mixes a diffuse prior with an informative one, which is
+
+        log ρ ~ N(log_ratio, log_ratio_sd²),
+        log s ~ N(log_scale + log_scale_slope · (log ρ − log_ratio), log_scale_variance),
+        b     ~ origin + s · N(level, level_variance).
+
+    So if the levels follow the scales, a task's first pull already shows its scale.
     """
 
     informative_share: Floats  # the chance that a new task is in the history's units
     log_ratio: Floats
     log_ratio_sd: Floats
     log_scale: Floats
-    log_scale_slope: Floats  # on log ρ: it is −1 where all tasks have the same noise
-    log_scale_variance: Floats  # around that line
+    log_scale_slope: Floats  # which is −1 where all tasks have the same noise
+    log_scale_variance: Floats
     origin: Floats
     level: Floats
     level_variance: Floats
-    flat_up_to: Floats
+    flat_up_to: Floats  # 0, or the scale of a half-Cauchy prior on 1/ρ: see `with_flat_scale`
 
     @classmethod
-    def unknown(cls, count: int) -> LocationScale:
+    def unknown(cls, models: int) -> UnitsPrior:
         """Return the prior before any task: any level, any scale, and noise of about that scale."""
-        zeros = np.zeros(count)
+        zeros = np.zeros(models)
         return cls(
             informative_share=zeros,
             log_ratio=zeros,
@@ -49,13 +54,13 @@ class LocationScale(NamedTuple):
         )
 
     @property
-    def are_known(self) -> Any:
-        """Whether any task has shown a scale."""
+    def are_known(self) -> Mask:
+        """Whether any earlier task has shown a scale."""
         return self.informative_share > 0
 
     @property
     def log_scale_sd(self) -> Floats:
-        """The sd of log scale when ρ is not known."""
+        """The sd of log s when ρ is not known."""
         return np.sqrt(self.log_scale_variance + (self.log_scale_slope * self.log_ratio_sd) ** 2)
 
     @property
@@ -64,18 +69,18 @@ class LocationScale(NamedTuple):
         spread = np.exp(self.log_scale) * np.sqrt(1 + np.exp(2 * self.log_ratio))
         return np.where(self.are_known, spread, np.inf)[:, None]
 
-    def take(self, index: Any) -> LocationScale:
-        return LocationScale(*(each[index] for each in self))
+    def take(self, models: Index) -> UnitsPrior:
+        return UnitsPrior(*(field[models] for field in self))
 
 
 class Kinds(NamedTuple):
     """The kinds of task, by how far their shape follows θ. Each array is (M, J)."""
 
     agreements: Floats  # α, the correlation of such a task's shape with θ
-    shares: Floats
+    shares: Floats  # the chance of each kind
 
-    def take(self, index: Any) -> Kinds:
-        return Kinds(self.agreements[index], self.shares[index])
+    def take(self, models: Index) -> Kinds:
+        return Kinds(self.agreements[models], self.shares[models])
 
 
 @dataclass(frozen=True)
@@ -89,12 +94,24 @@ class Model(Unchanging):
     theta_covariance: Floats  # V, (M, K, K)
     covariance: Floats  # Σ, (M, K, K)
     kinds: Kinds
-    units: LocationScale
+    units: UnitsPrior
     is_exact: bool  # whether a second measurement of an arm would show the same
+
+    def with_flat_scale(self, are_rates: bool) -> Model:
+        """Return the model for a task that has no history to say how much its arms differ.
+
+        Two or three arms cannot show that either. A prior that is flat in log s would then shrink a
+        real difference away, so s/σ gets a half-Cauchy prior, which is flat in s near 0 (Gelman,
+        2006). Rates lie between 0 and 1, so they can hardly differ by more than one trial's sd.
+        """
+        limit = 1.0 if are_rates else c.FLAT_SCALES
+        units = self.units._replace(flat_up_to=np.full(len(self.theta), limit))
+        return replace(self, units=units)
 
     @cached_property
     def roots(self) -> Floats:
-        """The upper triangular R with RᵀR = V, above that for Σ, (M, 2K, K)."""
+        """The upper Cholesky factor of V, stacked above that of Σ, (M, 2K, K)."""
         jitter = 1e-9 * np.eye(self.theta.shape[1])  # two arms may have the very same features
-        matrices = self.theta_covariance, self.covariance
-        return np.concatenate([np.linalg.cholesky(each + jitter).mT for each in matrices], axis=1)
+        of_theta = np.linalg.cholesky(self.theta_covariance + jitter).mT
+        of_deviation = np.linalg.cholesky(self.covariance + jitter).mT
+        return np.concatenate([of_theta, of_deviation], axis=1)

@@ -1,81 +1,110 @@
-"""The posterior of a new task's shape, as a mixture over its kind and its units.
+"""The posterior of the arms' means μ in a new task, as a mixture over its kind and its units.
 
-Given a kind with the covariance C = α²V + (1 − α²)Σ, and given u, ℓ and ρ, the arms' means μ are
-normal. In units of the scale, z = u (μ − centre) has
+Given a kind with the covariance C = α²V + (1 − α²)Σ, and given u, ℓ and ρ, this is the regression
+of a Gaussian process (Rasmussen and Williams, 2006, section 2.2). With r for the measured arms,
 
-    E z = ℓ1 + αθ + C_·r A⁻¹ (u y − ℓ1 − αθ_r),    Cov z = C − C_·r A⁻¹ C_r·.
+    E[u (μ − centre)]   = ℓ1 + αθ + C_·r A⁻¹ (u y − ℓ1 − αθ_r),
+    Cov[u (μ − centre)] = C − C_·r A⁻¹ C_r·.
 
-One eigendecomposition for each kind gives A⁻¹ = U D Uᵀ for every ρ. Every array has a first axis
-of B tasks, one for each seed. The moments serve for choosing, and are those of the mixture weighed
-by u.
+units.py defines A. One eigendecomposition for each kind gives A⁻¹ = U D Uᵀ for every ρ, where only
+the diagonal matrix D depends on ρ. Every array has a first axis of B tasks.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from metasrm_runner.advice.model.cells import Cells, WeightedCells
+from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
+from metasrm_runner.advice.model.sampling import RandomSource
 from metasrm_runner.advice.model.units import Mixture, Rotated, infer_units
-from metasrm_runner.core.numerics.arrays import Floats, outer, pick
+from metasrm_runner.advice.model.weighted import WeightedCells
+from metasrm_runner.core.numerics.arrays import Floats, Ints, pick
 from metasrm_runner.core.numerics.blocks import ShiftError
 
 
-class RandomSource(Protocol):
-    """Random numbers with a first axis of B tasks."""
-
-    def normal(self, *shape: int) -> Floats: ...
-
-    def uniform(self, *shape: int) -> Floats: ...
-
-
 class Moments(NamedTuple):
-    """A mean, and the covariance shared · V + own · Σ + leftᵀ right."""
+    """A mean, and the covariance of_theta · V + of_deviation · Σ + leftᵀ right."""
 
     mean: Floats  # (B, K)
-    shared: Floats  # (B,)
-    own: Floats  # (B,)
-    left: Floats  # (B, rows, K)
-    right: Floats
+    of_theta: Floats  # (B,)
+    of_deviation: Floats  # (B,)
+    left: Floats  # (B, rank, K)
+    right: Floats  # (B, rank, K)
     noise: Floats  # the variance of one pull of an average arm, (B,)
 
 
-class Posterior:
-    """The posterior of B tasks, each with at most `most_measured` measured arms.
+class _Components(NamedTuple):
+    """The components that some draws come from, and their u. The arrays are (B, count, 1)."""
 
-    The model has a row for each task, or one for all. A single task may have a `shift_error`.
+    numbers: Ints  # among a task's J · 2G components, (B, count)
+    alpha: Floats
+    log_ratio: Floats
+    u: Floats
+    level: Floats  # the mean of ℓ, given u
+    level_variance: Floats
+
+
+class Posterior:
+    """The posterior of B tasks, each with at most r = `most_measured` measured arms.
+
+    The model has a row for each task, or one for all. A single task that was measured in blocks may
+    have a `shift_error`, which correlates the errors of its means.
+
+    Attributes:
+        task: the measured cells.
+        centre: what is taken off all means, to spare them rounding errors, (B,).
+        mixture: the posterior of the kind and the units.
     """
 
     def __init__(
         self, model: Model, cells: Cells, most_measured: int, shift_error: ShiftError | None = None
     ) -> None:
-        owners = np.arange(len(cells.counts)) % len(model.theta)
-        self.model, self.theta, self.kinds = model, model.theta[owners], model.kinds.take(owners)
-        free = shift_error.unseen if shift_error else 0
-        self.task = task = WeightedCells(cells, most_measured, model.is_exact, free)
-        self._shift_error = shift_error and shift_error.on(task.arms[0])
-        units = model.units.take(owners)
-        self.centre = np.where(task.size > 0, task.centre, units.origin)
+        model_of_task = np.arange(len(cells.counts)) % len(model.theta)
+        self.model = model
+        self.theta = model.theta[model_of_task]
+        self.kinds = model.kinds.take(model_of_task)
+        free_shifts = shift_error.unseen if shift_error else 0
+        self.task = task = WeightedCells(cells, most_measured, model.is_exact, free_shifts)
+        self._shift_error = shift_error.on(task.arms[0]) if shift_error else None
+        prior = model.units.take(model_of_task)
+        self.centre = np.where(task.size > 0, task.centre, prior.origin)
 
-        shared = self.kinds.agreements[..., None, None] ** 2
-        of_theta, own = (
-            matrix[owners[:, None], task.arms][:, None]
-            for matrix in (model.theta_covariance, model.covariance)
-        )
-        rows = shared * of_theta + (1 - shared) * own  # C_r·, (B, J, r, K)
-        block = pick(rows.transpose(0, 3, 1, 2), task.arms).transpose(0, 2, 3, 1)
-        block += (task.outlier_variances[..., None] * np.eye(most_measured))[:, None]
+        measured_rows = model_of_task[:, None], task.arms
+        alpha_squared = self.kinds.agreements[..., None, None] ** 2
+        covariances = alpha_squared * model.theta_covariance[measured_rows][:, None]
+        covariances += (1 - alpha_squared) * model.covariance[measured_rows][:, None]  # C_r·
+        variances, self._basis = self._diagonalised(covariances)  # U, (B, J, r, r)
+        self._reach = self._basis.mT @ covariances  # Uᵀ C_r·, (B, J, r, K)
+
+        vectors = np.stack([np.ones_like(task.values), task.values, pick(self.theta, task.arms)], 1)
+        ones, values, thetas = np.moveaxis(vectors[:, None] @ self._basis, 2, 0)
+        self._rotated = Rotated(np.maximum(variances, 0), ones, values, thetas)
+        self.mixture = infer_units(task, self._rotated, prior, self.kinds)
+
+    def _diagonalised(self, covariances: Floats) -> tuple[Floats, Floats]:
+        """Return the variances and the basis U with Uᵀ A U = diag(variances) + ρ²I, given C_r·."""
+        task = self.task
+        by_column = covariances.transpose(0, 3, 1, 2)  # (B, K, J, r)
+        among_measured = pick(by_column, task.arms).transpose(0, 2, 3, 1)  # C_rr, (B, J, r, r)
+        among_measured += (task.outlier_variances[..., None] * np.eye(task.arms.shape[1]))[:, None]
+
+        # First whiten the noise, so that its covariance is ρ²I.
         roots = np.sqrt(task.weights)[:, None, :, None]
-        whitened = self._shift_error.whitened if self._shift_error else np.asarray
-        variances, vectors = np.linalg.eigh(whitened(whitened(roots * block * roots.mT).mT))
-        self.vectors = roots * whitened(vectors)  # U
-        self.rows = self.vectors.mT @ rows  # through which the measurements reach every arm
-        plain = np.stack([np.ones_like(task.values), task.values, pick(self.theta, task.arms)], 1)
-        turned = (plain[:, None] @ self.vectors).transpose(2, 0, 1, 3)
-        self.rotated = Rotated(np.maximum(variances, 0), *turned)
-        self.mixture = infer_units(task, self.rotated, units, self.kinds)
+        whitened = roots * among_measured * roots.mT
+        if self._shift_error:
+            whitened = self._shift_error.whitened(self._shift_error.whitened(whitened).mT)
+        variances, vectors = np.linalg.eigh(whitened)
+        if self._shift_error:
+            vectors = self._shift_error.whitened(vectors)
+        return variances, roots * vectors
+
+    @cached_property
+    def _diagonals(self) -> Floats:
+        """D for each component, (B, J, r, 2G)."""
+        noise = np.exp(2 * self.mixture.log_ratio)[:, :, None]
+        return 1 / (self._rotated.variances[..., None] + noise)
 
     @cached_property
     def scale(self) -> Floats:
@@ -89,7 +118,7 @@ class Posterior:
 
     @cached_property
     def for_choosing(self) -> Mixture:
-        """The mixture weighed by u, under which choices minimise regret in units of the scale.
+        """The mixture weighted by u, under which choices minimise regret in units of the scale.
 
         Otherwise any slight chance that the scale is a thousand times larger would rule them.
         """
@@ -100,185 +129,164 @@ class Posterior:
 
     @cached_property
     def moments(self) -> Moments:
-        """The moments of μ − centre, under the mixture `for_choosing`."""
-        mixture, (tasks, kinds, most_measured, arms) = self.for_choosing, self.rows.shape
-        weight, alpha = mixture.weight, self.kinds.agreements[..., None]
-        scale = np.exp(mixture.log_u_variance / 2 - mixture.log_u)
-        unsure = np.expm1(mixture.log_u_variance)
-        signal = weight * scale**2 * (1 + unsure)  # each component's part of E s²
-        inverses = self._inverses.mT  # (B, J, r, 2G)
-        _, ones, values, thetas = self.rotated
+        """The moments of μ − centre, under the mixture `for_choosing`.
 
-        # The mean is linear in s and in sℓ. For itself and its slopes in those two, here are the
-        # multiples of 1, θ and y in it, and then its coefficients on 1, θ and the rows.
-        multiples = np.zeros((tasks, kinds, 3, 3, weight.shape[2]))
-        of_ones, of_theta, of_values = multiples.transpose(2, 3, 0, 1, 4)
-        of_ones[:2], of_theta[:2] = scale * mixture.level, scale * alpha
-        of_ones[0] += mixture.level_slope
-        of_ones[2] = of_values[0] = 1
-        terms = np.empty((tasks, kinds, most_measured + 2, 3))
-        terms[:, :, :2], terms[:, :, 2:] = np.eye(2, 3), np.stack([-ones, -thetas, values], axis=3)
-        vectors = terms @ multiples.reshape(tasks, kinds, 3, -1)
-        vectors[:, :, 2:] *= np.tile(inverses, 3)
+        Within a kind, every conditional mean is a combination of r + 2 directions: 1, θ and the
+        rows of Uᵀ C_r·. So the work is done on the coefficients, and not on all K arms.
+        """
+        mixture = self.for_choosing
+        tasks, kinds, measured, arms = self._reach.shape
+        directions = np.empty((tasks, kinds, measured + 2, arms))
+        directions[:, :, 0] = 1
+        directions[:, :, 1] = self.theta[:, None]
+        directions[:, :, 2:] = self._reach
 
-        # The covariance within each kind, by the law of total variance.
-        shares, means = weight.sum(axis=2), vectors[..., : weight.shape[2]]
-        of_kinds = means @ (weight / np.maximum(shares, 1e-300)[..., None])[..., None]
-        means -= of_kinds
-        sizes = np.concatenate([weight, weight * unsure, signal * mixture.level_variance], axis=2)
-        vectors *= np.sqrt(sizes)[:, :, None]
-        inner = vectors @ vectors.mT
-        measured = np.arange(2, most_measured + 2)
-        inner[:, :, measured, measured] -= (inverses @ signal[..., None])[..., 0]
+        kind_weights = mixture.weight.sum(axis=2)  # (B, J)
+        kind_coefficients, within_kinds, squared_scales = self._within_kinds(kind_weights)
+        kind_means = (kind_coefficients.mT @ directions)[:, :, 0]  # (B, J, K)
+        mean = kind_weights[:, None] @ kind_means
+        between_kinds = kind_means - mean
 
-        # And between the kinds.
-        basis = np.empty((tasks, kinds, most_measured + 2, arms))
-        basis[:, :, 0], basis[:, :, 1], basis[:, :, 2:] = 1, self.theta[:, None], self.rows
-        kind_means = (of_kinds.mT @ basis)[:, :, 0]
-        mean = shares[:, None] @ kind_means
-        left = (inner @ basis).reshape(tasks, -1, arms), shares[..., None] * (kind_means - mean)
-        right = basis.reshape(tasks, -1, arms), kind_means - mean
-        signals, shared = signal.sum(axis=2), self.kinds.agreements**2
+        # The law of total variance adds the covariances within the kinds and between them.
+        left = (within_kinds @ directions).reshape(tasks, -1, arms)
+        right = directions.reshape(tasks, -1, arms)
+        alpha_squared = self.kinds.agreements**2
         return Moments(
             mean=mean[:, 0],
-            shared=np.vecdot(signals, shared),
-            own=np.vecdot(signals, 1 - shared),
-            left=np.concatenate(left, axis=1),
-            right=np.concatenate(right, axis=1),
+            of_theta=np.vecdot(squared_scales, alpha_squared),
+            of_deviation=np.vecdot(squared_scales, 1 - alpha_squared),
+            left=np.concatenate([left, kind_weights[..., None] * between_kinds], axis=1),
+            right=np.concatenate([right, between_kinds], axis=1),
             noise=np.exp(2 * mixture.average(mixture.log_ratio - mixture.log_u)),
         )
 
+    def _within_kinds(self, kind_weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return three things of each kind, the last two times the kind's weight.
+
+        They are the coefficients of its mean, (B, J, r + 2, 1); what its covariance has besides
+        E[s²] C, on those coefficients, (B, J, r + 2, r + 2); and E[s²], (B, J).
+        """
+        mixture, alpha = self.for_choosing, self.kinds.agreements[..., None]
+        weight = mixture.weight
+        scale = np.exp(mixture.log_u_variance / 2 - mixture.log_u)  # E s
+        relative_variance = np.expm1(mixture.log_u_variance)  # Var s / (E s)²
+        squared_scales = weight * scale**2 * (1 + relative_variance)
+
+        # A component's mean is linear in s and in sℓ, so their variances add to its covariance.
+        level = scale * mixture.level
+        means = self._coefficients(level + mixture.level_slope, scale * alpha, 1)
+        by_scale = self._coefficients(level, scale * alpha, 0)
+        by_level = self._coefficients(np.ones_like(level), 0, 0)
+        shares = weight / np.maximum(kind_weights, 1e-300)[..., None]
+        kind_means = means @ shares[..., None]
+        means -= kind_means
+        covariance = _scatter(means, weight)
+        covariance += _scatter(by_scale, weight * relative_variance)
+        covariance += _scatter(by_level, squared_scales * mixture.level_variance)
+
+        # The measurements take C_·r A⁻¹ C_r· off, which is D on the last r directions.
+        diagonal = np.arange(2, covariance.shape[2])
+        covariance[:, :, diagonal, diagonal] -= (self._diagonals @ squared_scales[..., None])[
+            ..., 0
+        ]
+        return kind_means, covariance, squared_scales.sum(axis=2)
+
+    def _coefficients(self, level: Floats, theta: Floats | float, value: float) -> Floats:
+        """Return each component's coefficients, (B, J, r + 2, 2G), of the vector
+
+        level · 1 + theta · θ + C_·r A⁻¹ (value · y − level · 1 − theta · θ_r).
+        """
+        tasks, kinds, components = level.shape
+        multiples = np.empty((tasks, kinds, 3, components))
+        multiples[:, :, 0] = level
+        multiples[:, :, 1] = theta
+        multiples[:, :, 2] = value
+        coefficients = self._terms @ multiples
+        coefficients[:, :, 2:] *= self._diagonals
+        return coefficients
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """Takes (level, theta, value) to the coefficients before D, (B, J, r + 2, 3)."""
+        _, ones, values, thetas = self._rotated
+        tasks, kinds, measured = ones.shape
+        terms = np.empty((tasks, kinds, measured + 2, 3))
+        terms[:, :, :2] = np.eye(2, 3)
+        terms[:, :, 2:] = np.stack([-ones, -thetas, values], axis=3)
+        return terms
+
     def draws(
-        self,
-        mixture: Mixture,
-        source: RandomSource,
-        count: int,
-        of_means: bool = False,
-        error_factors: Floats | None = None,
+        self, mixture: Mixture, source: RandomSource, count: int, error_factors: Floats | float = 1
     ) -> Floats:
         """Return draws of μ − centre, (B, count, K), under `self.mixture` or `for_choosing`.
 
-        Each is a draw from the prior, corrected by how far it misses the measurements. Those
-        `of_means` draw only the kind, ρ and u, and are the means of μ given them.
+        Each is a draw from the prior, corrected by how far its simulated measurements miss the real
+        ones, which is Matheron's rule. `error_factors`, (count, r), scale the simulated errors.
         """
-        task, (tasks, kinds, most_measured, arms) = self.task, self.rows.shape
-        edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)
-        chosen = (source.uniform(count)[..., None] * edges[:, None, -1:] < edges[:, None]).argmax(2)
-        drawn = Mixture(*(pick(each.reshape(tasks, -1), chosen)[..., None] for each in mixture))
-        kind = chosen // mixture.weight.shape[2]
-        alpha = pick(self.kinds.agreements, kind)[..., None]
+        components = self._components(mixture, source, count)
+        alpha, arms = components.alpha, self.theta.shape[1]
+        prior = components.level + alpha * self.theta[:, None]
+        prior += np.sqrt(components.level_variance) * source.normal(count, 1)
+        normals = source.normal(count, 2 * arms)
+        normals[..., :arms] *= alpha
+        normals[..., arms:] *= np.sqrt(1 - alpha**2)
+        prior += normals @ self.model.roots
+        errors = error_factors * self._errors(np.exp(2 * components.log_ratio), source)
+        return self._conditioned(components, prior, errors)
 
+    def conditional_means(self, source: RandomSource, count: int) -> Floats:
+        """Return the means of μ − centre given draws of the kind, ρ and u, (B, count, K)."""
+        components = self._components(self.mixture, source, count)
+        prior = components.level + components.alpha * self.theta[:, None]
+        return self._conditioned(components, prior, errors=0)
+
+    def _components(self, mixture: Mixture, source: RandomSource, count: int) -> _Components:
+        tasks, _, per_kind = mixture.weight.shape
+        edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)[:, None]
+        numbers = (source.uniform(count)[..., None] * edges[..., -1:] < edges).argmax(axis=2)
+        drawn = Mixture(*(pick(field.reshape(tasks, -1), numbers)[..., None] for field in mixture))
         u = np.exp(drawn.log_u + np.sqrt(drawn.log_u_variance) * source.normal(count, 1))
-        level = drawn.level + u * drawn.level_slope
-        prior = level + alpha * self.theta[:, None]
-        if not of_means:
-            prior += np.sqrt(drawn.level_variance) * source.normal(count, 1)
-            normals = source.normal(count, 2 * arms)
-            normals[..., :arms] *= alpha
-            normals[..., arms:] *= np.sqrt(1 - alpha**2)
-            prior += normals @ self.model.roots
-        seen = np.take_along_axis(prior, task.arms[:, None], axis=2)
-        if not of_means:
-            errors = self._errors(np.exp(2 * drawn.log_ratio), source)
-            seen += errors if error_factors is None else errors * error_factors
-        misses = (u * task.values[:, None] - seen)[:, None] @ self.vectors  # (B, J, count, r)
-        inverses = self._inverses.reshape(tasks, edges.shape[1], most_measured)
-        misses *= pick(inverses, chosen)[:, None]
-        misses *= (kind[:, None] == np.arange(kinds)[:, None])[..., None]
-        misses = misses.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * most_measured)
-        return (prior + misses @ self.rows.reshape(tasks, kinds * most_measured, arms)) / u
-
-    def _errors(self, ratios: Floats, source: RandomSource) -> Floats:
-        """Return draws of the measured cells' errors, in units of the scale, given draws of ρ²."""
-        task, count = self.task, ratios.shape[1]
-        noise = ratios / np.where(task.weights, task.weights, 1)[:, None]
-        errors = np.sqrt(noise + task.outlier_variances[:, None]) * source.normal(
-            count, noise.shape[2]
+        return _Components(
+            numbers=numbers,
+            alpha=pick(self.kinds.agreements, numbers // per_kind)[..., None],
+            log_ratio=drawn.log_ratio,
+            u=u,
+            level=drawn.level + u * drawn.level_slope,
+            level_variance=drawn.level_variance,
         )
+
+    def _errors(self, squared_ratios: Floats, source: RandomSource) -> Floats:
+        """Return draws of the measured means' errors in units of s, (B, count, r), given ρ²."""
+        task, count = self.task, squared_ratios.shape[1]
+        noise = squared_ratios / np.where(task.weights > 0, task.weights, 1)[:, None]
+        variances = noise + task.outlier_variances[:, None]
+        errors = np.sqrt(variances) * source.normal(count, noise.shape[2])
         if self._shift_error:
-            _, directions, variances = self._shift_error
-            shifts = source.normal(count, len(variances)) * variances**0.5 @ directions.T
-            errors += np.sqrt(noise) * shifts
+            _, directions, shift_variances = self._shift_error
+            shifts = source.normal(count, len(shift_variances)) * np.sqrt(shift_variances)
+            errors += np.sqrt(noise) * (shifts @ directions.T)
         return errors
 
-    @cached_property
-    def _inverses(self) -> Floats:
-        """D for each component, (B, J, 2G, r)."""
-        noise = np.exp(2 * self.mixture.log_ratio)[:, :, None]
-        return (1 / (self.rotated.variances[..., None] + noise)).mT
+    def _conditioned(
+        self, components: _Components, prior: Floats, errors: Floats | float
+    ) -> Floats:
+        """Return (prior + C_·r A⁻¹ (u y − prior_r − errors)) / u for each draw, (B, count, K)."""
+        tasks, kinds, measured, arms = self._reach.shape
+        count, per_kind = prior.shape[1], self.mixture.weight.shape[2]
+        simulated = np.take_along_axis(prior, self.task.arms[:, None], axis=2) + errors
+        misses = components.u * self.task.values[:, None] - simulated
+
+        # Each draw is rotated for all kinds, and then kept only for the kind that it has.
+        rotated = misses[:, None] @ self._basis  # (B, J, count, r)
+        diagonals = self._diagonals.mT.reshape(tasks, kinds * per_kind, measured)
+        rotated *= pick(diagonals, components.numbers)[:, None]
+        has_kind = components.numbers[:, None] // per_kind == np.arange(kinds)[:, None]
+        rotated *= has_kind[..., None]
+        side_by_side = rotated.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * measured)
+        corrections = side_by_side @ self._reach.reshape(tasks, kinds * measured, arms)
+        return (prior + corrections) / components.u
 
 
-@dataclass(frozen=True)
-class Belief:
-    """The posterior of one task for each of B seeds, with some arms held to their own results.
-
-    An exact result is its arm's mean. An outlier is its arm's mean too, however little it says
-    about the others. Means and draws are given less the task's `centre`.
-    """
-
-    model: Model
-    cells: Cells
-    most_measured: int  # the most arms that any seed could have measured
-    shift_error: ShiftError | None = None  # where a single task was measured in blocks
-
-    @cached_property
-    def posterior(self) -> Posterior:
-        return Posterior(self.model, self.cells, self.most_measured, self.shift_error)
-
-    @property
-    def centre(self) -> Floats:
-        return self.posterior.centre[:, None]
-
-    @cached_property
-    def openness(self) -> Floats:
-        """How far each arm's mean follows the posterior, and not its own cell, (B, K)."""
-        return 1 - (np.sign(self.cells.counts) if self.model.is_exact else self.cells.outlying)
-
-    @property
-    def is_settled(self) -> Any:
-        """A mask of the arms that are not worth another pull."""
-        return self.openness == 0
-
-    @cached_property
-    def moments(self) -> Moments:
-        """The posterior's moments. Scale the covariance by `openness` on both sides."""
-        moments = self.posterior.moments
-        return moments._replace(mean=self._held(moments.mean[:, None])[:, 0])
-
-    @cached_property
-    def shape_variances(self) -> Floats:
-        """The variance of each arm's s·z_a before any arm is measured, at this task's scale."""
-        moments, model = self.moments, self.model
-        shared = moments.shared[:, None] * np.diagonal(model.theta_covariance, axis1=1, axis2=2)
-        return shared + moments.own[:, None] * np.diagonal(model.covariance, axis1=1, axis2=2)
-
-    @cached_property
-    def variances(self) -> Floats:
-        """The variance of each arm's mean, (B, K)."""
-        learned = np.einsum("brk,brk->bk", self.moments.left, self.moments.right)
-        return np.maximum(self.shape_variances + learned, 0) * self.openness**2
-
-    def covariances(self, arms: Any = slice(None)) -> Floats:
-        """Return the covariance of the means of some arms with those of all, (B, some, K)."""
-        moments, model = self.moments, self.model
-        shared = moments.shared[:, None, None] * model.theta_covariance[:, arms]
-        own = moments.own[:, None, None] * model.covariance[:, arms]
-        learned = moments.left[..., arms].mT @ moments.right
-        return (shared + own + learned) * outer(self.openness[:, arms], self.openness)
-
-    @cached_property
-    def scores(self) -> Floats:
-        """The numbers whose highest is the pick. With exact rewards it must be a measured arm."""
-        is_measured = self.cells.counts > 0
-        has_a_result = (is_measured & (self.cells.outlying < 1)).any(axis=1, keepdims=True)
-        is_untried = self.model.is_exact & has_a_result & ~is_measured
-        return np.where(is_untried, -np.inf, self.moments.mean)
-
-    def draws(self, source: RandomSource, count: int) -> Floats:
-        """Return draws of the means that have the `moments`, (B, count, K)."""
-        return self._held(self.posterior.draws(self.posterior.for_choosing, source, count))
-
-    def _held(self, values: Floats) -> Floats:
-        """Return values, (B, count, K), drawn to each arm's own cell as far as it is not open."""
-        openness, own = self.openness[:, None], (self.cells.means - self.centre)[:, None]
-        return openness * values + (1 - openness) * own
+def _scatter(columns: Floats, weights: Floats) -> Floats:
+    """Return the weighted sum of the columns' outer products."""
+    return (columns * weights[:, :, None]) @ columns.mT

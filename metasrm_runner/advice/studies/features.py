@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metasrm_runner.advice.history import Geometry, History, StatedMetric
+from metasrm_runner.advice.history import History, StatedMetric
+from metasrm_runner.advice.learned import Geometry
 from metasrm_runner.advice.rows import Rows
 from metasrm_runner.advice.studies.axes import Axis, NumberAxis, axis_of
 from metasrm_runner.advice.studies.space import Distributions, Params

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from metasrm_runner.advice.model.model import Kinds, LocationScale, Model
+from metasrm_runner.advice.model.belief import Belief
+from metasrm_runner.advice.model.model import Kinds, Model, UnitsPrior
 from metasrm_runner.advice.model.outliers import winsorised
-from metasrm_runner.advice.model.posterior import Belief
 from metasrm_runner.advice.rows import Rows
 from tests.support import random_covariance
 
@@ -13,7 +13,7 @@ THETA = np.array([1.4, 0.6, 0.0, -0.7, -1.3])
 V = random_covariance(np.random.default_rng(1), ARMS) / 10 + np.eye(ARMS) / 20
 SIGMA = random_covariance(np.random.default_rng(0), ARMS) / 2 + np.eye(ARMS) / 3
 AGREEMENTS, SHARES = np.array([-0.8, 0.2, 0.75, 0.95]), np.array([0.1, 0.2, 0.4, 0.3])
-UNITS = LocationScale(
+UNITS = UnitsPrior(
     informative_share=0.8,
     log_ratio=-0.3,
     log_ratio_sd=0.5,
@@ -33,7 +33,7 @@ def model(is_exact=False, **units):
         theta_covariance=V[None],
         covariance=SIGMA[None],
         kinds=Kinds(AGREEMENTS[None], SHARES[None]),
-        units=LocationScale(*np.array([UNITS._replace(**units)], float).T),
+        units=UnitsPrior(*np.array([UNITS._replace(**units)], float).T),
         is_exact=is_exact,
     )
 

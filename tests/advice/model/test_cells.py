@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
-from metasrm_runner.advice.model.cells import Cells, WeightedCells
+from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.links import IDENTITY, Link, possible_links, ranked_links
 from metasrm_runner.advice.model.outliers import winsorised
+from metasrm_runner.advice.model.weighted import WeightedCells
 from tests.advice.model.small import cells_of
 
 METRICS = {

@@ -7,12 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from metasrm_runner.advice.model.answers import NORMAL_TAILS, Answers
+from metasrm_runner.advice.model.answers import Answers
+from metasrm_runner.advice.model.belief import Belief
 from metasrm_runner.advice.model.decisions import Decisions
-from metasrm_runner.advice.model.features import Kernel
+from metasrm_runner.advice.model.features import FeatureCovariance
 from metasrm_runner.advice.model.fit import Fit
 from metasrm_runner.advice.model.links import IDENTITY, Link
-from metasrm_runner.advice.model.posterior import Belief
+from metasrm_runner.advice.model.tails import NORMAL_TAILS
 from tests.advice.model.small import ARMS, belief, cells_of
 from tests.support import source
 
@@ -75,7 +76,7 @@ def test_a_noisy_batch_is_shared_by_the_root_of_p_times_one_less_p_and_counts_pe
 
 def test_an_exact_batch_goes_by_expected_improvement_as_if_earlier_picks_came_out_as_expected():
     points = np.sort(np.random.default_rng(0).random((60, 1)), axis=0)
-    kernel = Kernel(points, np.array([0.2]), 0.01).matrix
+    kernel = FeatureCovariance(points, np.array([0.2]), 0.01).matrix
     cells = cells_of([5, 20, 35, 55], [1.0, 3.0, 3.2, 0.5], arms=60)
     found = Belief(Fit.before_any_task(1, kernel, is_exact=True).model, cells, 4)
     mean, covariance = found.moments.mean[0], found.covariances()[0]

@@ -1,4 +1,4 @@
-"""The kernel, its fit, and what a fit says of new arms, against plain Gaussian processes."""
+"""The covariance, its fit, and what a fit says of new arms, against plain Gaussian processes."""
 
 from dataclasses import replace
 
@@ -8,22 +8,23 @@ from numpy.testing import assert_allclose
 from scipy.special import gamma, kv
 
 from metasrm_runner.advice.model import features
-from metasrm_runner.advice.model.features import Kernel, Sample, extended, fit_lengths
+from metasrm_runner.advice.model.features import FeatureCovariance, extended
+from metasrm_runner.advice.model.lengths import Sample, fit_lengths
 from tests.advice.model.small import ARMS, SIGMA, THETA, V, model
 
 
 def matern(left, right, lengths):
-    """Return Matérn's kernel for ν = 5/2, by its general formula."""
+    """Return Matérn's covariance for ν = 5/2, by its general formula."""
     d = np.sqrt(5) * np.linalg.norm((left[:, None] - right) / lengths, axis=2) + 1e-9
     return 2**-1.5 / gamma(2.5) * d**2.5 * kv(2.5, d)
 
 
-def test_the_kernel_is_materns_with_a_nugget_centred_and_scaled():
+def test_the_covariance_is_materns_with_a_nugget_centred_and_scaled():
     points, lengths = np.random.default_rng(0).random((12, 2)), np.array([0.3, 2.0])
     centring = np.eye(12) - 1 / 12
     smooth = centring @ matern(points, points, lengths) @ centring
     expected = (smooth + 0.1 * np.eye(12)) / (np.diag(smooth).mean() + 0.1)
-    assert_allclose(Kernel(points, lengths, 0.1).matrix, expected, atol=1e-9)
+    assert_allclose(FeatureCovariance(points, lengths, 0.1).matrix, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(("tasks", "runs", "tolerance"), [(30, 48, 0.2), (3, 48, 0.5)])
@@ -49,14 +50,14 @@ def test_a_new_arm_without_features_is_an_average_one_that_is_as_uncertain_as_an
 
 def test_new_arms_with_features_follow_the_fitted_ones_as_a_gaussian_process_would():
     points = np.random.default_rng(0).random((ARMS + 3, 2))
-    kernel = Kernel(points[:ARMS], np.array([0.5, 0.8]), 0.05)
+    covariance = FeatureCovariance(points[:ARMS], np.array([0.5, 0.8]), 0.05)
     old, centring = slice(ARMS), np.eye(ARMS + 3) - (np.arange(ARMS + 3) < ARMS) / ARMS
-    smooth = centring @ matern(points, points, kernel.lengths) @ centring.T
+    smooth = centring @ matern(points, points, covariance.lengths) @ centring.T
     joint = (smooth + 0.05 * np.eye(ARMS + 3)) / (np.diag(smooth)[old].mean() + 0.05)
-    # If the fit has learned θ's mean and nothing else, both matrices must be the whole kernel.
+    # If the fit has learned θ's mean and nothing else, both matrices must be the whole covariance.
     unlearned = replace(model(), theta_covariance=joint[None, old, old])
     unlearned = replace(unlearned, covariance=joint[None, old, old])
-    wider = extended(unlearned, np.r_[range(ARMS), [-1] * 3], kernel, points[ARMS:])
+    wider = extended(unlearned, np.r_[range(ARMS), [-1] * 3], covariance, points[ARMS:])
     assert_allclose([wider.theta_covariance[0], wider.covariance[0]], [joint, joint], atol=1e-9)
     assert_allclose(
         wider.theta[0], joint[:, old] @ np.linalg.solve(joint[old, old], THETA), atol=1e-9

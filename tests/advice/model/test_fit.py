@@ -1,17 +1,22 @@
-"""The fit recovers the model that made its data, and each of its steps is the textbook's."""
+"""The fit recovers the model that made its data, and its steps agree with plainer methods."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import null_space
+from scipy.linalg import block_diag, null_space
 from scipy.optimize import minimize
 
-from metasrm_runner.advice.model import constants, earlier, shapes
+from metasrm_runner.advice.model import constants, m_step
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.fit import Fit, fit_history
+from metasrm_runner.advice.model.e_step import AGREEMENTS, TaskPosteriors
+from metasrm_runner.advice.model.fit import fit_history
 from metasrm_runner.advice.model.outliers import winsorised
+from metasrm_runner.advice.model.precisions import through_precisions
+from tests.advice.model.small import ARMS, SIGMA, THETA, V
+from tests.advice.model.small import model as small_model
 from tests.support import random_covariance
 
 LOG_SCALE, LOG_SCALE_SD, ORIGIN, LEVEL = 1.0, 0.4, 50.0, 3.0
@@ -121,9 +126,7 @@ def test_the_precisions_are_the_plain_ones_for_exact_and_noisy_tasks_with_holes(
     noise[generator.random(noise.shape) < 0.2] = np.inf
     noise[0, 0] = 0.5  # a failure
     vectors = generator.normal(size=(12, 2, arms)) * np.isfinite(noise)[:, None]
-    _, sums, products = shapes.through_precisions(
-        covariance[None], noise[None], vectors[None], None
-    )
+    _, sums, products = through_precisions(covariance[None], noise[None], vectors[None], None)
     expected = np.array([contrast_precision(covariance, each) for each in noise])
     assert_allclose(products[0], vectors @ expected, atol=1e-5)
     assert_allclose(sums[0], expected.sum(axis=0), atol=1e-5)
@@ -137,54 +140,88 @@ def test_arms_that_are_taken_in_groups_give_nearly_the_same_theta(monkeypatch):
     assert 0.98 < np.corrcoef(whole.theta[0], grouped.theta[0])[0, 1] < 1 - 1e-6
 
 
-def test_a_step_sets_sigma_and_theta_by_the_textbooks_formulas():
-    arms, count = 7, 11
-    cells = world(arms, count, 0.3, 0.5, agreements=[0.9, 0.8, 0.9, -0.9]).cells.take(None)
-    kernel = random_covariance(np.random.default_rng(1), arms) + np.eye(arms)
-    before = Fit.before_any_task(1, kernel, is_exact=False).improved(cells).improved(cells)
-    tasks, after = before._examine(cells, None), before.improved(cells)
-    chances, alphas = earlier.fit_shares(tasks)[1][0], earlier.AGREEMENTS
-    turned = np.where(alphas < -0.5, -1, 1)
-    signed = (chances @ turned)[:, None] * tasks.shape[0]
-    damping = min(before.folds.variances.mean() / (1 - before.typical[0] ** 2), 1)
-    shown = (chances @ (turned * alphas)).mean()
-    typical = max(np.average([shown, before.typical[0]], weights=[1, damping]), 0.5)
-    own = (1 - typical**2) * before.model.covariance[0]
-    precisions = np.array([contrast_precision(own, noise) for noise in tasks.noise[0]])
+AGREEMENT = 0.8
 
-    thetas = np.outer(chances @ turned, before.model.theta[0]) * np.isfinite(tasks.noise[0])
-    slope = np.linalg.lstsq(thetas.reshape(-1, 1), tasks.shape.ravel())[0]
-    scatter = 0
-    for beyond, precision in zip(tasks.shape[0] - slope * thetas, precisions, strict=True):
-        deviation = own @ precision @ beyond
-        scatter += np.outer(deviation, deviation) + own - own @ precision @ own
-    weight = count / (count + arms)
-    sigma = weight * unit_spread(scatter) + (1 - weight) * unit_spread(kernel)
-    assert_allclose(after.model.covariance[0], sigma, atol=1e-8)
 
-    prior = np.linalg.inv((kernel + before.model.covariance[0]) / 2 + 1)
-    theta_covariance = np.linalg.inv(prior + typical**2 * precisions.sum(axis=0))
-    centring = np.eye(arms) - 1 / arms
-    theta = centring @ theta_covariance @ np.einsum("tij,tj->i", typical * precisions, signed)
-    theta_covariance = centring @ theta_covariance @ centring
-    size = np.mean(theta**2 + np.diag(theta_covariance))
-    assert_allclose(after.model.theta[0], theta / np.sqrt(size), atol=1e-8)
-    assert_allclose(after.model.theta_covariance[0], theta_covariance / size, atol=1e-8)
+def tasks_with_known_units(count, theta, sigma):
+    """Return shapes with levels, signs, noise and holes, as an E step that is sure would."""
+    generator, arms = np.random.default_rng(0), len(theta)
+    deviations = generator.multivariate_normal(np.zeros(arms), sigma, count)
+    noise = generator.uniform(0.02, 0.3, (count, arms))
+    shapes = AGREEMENT * theta + np.sqrt(1 - AGREEMENT**2) * deviations
+    shapes += np.sqrt(noise) * generator.normal(size=noise.shape)
+    signs = generator.choice([1, -1], count)
+    shapes = signs[:, None] * shapes + generator.normal(size=(count, 1))
+    is_hole = generator.random(noise.shape).argsort() < 2
+    return shown(
+        count, shape=np.where(is_hole, 0, shapes), noise=np.where(is_hole, np.inf, noise)
+    ), signs
+
+
+def after_an_m_step(tasks, signs, theta, sigma, prior_covariance):
+    last = replace(small_model(), theta=theta[None], covariance=sigma[None])
+    agreement = np.array([AGREEMENT])
+    return m_step.fit_shapes(tasks, signs[None], agreement, last, prior_covariance, None, None)
+
+
+def test_theta_is_the_posterior_of_one_regression_on_all_cells():
+    """Henderson's equations, with a fixed level for each task and the arms as random effects."""
+    sigma, prior_covariance = unit_spread(SIGMA), V + np.eye(ARMS)
+    tasks, signs = tasks_with_known_units(9, THETA, sigma)
+    task, arm = np.nonzero(np.isfinite(tasks.noise[0]))
+    design = np.hstack([AGREEMENT * signs[task, None] * np.eye(ARMS)[arm], np.eye(9)[task]])
+    errors = (1 - AGREEMENT**2) * sigma[np.ix_(arm, arm)] * (task[:, None] == task)
+    weighted = np.linalg.solve(errors + np.diag(tasks.noise[0, task, arm]), design).T
+    prior = block_diag(np.linalg.inv((prior_covariance + sigma) / 2 + 1), np.zeros((9, 9)))
+    covariance = np.linalg.inv(weighted @ design + prior)
+    of_arms = (np.eye(ARMS) - 1 / ARMS) @ np.eye(ARMS, ARMS + 9)
+    mean = of_arms @ covariance @ weighted @ tasks.shape[0, task, arm]
+    covariance = of_arms @ covariance @ of_arms.T
+
+    fit = after_an_m_step(tasks, signs, THETA, sigma, prior_covariance)
+    assert np.mean(fit.theta**2 + np.diag(fit.theta_covariance[0])) == pytest.approx(1)
+    scale = np.linalg.norm(mean) / np.linalg.norm(fit.theta)
+    assert_allclose(scale * fit.theta[0], mean, atol=1e-8)
+    assert_allclose(scale**2 * fit.theta_covariance[0], covariance, atol=1e-8)
+
+
+def test_steps_from_a_wrong_sigma_raise_the_restricted_likelihood_past_that_of_the_truth():
+    truth, theta = unit_spread(SIGMA), THETA / THETA.std()
+    tasks, signs = tasks_with_known_units(3000, theta, truth)
+    is_measured = np.isfinite(tasks.noise[0])
+    arms = np.nonzero(is_measured)[1].reshape(len(signs), -1)
+    residuals = (signs[:, None] * tasks.shape[0] - AGREEMENT * theta)[is_measured]
+    contrasts = null_space(np.ones((1, arms.shape[1])))
+    seen = residuals.reshape(arms.shape) @ contrasts
+
+    def log_likelihood(sigma):
+        covariances = (1 - AGREEMENT**2) * sigma[arms[:, :, None], arms[:, None]]
+        covariances += tasks.noise[0][is_measured].reshape(*arms.shape, 1) * np.eye(arms.shape[1])
+        covariances = contrasts.T @ covariances @ contrasts
+        squares = np.vecdot(seen, np.linalg.solve(covariances, seen[..., None])[..., 0])
+        return -(np.linalg.slogdet(covariances)[1] + squares).sum() / 2
+
+    sigmas = [unit_spread(np.eye(ARMS))]
+    for _ in range(15):
+        sigmas.append(after_an_m_step(tasks, signs, theta, sigmas[-1], np.eye(ARMS)).covariance[0])
+    assert (np.diff([log_likelihood(sigma) for sigma in sigmas[:6]]) > 0).all()
+    assert log_likelihood(sigmas[0]) < log_likelihood(truth) - 10
+    assert log_likelihood(sigmas[-1]) > log_likelihood(truth)  # as the maximum must be
 
 
 @pytest.mark.parametrize("has_features", [False, True])
 def test_a_folds_theta_is_a_gaussian_process_on_the_other_folds_cells(has_features):
-    kernel = np.eye(7) + has_features * random_covariance(np.random.default_rng(1), 7)
-    fit = fit_history(world(7, 11, 0.3, 0.5).cells, False, kernel)
-    tasks, arms = np.nonzero(np.isfinite(fit.shown.noise[0]))
-    tasks, arms, typical = tasks[tasks % 5 != 2], arms[tasks % 5 != 2], fit.typical[0]
-    own = (1 - typical**2) * np.diag(fit.model.covariance[0])[arms] + fit.shown.noise[
+    prior = np.eye(7) + has_features * random_covariance(np.random.default_rng(1), 7)
+    fit = fit_history(world(7, 11, 0.3, 0.5).cells, False, prior)
+    tasks, arms = np.nonzero(np.isfinite(fit.task_posteriors.noise[0]))
+    tasks, arms, typical = tasks[tasks % 5 != 2], arms[tasks % 5 != 2], fit.typical_agreement[0]
+    own = (1 - typical**2) * np.diag(fit.model.covariance[0])[arms] + fit.task_posteriors.noise[
         0, tasks, arms
     ]
-    seen = typical**2 * kernel[np.ix_(arms, arms)] + np.diag(own)
-    gains = np.linalg.solve(seen, typical * kernel[arms]).T
-    theta = gains @ fit.shown.shape[0, tasks, arms]
-    variances = np.diag(kernel - typical * gains @ kernel[arms])
+    seen = typical**2 * prior[np.ix_(arms, arms)] + np.diag(own)
+    gains = np.linalg.solve(seen, typical * prior[arms]).T
+    theta = gains @ fit.task_posteriors.shape[0, tasks, arms]
+    variances = np.diag(prior - typical * gains @ prior[arms])
     size = theta.var() + variances.mean()
     assert_allclose(fit.folds.thetas[0, 2], (theta - theta.mean()) / np.sqrt(size))
     assert_allclose(fit.folds.variances[0, 2], variances / size)
@@ -196,15 +233,15 @@ def test_further_steps_change_little_even_with_three_tasks(holes):
     later = fit = fit_history(cells, is_exact=True)
     for _ in range(3):
         later = later.improved(cells.take(None))
-        assert later.typical == pytest.approx(fit.typical, abs=0.05)
+        assert later.typical_agreement == pytest.approx(fit.typical_agreement, abs=0.05)
         assert np.corrcoef(later.model.theta, fit.model.theta)[0, 1] > 0.98
 
 
 def shown(count, **fields):
     """Return what so many tasks show, with no doubt about anything."""
-    zeros = dict.fromkeys(earlier.Earlier._fields, np.zeros(count))
+    zeros = dict.fromkeys(TaskPosteriors._fields, np.zeros(count))
     fields = zeros | {"is_used": np.ones(count)} | fields
-    return earlier.Earlier(**{name: np.array(each)[None] for name, each in fields.items()})
+    return TaskPosteriors(**{name: np.array(each)[None] for name, each in fields.items()})
 
 
 def test_the_shares_of_the_agreements_approach_those_that_are_likeliest():
@@ -212,13 +249,13 @@ def test_the_shares_of_the_agreements_approach_those_that_are_likeliest():
 
     def loss(logs):
         shares = np.exp(logs) / np.exp(logs).sum()
-        return -np.log(likelihoods @ shares).sum() - earlier.FIRST_SHARES @ np.log(shares)
+        return -np.log(likelihoods @ shares).sum() - m_step.FIRST_SHARES @ np.log(shares)
 
     best = np.exp(minimize(loss, np.zeros(12)).x)
-    shares = earlier.fit_shares(shown(30, likelihoods=likelihoods))[0]
+    shares = m_step.fit_shares(shown(30, likelihoods=likelihoods))[0]
     assert_allclose(shares[0], best / best.sum(), atol=0.02)
-    kinds = earlier.kinds_of(shares)
-    assert np.vecdot(*kinds)[0] == pytest.approx(shares[0] @ earlier.AGREEMENTS)
+    kinds = m_step.kinds_of(shares)
+    assert np.vecdot(*kinds)[0] == pytest.approx(shares[0] @ AGREEMENTS)
 
 
 def test_the_prior_on_the_units_is_two_regressions():
@@ -226,12 +263,12 @@ def test_the_prior_on_the_units_is_two_regressions():
     log_ratio = generator.normal(-1, 0.8, count)
     log_scale = generator.normal(2 - 0.5 * (log_ratio + 1), 0.3)
     level = 40 + np.exp(log_scale) * generator.normal(-6, 1.5, count)
-    units = earlier.fit_units(shown(count, log_ratio=log_ratio, log_scale=log_scale, level=level))
+    units = m_step.fit_units(shown(count, log_ratio=log_ratio, log_scale=log_scale, level=level))
     expected = [1, -1, 0.8, 2, -0.5, 0.3**2, 40, -6, 1.5**2, 0]
     assert_allclose(np.ravel(units), expected, rtol=0.05)
 
 
 def test_two_tasks_with_the_same_units_prove_little():
-    units = earlier.fit_units(shown(2)).take(0)
+    units = m_step.fit_units(shown(2)).take(0)
     assert units.informative_share == 2 / 4
     assert_allclose([units.log_ratio_sd**2, units.log_scale_variance, units.level_variance], 0.25)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from metasrm_runner.advice.model.posterior import Belief
+from metasrm_runner.advice.model.belief import Belief
 from tests.advice.model.small import (
     AGREEMENTS,
     ARMS,
@@ -108,7 +108,9 @@ def test_the_posterior_agrees_with_a_fine_grid(pulls, rewards, settings):
     assert_allclose(found.variances[0], np.diag(found.covariances()[0]))
     draws = found.draws(source(1), 40_000)[0]
     assert_agrees(draws.mean(axis=0), np.cov(draws.T), weights / scales)
-    draws = found._held(found.posterior.draws(found.posterior.mixture, source(1), 40_000))[0]
+    draws = found.towards_cells(found.posterior.draws(found.posterior.mixture, source(1), 40_000))[
+        0
+    ]
     assert_agrees(draws.mean(axis=0), np.cov(draws.T), weights)
 
 

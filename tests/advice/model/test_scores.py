@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from metasrm_runner.advice.model.earlier import towards_normal_scores
+from metasrm_runner.advice.model.scores import towards_normal_scores
 
 
 @pytest.mark.parametrize("size", [2, 7, 20, 300])

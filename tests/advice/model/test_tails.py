@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
-from metasrm_runner.advice.model.answers import NORMAL_TAILS, excess_tails, stretched
+from metasrm_runner.advice.model.tails import NORMAL_TAILS, excess_tails, stretched
 from tests.advice.model.small import belief
 from tests.advice.model.test_fit import fitted, world
 from tests.support import source
