@@ -9,7 +9,7 @@ from metasrm_runner.advice.labels import format_settings, parse_settings, short_
 from metasrm_runner.core.errors import ConfigError, near_miss, suggest
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, find_name, listed
-from metasrm_runner.tables.settings import Settings, as_meant, name_of, value_of
+from metasrm_runner.tables.settings import Settings, name_of, plain_setting, value_of
 
 
 class NamedArm(NamedTuple):
@@ -135,4 +135,4 @@ def _as_setting(value: object) -> object:
     """Return a feature's value in Python's own types, or None if the feature does not apply."""
     if name_of((value,)) == NOT_APPLICABLE:  # as for None, NaN, "" and "NA"
         return None
-    return as_meant(value)
+    return plain_setting(value)

@@ -101,18 +101,18 @@ def _is_table(source: object) -> TypeGuard[TableSource]:
     return is_frame(source) or isinstance(source, str | os.PathLike)
 
 
-def _read_table(table: TableSource | None, reading: ReadingKeys, only_task: str | None) -> Entries:
-    """Return a table's entries. If it has no column of tasks, they all belong to `only_task`."""
+def _read_table(table: TableSource | None, reading: ReadingKeys, task_name: str | None) -> Entries:
+    """Return a table's entries. If it has no column of tasks, they all belong to `task_name`."""
     if table is None:
         return Entries.none()
     if isinstance(table, str | os.PathLike):
-        return read_entries(replace(reading, path=user_path(os.fspath(table))), only_task=only_task)
+        return read_entries(replace(reading, path=user_path(os.fspath(table))), task_name=task_name)
     if not is_frame(table):
         kind = type(table).__name__
         raise ConfigError(f"history must be a DataFrame, a path or None, got {kind}")
     if len(table.columns) == 0:
         return Entries.none()
-    return read_entries(reading, table, only_task=only_task)
+    return read_entries(reading, table, task_name=task_name)
 
 
 def _read_candidate_table(
@@ -133,7 +133,9 @@ def _stated_metric(keys: CheckedKeys) -> StatedMetric:
     sign = -1 if keys.reading.minimize else 1
     bounds = None
     if keys.reading.bounds:
-        low, high = sorted(sign * end + 0.0 for end in keys.reading.ends)  # + 0.0 turns −0 into 0
+        low, high = sorted(
+            sign * end + 0.0 for end in keys.reading.numeric_bounds
+        )  # + 0.0 turns −0 into 0
         bounds = Link(low, high)  # the model knows a range by the link function that spans it
     return StatedMetric(sign, keys.noise_sd, keys.reading.fixed_trials, bounds)
 

@@ -24,7 +24,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.tables.entries import Form
 from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, as_cell, as_key
+from metasrm_runner.tables.names import JOINT, NOT_APPLICABLE, as_cell, folded
 from metasrm_runner.tables.numbers import is_number
 from metasrm_runner.tables.settings import name_of
 
@@ -132,8 +132,8 @@ class Sheet:
         return self._name_cells("arm", arm) | cells
 
     def _by_column(self, cells_by_title: Mapping[str, object]) -> CellsByColumn:
-        titles = [as_key(title) for title in self.form.header]
-        return {titles.index(as_key(title)): value for title, value in cells_by_title.items()}
+        titles = [folded(title) for title in self.form.header]
+        return {titles.index(folded(title)): value for title, value in cells_by_title.items()}
 
     def _name_cells(self, role: str, name: str) -> CellsByColumn:
         """Return the cells that hold the name of a task or an arm, as the `role` says."""

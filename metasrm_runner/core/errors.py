@@ -31,7 +31,7 @@ class AdviceWarning(UserWarning):
 
 
 class Note(str):
-    """A sentence for the user, as a command prints it. `message` is that without its `level`."""
+    """A sentence for the user, as a command prints it. `message` lacks any "Warning: "."""
 
     level: Level
     message: str

@@ -66,10 +66,10 @@ class ImageBandits(DataEnvironment):
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
         while True:
             if self.fresh_arms:
-                rows = rng.integers(len(self.pool), rounds, self.arms)
+                rows = rng.integers(len(self.pool), rounds, self.arms)  # (seeds, rounds, arms)
                 yield FreshArmsTask(self.means[rows], binary=True, pool=self.pool, offered=rows)
             else:
-                rows = rng.integers(len(self.pool), self.arms)
+                rows = rng.integers(len(self.pool), self.arms)  # (seeds, arms)
                 yield Task(self.means[rows], features=self.pool[rows], binary=True)
 
 
@@ -89,6 +89,7 @@ class Mnist(DataSource):
     reading_keys = ("path", "labels")
 
     def read(self, frame: None) -> LabelledImages:
+        """Return the images and their labels. Only a table can be given as a `frame`."""
         if self.path:
             return read_images(self.path, self.labels)
         if self.labels:
@@ -118,7 +119,9 @@ class Mnist(DataSource):
         images, labels = content
         pixels = math.prod(images.shape[1:])
         side = math.isqrt(pixels)
-        if images.size == 0 or side**2 != pixels or side % POOLING != 0:
+        axes = [length for length in images.shape[1:] if length > 1]  # without a single channel
+        is_square = axes in ([side * side], [side, side])
+        if images.size == 0 or not is_square or side % POOLING != 0:
             raise ConfigError(
                 f"env.path: expected square images with a side divisible by {POOLING}, but "
                 f"{self.path} holds an array of shape {images.shape}"

@@ -45,7 +45,11 @@ class Table(ReadingKeys, DataSource):
     reading_keys = (*(field.name for field in fields(ReadingKeys)), "missing")
 
     def identifying(self, settings: dict[str, Any]) -> dict[str, Any]:
-        """Return the settings that enter `config_id`. `history` does so only when it is set."""
+        """Return the keys that enter `config_id`, with their values.
+
+        The table's content stands in for the reading keys, but does not show whether its sign was
+        turned, so `minimize` enters too. `history` enters only when it is set.
+        """
         identifying = super().identifying(settings) | {"minimize": self.minimize}
         if not self.history:
             identifying.pop("history", None)
@@ -55,12 +59,14 @@ class Table(ReadingKeys, DataSource):
         """Return the table in the file, or in `frame`, with every arm measured in every task."""
         # These imports load pyarrow, which a command that only checks its keys does not need.
         from metasrm_runner.tables.arranging import arrange
-        from metasrm_runner.tables.entries import UNNAMED_TASK
         from metasrm_runner.tables.holes import without_holes
         from metasrm_runner.tables.sources import read_entries
 
-        entries = read_entries(self, frame, only_task=UNNAMED_TASK)
-        as_read = arrange(entries, self.minimize, failures_leave_holes=self.missing != "drop")
+        entries = read_entries(self, frame, expects_tasks=True)
+        # A pair whose every run failed is a hole to fill or to refuse. It is never one to drop,
+        # since that would hide the arms that fail.
+        failures_leave_holes = self.missing in ("worst", "error")
+        as_read = arrange(entries, self.minimize, failures_leave_holes)
         table = without_holes(as_read, self.missing, str(self.path), self.history)
         if len(table.arms) < 2:
             raise self._one_arm_error(as_read)
@@ -91,7 +97,7 @@ class Table(ReadingKeys, DataSource):
         if self.history and len(table.tasks) < 2:
             raise ConfigError(f"env.history needs at least 2 tasks, but {self.path} has 1")
 
-        # Unless they are given, σ₀ and σ_q each explain half of the variance of the means.
+        # By default, task_sd and meta_sd each explain half of the variance of the means.
         default_sd = float(measurements.means.std()) / math.sqrt(2)
         if noise_sd < 1e-9 * default_sd:  # all repeats agree, but learners need some noise
             noise_sd = 1e-6 * default_sd
@@ -188,11 +194,11 @@ class ReplayedBandits(HistoryEnvironment):
         return self.measurements.evidence(task, seeds, noise_sd, self.features)
 
     def tasks(self, prior: Prior, rounds: int, rng: Random) -> Iterator[Task]:
-        orders = rng.permutation(len(self.measurements.counts))  # (S, tasks)
+        orders = rng.permutation(len(self.measurements.counts))  # (seeds, tasks)
         return map(self.task, orders.T)
 
     def task(self, index: Ints) -> Task:
-        """Return the task that each seed plays, given the task's index in the table, (S,)."""
+        """Return the task that each seed plays, given the task's index in the table, (seeds,)."""
         table = self.measurements
         features = None if self.features is None else np.tile(self.features, (len(index), 1, 1))
         return RecordedTask(
@@ -206,6 +212,7 @@ class ReplayedBandits(HistoryEnvironment):
         )
 
     def floats_per_seed(self) -> int:
+        """Return a rough count of the numbers that each seed keeps, to size a block of seeds."""
         tasks, arms = self.measurements.counts.shape
         if self.history:
             return 16 * tasks + 4 * arms

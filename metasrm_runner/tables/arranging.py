@@ -121,6 +121,6 @@ def with_failures(rewards: Floats, tasks: Ints, count: int) -> Floats:
     np.minimum.at(worst, tasks[~has_failed], rewards[~has_failed])
     np.maximum.at(best, tasks[~has_failed], rewards[~has_failed])
     worst, best = np.nan_to_num([worst, best], posinf=0.0, neginf=0.0)  # where every run failed
-    gaps_without_a_range = np.where(worst != 0, np.abs(worst), 1.0)
-    gaps = np.where(best > worst, best - worst, gaps_without_a_range)
+    fallback_gaps = np.where(worst != 0, np.abs(worst), 1.0)  # where all rewards are equal
+    gaps = np.where(best > worst, best - worst, fallback_gaps)
     return np.where(has_failed, (worst - gaps)[tasks], rewards)

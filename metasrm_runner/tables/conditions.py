@@ -1,4 +1,4 @@
-"""The columns that say which rows count and how each was measured: filter, status, step, block."""
+"""Applying the filter (`where`) and the conditions: each row's status, step and block."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.labels import Labels, Mask
-from metasrm_runner.tables.names import as_cell, as_key, as_name, listed, spelling_of
+from metasrm_runner.tables.names import as_cell, as_name, folded, listed, spelling_of
 from metasrm_runner.tables.numbers import FAILED, parse_numbers
 
 
@@ -47,7 +47,7 @@ _STEMS_OF_TROUBLE = (
 
 def status_of(cell: str) -> Status | None:
     """Return what a cell says of its run, or None for an unknown word. Empty means success."""
-    word = as_key(cell).replace("-", "").removeprefix("trialstate.")  # as Optuna prints it
+    word = folded(cell).replace("-", "").removeprefix("trialstate.")  # as Optuna prints it
     if not word:
         return Status.SUCCEEDED
     return _STATUS_OF_WORD.get(word)
@@ -60,7 +60,7 @@ def is_bad_status(cell: str) -> bool:
 
 def true_means_trouble(title: str) -> bool:
     """Return whether "true" in a column with this title, such as has_crashed, means no success."""
-    if re.search(_STEMS_OF_TROUBLE, as_key(title)):
+    if re.search(_STEMS_OF_TROUBLE, folded(title)):
         return True
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", title)
     return any(is_bad_status(word) or word.lower() in ("not", "non", "nan") for word in words)
@@ -152,20 +152,23 @@ class Conditions:
             f"({_range_in_words(steps[is_kept & is_measured])}), and dropped "
             f"{np.count_nonzero(~is_kept):,} earlier values"
         )
-        return entries.where(is_kept).noting(note), rows[is_kept]
+        return entries.select(is_kept).noting(note), rows[is_kept]
 
     @cached_property
     def _statuses(self) -> Ints:
         """The `Status` of each row of the grid."""
         title = self.keys.status_column
         if not title:
-            return np.full(len(self.grid.rows), Status.SUCCEEDED)
+            return np.full(self.grid.row_count, Status.SUCCEEDED)
         labels = self.grid.usable_labels(self.grid.find(title, "status_column"))
         for name in labels.names:
             if status_of(name) is None:
                 problem = "is not a known status. Write ok, failed, pruned or running"
-            elif as_key(name) in TRUTH_WORDS and true_means_trouble(title):
-                problem = "is in doubt, since true means success. Write ok or failed"
+            elif folded(name) in TRUTH_WORDS and true_means_trouble(title):
+                problem = (
+                    "is in doubt: true counts as success, but the title suggests the opposite. "
+                    "Write ok or failed"
+                )
             else:
                 continue
             raise self.grid.error(
@@ -177,7 +180,13 @@ class Conditions:
 
 
 def _is_at_last_step(entries: Entries, steps: Floats, statuses: Ints) -> Mask:
-    """Return a mask of the entries to keep when only the last step of each pair counts."""
+    """Return a mask of the entries to keep when only the last step of each pair counts.
+
+    The table does not say which rows are one run, so a run that stopped before the others of its
+    pair is dropped. Of these rows of one pair, all but the first are kept:
+
+        step 1, 0.5    step 2, failed    step 3, 0.8    step 4, running
+    """
     pairs = np.unique(entries.pairs, return_inverse=True)[1]
 
     def is_no_earlier_than_last_of(mask: Mask) -> Mask:

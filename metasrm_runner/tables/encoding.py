@@ -1,4 +1,7 @@
-"""Encoding arms' settings as points: numbers on any scale, text, and values that do not apply."""
+"""Encoding arms' settings as points: numbers on any scale, text, and values that do not apply.
+
+This is the encoding of features for a model. The encoding of text files is in files.py.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

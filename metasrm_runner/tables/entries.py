@@ -46,7 +46,7 @@ class Entries:
     errors: Floats | None = None  # each reward's standard error; NaN where its cell is empty
     blocks: Labels | None = None
     is_pending: Mask | None = None  # the runs that have not ended, if the table has a status
-    rows: Ints | None = None  # a number for the row that each entry came from
+    row_numbers: Ints | None = None  # a number for the row that each entry came from
     place: Callable[[int], str] = str  # turns such a number into words like "runs.csv, line 12"
     notes: tuple[Note, ...] = ()  # on how the table was read, for the user
     features: tuple[str, ...] = ()  # the titles of the columns that describe the arms
@@ -61,11 +61,11 @@ class Entries:
         return cls(Labels(no_rows, []), Labels(no_rows, list(arms)), np.empty(0))
 
     @classmethod
-    def joined(cls, files: Sequence[Entries]) -> Entries:
+    def concatenated(cls, files: Sequence[Entries]) -> Entries:
         """Return the entries of several files, which were read with the same keys, as one table."""
         # One number says both which file and which row an entry came from.
         rows = [
-            None if file.rows is None else file.rows * len(files) + index
+            None if file.row_numbers is None else file.row_numbers * len(files) + index
             for index, file in enumerate(files)
         ]
         places = [file.place for file in files]
@@ -77,14 +77,14 @@ class Entries:
         blocks = [file.blocks for file in files if file.blocks is not None]
         distinct_notes = dict.fromkeys(note for file in files for note in file.notes)
         return cls(
-            tasks=Labels.joined([file.tasks for file in files]),
-            arms=Labels.joined([file.arms for file in files]),
+            tasks=Labels.concatenated([file.tasks for file in files]),
+            arms=Labels.concatenated([file.arms for file in files]),
             rewards=np.concatenate([file.rewards for file in files]),
             trials=_concatenated(file.trials for file in files),
             errors=_concatenated(file.errors for file in files),
-            blocks=Labels.joined(blocks) if blocks else None,
+            blocks=Labels.concatenated(blocks) if blocks else None,
             is_pending=_concatenated(file.is_pending for file in files),
-            rows=_concatenated(rows),
+            row_numbers=_concatenated(rows),
             place=place,
             notes=tuple(distinct_notes),
             features=files[0].features,
@@ -97,18 +97,18 @@ class Entries:
         """A number for each entry, which is the same for the entries of one task and arm."""
         return self.tasks.paired_with(self.arms)
 
-    def where(self, is_kept: Mask) -> Entries:
+    def select(self, is_kept: Mask) -> Entries:
         """Return the entries in a mask, without the names that none of them has."""
         return replace(
             self,
-            tasks=self.tasks.where(is_kept),
-            arms=self.arms.where(is_kept),
+            tasks=self.tasks.select(is_kept),
+            arms=self.arms.select(is_kept),
             rewards=self.rewards[is_kept],
             trials=_masked(self.trials, is_kept),
             errors=_masked(self.errors, is_kept),
-            blocks=None if self.blocks is None else self.blocks.where(is_kept),
+            blocks=None if self.blocks is None else self.blocks.select(is_kept),
             is_pending=_masked(self.is_pending, is_kept),
-            rows=_masked(self.rows, is_kept),
+            row_numbers=_masked(self.row_numbers, is_kept),
         )
 
     def noting(self, *notes: Note) -> Entries:
@@ -117,7 +117,7 @@ class Entries:
 
     def place_of(self, entry: int) -> str:
         """Return words like "runs.csv, line 12" for the entry at this index."""
-        return self.place(entry if self.rows is None else int(self.rows[entry]))
+        return self.place(entry if self.row_numbers is None else int(self.row_numbers[entry]))
 
 
 def in_order(arms: Sequence[str]) -> list[str]:

@@ -12,9 +12,11 @@ from metasrm_runner.core.errors import ConfigError, Note, warning
 from metasrm_runner.core.spelling import key, setting
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.formats.opener import TABLE_SUFFIX, Opener, is_table_name
-from metasrm_runner.tables.layout import Layout
+from metasrm_runner.tables.grid import Grid
+from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.limits import check_cells
-from metasrm_runner.tables.names import listed
+from metasrm_runner.tables.names import folded, listed
+from metasrm_runner.tables.reader import Reader
 from metasrm_runner.tables.settings import Settings, conflict
 
 
@@ -23,9 +25,9 @@ def is_many_files(path: Path) -> bool:
     return path.is_dir() or _is_pattern(path)
 
 
-def read_files(layout: Layout, opener: Opener) -> Entries:
-    """Return the entries of all the files at the path of the layout's keys, as one table."""
-    keys = layout.keys
+def read_files(reader: Reader, opener: Opener) -> Entries:
+    """Return the entries of all the files at the path of the reader's keys, as one table."""
+    keys = reader.keys
     files, other_names = _find_files(keys.path)
     if not files:
         raise ConfigError(f"there is no table in {keys.path}")
@@ -39,20 +41,26 @@ def read_files(layout: Layout, opener: Opener) -> Entries:
     cell_count = 0
     to_ignore = keys.ignore_columns or []
     never_seen = set(to_ignore)  # each file may lack some of these columns, but not all files
+    features = None
     for file, name in zip(files, _names_of(files), strict=True):
         grid = opener.open(file)
+        features = _features_of(grid, keys, features)
         ignored = [title for title in to_ignore if grid.has(title)]
         never_seen -= set(ignored)
-        file_layout = replace(layout, keys=replace(keys, ignore_columns=ignored))
-        part = file_layout.for_header(grid.header).read_file_of(keys.file_is, readable(name), grid)
+        file_keys = replace(keys, ignore_columns=ignored, features=features)
+        file_reader = replace(reader, keys=file_keys).for_header(grid.header)
+        part = file_reader.read_file_of(keys.file_is, readable(name), grid)
         parts[grid.name] = part
         cell_count += len(part.rewards)
         check_cells(cell_count, keys.path)
     if never_seen:
-        grid.find(min(never_seen), "ignore_columns")  # which refuses it, and lists the titles
+        absent = listed(sorted(never_seen))
+        raise ConfigError(
+            f"{key('ignore_columns')}: no file in {keys.path} has the column {absent}"
+        )
     _check_that_files_agree(parts)
 
-    entries = Entries.joined(list(parts.values()))
+    entries = Entries.concatenated(list(parts.values()))
     if other_names:
         entries = entries.noting(Note(f"  Not read: {listed(other_names)}"))
     if keys.file_is == "arm" and _no_two_arms_share_a_task(entries):
@@ -104,6 +112,23 @@ def _names_of(files: list[Path]) -> list[str]:
             f"{listed(clashing)} would get one name. Keep one, or narrow the pattern."
         )
     return names
+
+
+def _features_of(grid: Grid, keys: ReadingKeys, earlier: list[str] | None) -> list[str] | None:
+    """Return the titles of a file's features, in the order that the `earlier` files have them.
+
+    A pattern such as params_* must match the same titles in every file.
+    """
+    features = keys.for_header(grid.header).features
+    if not (features and earlier):
+        return features
+    if set(map(folded, features)) != set(map(folded, earlier)):
+        raise grid.error(
+            None,
+            f"the features are {listed(features, 30)} here, but {listed(earlier, 30)} in an "
+            "earlier file. Give all files the same features.",
+        )
+    return earlier
 
 
 def _check_that_files_agree(parts: dict[str, Entries]) -> None:

@@ -14,7 +14,7 @@ from metasrm_runner.core.errors import ConfigError, Note
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.spelling import key
 from metasrm_runner.tables.labels import Labels, Mask
-from metasrm_runner.tables.names import JOINT, UNUSABLE, as_cell, as_key, joined, listed
+from metasrm_runner.tables.names import JOINT, UNUSABLE, as_cell, folded, joined, listed
 
 HEADER_ROW = -1  # the number by which `Grid.place` is asked for the header
 
@@ -26,7 +26,11 @@ def as_mask(truths: pa.Array) -> Mask:
 
 @dataclass(frozen=True)
 class Column:
-    """The cells of one column. A cell is text, unless the file stores it as a number."""
+    """The cells of one column.
+
+    A cell is text, unless the file stores it as a float. An int is kept as text, since a float
+    would round a long id. A truth value is both: "True" as a name, and 1 as a reward.
+    """
 
     text: pa.Array  # stripped strings; "" for an empty cell, and for one stored as a float
     numbers: Floats | None = None  # the cells stored as numbers, and NaN for the others
@@ -41,10 +45,7 @@ class Column:
 
     @classmethod
     def of_cells(cls, values: Iterable[object]) -> Column:
-        """Return the column of some Python values, which may mix text and numbers.
-
-        An int is kept as text, since a float would round a long id.
-        """
+        """Return the column of some Python values, which may mix text and numbers."""
         cells = [as_cell(value) for value in values]
         text = ["" if isinstance(cell, float) else str(cell) for cell in cells]
         numbers = [cell if isinstance(cell, float | bool) else np.nan for cell in cells]
@@ -96,12 +97,12 @@ ColumnLoader = Callable[[Sequence[str], Ints], dict[str, Column]]
 
 @dataclass(frozen=True)
 class Grid:
-    """A header and the columns below it. Methods name a column by its index in the header."""
+    """A header and the columns below it. Methods name a row or a column by its present index."""
 
     name: str  # of the file, for messages
     header: list[str]  # "" for a column without a title
     columns: list[Column]
-    rows: Ints  # the number that each row had when it was read, before any rows were dropped
+    row_numbers: Ints  # the number that each row had when it was read, before any rows were dropped
     place: Callable[[int], str]  # turns such a number into words like "line 12"
     delimiter: str | None = None  # of a text file
     notes: tuple[Note, ...] = ()
@@ -113,8 +114,12 @@ class Grid:
     def _columns_by_title(self) -> dict[str, list[int]]:
         columns: dict[str, list[int]] = {}
         for column, title in enumerate(self.header):
-            columns.setdefault(as_key(title), []).append(column)
+            columns.setdefault(folded(title), []).append(column)
         return columns
+
+    @property
+    def row_count(self) -> int:
+        return len(self.row_numbers)
 
     @property
     def titles(self) -> list[str]:
@@ -122,14 +127,14 @@ class Grid:
         return [title for title in self.header if title]
 
     def has(self, title: str) -> bool:
-        return as_key(title) in self._columns_by_title
+        return folded(title) in self._columns_by_title
 
     def find(self, title: str, named_by: str = "") -> int:
         """Return the index of the one column with this title, whatever its case and spacing.
 
         `named_by` is the key that gave the title. The error for a missing column mentions it.
         """
-        matches = self._columns_by_title.get(as_key(title), [])
+        matches = self._columns_by_title.get(folded(title), [])
         if not matches:
             way_out = f"Set {key(named_by)} to one of: {listed(self.titles, 30)}"
             raise self.error(None, f"no column {title!r}. {way_out}")
@@ -138,12 +143,17 @@ class Grid:
             raise self.error(None, f"{len(matches)} columns are called {title!r}. Rename one.")
         return matches[0]
 
+    def require(self, titles: Iterable[str], named_by: str = "") -> None:
+        """Refuse the grid unless it has exactly one column for each title. See `find`."""
+        for title in titles:
+            self.find(title, named_by)
+
     def take(self, rows: Ints) -> Grid:
         """Return the grid with only the rows at these indices, which must be in order."""
-        if len(rows) == len(self.rows):
+        if len(rows) == self.row_count:
             return self
         columns = [column.take(rows) for column in self.columns]
-        return replace(self, columns=columns, rows=self.rows[rows])
+        return replace(self, columns=columns, row_numbers=self.row_numbers[rows])
 
     def with_columns(self, replacements: dict[int, Column]) -> Grid:
         """Return the grid with other cells in the columns at some indices."""
@@ -153,7 +163,7 @@ class Grid:
     def unused_cells(self, titles: Sequence[str], rows: Ints) -> dict[str, Column]:
         """Return some rows of columns that no key names. Columns of large values are left out."""
         if self.load_unused:
-            return self.load_unused(titles, self.rows[rows])
+            return self.load_unused(titles, self.row_numbers[rows])
         return {title: self.columns[self.header.index(title)].take(rows) for title in titles}
 
     def usable_labels(self, column: int) -> Labels:
@@ -182,14 +192,14 @@ class Grid:
             raise self.error(None, problem)
         return Labels(codes, names)
 
-    def check_usable(self, row: int, text: str) -> None:
+    def check_usable(self, row: int | None, text: str) -> None:
         """If a cell's text marks it as unusable, raise an error that gives the reason."""
         if text.startswith(UNUSABLE):
             raise self.error(row, text.removeprefix(UNUSABLE))
 
     def error(self, row: int | None, problem: str) -> ConfigError:
         """Return an error that says where the row at this index is, or the header for None."""
-        number = HEADER_ROW if row is None else int(self.rows[row])
+        number = HEADER_ROW if row is None else int(self.row_numbers[row])
         return ConfigError(f"{place_in_file(self.name, self.place, number)}: {problem}")
 
 

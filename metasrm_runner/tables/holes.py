@@ -44,8 +44,8 @@ def without_holes(
         task, arm = np.argwhere(~is_measured)[0]
         raise ConfigError(
             f"{source} has no measurement of arm {table.arms[arm]!r} in task "
-            f"{table.tasks[task]!r}; {holes}. Check the spelling, or set env.missing=drop or "
-            "env.missing=worst."
+            f"{table.tasks[task]!r}; {holes}. Runs that failed do not count here. Check the "
+            "spelling, or set env.missing=drop or env.missing=worst."
         )
     if missing == "worst":
         has_any_arm = is_measured.sum(axis=1) > 0
@@ -148,7 +148,7 @@ def _best_columns(patterns: Counter[int], fewest: int) -> int:
 
 
 def _upper_bound(branch: _Branch) -> int:
-    """Return the most cells that a branch could keep, if narrower rows fitted into wider ones."""
+    """Return the most cells that a branch could keep, by assuming that the patterns are nested."""
     height = branch.rows_taken
     bound = 0
     for pattern, count in branch.undecided:

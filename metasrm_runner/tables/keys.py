@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.spelling import key, setting
-from metasrm_runner.tables.names import as_key
+from metasrm_runner.tables.names import folded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,16 +42,19 @@ class ReadingKeys:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
-        if self.successes_column and (self.trials is None or self.reward_column != "reward"):
+        if self.successes_column and self.trials is None:
+            raise ConfigError(f"{key('successes_column')} needs {key('trials')}")
+        if self.successes_column and self.reward_column != "reward":
             raise ConfigError(
-                f"{key('successes_column')} needs {key('trials')}, and replaces "
-                f"{key('reward_column')}"
+                f"{key('successes_column')} replaces {key('reward_column')}: give one"
             )
         if self.trials is not None and self.se_column:
             raise ConfigError(
                 f"{key('trials')} and {key('se_column')} each say how noisy a row is: give one"
             )
-        if self.bounds is not None and (len(self.bounds) != 2 or self.ends[0] >= self.ends[1]):
+        if self.bounds is not None and (
+            len(self.bounds) != 2 or self.numeric_bounds[0] >= self.numeric_bounds[1]
+        ):
             raise ConfigError(
                 f"{key('bounds')} is the metric's lowest and highest value, as in "
                 f"{setting(bounds=[0, 100])} or {setting(bounds=[0, None])}, but got "
@@ -61,13 +64,13 @@ class ReadingKeys:
 
     def _refuse_a_condition_with_a_role(self) -> None:
         for title, condition_key in self._condition_columns.items():
-            for role, titles in self.named.items():
-                if as_key(title) in map(as_key, titles):
+            for role, titles in self.titles_by_role.items():
+                if folded(title) in map(folded, titles):
                     both = f"{key(condition_key)} and {key(self.key_of(role))}"
                     raise ConfigError(f"{both} both name the column {title!r}")
 
     @property
-    def named(self) -> dict[str, list[str]]:
+    def titles_by_role(self) -> dict[str, list[str]]:
         """The titles of the columns for each role."""
         return {
             "task": _as_list(self.task_column),
@@ -75,9 +78,9 @@ class ReadingKeys:
             "reward": [self.successes_column or self.reward_column],
         }
 
-    def is_given(self, role: str) -> bool:
+    def is_set_by_key(self, role: str) -> bool:
         """Return whether the user has named other columns for a role than its default."""
-        return self.named[role] != [role]
+        return self.titles_by_role[role] != [role]
 
     def key_of(self, role: str) -> str:
         """Return the name of the key that names the columns for a role."""
@@ -86,7 +89,7 @@ class ReadingKeys:
         return f"{role}_column"
 
     @property
-    def ends(self) -> tuple[float, float]:
+    def numeric_bounds(self) -> tuple[float, float]:
         """The `bounds`, with infinity for an end that is not stated."""
         low, high = self.bounds or (None, None)
         return (-math.inf if low is None else low), (math.inf if high is None else high)

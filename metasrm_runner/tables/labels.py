@@ -41,7 +41,7 @@ class Labels(NamedTuple):
         return cls(np.zeros(rows, np.int64), [name])
 
     @classmethod
-    def joined(cls, parts: Sequence[Labels]) -> Labels:
+    def concatenated(cls, parts: Sequence[Labels]) -> Labels:
         """Return the labels of the rows of several tables, one table after another."""
         codes = []
         names: list[str] = []
@@ -62,7 +62,7 @@ class Labels(NamedTuple):
     def first_row_of(self, name: str) -> int:
         return int(self.are(name).argmax())
 
-    def where(self, is_kept: Mask) -> Labels:
+    def select(self, is_kept: Mask) -> Labels:
         """Return the labels of the rows in a mask, without the names that none of them has."""
         return Labels.of_cells(self.codes[is_kept], self.names)
 

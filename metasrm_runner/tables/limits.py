@@ -1,4 +1,4 @@
-"""How large a table may be. Sizes are checked before anything is parsed."""
+"""How large a table may be. Each limit is checked as early as the format allows."""
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.spelling import key

@@ -65,7 +65,7 @@ def as_name(cell: Cell) -> str:
     return name[1:] if name.startswith(_ESCAPED_FORMULAS) else name
 
 
-def as_key(title: Cell) -> str:
+def folded(title: Cell) -> str:
     """Return a title in the form in which titles are compared: without case, spaces or "_"."""
     return re.sub(r"[\s_\u200b]+", "", as_name(title).casefold())
 

@@ -1,4 +1,4 @@
-"""Reading cells as numbers, with a decimal point or a decimal comma, and the words for none."""
+"""Reading cells as numbers, with a decimal point or comma, and the words for a missing value."""
 
 import re
 from collections.abc import Sequence
@@ -65,9 +65,9 @@ def is_measurement(cell: Cell) -> bool:
     return match is not None and is_number(match["mean"])
 
 
-def is_numeric(grid: Grid, column: int) -> bool:
+def is_mostly_numeric(grid: Grid, column: int) -> bool:
     """Return whether at most half of the cells in a sample of the column are unknown words."""
-    count = len(grid.rows)
+    count = grid.row_count
     rows = np.unique(np.linspace(0, count - 1, min(count, 200)).astype(int))
     sample = grid.columns[column].text.take(rows)
     if _as_floats(sample) is not None:
@@ -77,7 +77,7 @@ def is_numeric(grid: Grid, column: int) -> bool:
     return len(words) <= len(cells) / 2
 
 
-def with_a_point(cell: str) -> str | None:
+def comma_to_point(cell: str) -> str | None:
     """Return a number that has a decimal comma as Python writes it, or None for any other text."""
     plain = _plain_cell(cell)
     if not re.match(_NUMBER[","], plain, re.ASCII):
@@ -132,11 +132,11 @@ def parse_numbers(
         way_out: the advice with which to refuse a cell that is no number.
         failure: the value for a word such as "crashed". An infinity of this sign is kept too.
 
-    Any other word for a missing number, such as "NA", gives NaN.
+    An infinity of the other sign gives NaN, as does any word for a missing value, such as "NA".
     """
     cells = _TextCells(grid, columns)
     mark = _MARKS.get(decimal) or cells.detect_mark()
-    numbers = np.full((len(columns), len(grid.rows)), np.nan)
+    numbers = np.full((len(columns), grid.row_count), np.nan)
     end_to_end = numbers.reshape(-1)  # a view
     end_to_end[cells.positions] = cells.parse(mark, way_out)
     is_too_large = np.abs(numbers) > LARGEST
@@ -154,7 +154,7 @@ def parse_numbers(
         index, row = np.argwhere(is_too_large)[0]
         cell = grid.columns[columns[index]].text[row].as_py() or f"{numbers[index, row]:g}"
         title = grid.header[columns[index]]
-        problem = f"{cell!r} in column {title!r} is too large to be a reward"
+        problem = f"{cell!r} in column {title!r} is too large"
         raise grid.error(row, f"{problem}. {way_out}")
     return numbers
 
@@ -175,7 +175,7 @@ class _TextCells:
             text = pc.if_else(self.holding(["true"]), "1", text)
             text = pc.if_else(self.holding(["false"]), "0", text)
 
-        is_skipped = self.holding(NO_NUMBER).reshape(len(columns), len(grid.rows))
+        is_skipped = self.holding(NO_NUMBER).reshape(len(columns), grid.row_count)
         for index, column in enumerate(columns):
             stored = grid.columns[column].numbers
             if stored is not None:
@@ -233,7 +233,7 @@ class _TextCells:
 
     def _locate(self, index: int) -> tuple[int, str, str]:
         """Return the row, the column's title and the text of the cell `text[index]`."""
-        column_index, row = divmod(int(self.positions[index]), len(self.grid.rows))
+        column_index, row = divmod(int(self.positions[index]), self.grid.row_count)
         return row, self.grid.header[self.columns[column_index]], self.text[index].as_py()
 
 

@@ -14,14 +14,14 @@ from metasrm_runner.tables.columns import (
 )
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.names import as_key
-from metasrm_runner.tables.numbers import is_measurement, is_numeric
+from metasrm_runner.tables.names import folded
+from metasrm_runner.tables.numbers import is_measurement, is_mostly_numeric
 
 # These titles may number the repeats of an experiment, but are as often used for its tasks.
 _AMBIGUOUS_COUNTERS = ("id", "trial")
 
 
-def is_long_table_of_one_task(grid: Grid, keys: ReadingKeys, task_name: str) -> bool:
+def is_long_table_of_one_task(grid: Grid, keys: ReadingKeys, task_name: str | None) -> bool:
     """Return whether a long table has arms and rewards, and no column that seems to name tasks.
 
     A column seems to if it holds the `task_name` that the caller expects. It also seems to if it
@@ -29,7 +29,7 @@ def is_long_table_of_one_task(grid: Grid, keys: ReadingKeys, task_name: str) -> 
     """
     if is_stated("task", grid, keys):
         return False
-    if not all(map(grid.has, [*keys.named["arm"], *keys.named["reward"]])):
+    if not all(map(grid.has, [*keys.titles_by_role["arm"], *keys.titles_by_role["reward"]])):
         return False
     arm_columns = columns_for("arm", grid, keys)
     arms = grid.joined_labels(arm_columns, "arm")
@@ -41,7 +41,8 @@ def is_long_table_of_one_task(grid: Grid, keys: ReadingKeys, task_name: str) -> 
         cells = grid.columns[column].labels()
         if task_name and task_name in cells.names:
             return False
-        if sounds_like_tasks and 1 < len(cells.names) < len(np.unique(cells.paired_with(arms))):
+        two_arms_share_a_value = len(np.unique(cells.paired_with(arms))) > len(cells.names)
+        if sounds_like_tasks and len(cells.names) > 1 and two_arms_share_a_value:
             return False
     return True
 
@@ -57,21 +58,18 @@ def is_arm_file_of_one_task(grid: Grid, keys: ReadingKeys) -> bool:
     (first,) = naming_columns("task", grid, keys)
     title = grid.header[first]
     unclaimed = unclaimed_columns(grid, keys)
-    if title and first not in unclaimed:
+    is_ignored = bool(title) and first not in unclaimed
+    if is_ignored or _holds_a_metric(grid, first):
         return True
 
-    others = [column for column in unclaimed if column != first]
     if is_stated("reward", grid, keys):
-        if first in columns_for("reward", grid, keys):
-            return True
-        result_count = 1
-    else:
-        if not others or titles.are_numbered_repeats([grid.header[c] for c in unclaimed]):
-            return True
-        result_count = len(others)
-    if _holds_a_metric(grid, first):
+        return first in columns_for("reward", grid, keys) or _numbers_the_repeats(grid, first)
+    others = [column for column in unclaimed if column != first]
+    if not others:  # the only column must hold the results
         return True
-    return result_count == 1 and _numbers_the_repeats(grid, first)
+    if titles.are_numbered_repeats([grid.header[column] for column in unclaimed]):
+        return True  # as in the header rep1,rep2,rep3
+    return len(others) == 1 and _numbers_the_repeats(grid, first)
 
 
 def result_columns(grid: Grid, unclaimed: Sequence[int]) -> list[int]:
@@ -99,13 +97,13 @@ def _holds_a_metric(grid: Grid, column: int) -> bool:
     """Return whether a column has the title of a metric, and fractions as its values."""
     if not titles.is_metric(grid.header[column]) or whole_numbers(grid, column) is not None:
         return False
-    return is_numeric(grid, column)
+    return is_mostly_numeric(grid, column)
 
 
 def _numbers_the_repeats(grid: Grid, column: int) -> bool:
     """Return whether a column has a title like "seed", or is the untitled index of a DataFrame."""
     title = grid.header[column]
     if title:
-        return titles.is_counter(title) and as_key(title) not in _AMBIGUOUS_COUNTERS
+        return titles.is_counter(title) and folded(title) not in _AMBIGUOUS_COUNTERS
     numbers = whole_numbers(grid, column)
     return numbers is not None and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())

@@ -80,7 +80,7 @@ def read_rewards(grid: Grid, columns: Sequence[int], keys: ReadingKeys, way_out:
             raise grid.error(row, f"{rule}, got {shown}")
 
     if not keys.successes_column:
-        low, high = keys.ends
+        low, high = keys.numeric_bounds
         is_within = (low <= rewards) & (rewards <= high)
         require(is_within, rewards, f"a reward must lie within {key('bounds')}")
 

@@ -26,7 +26,7 @@ from metasrm_runner.tables.names import (
     listed,
     look_alikes,
 )
-from metasrm_runner.tables.numbers import is_number, with_a_point
+from metasrm_runner.tables.numbers import comma_to_point, is_number
 
 # A value for each feature: a number, text, a truth value, a list, or None for "does not apply".
 Settings = tuple[Any, ...]
@@ -50,7 +50,7 @@ def value_of(text: str) -> Any:
         return None
     if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
         is_whole = text.lstrip("+-").isdigit()
-        return int(text) if is_whole else as_meant(float(text))
+        return int(text) if is_whole else plain_setting(float(text))
     if text.startswith(("(", "[", "{")) and len(text) < 1000:
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             return ast.literal_eval(text)  # it reads literals, and runs nothing
@@ -59,7 +59,7 @@ def value_of(text: str) -> Any:
     return text
 
 
-def as_meant(value: object) -> Any:
+def plain_setting(value: object) -> Any:
     """Return a setting in Python's own types, and undo the rounding of a short decimal to float32.
 
     For example, 0.009999999776482582 becomes 0.01.
@@ -114,7 +114,7 @@ def with_one_spelling(grid: Grid, column: int, keys: ReadingKeys) -> Grid:
 def settings_by_arm(grid: Grid, arms: Labels, rows: Sequence[Settings]) -> dict[str, Settings]:
     """Return each arm's settings, given those in each row. The rows of an arm must agree."""
     by_arm: dict[str, Settings] = {}
-    for row, settings in enumerate(rows[: len(arms.codes)]):
+    for row, settings in enumerate(rows):
         arm = arms.name_of_row(row)
         earlier = by_arm.setdefault(arm, settings)
         if problem := conflict(arm, settings, earlier, "an earlier row"):
@@ -155,7 +155,7 @@ def _has_decimal_commas(grid: Grid, keys: ReadingKeys, columns: Sequence[int]) -
         return keys.decimal == "comma"
     if grid.decimal_mark:
         return grid.decimal_mark == ","
-    # 64,32 may be a list of two sizes, but 0,5 is a number. So is either between semicolons.
+    # 64,32 may be a list of two sizes, but 0,5 is a number. In a file with semicolons, both are.
     telling = r"-?[\d.]+,\d+" if grid.delimiter == ";" else r"-?0,\d+"
     cells = (name for column in columns for name in grid.columns[column].labels().names)
     return any(re.fullmatch(telling, cell) for cell in cells)
@@ -167,7 +167,7 @@ def _read_feature(grid: Grid, column: int, has_commas: bool) -> list[Any]:
     codes, texts = grid.usable_labels(column)
     has_stored_floats = cells.numbers is not None and not np.isnan(cells.numbers).all()
     if has_commas and not has_stored_floats and _are_written_with_commas(cells, texts):
-        values = [value_of(with_a_point(text) or text) for text in texts]
+        values = [value_of(comma_to_point(text) or text) for text in texts]
     elif cells.is_typed_text:
         values = [text or None for text in texts]
     else:
@@ -181,7 +181,7 @@ def _are_written_with_commas(cells: Column, texts: list[str]) -> bool:
     if cells.is_typed_text and not any("," in text for text in texts):
         return False  # the source means its digits as text
     numbers = [text for text in texts if is_number(text)]
-    return bool(numbers) and all(with_a_point(text) for text in numbers)
+    return bool(numbers) and all(comma_to_point(text) for text in numbers)
 
 
 def _with_one_type(values: list[Any], has_stored_floats: bool) -> list[Any]:
@@ -191,7 +191,8 @@ def _with_one_type(values: list[Any], has_stored_floats: bool) -> list[Any]:
         return values
     are_whole = all(float(number).is_integer() for number in numbers)
     has_floats = has_stored_floats or any(isinstance(number, float) for number in numbers)
-    # pandas turns whole numbers into floats to make room for an empty cell.
+    number_type: type[int | float] = float if has_floats else int
     has_empty_cells = len(numbers) < len(values)
-    number_type = int if are_whole and (has_empty_cells or not has_floats) else float
+    if are_whole and has_empty_cells:  # pandas made floats of them, to make room for NaN
+        number_type = int
     return [None if value is None else number_type(value) for value in values]

@@ -1,4 +1,4 @@
-"""Removing the blocks' shifts, so that a replay pays each row as in its task's average block.
+"""Removing the blocks' shifts, so that a replay draws each row as if from an average block.
 
 A shift may add to the values, multiply them, or add to their log-odds. The linear model that
 estimates the shifts on each of those scales is the `Design` of core/numerics/blocks.py. The rows
@@ -86,9 +86,10 @@ def _scales(values: Floats) -> list[_Transformed]:
 def _are_wild(blocks: Ints, values: Floats) -> Mask:
     """Return a mask of the rows that are too far from their block's median to show its shift.
 
-    Such rows lie beyond a wide gap in the upper half of the distances. A long tail has no such gap.
+    Sorted, the distances then jump in their upper half, as in 1, 2, 3, 900. A long tail does not.
     """
-    distances = np.abs(values - medians(values, blocks)[1])
+    _, upper_medians = medians(values, blocks)
+    distances = np.abs(values - upper_medians)
     distinct = np.unique(distances[distances > 0])
     before_gaps = np.flatnonzero(distinct[1:] > _WILD_GAP * distinct[:-1])
     before_gaps = before_gaps[before_gaps >= len(distinct) // 2]
@@ -97,7 +98,7 @@ def _are_wild(blocks: Ints, values: Floats) -> Mask:
 
 
 def _unshifted_rates(arms: Ints, blocks: Ints, rates: Floats, trials: Floats) -> Floats:
-    """Give each row the rate that its arm would have had with the same share of every block."""
+    """Give each row its arm's rate, as if all arms had spread their trials alike over blocks."""
     arms = np.unique(arms, return_inverse=True)[1]
     blocks = np.unique(blocks, return_inverse=True)[1]
     tried = totals(arms, blocks, trials)  # (arms, blocks)

@@ -17,7 +17,7 @@ from metasrm_runner.tables.folders import is_many_files, read_files
 from metasrm_runner.tables.formats.frames import frame_grid
 from metasrm_runner.tables.formats.opener import Opener
 from metasrm_runner.tables.keys import ReadingKeys
-from metasrm_runner.tables.layout import Layout
+from metasrm_runner.tables.reader import Reader
 from metasrm_runner.tables.summary import summary
 
 if TYPE_CHECKING:
@@ -25,38 +25,42 @@ if TYPE_CHECKING:
 
 
 def read_entries(
-    keys: ReadingKeys, frame: DataFrame | None = None, only_task: str | None = None
+    keys: ReadingKeys,
+    frame: DataFrame | None = None,
+    task_name: str | None = None,
+    expects_tasks: bool = False,
 ) -> Entries:
     """Read the table that the keys describe. It may have a header and no rows.
 
     Args:
         keys: where the table is, and how to read it.
         frame: a DataFrame to read in place of `keys.path`.
-        only_task: the name for the task of a table that has no column of tasks. Giving a name says
-            that the user expects tasks, so a column that might name them then gets a warning. By
-            default, the task is called `UNNAMED_TASK`.
+        task_name: the task that the user asked about, if any. A table without a column of tasks
+            is read as this task, or else as `UNNAMED_TASK`.
+        expects_tasks: whether such a table gets a warning on any column that might name tasks. It
+            always does if there is a `task_name`.
     """
-    layout = Layout(keys, only_task or "")
+    reader = Reader(keys, task_name, expects_tasks or task_name is not None)
 
     def in_use(header: Sequence[str]) -> list[bool]:
-        return layout.for_header(header).in_use(header)
+        return reader.for_header(header).in_use(header)
 
-    expected_titles = [*layout.role_titles, *(keys.features or ())]
+    expected_titles = [*reader.role_titles, *(keys.features or ())]
     opener = Opener(keys.sheet, keys.encoding, expected_titles, in_use)
     if frame is None and (keys.file_is or is_many_files(keys.path)):
         source = readable(str(keys.path))
-        entries = read_files(layout, opener)
+        entries = read_files(reader, opener)
         layout_in_words = f"with one file for each {keys.file_is}"
     else:
         grid = opener.open(keys.path) if frame is None else frame_grid(frame, in_use)
         source = grid.name
-        entries, layout_in_words = layout.for_header(grid.header).read(grid)
+        entries, layout_in_words = reader.for_header(grid.header).read(grid)
 
     entries = without_margins(entries)
     notes = summary(entries, source, layout_in_words, keys.minimize)
-    if entries.is_one_task and only_task:
-        notes.append(Note(f"  No column names tasks, so all rows are measurements of {only_task}"))
-    codes = find_missing_codes(entries, keys.ends)
+    if entries.is_one_task and task_name is not None:
+        notes.append(Note(f"  No column names tasks, so all rows are measurements of {task_name}"))
+    codes = find_missing_codes(entries, keys.numeric_bounds)
     notes += entries.notes
     notes += about_missing_codes(entries, codes)
     notes += about_typos(entries, explained=codes)
@@ -71,12 +75,12 @@ def read_candidates(keys: ReadingKeys, frame: DataFrame | None = None) -> Entrie
         return [True] * len(header)
 
     if frame is None:
-        expected_titles = [*keys.named["arm"], *(keys.features or ())]
+        expected_titles = [*keys.titles_by_role["arm"], *(keys.features or ())]
         grid = Opener(None, keys.encoding, expected_titles, all_in_use).open(keys.path)
     else:
         grid = frame_grid(frame, all_in_use, "the candidates")
-    if not len(grid.rows):
+    if not grid.row_count:
         raise ConfigError(
             f"{grid.name} has no rows, so no arm is on offer. Give a row to each arm."
         )
-    return Layout(keys).for_header(grid.header).read_arms(grid)
+    return Reader(keys).for_header(grid.header).read_arms(grid)

@@ -42,6 +42,8 @@ def summary(entries: Entries, source: str, layout: str, minimize: bool) -> list[
     has_failed = np.isinf(entries.rewards)
     if has_failed.any():
         failures = f"{has_failed.sum():,} failed runs count against their arms"
+        if has_failed.sum() == 1:
+            failures = "1 failed run counts against its arm"
         notes.append(warning(f"{failures}: {_by_arm(entries, has_failed)}"))
     return notes
 

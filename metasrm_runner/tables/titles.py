@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from metasrm_runner.tables.names import as_key
+from metasrm_runner.tables.names import folded
 
-# Things that a column may name. A title may also be their plural, or end in "id" or "name".
+# The words for each thing that a column may hold. A title may also be the plural of one,
+# or one with "id" or "name" after it.
 _NOUNS = {
-    "task": "task dataset dataname data set problem instance game env environment site loc "
+    "task": "task dataset dataname data problem set instance game env environment site loc "
     "location experiment campaign user respondent year test",
     "arm": "arm model algorithm algo method framework classifier estimator learner solver agent "
     "system variant treatment variety gen genotype cultivar config configuration pipeline prompt",
@@ -34,7 +35,7 @@ _SUMMARIES = ("total", "sum", "mean", "average", "grandtotal")
 def sounds_like(thing: str, title: str) -> bool:
     """Return whether a title is a usual word for a thing, as "dataset" is for "task"."""
     endings = "id|name" if thing in _NEVER_PLURAL else "id|name|s"
-    word = as_key(title)
+    word = folded(title)
     stem = re.sub(rf"(?<=.)({endings})$", "", word)
     nouns = _NOUNS[thing].split()
     return word in nouns or stem in nouns
@@ -47,14 +48,14 @@ def is_a_condition(title: str) -> bool:
 
 def is_counter(title: str) -> bool:
     """Return whether a title is that of a column which numbers repeats, such as fold or seed."""
-    if as_key(title) == "cv":  # by itself, this is a cultivar or a coefficient of variation
+    if folded(title) == "cv":  # by itself, this is a cultivar or a coefficient of variation
         return False
-    return re.fullmatch(f"{_COUNTER}|id", as_key(title)) is not None
+    return re.fullmatch(f"{_COUNTER}|id", folded(title)) is not None
 
 
 def is_summary(title: str) -> bool:
     """Return whether a title or a name suggests a sum or an average of the others."""
-    return as_key(title) in _SUMMARIES
+    return folded(title) in _SUMMARIES
 
 
 def suggests_names(title: str) -> bool:
@@ -66,7 +67,7 @@ def is_loss(title: str) -> bool | None:
     """Return whether lower values are better under this title, or None if it does not say."""
     words = set(_words(title))
     if not words.isdisjoint(_LOWER_IS_BETTER.split()):
-        return words.isdisjoint(("neg", "negative"))
+        return words.isdisjoint(("neg", "negative"))  # scikit-learn's neg_log_loss is no loss
     if not words.isdisjoint(_HIGHER_IS_BETTER.split()):
         return False
     return None
@@ -80,7 +81,7 @@ def is_metric(title: str) -> bool:
 def are_numbered_repeats(titles: Sequence[str]) -> bool:
     """Return whether there are several titles, all like fold1 and fold2."""
     pattern = rf"{_COUNTER}[-.#]?\d+(\D.*)?"
-    return len(titles) > 1 and all(re.fullmatch(pattern, as_key(title)) for title in titles)
+    return len(titles) > 1 and all(re.fullmatch(pattern, folded(title)) for title in titles)
 
 
 def are_consecutive_numbers(titles: Sequence[str]) -> bool:

@@ -17,10 +17,10 @@ def notes(env):
     return "\n".join(env.provenance.notes)
 
 
-def entries(source, only_task=None, **keys):
+def entries(source, task_name=None, **keys):
     is_path = isinstance(source, str | Path)
     keys = ReadingKeys(path=Path(source if is_path else "DataFrame"), **keys)
-    return read_entries(keys, None if is_path else source, only_task)
+    return read_entries(keys, None if is_path else source, task_name)
 
 
 def read(source, **keys):

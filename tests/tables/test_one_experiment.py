@@ -122,7 +122,7 @@ def history(clients, effect, has_holes):
 )
 def test_a_history_under_another_title_is_offered_as_the_tasks_first(clients, has_holes, effect):
     table = write("t.csv", history(clients, effect, has_holes).to_csv(index=False))
-    (warning,) = warnings_on(table, only_task="newclient")
+    (warning,) = warnings_on(table, task_name="newclient")
     assert "newclient" in warning
     first_key = re.search(r"env\.\w+=\w+", warning)[0]
     assert len(opened(table, *shlex.split(first_key)).provenance.task_names) == 6
@@ -145,4 +145,4 @@ def test_the_other_columns_of_one_experiment_are_not_offered_as_its_tasks():
         cached=generator.random(len(table)) < 0.5,
         height=generator.normal(size=len(table)).round(1),
     )
-    assert warnings_on(table, only_task="mine") == []
+    assert warnings_on(table, task_name="mine") == []

@@ -35,7 +35,7 @@ def test_a_second_trait_is_described_and_hardly_ever_offered_as_a_block_or_a_ste
 
 def test_a_second_trait_is_not_offered_as_the_task_either():
     table = trial_with_a_second_trait(0).drop(columns="task")
-    (warning,) = warnings_on(table, only_task="north")
+    (warning,) = warnings_on(table, task_name="north")
     assert not re.search(A_SETTING, warning)
 
 

@@ -17,7 +17,7 @@ import pytest
 from metasrm_runner import ConfigError
 from metasrm_runner.tables.holes import largest_complete
 from tests.support import ROOT, command, write
-from tests.tables.opening import notes, opened
+from tests.tables.opening import entries, notes, opened
 
 CASES = ROOT / "tests" / "samples" / "tables"
 CLEAN = pd.read_csv(CASES / "clean.csv")
@@ -221,3 +221,21 @@ def test_merged_cells_are_taken_from_the_chosen_sheet_wherever_the_file_keeps_it
             moved.writestr(name.replace("sheet2", "other"), content.replace(b"sheet2", b"other"))
     for file in ("saved.xlsx", "t.xlsx"):
         assert opened(file, "env.sheet='R&D'").measurements.means.tolist() == [[2, 3]]
+
+
+def test_a_pattern_of_features_means_the_same_columns_in_every_file():
+    write("runs/x.csv", "p_lr,p_depth,reward\n0.1,2,5\n0.5,3,6\n")
+    write("runs/y.csv", "p_depth,p_lr,reward\n2,0.1,7\n3,0.5,8\n")
+    assert opened("runs", "env.file_is=task", "env.features=p_*").measurements.means.tolist() == [
+        [5, 6],
+        [7, 8],
+    ]
+    write("runs/z.csv", "p_lr,reward\n0.1,7\n")
+    with pytest.raises(ConfigError, match=r"z\.csv.*the same features"):
+        entries("runs", file_is="task", features=["p_*"])
+
+
+def test_a_loss_in_a_file_for_each_arm_is_not_maximised_in_silence():
+    for arm in "ab":
+        write(f"runs/{arm}.csv", "dataset,loss\nx,0.5\ny,0.7\n")
+    assert "env.minimize=true" in notes(opened("runs", "env.file_is=arm"))

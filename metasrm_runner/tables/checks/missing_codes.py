@@ -15,10 +15,8 @@ from metasrm_runner.tables.names import counted
 
 _NINES = [10.0**digits - 1 for digits in range(1, 10)] + [99.9, 99.99, 999.9, 999.99, 9999.9]
 _CONVENTIONAL = (-1.0, *_NINES, *(-nines for nines in _NINES))
-# So many distinct values besides the suspects show the range of a table, and of one task. A task
-# with fewer is judged by the range of its table.
-_FEWEST_VALUES = 4
-_FEWEST_VALUES_OF_TASK = 10
+_FEWEST_VALUES = 4  # distinct values besides the suspects, without which a table shows no range
+_FEWEST_VALUES_OF_TASK = 10  # a task with fewer is judged by the range of the whole table
 _FAR = 3.0  # times the range, for a number that is not a conventional code
 
 
@@ -58,8 +56,8 @@ def find_missing_codes(entries: Entries, bounds: tuple[float, float]) -> list[fl
         distances = np.maximum(low - value, value - high)
         factor = 1 if value in _CONVENTIONAL else _FAR
         is_far = np.mean(distances >= factor * (high - low)) > 0.5
-        # −1 may well be the lowest of the whole numbers −1, 0, 1 and so on.
-        is_lone_negative = value < 0 <= ordinary_values[0] and value + 1 not in values
+        continues_a_count = value + 1 in values  # as in −1, 0, 1
+        is_lone_negative = value < 0 <= ordinary_values[0] and not continues_a_count
         if is_far or (is_lone_negative and value in _CONVENTIONAL and len(its_tasks) > 1):
             codes.append(value)
     return codes

@@ -12,8 +12,8 @@ from metasrm_runner.tables import titles
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.labels import Labels
-from metasrm_runner.tables.names import UNUSABLE, as_key, counted, listed
-from metasrm_runner.tables.numbers import is_numeric
+from metasrm_runner.tables.names import UNUSABLE, counted, folded, listed
+from metasrm_runner.tables.numbers import is_mostly_numeric
 
 _MOST_DESCRIBED = 40  # columns
 
@@ -59,12 +59,11 @@ def keys_for_reward(title: str, is_minimizing: bool, **earlier_keys: str | bool)
     return setting(**earlier_keys, reward_column=title, minimize=is_loss)
 
 
-def about_direction(keys: ReadingKeys) -> Iterator[Note]:
+def about_direction(title: str, keys: ReadingKeys) -> Iterator[Note]:
     """Yield a warning if a column with the title of a loss is being maximised."""
-    if titles.is_loss(keys.reward_column) and not keys.minimize:
+    if titles.is_loss(title) and not keys.minimize:
         yield warning(
-            f"a higher {keys.reward_column} counts as better. If it is a loss, set "
-            f"{setting(minimize=True)}."
+            f"a higher {title} counts as better. If it is a loss, set {setting(minimize=True)}."
         )
 
 
@@ -101,15 +100,17 @@ def _columns_by_title(grid: Grid, keys: ReadingKeys) -> dict[str, str]:
     Exactly one title must fit each role, and no column may be left over. A leftover column could
     be part of the task or of the arm, and ignoring it would then average unlike rows.
     """
-    open_roles = [role for role, named in keys.named.items() if not all(map(grid.has, named))]
-    taken = {as_key(title) for title in keys.other_columns}
-    for role, named in keys.named.items():
+    open_roles = [
+        role for role, named in keys.titles_by_role.items() if not all(map(grid.has, named))
+    ]
+    taken = {folded(title) for title in keys.other_columns}
+    for role, named in keys.titles_by_role.items():
         if role not in open_roles:
-            taken.update(map(as_key, named))
+            taken.update(map(folded, named))
     free = [
         title
         for title in grid.titles
-        if not (as_key(title) in taken or titles.is_a_condition(title) or titles.is_counter(title))
+        if not (folded(title) in taken or titles.is_a_condition(title) or titles.is_counter(title))
     ]
 
     fitting: dict[str, list[str]] = {}
@@ -126,7 +127,7 @@ def _columns_by_title(grid: Grid, keys: ReadingKeys) -> dict[str, str]:
 
 def _titles_for_reward(grid: Grid, free: list[str]) -> dict[str, list[str]]:
     """Return the titles that fit the "reward", or else those for the "successes" and "trials"."""
-    numeric = [title for title in free if is_numeric(grid, grid.header.index(title))]
+    numeric = [title for title in free if is_mostly_numeric(grid, grid.header.index(title))]
     rewards = [
         title for title in numeric if titles.sounds_like("reward", title) or titles.is_metric(title)
     ]

@@ -4,7 +4,8 @@ The repeats of a pair should differ by noise alone. If an unused column explains
 differences, they are not true repeats. The tests are those of the analysis of variance: an F test,
 or a χ² test where the table states the noise.
 
-Throughout, `groups` gives each row the number of its group, counting from 0 without gaps.
+Throughout, `groups` gives each row the number of its group, counting from 0 without gaps. A *cell*
+is the group of rows that have one pair and one value of the column.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.labels import Labels, Mask
 
 _FALSE_ALARMS = 0.002  # the chance that a column which explains nothing passes a test
-_LEAST_SHARE = 0.2  # of the repeats' variance. A column that explains less must move an arm.
+_LEAST_SHARE = 0.2  # of the repeats' variance. Less matters only if it shifts an arm's mean.
 _FEWEST_ARMS_PER_BLOCK = 1.5  # on average
 _BACKFITTING_SWEEPS = 30
 
@@ -63,14 +64,17 @@ class Repeats:
         """Return whether the repeats of some pair have different values in a column."""
         return _count(self._split(self._pairs, column)) > _count(self._pairs)
 
-    def differ_in(self, column: Labels) -> bool:
+    def vary_in_recurring(self, column: Labels) -> bool:
         """Return whether repeats vary in a column whose values recur, unlike the ids of rows."""
         value_count = _count(self._split(self._tasks, column))
         values_recur = 2 * value_count <= len(self._entries) + _count(self._tasks)
         return values_recur and self.vary_in(column)
 
     def arms_meet_in(self, column: Labels) -> bool:
-        """Return whether the arms that have several values in a column have them in common."""
+        """Return whether the arms that have several values in a column have them in common.
+
+        Arms meet on days, for example, but not on plots, each of which has one arm.
+        """
         cells = self._split(self._pairs, column)
         has_several = _sizes(cells) < _sizes(self._pairs)
         groups = self._split(self._tasks, column)
@@ -121,7 +125,7 @@ class Repeats:
         It matters if it explains a good share of the variance, or if it moves the mean of some
         pair by more than that mean's standard error.
         """
-        # The column either divides the blocks further, or crosses them as columns cross rows.
+        # It either divides the blocks further, or crosses them as a field's columns cross its rows.
         parents = self._blocks if self.can_be_blocks(column) else self._tasks
         groups = self._split(parents, column)
         rest = self._less_shifts(self._residuals, groups)
@@ -189,7 +193,7 @@ class Repeats:
 
     def _is_usual(self, sizes: Ints) -> Mask:
         """Return a mask of the rows whose size is within a tenth of the median in their task."""
-        usual = medians(sizes.astype(float), self._tasks)[1]
+        _, usual = medians(sizes.astype(float), self._tasks)
         return np.abs(sizes - usual) <= usual / 10
 
     def _split(self, groups: Ints, column: Labels) -> Ints:

@@ -20,7 +20,7 @@ _MOST_QUOTED = 3
 
 def about_typos(entries: Entries, explained: Sequence[float]) -> Iterator[Note]:
     """Yield a warning for each of the first few slips, but for the `explained` values."""
-    if entries.trials is not None or entries.rows is None:
+    if entries.trials is not None or entries.row_numbers is None:
         return
     tasks, pairs, rewards = entries.tasks.codes, entries.pairs, entries.rewards
     if explained:
@@ -30,7 +30,7 @@ def about_typos(entries: Entries, explained: Sequence[float]) -> Iterator[Note]:
         values = unshifted(tasks, entries.arms.codes, entries.blocks.codes, rewards, None)
 
     slips = _find_slips(tasks, pairs, values)
-    slips = slips[np.argsort(entries.rows[slips], kind="stable")]
+    slips = slips[np.argsort(entries.row_numbers[slips], kind="stable")]
     for slip in slips[:_MOST_QUOTED]:
         is_repeat = (pairs == pairs[slip]) & np.isfinite(rewards)
         is_repeat[slip] = False
@@ -68,6 +68,7 @@ def _find_slips(tasks: Ints, pairs: Ints, values: Floats) -> Ints:
         return np.empty(0, np.int64)
     usual_range = _usual_range_of_repeats(suspects)
     distances = np.maximum(suspects.values - suspects.high, suspects.low - suspects.values)
+    # The degrees of freedom that the task's repeats have without the suspect.
     freedom = np.bincount(suspects.tasks, suspects.repeat_counts)[suspects.tasks] - 1
     is_far = (usual_range > 0) & (distances > _FAR_FROM_REPEATS * usual_range)
     is_far &= freedom >= _LEAST_FREEDOM
@@ -94,7 +95,7 @@ def _find_suspects(tasks: Ints, pairs: Ints, values: Floats) -> _Suspects | None
 
     # Of a pair's two extremes, the suspect is the one further from its neighbour. Of only two
     # values, it is the one further from the middle of the task.
-    task_middles = medians(values[(first + last) // 2], tasks)[0]
+    task_middles, _ = medians(values[(first + last) // 2], tasks)
     suspect_is_highest = np.where(
         last - first > 1,
         values[last] - values[last_but_one] > values[second] - values[first],
@@ -118,7 +119,8 @@ def _usual_range_of_repeats(suspects: _Suspects) -> Floats:
     # If only one pair of a task has repeats, the median would be the range with the slip in it.
     has_peers = is_repeated & (np.bincount(suspects.tasks, is_repeated)[suspects.tasks] > 1)
     median_ranges = np.zeros(len(ranges))
-    median_ranges[has_peers] = medians(ranges[has_peers], suspects.tasks[has_peers])[0]
+    lower_medians, _ = medians(ranges[has_peers], suspects.tasks[has_peers])
+    median_ranges[has_peers] = lower_medians
     return np.maximum(median_ranges, suspects.high - suspects.low)
 
 
@@ -136,7 +138,7 @@ def _is_outside_task(suspects: _Suspects, is_far: Mask) -> Mask:
 
 
 def _is_misplaced(suspects: _Suspects, usual_range: Floats) -> Mask:
-    """Return a mask of the suspects that ±10 to some power would put among their repeats."""
+    """Return a mask of the suspects that lie among their repeats once divided by ±10ⁿ."""
     centres = (suspects.low + suspects.high) / 2
     with np.errstate(all="ignore"):  # zeros give NaN, which compares as False
         ratios = suspects.values / centres

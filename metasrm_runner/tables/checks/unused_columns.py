@@ -29,7 +29,7 @@ from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.labels import Labels
-from metasrm_runner.tables.names import as_key, listed
+from metasrm_runner.tables.names import folded, listed
 from metasrm_runner.tables.numbers import NO_NUMBER, is_measurement
 
 # So much of a table is looked at.
@@ -64,14 +64,14 @@ def about_unused(
     repeats = Repeats(entries)
     distinct_titles = dict.fromkeys(unused_titles)
     likeliest_first = sorted(distinct_titles, key=lambda title: not titles.is_a_condition(title))
-    harmless = list(unused_titles)
+    not_warned_of = list(unused_titles)
     for title, cells in grid.unused_cells(likeliest_first[:_MOST_COLUMNS], rows).items():
         column = _UnusedColumn(title, cells.labels(), entries, repeats, keys)
         if message := column.warning(expects_tasks):
-            harmless.remove(title)
+            not_warned_of.remove(title)
             yield warning(message)
-    if harmless:
-        yield Note(f"  Columns not used: {listed(harmless, 8)}")
+    if not_warned_of:
+        yield Note(f"  Columns not used: {listed(not_warned_of, 8)}")
 
 
 def _sample(entries: Entries, rows: Ints) -> tuple[Entries, Ints]:
@@ -81,7 +81,7 @@ def _sample(entries: Entries, rows: Ints) -> tuple[Entries, Ints]:
     priorities = entries.tasks.codes + np.random.default_rng(0).random(len(rows))
     is_kept = np.zeros(len(rows), bool)
     is_kept[np.argpartition(priorities, _MOST_ENTRIES)[:_MOST_ENTRIES]] = True
-    return entries.where(is_kept), rows[is_kept]
+    return entries.select(is_kept), rows[is_kept]
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class _UnusedColumn:
             return None  # another metric goes with the reward, and is no cause of it
         if expects_tasks and (message := self._as_task()):
             return message
-        if not self.repeats.differ_in(self.cells):
+        if not self.repeats.vary_in_recurring(self.cells):
             return None
         return self._as_step() or self._as_block()
 
@@ -128,7 +128,8 @@ class _UnusedColumn:
         """Warn of a row such as seed = "mean" below the rows of the seeds."""
         if not (titles.is_counter(self.title) or titles.is_a_condition(self.title)):
             return None
-        summaries = sorted(filter(titles.is_summary, self.cells.names[-_MOST_VALUES:]))
+        last_names = self.cells.names[-_MOST_VALUES:]  # a summary stands below what it sums up
+        summaries = sorted(filter(titles.is_summary, last_names))
         if not summaries:
             return None
         return (
@@ -230,7 +231,7 @@ class _UnusedColumn:
 
     @property
     def _holds_truth_values(self) -> bool:
-        return all(as_key(name) in ("", *TRUTH_WORDS) for name in self.cells.names[:_MOST_VALUES])
+        return all(folded(name) in ("", *TRUTH_WORDS) for name in self.cells.names[:_MOST_VALUES])
 
     @property
     def _described(self) -> str:

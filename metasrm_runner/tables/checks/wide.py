@@ -18,7 +18,7 @@ from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.grid import Grid
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.names import UNUSABLE, listed
-from metasrm_runner.tables.numbers import is_measurement, is_numeric
+from metasrm_runner.tables.numbers import is_measurement, is_mostly_numeric
 
 # To tell an odd column from the others, a table needs so many arms and rows.
 _FEWEST_ARMS = 3
@@ -44,14 +44,14 @@ def refuse_columns_of_names(grid: Grid, columns: Sequence[int], keys: ReadingKey
     raise grid.error(
         None,
         f"column {grid.header[suspects[0]]!r} holds names, so each row may be one measurement. "
-        f"{way_out} Then list every column that is no arm, such as a name or a parameter of the "
-        f"task, in {key('ignore_columns')}.",
+        f"{way_out} If the table is wide, also list each column that is no arm, such as a name or "
+        f"a parameter of the task, in {key('ignore_columns')}.",
     )
 
 
 def refuse_if_hardly_wide(grid: Grid, entries: Entries, keys: ReadingKeys) -> None:
     """Refuse a table that was assumed to have a column for each arm, if it hardly can have."""
-    tasks_are_stated = all(map(grid.has, keys.named["task"]))
+    tasks_are_stated = all(map(grid.has, keys.titles_by_role["task"]))
     tasks_are_fractions = all(
         is_measurement(name) and not name.isdigit() for name in entries.tasks.names
     )
@@ -95,10 +95,10 @@ def about_assumed_layout(
             f"the row numbers name the tasks, and {arms[0]} counts as an arm. If it names the "
             f"tasks, give it as {key('task_column')}."
         )
-    elif not (keys.is_given("task") or titles.suggests_names(title)):
+    elif not (keys.is_set_by_key("task") or titles.suggests_names(title)):
         yield warning(
-            f"the numbers in {title} name the tasks. If it is an arm, call the index, or the "
-            "column of row numbers, task."
+            f"the numbers in {title} name the tasks. If it is an arm, give the index, or the "
+            "column of row numbers, the title 'task'."
         )
 
 
@@ -129,7 +129,8 @@ def refuse_unless_repeats(grid: Grid, columns: Sequence[int], keys: ReadingKeys)
     names = [grid.header[column] for column in columns]
     rewards = [name for name in names if titles.sounds_like("reward", name)]
     others = [name for name in names if titles.is_counter(name) or titles.is_summary(name)]
-    if names and not rewards and not others:
+    could_all_be_repeats = not rewards and not others
+    if names and could_all_be_repeats:
         return
     if len(rewards) == 1:
         reward_keys = proposals.keys_for_reward(rewards[0], keys.minimize)
@@ -144,7 +145,9 @@ def refuse_unless_repeats(grid: Grid, columns: Sequence[int], keys: ReadingKeys)
 
 def _holds_words(grid: Grid, column: int) -> bool:
     """Return whether a column holds text. One of unusable cells gets a better error later."""
-    return not is_numeric(grid, column) and UNUSABLE not in grid.columns[column].text[0].as_py()
+    return (
+        not is_mostly_numeric(grid, column) and UNUSABLE not in grid.columns[column].text[0].as_py()
+    )
 
 
 def _if_a_file_of_folds() -> str:
@@ -182,7 +185,7 @@ def _doubt_from_counters(grid: Grid, entries: Entries, keys: ReadingKeys) -> str
     rewards = entries.rewards.reshape(len(arms), -1)
     is_whole = ((rewards == np.round(rewards)) | np.isnan(rewards)).all(axis=1)
     stands_out = is_whole & np.isfinite(rewards).any(axis=1) & ~is_whole.all()
-    tasks_repeat = len(grid.rows) > len(entries.tasks.names)
+    tasks_repeat = grid.row_count > len(entries.tasks.names)
     for arm, arm_stands_out in zip(arms, stands_out, strict=True):
         if titles.is_counter(arm) or (tasks_repeat and arm_stands_out):
             advice = _advice_on_counter(grid, keys, arm)

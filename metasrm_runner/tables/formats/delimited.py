@@ -23,9 +23,9 @@ from metasrm_runner.tables.formats.header import (
 )
 from metasrm_runner.tables.grid import HEADER_ROW, Column, Grid
 from metasrm_runner.tables.limits import check_cells
-from metasrm_runner.tables.names import as_key
+from metasrm_runner.tables.names import folded
 
-_DELIMITERS = "\t;|,"  # the first of several that fit equally wins, and numbers have commas too
+_DELIMITERS = "\t;|,"  # among equals the first wins. Numbers have commas too, so that is last.
 _ROWS_AT_ONCE = 50_000
 _BYTES_AT_ONCE = 8 * MEGABYTE
 
@@ -98,24 +98,45 @@ class DelimitedText:
             return f"line {record.first_line}"
 
         columns = self._read_with_arrow(skipped_lines) or self._read_with_python(skipped_lines)
+        if b'"' in self.content and any(map(_has_a_newline, columns)):
+            self._refuse_open_quotes(skipped_lines)
         row_count = len(columns[0].text) if columns else 0
         while len(columns) < len(header):
             columns.append(Column.empty(row_count))
         grid = Grid(self.name, header, columns, np.arange(row_count), place, self.delimiter)
         return without_clutter(grid)
 
+    def _offset_after(self, lines: int) -> int:
+        """Return the index of the first byte after so many lines."""
+        offset = 0
+        for _ in range(lines):
+            offset = self.content.index(b"\n", offset) + 1
+        return offset
+
+    def _refuse_open_quotes(self, skipped_lines: int) -> None:
+        """Refuse a cell like `"5 inch`, into which both parsers would silently put later rows."""
+        delimiter = re.escape(self.delimiter.encode())
+        opening = rb'(?:^|%b) *"' % delimiter
+        inside = rb'(?P<inside>(?:[^"]+|"")*+)'
+        closing = rb'(?P<closing>"[ \t]*(?=%b|$))?' % delimiter
+        quoted_cell = re.compile(opening + inside + closing, re.MULTILINE)
+        for match in quoted_cell.finditer(self.content, self._offset_after(skipped_lines)):
+            if match["closing"] is None and b"\n" in match["inside"]:
+                line = self.content.count(b"\n", 0, match.start()) + 1
+                raise ConfigError(
+                    f"{self.name}, line {line}: a cell starts with a quote that is not closed, so "
+                    "it would swallow the rows below. Close the quote, or remove it."
+                )
+
     def _read_with_arrow(self, skipped_lines: int) -> list[Column] | None:
         """Return the columns, or None if rows differ in length or a space precedes a quote."""
         first_record = next(self.records(skipped_lines), None)
         if first_record is None:
             return None
-        start = 0
-        for _ in range(skipped_lines):
-            start = self.content.index(b"\n", start) + 1
         names = [str(column) for column in range(len(first_record.cells))]
         try:
             table = pyarrow.csv.read_csv(
-                pa.py_buffer(self.content)[start:],
+                pa.py_buffer(self.content)[self._offset_after(skipped_lines) :],
                 pyarrow.csv.ReadOptions(
                     use_threads=False, block_size=_BYTES_AT_ONCE, column_names=names
                 ),
@@ -148,10 +169,14 @@ class DelimitedText:
         return [Column.of_text(pa.chunked_array(chunks)) for chunks in chunks_by_column]
 
 
+def _has_a_newline(column: Column) -> bool:
+    return bool(pc.any(pc.match_substring(column.text, "\n")).as_py())
+
+
 def _detect_delimiter(content: bytes, expected_titles: Collection[str]) -> str:
     """Return the delimiter that fits the start of a file best."""
     start = content[:MEGABYTE]
-    expected = {as_key(title) for title in expected_titles}
+    expected = {folded(title) for title in expected_titles}
     return max(_DELIMITERS, key=lambda delimiter: _fit_of_delimiter(start, delimiter, expected))
 
 
@@ -167,7 +192,7 @@ def _fit_of_delimiter(content: bytes, delimiter: str, expected: set[str]) -> tup
     except ConfigError:
         return 0, 0, 0
     split_rows = [row for row in rows[:HEADER_WITHIN] if len(row) > 1]
-    titles = max((len(expected.intersection(map(as_key, row))) for row in split_rows), default=0)
+    titles = max((len(expected.intersection(map(folded, row))) for row in split_rows), default=0)
     runs = groupby(len(row) > 1 for row in rows)
     longest_run = max((len(list(run)) for is_split, run in runs if is_split), default=0)
     stray_quotes = sum('"' in cell for row in rows for cell in row)

@@ -9,7 +9,7 @@ import numpy as np
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Ints
 from metasrm_runner.tables.grid import Column, Grid
-from metasrm_runner.tables.names import Cell, as_key, as_name
+from metasrm_runner.tables.names import Cell, as_name, folded
 from metasrm_runner.tables.numbers import is_measurement, is_number
 from metasrm_runner.tables.titles import sounds_like
 
@@ -34,7 +34,7 @@ def find_header(
     """
     widths = Counter(len(row) for row in top_rows)
     usual_width = max(widths, key=lambda width: (widths[width], width))
-    expected = {as_key(title) for title in expected_titles}
+    expected = {folded(title) for title in expected_titles}
     is_wide = [_is_as_wide(row, usual_width) for row in top_rows]
     matches = [
         _count_matches(row, expected, is_row_wide)
@@ -67,14 +67,20 @@ def _is_as_wide(row: list[Cell], width: int) -> bool:
 
 def _count_matches(row: list[Cell], expected: set[str], is_wide: bool) -> int:
     """Return how many expected titles a row has. One such word in a short line does not count."""
-    matches = len(expected.intersection(map(as_key, row)))
+    matches = len(expected.intersection(map(folded, row)))
     if matches == 1 and not is_wide:
         return 0
     return matches
 
 
 def _lacks_a_corner(rows: list[list[Cell]], width: int) -> bool:
-    """Return whether the first row has a title for every column below it but the first column."""
+    """Return whether the first row has a title for every column below it but the first column.
+
+    R writes such files. These two start a wide and a long table:
+
+        svm,knn             task,arm,reward
+        iris,0.9,0.8        1,iris,svm,0.9
+    """
     titles, *below = rows
     if not below or width < 3 or "" in titles:
         return False
@@ -82,7 +88,8 @@ def _lacks_a_corner(rows: list[list[Cell]], width: int) -> bool:
         return False
     row_names = [as_name(row[0]) for row in below]
     if sounds_like("task", as_name(titles[0])):
-        # Either R has numbered the rows of a long table, or a decimal comma has split their cells.
+        # A decimal comma also makes rows too long, as in iris,svm,0,9. R's rows start with their
+        # number, and then the task.
         are_numbered = all(name.isdigit() for name in row_names)
         return are_numbered and not any(is_number(row[1]) for row in below)
     has_numbers_below = any(map(is_measurement, below[0][1:]))
@@ -97,7 +104,7 @@ def without_clutter(grid: Grid) -> Grid:
     """
     blank_rows = _rows_that_hold(grid.columns, [""] * len(grid.columns))
     repeated_headers = _rows_that_hold(grid.columns, grid.header)
-    all_rows = np.arange(len(grid.rows))
+    all_rows = np.arange(grid.row_count)
     grid = grid.take(np.delete(all_rows, np.union1d(blank_rows, repeated_headers)))
 
     width = len(grid.header)

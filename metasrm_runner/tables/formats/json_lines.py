@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -94,27 +95,29 @@ def _load_unused(content: bytes, name: str, titles: Sequence[str], rows: Ints) -
 
 def _records(content: bytes, name: str) -> Iterator[dict[str, object]]:
     """Yield the object of each row, flattened."""
-    for line_number, value in _top_level_values(content, name):
+    for place, value in _top_level_values(content, name):
         if not isinstance(value, dict):
-            problem = "expected an object for each measurement"
-            raise ConfigError(f"{name}, line {line_number}: {problem}")
+            raise ConfigError(f"{name}, {place}: expected an object for each measurement")
         yield dict(_flattened(value))
 
 
-def _top_level_values(content: bytes, name: str) -> Iterator[tuple[int, object]]:
-    """Yield the value on each line with its line number, or else the items of the file's list."""
-    lines_above = 0
-    try:
-        if content.lstrip().startswith(b"["):
-            for value in json.loads(content):
-                yield 1, value
-            return
-        for lines_above, line in enumerate(content.split(b"\n")):
+def _top_level_values(content: bytes, name: str) -> Iterator[tuple[str, object]]:
+    """Yield the items of the file's list, or else the value on each line, each with its place."""
+    if content.lstrip().startswith(b"["):
+        for number, value in enumerate(_parsed(content, name, first_line=1), start=1):
+            yield f"item {number}", value
+    else:
+        for number, line in enumerate(content.split(b"\n"), start=1):
             if line.strip():
-                yield lines_above + 1, json.loads(line)
+                yield f"line {number}", _parsed(line, name, first_line=number)
+
+
+def _parsed(text: bytes, name: str, first_line: int) -> Any:
+    try:
+        return json.loads(text)
     except json.JSONDecodeError as error:
-        line_number = lines_above + error.lineno
-        raise ConfigError(f"{name}, line {line_number}: not JSON Lines ({error.msg})") from None
+        line = first_line + error.lineno - 1
+        raise ConfigError(f"{name}, line {line}: not JSON Lines ({error.msg})") from None
 
 
 def _flattened(record: dict[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -55,10 +55,12 @@ class Opener:
             raise ConfigError(
                 f"{name} is an .xls or password-protected workbook. Save it as .xlsx."
             )
-        if not content.startswith((_PARQUET_SIGNATURE, _ZIP_SIGNATURE)):
+        # A text may start with the title PAR10, but has no zero bytes.
+        is_parquet = content.startswith(_PARQUET_SIGNATURE) and b"\0" in content
+        if not (is_parquet or content.startswith(_ZIP_SIGNATURE)):
             return self._text_grid(content, name)
         try:
-            if content.startswith(_PARQUET_SIGNATURE):
+            if is_parquet:
                 from metasrm_runner.tables.formats.parquet import parquet_grid
 
                 return parquet_grid(content, name, self.in_use)

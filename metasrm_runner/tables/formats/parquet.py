@@ -15,7 +15,9 @@ from metasrm_runner.tables.formats.frames import InUse, arrow_grid, load_from_ar
 from metasrm_runner.tables.grid import Column, Grid
 from metasrm_runner.tables.names import NESTED, as_name
 
-_LONGEST_LISTS = 10  # values per row. A column of longer lists, such as curves, is never read.
+# A column of lists with more values per row, on average, is never unpacked: it holds curves or the
+# like. (names.py has a limit on any one list that is already in memory.)
+_LONGEST_LISTS = 10
 
 
 def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
@@ -35,6 +37,7 @@ def parquet_grid(content: bytes, name: str, in_use: InUse) -> Grid:
         )
 
     table = file.read(needed)
+    # The columns that were not read get a stand-in, which is an error only if one is needed.
     unusable = pa.DictionaryArray.from_arrays(np.zeros(file.row_count, np.int8), [NESTED])
     for column, title in enumerate(file.titles):
         if title not in needed:

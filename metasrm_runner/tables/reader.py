@@ -2,8 +2,9 @@
 
 - A *long* table has a row for each measurement. Without a column of tasks, it is one experiment.
 - A *wide* table has a row for each task and a column for each arm, or the reverse.
+- A file for one task has a row for each arm, and a column for each repeat.
 - A file for one arm has a row for each task, and a column for each repeat. Without a column of
-  tasks, it is that arm's part of one experiment. A file for one task has a row for each arm.
+  tasks, all its cells are repeats in one experiment.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ from metasrm_runner.tables.entries import UNNAMED_TASK, Entries, Form
 from metasrm_runner.tables.grid import Grid, place_in_file
 from metasrm_runner.tables.keys import ReadingKeys
 from metasrm_runner.tables.labels import Labels
-from metasrm_runner.tables.names import as_key, as_name, listed
+from metasrm_runner.tables.names import as_name, folded, listed
 from metasrm_runner.tables.rewards import Rewards, read_rewards, ready_for_parsing
 from metasrm_runner.tables.settings import (
     name_of,
@@ -37,15 +38,16 @@ _OTHER_ROLE = {"task": "arm", "arm": "task"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class Reader:
     """Finds the tasks, arms and rewards in a grid, as the reading keys describe them."""
 
     keys: ReadingKeys
-    only_task: str = ""  # as for `read_entries`
+    task_name: str | None = None  # this and the next are as for `read_entries`
+    expects_tasks: bool = False
     arms_are_settings: bool = False  # whether the features name the arms, since no column does
 
     def __post_init__(self) -> None:
-        if len({as_key(title) for title in self.role_titles}) < len(self.role_titles):
+        if len({folded(title) for title in self.role_titles}) < len(self.role_titles):
             raise ConfigError(
                 f"{key('task_column')}, {key('arm_column')} and {key('reward_column')} must differ"
             )
@@ -53,26 +55,26 @@ class Layout:
     @property
     def role_titles(self) -> list[str]:
         """The titles of the columns of the task, the arm and the reward."""
-        return [title for role_titles in self.keys.named.values() for title in role_titles]
+        return [title for role_titles in self.keys.titles_by_role.values() for title in role_titles]
 
     def for_header(self, header: Sequence[str]) -> Self:
-        """Return the layout with the keys completed that depend on the table's header."""
+        """Return the reader with the keys completed that depend on the table's header."""
         keys = self.keys.for_header(header)
-        if keys.features and keys.arm_column == "arm" and "arm" not in map(as_key, header):
+        if keys.features and keys.arm_column == "arm" and "arm" not in map(folded, header):
             keys = replace(keys, arm_column=keys.features)
             return replace(self, keys=keys, arms_are_settings=True)
         return replace(self, keys=keys)
 
     def in_use(self, header: Sequence[str]) -> list[bool]:
         """Return for each title whether the cells of its column are needed."""
-        present = [as_key(title) for title in header]
-        named = {as_key(title) for title in (*self.role_titles, *self.keys.other_columns)}
-        has_all_roles = all(as_key(title) in present for title in self.role_titles)
+        present = [folded(title) for title in header]
+        named = {folded(title) for title in (*self.role_titles, *self.keys.other_columns)}
+        has_all_roles = all(folded(title) in present for title in self.role_titles)
         if has_all_roles and self.keys.layout != "wide":
             return [title in named for title in present]
         # Any column may hold rewards, or be described in an error. Even an ignored one is checked
         # if it sounds as if it named the arms.
-        ignored = {as_key(title) for title in self.keys.ignore_columns or ()} - named
+        ignored = {folded(title) for title in self.keys.ignore_columns or ()} - named
         return [title not in ignored or titles.sounds_like("arm", title) for title in present]
 
     def read(self, grid: Grid) -> tuple[Entries, str]:
@@ -109,14 +111,16 @@ class Layout:
                 columns = one_experiment.result_columns(grid, columns)
             wide.refuse_unless_repeats(grid, columns, keys)
         if is_one_task and one_experiment.has_a_later_column_of_tasks(grid, keys, columns):
-            raise proposals.missing_column_error(grid, keys, "task", "task")
+            raise proposals.missing_column_error(grid, keys, role="task", title="task")
 
-        grid, rewards = self._read_beside_names(grid, naming, columns, "repeat")
+        grid, results = self._read_beside_names(grid, naming, columns, "repeat")
         labels = {
-            role: Labels.constant(as_name(name), len(rewards.rewards)),
+            role: Labels.constant(as_name(name), grid.row_count * len(columns)),
             row_role: self._row_names(grid, naming, row_role).tiled(len(columns)),
         }
-        entries = Entries(labels["task"], labels["arm"], *rewards, is_one_task=is_one_task)
+        entries = replace(_entries(labels, results), is_one_task=is_one_task)
+        if len(columns) == 1:
+            entries = entries.noting(*proposals.about_direction(grid.header[columns[0]], keys))
         repeat_titles = listed([grid.header[column] for column in columns])
         entries = entries.noting(Note(f"  Columns of repeats: {repeat_titles}"))
         if naming and not is_stated(row_role, grid, keys):
@@ -129,16 +133,16 @@ class Layout:
     def read_arms(self, grid: Grid) -> Entries:
         """Return entries without rewards, from a table that only lists arms."""
         named_by = "features" if self.arms_are_settings else "arm_column"
-        columns = [grid.find(title, named_by) for title in self.keys.named["arm"]]
+        columns = [grid.find(title, named_by) for title in self.keys.titles_by_role["arm"]]
         arms = self._row_names(grid, columns, "arm")
-        count = len(grid.rows)
+        count = grid.row_count
         entries = Entries(Labels.constant("", count), arms, np.full(count, np.nan))
         return self._with_settings(grid, entries, rows_are_arms=True).noting(*grid.notes)
 
     def _read_long(self, grid: Grid) -> Entries:
         """Return the entries of a table with a row for each measurement."""
         keys = self.keys
-        is_one_task = one_experiment.is_long_table_of_one_task(grid, keys, self.only_task)
+        is_one_task = one_experiment.is_long_table_of_one_task(grid, keys, self.task_name)
         for role in ("arm", "reward") if is_one_task else ("task", "arm", "reward"):
             self._require_columns(grid, role)
         grid = filtered(grid, keys.where)
@@ -152,22 +156,22 @@ class Layout:
         are_empty = [grid.columns[column].holds("") for column in (*arm_columns, *reward_columns)]
         grid = grid.take(np.flatnonzero(~np.all(are_empty, axis=0)))
 
-        entries = Entries(
-            self._row_names(grid, task_columns, "task"),
-            self._row_names(grid, arm_columns, "arm"),
-            *read_rewards(grid, reward_columns, keys, "Correct it, or remove the row."),
-            notes=tuple(proposals.about_direction(keys)),
-            form=self._form(grid, {"task": task_columns, "arm": arm_columns}),
-            is_one_task=is_one_task,
-        )
+        labels = {
+            "task": self._row_names(grid, task_columns, "task"),
+            "arm": self._row_names(grid, arm_columns, "arm"),
+        }
+        results = read_rewards(grid, reward_columns, keys, "Correct it, or remove the row.")
+        form = self._form(grid, {"task": task_columns, "arm": arm_columns})
+        entries = replace(_entries(labels, results), form=form, is_one_task=is_one_task)
+        entries = entries.noting(*proposals.about_direction(keys.reward_column, keys))
         entries = self._with_settings(grid, entries, rows_are_arms=True)
         return self._finished(grid, entries, [*task_columns, *arm_columns, *reward_columns])
 
     def _require_columns(self, grid: Grid, role: str) -> None:
-        for title in self.keys.named[role]:
-            if role == "arm" and self.arms_are_settings:
-                grid.find(title, "features")  # which refuses a missing feature by its own key
-            elif not grid.has(title):
+        if role == "arm" and self.arms_are_settings:
+            grid.require(self.keys.titles_by_role["arm"], named_by="features")
+        for title in self.keys.titles_by_role[role]:
+            if not grid.has(title):
                 raise proposals.missing_column_error(grid, self.keys, role, title)
 
     def _read_wide(self, grid: Grid, row_role: str) -> Entries:
@@ -178,25 +182,24 @@ class Layout:
         naming = naming_columns(row_role, grid, keys)
         columns = unclaimed_columns(grid, keys, naming)
         column_names = [grid.header[column] for column in columns]
-        if not len(grid.rows):
+        if not grid.row_count:
             entries = Entries.none(column_names if column_role == "arm" else ())
             return replace(entries, form=self._form(grid, {row_role: naming}))
         if not columns:
             raise grid.error(None, "expected the columns task, arm, reward, or one for each arm")
-        if len({as_key(name) for name in column_names}) < len(column_names):
-            for name in column_names:
-                grid.find(name)  # which refuses the title that stands twice
+        if len({folded(name) for name in column_names}) < len(column_names):
+            grid.require(column_names)  # for its error on a title that stands twice
         is_assumed = keys.layout == "auto"
         if is_assumed:
             wide.refuse_columns_of_names(grid, columns, keys)
 
-        grid, rewards = self._read_beside_names(grid, naming, columns, column_role)
+        grid, results = self._read_beside_names(grid, naming, columns, column_role)
         labels = {
             row_role: self._row_names(grid, naming, row_role).tiled(len(columns)),
-            column_role: Labels(np.repeat(np.arange(len(columns)), len(grid.rows)), column_names),
+            column_role: Labels(np.repeat(np.arange(len(columns)), grid.row_count), column_names),
         }
         form = self._form(grid, {row_role: naming})
-        entries = Entries(labels["task"], labels["arm"], *rewards, form=form)
+        entries = replace(_entries(labels, results), form=form)
         if is_assumed:
             wide.refuse_if_hardly_wide(grid, entries, keys)
             entries = entries.noting(*wide.about_assumed_layout(grid, naming[0], entries, keys))
@@ -214,9 +217,9 @@ class Layout:
         name the rows.
         """
         for column, title in enumerate(grid.header):
-            grid.check_usable(0, title)
-            is_row_index = column <= (naming[0] if naming else 0)
-            if not title and not is_row_index and not grid.columns[column].is_empty():
+            grid.check_usable(None, title)
+            may_be_untitled = column <= (naming[0] if naming else 0)  # names, or numbers of rows
+            if not title and not may_be_untitled and not grid.columns[column].is_empty():
                 problem = f"column {column + 1} has values but no name. Name its {column_role}."
                 raise grid.error(None, problem)
         way_out = (
@@ -230,14 +233,14 @@ class Layout:
     def _row_names(self, grid: Grid, columns: list[int], role: str) -> Labels:
         """Return each row's "task" or "arm", as these columns name it."""
         if role == "task" and not columns:
-            return Labels.constant(self.only_task or UNNAMED_TASK, len(grid.rows))
+            return Labels.constant(self.task_name or UNNAMED_TASK, grid.row_count)
         if role == "arm" and self.arms_are_settings:
             names = [name_of(settings) for settings in read_settings(grid, self.keys)]
             return Labels.of(np.arange(len(names)), names)
         if role == "arm":
-            features = {as_key(title) for title in self.keys.features or ()}
+            features = {folded(title) for title in self.keys.features or ()}
             for column in columns:
-                if as_key(grid.header[column]) in features:
+                if folded(grid.header[column]) in features:
                     grid = with_one_spelling(grid, column, self.keys)
         labels = grid.joined_labels(columns, role)
         if "" in labels.names:
@@ -256,11 +259,11 @@ class Layout:
         features = tuple(grid.header[grid.find(title, "features")] for title in self.keys.features)
         return replace(entries, features=features, settings=settings)
 
-    def _form(self, grid: Grid, naming: dict[str, list[int]]) -> Form:
+    def _form(self, grid: Grid, columns_by_role: dict[str, list[int]]) -> Form:
         return Form(
             grid.header,
-            naming,
-            is_long=len(naming) > 1,
+            naming=columns_by_role,
+            is_long="task" in columns_by_role and "arm" in columns_by_role,
             delimiter=grid.delimiter if grid.delimiter in (";", "\t", "|") else ",",
             has_decimal_commas=self.keys.decimal == "comma" or grid.decimal_mark == ",",
         )
@@ -270,13 +273,24 @@ class Layout:
 
         The entries must run through the grid's rows once for each column of rewards.
         """
-        reward_columns = len(entries.rewards) // max(len(grid.rows), 1)
-        rows = np.tile(np.arange(len(grid.rows)), reward_columns)
+        reward_columns = len(entries.rewards) // max(grid.row_count, 1)
+        rows = np.tile(np.arange(grid.row_count), reward_columns)
         entries = replace(entries, notes=grid.notes + entries.notes)
         entries, rows = Conditions(grid, self.keys).applied(entries, rows)
 
         unused = [grid.header[column] for column in unclaimed_columns(grid, self.keys, used)]
-        expects_tasks = entries.is_one_task and bool(self.only_task)
+        expects_tasks = entries.is_one_task and self.expects_tasks
         notes = about_unused(grid, unused, entries, rows, self.keys, expects_tasks)
         place = partial(place_in_file, grid.name, grid.place)
-        return replace(entries.noting(*notes), rows=grid.rows[rows], place=place)
+        return replace(entries.noting(*notes), row_numbers=grid.row_numbers[rows], place=place)
+
+
+def _entries(labels: dict[str, Labels], results: Rewards) -> Entries:
+    """Return the entries with these results, whose `labels` are given by role."""
+    return Entries(
+        tasks=labels["task"],
+        arms=labels["arm"],
+        rewards=results.rewards,
+        trials=results.trials,
+        errors=results.errors,
+    )
