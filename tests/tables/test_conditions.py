@@ -120,7 +120,7 @@ def test_a_column_cannot_have_two_roles():
 
 def test_blocks_enter_the_config_id_and_the_order_of_the_rows_does_not():
     def config_id(frame, *keys):
-        path = write("t.csv", frame.to_csv(index=False)).absolute()
+        path = write(f"from {frame.index[0]}.csv", frame.to_csv(index=False)).absolute()
         (configuration,) = plan(["env=table", f"env.path={path}", *keys]).configurations
         return configuration.record.config_id
 
