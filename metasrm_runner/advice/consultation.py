@@ -141,7 +141,7 @@ class Consultation:
     def against(self, control: object) -> DataFrame:
         control_arm = self._find_known_arm(control, "to be the control")
         task = self._task_with([control_arm])
-        rewards = {told.reward for told in task.observations if told.arm == control_arm.name}
+        rewards = {row.reward for row in task.observations if row.arm == control_arm.name}
         if rewards == {-math.inf} or control_arm.name in task.ruled_out:
             raise ConfigError(f"the control {control_arm.name!r} has only failed, or is ruled out")
         table = difference_table(task, control_arm.name)

@@ -104,7 +104,7 @@ def _outliers_and_failures(task: LiveTask) -> list[str]:
             "Some arms lie so far behind the rest that they are reported by their own results "
             f"alone, and say little of the others: {listed(outliers)}."
         )
-    arms_with_failures = {told.arm for told in task.observations if told.reward == -math.inf}
+    arms_with_failures = {row.arm for row in task.observations if row.reward == -math.inf}
     if arms_with_failures & task.usable:
         sentences.append(
             "A failed run counts as worse than the task's worst result, by the distance between "

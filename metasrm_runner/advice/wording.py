@@ -49,8 +49,8 @@ def advice_in_words(advice: Advice, labels: Mapping[str, str]) -> str:
         chance_column="chance_best",
         named_arms=named_arms,
         labels=labels,
-        note="Observed is the arm's plain mean. Low and high bound a 95% interval for its true "
-        "mean.",
+        note="Observed is the arm's plain mean. The estimate also draws on the other arms and "
+        "tasks. Low and high bound a 95% interval for the arm's true mean.",
     )
     if advice.against is not None:
         control = advice.against.attrs["control"]
