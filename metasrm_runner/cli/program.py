@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from metasrm_runner.core.console import finish_printing, protect_streams, report
 from metasrm_runner.core.errors import ConfigError, RunError
-from metasrm_runner.runner.config.request import wants_tracebacks
+from metasrm_runner.runner.config.request import hydra_full_error_is_set
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -26,13 +26,13 @@ def command(work: Callable[[Sequence[str] | None], None]) -> Callable[..., int]:
 
     @functools.wraps(work)
     def main(argv: Sequence[str] | None = None) -> int:
-        _prepare_process(is_ours_alone=argv is None)
+        _prepare_process(owns_process=argv is None)
         try:
             work(argv)
             finish_printing()
         except ConfigError as error:
             words = sys.argv if argv is None else argv
-            if "--debug" in words or wants_tracebacks():
+            if "--debug" in words or hydra_full_error_is_set():
                 traceback.print_exception(error.__cause__ or error)
             report(f"error: {error}")
             return 2
@@ -49,13 +49,13 @@ def command(work: Callable[[Sequence[str] | None], None]) -> Callable[..., int]:
     return main
 
 
-def _prepare_process(is_ours_alone: bool) -> None:
+def _prepare_process(owns_process: bool) -> None:
     """Set up signals and output, and the garbage collector unless another program called us."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's Ctrl-C
     protect_streams()
-    if is_ours_alone:
+    if owns_process:
         # Imports make many objects and little garbage, so scanning them often, and once more at
         # the exit, would only cost time.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

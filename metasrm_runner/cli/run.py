@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from metasrm_runner.cli.program import command, listing
 from metasrm_runner.core.console import report
 from metasrm_runner.core.errors import ConfigError, suggest
-from metasrm_runner.runner.config.flags import request_from, run_parser
+from metasrm_runner.runner.config.flags import read_run_flags, request_from, run_parser
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 
@@ -34,7 +34,7 @@ examples:
 def main(argv: Sequence[str] | None) -> None:
     """Run metasrm-run."""
     parser = run_parser()
-    flags = parser.read(argv)
+    flags = read_run_flags(parser, argv)
     parser.answer_help(flags, lambda: _epilog(flags))
     request = request_from(flags)
     if flags.cfg:
@@ -69,10 +69,11 @@ def _print_settings(request: Request, package: str | None) -> None:
 
     plan = plan_run(request)
     content = settings_of(plan)
-    if package is not None and package != "_global_":
+    if package is not None and package != "_global_":  # Hydra's name for all the settings
         groups = [key for key, value in content.items() if isinstance(value, dict)]
         if package not in groups:
-            raise ConfigError(f"--package {package} is not spelled out. {suggest(package, groups)}")
+            reason = "varies within the sweep" if package in GROUPS else "is not a group"
+            raise ConfigError(f"--package {package} {reason}. {suggest(package, groups)}")
         content = content[package]
     for note in plan.notes:
         report(note)
@@ -81,8 +82,8 @@ def _print_settings(request: Request, package: str | None) -> None:
 
 def _epilog(flags: argparse.Namespace) -> str:
     """Return the end of --help, which lists each group's options, the user's among them."""
-    leading = [flags.config_path] if flags.config_path else []
-    search_path = SearchPath.with_folders(flags.config_dir, leading)
+    config_paths = [flags.config_path] if flags.config_path else []
+    search_path = SearchPath.with_folders(added=flags.config_dir, leading=config_paths)
     groups = [*GROUPS, "experiment"]
     for folder in search_path.user_folders:
         for path in sorted(folder.iterdir()):

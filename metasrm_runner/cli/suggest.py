@@ -255,11 +255,11 @@ def _parse_keys(arguments: list[str]) -> dict[str, object]:
     """Return the value of each env.key=value argument, by its key."""
     if not arguments:
         return {}  # without importing Hydra, which is slow
-    from metasrm_runner.runner.config.overrides import parse_reading_key
+    from metasrm_runner.runner.config.overrides import parse_table_key
 
     keys = {}
     for argument in arguments:
-        override = parse_reading_key(argument)
+        override = parse_table_key(argument)
         is_sweep = len(override.values) > 1  # as in env.minimize=true,false
         if is_sweep or override.key == "env.path":
             raise ConfigError(f"{override.key}: advice is for one table, read in one way")

@@ -21,7 +21,7 @@ def user_path(text: str | Path) -> Path:
 
 def plain(value: Any) -> Any:
     """Return the value with NumPy's types, tuples, ranges and paths as YAML would give them."""
-    numpy = sys.modules.get("numpy")  # importing it would slow --help, and no array exists without
+    numpy = sys.modules.get("numpy")  # not imported here, for --help's sake
     if numpy and isinstance(value, numpy.ndarray | numpy.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

@@ -17,10 +17,10 @@ class Between:
 # Scales are squared and divided by one another, which must stay within floating point.
 SMALLEST, LARGEST = 1e-30, 1e30
 
-Count = Annotated[int, Between(1, math.inf, "at least 1")]
-Index = Annotated[int, Between(0, 2**62, "from 0 to 2^62")]
-Real = Annotated[float, Between(-LARGEST, LARGEST, "from -1e30 to 1e30")]
-Scale = Annotated[float, Between(0, LARGEST, "from 0 to 1e30")]
+Count = Annotated[int, Between(1, math.inf, "at least 1")]  # env.arms
+Index = Annotated[int, Between(0, 2**62, "from 0 to 2^62")]  # first_seed
+Real = Annotated[float, Between(-LARGEST, LARGEST, "from -1e30 to 1e30")]  # env.noise_sd
+Scale = Annotated[float, Between(0, LARGEST, "from 0 to 1e30")]  # env.noise_sd
 Positive = Annotated[float, Between(SMALLEST, LARGEST, "positive (1e-30 to 1e30)")]
-Share = Annotated[float, Between(0, 1, "from 0 to 1")]
+Share = Annotated[float, Between(0, 1, "from 0 to 1")]  # which may be 0, unlike a Probability
 Probability = Annotated[float, Between(SMALLEST, 1, "above 0 and at most 1")]

@@ -67,7 +67,7 @@ def checked(cls: type, settings: Mapping[str, Any], prefix: str) -> dict[str, An
 def converted(value: Any, annotation: Any, key: str) -> Any:
     """Return a value as the annotated type, or raise a ConfigError that names `key`.
 
-    An annotation that is not known here accepts any value.
+    An annotation that is not known here accepts any value but an infinity or NaN.
     """
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if _is_union(annotation):
@@ -76,7 +76,7 @@ def converted(value: Any, annotation: Any, key: str) -> Any:
         return _as_bounded(value, arguments[0], arguments[1:], key)
     if origin is Literal:
         return _as_literal(value, arguments, key)
-    if origin is list:
+    if origin is list and arguments:
         return _as_list(value, arguments[0], key)
     if origin is dict and not isinstance(value, dict):
         wanted = "a mapping such as '{metric:acc}'"

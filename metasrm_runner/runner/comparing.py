@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.system import split_command
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.paths import OUTPUTS, new_folder
-from metasrm_runner.runner.config.flags import request_from, run_parser
+from metasrm_runner.runner.config.flags import read_run_flags, request_from, run_parser
 from metasrm_runner.runner.config.keywords import plan_keywords
 from metasrm_runner.runner.config.plan import Plan, plan_run
 from metasrm_runner.runner.execution import Executed, execute, raise_failures
@@ -21,12 +22,13 @@ if TYPE_CHECKING:
 def compare(settings: Mapping[str, Any] | None = None, /, **keys: Any) -> Results:
     """Run every combination of the settings, with the same tasks and noise for each seed.
 
-    A list sweeps, unless the key's own value is a list. Nothing is written unless `output_dir` is
-    given, and then the run is stored, and resumed, as metasrm-run would.
+    A list sweeps, unless the key takes a list: [1, 2] is two values of "env.arms", but one value of
+    "env.mean". Nothing is written unless `output_dir` is given, and then the run is stored, and
+    resumed, as metasrm-run would.
 
     Args:
         settings: keys of metasrm-run, such as "env.dim", that are not Python names.
-        keys: those below, whose order is that of the sweep.
+        keys: those below. Of two swept keys, the one passed later varies faster.
 
     Keyword Args:
         env: the environment, as an option's name, an instance, or a DataFrame to replay.
@@ -75,8 +77,10 @@ def run(overrides: Sequence[str] = ()) -> DataFrame:
     if isinstance(overrides, str):
         overrides = split_command(overrides)
     parser = run_parser()
-    flags = parser.read([str(word) for word in overrides])
+    flags = read_run_flags(parser, [str(word) for word in overrides])
     parser.answer_help(flags, make_epilog=lambda: "")
+    if flags.cfg:
+        raise ConfigError("--cfg makes no rows, so it is only for the command metasrm-run")
     request = request_from(flags)
     plan = plan_run(request)
     executed = execute(plan, request, folder_for(plan))

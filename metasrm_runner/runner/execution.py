@@ -21,7 +21,7 @@ from metasrm_runner.results.store.wanted import WantedRows
 from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.snapshot.files import snapshot_files
-from metasrm_runner.runner.repeating import warnings_of_other_rows
+from metasrm_runner.runner.repeating import warnings_of_different_rows
 from metasrm_runner.runner.sweep.runner import Failures, Runner
 from metasrm_runner.runner.sweep.work import Failure
 
@@ -53,7 +53,7 @@ def execute(
     if executed.results:
         for warning in dominant_tasks(executed.results.series):
             report(warning)
-        for warning in warnings_of_other_rows(plan, executed.results.series):
+        for warning in warnings_of_different_rows(plan, executed.results.series):
             report(warning)
     return executed
 

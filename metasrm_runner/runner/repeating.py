@@ -13,17 +13,18 @@ from metasrm_runner.runner.config.plan import Plan
 from metasrm_runner.runner.config.snapshot.differences import listed
 
 
-def warnings_of_other_rows(plan: Plan, new_series: Sequence[Series]) -> list[str]:
+def warnings_of_different_rows(plan: Plan, new_series: Sequence[Series]) -> list[str]:
     """Return a warning if the plan repeats a snapshot, and some rows differ from its run's."""
     manifest = plan.sweeper.manifest
     if manifest is None:
         return []
     folder = manifest.folder.parent
     try:
-        stored = {config_id: rows for (config_id, _), rows in Run.open(folder).segments.items()}
+        stored = {key.config_id: rows for key, rows in Run.open(folder).segments.items()}
         differing = set()
         for series in new_series:
             config_id = series.record.config_id
+            # Pooled, the two runs have some seeds twice. A seed is disputed if its regrets differ.
             both = Series(series.record, [*series.segments, *stored.get(config_id, [])])
             if both.disputed_seed() is not None:
                 differing.add(config_id)

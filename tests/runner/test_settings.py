@@ -133,9 +133,11 @@ def test_paths_work_as_they_are_typed(run, name, monkeypatch, tmp_path):
 
 
 def test_flags_may_stand_between_overrides(capsys):
-    assert run_command.main(["env=linear", "-m", "env.dim=2,3", "--cfg", "seeds=7"]) == 0
+    assert run_command.main(["env=linear", "-m", "env.dim=2,3", "--cfg", "seeds=2", "seeds=7"]) == 0
     printed = capsys.readouterr().out
     assert all(line in printed for line in ("seeds: 7", "env.dim: 2,3"))
+    with pytest.raises(metasrm_runner.ConfigError, match="--cfg"):
+        metasrm_runner.run(["--cfg"])
 
 
 @pytest.mark.parametrize(

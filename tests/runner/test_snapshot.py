@@ -216,6 +216,21 @@ def test_a_snapshot_needs_no_option_that_its_command_replaced(project):
     assert_same_rows(repeat("r", "output_dir=again"), rows)
 
 
+def test_a_plug_in_with_a_function_as_a_default_keeps_its_id(project):
+    write("mine/shifted.py", SHIFTED.replace('tag: str = ""', "link=lambda x: x"))
+    rows = run("alg=shifted")
+    assert_same_rows(repeat("r", "output_dir=again"), rows)
+
+
+def test_a_sweep_keeps_its_order_and_its_texts_and_goes_where_hydras_key_says(project):
+    rows = run("+experiment=wide,other", "alg=shifted", r"alg.tag='C:\a\\','007'", "env.arms=2,3")
+    again = repeat("r", "hydra.sweep.dir=again")
+    assert again.attrs["output_dir"] == "again"
+    assert list(again.config_id) == list(rows.config_id)
+    rows = run("alg=shifted,further", r"alg.tag='C:\a\'")
+    assert_same_rows(repeat("r", "output_dir=third"), rows)
+
+
 def test_a_damaged_manifest_is_named(project, refusal):
     run()
     write("r/.hydra/manifest.yaml", "snapshot_format: 1\npaths: [")

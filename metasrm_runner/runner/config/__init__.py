@@ -11,9 +11,19 @@
 plan.py takes these steps in turn. plugins/ loads a user's own classes, and snapshot/ writes the
 folder .hydra/, from which a run can be repeated.
 
-The terms are Hydra's. A *group* is a folder of YAML files, such as env. Each of those files is an
-*option*, such as linear, and the settings inside it are *keys*, such as env.dim. A *tree* is the
-nested dict of all settings.
+| Term | Meaning |
+|---|---|
+| group | A folder of YAML files, such as env |
+| option | One of those files, such as linear. The class `Options` is seeds, jobs and so on |
+| key | One setting, such as env.dim |
+| top-level file | The file that lists the default options: conf/config.yaml, or the user's |
+| tree, node | The nested dict of all settings, and one group's part of it |
+| spelled out | Of a group: its settings stand in the top-level file, and not in an option |
+| alias | The name that an option has in the rows, if that is not its file's name |
+| point | The tree for one combination of a sweep's values, not yet checked |
+| configuration | A checked point, ready to simulate. Points with one `config_id` are one |
+| config_id | A hash of all the settings and data that affect a configuration's rows |
+| plug-in | A user's own environment or algorithm |
 
 flags.py imports no numerical library, and the other modules only NumPy, so that --help and errors
 in settings come at once.

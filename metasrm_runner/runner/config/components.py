@@ -6,6 +6,7 @@ or stands for an object that the caller passed to `compare`.
 
 import json
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,7 +29,7 @@ from metasrm_runner.runner.config.plugins.importing import (
     is_built_in,
     source_digests,
 )
-from metasrm_runner.runner.config.plugins.pickling import place_of
+from metasrm_runner.runner.config.plugins.user_code import place_of
 from metasrm_runner.runner.config.search_path import SearchPath
 from metasrm_runner.runner.config.snapshot.manifest import Manifest
 
@@ -62,10 +63,10 @@ class Component:
     settings: dict[str, Any]  # its arguments, as JSON values
     identity: str  # a hash of all that affects its results but the code. It enters the config_id
     code: str  # a hash of a plug-in's code and of the files that it names; empty if built in
-    modules: frozenset[str]  # of ours, that it uses
+    modules: frozenset[str]  # our modules that it uses, an edit to which outdates its rows
     # The rest is for the snapshot, which a run with a caller's objects does not have.
     class_hash: str = ""  # of a plug-in's class
-    data: tuple[str, ...] = ()  # hashes of the data that it reads
+    data_hashes: tuple[str, ...] = ()  # of the data that it reads
     paths: dict[tuple[str, str], Path] = field(default_factory=dict)  # by key and path as typed
 
 
@@ -79,7 +80,7 @@ class Components:
         """`manifest` is that of the snapshot which the command repeats, if it repeats one."""
         self.importer = Importer(search_path, manifest.working_folder if manifest else None)
         self.objects: list[Any] = []  # that the caller passed
-        self.sources: dict[str, str] = {}  # the hash of each Python file of the plug-ins, by module
+        self.source_hashes: dict[str, str] = {}  # of the plug-ins' Python files, by module
         self._manifest = manifest
         self._built: dict[str, Component] = {}
         self._data: dict[str, Any] = {}
@@ -103,7 +104,8 @@ class Components:
             return type(self.objects[node[_OBJECT_INDEX]])
         if node is None:
             raise ConfigError(
-                f"no {group} is chosen. Start the top-level file with 'defaults: [config, _self_]'."
+                f"no {group} is chosen. Start the top-level file with 'defaults: [config, _self_]',"
+                f" and leave no '{group}:' empty in a YAML file."
             )
         if not isinstance(node, dict) or "_target_" not in node:
             raise ConfigError(
@@ -149,13 +151,13 @@ class Components:
         # The constructor gets paths that lead to the files. The settings keep them as typed.
         as_typed = checked(cls, _arguments_in(node), f"{group}.")
         arguments = {key: self._relocated(f"{group}.{key}", as_typed[key]) for key in as_typed}
-        settings = json.loads(json.dumps(as_typed, default=lambda value: readable(str(value))))
+        settings = json.loads(json.dumps(as_typed, default=_as_setting))
 
         class_hash = ""
         if is_plugin:
             class_hash = object_hash(cls)  # before the constructor can change the class
             instance = self._construct(cls, arguments, f"{group}={name}")
-            self.sources |= source_digests(cls)
+            self.source_hashes |= source_digests(cls)
         else:
             instance = cls(**arguments)
 
@@ -164,22 +166,23 @@ class Components:
             instance = self._open(instance, settings, node.get(_OBJECT_INDEX))
             data = [provenance_of(instance).digest]
         else:
-            identifying = _without_later_defaults(cls, settings)
+            identifying = _without_new_keys_at_default(cls, settings)
             as_json = json.loads(json.dumps(arguments, default=str))
             data = _digests_of_named_files(as_json) if is_plugin else []
 
         name = readable(str(node.get("alias", name)))
         described = json.dumps(identifying, sort_keys=True)
+        released_target = first_target(target)  # the class's name before it was moved, if it was
         return Component(
             instance,
             name,
             label=readable(str(node.get("label") or name)),
             settings=settings,
-            identity=digest(name, first_target(target), described, *data),
+            identity=digest(name, released_target, described, *data),
             code=digest(class_hash, *data) if is_plugin else "",
             modules=modules_used(cls),
             class_hash=class_hash,
-            data=tuple(data),
+            data_hashes=tuple(data),
             paths=_paths_among(group, as_typed, arguments, is_plugin),
         )
 
@@ -198,6 +201,7 @@ class Components:
 
     def _open(self, source: DataSource, settings: Node, frame_index: int | None) -> Environment:
         """Return the environment of a table or of images, whose file is read only once."""
+        # `history` enters the config_id, so it is no reading key, but it changes what is read.
         way_of_reading = [settings.get(key) for key in (*source.reading_keys, "history")]
         key = repr((type(source), frame_index, way_of_reading))
         if key not in self._data:
@@ -218,34 +222,39 @@ class Components:
             for key, value in changes.items():
                 arguments[key] = converted(value, parameters(cls)[key].annotation, f"{group}.{key}")
             instance = self._construct(cls, arguments, f"{group}={name}")
-        if group == "env":  # environments with the same settings are ranked together
+        if group == "env":  # results with equal settings count as one problem, so all must show
             arguments |= instances.hidden_state(instance)
 
         settings = instances.as_settings(arguments)
         data = _digests_of_named_files(settings)
-        state = object_hash(instance)
-        described = json.dumps(_without_later_defaults(type(instance), settings), sort_keys=True)
-        identity, copy_number = self._unique_identity(digest(name, described, *data), index, state)
+        instance_hash = object_hash(instance)
+        described = json.dumps(
+            _without_new_keys_at_default(type(instance), settings), sort_keys=True
+        )
+        identity, copy_number = self._unique_identity(
+            digest(name, described, *data), index, instance_hash
+        )
         label = str(node.get("label") or instances.label_of(instance) or name)
         if copy_number > 1:
             label = f"{label} #{copy_number}"
-            state = digest(state, identity)
-        code = digest(state, *data)
+            instance_hash = digest(instance_hash, identity)
+        code = digest(instance_hash, *data)
         return Component(instance, name, label, settings, identity, code, modules_used(instance))
 
-    def _unique_identity(self, identity: str, index: int, state: str) -> tuple[str, int]:
-        """Return an identity that none of the caller's other objects has.
+    def _unique_identity(self, identity: str, index: int, instance_hash: str) -> tuple[str, int]:
+        """Return an identity that none of the caller's other objects has, and a copy's number.
 
-        Two objects are never merged, since they may differ where no hash can see. The second result
-        counts this object among those whose hash, `state`, is also the same: 1 for the first.
+        Two objects are never merged, since they may differ where no hash can see. So an identity
+        that is taken is hashed again until it is free. In alg=[Mine(1), Mine(1)], the second object
+        is also copy number 2, which its label will show.
         """
         copy_number = 1
         while True:
-            owner_index, owner_state = self._owners.setdefault(identity, (index, state))
+            owner_index, owner_hash = self._owners.setdefault(identity, (index, instance_hash))
             if owner_index == index:
                 return identity, copy_number
-            identity = digest(identity, state)
-            if owner_state == state:
+            identity = digest(identity, instance_hash)
+            if owner_hash == instance_hash:
                 copy_number += 1
 
     def _construct(self, cls: type, arguments: dict[str, Any], option: str) -> Any:
@@ -265,15 +274,23 @@ def plugin_error(option: str, error: Exception) -> ConfigError:
 
 
 def _stands_for_object(node: Any) -> bool:
-    """Return whether a node stands for a caller's object. A DataFrame's has a `_target_` too."""
+    """Return whether a node stands for a caller's object. A DataFrame is only env=table's data."""
     return isinstance(node, dict) and _OBJECT_INDEX in node and "_target_" not in node
+
+
+def _as_setting(value: object) -> str:
+    """Return the text for an argument that JSON cannot hold, such as a path."""
+    text = readable(str(value))
+    if re.search(" at 0x[0-9a-fA-F]+>", text):  # a function, say, whose address is new each time
+        return instances.stand_in(value)
+    return text
 
 
 def _arguments_in(node: Node) -> dict[str, Any]:
     return {key: value for key, value in node.items() if key not in _NOT_ARGUMENTS}
 
 
-def _without_later_defaults(cls: type, settings: dict[str, Any]) -> dict[str, Any]:
+def _without_new_keys_at_default(cls: type, settings: dict[str, Any]) -> dict[str, Any]:
     """Leave out the keys that a class gained after its release, while they have their defaults.
 
     A class lists such keys in `later_keys`, so that its released config_ids stay as they are.
@@ -311,7 +328,7 @@ def _paths_among(
 
 
 def _names_a_file_or_folder(text: str) -> bool:
-    """Guess whether a plug-in's text is a path. A bare word that a folder is called too is not."""
+    """Guess whether a plug-in's text is a path. A folder counts only with a slash in it."""
     has_separator = "/" in text or os.sep in text
     return os.path.isfile(text) or (has_separator and os.path.isdir(text))  # noqa: PTH112, PTH113
 

@@ -2,7 +2,8 @@
 
 The values are those on the command line, and those that a YAML file lists in hydra.sweeper.params.
 A key is set in every point that takes it. From the weakest to the strongest, a key's value comes
-from the composed YAML files, a preset, a file's sweep, and the command line.
+from the composed YAML files, a preset, a file's sweep, and the command line. Unless a horizon is
+chosen, a point takes the one that its environment names as `default_horizon`.
 """
 
 import copy
@@ -55,7 +56,7 @@ class Point:
     """The settings at one point of a sweep, not yet checked."""
 
     tree: Tree
-    written: Tree  # the same, with its ${...} not filled in
+    unresolved: Tree  # the same, with its ${...} not filled in
     choices: dict[str, str]  # the option in each group
     overrides: list[Override]  # of the whole sweep
     keys: dict[str, KeyType]  # all that this point takes, by dotted name
@@ -69,7 +70,11 @@ class Point:
 
 
 class Sweeper:
-    """Parses the arguments of one command, and expands overrides into points."""
+    """Parses the arguments of one command, and expands overrides into points.
+
+    It takes the place of Hydra's sweeper. It also holds what all the plans of the command share:
+    the search path, the composer, and the environments and algorithms that have been built.
+    """
 
     def __init__(self, request: Request) -> None:
         our_arguments, hydra_arguments = [], []
@@ -117,8 +122,8 @@ class Sweeper:
         """Return a point for each combination of the overrides' values."""
         overrides = last_of_each_key(overrides)
         if self.manifest:
-            # A snapshot's sweep was its run's command line, so it applies from the start. The
-            # snapshot has no copies of the default options that this sweep replaced.
+            # A snapshot's sweep was its run's command line, so it applies from the start. Composing
+            # without it could fail, as the snapshot lacks the default options that it replaced.
             overrides += self._further_sweep(self.composer.sweep_in_top_level(), overrides)
         return list(self._points(fixed=[], to_vary=overrides))
 
@@ -136,26 +141,28 @@ class Sweeper:
             if name in keys:
                 yield option, keys[name]
 
-    def _annotation(self, key: str, groups: list[Override]) -> Any:
-        """Return a key's annotation under the options that the overrides `groups` choose."""
+    def _annotation(self, key: str, group_overrides: list[Override]) -> Any:
+        """Return a key's annotation under the options that `group_overrides` choose."""
         if key in _COMMON_KEYS:
             return _COMMON_KEYS[key].annotation
         group, _, name = key.partition(".")
         if group not in KINDS:
             return Any
         annotations = []
-        for combination in _combinations(groups, groups):
+        _check_sweep(group_overrides)
+        for combination in _combinations(group_overrides):
             with suppress(ConfigError):  # a sweep in a file may yet choose other options
                 composed = self._compose(combination)
-                option = composed.choices.get(group, group)
+                option = option_name(composed.choices, group)
                 keys = self.components.keys(group, option, composed.tree.get(group))
                 if name in keys:
                     annotations.append(keys[name].annotation)
         if not annotations:  # as in `metasrm-figures env.path=...`, where a figure chooses env
             first_with_key = next(self.options_with_key(key), None)
             return first_with_key[1].annotation if first_with_key else Any
-        # If the options disagree, the value is read as a number, which a text key accepts too.
-        return min(annotations, key=holds_text)
+        # If the options disagree, one that is not text wins, as a text key accepts a number too.
+        not_text = [annotation for annotation in annotations if not holds_text(annotation)]
+        return (not_text or annotations)[0]
 
     def _points(self, fixed: Combination, to_vary: list[Override]) -> Iterator[Point]:
         """Yield a point for each combination of `to_vary`, with the values in `fixed` besides.
@@ -163,7 +170,8 @@ class Sweeper:
         The files that a combination chooses may bring in a further sweep, which is varied in turn.
         """
         overrides = [override for override, _ in fixed] + to_vary
-        for varied in _combinations(to_vary, overrides):
+        _check_sweep(overrides)
+        for varied in _combinations(to_vary):
             combination = fixed + varied
             composed = self._compose(combination)
             further = self._further_sweep(composed.hydra.sweep, overrides)
@@ -189,7 +197,7 @@ class Sweeper:
             if isinstance(value, Instance):
                 if value.is_frame and override.key == "env":  # it takes the keys of env=table
                     chosen["env"] = value.name
-            elif override.key in GROUPS:
+            elif override.key in GROUPS:  # Hydra would refuse +env, as env has a default
                 chosen[override.key] = value
             else:
                 chosen[override.prefix + override.key] = value
@@ -206,35 +214,42 @@ class Sweeper:
         for override, value in combination:
             if isinstance(value, Instance):
                 node = self.components.node_for(override.key, value)
-                tree[override.key] = tree["env"] | node if value.is_frame else node
+                tree[override.key] = (tree["env"] | node) if value.is_frame else node
                 choices[override.key] = value.name
 
         if "horizon" not in choices and isinstance(tree.get("env"), dict):
             choices["horizon"] = str(tree["env"].get("default_horizon", "paper"))
             horizon = self.composer.option("horizon", choices["horizon"])
+            tree["horizon"] = _laid_over(horizon.settings, tree.get("horizon"))
             files |= horizon.files
-            set_in_files = tree.get("horizon") or {}
-            if isinstance(set_in_files, dict):  # check.py refuses anything else
-                tree["horizon"] = horizon.settings | set_in_files
 
         keys = self._keys(tree, choices)
-        values, notes = self._preset(tree.pop(BY_ENV, None), tree["env"], choices.get("env", "env"))
+        values, notes = self._preset(
+            tree.pop(BY_ENV, None), tree["env"], option_name(choices, "env")
+        )
         values |= {override.key: value for override, value in combination}
         for key, value in values.items():
-            if key in keys:
+            if key in keys:  # unknown_keys.py refuses a key that no point at all takes
                 _set_key(tree, key, value)
 
-        folder = self._hydras_folder(composed, swept_keys(overrides))
-        if tree.get("output_dir") is None and folder:
-            tree["output_dir"] = folder
-        resolved = self._interpolator.resolve(tree, composed.hydra, choices)
-        return Point(resolved, tree, choices, overrides, keys, composed, files, notes)
+        is_multirun = self._check_mode(composed, swept_keys(overrides))
+        tree["output_dir"] = self._output_dir(tree.get("output_dir"), composed, is_multirun)
+        return Point(
+            tree=self._interpolator.resolve(tree, composed.hydra, choices),
+            unresolved=tree,
+            choices=choices,
+            overrides=overrides,
+            keys=keys,
+            composed=composed,
+            files=files,
+            notes=notes,
+        )
 
     def _keys(self, tree: Tree, choices: dict[str, str]) -> dict[str, KeyType]:
         """Return all the keys that a point with these settings takes."""
         keys = dict(_COMMON_KEYS)
         for group in KINDS:
-            of_group = self.components.keys(group, choices.get(group, group), tree.get(group))
+            of_group = self.components.keys(group, option_name(choices, group), tree.get(group))
             keys |= {f"{group}.{name}": key_type for name, key_type in of_group.items()}
         return keys
 
@@ -247,25 +262,40 @@ class Sweeper:
             return {}, [f"The experiment has no settings for env={env.get('alias', env_name)}."]
         return dict(preset), []
 
-    def _hydras_folder(self, composed: Composed, swept: list[str]) -> str | None:
-        """Return hydra.run.dir or hydra.sweep.dir, if the user set one.
-
-        If both are set, the one that Hydra would take counts. The command line goes before files.
-        """
+    def _check_mode(self, composed: Composed, swept: list[str]) -> bool:
+        """Refuse a sweep under --run, and return whether Hydra would call this a multirun."""
         mode = self._mode or composed.hydra.mode
         if mode == "RUN" and swept:
             raise ConfigError(f"--run or hydra.mode=RUN forbids the sweep over {', '.join(swept)}")
-        is_multirun = swept or mode == "MULTIRUN"
-        preferred_first = (SWEEP_DIR, RUN_DIR) if is_multirun else (RUN_DIR, SWEEP_DIR)
-        for settings in (self._typed_folders, composed.hydra.changed):
-            for key in preferred_first:
-                if key in settings:
-                    return settings[key]
-        return None
+        return bool(swept) or mode == "MULTIRUN"
+
+    def _output_dir(self, output_dir: Any, composed: Composed, is_multirun: bool) -> Any:
+        """Return output_dir, or else hydra.run.dir or hydra.sweep.dir, which stand for it.
+
+        The command line goes before files. Of Hydra's two keys, the one that it would use is first.
+        """
+        keys = (SWEEP_DIR, RUN_DIR) if is_multirun else (RUN_DIR, SWEEP_DIR)
+        typed = [self._typed_folders.get(key) for key in keys]
+        in_files = [composed.hydra.changed.get(key) for key in keys]
+        if any(override.key == "output_dir" for override in self.overrides):
+            candidates = [output_dir, *typed, *in_files]
+        else:
+            candidates = [*typed, output_dir, *in_files]
+        return next((folder for folder in candidates if folder is not None), None)
 
 
-def _combinations(to_vary: list[Override], whole_sweep: list[Override]) -> Iterator[Combination]:
-    """Yield each combination of the values of `to_vary`, if the whole sweep is allowed."""
+def option_name(choices: dict[str, str], group: str) -> str:
+    """Return the name of a group's option. A spelled-out group has none, and goes by its own."""
+    return choices.get(group, group)
+
+
+def _combinations(overrides: list[Override]) -> Iterator[Combination]:
+    for values in itertools.product(*(override.values for override in overrides)):
+        yield list(zip(overrides, values, strict=True))
+
+
+def _check_sweep(whole_sweep: list[Override]) -> None:
+    """Refuse a sweep that is too large, or that varies a key such as `seeds`."""
     swept = swept_keys(whole_sweep)
     for key in swept:
         if key in parameters(Options):
@@ -276,8 +306,13 @@ def _combinations(to_vary: list[Override], whole_sweep: list[Override]) -> Itera
             f"the sweep over {', '.join(swept)} has {count:,} configurations; the limit is "
             f"{MOST_CONFIGURATIONS:,}. Split it into several commands."
         )
-    for values in itertools.product(*(override.values for override in to_vary)):
-        yield list(zip(to_vary, values, strict=True))
+
+
+def _laid_over(defaults: Tree, node: Any) -> Any:
+    """Return an option's settings with the keys that other files set for its group on top."""
+    if not node:
+        return dict(defaults)
+    return defaults | node if isinstance(node, dict) else node  # check.py refuses all but a dict
 
 
 def _set_key(tree: Tree, key: str, value: Any) -> None:

@@ -1,6 +1,7 @@
 """Reading a command line's flags. The function `run` takes the same flags as metasrm-run."""
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NoReturn
@@ -45,7 +46,7 @@ class Parser(argparse.ArgumentParser):
         self.add_argument(
             "--debug",
             action="store_true",
-            help="in this process: full tracebacks, breakpoint() works",
+            help="run without workers: full tracebacks, breakpoint()",
         )
 
     def read(self, argv: Sequence[str] | None) -> argparse.Namespace:
@@ -79,7 +80,7 @@ def run_parser() -> Parser:
     parser = Parser("metasrm-run", "Simulate meta-learning for simple regret, and plot it.")
     add = parser.add_argument
     add("overrides", nargs="*", metavar="key=value", help="key=a,b sweeps")
-    add("--multirun", "-m", action="store_true", help="optional: commas suffice")
+    add("--multirun", "-m", action="store_true", help="as in Hydra; a sweep does not need it")
     add("--run", "-r", action="store_true", help="refuse to sweep")
     parser.add_plugin_flags()
     add(
@@ -101,13 +102,24 @@ def run_parser() -> Parser:
         help="print the settings as YAML, and run nothing",
     )
     add("--package", "-p", metavar="GROUP", help="with --cfg: only this group's")
-    add("--resolve", action="store_true", help="with --cfg: as it does anyway")
+    add("--resolve", action="store_true", help="as in Hydra; --cfg does not need it")
     return parser
+
+
+def read_run_flags(parser: Parser, argv: Sequence[str] | None) -> argparse.Namespace:
+    """Parse a command line of metasrm-run, on which Hydra's `--cfg job` may be just `--cfg`."""
+    words: list[str] = []
+    for word in sys.argv[1:] if argv is None else argv:
+        follows_cfg = bool(words) and words[-1] in ("--cfg", "-c")
+        if follows_cfg and "=" in word:  # argparse would take this override for the flag's value
+            words.append("job")
+        words.append(word)
+    return parser.read(words)
 
 
 def request_from(flags: argparse.Namespace) -> Request:
     """Return the request that the flags of metasrm-run make."""
-    if flags.cfg in ("hydra", "all"):
+    if flags.cfg not in (None, "job"):
         raise ConfigError(f"--cfg {flags.cfg} is not supported: --cfg job shows all that is used")
     if flags.package and not flags.cfg:
         raise ConfigError("--package goes with --cfg")
@@ -116,16 +128,13 @@ def request_from(flags: argparse.Namespace) -> Request:
     if flags.run and flags.multirun:
         raise ConfigError("--run and --multirun exclude each other")
 
-    arguments = list(flags.overrides)
-    if flags.cfg not in (None, "job"):  # in `--cfg seeds=2`, argparse gives the override to --cfg
-        arguments.append(flags.cfg)
     mode = None
     if flags.multirun:
         mode = "MULTIRUN"
     elif flags.run:
         mode = "RUN"
     return Request(
-        arguments,
+        flags.overrides,
         config_dirs=flags.config_dir,
         config_name=flags.config_name,
         config_path=flags.config_path,

@@ -64,7 +64,7 @@ def parse_key(assignment: Assignment, annotation: Any) -> Override:
     return Override(assignment.key, read_values(assignment.key, assignment.text, annotation))
 
 
-def parse_reading_key(argument: str) -> Override:
+def parse_table_key(argument: str) -> Override:
     """Parse an argument of metasrm-suggest that says how a table is read: env.arm_column=drug."""
     from metasrm_runner.tables.keys import ReadingKeys
 

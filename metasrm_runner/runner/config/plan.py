@@ -18,7 +18,7 @@ from metasrm_runner.runner.config.check import (
     configure,
 )
 from metasrm_runner.runner.config.components import KINDS, Component
-from metasrm_runner.runner.config.expand import Point, Sweeper
+from metasrm_runner.runner.config.expand import Point, Sweeper, option_name
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher, Tree
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import FileRead
 from metasrm_runner.runner.config.limits import check_rows, check_trace
@@ -46,7 +46,7 @@ class Plan:
         """The Hydra launcher, if any point chose one."""
         for point in self.points:
             if point.composed.hydra.has_launcher:
-                return Launcher(self.sweeper.composer, point.composed.groups)
+                return Launcher(self.sweeper.composer, point.composed.hydra_arguments)
         return None
 
     @property
@@ -72,7 +72,7 @@ class Plan:
             record = configuration.record
             components = self.components[record.config_id].items()
             plugins = {group: part.class_hash for group, part in components if part.class_hash}
-            data = {group: list(part.data) for group, part in components if part.data}
+            data = {group: list(part.data_hashes) for group, part in components if part.data_hashes}
             entries.append(
                 Entry(str(configuration), record.config_id, record.settings, plugins, data)
             )
@@ -82,11 +82,12 @@ class Plan:
         sweeper = self.sweeper
         if sweeper.manifest is None:
             return []
+        # Keys such as seeds and output_dir change no configuration, but any other key may.
         is_overridden = any(
             override.key not in parameters(Options) for override in sweeper.overrides
         )
-        sources = sweeper.components.sources
-        return warnings_of_differences(sweeper.manifest, self.entries(), sources, is_overridden)
+        hashes = sweeper.components.source_hashes
+        return warnings_of_differences(sweeper.manifest, self.entries(), hashes, is_overridden)
 
 
 def plan_run(request: Request) -> Plan:
@@ -105,9 +106,9 @@ def plan_sweep(sweeper: Sweeper, overrides: Sequence[Override]) -> Plan:
 def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = False) -> Plan:
     """Check every point of a sweep, and return the plan of those that can run.
 
-    Points that differ only in keys that they ignore run once. A point whose algorithm does not fit
-    its environment is skipped. With `skip_unworkable`, so is one whose values do not fit together,
-    and the plan may then be empty.
+    Points that differ only in keys that they ignore run once. A point is skipped if its algorithm
+    does not fit its environment, or cannot run tasks in parallel as asked (`WavesError`). With
+    `skip_unworkable`, so is one whose values do not fit together, and the plan may then be empty.
     """
     options = _shared_options(sweeper, points)
     by_id: dict[str, Configuration] = {}
@@ -169,7 +170,7 @@ def _components_of(
 ) -> dict[str, Component]:
     """Return the environment and the algorithms of a configuration, which are built already."""
     return {
-        group: sweeper.components.build(group, point.choices.get(group, group), point.tree[group])
+        group: sweeper.components.build(group, option_name(point.choices, group), point.tree[group])
         for group in KINDS
         if group in configuration.record.settings  # a baseline has no base
     }
@@ -199,7 +200,8 @@ def _with_columns_for_arguments(configurations: list[Configuration]) -> list[Con
         for key, value in record.settings.items():
             group, _, argument = key.partition(".")
             if argument and group in record.swept:
-                values_by_key_and_class[key, record.settings[group]].add(repr(value))
+                class_name = record.settings[group]
+                values_by_key_and_class[key, class_name].add(repr(value))
     keys = [key for (key, _), values in values_by_key_and_class.items() if len(values) > 1]
     return [
         replace(configuration, record=configuration.record.with_columns(keys))
@@ -211,11 +213,11 @@ def _what_would_work(sweeper: Sweeper, error: MismatchError, point: Point) -> st
     """Return a sentence on what would work on the environment that a point does not fit."""
     if error.need in (Need.HISTORY, Need.NO_HISTORY) and "env.history" in point.keys:
         return ""  # the error itself names the key to set
-    if error.group == "recommend":
+    if error.group == "recommend":  # only most_pulled has a need: the same arms in every round
         working = [rule for rule in RULES if rule != "most_pulled"]
     else:
         working = list(_working_options(sweeper, error))
-    hint = f"There, {error.group} can be {', '.join(working)}"
+    hint = f"There, {error.group} can be {', '.join(working) or 'none of its options'}"
     if point.choices.get(error.group) in working:
         hint += " at their default settings"
     if error.need is Need.FIXED_ARMS and "env.fresh_arms" in point.keys:

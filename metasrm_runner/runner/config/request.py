@@ -13,7 +13,7 @@ def key_of(argument: str) -> str:
     return argument.lstrip("+").partition("=")[0]
 
 
-def wants_tracebacks() -> bool:
+def hydra_full_error_is_set() -> bool:
     """Return whether the user has asked for whole tracebacks in Hydra's way."""
     return os.environ.get("HYDRA_FULL_ERROR") == "1"
 
@@ -31,7 +31,7 @@ class Request:
 
     @property
     def wants_full_errors(self) -> bool:
-        return self.debug or wants_tracebacks()
+        return self.debug or hydra_full_error_is_set()
 
     def command(self, program: str, folder: Path) -> str:
         """Return the command line that repeats this request in `folder`, and so resumes it."""

@@ -1,8 +1,17 @@
 """Reading the text after the = of an override, and writing values back as such text.
 
-The grammar is Hydra's, with one difference: names and paths are taken as they are typed, so 007
-stays "007", and `my runs/é (1)` needs no quotes. A key's annotation says whether it holds such
-text. Each reader returns a tuple of values, which has more than one in a sweep.
+Each reader returns a tuple of values, which has more than one in a sweep. The grammar is Hydra's,
+unless the key's annotation says that it holds a name or a path. Such text is taken as it is typed,
+and only a comma needs a decision:
+
+| Typed | Values | Why |
+|---|---|---|
+| env.sheet=007 | "007" | Text is not read as a number |
+| env.arm_column=drug,dose | "drug", "dose" | A comma between names sweeps |
+| env.arm_column='drug,dose' | "drug,dose" | Unless it is in quotes |
+| alg.label=Mine, tuned | "Mine, tuned" | Labels and paths keep their commas |
+| env.path=a.csv,b.csv | "a.csv", "b.csv" | Unless one of the parts is a file on the disk |
+| env.trials=100,200 | "100", "200" | Or all are numbers, where a number can be meant |
 """
 
 import json
@@ -22,25 +31,22 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.schema import holds_text, is_declared, list_depth
 from metasrm_runner.runner.config.limits import MOST_CONFIGURATIONS
 
-# Text keys in which a comma is part of the value, as in alg.label=Mine, tuned.
-_KEYS_WITH_COMMAS = re.compile(
-    r"output_dir|scheduler|.*\.(dir|path|labels?|trials|\w+_(path|file|dir))"
-)
-# Those of them that keep their commas even between numbers, as in alg.label=1,000.
-_KEYS_WITH_COMMAS_IN_NUMBERS = re.compile(r"output_dir|hydra\..*|.*\.label|env\.path")
-# A plug-in's argument without an annotation is taken for text if its name is one of these.
-_KEYS_NAMED_LIKE_TEXT = re.compile(
-    r".*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))"
-)
+# Text keys that keep their commas. env.trials is a column's name, or else a number.
+_LABELS_AND_PATHS = re.compile(r"scheduler|.*\.(dir|path|labels?|trials|\w+_(path|file|dir))")
+_NEVER_NUMBERS = re.compile(r".*\.label|env\.path")
+_NEVER_SWEPT = ("output_dir", "hydra.run.dir", "hydra.sweep.dir")
+# A plug-in's argument that has no annotation is taken for text if it is named like this.
+_NAMED_LIKE_TEXT = re.compile(r".*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))")
 
-_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # 'a' or "a", with backslash escapes
 _RANGE = re.compile(r"(?<![\w'\"])range\s*\([^()]*\)")
 _NUMBERS = re.compile(r"(?=.*\d)(range)?[-+\d\s.,e()\[\]]+")  # as in 2,3 or [1e-3] or range(2,4)
-_ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")
-# A whole item of a sweep or a list that Hydra would read as a number or a truth value.
-_NOT_TEXT_TO_HYDRA = (
-    r"(?<![^,\[])\s*(?P<word>[-+]?(?:[\d.][\d._e+-]*|inf|nan)|true|false)\s*(?![^,\]])"
-)
+_ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")  # 'a' or "a" or a, to a comma
+_NUMBER_OR_TRUTH = r"""
+    (?<![^,\[])\s*  # after a comma, a bracket or nothing
+    (?P<word> [-+]?(?:[\d.][\d._e+-]*|inf|nan) | true | false )
+    \s*(?![^,\]])   # and before one
+"""
 
 
 def read_values(key: str, text: str, annotation: Any) -> tuple[Any, ...]:
@@ -86,7 +92,7 @@ def _escaped_key(key: object) -> str:
 
 def _looks_like_text(key: str, text: str) -> bool:
     """Guess whether a key without an annotation holds a name or a path."""
-    if not _KEYS_NAMED_LIKE_TEXT.fullmatch(key):
+    if not _NAMED_LIKE_TEXT.fullmatch(key):
         return False
     if not _NUMBERS.fullmatch(text) or _is_on_disk(text):
         return True
@@ -95,43 +101,48 @@ def _looks_like_text(key: str, text: str) -> bool:
 
 
 def _read_text(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
-    """Return the values of a key that holds a name or a path, just as they were typed."""
-    if re.fullmatch(r"'[^']*'|\"[^\"]*\"", text):
+    """Return the values of a key that holds a name or a path, as in the module's table."""
+    is_one_quoted_text = re.fullmatch(r"'[^']*'|\"[^\"]*\"", text)
+    if is_one_quoted_text and not text[:-1].endswith("\\\\"):  # `as_text` doubles a last backslash
         return (text[1:-1],)
     if re.fullmatch(rf"({_QUOTED}|null)(,({_QUOTED}|null))*", text):
         return _read_with_hydra(key, text)
     if takes_a_list and text.startswith("["):
         return _read_names(key, text, takes_a_list)
-    if _is_on_disk(text):
+    if key in _NEVER_SWEPT or _is_on_disk(text):
         return (text,)
-    if not _KEYS_WITH_COMMAS.fullmatch(key):
-        return _read_names(key, text, takes_a_list)
-    if _NUMBERS.fullmatch(text) and not _KEYS_WITH_COMMAS_IN_NUMBERS.fullmatch(key):
+
+    is_numbers = _NUMBERS.fullmatch(text) and not _NEVER_NUMBERS.fullmatch(key)
+    if is_numbers or not _LABELS_AND_PATHS.fullmatch(key):
         return _read_names(key, text, takes_a_list)
     parts = _split_at_commas(text)
-    if "." in key and any(_is_on_disk(part) for part in parts):  # a sweep over a group's files
-        return parts
-    return (text,)
+    return parts if any(_is_on_disk(part) for part in parts) else (text,)
 
 
 def _read_names(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
     """Return one name or a sweep of names, by Hydra's grammar but with 007 and true as text."""
+    items = _split_at_commas(text)
+    try:
+        values = _read_with_hydra(key, _with_numbers_quoted(text))
+    except ConfigError:  # a column called range(km), say
+        return items
+    if len(items) == len(values):
+        for value in values:  # Hydra takes a column called {a} or [kg] for a mapping or a list
+            if isinstance(value, dict) or (isinstance(value, list) and not takes_a_list):
+                return items
+    return values
+
+
+def _with_numbers_quoted(text: str) -> str:
+    """Put quotes around each item that Hydra would read as a number or a truth value."""
 
     def quote_word(match: re.Match[str]) -> str:
         return f"'{match['word']}'" if match["word"] else match[0]
 
-    protected = text
-    if not re.match(r"\w+\(|.*\$\{", text):  # the arguments of range(...) or ${...} are not names
-        protected = re.sub(f"{_QUOTED}|{_NOT_TEXT_TO_HYDRA}", quote_word, text, flags=re.IGNORECASE)
-    try:
-        values = _read_with_hydra(key, protected)
-    except ConfigError:  # a column such as range(km)
-        return _split_at_commas(text)
-    not_names = (dict,) if takes_a_list else (dict, list)
-    items = _split_at_commas(text)
-    if len(items) == len(values) and any(isinstance(value, not_names) for value in values):
-        return items  # a column such as [kg]
-    return values
+    if re.match(r"\w+\(|.*\$\{", text):  # the arguments of range(...) or ${...} are not names
+        return text
+    pattern = re.compile(f"{_QUOTED}|{_NUMBER_OR_TRUTH}", re.VERBOSE | re.IGNORECASE)
+    return pattern.sub(quote_word, text)
 
 
 def _is_on_disk(text: str) -> bool:
@@ -175,6 +186,7 @@ def _read_mappings(text: str) -> tuple[Any, ...]:
         word = re.sub(r"\\(.)", r"\1", match[0].strip())
         return word if word == "null" else json.dumps(word, ensure_ascii=False)
 
+    # A word has none of , : { } [ ] but behind a backslash, and does not start with a space.
     unquoted = r"(?:\\.|[^\s,:{}\[\]])(?:\\.|[^,:{}\[\]])*"
     items = re.sub(f"(?P<quoted>{_QUOTED})|{unquoted}", as_json, text)
     try:

@@ -23,7 +23,8 @@ from metasrm_runner.core.numerics.jit import seconds_compiling
 from metasrm_runner.core.numerics.threads import one_thread
 from metasrm_runner.core.scoring import Columns
 from metasrm_runner.runner.config.check import Configuration
-from metasrm_runner.runner.config.plugins.pickling import dumps, place_of
+from metasrm_runner.runner.config.plugins.pickling import dumps
+from metasrm_runner.runner.config.plugins.user_code import place_of
 from metasrm_runner.simulate import simulate
 
 _GLOBAL_RANDOMNESS = (

@@ -49,7 +49,7 @@ class Composed(NamedTuple):
     tree: Tree
     choices: dict[str, str]  # the option taken in each group
     hydra: HydraNode
-    groups: tuple[str, ...]  # the overrides that Hydra was given, such as env='linear'
+    hydra_arguments: tuple[str, ...]  # the choices as Hydra was given them: env='linear'
     files: dict[str, FileRead]  # all that were read but the top-level file, by name: env/linear
 
 
@@ -64,19 +64,19 @@ class Launcher(NamedTuple):
     """What is needed to compose the settings of a Hydra launcher again, when jobs start."""
 
     composer: Composer
-    groups: tuple[str, ...]  # choices under which a launcher is set
+    hydra_arguments: tuple[str, ...]  # choices under which a launcher is set
 
 
-class _Composition(NamedTuple):
-    """What Hydra returned, and what it looked up on the way."""
+class _RawResult(NamedTuple):
+    """What Hydra returned, not yet checked as a `Composed` is, and what it looked up."""
 
     tree: Tree  # with the `hydra:` block
     lookups: Lookups
 
 
-# For all commands of a process, as in a notebook. The key is the config sources, the name of the
-# top-level file, and the overrides.
-_cache: dict[tuple[tuple[str, ...], str | None, tuple[str, ...]], _Composition] = {}
+# This cache outlives a command, as in a notebook, so its files are checked at each use. The key is
+# the config sources, the name of the top-level file, and the overrides.
+_cache: dict[tuple[tuple[str, ...], str | None, tuple[str, ...]], _RawResult] = {}
 
 
 class Composer:
@@ -89,6 +89,7 @@ class Composer:
         self.top_level = self.locations.top_level
         self.search_path = self.locations.search_path
         self._hydra_overrides = [text for text in hydra_overrides if key_of(text) != SEARCH_PATH]
+        # Within one command, the files are taken to stay as they are.
         self._composed: dict[tuple[tuple[str, str], ...], Composed] = {}
         self._options: dict[tuple[str, str], Option] = {}
 
@@ -98,7 +99,7 @@ class Composer:
         if key not in self._composed:
             try:
                 self._composed[key] = self._compose_top_level(chosen)
-            except ConfigError:
+            except ConfigError:  # it is no mistake if the top-level file spells a group out
                 spelled_out = self._spelled_out_groups(chosen)
                 if not spelled_out:
                     raise
@@ -132,7 +133,7 @@ class Composer:
 
     @property
     def _top_level_name(self) -> str:
-        """Hydra's name for the top-level file. A user's leaves the name `config` free for ours."""
+        """Hydra's name for the top-level file. Only ours is `config`, which a user's builds on."""
         if self.top_level == BUILT_IN_TOP_LEVEL:
             return "config"
         return f"{self.top_level.stem}_file"
@@ -157,13 +158,13 @@ class Composer:
 
     def _compose_top_level(self, chosen: Mapping[str, str]) -> Composed:
         # Sorted, so that the order of typing does not matter. Groups with a + come first.
-        groups = tuple(sorted(f"{group}='{name}'" for group, name in chosen.items()))
-        composition = self._composition(self._top_level_name, [*self._hydra_overrides, *groups])
+        arguments = tuple(sorted(f"{group}='{name}'" for group, name in chosen.items()))
+        composition = self._composition(self._top_level_name, [*self._hydra_overrides, *arguments])
         tree = dict(composition.tree)
         hydra = HydraNode.checked(tree.pop("hydra"), _hydras_defaults(), self._hydra_overrides)
         files = dict(composition.lookups.files)
         del files[self._top_level_name]
-        return Composed(tree, hydra.choices, hydra, groups, files)
+        return Composed(tree, hydra.choices, hydra, arguments, files)
 
     def _spelled_out_groups(self, chosen: Mapping[str, str]) -> list[str]:
         """Return the chosen groups that are missing from the top-level file's defaults list.
@@ -199,7 +200,7 @@ class Composer:
         composition = self._composition(None, [f"+{group}='{name}'"])
         return Option(composition.tree.get(group, {}), composition.lookups.files)
 
-    def _composition(self, top_level_name: str | None, overrides: list[str]) -> _Composition:
+    def _composition(self, top_level_name: str | None, overrides: list[str]) -> _RawResult:
         """Return Hydra's composition, from the cache unless one of its files has changed."""
         key = self._sources, top_level_name, tuple(overrides)
         cached = _cache.get(key)
@@ -207,7 +208,7 @@ class Composer:
             return cached
         with recording_lookups() as lookups:
             config = self._ask_hydra(top_level_name, overrides)
-        composition = _Composition(_as_tree(config), lookups)
+        composition = _RawResult(_as_tree(config), lookups)
         if len(_cache) >= _CACHE_SIZE:
             _cache.clear()
         # An environment variable in a defaults list could choose another option next time.

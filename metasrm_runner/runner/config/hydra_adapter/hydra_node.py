@@ -54,7 +54,7 @@ class HydraNode:
                 raise _refusal(key)
         for argument in arguments:
             key = key_of(argument)
-            if key.startswith("~") or _SET_BY_HYDRA.fullmatch(key):
+            if key.startswith("~") or _SET_BY_HYDRA.fullmatch(key):  # ~key deletes a key in Hydra
                 raise _refusal(key)
             if key.startswith("hydra.launcher.") and not node.has_launcher:
                 raise _refusal(key)

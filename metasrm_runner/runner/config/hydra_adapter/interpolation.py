@@ -34,7 +34,7 @@ class Interpolator:
         if not to_fill_in:
             return tree
         _register_resolver("metasrm_runner.now", _now)
-        _register_resolver("metasrm_runner.bases", _bases)
+        _register_resolver("metasrm_runner.bases", _pulls_per_basis_arm)
         with_hydra = tree | {"hydra": self._hydra_block(hydra, choices, tree)}
         try:
             config = OmegaConf.create(map_leaves(_with_our_resolvers, with_hydra))
@@ -87,7 +87,7 @@ def _now(pattern: str, *, _root_: DictConfig) -> str:
     return datetime.fromisoformat(_root_.hydra.started).strftime(pattern)
 
 
-def _bases(rounds: Any, dim_or_vector: Any) -> int:
+def _pulls_per_basis_arm(rounds: Any, dim_or_vector: Any) -> int:
     """Resolve ${metasrm_runner.bases:n,d} to how often d basis arms can be pulled in n rounds.
 
     conf/experiment/authors_code.yaml uses this. A vector of length d may stand for d.

@@ -28,12 +28,12 @@ class Locations:
     top_level: Path
     search_path: SearchPath
     manifest: Manifest | None  # if the top-level file is a snapshot's
-    entries: dict[str, Path | None]  # the folder of each entry of hydra.searchpath, if it has one
+    searchpath_entries: dict[str, Path | None]  # each with its folder, if that was found
 
     def notes(self, files: Mapping[str, FileRead]) -> list[str]:
         """Return what to tell the user about hydra.searchpath, given the files that a run reads."""
         notes: list[str] = []
-        for entry, folder in self.entries.items():
+        for entry, folder in self.searchpath_entries.items():
             if folder is not None:
                 notes += _notes_on_same_names(entry, folder, files)
             elif self.manifest is None:  # a snapshot has copies of what it needs from the folder
@@ -45,7 +45,7 @@ def locate(request: Request) -> Locations:
     """Return where the request's files are."""
     leading: list[str | Path] = [request.config_path] if request.config_path else []
     top_level = SearchPath.with_folders(request.config_dirs, leading).top_level(request.config_name)
-    manifest = Manifest.beside(top_level, typed_keys=map(key_of, request.arguments))
+    manifest = Manifest.beside(top_level, overridden_keys=map(key_of, request.arguments))
     if manifest and manifest.options_folder.is_dir():
         leading.insert(0, manifest.options_folder)
 
@@ -119,7 +119,8 @@ def _notes_on_same_names(entry: str, folder: Path, files: Mapping[str, FileRead]
         group, _, option = name.rpartition("/")
         in_entry = SearchPath(leading=(folder,)).options(group).get(option)
         built_in = SearchPath().options(group).get(option)
-        if not group or built_in is None or in_entry == built_in:
+        is_in_both = built_in is not None and in_entry != built_in
+        if not group or not is_in_both:  # a top-level file is chosen by --config-name alone
             continue
         if file.path == in_entry:
             notes.append(f"{in_entry} replaces the built-in {group}={option}.")

@@ -61,6 +61,11 @@ def recording_lookups() -> Iterator[Lookups]:
         _current_lookups.reset(token)
 
 
+def _lookups() -> Lookups:
+    """Return the record that is being kept, or one to throw away if none is."""
+    return _current_lookups.get(Lookups())
+
+
 def load_yaml(file: Path) -> DictConfig:
     """Return a YAML file's content, or raise a ConfigError that names the line at fault."""
     try:
@@ -93,7 +98,7 @@ class FolderSource(ConfigSource):
         file = self._find(name)
         assert file is not None, "Hydra asks is_config first"
         text = read_text(file)
-        _current_lookups.get(Lookups()).files[name] = FileRead(file, text)
+        _lookups().files[name] = FileRead(file, text)
         try:  # the header is a comment such as "# @package _global_", which may follow a ---
             header = self._get_header_dict(re.sub(r"(?m)^---\s*$", "", text))
         except ValueError as error:
@@ -117,7 +122,7 @@ class FolderSource(ConfigSource):
     def _find(self, name: str) -> Path | None:
         file = _find_in(Path(self.path), name)
         if file is None:
-            _current_lookups.get(Lookups()).misses.add((Path(self.path), name))
+            _lookups().misses.add((Path(self.path), name))
         return file
 
     def _content(self, file: Path) -> DictConfig:

@@ -1,1 +1,1 @@
-"""A user's own classes and objects: importing them, telling them apart, sending them away."""
+"""A user's own classes and objects: importing them, hashing them, pickling them for workers."""

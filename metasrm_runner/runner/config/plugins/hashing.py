@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from metasrm_runner.core.moved import hashed_module
-from metasrm_runner.runner.config.plugins.pickling import is_users_module
+from metasrm_runner.runner.config.plugins.user_code import is_users_module
 
 _PLAIN_TYPES = (types.NoneType, types.EllipsisType, bool, int, float, complex, str, bytes)
 # Each decorator of a method, and the attributes in which it keeps the decorated functions.
@@ -104,8 +104,8 @@ class _Walk:
         module = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
         self.names.add(str(module))
         self.names.update(base.__module__ for base in getattr(value, "__mro__", ()))
-        name = (module and hashed_module(module), getattr(value, "__qualname__", ""))
-        yield from name
+        released_name = module and hashed_module(module)  # as it was before any move of ours
+        yield from (released_name, getattr(value, "__qualname__", ""))
         if value in self._definitions_seen or not is_users_module(module):
             return
         self._definitions_seen.add(value)
@@ -152,7 +152,7 @@ def _written_by_user(members: Mapping[str, Any]) -> dict[str, Any]:
     """
     written = {}
     for name, member in members.items():
-        is_special_method = isinstance(member, types.FunctionType) and name != "__wrapped__"
-        if is_special_method or not name.startswith(("__", "_abc_")):
+        is_function = isinstance(member, types.FunctionType) and name != "__wrapped__"
+        if is_function or not name.startswith(("__", "_abc_")):
             written[name] = member
     return written

@@ -12,7 +12,7 @@ from types import ModuleType
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.runner.config.plugins.hashing import user_modules_used
-from metasrm_runner.runner.config.plugins.pickling import is_users_file
+from metasrm_runner.runner.config.plugins.user_code import is_users_file
 from metasrm_runner.runner.config.search_path import GROUPS, SearchPath
 
 # The user's modules that we have imported for plug-ins. The next run imports them afresh.
@@ -67,6 +67,7 @@ class Importer:
         if working_folder:
             folders.append(working_folder)
         folders.append(Path.cwd())
+        # With a folder's parent on the path, `_target_: mine.module.Class` works too.
         folders += [folder.parent for folder in search_path.user_folders]
         self.folders = [folder for folder in dict.fromkeys(folders) if folder.is_dir()]
         self._classes: dict[str, type] = {}
@@ -95,11 +96,11 @@ class Importer:
         is_first_plugin = all(is_built_in(target) for target in self._classes)
         if is_first_plugin:
             _forget_earlier_plugins()
-        self._forget_programs_own_import(module)
+        self._unload_if_caller_imported(module)
         with importing_from(self.folders):
             return importlib.import_module(module)
 
-    def _forget_programs_own_import(self, module: str) -> None:
+    def _unload_if_caller_imported(self, module: str) -> None:
         """Unload a plug-in that the calling program has imported, since it may have been edited.
 
         If a different module already has the plug-in's name, raise an ImportError.

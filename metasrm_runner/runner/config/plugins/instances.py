@@ -78,12 +78,12 @@ def as_settings(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _as_json_value(value: Any) -> Any:
     try:
-        return json.loads(json.dumps(value, default=_stand_in, allow_nan=False))
+        return json.loads(json.dumps(value, default=stand_in, allow_nan=False))
     except (TypeError, ValueError):  # keys that are not text, a cycle, or an infinity
-        return repr(value) if isinstance(value, float) else _stand_in(value)
+        return repr(value) if isinstance(value, float) else stand_in(value)
 
 
-def _stand_in(value: Any) -> Any:
+def stand_in(value: Any) -> Any:
     """Return what stands for a value that JSON cannot hold: for most, a name and a short hash."""
     if isinstance(value, np.generic):
         return value.item()

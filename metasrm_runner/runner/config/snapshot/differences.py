@@ -12,20 +12,21 @@ _MOST_NAMES = 5
 
 
 def warnings_of_differences(
-    manifest: Manifest, entries: Sequence[Entry], sources: Mapping[str, str], is_overridden: bool
+    manifest: Manifest,
+    entries: Sequence[Entry],
+    source_hashes: Mapping[str, str],
+    is_overridden: bool,
 ) -> list[str]:
     """Return a warning for each reason why some configurations differ from the snapshot's.
 
     Args:
         manifest: the snapshot's.
         entries: the configurations that are about to run.
-        sources: the hash of each of the user's Python files as it is now, by module.
+        source_hashes: the hash of each of the user's Python files as it is now, by module.
         is_overridden: whether the command line changes the snapshot's settings. Other settings
             are then no surprise, but an edited plug-in or other data still are.
     """
-    edited = [
-        name for name, digest in sources.items() if manifest.sources.get(name, digest) != digest
-    ]
+    edited = _changed(manifest.source_hashes, source_hashes)
     by_settings = {_as_json(entry.settings): entry for entry in manifest.entries}
     by_name = {} if is_overridden else {entry.name: entry for entry in manifest.entries}
 
@@ -64,18 +65,22 @@ def _reasons(before: Entry, now: Entry, edited_modules: Sequence[str]) -> list[s
         old, new = _as_json(before.settings.get(key)), _as_json(now.settings.get(key))
         if old != new:
             reasons.append(f"{key} was {old} and is now {new}")
-    for group, digests in now.data.items():
-        if digests != before.data.get(group, digests):
-            reasons.append(f"{group}={now.settings[group]} reads other data")
+    for group in _changed(before.data, now.data):
+        reasons.append(f"{group}={now.settings[group]} reads other data")
     # Neither hash is enough alone. An edited file may serve only another plug-in, and the hash of a
     # class also changes with Python's version, or with the folder if its code uses __file__.
-    for group, digest in now.plugins.items():
-        if edited_modules and digest != before.plugins.get(group, digest):
+    if edited_modules:
+        for group in _changed(before.plugins, now.plugins):
             modules = ", ".join(edited_modules)
             reasons.append(f"the plug-in {group}={now.settings[group]} was edited (in {modules})")
     if not reasons and now.config_id != before.config_id:
         reasons.append("the config_id has changed")
     return reasons
+
+
+def _changed(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Return the keys that both mappings have, but with different values."""
+    return [key for key in now if key in before and now[key] != before[key]]
 
 
 def _as_json(value: Any) -> str:

@@ -58,6 +58,6 @@ def _manifest(plan: Plan, folder: Path, snapshot: Path) -> Manifest:
         folder=snapshot,
         run_from=seen_from(snapshot, working_folder),
         paths=dict(paths),
-        sources=plan.sweeper.components.sources,
+        source_hashes=plan.sweeper.components.source_hashes,
         entries=plan.entries(),
     )

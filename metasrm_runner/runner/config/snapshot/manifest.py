@@ -22,6 +22,7 @@ from metasrm_runner.runner.config.search_path import read_text
 SETTINGS_FILE, MANIFEST_FILE, OPTIONS_FOLDER = "config.yaml", "manifest.yaml", "options"
 SEARCH_PATH = "hydra.searchpath"
 _FORMAT_KEY = "snapshot_format"  # tells our manifest from a user's file of the same name
+_FORMAT = 1
 _BACKUP_NAME = re.compile(r"\d{4}-\d\d-\d\d_[\d-]+")
 
 
@@ -43,14 +44,14 @@ class Manifest:
     folder: Path  # the snapshot's, where it is now
     run_from: str  # the working folder of the run
     paths: dict[str, dict[str, str]]  # by key and by the path as typed, where it led
-    sources: dict[str, str]  # the hash of each of the user's Python files, by module
+    source_hashes: dict[str, str]  # of the user's Python files, by module
     entries: list[Entry]
 
     @classmethod
-    def beside(cls, top_level: Path, typed_keys: Iterable[str]) -> Self | None:
+    def beside(cls, top_level: Path, overridden_keys: Iterable[str]) -> Self | None:
         """Return the manifest of the snapshot to which a top-level file belongs, if there is one.
 
-        `typed_keys` are set on the command line, so their paths start from the working folder.
+        `overridden_keys` are set again by the present command, so their paths are not relocated.
         """
         file = top_level.with_name(MANIFEST_FILE)
         if top_level.name != SETTINGS_FILE or not file.is_file():
@@ -60,25 +61,27 @@ class Manifest:
             return None
         try:
             content = yaml.safe_load(text)
+            if content[_FORMAT_KEY] != _FORMAT:
+                raise ValueError("unknown format")
             paths = {key: dict(places) for key, places in content["paths"].items()}
             entries = [Entry(**entry) for entry in content["configurations"]]
-            run_from, sources = str(content["run_from"]), dict(content["sources"])
+            run_from, source_hashes = str(content["run_from"]), dict(content["source_hashes"])
         except (yaml.YAMLError, AttributeError, KeyError, TypeError, ValueError):
             raise ConfigError(
                 f"{file} is damaged, or comes from a newer metasrm-runner. Remove it to run the "
                 "settings beside it with today's options and paths, unchecked."
             ) from None
-        for key in typed_keys:
+        for key in overridden_keys:
             paths.pop(key, None)
-        return cls(file.parent, run_from, paths, sources, entries)
+        return cls(file.parent, run_from, paths, source_hashes, entries)
 
     def content(self) -> dict[str, Any]:
         """Return what the file holds."""
         return {
-            _FORMAT_KEY: 1,
+            _FORMAT_KEY: _FORMAT,
             "run_from": self.run_from,
             "paths": self.paths,
-            "sources": self.sources,
+            "source_hashes": self.source_hashes,
             "configurations": [asdict(entry) for entry in self.entries],
         }
 

@@ -20,6 +20,7 @@ from metasrm_runner.runner.config.expand import TOP_LEVEL_KEYS, Point
 from metasrm_runner.runner.config.hydra_adapter.compose import Tree
 from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.plan import Plan
+from metasrm_runner.runner.config.request import key_of
 from metasrm_runner.runner.config.search_path import GROUPS
 from metasrm_runner.runner.config.values import as_text
 
@@ -41,14 +42,18 @@ def settings_of(plan: Plan) -> Tree:
     hydra = content.pop("hydra", {})
     if params:
         # The order of the swept keys is the order of the configurations, so it is kept.
-        swept = [key for key in plan.points[0].swept if key in params]
+        by_key = {key_of(name): name for name in params}  # a name may start with +
+        swept = [by_key[key] for key in plan.points[0].swept if key in by_key]
+        in_order = swept + [name for name in params if name not in swept]
         hydra["mode"] = "MULTIRUN"
-        hydra["sweeper"] = {"params": dict.fromkeys(swept) | params}
+        hydra["sweeper"] = {"params": {name: params[name] for name in in_order}}
     entries = [f"file://{name}" for name in search_folders(plan)]
-    entries += [entry for entry in plan.sweeper.locations.entries if entry.startswith("pkg://")]
+    entries += [
+        entry for entry in plan.sweeper.locations.searchpath_entries if entry.startswith("pkg://")
+    ]
     hydra.pop("searchpath", None)
     if entries:
-        hydra["searchpath"] = [_as_literal(entry) for entry in entries]
+        hydra["searchpath"] = [_escaped(entry) for entry in entries]
     if hydra:
         content["hydra"] = hydra
     return content
@@ -100,10 +105,11 @@ def _spelled_out(plan: Plan) -> tuple[Tree, Params]:
     content = {key: _shared_value(points, key) for key in TOP_LEVEL_KEYS if key in first.tree}
     for group in GROUPS:
         names = {point.choices.get(group) for point in points}
+        is_default_horizon = all(group not in point.composed.choices for point in points)
         if len(names) == 1:
             content[group] = _group_in_full(points, group)
-        elif group in sweep or all(group not in point.composed.choices for point in points):
-            params = _changes_to_options(plan, group) | params  # env may bring the horizon
+        elif group in sweep or is_default_horizon:
+            params = _changes_to_options(plan, group) | params
         else:
             raise _CannotSpellOutError  # another group's option chooses this group's
     return content, params
@@ -128,8 +134,8 @@ def _changes_to_options(plan: Plan, group: str) -> Params:
             unchanged = plan.sweeper.composer.option(group, point.choices[group]).settings
         except ConfigError:  # it overrides another group's choice, and cannot stand alone
             raise _CannotSpellOutError from None
-        for name, value in point.written[group].items():
-            if value == unchanged.get(name, _ABSENT):
+        for name, value in point.unresolved[group].items():
+            if _is_same(value, unchanged.get(name, _ABSENT)):
                 continue
             if f"{group}.{name}" not in point.keys:  # no override can set _target_, say
                 raise _CannotSpellOutError
@@ -150,8 +156,8 @@ def _shared_value(points: Sequence[Point], key: str) -> Any:
     """
     values = [_lookup(point.tree, key) for point in points]
     if all(_is_same(value, values[0]) for value in values):
-        return map_leaves(_as_literal, values[0])
-    written = [_lookup(point.written, key) for point in points]
+        return map_leaves(_escaped, values[0])
+    written = [_lookup(point.unresolved, key) for point in points]
     if key in points[0].swept or all(_is_same(value, written[0]) for value in written):
         return written[0]
     raise _CannotSpellOutError
@@ -166,7 +172,7 @@ def _lookup(tree: Tree, key: str) -> Any:
     return tree[group].get(name, _ABSENT) if name else tree.get(key, _ABSENT)
 
 
-def _as_literal(value: Any) -> Any:
+def _escaped(value: Any) -> Any:
     """Escape any ${ in a text, with the backslashes before it, so that it is not filled in."""
     if not isinstance(value, str):
         return value
