@@ -50,7 +50,10 @@ def _sweeper():
 
 
 def plan(arguments):
-    """The plan that the command makes of some built-in options and keys."""
+    """The plan that the command makes of some built-in options and keys.
+
+    All calls count as one command, which reads a table's path only once. So rename a new table.
+    """
     overrides = _sweeper().parse(arguments.split() if isinstance(arguments, str) else arguments)
     return plan_sweep(_sweeper(), overrides)
 
