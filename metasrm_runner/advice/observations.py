@@ -20,7 +20,9 @@ class ObservationChecker:
     flags on the values so far, so that a new value is checked without going through the old ones.
     """
 
-    def __init__(self, metric: StatedMetric, are_rates: bool, so_far: Iterable[Observation]) -> None:
+    def __init__(
+        self, metric: StatedMetric, are_rates: bool, so_far: Iterable[Observation]
+    ) -> None:
         self._metric = metric
         self._are_rates = are_rates
         self._could_be_rates = True  # each value so far has trials, is 0 or 1, or is a failure

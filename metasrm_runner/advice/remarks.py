@@ -57,15 +57,16 @@ def _source_of_errors(task: LiveTask) -> list[str]:
 
 
 def _blocks_without_effect(task: LiveTask) -> list[str]:
-    """Return a note if the task has blocks, but is analysed just as it would be without them."""
+    """Return notes if the history or the task has blocks, but is analysed as without them."""
+    notes = []
+    if task.history.has_idle_blocks:
+        notes.append("No block of the history holds two rows, so blocks have had no effect on it.")
     blocks = task.raw_rows.blocks
-    if blocks is None:
-        return []
-    if len(np.unique(blocks)) == 1:
-        return ["This task has only one block so far, so blocks have had no effect on it."]
-    if task.has_idle_blocks:
-        return ["No block of this task holds two measurements, so blocks have had no effect on it."]
-    return []
+    if blocks is not None and len(np.unique(blocks)) == 1:
+        notes.append("This task has only one block so far, so blocks have had no effect on it.")
+    elif task.has_idle_blocks:
+        notes.append("No block of this task holds two rows, so blocks have had no effect on it.")
+    return notes
 
 
 def _scale_and_range(task: LiveTask) -> str:

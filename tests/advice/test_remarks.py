@@ -72,6 +72,14 @@ def test_blocks_are_said_to_have_no_effect_just_when_they_change_nothing(blocks,
     assert not notes_with(without, "no effect")
 
 
+def test_a_note_says_when_the_blocks_of_the_history_had_no_effect():
+    history = plants(1).assign(task="earlier", plot=range(12))
+    by_plot = ms.Advisor(history.drop(columns="block"), task="new", block_column="plot")
+    by_block = ms.Advisor(history.drop(columns="plot"), task="new", block_column="block")
+    assert notes_with(by_plot, "no effect")
+    assert not notes_with(by_block, "no effect")
+
+
 def test_the_command_warns_of_blocks_that_hold_one_plot_each(capsys):
     plants(1).assign(row=np.arange(12) // 4, col=np.arange(12) % 4).drop(columns="block").to_csv(
         "t.csv", index=False
