@@ -33,6 +33,8 @@ def blocks(page, language=r"\w+"):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_commands_run(page):
     Path("examples").symlink_to(ROOT / "examples")
+    if page == TUTORIAL:  # as its last part tells the reader to
+        write("mine/optimist.py", blocks(page, "python")[0][1])
     for language, block in blocks(page):
         if language == "python" and page != TUTORIAL:
             exec(block, {})
@@ -45,6 +47,12 @@ def test_a_pages_commands_run(page):
                     words += SMALL * (program in SIMULATORS)
                     words += ["--cfg"] * bool(ELSEWHERE.search(line))
                     assert PROGRAMS[program](words) == 0, line
+        elif language == "latex":
+            (table,) = re.findall(r"\\input\{(.*?)\}", block)
+            labels = re.findall(
+                r"\\label(\{.*?\})", block + Path(f"{table}.tex").read_text("utf-8")
+            )
+            assert set(re.findall(r"\\ref(\{.*?\})", block)) == set(labels)
 
 
 def test_the_printed_examples_are_what_is_printed(capsys):
@@ -65,22 +73,23 @@ def test_the_models_page_names_each_of_its_modules():
 def test_the_tutorial_runs_in_a_jupyter_kernel_and_shows_what_it_says(tmp_path):
     cells = [nbformat.v4.new_code_cell(code) for _, code in blocks(TUTORIAL, "python")]
     notebook = nbformat.v4.new_notebook(cells=cells)
-    client = NotebookClient(notebook, timeout=240, kernel_name="python3")
+    # The limits are only for a kernel that hangs. nbclient's own are too short for a busy machine:
+    # after 4 s, it even drops the rest of a cell's output with no more than a line in its log.
+    limits = dict.fromkeys(("timeout", "startup_timeout", "iopub_timeout"), 1200)
+    client = NotebookClient(notebook, kernel_name="python3", raise_on_iopub_timeout=True, **limits)
     client.km = client.create_kernel_manager()
     client.km.transport, client.km.ip = "ipc", str(tmp_path / "k")
     client.execute(cleanup_kc=True)
-    _, _, slip, compared, pulls, table, drawn, *_, mixed = (each.outputs for each in notebook.cells)
+    _, _, slip, compared, pulls, table, *_, mixed = (each.outputs for each in notebook.cells)
     assert "the same rows twice" in slip[-1].text
     assert compared[-1].data["text/html"].count("<table") == 2
     own, common = re.findall(r"^B-metaSRM  \D*([\d.]+) ±", compared[-1].data["text/plain"], re.M)
     assert float(own) > 2 * float(common)
-    assert all("image/png" in each[-1].data for each in (pulls, drawn, mixed))
+    assert all("image/png" in each[-1].data for each in (pulls, mixed))
     rows = re.findall(r"^\|.*", table[-1].text, re.M)
     assert len(rows) == 4
     assert all(row in read(TUTORIAL) for row in rows)
-    (label,) = re.findall(r"\\label(\{.*?\})", Path("optimist.tex").read_text())
-    assert rf"\ref{label}" in read(TUTORIAL)
-    assert len(list(tmp_path.glob("*.*"))) == 3
+    assert not list(tmp_path.glob("*.*"))
 
 
 @pytest.mark.parametrize("example", ["mixture", "clustered"])

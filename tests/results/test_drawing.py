@@ -238,9 +238,10 @@ def test_a_latex_table_compiles(printed):
 def test_a_latex_table_fits_its_column_or_spans_both():
     tables = [
         TextTable(
-            "T", ["Algorithm", *"n" * count], [["a" * name, *["2.91 ± 0.54"] * count]], 1, bold
+            "T", ["Algorithm", *"n" * count], [[letters[:name], *["2.91 ± 0.54"] * count]], 1, bold
         )
         for count in range(1, 6)
+        for letters in ("a" * 40, "B-metaSRM (TopTwo), tuned, OD-LinBAI")
         for name in range(9, 40)  # beyond that, five results are wider than the page
         for bold in [frozenset((0, column + 1) for column in range(count))]
     ]

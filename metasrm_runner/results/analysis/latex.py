@@ -7,7 +7,19 @@ import unicodedata
 from metasrm_runner.results.analysis.text_table import TextTable, one_line
 
 PREAMBLE_NOTE = r"% Needs \usepackage{booktabs}."
-_LETTERS_IN_A_COLUMN = 43  # of a two-column page, not counting spaces. A wider table spans both
+_COLUMN_WIDTH = 229  # points, of a two-column article. A wider table spans both columns
+_TIGHTEST_GAP, _USUAL_GAP = 6, 12  # points, between two columns of a table
+# About how many points wide some letters are, in Computer Modern at the size \small.
+_LETTER_WIDTHS = {
+    **dict.fromkeys(".,:;'il", 2.6),
+    **dict.fromkeys(" -fj", 3.1),
+    **dict.fromkeys("()[]Irst", 3.7),
+    **dict.fromkeys("0123456789acegoz", 4.65),
+    **dict.fromkeys("bdhknpquvxy±", 5.15),
+    **dict.fromkeys("MW", 9.5),
+}
+_OTHER_LETTERS_WIDTH = 7.7
+_BOLD_FACTOR = 1.16
 _COMMENT_WIDTH = 98
 
 _GREEK_LETTERS = "αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ"
@@ -55,7 +67,7 @@ _SIZE_SYMBOLS = {"σ": r"\sigma", "σ₀": r"\sigma_0", "σ_q": r"\sigma_q"}
 
 def latex_table(table: TextTable, caption: str, label: str = "") -> str:
     """Return a floating table for booktabs. It spans two columns if it is too wide for one."""
-    environment = "table" if _width(table) <= _LETTERS_IN_A_COLUMN else "table*"
+    environment, gap = _fit(table)
     number_columns = len(table.header) - table.text_columns
     alignment = "l" * table.text_columns + "r" * number_columns
     caption_line = rf"\caption{{{as_latex(caption)}}}"
@@ -63,7 +75,7 @@ def latex_table(table: TextTable, caption: str, label: str = "") -> str:
         caption_line += rf"\label{{tab:{plain_label}}}"
     lines = [
         rf"\begin{{{environment}}}",
-        r"\centering\small\setlength{\tabcolsep}{3pt}",
+        rf"\centering\small\setlength{{\tabcolsep}}{{{gap // 2}pt}}",
         caption_line + r"\smallskip",
         rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
         r"\toprule",
@@ -133,9 +145,27 @@ def _number(text: str) -> str:
     return f"${text}$"
 
 
-def _width(table: TextTable) -> int:
-    """Return a table's width in letters, with one more for each column."""
-    width = 0
-    for column in zip(table.header, *table.rows, strict=True):
-        width += 1 + max(len(cell.replace(" ", "")) for cell in column)
+def _fit(table: TextTable) -> tuple[str, int]:
+    """Return the environment that a table fits into, and the widest gap between its columns."""
+    gaps = max(1, len(table.header) - 1)
+    gap = int((_COLUMN_WIDTH - _width(table)) / gaps)
+    if gap >= _TIGHTEST_GAP:
+        return "table", min(gap, _USUAL_GAP)
+    gap = int((2 * _COLUMN_WIDTH - _width(table)) / gaps)
+    return "table*", min(max(gap, _TIGHTEST_GAP), _USUAL_GAP)
+
+
+def _width(table: TextTable) -> float:
+    """Return an estimate of a table's width in points, without the gaps between its columns."""
+    width = 0.0
+    for column, header in enumerate(table.header):
+        widths = [_text_width(header)]
+        for row, cells in enumerate(table.rows):
+            factor = _BOLD_FACTOR if (row, column) in table.bold else 1
+            widths.append(factor * _text_width(cells[column]))
+        width += max(widths)
     return width
+
+
+def _text_width(text: str) -> float:
+    return sum(_LETTER_WIDTHS.get(letter, _OTHER_LETTERS_WIDTH) for letter in text)

@@ -19,6 +19,7 @@ _MOST_POINTS = 1000  # of one line; more could not be seen
 _MARKS = 4  # how many markers, and error bars, a line over the tasks has
 _MOST_TICKS_AT_VALUES = 7
 _LOG_MARGIN = 1.3  # the factor between the outermost mean and the end of a log axis
+_BAR_MARGIN = 1.1  # the same for the end of an error bar
 _BAND_OPACITY = 0.15
 
 
@@ -109,8 +110,7 @@ def _are_geometric(values: Sequence[float]) -> bool:
     """Return whether sorted values would crowd at the left end of a linear axis."""
     if len(values) < 3 or values[0] <= 0:
         return False
-    middle = values[len(values) // 2]
-    return values[-1] > 10 * values[0] and values[-1] > 3 * middle
+    return values[-1] >= 8 * values[0] and values[-1] >= 2.5 * float(np.median(values))
 
 
 def set_y_axis(axes: Axes, lines: Sequence[Line], view: View, scale: str) -> None:
@@ -124,6 +124,10 @@ def set_y_axis(axes: Axes, lines: Sequence[Line], view: View, scale: str) -> Non
         visible = np.concatenate([positive_means, ends_above_zero])
         margin_below = 3 if len(ends_above_zero) else _LOG_MARGIN
         low, high = visible.min() / margin_below, visible.max() * _LOG_MARGIN
+        if view.kind == "final":  # make room for the few error bars, unless they reach near 0
+            lows = np.concatenate([line.low for line in lines])
+            low = np.min(lows[lows > low / 2] / _BAR_MARGIN, initial=low)
+            high = np.max(highs[highs > 0] * _BAR_MARGIN, initial=high)
         axes.set_ylim(low, high)
         axes.set_yscale("log")
         canvas.log_ticks(axes.yaxis, low, high)

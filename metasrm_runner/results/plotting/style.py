@@ -61,7 +61,7 @@ _PLUGIN_DASHES: Sequence[LineStyleType] = (
     (0, (6, 1)),
     (0, (3, 3)),
     (0, (7, 1.2, 2.5, 1.2)),
-    (0, (1, 1, 1, 3)),
+    (0, (3, 1, 3, 3)),
 )
 
 # A baseline has no base algorithm to show by its dash, so it has a marker.
