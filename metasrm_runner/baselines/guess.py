@@ -14,5 +14,6 @@ class Guess(Baseline):
     reads_noise_sd = False
 
     def identify(self, bandit: Bandit, rng: Random) -> Floats:
+        # Every algorithm must spend its budget, and return a score for each arm.
         bandit.pull(np.zeros((bandit.seeds, bandit.rounds_left), np.int64))
         return np.zeros((bandit.seeds, bandit.problem.arms))  # all arms tie, so chance picks one

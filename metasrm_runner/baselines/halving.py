@@ -1,4 +1,4 @@
-"""Sequential halving and its linear variant, the paper's SH and Lin-SH."""
+"""Sequential halving and its linear variant, the baselines SH and Lin-SH of Azizi et al."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""LinGapE (Xu, Honda and Sugiyama, 2018), stopped after n pulls."""
+"""LinGapE (Xu, Honda and Sugiyama, 2018), stopped when the task's rounds are spent."""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ class LinGapE(Baseline):
 
     Let A = λI + Σxxᵀ over the pulls so far, and let θ̂ be the ridge estimate. The leader i has the
     highest x_iᵀθ̂, and the challenger j maximises (x_j − x_i)ᵀθ̂ + C‖x_j − x_i‖. That norm is A⁻¹'s,
-    and C = σ √(2 log(√(det A / λ^d) / δ)) + √λ S.
+    and C = σ √(2 log(√(det A / λ^d) / δ)) + √λ S, where S bounds the length of θ.
 
     θ̂ and A⁻¹ are the posterior of the prior N(0, I/λ) under unit noise, and are updated as such.
     Xu et al. divide δ by K² for a union bound. We do not: pass δ/K² to get their pulls.
@@ -73,9 +73,9 @@ class LinGapE(Baseline):
         else:
             log_det = np.linalg.slogdet(np.eye(problem.dim) + opening.gram / self.ridge).logabsdet
         policy = ConfidenceDuel(
-            # With unit noise the scores lose no digits, so they get the tolerance of rewards.
+            # The noise is 1, so no variance nears 0 and loses digits. A small tolerance will do.
             duel=Duel.on(problem.arms, OF_REWARDS),
-            confidence=log_det - 2 * math.log(self.delta),
+            squared_radius=log_det - 2 * math.log(self.delta),
             noise_sd=problem.noise_sd or 0.0,
             bias=math.sqrt(self.ridge) * self.norm_bound,
         )
@@ -89,17 +89,17 @@ class ConfidenceDuel(NamedTuple):
     """The compiled policy: the challenger is the arm with the highest bound on its gap."""
 
     duel: Duel
-    confidence: Floats  # log(det A / λ^d) − 2 log δ, for each seed
+    squared_radius: Floats  # log(det A / λ^d) − 2 log δ, for each seed
     noise_sd: float  # σ
     bias: float  # √λ S
 
     def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
-        width = self.noise_sd * math.sqrt(self.confidence[seed]) + self.bias  # C
-        leader = self.duel.find_leader(posterior, stream)
+        width = self.noise_sd * math.sqrt(self.squared_radius[seed]) + self.bias  # C
+        leader = self.duel.find_leader(posterior, stream)  # also fills `gap_sds` and `variance`
         copy(self.duel.scores, posterior.mean)
         add_scaled(self.duel.scores, width, self.duel.gap_sds)
         self.duel.scores[leader] = -math.inf
         challenger = self.duel.find_challenger(stream)
         arm = self.duel.settle(posterior, challenger, stream)
-        self.confidence[seed] += math.log1p(self.duel.variance[arm])  # the determinant lemma
+        self.squared_radius[seed] += math.log1p(self.duel.variance[arm])  # the determinant lemma
         return arm

@@ -15,7 +15,7 @@ from metasrm_runner.core.numerics.ties import OF_SCORES, lowest_tie
 from metasrm_runner.core.rounds.stages import as_scores, best_of, every_arm
 
 # Rounding a design to m pulls loses about d/m of its efficiency. So the design is only solved to
-# this share of d/m, and never more finely than the least tolerance.
+# a tolerance of max(0.01, d/4m).
 _SHARE_OF_ROUNDING_LOSS = 0.25
 _LEAST_TOLERANCE = 0.01
 
@@ -26,8 +26,8 @@ _NEGLIGIBLE_PIVOT = 1e-9  # as a share of the first pivot, which is the largest 
 class OptimalDesignElimination(LinearSequentialHalving):
     """Plays ⌈log₂d⌉ phases of equal budget. Phase r keeps the best ⌈d/2^r⌉ arms by least squares.
 
-    Its pulls follow the G-optimal design on the survivors. The paper rounds each arm's share up and
-    holds pulls back to pay for that; we round to the budget. Without features this is halving.
+    Its pulls follow the G-optimal design on the survivors. Yang and Tan round each arm's share up
+    and hold pulls back to pay for that; we round to the budget. Without features this is halving.
     """
 
     def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
@@ -109,7 +109,7 @@ def _start_on_a_basis(columns: Floats, weights: Floats) -> int:
     """Put equal weights on a basis of the vectors, and return its size.
 
     The vectors are the `columns`, (d, K). Gauss-Jordan elimination finds the basis, and leaves each
-    column a as V^(−1/2) a in the first rows.
+    column a as V^(−1/2) a in the first rows. Any W with WᵀW = V⁻¹ serves as V^(−1/2).
     """
     rank = 0
     first_pivot = 0.0
@@ -151,6 +151,7 @@ def _largest_entry(matrix: Floats, first_row: int) -> tuple[int, int]:
 
 @helper
 def _scale(values: Floats, factor: float) -> None:
+    """Multiply a vector by a factor, in place, with the vector instructions of `add_scaled`."""
     add_scaled(values, factor - 1, values)
 
 

@@ -18,8 +18,8 @@ _PULLS_PER_ARM = 4  # where rewards are noisy
 class Portfolio(Baseline):
     """Tries the arms that together did best in the other tasks.
 
-    With exact rewards it measures the first n arms of its list. With noise it runs sequential
-    halving on the first n/4.
+    With n rounds and exact rewards, it measures the first n arms of its list. With noise it runs
+    sequential halving on the first n/4.
     """
 
     reads_noise_sd = False
@@ -42,7 +42,10 @@ class Portfolio(Baseline):
         return self.in_batches(bandit, rng, 1)
 
     def in_batches(self, bandit: Bandit, rng: Random, batch: int) -> Floats:
-        """Play the task where pulls must be chosen `batch` at a time, and score the arms."""
+        """Play the task and score the arms, with the pulls chosen `batch` at a time.
+
+        The advice's backtest calls this, to compare like with like.
+        """
         rounds, problem = bandit.rounds_left, bandit.problem
         shortlist = greedy_cover(np.concatenate(self.ranks), _shortlist_size(problem, rounds))
         arms = np.tile(shortlist, (bandit.seeds, 1))

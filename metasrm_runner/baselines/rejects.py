@@ -20,9 +20,9 @@ from metasrm_runner.core.rounds.stages import (
 
 
 class SuccessiveRejects(Baseline):
-    """Phase k brings each survivor to n_k = ⌈(n − K)/(l (K + 1 − k))⌉ pulls, and drops the worst.
+    """Phase k brings each survivor to n_k = ⌈(n − K)/(L (K + 1 − k))⌉ pulls, and drops the worst.
 
-    Here l = ½ + Σ_{k=2..K} 1/k. The last two arms also get the pulls that this leaves over. With
+    Here L = ½ + Σ_{i=2..K} 1/i. The last two arms also get the pulls that this leaves over. With
     n ≤ K, n random arms are pulled once.
     """
 
@@ -51,7 +51,7 @@ def _phases(arms: int, rounds: int) -> list[tuple[int, int]]:
     if rounds <= arms or arms == 1:
         return [(rounds, 1)]
     survivors = np.arange(arms, 1, -1)  # at the start of each phase
-    log_bar = 0.5 + (1 / survivors).sum()  # l
+    log_bar = 0.5 + (1 / survivors).sum()  # L
     # These are the n_k. The 1e-9 keeps rounding from lifting a whole number to the next.
     pulls_per_arm = np.ceil((rounds - arms) / (log_bar * survivors) - 1e-9)
     new_pulls = (np.diff(pulls_per_arm, prepend=0) * survivors).astype(int)

@@ -22,7 +22,7 @@ def report(message: str) -> None:
 def readable(text: str) -> str:
     """Return the text with any bytes that the locale could not decode read as UTF-8.
 
-    Bytes that are not valid UTF-8 either become U+FFFD.
+    Invalid UTF-8 becomes U+FFFD.
     """
     return text.encode(errors="surrogateescape").decode(errors="replace")
 
@@ -108,9 +108,9 @@ def progress(
         total: how many units of work there are.
         is_plain: print lines even on a terminal, as a debugger needs.
         unit: what is counted, in the plural.
-        is_quiet: print lines even on a terminal, and none at the end, so quick work prints nothing.
-        if_long: a hint that is printed once if the work will take over a minute more. With a hint,
-            each line also estimates the time that is left.
+        is_quiet: show no bar and no line at the end, so that only slow work prints anything.
+        if_long: a hint that follows one of the lines if over a minute is left. With a hint, each
+            line also estimates the time that is left. A bar has its own estimate, and no hint.
     """
     if is_plain or is_quiet or not sys.stderr.isatty():
         has_last_line = bool(title) and not is_quiet

@@ -38,6 +38,8 @@ def _module_files() -> dict[str, Path]:
     """Return the file of each of our modules, by the module's dotted name."""
     files = {}
     for file in _PACKAGE.rglob("*.py"):
+        if not file.stem.isidentifier():  # such as an editor's lock file
+            continue
         parts = file.relative_to(_PACKAGE.parent).with_suffix("").parts
         files[".".join(parts).removesuffix(".__init__")] = file
     del files[_PACKAGE.name]  # it only lists the public names, and would lead to every module
@@ -108,7 +110,8 @@ class _SummaryCache:
     """The summaries of our modules, by a hash of their source text. Losing it only costs time."""
 
     def __init__(self) -> None:
-        self._rules = digest(_SOURCES[__name__], _SOURCES[syntax.__name__])
+        # Part of every key, since other code might summarise the same source differently.
+        self._summariser_hash = digest(_SOURCES[__name__], _SOURCES[syntax.__name__])
         self._summaries: dict[str, _ModuleSummary] = {}
         self._has_unsaved = False
         for file in _cache_files():
@@ -137,7 +140,7 @@ class _SummaryCache:
                 return
 
     def _key(self, module: str) -> str:
-        return digest(self._rules, _SOURCES[module])
+        return digest(self._summariser_hash, _SOURCES[module])
 
 
 @cache

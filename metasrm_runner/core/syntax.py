@@ -3,13 +3,15 @@
 `core/fingerprint.py` hashes this form, so that comments, docstrings, formatting and the wording of
 messages can be edited without outdating compiled kernels and stored results.
 
-A string counts as a message if it is an argument of a raised exception, or if it reads as a
-sentence. One that the code visibly computes with, as in `"one two three".split()`, never does.
+A string counts as a message if it is an argument of a raised exception, or reads as a sentence.
+But it is kept as data in a comparison, a subscript, a dict's key or a call of a string method, such
+as `"one two three".split()`. Code that computes with a sentence must spell it out in such a place:
+a named constant that holds a sentence is taken for a message.
 """
 
 import ast
 import re
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 _TWO_PLAIN_WORDS = re.compile(r"[A-Za-z] [A-Za-z]")
 _MESSAGE = "a message"
@@ -74,13 +76,16 @@ def _is_sentence(string: ast.Constant | ast.JoinedStr) -> bool:
 class _ProseRemover(ast.NodeTransformer):
     """Removes the docstrings from a syntax tree, and replaces its messages."""
 
-    def visit(self, node: ast.AST) -> ast.AST | None:
+    def visit(self, node: ast.AST) -> Any:
         if isinstance(node, ast.Expr) and _is_string(node.value):
             return None
         if _is_string(node) and _is_sentence(node):
             return ast.Constant(_MESSAGE)
-        if isinstance(node, ast.Compare | ast.Subscript | ast.Attribute | ast.MatchValue):
-            return node  # any string in here is data
+        if _computes_with_strings(node):
+            return node
+        if isinstance(node, ast.Dict):
+            node.values = [self.visit(value) for value in node.values]
+            return node
         if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
             node.exc.args = [
                 ast.Constant(_MESSAGE) if _is_string(argument) else argument
@@ -89,6 +94,13 @@ class _ProseRemover(ast.NodeTransformer):
         if isinstance(node, ast.JoinedStr):
             node.values = [part for part in node.values if not _is_empty_string(part)]
         return self.generic_visit(node)
+
+
+def _computes_with_strings(node: ast.AST) -> bool:
+    """Return whether any string inside this node is data rather than a message."""
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+        return hasattr(str, node.func.attr)
+    return isinstance(node, ast.Compare | ast.Subscript | ast.Attribute | ast.MatchValue)
 
 
 def _is_empty_string(node: ast.AST) -> bool:

@@ -18,6 +18,7 @@ def check(arms, kind="plain"):
     """A function."""
     if arms < LIMIT or kind == "one of three":
         raise ValueError("too few")
+    name.startswith("no such file"), {"a long key": "and its long value"}
     key = digest(f"{arms} {kind} {LIMIT}")
     report(f"{arms} arms are {kind}")
     return einsum("ij, jk, kl", f"{arms:>{LIMIT}}"), "na none null".split(), TABLE["the first key"]
@@ -31,6 +32,7 @@ def essence(source):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
+        ("and its long value", "with other long words"),
         ("a comment", "see metasrm_runner.cli.run"),
         ('"""A module."""', ""),
         ("A function.", "Other words.\n\n    More."),
@@ -55,6 +57,8 @@ def test_prose_and_layout_do_not_count(old, new):
         ('"plain"', '"fancy"'),
         ('"plain"', "None"),
         ("one of three", "two of three"),
+        ("no such file", "no such folder"),
+        ("a long key", "a longer key"),
         ("ValueError", "TypeError"),
         ("ij, jk", "ij, kj"),
         ("{kind} {LIMIT}", "{kind} {arms}"),

@@ -30,3 +30,14 @@ def test_choice_follows_the_weights_and_never_takes_a_zero():
     counts = np.bincount(source(8000).choice(np.array([0, 1, 0, 3.0, 0])), minlength=5)
     assert counts[[0, 2, 4]].sum() == 0
     assert stats.binomtest(counts[1], 8000, 0.25).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("bad", [np.nan, -1.0])
+def test_beta_refuses_parameters_on_which_its_kernel_would_never_return(bad):
+    with pytest.raises(ValueError, match="beta"):
+        source(2).beta(np.array([1.0, bad]), np.ones(2))
+
+
+def test_choice_refuses_a_seed_without_any_weight():
+    with pytest.raises(ValueError, match="positive weight"):
+        source(2).choice(np.array([[1.0, 0], [0, 0]]))

@@ -1,1 +1,1 @@
-"""Arrays, compilation, random numbers and small linear algebra. Nothing here knows of bandits."""
+"""Numerical tools: arrays, compilation, random numbers, small linear algebra and a mixed model."""

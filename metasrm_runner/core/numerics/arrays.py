@@ -44,7 +44,7 @@ def aligned(*shape: int) -> Floats:
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Return each seed's matrix times its vector.
 
-    One product for the whole block would round differently for each block size.
+    Do not merge these into one large product: its rounding would depend on the block's size.
     """
     return (matrices @ vectors[..., None])[..., 0]
 

@@ -11,6 +11,7 @@ nothing.
 | w | A row's weight: ε has the variance σ²/w |
 | d_a, n_b, N_ab | The total weight of arm a, of block b, and of arm a in block b |
 | g | The variance ratio: β_b is N(0, gσ²/n_b) |
+| contrast | A pattern of shifts that averages 0: a right singular vector of the matrix below |
 | s | A singular value of N_ab/√(d_a n_b): how far a contrast of blocks is confounded with arms |
 | m = 1 − s² | That contrast's efficiency: 1 in a balanced design, 0 if its blocks share no arm |
 """
@@ -44,7 +45,7 @@ class ShiftError(NamedTuple):
 
     @property
     def unseen(self) -> int:
-        """The number of directions of which the measurements say nothing."""
+        """The number of directions that the design cannot identify."""
         return int((self.variances >= VARIANCE_RATIOS[-1]).sum())
 
     def on(self, arms: Ints) -> ShiftError:
@@ -114,7 +115,10 @@ class Design:
         # These have an entry for each seen contrast, and a last one for all the balanced ones.
         efficiencies = np.append(1 - self.confounding[is_seen] ** 2, 1)
         squared_scores = np.append(contrasts[is_seen] ** 2, balanced @ balanced)
-        counts = np.append(np.ones(is_seen.sum()), len(self.of_blocks) - 1 - len(contrasts))
+        # With no more blocks than arms, the SVD includes the blocks' average, which is no contrast.
+        # The last count is then −1, and cancels it.
+        balanced_count = len(self.of_blocks) - 1 - len(contrasts)
+        counts = np.append(np.ones(is_seen.sum()), balanced_count)
 
         def misfit(explained_squares: Floats) -> Floats:
             least = 1e-12 * total_squares + 1e-300  # so that a perfect fit has a logarithm
@@ -128,6 +132,7 @@ class Design:
         # unseen contrast of blocks gets the whole of the matching contrast of the arms' means.
         centred_means = means - np.average(means, weights=self.of_arms)
         fitted = (np.sqrt(self.of_arms) * centred_means) @ self._arm_contrasts
+        # A seen contrast's posterior mean is its score times its posterior variance, 1/(m + 1/g).
         fitted[is_seen] = seen_variances * contrasts[is_seen]
         shifts = (fitted @ self._block_contrasts + balanced_variance * balanced) / root_weights
 
@@ -211,10 +216,11 @@ def task_by_task(tasks: Ints, *columns: NDArray[Any] | None) -> list[Ints]:
 
 
 def are_nested(arms: Ints, blocks: Ints) -> NDArray[np.bool_]:
-    """Return a mask of the rows whose blocks are only repeats of their arm.
+    """Return a mask of the rows whose blocks are merely replicates of one arm.
 
-    Those are the rows of arms that share no block with another arm. There is one exception: if
-    other blocks do compare arms, an arm with a single block cannot be told from that block's shift.
+    Say arm A was measured on days 1 and 2, and no other arm was. Those days compare nothing, so
+    they count as A's replicates. But if A had only day 1, while other days do compare arms, A
+    could not be told from that day's shift, and its rows are not nested.
     """
     _, arms = np.unique(arms, return_inverse=True)
     _, blocks = np.unique(blocks, return_inverse=True)

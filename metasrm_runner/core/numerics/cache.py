@@ -1,8 +1,9 @@
 """Numba's cache of compiled kernels, made safe to share and to lose.
 
-Numba unpickles and runs whatever its files hold, and lets processors race for one file name. Here
-each kernel, version of the sources, signature and processor has a file of its own, with a checksum.
-A file that cannot be read or written only costs a compilation.
+Numba runs whatever a damaged file holds, and lets machines with different CPU models overwrite each
+other's files. Here each kernel, version of the sources, signature and CPU model has its own file,
+with a checksum against damage (not against tampering). A file that cannot be read or written only
+costs a compilation.
 """
 
 import pickle
@@ -24,9 +25,9 @@ from metasrm_runner.core.fingerprint import code_of, digest
 
 _KERNEL_SUFFIX = ".nbc"
 _MARK_SUFFIX = ".mark"  # of empty files, such as a kernel's lock
-_PATIENCE_SECONDS = 60  # with another process that compiles a kernel: it may have been suspended
+_LOCK_TIMEOUT_SECONDS = 60  # the process that holds a lock may have been suspended
 _CHECKSUM_BYTES = 4
-_UNUSED_SECONDS = 24 * 3600  # until then, another installation may still be using an old version
+_KEEP_OLD_SECONDS = 24 * 3600  # another installation may still be using an old version
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
@@ -54,7 +55,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             return kernel
         _announce_the_first_compilation()
         with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
-            self._wait_for_other_compilers(file.with_suffix(_MARK_SUFFIX))
+            self._acquire_lock(file.with_suffix(_MARK_SUFFIX))
         return self._load(file, context)  # another process may have stored it meanwhile
 
     def _load(self, file: Path, context: Any) -> Any:
@@ -68,12 +69,12 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
             pass
         return None
 
-    def _wait_for_other_compilers(self, path: Path) -> None:
+    def _acquire_lock(self, path: Path) -> None:
         """Take the kernel's lock, so that of several workers only one compiles it."""
         from filelock import FileLock
 
         lock = FileLock(path, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
-        self._locks.enter_context(lock.acquire(_PATIENCE_SECONDS))
+        self._locks.enter_context(lock.acquire(_LOCK_TIMEOUT_SECONDS))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Store a kernel that has just been compiled."""
@@ -117,7 +118,7 @@ def _prune(current: Path) -> None:
     kernel_name, code, variant = current.stem.split("-")
     for file in current.parent.glob(f"{kernel_name}-*-{variant}.*"):
         with suppress(OSError):
-            if code not in file.name and time.time() - file.stat().st_mtime > _UNUSED_SECONDS:
+            if code not in file.name and time.time() - file.stat().st_mtime > _KEEP_OLD_SECONDS:
                 file.unlink()
 
 

@@ -48,14 +48,14 @@ _JIT_IS_DISABLED = (
 
 _numba_lock = threading.Lock()
 _this_thread = threading.local()  # has `seconds_compiling`
-_undeclared_helpers: list[Callable[..., Any]] = []
+_unregistered_helpers: list[Callable[..., Any]] = []
 _methods: dict[str, dict[type, Callable[..., Any]]] = {}  # by their name, and then by their class
-_declared_methods: set[str] = set()
+_registered_methods: set[str] = set()
 
 
 def helper(function: Callable[P, T]) -> Callable[P, T]:
     """Let kernels call this function, which is compiled into each of them."""
-    _undeclared_helpers.append(function)
+    _unregistered_helpers.append(function)
     return function
 
 
@@ -71,7 +71,10 @@ def methods(cls: type[T]) -> type[T]:
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
-    """Compile this function, or load it from the cache, when Python first calls it."""
+    """Compile this function, or load it from the cache, when Python first calls it.
+
+    The function must have no default arguments and no closure, and is called by position.
+    """
     dispatchers: dict[tuple[type, ...], Callable[P, T]] = {}
 
     @functools.wraps(function)
@@ -116,25 +119,29 @@ def _in_numbas_thread(function: Callable[..., T], *arguments: object) -> T:
 
 
 def _kernel_dispatcher(function: Callable[..., Any], classes: tuple[type, ...]) -> Any:
-    """Return the function as one that Numba compiles, or loads, for each new type of array."""
+    """Return the function as one that Numba compiles, or loads, for each new type of array.
+
+    Numba calls `dispatcher.compile` for each such type. We wrap that method, so that it switches to
+    Numba's thread, registers new helpers, loads or compiles the kernel, and frees the cache's lock.
+    """
     import numba
 
     if numba.config.DISABLE_JIT:
         raise ConfigError(_JIT_IS_DISABLED)
-    has_vectors = _declare_vectors()
-    dispatcher = _cached_dispatcher(function, classes, has_vectors)
+    has_simd = _register_simd()
+    dispatcher = _cached_dispatcher(function, classes, has_simd)
     compile_now = dispatcher.compile
 
-    def declare_and_compile(signature: Any) -> Any:
-        _declare_helpers_and_methods()
+    def register_and_compile(signature: Any) -> Any:
+        _register_helpers_and_methods()
         return compile_now(signature)
 
-    dispatcher.compile = functools.partial(_in_numbas_thread, declare_and_compile)
+    dispatcher.compile = functools.partial(_in_numbas_thread, register_and_compile)
     return dispatcher
 
 
 def _cached_dispatcher(
-    function: Callable[..., Any], classes: tuple[type, ...], has_vectors: bool
+    function: Callable[..., Any], classes: tuple[type, ...], has_simd: bool
 ) -> Any:
     """Return Numba's dispatcher for a function, with our cache in place of Numba's own."""
     import numba
@@ -148,11 +155,11 @@ def _cached_dispatcher(
         return dispatcher
 
     cache_locks = ExitStack()
-    # No folder may be writable, or Numba may have renamed what our cache rests on.
+    # Perhaps no folder is writable, or Numba has renamed what our cache rests on.
     with suppress(RuntimeError, ImportError, AttributeError):
         from metasrm_runner.core.numerics.cache import KernelCache
 
-        dispatcher._cache = KernelCache(function, repr((classes, has_vectors)), cache_locks)
+        dispatcher._cache = KernelCache(function, repr((classes, has_simd)), cache_locks)
     compile_or_load = dispatcher.compile
 
     def compile_and_unlock(signature: Any) -> Any:
@@ -186,7 +193,7 @@ def _helper_options() -> dict[str, Any]:
 
 
 @functools.cache
-def _declare_vectors() -> bool:
+def _register_simd() -> bool:
     """Tell Numba how to compile `simd.py`: as LLVM's vectors, or failing that, as numbers.
 
     Returns whether the vectors work.
@@ -195,12 +202,12 @@ def _declare_vectors() -> bool:
         from metasrm_runner.core.numerics import simd_llvm
 
         with simd_llvm.enabled_unless_this_fails():
-            trial = _cached_dispatcher(simd.use_every_operation, (np.ndarray,), has_vectors=True)
+            trial = _cached_dispatcher(simd.use_every_operation, (np.ndarray,), has_simd=True)
             trial(np.ones(simd.LANES))
     except Exception as error:
         from metasrm_runner.core.numerics import simd_plain
 
-        simd_plain.declare(_helper_options())
+        simd_plain.register(_helper_options())
         report(
             "This version of Numba cannot compile our vector instructions "
             f"({type(error).__name__}). The results are the same without them, but take longer."
@@ -209,18 +216,18 @@ def _declare_vectors() -> bool:
     return True
 
 
-def _declare_helpers_and_methods() -> None:
+def _register_helpers_and_methods() -> None:
     """Tell Numba of the helpers and methods that have been defined since the last compilation."""
     from numba.extending import register_jitable
 
-    while _undeclared_helpers:
-        register_jitable(**_helper_options())(_undeclared_helpers.pop())
-    for name in _methods.keys() - _declared_methods:
-        _declare_method(name)
-        _declared_methods.add(name)
+    while _unregistered_helpers:
+        register_jitable(**_helper_options())(_unregistered_helpers.pop())
+    for name in _methods.keys() - _registered_methods:
+        _register_method(name)
+        _registered_methods.add(name)
 
 
-def _declare_method(name: str) -> None:
+def _register_method(name: str) -> None:
     """Tell Numba to look a method up on the class of whichever NamedTuple it is called on."""
     import numba
     from numba.extending import overload_method
@@ -231,7 +238,7 @@ def _declare_method(name: str) -> None:
     def implementation_for(self: Any, *args: Any) -> Callable[..., Any] | None:
         return _methods[name].get(self.instance_class)
 
-    declare = overload_method(
+    register = overload_method(
         numba.types.BaseNamedTuple, name, strict=False, jit_options=_helper_options()
     )
-    declare(implementation_for)
+    register(implementation_for)

@@ -26,8 +26,8 @@ from metasrm_runner.core.numerics.simd import (
     total_of,
 )
 
-_NEGLIGIBLE_PIVOT = 1e-14  # of its diagonal entry: what rounding leaves of a zero
-_NEGLIGIBLE_REMAINDER = 1e-13  # of a column's length, likewise
+_NEGLIGIBLE_PIVOT = 1e-14  # as a share of its diagonal entry: what rounding leaves of a zero
+_NEGLIGIBLE_REMAINDER = 1e-13  # likewise, as a share of a column's length
 _VANISHING_RIDGE = 1e-10
 _ONE, _TWO, _THREE = np.arange(1, 4, dtype=np.uint64)
 
@@ -196,6 +196,7 @@ def reflect(triangle: Floats, rows: Floats, column: Floats) -> None:
             column[i] = rows[i, j]
             rows[i, j] = 0.0
             squares_below += column[i] ** 2
+        # The diagonal is never negative. A row that has its pivot is skipped only for an exact 0.
         squares_above = 0.0 if top[j] > 0 else dot(triangle[:j, j], triangle[:j, j])
         if squares_below <= _NEGLIGIBLE_REMAINDER**2 * squares_above:
             continue  # a lost rank leaves a row of zeros
@@ -247,7 +248,10 @@ def _substitute(roots: Floats, sides: Floats) -> None:
 
 
 def whiten(roots: Floats, sides: Floats) -> Floats:
-    """Return X with RᵀX = sides, (..., d, c), for triangles R. It is zero where R lost a rank."""
+    """Return X with RᵀX = sides, (..., d, c), where each side has its own triangle R in `roots`.
+
+    X is zero where R lost a rank.
+    """
     solved = batch(sides, *sides.shape)
     _substitute(_as_stack(roots), _as_stack(solved))
     return solved

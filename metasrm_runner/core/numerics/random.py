@@ -18,6 +18,9 @@ class Random:
     Every draw has a leading axis of seeds, and row s depends on seed s alone. That is what makes a
     seed's rows the same in any block, so a plug-in draws from nothing else.
 
+    Unlike NumPy's, the methods take a shape as separate numbers, and no location or scale:
+    `rng.normal(2, 5)` is a 2 × 5 array of standard normals for each seed.
+
     Args:
         states: each seed's generator state, (S, 4). Plug-ins are handed a `Random`, ready made.
 
@@ -52,11 +55,16 @@ class Random:
     def choice(self, weights: ArrayLike) -> Ints:
         """Return one index for each seed, in proportion to `weights` (S, K)."""
         out = np.empty(len(self), np.int64)
-        stream.fill_choice(self.streams, batch(weights, len(self), np.shape(weights)[-1]), out)
+        count = np.shape(weights)[-1]
+        stream.fill_choice(self.streams, batch(weights, len(self), count), out)
+        if (out == count).any():
+            raise ValueError("rng.choice needs a positive weight for every seed")
         return out
 
     def beta(self, alpha: Floats, beta: Floats) -> Floats:
         """Return Beta draws, (S, K), for parameters `alpha` and `beta`, (K,) or (S, K)."""
+        if not np.minimum(alpha, beta).min() >= 0:  # the kernel would never return from a NaN
+            raise ValueError("rng.beta needs parameters that are neither negative nor NaN")
         shape = len(self), alpha.shape[-1]
         out = np.empty(shape)
         stream.fill_beta(self.streams, batch(alpha, *shape), batch(beta, *shape), out)
@@ -70,7 +78,10 @@ class Random:
 
     @cached_property
     def generators(self) -> list[np.random.Generator]:
-        """A NumPy generator for each seed, for any other distribution."""
+        """A NumPy generator for each seed, for any other distribution.
+
+        They are seeded by one draw from this `Random`, when they are first used.
+        """
         return [np.random.default_rng(words) for words in self.integers(2**53, 2)]
 
 
@@ -81,7 +92,7 @@ def spawn(seeds: Sequence[int], count: int) -> list[Random]:
 
 
 def fork(rng: Random) -> Random:
-    """Return a new generator that is seeded from `rng`. Its later draws leave `rng` as it is."""
+    """Return a new generator, which is seeded by one draw from `rng` and then independent of it."""
     forked = Random(rng.integers(2**53, 4))
     forked.uniform(12)  # a fresh state needs a few steps to mix
     return forked

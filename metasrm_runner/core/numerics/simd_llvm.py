@@ -58,7 +58,7 @@ def _implements(function: Any, result: Any, *parameters: type) -> Callable[[Any]
     """Return a decorator that makes an emitting function Numba's implementation of `function`.
 
     `result` is the Numba type that `function` returns. `parameters` are the classes of its
-    arguments' Numba types, where `types.Array` stands for a contiguous vector.
+    arguments' Numba types, where `types.Array` stands for a contiguous vector of floats.
     """
 
     class Template(AbstractTemplate):  # type: ignore[misc]
@@ -85,8 +85,8 @@ def _implements(function: Any, result: Any, *parameters: type) -> Callable[[Any]
 
 
 def _fits(argument: Any, parameter: type) -> bool:
-    if isinstance(argument, types.Array) and (argument.ndim != 1 or argument.layout != "C"):
-        return False
+    if parameter is types.Array and isinstance(argument, types.Array):
+        return (argument.dtype, argument.ndim, argument.layout) == (types.float64, 1, "C")
     return isinstance(argument, parameter)
 
 
@@ -122,7 +122,7 @@ def _call_intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> An
 
 
 def _branches(builder: Any, data: Any, start: Any, stop: Any) -> Iterator[tuple[int, Any, Any]]:
-    """Emit a branch each for eight entries from start to stop, for four, and for any other number.
+    """Emit three branches, for when stop − start is at least eight, exactly four, or neither.
 
     While the builder is inside a branch, this yields the width, address and mask with which the
     caller loads or stores there. Only the last branch has a mask.

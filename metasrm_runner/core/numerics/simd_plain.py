@@ -29,7 +29,7 @@ class PlainLanes(NamedTuple):
     lane7: float
 
 
-def declare(options: dict[str, Any]) -> None:
+def register(options: dict[str, Any]) -> None:
     """Tell Numba to compile the operations on lanes from this module, with these `options`."""
     for function in (_entry, _larger_number, _root_if_above):
         register_jitable(**options)(function)

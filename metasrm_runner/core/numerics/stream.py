@@ -83,7 +83,7 @@ def _normal(words: Words) -> tuple[Words, float]:
             words, v = _uniform(words)
             excess = -math.log1p(-u) / _TAIL
             if -2 * math.log1p(-v) > excess * excess:
-                sign = -1.0 if mantissa & 256 else 1.0
+                sign = -1.0 if mantissa & 256 else 1.0  # the bit that NumPy uses in the tail
                 return words, sign * (_TAIL + excess)
         # The point is in the part of its layer that the density cuts through.
         words, u = _uniform(words)

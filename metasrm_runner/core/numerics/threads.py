@@ -10,29 +10,29 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 # In a process with these variables, any BLAS has one thread from when it is loaded.
-FROM_THE_START = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+ONE_THREAD_VARIABLES = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 _limits_lock = threading.Lock()
-# threadpoolctl's limiter for each open `one_thread`. Each knows the numbers of threads before it.
-_open_limits: list[Any] = []
+_open_contexts = 0  # of `one_thread`, in all threads
+_blas_limits = ExitStack()  # closing it gives BLAS its threads back
 
 
 def thread_pools() -> ThreadpoolController:
     """Return a controller of NumPy's and SciPy's thread pools, and any others that are loaded."""
-    if any(os.environ.get(name) != value for name, value in FROM_THE_START.items()):
+    if any(os.environ.get(name) != value for name, value in ONE_THREAD_VARIABLES.items()):
         importlib.import_module("scipy.linalg")  # or its BLAS, loaded later, would escape a limit
     return _find_thread_pools(len(sys.modules))
 
 
 @functools.lru_cache(maxsize=1)
 def _find_thread_pools(module_count: int) -> ThreadpoolController:
-    """Search the loaded libraries. That is slow, so it is repeated only if modules were added."""
+    """Search the loaded libraries, which is slow. `module_count` is only the cache's key."""
     return ThreadpoolController()
 
 
@@ -40,20 +40,24 @@ def _find_thread_pools(module_count: int) -> ThreadpoolController:
 def one_thread(pools: ThreadpoolController | None = None) -> Iterator[None]:
     """Limit some `thread_pools`, by default all, to one thread each, and restore them afterwards.
 
-    A limit may hold for the whole process, and Python threads may leave in any order. So whichever
-    leaves last restores the numbers that the first one found.
+    OpenMP's limit belongs to the calling thread. BLAS's usually holds for the whole process, so it
+    is only lifted when the last thread leaves.
     """
-    with _limits_lock:
-        limit = (pools or thread_pools()).limit(limits=1)
-        _open_limits.append(limit)
-    try:
-        yield
-    finally:
+    global _open_contexts
+    pools = pools or thread_pools()
+    blas = pools.select(user_api="blas")
+    with pools.select(user_api="openmp").limit(limits=1):
         with _limits_lock:
-            if len(_open_limits) == 1:
-                limit = _open_limits[0]
-            _open_limits.pop()
-            limit.restore_original_limits()
+            if any(pool["num_threads"] != 1 for pool in blas.info()):
+                _blas_limits.enter_context(blas.limit(limits=1))
+            _open_contexts += 1
+        try:
+            yield
+        finally:
+            with _limits_lock:
+                _open_contexts -= 1
+                if _open_contexts == 0:
+                    _blas_limits.close()
 
 
 class CopyableLock:

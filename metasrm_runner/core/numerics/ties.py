@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.core.numerics.jit import helper
@@ -43,8 +44,9 @@ def argmax(values: Floats, tolerance: float, stream: Stream) -> int:
     """Return the index of the highest value, or a random one of those that tie with it."""
     floor = lowest_tie(maximum(values), tolerance)
     tie_count = 0
-    best = 0
+    best = 0  # the answer, unless there is a tie
     for start in range(0, len(values), LANES):
+        # The lanes past the end hold NaN, which never ties.
         tied_lanes = reaches(load(values, start, len(values), math.nan), floor)
         tie_count += _BITS_SET[tied_lanes]
         if tied_lanes:
@@ -59,7 +61,7 @@ def argmax(values: Floats, tolerance: float, stream: Stream) -> int:
     return best
 
 
-def highest(values: Floats, tolerance: float) -> Floats:
+def highest(values: Floats, tolerance: float) -> NDArray[np.bool_]:
     """Return, for each row of (S, K), a mask of the values that tie for the highest."""
     top = values.max(axis=-1, keepdims=True)
     return values >= lowest_tie(top, tolerance)

@@ -6,6 +6,7 @@ make those calls, and the run itself only waits on a queue, with a time limit.
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import queue
 import threading
@@ -19,13 +20,15 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 
 from metasrm_runner.core.errors import RunError
 from metasrm_runner.runner.config.top_level_keys import Options
-from metasrm_runner.runner.sweep.local import Workers, worker_count
+from metasrm_runner.runner.sweep.local import worker_count
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, WorkItem, run_work_item
+from metasrm_runner.runner.sweep.workers import Workers
 
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
 _DISCONNECT_SECONDS = 1
+_SIGNS_OF_A_LOST_CLUSTER = CancelledError, asyncio.CancelledError, OSError
 _KILLS_WORKERS = "it keeps killing its Dask worker; it may have run out of memory"
 
 
@@ -109,8 +112,10 @@ class DaskWorkers(Workers):
             submission = self._on_cluster.pop(block)
             if isinstance(result, Outcome):
                 return result
+            if isinstance(result, _SIGNS_OF_A_LOST_CLUSTER):
+                raise self._lost()
             if not isinstance(result, KilledWorker):
-                return Outcome(block, failure=self._failure_to_start(result))
+                return Outcome(block, failure=_failure_to_start(result))
             if submission.is_suspect:
                 self._deadly_configurations.add(block.configuration)
             if block.configuration in self._deadly_configurations:
@@ -127,8 +132,9 @@ class DaskWorkers(Workers):
         """Send blocks to the cluster, as long as no suspect would have company there."""
         while self._waiting:
             if self._on_cluster:
-                oldest = next(iter(self._on_cluster.values()))
-                if oldest.is_suspect or self._waiting[0].is_suspect:
+                # A suspect is always alone there, so looking at any one block is enough.
+                running = next(iter(self._on_cluster.values()))
+                if running.is_suspect or self._waiting[0].is_suspect:
                     return
             self._send(self._waiting.popleft())
 
@@ -178,7 +184,7 @@ class DaskWorkers(Workers):
         Being listed is no sign of life: Dask lists a frozen or unreachable worker for minutes.
         """
         while not self._closed.is_set():
-            with suppress(Exception):  # a scheduler that does not answer has no workers either
+            with suppress(Exception):  # no answer is no sign of life
                 self._ask_for_workers()
             self._closed.wait(_POLL_SECONDS)
 
@@ -195,17 +201,16 @@ class DaskWorkers(Workers):
             self._sign_of_life.set()
         self._heartbeats = heartbeats
 
-    def _failure_to_start(self, error: BaseException) -> Failure:
-        """Put an error of Dask's own in words, or raise a RunError if the cluster is lost."""
-        if isinstance(error, CancelledError | OSError) or not isinstance(error, Exception):
-            raise self._lost()
-        return Failure(
-            f"a Dask worker could not start it ({error!r}); does the cluster have this version of "
-            "metasrm-runner?"
-        )
-
     def _lost(self) -> RunError:
         return RunError(
             "lost the Dask scheduler, or it has had no worker that answers for "
             f"worker_timeout={self._worker_timeout:g} seconds"
         )
+
+
+def _failure_to_start(error: BaseException) -> Failure:
+    """Describe an error that came from Dask itself. Our own errors arrive inside an `Outcome`."""
+    return Failure(
+        f"a Dask worker could not start it ({error!r}); does the cluster have this version of "
+        "metasrm-runner?"
+    )

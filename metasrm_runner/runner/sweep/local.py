@@ -1,4 +1,4 @@
-"""The interface of all workers, and the threads and processes that run blocks on this machine."""
+"""The threads and processes that run blocks of seeds on this machine."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import queue
 import signal
 import threading
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -17,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from metasrm_runner.core.console import protect_streams
 from metasrm_runner.core.experiment import Experiment
-from metasrm_runner.core.numerics.threads import FROM_THE_START, one_thread
+from metasrm_runner.core.numerics.threads import ONE_THREAD_VARIABLES, one_thread
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plugins.importing import importing_from
 from metasrm_runner.runner.sweep.schedule import Schedule
@@ -25,11 +24,11 @@ from metasrm_runner.runner.sweep.work import (
     Block,
     Failure,
     Outcome,
-    UnsendableError,
     WorkItem,
     run_block,
     run_work_item,
 )
+from metasrm_runner.runner.sweep.workers import Workers
 
 if TYPE_CHECKING:
     from joblib.externals.loky import ProcessPoolExecutor
@@ -37,55 +36,9 @@ if TYPE_CHECKING:
 # A worker process takes about a second to start. Threads start at once, and the kernels release
 # the GIL, but the loop over tasks and a plug-in's Python do not.
 _WORTH_PROCESSES_SECONDS = 3.0
-# Otherwise glibc returns a task's arrays to the system, only to fetch them again for the next.
+# Otherwise glibc returns each bandit task's arrays to the system, only to fetch them again.
 _KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _DIED = "its worker process died twice; it may have run out of memory"
-
-
-class Workers(ABC):
-    """Runs the blocks of a schedule. A subclass says how to start a block and to wait for one."""
-
-    count: int  # how many blocks can be simulated at once
-    blocks_per_worker = 1  # how many are submitted ahead, including the running one
-    _last_packed: tuple[Configuration, WorkItem] | None = None
-
-    @abstractmethod
-    def submit(self, block: Block, schedule: Schedule) -> None:
-        """Start a block. Raises UnsendableError if its configuration cannot be sent to a worker."""
-
-    @abstractmethod
-    def wait(self) -> Outcome:
-        """Return the outcome of whichever submitted block ends next."""
-
-    def run(self, schedule: Schedule) -> Iterator[Outcome]:
-        """Keep every worker busy until the schedule is empty, and yield each outcome."""
-        submitted = 0
-        outcomes: list[Outcome] = []
-        while True:
-            while submitted < self.count * self.blocks_per_worker:
-                block = schedule.take(self.count)
-                if block is None:
-                    break
-                try:
-                    self.submit(block, schedule)
-                    submitted += 1
-                except UnsendableError as error:
-                    refusal = Outcome(block, failure=Failure(str(error)))
-                    schedule.learn(refusal)
-                    outcomes.append(refusal)
-            yield from outcomes  # only now, so that no worker is idle while the caller stores them
-            if submitted == 0:
-                return
-            outcomes = [self.wait()]
-            submitted -= 1
-            schedule.learn(outcomes[0])
-
-    def work_item(self, configuration: Configuration) -> WorkItem:
-        """Return the configuration packed for a worker. The last one is kept for its next block."""
-        if self._last_packed is None or self._last_packed[0] is not configuration:
-            item = WorkItem.pack(configuration.experiment, [configuration])
-            self._last_packed = configuration, item
-        return self._last_packed[1]
 
 
 def worker_count(jobs: int | None) -> int:
@@ -129,7 +82,7 @@ class LocalWorkers(Workers):
     def submit(self, block: Block, schedule: Schedule) -> None:
         configuration = schedule.configurations[block.configuration]
         experiment = configuration.experiment
-        if self.count > 1 and not self._uses_processes:
+        if self.count > 1 and not self._uses_processes:  # once started, processes are kept
             is_long = schedule.seconds_left() > _WORTH_PROCESSES_SECONDS
             self._uses_processes = is_long or experiment.has_plugins
 
@@ -170,7 +123,11 @@ class LocalWorkers(Workers):
 
     def _start_in_thread(self, block: Block, experiment: Experiment) -> None:
         def run() -> None:
-            self._finished.put(run_block(block, experiment))
+            try:
+                outcome = run_block(block, experiment)
+            except BaseException as error:  # or `wait` would never hear of this block again
+                outcome = Outcome(block, failure=Failure(repr(error), error))
+            self._finished.put(outcome)
 
         threading.Thread(target=run, daemon=True).start()
 
@@ -196,7 +153,7 @@ class LocalWorkers(Workers):
         process = ProcessPoolExecutor(
             max_workers=1,
             initializer=partial(_set_up_worker_process, os.getpid()),
-            env=malloc_settings | FROM_THE_START,
+            env=malloc_settings | ONE_THREAD_VARIABLES,
         )
         self._processes.append(process)
         return process

@@ -13,9 +13,10 @@ from metasrm_runner.results.store.spans import count_seeds
 from metasrm_runner.results.store.stale import SpotCheck
 from metasrm_runner.runner.config.check import Configuration
 from metasrm_runner.runner.config.plan import Plan
-from metasrm_runner.runner.sweep.local import LocalWorkers, Workers
+from metasrm_runner.runner.sweep.local import LocalWorkers
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.work import Failure, Outcome
+from metasrm_runner.runner.sweep.workers import Workers
 
 RunStore = RunFolder | RunInMemory
 Failures = dict[int, Failure]  # by the index of the configuration in the plan

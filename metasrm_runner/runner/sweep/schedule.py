@@ -5,6 +5,10 @@ fixed cost, since its Python loops take as long for one seed as for many. So a b
 take a few seconds, or longer if the fixed cost would be much of that.
 
 Times are first guessed from the size of the problem, and then corrected by the finished blocks.
+
+The fixed cost is largest where Python loops over the rounds, and two cases have rules of their own.
+One is `Experiment.wants_large_blocks`, by which built-in parts announce such a loop. The other is a
+*plug-in player*: a user's base algorithm or baseline, which chooses the pulls.
 """
 
 import math
@@ -21,52 +25,60 @@ from metasrm_runner.runner.sweep.work import Block, Outcome
 
 _MOST_BYTES = 100 * 10**6
 _MOST_SEEDS = 250
-_MOST_SECONDS = 3.0  # about as much as a crash can lose on each worker
+_TARGET_SECONDS = 3.0  # about as much as a crash can lose on each worker
 _LEAST_SECONDS = 0.1  # below this, the Python loop over tasks outweighs the kernels
-_FIRST_SECONDS = 0.2  # for a block whose time is only guessed: it may take twenty times as long
-_FIRST_SECONDS_PER_TASK = 5e-4  # or this, so that a block of many short tasks is not cut finely
+# A block whose time is only guessed is kept short, since the guess may be twenty times too low. It
+# gets the longer of these two times, so that a run of many short tasks is not cut finely.
+_FIRST_SECONDS = 0.2
+_FIRST_SECONDS_PER_TASK = 5e-4
 _FIXED_COST_SHARE = 0.1  # the part of a block's time that may go to its fixed cost
-# Where a user's code chooses the pulls, these take the place of the limits on seeds and seconds.
+# For a plug-in player, these take the place of _MOST_SEEDS and _TARGET_SECONDS.
 _PLUGIN_PLAYER_FIRST_SEEDS = 1000
 _PLUGIN_PLAYER_SECONDS = 60.0
 
 
 class _Timing(NamedTuple):
-    """A finished block. Its `time` is in multiples of the guessed time of one seed."""
+    """A finished block."""
 
     seeds: int
-    time: float
+    relative_time: float  # its seconds, over the guessed seconds of one seed
 
 
 class _Timings:
-    """What the finished blocks of similar configurations show about their speed."""
+    """What the finished blocks of one kind of configuration show about its speed.
+
+    Times are relative to the guess, so that they carry over to problems of other sizes.
+    """
 
     def __init__(self, first: _Timing) -> None:
         self._smallest = self._largest = self._latest = first
 
     def add(self, timing: _Timing) -> None:
-        self._smallest = min(self._smallest, timing)
-        self._largest = max(self._largest, timing)
+        if timing.seeds <= self._smallest.seeds:
+            self._smallest = timing
+        if timing.seeds >= self._largest.seeds:
+            self._largest = timing
         self._latest = timing
 
-    def per_seed(self) -> float:
-        """Return the time of one seed, including its share of the fixed cost."""
-        return self._latest.time / self._latest.seeds
+    def slowdown(self) -> float:
+        """Return how many times as long as guessed the latest block took."""
+        return self._latest.relative_time / self._latest.seeds
 
-    def seeds_within(self, time: float) -> float:
-        return time / self.per_seed()
+    def seeds_within(self, relative_time: float) -> float:
+        return relative_time / self.slowdown()
 
     def seeds_worth_a_block(self) -> float:
-        """Return the number of seeds beside which a block's fixed cost is small."""
+        """Return how many seeds make the fixed cost a small share of a block's time."""
         return self.seeds_within(self._fixed_cost() / _FIXED_COST_SHARE)
 
     def _fixed_cost(self) -> float:
-        """Return the time of a block without seeds, by a line through two blocks' times."""
+        """Return the relative time of a block without seeds, by a line through two blocks."""
         small, large = self._smallest, self._largest
         if large.seeds < 2 * small.seeds:  # too close for a line, so assume one seed's time
-            return small.time / small.seeds
-        slope = max(0.0, large.time - small.time) / (large.seeds - small.seeds)
-        return max(0.0, small.time - slope * small.seeds)
+            return small.relative_time / small.seeds
+        extra_time = max(0.0, large.relative_time - small.relative_time)
+        time_per_seed = extra_time / (large.seeds - small.seeds)
+        return max(0.0, small.relative_time - time_per_seed * small.seeds)
 
 
 @dataclass
@@ -77,7 +89,7 @@ class _Backlog:
     experiment: Experiment
     seeds: deque[range]
     total_seeds: int  # at the start
-    guess: float  # seconds for one seed
+    guessed_seconds: float  # for one seed
     kind: Hashable  # configurations of one kind differ in speed only by their size
     kernel: Hashable  # the same for configurations that compile the same kernel
 
@@ -85,7 +97,7 @@ class _Backlog:
 class Schedule:
     """Hands out the `missing` seeds of each configuration, one block at a time.
 
-    With a `block_size`, every block has that many seeds, or as many as are left.
+    With a `block_size`, every block has that many seeds, unless a gap in `missing` comes first.
     """
 
     def __init__(
@@ -103,14 +115,17 @@ class Schedule:
             if seeds
         }
         # The slowest go first, so that no worker is left alone with a long block at the end.
-        self._queue = deque(sorted(self._backlogs, key=lambda index: -self._backlogs[index].guess))
+        slowest_first = sorted(self._backlogs.values(), key=lambda item: -item.guessed_seconds)
+        self._queue = deque(backlog.index for backlog in slowest_first)
         self._guessed_seconds_left: dict[Hashable, float] = defaultdict(float)  # by kind
         self._timings: dict[Hashable, _Timings] = {}  # by kind
         self._started_kernels: set[Hashable] = set()
         self._compiled_kernels: set[Hashable] = set()
         self._plugin_players = 0  # how many configurations have a plug-in that chooses the pulls
         for backlog in self._backlogs.values():
-            self._guessed_seconds_left[backlog.kind] += backlog.guess * backlog.total_seeds
+            self._guessed_seconds_left[backlog.kind] += (
+                backlog.guessed_seconds * backlog.total_seeds
+            )
             if _has_plugin_player(backlog.experiment):
                 self._plugin_players += 1
 
@@ -118,7 +133,7 @@ class Schedule:
         """Return how long one worker would need for the seeds that are not handed out yet."""
         total = 0.0
         for kind, guessed_seconds in self._guessed_seconds_left.items():
-            correction = self._timings[kind].per_seed() if kind in self._timings else 1.0
+            correction = self._timings[kind].slowdown() if kind in self._timings else 1.0
             total += guessed_seconds * correction
         return total
 
@@ -138,7 +153,7 @@ class Schedule:
             backlog.seeds.appendleft(seeds[size:])
         if not backlog.seeds:
             self._queue.remove(backlog.index)
-        self._guessed_seconds_left[backlog.kind] -= backlog.guess * len(block.seeds)
+        self._guessed_seconds_left[backlog.kind] -= backlog.guessed_seconds * len(block.seeds)
         return block
 
     def learn(self, outcome: Outcome) -> None:
@@ -148,7 +163,8 @@ class Schedule:
         if outcome.failure:
             self._drop(backlog)
             return
-        timing = _Timing(len(outcome.block.seeds), max(outcome.seconds, 1e-6) / backlog.guess)
+        relative_time = max(outcome.seconds, 1e-6) / backlog.guessed_seconds
+        timing = _Timing(len(outcome.block.seeds), relative_time)
         if backlog.kind in self._timings:
             self._timings[backlog.kind].add(timing)
         else:
@@ -156,7 +172,8 @@ class Schedule:
 
     def _drop(self, backlog: _Backlog) -> None:
         if backlog.seeds:
-            self._guessed_seconds_left[backlog.kind] -= backlog.guess * sum(map(len, backlog.seeds))
+            dropped = sum(map(len, backlog.seeds))
+            self._guessed_seconds_left[backlog.kind] -= backlog.guessed_seconds * dropped
             backlog.seeds.clear()
             self._queue.remove(backlog.index)
 
@@ -191,21 +208,21 @@ class Schedule:
         timings = self._timings.get(backlog.kind)
         if timings is None:
             return min(share_of_one_worker, _PLUGIN_PLAYER_FIRST_SEEDS)
-        in_time = timings.seeds_within(_PLUGIN_PLAYER_SECONDS / backlog.guess)
+        in_time = timings.seeds_within(_PLUGIN_PLAYER_SECONDS / backlog.guessed_seconds)
         return min(share_of_one_worker, max(in_time, timings.seeds_worth_a_block()))
 
     def _size_by_time(self, backlog: _Backlog, workers: int) -> float:
         """Return how many seeds take a few seconds, or enough to outweigh the fixed cost."""
         # Towards the end of the run the blocks shrink, so that the workers finish together.
-        seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _MOST_SECONDS)
+        seconds = min(max(self.seconds_left() / workers, _LEAST_SECONDS), _TARGET_SECONDS)
         timings = self._timings.get(backlog.kind)
         if timings is None:
             if backlog.experiment.has_plugins:  # the guess says nothing of a user's code
                 return 1
             tasks = backlog.experiment.horizon.tasks
             first_seconds = max(_FIRST_SECONDS, _FIRST_SECONDS_PER_TASK * tasks)
-            return min(seconds, first_seconds) / backlog.guess
-        in_time = timings.seeds_within(seconds / backlog.guess)
+            return min(seconds, first_seconds) / backlog.guessed_seconds
+        in_time = timings.seeds_within(seconds / backlog.guessed_seconds)
         share_of_one_worker = backlog.total_seeds / workers
         return max(in_time, min(timings.seeds_worth_a_block(), share_of_one_worker))
 
@@ -217,7 +234,7 @@ def _backlog_of(index: int, configuration: Configuration, seeds: Sequence[range]
         experiment=configuration.experiment,
         seeds=deque(seeds),
         total_seeds=sum(map(len, seeds)),
-        guess=_guess_seconds(configuration),
+        guessed_seconds=_guess_seconds(configuration),
         kind=(record.env, record.alg, record.base),
         kernel=(record.env, record.base or record.alg),
     )
@@ -230,13 +247,15 @@ def _has_plugin_player(experiment: Experiment) -> bool:
 
 
 def _guess_seconds(configuration: Configuration) -> float:
-    """Guess one seed's time, as that of Thompson sampling and a pass over the learner's arrays."""
+    """Guess one seed's time, as that of Thompson sampling and a pass over the learner's arrays.
+
+    The nanoseconds are rough. They decide only the order of the work and the first blocks' sizes.
+    """
     record, experiment = configuration.record, configuration.experiment
-    # All three are in nanoseconds.
-    per_round = 40 + record.arms * (5 + 0.3 * (record.features or 0))
+    round_ns = 40 + record.arms * (5 + 0.3 * (record.features or 0))
     if experiment.wants_large_blocks:
-        per_round += 15_000  # for its calls to NumPy
-    per_task = record.rounds * per_round + 2000
+        round_ns += 15_000  # for its calls to NumPy
+    task_ns = record.rounds * round_ns + 2000
     floats = experiment.alg.floats_per_seed(experiment.env.problem(), experiment.horizon)
-    learning = floats * record.dim
-    return 1e-9 * (record.tasks * per_task + learning)
+    learning_ns = floats * record.dim
+    return 1e-9 * (record.tasks * task_ns + learning_ns)

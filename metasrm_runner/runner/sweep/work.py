@@ -51,7 +51,11 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException) -> Self:
-        """Describe an error by the part that was running, and by the user's last line in it."""
+        """Describe an error, with the last line of the user's code that it passed through.
+
+        The message blames the outermost environment or algorithm in the traceback, as in "the
+        environment Clustered raised ...".
+        """
         if isinstance(error, RuleError):
             return cls(str(error), error)
         description = f"{type(error).__name__}: {error} ({place_of(error)})"
@@ -104,12 +108,12 @@ class UnsendableError(RunError):
 class WorkItem:
     """Work that is pickled for another process, with all its data and the code of its plug-ins.
 
-    The worker may share no file system with the command. It checks its own versions against the
-    other fields before it unpickles the work.
+    The worker may share no file system with the command, the process that packed the work. It
+    checks `code_hash` and `python_version` against its own before it unpickles anything else.
     """
 
     pickled: bytes
-    modules: frozenset[str]  # of ours, that the worker will use
+    modules: frozenset[str]  # those of this package that the worker will use
     code_hash: str  # of those modules, as the command has them
     python_version: str
     plugin_folders: list[str]  # empty if there are no plug-ins
@@ -196,7 +200,7 @@ def run_work_item(block: Block, item: WorkItem, shares_process: bool = False) ->
         os.chdir(item.working_folder)
     try:
         experiment = item.unpack()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return Outcome(block, failure=Failure(f"a worker could not load it: {error}", error))
     with one_thread():
         outcome = run_block(block, experiment)
