@@ -65,7 +65,7 @@ def test_prose_and_layout_do_not_count(old, new):
         (":>", ":<"),
         ("na none null", "na none nil"),
         ("the first key", "the last key"),
-        ("    key =", "        key ="),
+        ("    name.starts", "        name.starts"),
     ],
 )
 def test_whatever_could_change_a_result_counts(old, new):
