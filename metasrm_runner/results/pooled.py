@@ -88,11 +88,11 @@ class Pooled:
         The choices are keywords of `View`. One that is None changes nothing.
         """
         changes = {name: value for name, value in choices.items() if value is not None}
-        checked(View, changes, "--")
         if "styles" in changes:
             from metasrm_runner.results.plotting.user_styles import check_styles
 
             check_styles(changes["styles"])
+        checked(View, changes, "--")
         stored = FigureView(**checked(FigureView, self._stored_view, ""))
         return stored.changed(changes)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.markers import MarkerStyle
 from numpy.testing import assert_allclose
 
 import metasrm_runner as ms
@@ -77,6 +78,12 @@ def test_a_style_reaches_the_line_as_matplotlib_takes_it(swept, kind):
     line = swept.plot(kind=kind, only=["bmeta"], styles={"bmeta": style}).axes[0].lines[0]
     assert (to_hex(line.get_color()), line.get_marker()) == ("#ff0033", "*")
     assert line._unscaled_dash_pattern == (0, (4, 2))
+
+
+def test_a_marker_may_be_mathematics_though_a_label_is_text(swept):
+    figure = swept.plot(only=["bmeta"], styles={"bmeta": {"marker": r"$\alpha$"}})
+    drawn = figure.axes[0].lines[0]._marker.get_path()
+    assert_allclose(drawn.vertices, MarkerStyle(r"$\alpha$").get_path().vertices)
 
 
 def test_a_base_algorithm_or_one_curve_can_be_named_and_the_more_specific_style_wins():

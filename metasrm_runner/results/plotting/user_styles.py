@@ -1,11 +1,12 @@
 """Checking the `styles` that a user gives, and passing them on to matplotlib."""
 
 import io
-from collections.abc import Mapping
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 
 from metasrm_runner.core.errors import ConfigError, suggest
 from metasrm_runner.results.analysis.selection import Style
@@ -13,8 +14,12 @@ from metasrm_runner.results.analysis.selection import Style
 _STYLE_KEYS = ("label", "color", "linestyle", "marker")
 
 
-def check_styles(styles: Mapping[str, Any]) -> None:
+def check_styles(styles: object) -> None:
     """Raise a ConfigError for a style that has an unknown key, or that matplotlib cannot draw."""
+    if not isinstance(styles, dict):
+        raise ConfigError(
+            f"styles must map names to styles, as in {{bmeta: {{color: red}}}}, got {styles!r}"
+        )
     for name, style in styles.items():
         if not isinstance(style, dict):
             raise ConfigError(
@@ -31,9 +36,19 @@ def check_styles(styles: Mapping[str, Any]) -> None:
 def line_properties(style: Style) -> dict[str, Any]:
     """Return a style as keyword arguments for a matplotlib line."""
     properties = {key: _as_tuples(value) for key, value in style.items() if key != "label"}
-    if properties.get("marker", "none") in (None, ""):
-        properties["marker"] = "none"
+    if "marker" in properties:
+        properties["marker"] = _as_marker(properties["marker"])
     return properties
+
+
+def _as_marker(marker: Any) -> Any:
+    if marker in (None, ""):  # we would fill in an empty marker with a dot, against a swept key
+        return "none"
+    if isinstance(marker, str) and marker.startswith("$"):
+        # Our figures keep all text literal, but a marker such as "$\\alpha$" is meant as math.
+        with rc_context({"text.parse_math": True}):
+            return MarkerStyle(marker)
+    return marker
 
 
 def _check_value(place: str, key: str, value: object) -> None:
