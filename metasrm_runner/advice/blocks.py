@@ -128,7 +128,8 @@ def _unshifted(task: Rows, sign: int) -> Repeats:
     if not len(task.arms):
         return Repeats(task, None)
     blocks = _block_numbers(task)
-    if not 1 < blocks.max() + 1 < len(blocks):
+    count = blocks.max() + 1
+    if count in (1, len(blocks)):  # one block shifts nothing, and blocks of one row compare nothing
         return Repeats(task, None)
     weights = task.weights if task.states_noise else _weights_of_wild_arms(task, blocks)
     design = Design(task.arms, blocks, weights)
@@ -148,7 +149,8 @@ def _unshifted_rates(task: Rows, design: Design, sign: int) -> tuple[Rows, float
     """Return rates without shifts, the share of their freedom that is left, and the shifts' error.
 
     The fit takes each trial as a result of 0 or 1. Where the blocks explain part of those results,
-    as questions that are easy or hard for every arm do, a trial is worth more than one.
+    as questions that are easy or hard for every arm do, a trial is worth more than one: its
+    `worth` is the variance of the results before the shifts are removed, over that afterwards.
     """
     rates, trials = np.abs(task.rewards), design.weights
     squares_within, freedom_within = trials @ (rates * (1 - rates)), (trials - 1).sum()
@@ -162,6 +164,7 @@ def _unshifted_rates(task: Rows, design: Design, sign: int) -> tuple[Rows, float
     means = design.arm_means(rates)
     rates += (np.clip(means, 0, 1) - means)[design.arms]
 
+    # The shifts have spent fewer degrees of freedom than the rows have, so the share is above 0.
     freedom_of_rows = len(rates) - len(means)
     spent = (1 - fit.freedom_share) * (freedom_of_rows + freedom_within)
     freedom_share = 1 - spent / max(freedom_of_rows, 1)
@@ -173,7 +176,8 @@ def _weights_of_wild_arms(task: Rows, blocks: Ints) -> Floats:
 
     So a wild result makes its own arm uncertain, and not the shift of its block.
     """
-    leads: Floats = task.rewards - medians(task.rewards, blocks).mean(axis=0)
+    lower_medians, upper_medians = medians(task.rewards, blocks)
+    leads: Floats = task.rewards - (lower_medians + upper_medians) / 2
     cells = Cells.of_pulls(task.arms[None], leads[None], task.arms.max() + 1)
     variances = cells.squares[0] / np.maximum(cells.freedom[0], 1)
     if not variances.any():

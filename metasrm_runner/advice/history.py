@@ -85,7 +85,10 @@ class History(Unchanging):
 
     @cached_property
     def noisy_rows(self) -> Rows:
-        """The rows as plain repeats: with all that is known of their noise, and without blocks."""
+        """The rows as plain repeats: with all that is known of their noise, and without blocks.
+
+        The error of the blocks' shifts is left out, since the fit takes cells as independent.
+        """
         rows = self.rows.with_errors_filled(self.metric.noise_sd, self.typical_error)
         rows = rows.with_noise(self.metric.noise_sd, as_trials=self.is_binary)
         if rows.blocks is None:

@@ -37,7 +37,7 @@ class Rows:
     blocks: Ints | None = None  # numbered in the order of their names
     # Removing the blocks sets these two.
     sampling_variances: Floats | None = None  # of means of unequal numbers of subsamples, else 0
-    freedom_shares: Floats | None = None  # of the degrees of freedom, which the shifts have left
+    freedom_shares: Floats | None = None  # the share of degrees of freedom not spent on shifts
 
     @classmethod
     def joined(cls, parts: Sequence[Rows]) -> Rows:
@@ -114,7 +114,8 @@ class Rows:
         by_task = np.full(self.tasks.max() + 1, fallback or np.nan)
         if is_stated.any():
             tasks = self.tasks[is_stated]
-            by_task[tasks] = medians(self.errors[is_stated], tasks).mean(axis=0)
+            lower_medians, upper_medians = medians(self.errors[is_stated], tasks)
+            by_task[tasks] = (lower_medians + upper_medians) / 2
         return replace(self, errors=np.where(is_stated, self.errors, by_task[self.tasks]))
 
     @property
@@ -127,7 +128,7 @@ class Rows:
         return np.ones(len(self.rewards))
 
     def results(self, sign: int) -> Floats:
-        """Return the rewards, with each failed run as the poor value that a replay pays for it."""
+        """Return the rewards, with a value well below its task's worst for each failed run."""
         results = with_failures(self.rewards, self.tasks, int(self.tasks.max(initial=0)) + 1)
         return np.where(np.isinf(self.rewards), self._within_range(results, sign), results)
 
@@ -175,7 +176,7 @@ class Rows:
 
         if self.trials is not None:
             counted = Cells.of_trials(*pulls, weights[None], size)
-            if (weights == 1).all():  # single trials cannot vary by more than counting explains
+            if (weights == 1).all():  # the mean of 0s and 1s fixes their scatter
                 return counted
             cells = replace(cells, means=self._within_range(cells.means, sign))
             return cells.bounded_by(counted.least_variances, counted.counts)
@@ -205,7 +206,7 @@ class Rows:
         shares = precisions / np.bincount(places, precisions)[places]
         deviations = results - np.bincount(places, shares * results)[places]
         left = (1 - shares) * (1 if self.freedom_shares is None else self.freedom_shares)
-        excess = np.bincount(self.tasks, precisions * deviations**2 - left)
-        per_unit = np.bincount(self.tasks, precisions * left)
+        excess = np.bincount(self.tasks, (known > 0) * (precisions * deviations**2 - left))
+        per_unit = np.bincount(self.tasks, (known > 0) * precisions * left)
         between = np.maximum(excess, 0) / np.where(per_unit > 0, per_unit, np.inf)
         return np.where(known > 0, 1 / (1 / precisions + between[self.tasks]), 1)

@@ -21,7 +21,8 @@ _EFFORT = 5  # earlier tasks that EM revisits, on average, for each new one
 class AutoMeta(MetaLearner):
     """Learns what shape the tasks have, whatever their level, spread and noise.
 
-    It is the model of advice/model/, and reads neither σ nor the meta-prior.
+    It is the model of advice/model/, and reads neither σ nor the meta-prior, but only whether
+    rewards are exact or binary. Unlike the advice it has no link, and no flat prior on the scale.
     """
 
     reads_noise_sd = False
@@ -60,6 +61,7 @@ class AutoMeta(MetaLearner):
             self.fit = self.fit.improved(cells, self.most_measured)
 
     def floats_per_seed(self, problem: Problem, horizon: Horizon) -> int:
+        """Return an estimate of the peak memory, whose factors were measured."""
         if problem.history:
             return 8 * problem.arms * (2 + min(problem.arms, horizon.rounds))
         of_cells = 7 * horizon.tasks * problem.arms

@@ -35,7 +35,7 @@ class AutoPrior:
 
     model: Model
     is_binary: bool  # whether each pull pays 0 or 1
-    pulls: Ints  # so far, (S, t)
+    pulls: Ints  # so far, (seeds, t)
     rewards: Floats
 
     @classmethod

@@ -1,9 +1,9 @@
 """The hierarchical Gaussian model behind the advice and behind Auto-metaSRM.
 
 It works in two stages, as a meta-analysis does. Plain statistics turn each task's rows into cells,
-one for each arm. On the scale of a link, the mean of the n repeats in the cell of arm a is then
+one for each arm. On the scale of a link, the mean of the n repeats in the cell of arm k is then
 
-    y_a = b + s (z_a + ρ √(λ_a / n) ε),    ε ~ N(0, 1),
+    y_k = b + s (z_k + ρ √(λ_k / n) ε),    ε ~ N(0, 1),
     z   = αθ + √(1 − α²) d,                d ~ N(0, Σ).
 
 Tasks share θ and Σ, and the prior on α, b, s and ρ. A history sets those by empirical Bayes.
@@ -14,13 +14,14 @@ Notation
 Sizes
     K       arms                            r       measured arms of a task (`most_measured`)
     T       earlier tasks                   B       tasks whose posteriors are computed together
-    J       kinds of task                   G       points of the grid of ρ
+    J       kinds: 4, or 12 in the E step   G       points of the grid of ρ
     M       models: one for each seed of a simulation, or a single one
 
 A cell, as (tasks, K)
     y       `means`                         n       `counts` of repeats or trials
     S, f    `squares` and `freedom`         q       `outlying`, from 0 to 1
     λ       the arm's noise variance over the task's
+    φ       its `dispersion`: the variance that repeats show, over that of counting or stated errors
     w       n / λ, the `weights`, as (B, r); W is their diagonal matrix
 
 A task
@@ -29,7 +30,9 @@ A task
     ρ       its noise ratio, σ / s          σ       the sd of one repeat
     u       1 / s                           ℓ       the level in units of s, u (b − centre)
     α       its agreement with θ, which sets its kind
-    Its "units" are b, s and ρ, and its "centre" is the average of its measured means.
+    x       (y − b) / s, its measured shape A       the covariance of u y, given α, ℓ and ρ
+    Its "units" are b, s and ρ, and its "centre" is the average of its measured means. A "spread"
+    is a standard deviation over the arms. Other letters, such as D, P and U, are each module's own.
 
 The model
     θ       `theta`, the common shape, (M, K)
@@ -52,7 +55,7 @@ The task at hand
     weighted.py     the measured cells of B tasks, as the likelihood takes them
     units.py        the posterior of α, b, s and ρ
     posterior.py    the posterior of μ
-    belief.py       that posterior, with exact results and outliers taken as measured
+    belief.py       that posterior, with exact results and outliers held fixed
     decisions.py    what to measure next
     answers.py      estimates, intervals and chances, which use sampling.py and tails.py
 

@@ -84,14 +84,21 @@ class Answers:
 
     @property
     def expected_regret(self) -> float:
-        """How far the pick is expected to fall short of the best arm."""
-        above_pick = self.gaps(self.ranking[0])[:, self.is_offered]
-        return float(above_pick.max(axis=1).mean())
+        """How far the pick is expected to fall short of the best arm.
+
+        A t distribution has no mean once it is mapped back through a logarithm, and a few draws
+        would carry the answer. So the draws are cut off twice as far out as the ends of their arm's
+        interval, which a normal hardly ever passes.
+        """
+        draws = self.draws[:, self.is_offered]
+        low, median, high = np.quantile(draws, [c.ENDS[0], 0.5, c.ENDS[1]], axis=0)
+        draws = np.clip(draws, 2 * low - median, 2 * high - median)
+        pick = np.count_nonzero(self.is_offered[: self.ranking[0]])
+        return float(_above(draws, pick).max(axis=1).mean())
 
     def gaps(self, control: int) -> Floats:
         """Return draws of how far each arm's mean lies above the control's, (count, K)."""
-        gaps = self.draws - self.draws[:, [control]]
-        return np.where(np.abs(gaps) > c.ALIKE * np.abs(self.draws), gaps, 0)
+        return _above(self.draws, control)
 
     @cached_property
     def _medians(self) -> Floats:
@@ -103,17 +110,23 @@ class Answers:
         return np.median(means[0], axis=0)
 
 
+def _above(draws: Floats, arm: int) -> Floats:
+    """Return how far each column lies above one of them, or 0 where that is only rounding."""
+    gaps = draws - draws[:, [arm]]
+    return np.where(np.abs(gaps) > c.ALIKE * np.abs(draws), gaps, 0)
+
+
 def error_factors(cells: Cells, source: FixedSource, count: int, is_pooled_drawn: bool) -> Floats:
     """Return draws of each mean's true standard error over its estimated one, (count, K).
 
     A normal error times such a factor has Student's t distribution. The doubt about a variance has
     two parts. One is that of the task's pooled variance, which is left out if the posterior has
     drawn it already. The other is what it adds that arms may differ in their variances. Together
-    they give about the degrees of freedom of Welch (1947).
+    they give about the degrees of freedom of Welch (1947), since 1/f adds over independent factors.
 
     Where a variance has a lower bound, no draw falls below it. The bound then also counts as some
-    degrees of freedom, as far as it explains the scatter. Otherwise a second row that agrees with
-    the first would make its arm far less certain.
+    degrees of freedom: BOUND_FREEDOM times the share 1/φ of the scatter that it explains. Otherwise
+    a second row that agrees with the first would make its arm far less certain.
     """
     noise = cells.noise
     has_repeats = np.isfinite(noise.freedom[0])

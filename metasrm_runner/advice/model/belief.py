@@ -1,4 +1,4 @@
-"""What is believed of a task: its posterior, with exact results and outliers taken as measured."""
+"""What is believed of a task: its posterior, with exact results and outliers held fixed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,8 +20,8 @@ _ALL_ARMS = slice(None)
 class Belief:
     """The belief about one task for each of B seeds. Means and draws are less the `centre`.
 
-    An exact result is its arm's mean. So is an outlier, however little it says of the other arms.
-    Every other arm follows the posterior.
+    An exact result is its arm's mean. An outlier's mean is the poor value that stands in for it,
+    and `Answers` reports the measured one. Every other arm follows the posterior.
     """
 
     model: Model
@@ -79,7 +79,7 @@ class Belief:
 
     @cached_property
     def scores(self) -> Floats:
-        """The numbers whose highest is the pick. With exact rewards it must be a measured arm."""
+        """The numbers by which Auto-metaSRM picks. With exact rewards, untried arms have −∞."""
         if not self.model.is_exact:
             return self.moments.mean
         is_measured = self.cells.counts > 0

@@ -27,7 +27,7 @@ class Cells(Unchanging):
     """
 
     counts: Floats  # n, the number of repeats or of trials
-    means: Floats  # y, which is −∞ if every run failed
+    means: Floats  # y, which is −∞ if every run failed, unless it is a rate
     squares: Floats  # S, the sum of the repeats' squared deviations from the mean
     freedom: Floats  # f, the degrees of freedom of S
     outlying: Floats  # q, how far the mean stands in for an outlier, from 0 to 1

@@ -112,7 +112,10 @@ class Decisions:
         return _first_best(_log_improvement(means[leader] - means, variances), is_open)
 
     def _shares(self, is_open: Mask) -> Floats:
-        """Return each arm's share of some noisy pulls, by the doubt whether it is the best."""
+        """Return each arm's share of some noisy pulls, by the doubt whether it is the best.
+
+        As in Neyman's allocation, a share is in proportion to an sd: that of being the best or not.
+        """
         if is_open.sum() == 1:
             return is_open.astype(float)
         chances = self._smooth_chances
@@ -184,6 +187,8 @@ def _first_best(scores: Floats, is_allowed: Mask) -> int:
 
 def _log_improvement(gaps: Floats, variances: Floats) -> Floats:
     """Return log E[max(0, sd · Z − gap)], up to a constant, for a standard normal Z.
+
+    A negative gap counts as 0, so arms that lie above a measured leader are ranked by their sd.
 
     Far from the lead, the expectation itself would underflow. core/rounds/improvement.py has the
     same for compiled code, but the advice must not wait for a compiler.

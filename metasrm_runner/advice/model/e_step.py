@@ -2,7 +2,7 @@
 
 Each task is treated as a new one would be, with two differences. Its arms count as independent,
 which needs no eigendecomposition. And its θ was fitted to other tasks (see folds.py), so that the
-task cannot agree with itself.
+task cannot agree with itself. Σ and the priors come from all tasks.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from metasrm_runner.advice.model.units import Mixture, Rotated, infer_units
 from metasrm_runner.advice.model.weighted import WeightedCells
 from metasrm_runner.core.numerics.arrays import Floats, pick
 
-AGREEMENTS = np.ravel(c.AGREEMENTS)  # the twelve values of α that an earlier task may have
+AGREEMENTS = np.ravel(c.KIND_AGREEMENTS)  # the twelve values of α that an earlier task may have
 
 
 class TaskPosteriors(NamedTuple):
@@ -26,7 +26,7 @@ class TaskPosteriors(NamedTuple):
 
     is_used: Floats  # 1, or 0 for a task that shows no shape
     likelihoods: Floats  # of each of the AGREEMENTS, up to a factor, (M, T, 12)
-    shape: Floats  # x = (y − b) / s, (M, T, K)
+    shape: Floats  # x = (y − b) / s, moved towards its normal scores, (M, T, K)
     noise: Floats  # the variance of x around z, and ∞ for an unmeasured arm, (M, T, K)
     level: Floats  # b
     level_variance: Floats  # in units of s²
@@ -34,7 +34,7 @@ class TaskPosteriors(NamedTuple):
     log_scale_variance: Floats
     log_ratio: Floats
     log_ratio_variance: Floats
-    covariance: Floats  # of log s and log ρ
+    scale_ratio_covariance: Floats  # of log s and log ρ
 
 
 def e_step(
@@ -124,5 +124,5 @@ def _summarised(task: WeightedCells, mixture: Mixture, shares: Floats) -> TaskPo
         log_scale_variance=mixture.average(scale_deviations**2 + mixture.log_u_variance),
         log_ratio=log_ratio,
         log_ratio_variance=mixture.average(ratio_deviations**2),
-        covariance=mixture.average(scale_deviations * ratio_deviations),
+        scale_ratio_covariance=mixture.average(scale_deviations * ratio_deviations),
     )

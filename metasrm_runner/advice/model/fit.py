@@ -31,7 +31,7 @@ class Fit(Unchanging):
     prior_covariance: Floats  # κ, (K, K), which is I if the arms have no features
     shares: Floats  # of each of the AGREEMENTS, (M, 12)
     typical_agreement: Floats  # a, with which θ and Σ were fitted, (M,)
-    # From the last E step. The shapes are sign-flipped where α < 0, and have no trend.
+    # From the last E step. Each shape is times its task's expected sign, and has no trend.
     task_posteriors: TaskPosteriors | None = None
     trend: Trend | None = None
 
@@ -39,7 +39,7 @@ class Fit(Unchanging):
     def before_any_task(cls, models: int, prior_covariance: Floats, is_exact: bool) -> Fit:
         """Return so many copies of the model that is believed without any history."""
         covariances = np.tile(prior_covariance, (models, 1, 1))
-        shares = np.tile(m_step.FIRST_SHARES, (models, 1))
+        shares = np.tile(m_step.PRIOR_SHARES, (models, 1))
         model = Model(
             theta=np.zeros((models, len(prior_covariance))),
             theta_covariance=covariances,
@@ -69,11 +69,7 @@ class Fit(Unchanging):
     def _m_step(self, tasks: TaskPosteriors, most_measured: int | None, chain: Chain | None) -> Fit:
         shares, chances = m_step.fit_shares(tasks)
         signs, agreement = m_step.signs_and_agreement(tasks, chances)
-        damping = np.minimum(
-            self.folds.variances.mean(axis=(1, 2)) / (1 - self.typical_agreement**2), 1
-        )
-        agreement = (agreement + damping * self.typical_agreement) / (1 + damping)
-        agreement = np.maximum(agreement, c.LEAST_AGREEMENT)
+        agreement = np.maximum(self._damped(agreement), c.LEAST_AGREEMENT)
         theta, theta_covariance, covariance, trend = m_step.fit_shapes(
             tasks, signs, agreement, self.model, self.prior_covariance, most_measured, chain
         )
@@ -91,6 +87,17 @@ class Fit(Unchanging):
             shapes = chain.detrended(shapes, trend, agreement)
         tasks = tasks._replace(shape=shapes)
         return Fit(model, self.prior_covariance, shares, agreement, tasks, trend)
+
+    def _damped(self, agreement: Floats) -> Floats:
+        """Return the tasks' average agreement, drawn towards that of the last step.
+
+        A θ that was shrunk too far makes tasks seem to agree too well, and the reverse. With few
+        tasks the steps would then oscillate, and a could even reach 1. So the more of θ is in
+        doubt, the more the last step counts.
+        """
+        doubt = self.folds.variances.mean(axis=(1, 2))
+        weight = np.minimum(doubt / (1 - self.typical_agreement**2), 1)
+        return (agreement + weight * self.typical_agreement) / (1 + weight)
 
     @cached_property
     def folds(self) -> Folds:

@@ -3,6 +3,7 @@
 They maximise the marginal likelihood times a log-normal prior (Rasmussen and Williams, 2006,
 section 5.4). The likelihood is a product over small groups of cells, each from one task, so the
 cost does not grow with the history. A useless feature gets a long length scale, and drops out.
+The nugget takes in any measurement noise too.
 """
 
 import math
@@ -39,7 +40,7 @@ def fit_lengths(tasks: list[Sample], feature_of_column: Ints) -> tuple[Floats, f
     features = feature_of_column.max() + 1
     groups = [_Group(sample, feature_of_column) for sample in _small_groups(tasks)]
     # The parameters are the logs of the length scales, and then that of the nugget.
-    prior_means = np.log([*[c.FIRST_LENGTH * np.sqrt(features)] * features, c.FIRST_NUGGET])
+    prior_means = np.log([*[c.PRIOR_LENGTH * np.sqrt(features)] * features, c.PRIOR_NUGGET])
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         """Return minus the log posterior density, and its gradient."""
@@ -76,13 +77,16 @@ class _Group:
         nugget = np.exp(parameters[-1])
         d = np.sqrt(self._squared_distances @ (5 * inverse_squared_lengths))
         d = d.reshape(len(values), len(values))
-        covariance = matern(d)
-        covariance += c.LEVEL_VARIANCE + np.diag(nugget + self._outlier_variances)
+        covariance = matern(d) + np.diag(nugget + self._outlier_variances)
 
+        # This is the restricted likelihood, whose precision matrix ignores a shift of all values.
         precision = np.linalg.inv(covariance)
+        of_level = precision.sum(axis=0)
+        precision -= np.outer(of_level, of_level) / of_level.sum()
+        log_determinant = np.linalg.slogdet(covariance)[1] + np.log(of_level.sum())
         solved = precision @ values
         squares = values @ solved
-        loss = (np.linalg.slogdet(covariance)[1] + freedom * np.log(squares)) / 2
+        loss = (log_determinant + freedom * np.log(squares)) / 2
 
         # The chain rule goes through the covariance's entries, and then through d²/5.
         by_entry = (precision - freedom / squares * np.outer(solved, solved)) / 2

@@ -108,7 +108,8 @@ def _misfits(links: list[Link], tasks: Ints, means: Floats) -> Floats:
     """Return how far each link leaves the tasks from normal, and from equal spreads.
 
     In each task, the linked means are regressed on their normal scores, as in the test of Shapiro
-    and Francia (1972).
+    and Francia (1972). A task of n cells weighs √n and not n, since sorted values are far from
+    independent.
     """
     tasks, means, scores = _better_three_quarters(tasks, means)
     sizes = np.bincount(tasks)

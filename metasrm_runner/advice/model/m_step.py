@@ -14,9 +14,9 @@ from metasrm_runner.advice.model.precisions import through_precisions
 from metasrm_runner.advice.model.trend import Chain, Trend, standardised
 from metasrm_runner.core.numerics.arrays import Floats, apply, inverse
 
-_PER_KIND = len(c.AGREEMENTS[0])
-FIRST_SHARES = np.repeat(c.FIRST_SHARES, _PER_KIND) / _PER_KIND  # of each of the AGREEMENTS
-_SIGNS = np.where(np.isin(AGREEMENTS, c.AGREEMENTS[0]), -1, 1)  # −1 for the contrary ones
+_PER_KIND = len(c.KIND_AGREEMENTS[0])
+PRIOR_SHARES = np.repeat(c.PRIOR_KIND_SHARES, _PER_KIND) / _PER_KIND  # of each of the AGREEMENTS
+_SIGNS = np.where(np.isin(AGREEMENTS, c.KIND_AGREEMENTS[0]), -1, 1)  # −1 for the contrary ones
 
 
 # --- The kinds
@@ -29,11 +29,11 @@ def fit_shares(tasks: TaskPosteriors) -> tuple[Floats, Floats]:
     costs little, so there is one for each weight.
     """
     count = tasks.is_used.sum(axis=1, keepdims=True)
-    shares = FIRST_SHARES[None]
+    shares = PRIOR_SHARES[None]
     for _ in range(len(AGREEMENTS)):
         chances = tasks.likelihoods * shares[:, None]
         chances *= tasks.is_used[..., None] / chances.sum(axis=2, keepdims=True)
-        shares = (FIRST_SHARES + chances.sum(axis=1)) / (1 + count)
+        shares = (PRIOR_SHARES + chances.sum(axis=1)) / (1 + count)
     return shares, chances
 
 
@@ -41,7 +41,7 @@ def kinds_of(shares: Floats) -> Kinds:
     """Return the kinds of new task: each row of agreements merged into its weighted mean."""
     by_kind = shares.reshape(len(shares), -1, _PER_KIND)
     totals = by_kind.sum(axis=2)
-    return Kinds(np.vecdot(by_kind, c.AGREEMENTS) / totals, totals)
+    return Kinds(np.vecdot(by_kind, c.KIND_AGREEMENTS) / totals, totals)
 
 
 def signs_and_agreement(tasks: TaskPosteriors, chances: Floats) -> tuple[Floats, Floats]:
@@ -59,7 +59,7 @@ def signs_and_agreement(tasks: TaskPosteriors, chances: Floats) -> tuple[Floats,
 def fit_units(tasks: TaskPosteriors) -> UnitsPrior:
     """Return the prior on a new task's units, by two regressions over the earlier tasks."""
     count = tasks.is_used.sum(axis=1)
-    added_variance = c.FIRST_UNITS_VARIANCE / np.maximum(count, 1)
+    added_variance = c.PRIOR_UNITS_VARIANCE / np.maximum(count, 1)
 
     # The first is of log s on log ρ.
     log_ratio = _average(tasks, tasks.log_ratio)
@@ -68,13 +68,13 @@ def fit_units(tasks: TaskPosteriors) -> UnitsPrior:
     scales = tasks.log_scale - log_scale[:, None]
     ratio_variance = _average(tasks, ratios**2 + tasks.log_ratio_variance) + added_variance
     scale_variance = _average(tasks, scales**2 + tasks.log_scale_variance)
-    covariance = _average(tasks, ratios * scales + tasks.covariance)
+    covariance = _average(tasks, ratios * scales + tasks.scale_ratio_covariance)
     slope = covariance / ratio_variance
     residual_variance = np.maximum(scale_variance - slope * covariance, 0)
 
     origin, level, level_variance = _fit_levels(tasks, log_scale, added_variance)
     fitted = UnitsPrior(
-        informative_share=count / (count + 2),
+        informative_share=count / (count + 2),  # as if two more tasks had been in other units
         log_ratio=log_ratio,
         # A narrower prior would fall between the points of the grid.
         log_ratio_sd=np.maximum(np.sqrt(ratio_variance), c.RATIO_STEP / 2),
@@ -96,6 +96,7 @@ def _fit_levels(
 
     Divided by s, this is a regression of b/s on 1/s, whose slope is the origin. If the scales are
     all alike they cannot show that slope, so a ridge keeps the origin amid the levels.
+    Scales must differ by about the share `added_variance` to overcome it.
     """
     usual_scale = np.exp(log_scale)
     inverse_scales = np.exp(-tasks.is_used * (tasks.log_scale - log_scale[:, None]))  # usual s / s
@@ -163,15 +164,16 @@ def fit_shapes(
     # to take off, so the residuals mean nothing yet.
     count = np.maximum(tasks.is_used.sum(axis=1), 1)
     prior_tasks = min(len(prior_covariance), c.SHRINKAGE_TASKS)
-    weight = np.where(last.units.are_known, count / (count + prior_tasks), 0)[:, None, None]
+    is_first_step = ~last.units.are_known
+    weight = np.where(is_first_step, 0, count / (count + prior_tasks))[:, None, None]
     covariance = (1 - weight) * _with_unit_spread(prior_covariance)
     if weight.any():
         scatter = _expected_scatter(deviation_covariance, precision_sum, products[:, :, 1], count)
         covariance += weight * _with_unit_spread(scatter)
 
-    # θ has the prior N(0, (κ + Σ) / 2), plus any level. Without Σ in it, and with far more arms
-    # than tasks, Σ would take in the common shape. It is the very Σ of the precisions, since two
-    # that differ slightly would skew θ.
+    # θ has the prior N(0, (κ + Σ) / 2), and the 1 adds a level. As in a conjugate prior, Σ is part
+    # of it. Otherwise, with far more arms than tasks, Σ would take in the common shape. The prior
+    # has the last Σ, as P has, so that θ is shrunk alike in all directions.
     prior_precision = inverse((prior_covariance + last.covariance) / 2 + 1)
     information = a**2 * precision_sum
     score = a[:, 0] * products[:, :, 0].sum(axis=1)

@@ -34,7 +34,7 @@ class UnitsPrior(NamedTuple):
     origin: Floats
     level: Floats
     level_variance: Floats
-    flat_up_to: Floats  # 0, or the scale of a half-Cauchy prior on 1/ρ: see `with_flat_scale`
+    flat_up_to: Floats  # 0, or the s/σ up to which s² has a flat prior: see `with_flat_scale`
 
     @classmethod
     def unknown(cls, models: int) -> UnitsPrior:
@@ -43,7 +43,7 @@ class UnitsPrior(NamedTuple):
         return cls(
             informative_share=zeros,
             log_ratio=zeros,
-            log_ratio_sd=zeros + c.FIRST_RATIO_SD,
+            log_ratio_sd=zeros + c.PRIOR_RATIO_SD,
             log_scale=zeros,
             log_scale_slope=zeros,
             log_scale_variance=zeros + 1e12,  # which is as good as flat
@@ -100,11 +100,13 @@ class Model(Unchanging):
     def with_flat_scale(self, are_rates: bool) -> Model:
         """Return the model for a task that has no history to say how much its arms differ.
 
-        Two or three arms cannot show that either. A prior that is flat in log s would then shrink a
-        real difference away, so s/σ gets a half-Cauchy prior, which is flat in s near 0 (Gelman,
-        2006). Rates lie between 0 and 1, so they can hardly differ by more than one trial's sd.
+        Two or three arms cannot show that either, and a prior that is flat in log s would shrink a
+        real difference away (Gelman, 2006). So the prior is flat in s², as in Morris (1983),
+        which like the James-Stein estimator hardly shrinks three arms or fewer. Beyond a limit on
+        s/σ it falls off as a Cauchy density does. Rates lie between 0 and 1, so their limit is half
+        the sd of one trial.
         """
-        limit = 1.0 if are_rates else c.FLAT_SCALES
+        limit = 0.5 if are_rates else c.FLAT_SCALES
         units = self.units._replace(flat_up_to=np.full(len(self.theta), limit))
         return replace(self, units=units)
 

@@ -42,12 +42,12 @@ def moderated(squares: Floats, freedom: Floats, counts: Floats) -> Noise:
     unit, squares = _standardised(squares, freedom, tasks)
     prior_squares, log_likelihoods = _fit_prior(squares, freedom, tasks)
     measured_arms = np.count_nonzero(counts, axis=1)[shows_noise]
-    chances = tasks.spread(_chances(log_likelihoods, measured_arms))
+    chances = tasks.for_each_arm(_chances(log_likelihoods, measured_arms))
 
-    # Average over ν. The log of a variance on d degrees of freedom has a variance of about 2/d.
+    # Average over ν. The log of a variance on f degrees of freedom has a variance of about 2/f.
     log_variances_by_prior = np.log((prior_squares + squares) / (_PRIOR_FREEDOM + freedom))
     log_variances = (chances * log_variances_by_prior).sum(axis=0)
-    pooled_freedom = tasks.spread(tasks.sum(freedom))
+    pooled_freedom = tasks.for_each_arm(tasks.sum(freedom))
     within_priors = 2 / np.minimum(_PRIOR_FREEDOM + freedom, pooled_freedom)
     between_priors = (log_variances_by_prior - log_variances) ** 2
     noise.freedom[is_used] = 2 / (chances * (within_priors + between_priors)).sum(axis=0)
@@ -55,7 +55,7 @@ def moderated(squares: Floats, freedom: Floats, counts: Floats) -> Noise:
     variances = np.exp(log_variances)
     typical = tasks.sum(variances) / tasks.sizes
     noise.typical[shows_noise] = unit * typical
-    noise.ratios[is_used] = variances / tasks.spread(typical)
+    noise.ratios[is_used] = variances / tasks.for_each_arm(typical)
     return noise
 
 
@@ -69,7 +69,7 @@ class _Tasks:
     def sum(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self._starts, axis=-1)
 
-    def spread(self, values: Floats) -> Floats:
+    def for_each_arm(self, values: Floats) -> Floats:
         """Return each task's value once for each of its arms."""
         return values.repeat(self.sizes, axis=-1)
 
@@ -78,14 +78,15 @@ def _standardised(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floa
     """Return a rough variance for each task, and the sums of squares in units of that variance.
 
     The results of a coarse metric are often all equal, which does not prove a variance of 0. Such
-    an arm counts as if one of its results had differed by the task's usual noise.
+    an arm counts as if one of its results had differed by the task's usual noise. That is the rough
+    variance of the other arms, times their share of the degrees of freedom.
     """
     differs = squares > 0
     log_variances = np.log(np.where(differs, squares / freedom, 1))
     differing_freedom = tasks.sum(freedom * differs)
     unit = np.exp(tasks.sum(freedom * log_variances) / differing_freedom)
     usual = differing_freedom / tasks.sum(freedom)
-    return unit, np.where(differs, squares / tasks.spread(unit), tasks.spread(usual))
+    return unit, np.where(differs, squares / tasks.for_each_arm(unit), tasks.for_each_arm(usual))
 
 
 def _fit_prior(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floats, Floats]:
@@ -100,7 +101,7 @@ def _fit_prior(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floats,
     for _ in range(c.STEPS):
         weights = 1 / (prior_squares + squares)
         centre = tasks.sum(weights * squares) / tasks.sum(weights * freedom)
-        prior_squares = tasks.spread(_PRIOR_FREEDOM * centre)
+        prior_squares = tasks.for_each_arm(_PRIOR_FREEDOM * centre)
 
     half_prior, half_own = _PRIOR_FREEDOM / 2, freedom / 2
     total = prior_squares + squares

@@ -1,8 +1,8 @@
 """The one rule for outliers: a cell's mean that lies far below the rest of its task is one.
 
 The mean is winsorised: the model sees a poor value in its place, so that it cannot set the task's
-scale. Between the two OUTLIER_DEPTHS a mean fades into an outlier, so that a small change of a
-result never changes the advice much.
+scale. Between the two OUTLIER_DEPTHS a mean fades into an outlier, so that a small change of its
+result does not change much what is believed of the other arms.
 """
 
 from dataclasses import replace
@@ -29,7 +29,7 @@ def winsorised(cells: Cells, usual_spread: Floats | None = None) -> Cells:
     with np.errstate(all="ignore"):
         # A few arms may lie close together by chance. The history decides within what they allow.
         widest = np.where(arms_above > 0, spread * np.exp(c.FEW_ARMS / arms_above), np.inf)
-        # A noisy mean may lie far below by chance, unless it is as good as exact at that distance.
+        # A noisy mean may lie far below by chance. It must lie 1/EXACT_RATIO standard errors down.
         least = _usual_errors(cells) / c.EXACT_RATIO / first_depth
         unit = np.maximum(np.clip(usual_spread, spread, widest), least)
         depths = np.clip((median - cells.means) / unit, first_depth, last_depth)
@@ -42,6 +42,7 @@ def winsorised(cells: Cells, usual_spread: Floats | None = None) -> Cells:
     raised = np.maximum(cells.means, median - first_depth * unit)
     raised = np.where(is_measured & (kept > 0), raised, 0)
     poor = _poor_value(raised, is_measured * kept, usual_spread)
+    # `faded` and `kept` act on standard deviations, so variances get their squares.
     outlying = np.square(faded, dtype=float)
     return replace(
         cells,

@@ -63,7 +63,11 @@ def _excess(noise: Floats) -> Floats:
 
 
 def _arm_groups(noise: Floats, is_direct: Mask, most_measured: int | None) -> list[slice]:
-    """Return groups of arms that are conditioned on one another: all, unless that is too slow."""
+    """Return groups of arms that are conditioned on one another: all, unless that is too slow.
+
+    Each group loses its level, so θ learns nothing of how whole groups differ. So every group
+    takes arms from the whole list, in case the order of the names follows their quality.
+    """
     if most_measured:
         sizes = np.full(len(is_direct), most_measured)
     else:
@@ -73,14 +77,17 @@ def _arm_groups(noise: Floats, is_direct: Mask, most_measured: int | None) -> li
     work = (sizes.astype(float) ** 3).sum()
     groups = max(1, math.ceil(math.sqrt(work / c.MOST_WORK)))
     arms = noise.shape[2]
-    size = math.ceil(arms / groups)
-    return [slice(first, first + size) for first in range(0, arms, size)]
+    return [slice(first, None, groups) for first in range(min(groups, arms))]
 
 
 def _directly(
     covariance: Floats, noise: Floats, vectors: Floats, most_measured: int | None
 ) -> tuple[Floats, Floats]:
-    """Return the sum of P and the products, by inverting on each task's measured arms."""
+    """Return the sum of P and the products, by inverting on each task's measured arms.
+
+    A centred covariance is singular. Adding 1 throughout makes it invertible, and only adds doubt
+    about the level, which is then integrated out.
+    """
     return _inverted(covariance + 1, noise, vectors, most_measured, removes_level=True)
 
 
@@ -164,9 +171,6 @@ def _batches(diagonals: Floats, most_measured: int | None) -> Iterator[tuple[Int
 
 
 def _without_level(precisions: Floats) -> Floats:
-    """Return precision matrices with a shift of all arms integrated out.
-
-    So a 1 may be added throughout a covariance beforehand, which makes a centred one invertible.
-    """
+    """Return precision matrices with a shift of all arms integrated out."""
     of_level = precisions.sum(axis=2, keepdims=True)
     return precisions - of_level * of_level.mT / (of_level.sum(axis=1, keepdims=True) + 1e-300)

@@ -2,7 +2,8 @@
 
 Real arms stray further from the model than a normal allows, above all downwards. Choices hardly
 suffer from that, but intervals would. So the model predicts hidden arms of the earlier tasks, and
-the quantiles of its misses say how far to stretch the draws, much as in conformal prediction.
+the quantiles of its misses say how far to stretch the draws. The model was fitted to those very
+arms, so with few tasks and many arms the stretch errs on the small side.
 """
 
 from statistics import NormalDist
@@ -42,6 +43,7 @@ def excess_tails(model: Model, cells: Cells) -> Floats:
     low, high = np.quantile(z_scores, c.ENDS)
     reaches = np.maximum([-low, high], 0)
     excess = np.maximum(reaches**2 - NormalDist().inv_cdf(c.ENDS[0]) ** 2, 0)
+    # A quantile of few z-scores is unreliable, so the excess is shrunk by n / (n + 40).
     cells_to_show_an_end = 1 / c.ENDS[0]
     return excess * len(z_scores) / (len(z_scores) + cells_to_show_an_end)
 
@@ -49,8 +51,9 @@ def excess_tails(model: Model, cells: Cells) -> Floats:
 def stretched(draws: Floats, belief: Belief, excess: Floats) -> Floats:
     """Return one task's draws of its means, (count, K), spread out on each side of their median.
 
-    Only the variance that rests on the shape grows. That of the task's level does not, and nor does
-    that of an arm whose pulls have settled it.
+    The squared distance from the median to an end of the interval grows by that side's `excess`,
+    times the variance that rests on the shape. The doubt about the task's level does not grow, and
+    nor does that about an arm whose pulls have settled it.
     """
     if not excess.any():
         return draws

@@ -28,7 +28,7 @@ class Trend:
     mean: Floats  # of the trend, (K,)
     rest: Floats  # the mean of θ less that, (K,)
     covariance: Floats  # what the trend adds to V, (K, K)
-    spread: float  # what it adds to the variance of θ among the arms of one task
+    variance: float  # what it adds to the variance of θ among the arms of one task
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Chain:
     """The contrasts of arms that are more confounded with the tasks' levels than seen."""
 
     averaging: Floats  # (T, K): row t averages over the arms that task t has measured
-    contrasts: Floats  # U, (K, count), each column divided by its efficiency
+    contrasts: Floats  # U, (K, count): centred, with sds in inverse ratio to their efficiencies
 
     @classmethod
     def of(cls, is_measured: Mask) -> Chain | None:
@@ -67,14 +67,15 @@ class Chain:
         curvatures, rotation = np.linalg.eigh(self.contrasts.T @ information @ gains)
         curvatures = np.maximum(curvatures, 0)
         scores = (score - information @ theta) @ self.contrasts @ rotation
+        # −2 times the log-likelihood of h is minus the squares that c explains, up to a constant.
         variances = random_effects(curvatures, scores**2, np.ones(len(scores)), np.negative)
         means = variances * scores
 
         gains = gains @ rotation
         trend = self.contrasts @ rotation @ means
         whole = theta + gains @ means
-        spread = self._spread_in_a_task(whole) - self._spread_in_a_task(whole - trend)
-        return Trend(trend, whole - trend, gains * variances @ gains.T, max(spread, 0))
+        added = self._variance_in_a_task(whole) - self._variance_in_a_task(whole - trend)
+        return Trend(trend, whole - trend, gains * variances @ gains.T, max(added, 0))
 
     def detrended(self, shapes: Floats, trend: Trend, typical_agreement: Floats) -> Floats:
         """Return the tasks' shapes, (1, T, K), as observations of the rest of θ.
@@ -85,7 +86,7 @@ class Chain:
         levels = np.vecdot(self.averaging, shapes - a * (trend.mean + trend.rest))
         return shapes - levels[..., None] - a * trend.mean
 
-    def _spread_in_a_task(self, theta: Floats) -> float:
+    def _variance_in_a_task(self, theta: Floats) -> float:
         return float(np.mean(self.averaging @ theta**2 - (self.averaging @ theta) ** 2))
 
 
@@ -98,7 +99,7 @@ def standardised(theta: Floats, variances: Floats, trend: Trend | None) -> tuple
     squared_spread = (theta**2 + variances).mean(axis=-1, keepdims=True)
     if trend:
         theta = theta + trend.mean
-        squared_spread = squared_spread + trend.spread
+        squared_spread = squared_spread + trend.variance
     return theta / np.sqrt(squared_spread), squared_spread
 
 

@@ -84,8 +84,8 @@ def _middle_of_grid(task: WeightedCells, prior: UnitsPrior) -> Floats:
         noise = task.known_noise
         expected = np.where(prior.are_known, np.log(noise) / 2 - prior.log_scale, prior.log_ratio)
     pulls_per_arm = task.weights.sum(axis=1) / np.maximum(task.size, 1)
-    with np.errstate(all="ignore"):
-        estimate = -np.log(task.spread / noise + 1 / pulls_per_arm) / 2
+    with np.errstate(all="ignore"):  # one mean's noise is added, so that equal means give no ∞
+        estimate = -np.log(task.variance / noise + 1 / pulls_per_arm) / 2
     has_estimate = task.shows_scale & (noise > 0) & (task.size > 1)
     estimate = np.where(has_estimate, estimate, expected)
     # The estimate counts noise as spread, so the truth lies above it more often than below.
@@ -129,13 +129,14 @@ def _on_a_grid(
     expected = likelihood.mean_theta + prior.level
     log_density = np.log(prior.informative_share * np.sqrt(precision / (2 * np.pi)) + 1e-300)
     log_informative = has_pulls * (log_density - precision * expected**2 / 2)
-    # The diffuse prior is flat in b, over a range that is wide beside this task and the history.
+    # The diffuse prior is flat in b. Its width is a convention, some forty times the distance from
+    # the history's origin, and only sets how soon a task counts as being in other units.
     width = 6 * c.DIFFUSE_SD * (np.abs(offset) + np.exp(log_scale))
     log_diffuse = np.where(has_pulls, np.log((1 - prior.informative_share) / width), -np.inf)
 
     precision = _IS_INFORMATIVE * precision
     integrand = _ScaleIntegrand(
-        power=likelihood.power + (precision > 0),
+        power=likelihood.power + (precision > 0),  # the density of b is u times that of ℓ
         linear=likelihood.linear + precision * seen * expected,
         quadratic=likelihood.quadratic + precision * seen**2,
         prior_mean=-log_scale,
@@ -190,15 +191,15 @@ def _likelihood(
     log_constant = (spare_places - freedom) * log_ratios
     log_constant = log_constant - (log_determinant + np.log(level_precision) + constant) / 2
     # Rewards that are all alike would make a scale of 0 infinitely likely, so they are not counted.
-    counts = task.shows_scale
+    is_counted = task.shows_scale
     return _Likelihood(
         level_precision=level_precision,
         mean_value=mean_value,
         mean_theta=mean_theta,
-        log_constant=counts * log_constant,
-        power=counts * (task.size + freedom - 1),
-        linear=counts * linear,
-        quadratic=counts * quadratic,
+        log_constant=is_counted * log_constant,
+        power=is_counted * (task.size + freedom - 1),
+        linear=is_counted * linear,
+        quadratic=is_counted * quadratic,
     )
 
 
@@ -216,7 +217,7 @@ def _log_prior_of_ratio(task: WeightedCells, prior: UnitsPrior, log_ratios: Floa
     """Return the log density of each log ρ, up to a constant, (G, B)."""
     z_scores = (log_ratios - prior.log_ratio) / prior.log_ratio_sd
     usual = np.exp(-(z_scores**2) / 2) / prior.log_ratio_sd
-    log_density = np.log(usual + c.STRANGE_RATIO / c.FIRST_RATIO_SD)
+    log_density = np.log(usual + c.STRANGE_RATIO / c.PRIOR_RATIO_SD)
     if task.is_exact or task.known_noise is not None:
         # ρ is fixed or follows from s, so a history's prior on s says all that there is to say.
         log_density = np.where(prior.are_known, 0, log_density)
@@ -224,8 +225,8 @@ def _log_prior_of_ratio(task: WeightedCells, prior: UnitsPrior, log_ratios: Floa
         # This prior holds s against σ, so it applies once something has shown σ.
         shows_noise = (task.squares > 0) | (task.known_noise is not None)
         scales = np.exp(-log_ratios) / prior.flat_up_to
-        half_cauchy = np.log(scales / (1 + scales**2))
-        log_density = np.where(shows_noise, half_cauchy, log_density)
+        flat_in_variance = np.log(scales**2 / (1 + scales**2) ** 1.5)
+        log_density = np.where(shows_noise, flat_in_variance, log_density)
     return log_density
 
 
@@ -284,7 +285,8 @@ class _ScaleIntegrand(NamedTuple):
                 precision + prior_precision
             )
         # Far below its mode the likelihood is u^power, which can move the prior's mode only so far.
-        highest = prior_mean + power / prior_precision + (quadratic > 0)
+        slack = np.where(quadratic > 0, 1, 0)  # for the linear term
+        highest = prior_mean + power / prior_precision + slack
         return np.fmin(x, highest)
 
 

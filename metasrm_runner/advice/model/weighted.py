@@ -18,11 +18,12 @@ class WeightedCells:
         size: the number of measured arms, (B,).
         centre: the average of their means, (B,).
         values: the means less the centre, (B, r).
-        spread: the sample variance of the means, (B,).
+        variance: the sample variance of the means, (B,).
         weights: w, (B, r).
         outlier_variances: what being an outlier adds to a variance, in units of s², (B, r).
         relative_noise: λ, for all arms, (B, K).
-        squares, freedom: S and f, pooled over the arms, where repeats are to show σ², (B,).
+        freedom, squares: the arms' total f, and f times their mean moderated variance, (B,).
+            They are 0 unless σ² is to be inferred from repeats.
         known_noise: σ² where the cells have trials or stated errors, (B,), and else None.
         free_shifts: how many blocks' shifts cannot be told from arms. Each uses up one mean.
         shows_scale: whether the measurements say anything of s, (B,).
@@ -39,7 +40,7 @@ class WeightedCells:
         means = pick(cells.means, self.arms)
         self.centre = means.sum(axis=1) / np.maximum(self.size, 1)
         self.values = (means - self.centre[:, None]) * is_measured
-        self.spread = np.vecdot(self.values, self.values) / np.maximum(self.size - 1, 1)
+        self.variance = np.vecdot(self.values, self.values) / np.maximum(self.size - 1, 1)
         self.outlier_variances = c.OUTLIER_VARIANCE * pick(cells.outlying, self.arms)
 
         self.relative_noise = np.ones_like(cells.counts)
@@ -54,7 +55,7 @@ class WeightedCells:
             self._fix_noise(cells)
 
         rounding = (1 + self.freedom) * (c.ALIKE * self.centre) ** 2
-        self.shows_scale = self.spread + self.squares > rounding
+        self.shows_scale = self.variance + self.squares > rounding
         if self.known_noise is not None:
             self.shows_scale |= self.size > 0
 
@@ -64,12 +65,13 @@ class WeightedCells:
         self.weights = pick(cells.counts / self.relative_noise, self.arms)
         self.freedom = cells.freedom.sum(axis=1)
         # Noise below the least ρ could only be explained by a smaller scale.
-        least_noise = c.EXACT_RATIO**2 * self.spread
+        least_noise = c.EXACT_RATIO**2 * self.variance
         self.squares = self.freedom * np.maximum(cells.noise.typical, least_noise)
 
     def _fix_noise(self, cells: Cells) -> None:
         """Take σ² to be the average variance of one repeat or trial."""
-        least = c.EXACT_RATIO**4 * self.spread + (c.ALIKE * self.centre) ** 2 + 1e-100
+        # This floor only keeps the weights finite, so it lies far below that for repeats.
+        least = c.EXACT_RATIO**4 * self.variance + (c.ALIKE * self.centre) ** 2 + 1e-100
         per_pull = cells.counts * np.maximum(cells.variances, least[:, None])
         average = per_pull.sum(axis=1) / np.maximum(self.size, 1)
         self.known_noise = np.where(self.size > 0, average, 1)

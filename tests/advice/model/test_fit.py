@@ -133,7 +133,9 @@ def test_the_precisions_are_the_plain_ones_for_exact_and_noisy_tasks_with_holes(
 
 
 def test_arms_that_are_taken_in_groups_give_nearly_the_same_theta(monkeypatch):
+    """The arms are in the order of their quality, as names may be, which must not matter."""
     truth = world(120, 12, 0.2, 0.5)
+    truth.cells = truth.cells.take((slice(None), np.argsort(truth.theta)))
     whole = fitted(truth, 0.5)
     monkeypatch.setattr(constants, "MOST_WORK", 2e6)
     grouped = fitted(truth, 0.5)
@@ -249,7 +251,7 @@ def test_the_shares_of_the_agreements_approach_those_that_are_likeliest():
 
     def loss(logs):
         shares = np.exp(logs) / np.exp(logs).sum()
-        return -np.log(likelihoods @ shares).sum() - m_step.FIRST_SHARES @ np.log(shares)
+        return -np.log(likelihoods @ shares).sum() - m_step.PRIOR_SHARES @ np.log(shares)
 
     best = np.exp(minimize(loss, np.zeros(12)).x)
     shares = m_step.fit_shares(shown(30, likelihoods=likelihoods))[0]
