@@ -38,7 +38,7 @@ FOLDERS = {
 MATHEMATICS = ("simulate", "meta.", "base.", "baselines.", "advice.model", "core.scoring")
 MATHEMATICS += ("core.beliefs.", "core.interface.", "core.rounds.")
 MATHEMATICS += ("core.trace", "core.experiment", "core.world", "core.agent", "core.waves")
-MATHEMATICS += ("core.held_out", "core.leave_one_out")
+MATHEMATICS += ("core.played", "core.held_out", "core.leave_one_out")
 NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "joblib"}
 
 

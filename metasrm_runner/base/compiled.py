@@ -78,7 +78,7 @@ class CompiledAlgorithm(BaseAlgorithm):
 
     def _play_round_by_round(self, bandit: Bandit, belief: Prior, rng: Random) -> Floats:
         """Play from a prior of any class, by calling its `given` after each round."""
-        policies: dict[type, Policy] = {}  # by the snapshot's form, which a pull can change
+        policies: dict[type, Policy] = {}  # by form: a pull may make independent arms correlated
         while bandit.rounds_left:
             snapshot: Draws | RunningPosterior
             if self.draws_per_round:

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.core.beliefs.running import GaussianArms, IndependentArms
+from metasrm_runner.core.beliefs.running import GaussianPosterior, IndependentPosterior
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.keys import Share
 from metasrm_runner.core.numerics.arrays import Floats, aligned
 from metasrm_runner.core.numerics.jit import helper, methods
-from metasrm_runner.core.numerics.simd import LANES, larger, largest, load
+from metasrm_runner.core.numerics.simd import LANES, larger, largest, load, repeat
 from metasrm_runner.core.numerics.stream import Stream
 from metasrm_runner.core.numerics.ties import OF_REWARDS, OF_SCORES, argmax, lowest_tie
-from metasrm_runner.core.rounds.improvement import log_add, log_improvement, rank_improvements
+from metasrm_runner.core.rounds.improvement import log_add, log_improvement, to_log_improvements
 from metasrm_runner.core.rounds.loop import Policy
 
 _PEAK_DENSITY = 0.4  # φ(0), rounded up
@@ -39,14 +39,14 @@ class KnowledgeGradient(CompiledAlgorithm):
         return {Need.GAUSSIAN, Need.FIXED_ARMS}
 
     def policy(self, posterior: object, arms: int) -> Policy:
-        if isinstance(posterior, IndependentArms):
+        if isinstance(posterior, IndependentPosterior):
             return IndependentGradient(self.lookahead, values=aligned(arms), slopes=aligned(arms))
         return CorrelatedGradient(
             self.lookahead,
             values=aligned(arms),
             bounds=aligned(arms),
             slopes=aligned(arms),
-            closeness=aligned(arms),
+            inverse_gaps=aligned(arms),
         )
 
 
@@ -59,7 +59,7 @@ class IndependentGradient(NamedTuple):
     slopes: Floats  # scratch, (K,): each arm's slope under a pull of itself
 
     def choose(
-        self, posterior: IndependentArms, seed: int, rounds_left: int, stream: Stream
+        self, posterior: IndependentPosterior, seed: int, rounds_left: int, stream: Stream
     ) -> int:
         noise_variance = posterior.noise_variance() / max(1.0, self.lookahead * rounds_left)
         highest = -math.inf
@@ -72,7 +72,7 @@ class IndependentGradient(NamedTuple):
             variance = posterior.sd[arm] ** 2
             self.values[arm] = highest - (second_highest if mean == highest else mean)
             self.slopes[arm] = variance / math.sqrt(variance + noise_variance)
-        rank_improvements(self.values, self.slopes)
+        to_log_improvements(self.values, self.slopes)
         return argmax(self.values, OF_SCORES, stream)
 
 
@@ -88,21 +88,23 @@ class CorrelatedGradient(NamedTuple):
     values: Floats  # the log value of pulling each arm; −∞ if its bound rules it out
     bounds: Floats  # on those log values
     slopes: Floats  # of all arms, under the pull that is being valued
-    closeness: Floats  # 1 / each arm's gap to the leader
+    inverse_gaps: Floats  # 1 / each arm's gap to the leader
 
-    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+    def choose(
+        self, posterior: GaussianPosterior, seed: int, rounds_left: int, stream: Stream
+    ) -> int:
         noise_variance = posterior.noise_variance() / max(1.0, self.lookahead * rounds_left)
         means, slopes = posterior.mean, self.slopes
         leader = argmax(means, OF_REWARDS, stream)
         for arm in range(len(means)):
             self.values[arm] = -math.inf
-            self.closeness[arm] = 1 / (max(means[leader] - means[arm], 0.0) + 1e-300)
+            self.inverse_gaps[arm] = 1 / (max(means[leader] - means[arm], 0.0) + 1e-300)
 
         most_promising = 0
         for arm in range(len(means)):
             posterior.covariances(arm, slopes)
             scale = 1 / math.sqrt(slopes[arm] + noise_variance)
-            self.bounds[arm] = log_upper_bound(self.closeness, slopes, scale, leader)
+            self.bounds[arm] = log_upper_bound(self.inverse_gaps, slopes, scale, leader)
             if self.bounds[arm] > self.bounds[most_promising]:
                 most_promising = arm
 
@@ -127,7 +129,7 @@ class CorrelatedGradient(NamedTuple):
 
 
 @helper
-def log_upper_bound(closeness: Floats, slopes: Floats, scale: float, leader: int) -> float:
+def log_upper_bound(inverse_gaps: Floats, slopes: Floats, scale: float, leader: int) -> float:
     """Return an upper bound on `log_expected_rise` of scale × slopes.
 
     The bound treats every breakpoint as if it were the one nearest to Z = 0, which is c. The sum
@@ -135,19 +137,19 @@ def log_upper_bound(closeness: Floats, slopes: Floats, scale: float, leader: int
     """
     size = len(slopes)
     leaders_slope = slopes[leader]
-    zeros = load(slopes, 0, 0, 0.0)
-    nearness = zeros  # the largest 1/|c| so far
-    most_above = zeros  # the leader's slope
-    most_below = zeros
+    # Each of these is a running maximum, in vectors of `LANES` arms.
+    inverse_c = repeat(0.0)
+    most_above = repeat(0.0)  # how far a slope lies above the leader's
+    most_below = repeat(0.0)  # and how far below
     for i in range(0, size, LANES):
         above = load(slopes, i, size, leaders_slope) - leaders_slope
         below = 0.0 - above
-        nearness = larger(nearness, larger(above, below) * load(closeness, i, size, 0.0))
+        inverse_c = larger(inverse_c, larger(above, below) * load(inverse_gaps, i, size, 0.0))
         most_above = larger(most_above, above)
         most_below = larger(most_below, below)
-    c = 1 / (scale * largest(nearness))
+    c = 1 / (scale * largest(inverse_c))
     slope_range = scale * (largest(most_above) + largest(most_below))
-    # f(−c) is below φ(c) / (1 + 1.2c + 0.7c²).
+    # f(−c) ≤ φ(c) / (1 + 1.2c + 0.7c²) for all c ≥ 0, as can be checked numerically.
     return math.log(_PEAK_DENSITY * slope_range / (1 + c * (1.2 + 0.7 * c))) - c * c / 2
 
 
@@ -165,7 +167,7 @@ def log_expected_rise(means: Floats, slopes: Floats, leader: int) -> float:
     for side in (1.0, -1.0):
         current = leader
         while True:
-            following = -1  # no line so far, which is like one that overtakes at 1/0
+            following = -1  # no line so far, which is like one that overtakes at infinity
             gap = 1.0
             rise = 0.0
             for arm in range(len(means)):

@@ -1,4 +1,4 @@
-"""Top-two sampling, which pits the leading arm against its most promising challenger."""
+"""A top-two rule that draws no samples: it pits the leading arm against its best challenger."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.stream import Stream
 from metasrm_runner.core.numerics.ties import OF_SCORES
 from metasrm_runner.core.rounds.duel import Duel
-from metasrm_runner.core.rounds.improvement import rank_improvements
+from metasrm_runner.core.rounds.improvement import to_log_improvements
 from metasrm_runner.core.rounds.loop import Policy
 
 
@@ -40,8 +40,8 @@ class ImprovementDuel(NamedTuple):
             return leader
         for arm in range(len(posterior.mean)):  # the gaps, which the next line turns into scores
             self.duel.scores[arm] = posterior.mean[leader] - posterior.mean[arm]
-        rank_improvements(self.duel.scores, self.duel.gap_sds)
+        to_log_improvements(self.duel.scores, self.duel.gap_sds)
         challenger = self.duel.find_challenger(stream)
         if posterior.leader_goes_first(challenger):
             return challenger
-        return self.duel.settle(posterior, challenger, stream)
+        return self.duel.most_informative_pull(posterior, challenger, stream)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metasrm_runner.base.compiled import CompiledAlgorithm
-from metasrm_runner.core.beliefs.running import GaussianArms
+from metasrm_runner.core.beliefs.running import GaussianPosterior
 from metasrm_runner.core.interface.problem import Need
 from metasrm_runner.core.keys import Probability, Scale
 from metasrm_runner.core.numerics.arrays import Floats
@@ -46,15 +46,17 @@ class UpperBound(NamedTuple):
     width: float  # the factor of Γ that no pull changes, with `scale`
     bounds: Floats  # scratch, (K,): first the arms' variances, and then their bounds
 
-    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+    def choose(
+        self, posterior: GaussianPosterior, seed: int, rounds_left: int, stream: Stream
+    ) -> int:
         bounds = self.bounds
         noise_variance = posterior.noise_variance()
         posterior.variances(bounds)
         largest_variance = maximum(bounds)  # v
-        most_information = math.log1p(largest_variance / noise_variance)
+        twice_most_information = math.log1p(largest_variance / noise_variance)
         gamma = 0.0
-        if most_information:
-            gamma = self.width * math.sqrt(largest_variance / most_information)
+        if twice_most_information:
+            gamma = self.width * math.sqrt(largest_variance / twice_most_information)
         for arm in range(len(bounds)):
             information = math.log1p(bounds[arm] / noise_variance) / 2
             bounds[arm] = posterior.mean[arm] + gamma * math.sqrt(information)

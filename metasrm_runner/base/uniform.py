@@ -20,7 +20,7 @@ class RoundRobin(BaseAlgorithm):
     seen.
     """
 
-    warmup: bool  # changes nothing: it starts with each arm once anyway
+    warmup: bool  # lets a sweep set base.warmup for all bases; it starts with each arm once anyway
 
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         arms = bandit.problem.arms

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from metasrm_runner.core.beliefs.gaussian import centred
-from metasrm_runner.core.beliefs.running import GaussianArms
+from metasrm_runner.core.beliefs.running import GaussianPosterior
 from metasrm_runner.core.interface.algorithm import Baseline
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.problem import Horizon, Need, Problem
@@ -93,13 +93,15 @@ class ConfidenceDuel(NamedTuple):
     noise_sd: float  # σ
     bias: float  # √λ S
 
-    def choose(self, posterior: GaussianArms, seed: int, rounds_left: int, stream: Stream) -> int:
+    def choose(
+        self, posterior: GaussianPosterior, seed: int, rounds_left: int, stream: Stream
+    ) -> int:
         width = self.noise_sd * math.sqrt(self.squared_radius[seed]) + self.bias  # C
         leader = self.duel.find_leader(posterior, stream)  # also fills `gap_sds` and `variance`
         copy(self.duel.scores, posterior.mean)
         add_scaled(self.duel.scores, width, self.duel.gap_sds)
         self.duel.scores[leader] = -math.inf
         challenger = self.duel.find_challenger(stream)
-        arm = self.duel.settle(posterior, challenger, stream)
+        arm = self.duel.most_informative_pull(posterior, challenger, stream)
         self.squared_radius[seed] += math.log1p(self.duel.variance[arm])  # the determinant lemma
         return arm

@@ -28,8 +28,9 @@ class LearningAgent:
         """Let the meta-learner pull first, and return how many rounds it took."""
         if self.alg.is_oracle:
             self.alg.reveal_task_prior(task.prior)
+        rounds = bandit.rounds_left
         self.alg.explore(bandit)
-        return self.referee.horizon.rounds - bandit.rounds_left
+        return rounds - bandit.rounds_left
 
     def prior(self) -> Prior:
         """Return the prior that the meta-learner gives the coming task."""

@@ -16,11 +16,11 @@ class Experiment:
     alg: MetaLearner | Baseline
     base: BaseAlgorithm | None  # None if `alg` is a baseline
     horizon: Horizon
-    rule: str  # by which an arm is recommended
+    rule: str  # the key `recommend`, with `auto` filled in
     has_plugins: bool = False
-    traced: range = range(0)  # the seeds that are recorded in full, which changes no row
+    traced: range = range(0)  # the seeds that are also recorded pull by pull
 
     @property
     def wants_large_blocks(self) -> bool:
-        """Whether every round makes NumPy calls, which cost as much for one seed as for many."""
+        """Whether blocks should hold many seeds, to share the cost of each round's NumPy calls."""
         return self.alg.wants_large_blocks or self.horizon.shares_within_waves

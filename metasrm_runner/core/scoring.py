@@ -22,7 +22,7 @@ from metasrm_runner.core.numerics.ties import OF_REWARDS, lowest_tie
 Columns = dict[str, NDArray[Any]]  # by name; the first axis of each is the seeds
 RULES = ("proportional", "most_pulled", "posterior_mean")
 OWN_RULE = "own"  # a baseline's: it names the arm to which it gave the highest score
-_ROUNDING = 1e-14  # of a mean: averages of equal measurements can differ by this much, and tie
+_MEAN_TOLERANCE = 1e-14  # relative: averages of equal measurements can differ by this much
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,10 @@ def score(task: Task, evidence: Evidence, estimates: Floats, rule: str, rng: Ran
     """Return one task's result columns, each (S,).
 
     An arm is drawn by `rule` and judged. Unless the algorithm is a baseline, every rule that
-    applies also gets a column `regret_<rule>`, which is its regret in expectation over that draw.
+    applies also gets a column `regret_<rule>`, which is the expected regret of its own choice.
     """
     shortlists = shortlists_of(task, evidence, estimates)
+    # The rule "posterior_mean" names the highest of the estimates, and so serves a baseline too.
     chosen_shortlist = shortlists["posterior_mean" if rule == OWN_RULE else rule]
     recommended_arms, means = chosen_shortlist.draw(rng)
     columns = judge(recommended_arms, means)
@@ -131,7 +132,7 @@ def rank_of(values: Floats, means: Floats) -> Ints:
     """Return 1 plus the number of `means` that are better than each value, along the last axis."""
     arms = means.shape[-1]
     sorted_means = np.sort(means, axis=-1).reshape(-1, arms)
-    highest_ties = (values + _ROUNDING * np.abs(values)).reshape(len(sorted_means), -1)
+    highest_ties = (values + _MEAN_TOLERANCE * np.abs(values)).reshape(len(sorted_means), -1)
     no_better = [
         row.searchsorted(thresholds, "right")
         for row, thresholds in zip(sorted_means, highest_ties, strict=True)
@@ -178,11 +179,11 @@ def _judge(
         best_mean = maximum(row)
         worst_mean = named_mean
         better_arms = 0
-        for arm in range(len(row) - 1, -1, -1):
-            if row[arm] >= lowest_tie(best_mean, _ROUNDING):
+        for arm in range(len(row) - 1, -1, -1):  # backwards, so the first best arm is set last
+            if row[arm] >= lowest_tie(best_mean, _MEAN_TOLERANCE):
                 best_arms[seed] = arm
             worst_mean = min(worst_mean, row[arm])
-            better_arms += row[arm] > named_mean + _ROUNDING * abs(named_mean)
+            better_arms += row[arm] > named_mean + _MEAN_TOLERANCE * abs(named_mean)
         simple[seed] = best_mean - named_mean
         relative[seed] = simple[seed] / (best_mean - worst_mean) if better_arms else 0.0
         rank[seed] = better_arms / max(1, len(row) - 1)

@@ -1,7 +1,6 @@
 """What `trace=N` records of one task: its pulls, the regret after each pull, and its prior."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -12,34 +11,23 @@ from metasrm_runner.core.interface.arms import arms_of
 from metasrm_runner.core.interface.task import Task, has_fresh_arms
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply, for_kernel
 from metasrm_runner.core.numerics.jit import kernel
+from metasrm_runner.core.played import Played
 from metasrm_runner.core.rounds.snapshots import MakesSnapshots
 from metasrm_runner.core.scoring import ArmShortlist, Columns, rank_of, shortlists_of
-
-
-@dataclass(frozen=True)
-class Played:
-    """A task that has ended."""
-
-    task: Task
-    evidence: Evidence
-    estimates: Floats  # of the arms' means, or a baseline's scores
-    prior: Prior | None  # that the base algorithm started from; a baseline has none
-    explored_rounds: int  # that the meta-learner spent before the base algorithm started
-    # Where the tasks of a wave share: the priors that replaced `prior`, by their first rounds.
-    later_priors: Mapping[int, Prior] = field(default_factory=dict)
 
 
 def trace(played: Played, true_prior: Prior, has_images: bool) -> Columns:
     """Return the columns of pulls.parquet as `pulls_*`, and of learning.parquet as `learning_*`."""
     columns = _pull_columns(played.task, played.evidence)
-    if has_images:
+    if has_images:  # only a picture of the learned image uses this column
         columns["learning_posterior_mean"] = _final_parameter(played)
     if played.prior is None:
         return columns
     if played.task.prior is not None:
         true_prior = played.task.prior
     columns["pulls_regret_posterior_mean"] = _regret_of_posterior_mean(played, played.prior)
-    return columns | _learning_columns(played.prior, true_prior, played.evidence.moment.shape)
+    seeds, dim = played.evidence.moment.shape
+    return columns | _learning_columns(played.prior, true_prior, (seeds, dim))
 
 
 def _pull_columns(task: Task, evidence: Evidence) -> Columns:
@@ -108,12 +96,14 @@ def _regret_of_posterior_mean(played: Played, prior: Prior) -> Floats:
     true_means = for_kernel(task.means)
     regrets = np.full((seeds, rounds), np.nan)
     posterior = prior
+    has_scores = isinstance(prior, MakesSnapshots)  # its class stays the same under `given`
+    # Column t is the regret after pull t. After the last exploring pull, the prior itself serves.
     for t in range(max(explored - 1, 0), rounds - 1):
         if t in played.later_priors:
             posterior = played.later_priors[t].given(during(evidence, explored, t + 1))
         elif t >= explored:
             posterior = posterior.given(during(evidence, t, t + 1))
-        estimates = posterior.scores if isinstance(posterior, MakesSnapshots) else posterior.mean
+        estimates = cast(MakesSnapshots, posterior).scores if has_scores else posterior.mean
         estimates = np.broadcast_to(estimates, (seeds, np.shape(estimates)[-1]))
         features = arms.features_in_round(t)
         if features is not None:
@@ -131,7 +121,7 @@ def _final_parameter(played: Played) -> Floats:
     seeds, dim = evidence.moment.shape
     rounds = evidence.pulls.shape[1]
     if played.prior is None:
-        belief: Prior = centred(dim, evidence.noise_sd)
+        belief: Prior = centred(dim, evidence.noise_sd)  # a prior sd of σ gives λ = 1
     elif played.later_priors:
         belief = played.later_priors[max(played.later_priors)]
     else:

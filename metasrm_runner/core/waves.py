@@ -26,13 +26,13 @@ from metasrm_runner.core.interface.prior_rules import updated
 from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.leave_one_out import leaving_one_out
 from metasrm_runner.core.numerics.random import Random
+from metasrm_runner.core.played import Played
 from metasrm_runner.core.scoring import Columns, side_by_side
-from metasrm_runner.core.trace import Played
 from metasrm_runner.core.world import World
 
 
 def play_in_waves(
-    world: World, agent: Agent, play: Callable[[World, Agent, Task], Played]
+    world: World, agent: Agent, play_task: Callable[[World, Agent, Task], Played]
 ) -> Columns:
     """Play the m tasks in waves, and return the result columns, each (S, m)."""
     horizon = world.horizon
@@ -43,8 +43,10 @@ def play_in_waves(
         wave = itertools.islice(tasks, size)
         if horizon.shares_within_waves and size > 1 and isinstance(agent, LearningAgent):
             finished = _play_sharing(world, agent, wave)
-        else:  # the tasks cannot affect each other, so they may as well be simulated in turn
-            finished = (play(world, agent, task) for task in wave)
+        else:
+            # The tasks cannot affect each other, so each is played and scored before the next is
+            # drawn. Only its evidence is kept until the wave ends.
+            finished = (play_task(world, agent, task) for task in wave)
 
         wave_evidence = []
         for played in finished:
@@ -65,7 +67,8 @@ def _play_sharing(world: World, agent: LearningAgent, wave: Iterator[Task]) -> I
             agent.base.warm_up(open_task.bandit, world.rng.base)
         agent = replace(agent, base=agent.base.without_warmup())
 
-    # A learner sees its exploring pulls as it makes them, so nothing is shared until they are over.
+    # The learner has by now seen all its exploring pulls. A new prior in an earlier round than the
+    # last of them would hold rewards from the future.
     exploring_ends = max(open_task.explored_rounds for open_task in open_tasks)
     for pause in range(share_every, rounds, share_every):
         if pause < exploring_ends:
@@ -128,13 +131,13 @@ def _share(open_tasks: list[OpenTask], pause: int, agent: LearningAgent, rng: Ra
     # A task that is warming up may be ahead of the pause.
     so_far = [during(open_task.bandit.evidence(), 0, pause) for open_task in open_tasks]
     # All copies draw from the learner's one stream, or every task would get the same draws.
-    shared = [rng, *vars(rng).get("generators", ())]
-    everyone = range(len(open_tasks))
-    students = leaving_one_out(agent.alg, so_far, _update_on_each, everyone, shared)
-    for open_task, student in zip(open_tasks, students, strict=True):
-        if student.is_oracle:
-            student.reveal_task_prior(open_task.task.prior)
-        prior = agent.referee.checked_prior(student.prior(), student.prior)
+    generators = vars(rng).get("generators", ())  # a cached property, which must not be run here
+    every_task = range(len(open_tasks))
+    learners = leaving_one_out(agent.alg, so_far, _update_on_each, every_task, [rng, *generators])
+    for open_task, learner in zip(open_tasks, learners, strict=True):
+        if learner.is_oracle:
+            learner.reveal_task_prior(open_task.task.prior)
+        prior = agent.referee.checked_prior(learner.prior(), learner.prior)
         open_task.take_prior(prior, pause)
 
 

@@ -17,14 +17,18 @@ from metasrm_runner.core.interface.referee import Referee
 from metasrm_runner.core.interface.task import Task
 from metasrm_runner.core.numerics.arrays import batch
 from metasrm_runner.core.numerics.random import Random, spawn
+from metasrm_runner.core.played import Played
 from metasrm_runner.core.scoring import Columns, score
-from metasrm_runner.core.trace import Played, trace
+from metasrm_runner.core.trace import trace
 
 LARGEST_KEPT_COVARIANCE = 100  # in dimensions; priors.parquet has only the sd of a larger one
 
 
 class Streams(NamedTuple):
-    """A stream for each purpose: whatever an algorithm draws, it meets the same tasks and noise."""
+    """A stream of random numbers for each purpose.
+
+    These are common random numbers: all algorithms meet the same tasks and noise.
+    """
 
     prior: Random  # draws P*
     task: Random
@@ -45,6 +49,7 @@ class World:
         self.problem = self.env.problem()
         self.seeds = len(seeds)
         self.rng = Streams(*spawn(seeds, len(Streams._fields)))
+        # A sweep never puts traced and untraced seeds into one block.
         self.is_traced = all(seed in experiment.traced for seed in seeds)
         self._referee = Referee(
             self.env, self.problem, self.horizon, self.seeds, is_strict=experiment.has_plugins
@@ -88,7 +93,7 @@ class World:
         return columns
 
     def prior_columns(self, prior: Prior | None) -> Columns:
-        """Return the prior that an agent has learned, as the arrays of priors.parquet."""
+        """Return the prior that one more task would start from, as the arrays of priors.parquet."""
         if prior is None:
             return {}
         dim = self.problem.dim

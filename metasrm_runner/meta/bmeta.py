@@ -37,9 +37,10 @@ class MetaTS(BMeta):
 
 @dataclass
 class MisspecifiedBMeta(BMeta):
-    """MisB-metaSRM: the meta-prior's mean is off by one draw from U[−shift, shift] per seed.
+    """MisB-metaSRM: the meta-prior's mean is off by the same error in all coordinates.
 
-    It may also be told σ_q and σ₀ times some factors, while the tasks keep the true ones.
+    Each seed draws its error from U[−shift, shift]. The learner may also be told σ_q and σ₀ times
+    some factors, while the tasks keep the true ones.
     """
 
     shift: Scale
@@ -54,7 +55,7 @@ class MisspecifiedBMeta(BMeta):
 
     def start(self, briefing: Briefing) -> None:
         meta_prior = briefing.gaussian_meta_prior
-        error = self.shift * (2 * briefing.rng.uniform(1) - 1)
+        error = self.shift * (2 * briefing.rng.uniform(1) - 1)  # (S, 1)
         shifted = meta_prior.theta.centred_at(meta_prior.theta.mean + error)
         theta = _widened(shifted, self.meta_sd_factor)
         spread = _widened(meta_prior.spread, self.task_sd_factor)

@@ -22,9 +22,9 @@ class EBMeta(MetaLearner):
     """Learns Σ₀ as well as θ*, by EM with θ* and every task's μ integrated out.
 
     Of the Σ₀ that it is told it keeps only the average variance v. It starts from v(I + 11ᵀ), which
-    allows a shift shared by all arms (from vI where arms have features), and that start keeps the
-    weight of d tasks. An EM step visits all s tasks so far, so one is taken every s/`effort` tasks,
-    and the total cost is linear in m.
+    allows a shift shared by all arms (from vI where arms have features). That start counts as d
+    pseudo-observations, as in an inverse Wishart prior. An EM step visits all s tasks so far, so
+    one is taken every s/`effort` tasks, and the total cost is linear in m.
     """
 
     effort: Annotated[int, Between(1, 1000, "from 1 to 1,000")]
@@ -34,11 +34,11 @@ class EBMeta(MetaLearner):
 
     def start(self, briefing: Briefing) -> None:
         meta_prior, problem = briefing.gaussian_meta_prior, briefing.problem
-        shape = np.eye(problem.dim)
+        pattern = np.eye(problem.dim)
         if problem.features is None:
-            shape += 1  # which allows a shift of all arms together
+            pattern += 1  # which allows a shift of all arms together
         average_variance = (meta_prior.spread.sd**2).mean(axis=-1)
-        self.first_covariance = average_variance[..., None, None] * shape
+        self.first_covariance = average_variance[..., None, None] * pattern
         self.first_theta = meta_prior.theta
         self.belief = _meta_prior(self.first_theta, self.first_covariance)
         self.tasks: list[Likelihood] = []
@@ -72,7 +72,7 @@ class EBMeta(MetaLearner):
         seeds, dim = theta.mean.shape
         root = spread.root[..., None, :, :]  # with an axis for the tasks
         pooled_rows = np.zeros((seeds, dim, dim + 1))
-        excess = np.zeros((seeds, dim, dim))
+        excess = np.zeros((seeds, dim, dim))  # the sum of R Dᵀ (bracket) D Rᵀ
         for first in range(0, len(self.tasks), _TASKS_AT_ONCE):
             tasks = Likelihood.stacked(self.tasks[first : first + _TASKS_AT_ONCE]).through(root)
             design = tasks.design

@@ -24,7 +24,8 @@ class FMeta(MetaLearner):
     """f-metaSRM: open each of the first m₀ tasks by exploring, and estimate P* from that alone.
 
     The explored rewards have shaped the prior, so the base algorithm is not given them again.
-    A task's prior rests on its own exploration, and on that of the tasks which have ended.
+    A task's prior rests on its own exploration, and on that of the tasks which have ended or
+    have shared their pulls.
     """
 
     explore_tasks: Count | None  # m₀
@@ -43,10 +44,9 @@ class FMeta(MetaLearner):
         else:
             seeds = len(briefing.rng)
             estimator = MethodOfMoments.empty(seeds, problem.arms, self.tasks_to_explore, pulls)
-        # These differ only while a task is open. Where tasks run in turn, the last two never do.
-        self.from_ended_tasks = estimator
-        self.from_all_tasks = estimator
-        self.for_this_task = estimator
+        self.from_ended_tasks = estimator  # has seen the exploration up to the last `update`
+        self.from_all_tasks = estimator  # has also seen that of the open tasks
+        self.for_this_task = estimator  # has seen the ended tasks, and the one being played
 
     def explore(self, bandit: Bandit) -> None:
         self.for_this_task = self.from_ended_tasks
@@ -54,9 +54,9 @@ class FMeta(MetaLearner):
             return
         self.tasks_to_explore -= 1
         evidence = self.from_all_tasks.explore(bandit)
-        is_only_open_task = self.from_all_tasks is self.from_ended_tasks
+        is_first_of_wave = self.from_all_tasks is self.from_ended_tasks
         self.from_all_tasks = self.from_all_tasks.given(evidence)
-        if is_only_open_task:
+        if is_first_of_wave:  # as every task is where they run in turn
             self.for_this_task = self.from_all_tasks
         else:
             self.for_this_task = self.from_ended_tasks.given(evidence)
@@ -100,6 +100,14 @@ class FMeta(MetaLearner):
                 f"alg.fit_covariance works up to {MOST_FITTED_FEATURES} features, got "
                 f"{problem.features}; alg=ebmeta learns a covariance of any size"
             )
+
+    def caveats(self, problem: Problem, horizon: Horizon) -> list[str]:
+        if not self.explore_tasks or self.explore_tasks >= horizon.wave_size:
+            return []
+        return [
+            f"it explores in all {horizon.wave_size} tasks of its first wave, and not only in "
+            f"alg.explore_tasks={self.explore_tasks}, since the others would have no prior."
+        ]
 
     def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:
         return [] if self.fit_covariance else point_mass_caveats(meta_prior)

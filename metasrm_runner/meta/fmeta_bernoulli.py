@@ -16,7 +16,8 @@ from metasrm_runner.core.numerics.arrays import Floats, Unchanging
 class MethodOfMoments(Unchanging):
     """Fits a Beta to each arm, from X, the number of its successes in each task that explored it.
 
-    The m₀ exploring tasks fall into K batches, and batch a opens with t₀ pulls of arm a.
+    The m₀ exploring tasks fall into K batches, and batch a opens with t₀ pulls of arm a. An arm
+    that no task has explored yet keeps Beta(1, 1), as some always do if m₀ < K.
     """
 
     tasks: int  # m₀

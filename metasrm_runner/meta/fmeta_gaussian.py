@@ -47,8 +47,11 @@ class LeastSquares(Unchanging):
     @cached_property
     def estimate(self) -> Gaussian:
         """The estimate of P*."""
-        is_diagonal = self.gram.ndim == self.moment.ndim
-        theta = self.moment / self.gram if is_diagonal else least_squares(self.gram, self.moment)
+        theta: Floats
+        if self.gram.ndim == 2:  # (S, K), the pull counts of arms without features
+            theta = self.moment / self.gram
+        else:
+            theta = least_squares(self.gram, self.moment)
         if self.fit is None:
             return self.spread.centred_at(theta)
         return Gaussian(theta, covariance=self.fit.covariance_around(theta))
@@ -59,9 +62,10 @@ class CovarianceFit:
     """Estimates Σ₀ as the covariance of the tasks' estimates V_s⁻¹B_s, less their noise σ²V_s⁻¹.
 
     Where bases differ between tasks, one nearly singular V_s would swamp that average. So each
-    task's equation is multiplied by V_s on both sides, which with u_s = B_s − V_s θ̂ gives
+    task's equation is multiplied by V_s on both sides, which for T tasks and with
+    u_s = B_s − V_s θ̂ gives
 
-        Σ V_s Σ₀ V_s = Σ (u_s u_sᵀ · s/(s − 1) − σ² V_s).
+        Σ V_s Σ₀ V_s = Σ (u_s u_sᵀ · T/(T − 1) − σ² V_s).
 
     For a basis that all tasks share, the two are the same.
     """
@@ -101,7 +105,7 @@ class CovarianceFit:
         bessel = self.tasks / (self.tasks - 1)
         from_noise = self.noise_variance * self.sum_v
 
-        if not self.has_features:  # every V_s is N times the identity, so the left side is s N² Σ₀
+        if not self.has_features:  # every V_s is N times the identity, so the left side is T N² Σ₀
             pulls_per_arm = self.sum_v[:, :1, :1] / self.tasks
             weight = self.tasks * pulls_per_arm**2
             sum_uu = self.sum_bb - weight * outer(theta, theta)

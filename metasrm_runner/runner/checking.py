@@ -35,7 +35,7 @@ _GAUSSIAN_TRIAL = {"env": "gaussian", "env.arms": 5, "env.noise_sd": 1.0, "horiz
 _ROUNDS_ELSEWHERE = 50  # in an environment that the user chose
 _SHARING_TRIAL = {"horizon.parallel": [1, 4], "horizon.share_every": 9}
 
-_SIGNS_OF_A_PRIOR = ("given", "sample", "sd")
+_SIGNS_OF_A_PRIOR = ("given", "sample", "sd")  # not "mean", which any array has
 _BASES_FOR_ANY_PRIOR = ("ts", "ttts", "uniform", "bayeselim")
 _BASES_THAT_NEED_A_COVARIANCE = ("ucb", "kg", "toptwo")
 # For each environment, the key that makes it fit the length of a prior.
@@ -52,7 +52,7 @@ def check_plugin(plugin: object, settings: Mapping[str, Any] | None = None, /, *
 
     The rules: it returns the right shapes, spends exactly its budget, gives the same rows twice,
     and gives a seed the same rows whichever other seeds run with it. A prior, and that of a
-    meta-learner, must also draw samples that agree with its own mean, sd and covariance. An
+    meta-learner, must also draw samples that agree with its own mean and sd. An
     environment's tasks must follow the prior that its oracle is told.
 
     Args:
@@ -103,7 +103,7 @@ def _check_part(group: str, plugin: object, chosen: dict[str, Any]) -> None:
 
 
 @dataclass
-class _Handing(MetaLearner):
+class _FixedPriorLearner(MetaLearner):
     """A learner that starts every task from the prior which is being checked."""
 
     fixed: Prior
@@ -140,14 +140,15 @@ def _check_prior(candidate: object, chosen: dict[str, Any]) -> None:
         trial = {"base": bases, "horizon.tasks": 2, "horizon.rounds": 12}
         if str(env) in _SIZE_KEYS:
             trial[_SIZE_KEYS[str(env)]] = dim
-        for configuration in _configurations(trial | chosen | {"env": env, "alg": _Handing(prior)}):
+        for configuration in _configurations(
+            trial | chosen | {"env": env, "alg": _FixedPriorLearner(prior)}
+        ):
             place = f"env={configuration.record.env} base={configuration.record.base}"
             _check_rules(configuration.experiment, f"{who}, in {place},")
 
 
 def _configurations(settings: dict[str, Any]) -> list[Configuration]:
-    plan = plan_keywords(settings, {})[0]
-    return plan.configurations
+    return plan_keywords(settings, keys={}).plan.configurations
 
 
 @one_thread()
@@ -171,7 +172,7 @@ def _check_rules(experiment: Experiment, who: str) -> None:
             raise _broken(
                 who,
                 "rows do not depend on the other seeds",
-                f"{column} of seed {seeds[0]} changed. Keep the first axis, the seeds, out of "
+                f"{column} changed in a smaller block. Keep the first axis, the seeds, out of "
                 "every sum, mean and index, and let no seed decide how much another draws.",
             )
 
@@ -179,8 +180,10 @@ def _check_rules(experiment: Experiment, who: str) -> None:
         horizon = Horizon(min(2, experiment.horizon.tasks), experiment.horizon.rounds)
         audit = replace(experiment, base=Auditor(), horizon=horizon)
         failure = run_block(Block(0, _SEEDS), audit).failure
-        if failure and isinstance(failure.error, RuleError):
-            raise _broken(who, "a prior agrees with itself", failure.message)
+        if failure:
+            is_inconsistent = isinstance(failure.error, RuleError)
+            rule = "a prior agrees with itself" if is_inconsistent else "no errors"
+            raise _broken(who, rule, failure.message) from failure.error
 
 
 def _simulate(experiment: Experiment, seeds: range, who: str) -> Columns:
@@ -192,7 +195,7 @@ def _simulate(experiment: Experiment, seeds: range, who: str) -> Columns:
         raise RunError(
             f"{who} broke the rule '{rule}' with {len(seeds)} seeds: {failure.message}"
         ) from failure.error
-    if outcome.warning:
+    if outcome.warning:  # the only warning is that it drew from np.random or random
         raise _broken(who, "the same rows twice", outcome.warning)
     assert outcome.arrays is not None
     return outcome.arrays

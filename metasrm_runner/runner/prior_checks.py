@@ -27,20 +27,21 @@ _WIDEST_RATIO = 1.5  # of their sd to the stated one
 # For an environment's tasks.
 _SEEDS = 24
 _TASKS = 80
-# Shares of the mean squared distance. The wide one tells moments apart, and the narrow one shapes.
+# Shares of the mean squared distance. The wide one detects wrong moments, and the narrow one a
+# wrong shape.
 _BANDWIDTHS = 1.0, 0.1
 _SIGNIFICANT = 5.0  # standard deviations, which chance all but never reaches
 
 
 class Auditor(BaseAlgorithm):
-    """Pulls at random, and holds a prior's samples against its moments, before and after."""
+    """Pulls at random, and compares a prior's samples with its moments, before and after."""
 
     def play(self, bandit: Bandit, prior: Prior, rng: Random) -> Floats:
         pulls = rng.integers(bandit.problem.arms, bandit.rounds_left)
         posterior = updated(prior, bandit.pull(pulls))
         for belief in (prior, posterior):
             if is_plain_gaussian(belief) or as_beta_mixture(belief):
-                continue
+                continue  # our own classes need no audit
             fault = _disagreement(belief, (bandit.seeds, bandit.problem.dim), rng)
             if fault:
                 raise RuleError(f"the prior {type(belief).__name__}: {fault}")
@@ -118,7 +119,7 @@ def _paired_points(env: Environment, rounds: int) -> Floats:
 def _discrepancy(similarities: Floats) -> float:
     """Return the discrepancy between the first T points and the last T, given (S, 2T, 2T).
 
-    It is in units of its own sd, were the two points of each pair swapped at random.
+    It is in units of its sd under the permutation null, which swaps the points of each pair.
     """
     count = similarities.shape[1] // 2
     tasks, draws = slice(count), slice(count, None)

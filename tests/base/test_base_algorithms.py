@@ -16,7 +16,7 @@ from metasrm_runner.base.uniform import RoundRobin
 from metasrm_runner.baselines.lingape import LinGapE
 from metasrm_runner.core.beliefs import BetaMixture
 from metasrm_runner.core.interface.task import FreshArmsTask
-from metasrm_runner.core.rounds.improvement import log_improvement, rank_improvements
+from metasrm_runner.core.rounds.improvement import log_improvement, to_log_improvements
 from metasrm_runner.core.rounds.loop import play_out
 from tests import textbook
 from tests.support import bandit, random_covariance, source, twin
@@ -143,7 +143,7 @@ def test_ranking_improvements_never_drops_the_highest_or_its_ties():
         gaps = generator.choice([0, generator.exponential(), 40], size=6)
         sds = generator.choice(generator.exponential(size=2), size=6)
         values = np.array([log_improvement(*pair) for pair in zip(gaps, sds, strict=True)])
-        rank_improvements(gaps, sds)
+        to_log_improvements(gaps, sds)
         np.testing.assert_array_equal(gaps == gaps.max(), values == values.max())
 
 

@@ -185,7 +185,9 @@ def test_fmeta_has_its_own_exploration_and_that_of_the_tasks_that_have_shared(
 
 
 def test_every_task_of_fmetas_first_wave_explores():
-    columns = traced("alg=fmeta alg.explore_tasks=1 env.arms=3 horizon=tiny horizon.parallel=4")
+    settings = "alg=fmeta alg.explore_tasks=1 env.arms=3 horizon=tiny horizon.parallel=4"
+    assert plan(settings).configurations[0].record.caveats
+    columns = traced(settings)
     opens_with_each_arm = (columns["pulls_arm"][:, :, :3] == [0, 1, 2]).all(axis=(0, 2))
     assert opens_with_each_arm.tolist() == [True] * 4 + [False] * 16
 

@@ -74,6 +74,7 @@ BROKEN = [
     (with_prior(lambda p: ms.Gaussian(p.mean * np.nan, 1)), f"{LEARNER}.*mean that is not finite"),
     (with_prior(lambda p: ms.Gaussian(np.zeros(3), 1)), f"{LEARNER}.*mean of shape"),
     (with_prior(lambda p: ms.Gaussian(p.mean, None, 1 - np.eye(5))), f"{LEARNER}.*eigenvalue"),
+    (with_prior(lambda p: ms.Gaussian(p.mean, None, [[1]])), f"{LEARNER}.*covariance of shape"),
     (with_prior(lambda p: p.mean), f"{LEARNER}.*must return a prior, but ndarray has no sd"),
     (with_prior(lambda p: p.centred_at(np.atleast_2d(p.mean).mean(axis=0))), "other seeds"),
     (with_scores(lambda s: s.T), f"{BASE}.*a number for each seed and arm"),
@@ -107,6 +108,34 @@ def test_a_base_that_claims_to_be_anytime_is_tried_with_interruptions(monkeypatc
     monkeypatch.setattr(CountsOnTheWholeTask, "is_anytime", True)
     with pytest.raises(ms.RunError, match=r"horizon.parallel=4.*exceed the 9 rounds"):
         ms.check_plugin(CountsOnTheWholeTask())
+
+
+@pytest.mark.parametrize("env", ["gaussian", "linear"])
+def test_one_mean_for_all_coordinates_is_that_mean_in_each(env):
+    def regrets(make):
+        return compare(env=env, alg=with_prior(make)).rows.regret_proportional.tolist()
+
+    spelled_out = regrets(lambda p: ms.Gaussian(np.ones(p.mean.shape[-1]), 2.0))
+    assert regrets(lambda p: ms.Gaussian([1.0], 2.0)) == spelled_out
+    assert regrets(lambda p: ms.Gaussian(1.0, 2.0)) == spelled_out
+
+
+@pytest.mark.parametrize("noise_sd", [-1.0, np.nan, np.inf])
+def test_an_impossible_noise_is_not_taken_for_exact_rewards(noise_sd):
+    env = with_tasks(ms.Task)
+    type(env).problem = lambda self: ms.Problem(4, noise_sd)
+    with pytest.raises(ms.ConfigError, match=r"Problem\.noise_sd"):
+        compare(env=env)
+
+
+class CannotBeSampled(ms.Gaussian):
+    def sample(self, rng):
+        raise KeyError("on purpose")
+
+
+def test_an_error_that_only_the_audit_of_a_prior_meets_is_reported():
+    with pytest.raises(ms.RunError, match="on purpose"):
+        ms.check_plugin(with_prior(lambda p: CannotBeSampled(p.mean, p.variance)), base="uniform")
 
 
 def test_a_run_blames_the_learner_for_its_prior_by_file_and_line():

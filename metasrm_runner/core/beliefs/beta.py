@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metasrm_runner.core.beliefs.evidence import Evidence
-from metasrm_runner.core.beliefs.prior import changed_copy, keeps_members_of
-from metasrm_runner.core.beliefs.running import BetaArms
+from metasrm_runner.core.beliefs.prior import changed_copy, overrides_nothing_of
+from metasrm_runner.core.beliefs.running import BetaPosterior
 from metasrm_runner.core.numerics.arrays import Floats, batch, pick
 from metasrm_runner.core.numerics.random import Random
 
@@ -85,7 +85,7 @@ class BetaMixture:
     beta: Floats  # likewise
     log_weights: Floats  # (L,) or (S, L); they need not be normalised
 
-    covariance = None  # the results keep none
+    covariance = None  # the weights do tie the arms together, but no base algorithm is told so
 
     @classmethod
     def of_one(cls, prior: Beta) -> BetaMixture:
@@ -130,10 +130,10 @@ class BetaMixture:
         log_likelihood = (betaln(alpha, beta) - betaln(self.alpha, self.beta)).sum(axis=-1)
         return BetaMixture(alpha, beta, self.log_weights + log_likelihood)
 
-    def running_posterior(self, seeds: int, arms: int) -> BetaArms:
+    def running_posterior(self, seeds: int, arms: int) -> BetaPosterior:
         """Return a copy that a kernel can update."""
         components = self.alpha.shape[-2]
-        return BetaArms(
+        return BetaPosterior(
             alpha=batch(self.alpha, seeds, components, arms),
             beta=batch(self.beta, seeds, components, arms),
             weights=batch(self.weights, seeds, components),
@@ -209,7 +209,7 @@ def as_beta_mixture(prior: object) -> BetaMixture | None:
     """Return the prior as a mixture of Betas, or None if a kernel cannot treat it as one."""
     if type(prior) is BetaMixture:
         return prior
-    if isinstance(prior, Beta) and keeps_members_of(Beta, prior):
+    if isinstance(prior, Beta) and overrides_nothing_of(Beta, prior):
         return BetaMixture.of_one(prior)
     return None
 

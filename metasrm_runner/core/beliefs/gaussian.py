@@ -10,12 +10,12 @@ import numpy as np
 
 from metasrm_runner.core.beliefs.evidence import Evidence
 from metasrm_runner.core.beliefs.likelihood import Likelihood
-from metasrm_runner.core.beliefs.prior import changed_copy, keeps_members_of
+from metasrm_runner.core.beliefs.prior import changed_copy, overrides_nothing_of
 from metasrm_runner.core.numerics.arrays import Floats, apply, batch, pick
 from metasrm_runner.core.numerics.linalg import absorb, cholesky, whiten
 from metasrm_runner.core.numerics.random import Random
 
-_ROUNDING = 1e-6  # of a covariance's largest entry: how far it may be from a valid one
+_COVARIANCE_SLACK = 1e-6  # of its largest entry: how far one may be from a valid covariance
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Gaussian:
 
     Args:
         mean: (d,), or (S, d) where seeds differ. For arms without features, d is K.
-        variance: a number, (d,) or (S, d). Arms without features then take the O(K) path.
+        variance: a number, (d,) or (S, d). Arms without features are then updated one by one.
         covariance: (d, d) or (S, d, d).
 
     Example:
@@ -107,7 +107,7 @@ class Gaussian:
             log_det = np.log1p(evidence.pull_counts * self.variance / noise_variance).sum(axis=1)
         else:
             design = Likelihood.from_evidence(evidence).design
-            root, _ = absorb(np.eye(design.shape[1]), self._any_root @ design.mT)
+            root, _ = absorb(np.eye(design.shape[1]), self._some_root @ design.mT)
             log_det = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
 
         # C needs no inverse, since C⁻¹(y − prior mean) is (y − posterior mean)/σ².
@@ -134,7 +134,7 @@ class Gaussian:
         return self.mean.shape[-1]
 
     @property
-    def _any_root(self) -> Floats:
+    def _some_root(self) -> Floats:
         """Some R with RᵀR = `matrix`, which need not be triangular."""
         return self.root
 
@@ -149,7 +149,7 @@ class _Rooted(Gaussian):
     is_independent = False
 
     def __new__(cls, *args: Any, **fields: Any) -> Any:
-        """Return a plain Gaussian to `dataclasses.replace`, which passes a Gaussian's fields."""
+        """Return a plain Gaussian to `centred_at`, whose `replace` passes a Gaussian's fields."""
         if "covariance" in fields:
             return Gaussian(**fields)
         return super().__new__(cls)
@@ -161,20 +161,20 @@ class _Rooted(Gaussian):
             vars(self)["root"] = root  # which fills the cache of that property
 
     def __add__(self, other: Gaussian) -> Gaussian:
-        root, _ = absorb(other.root, self._any_root)
+        root, _ = absorb(other.root, self._some_root)
         return _Rooted(self.mean + other.mean, root, is_triangular=True)
 
     @cached_property
     def covariance(self) -> Floats:
-        return self._any_root.mT.copy() @ self._any_root
+        return self._some_root.mT.copy() @ self._some_root
 
     @cached_property
     def root(self) -> Floats:
-        triangle, _ = absorb(np.zeros((self._dim, self._dim)), self._any_root)
+        triangle, _ = absorb(np.zeros((self._dim, self._dim)), self._some_root)
         return triangle
 
     @property
-    def _any_root(self) -> Floats:
+    def _some_root(self) -> Floats:
         return vars(self)["kept"]
 
 
@@ -200,7 +200,7 @@ class GaussianMetaPrior:
         return self.theta + self.spread
 
     def agnostic(self) -> Gaussian:
-        """Return the prior of a learner that ignores the other tasks."""
+        """Return the prior of a learner that ignores the other tasks: the marginal of Q."""
         return self.marginal()
 
     def sample(self, rng: Random) -> Gaussian:
@@ -223,12 +223,12 @@ def given_likelihood(belief: Gaussian, likelihood: Likelihood) -> Gaussian:
     With R for the belief's root and D for the design, reflections turn the left matrix into the
     right one:
 
-        [ I    0 ]      [ T  G ]
-        [ RDᵀ  R ]      [ 0  P ]
+        [ I    0 ]      [ T  U ]
+        [ RDᵀ  R ]      [ 0  W ]
 
-    Then TᵀT is the covariance of the response, GᵀT⁻ᵀ is the Kalman gain, and P is the new root.
+    Then TᵀT is the covariance of the response, UᵀT⁻ᵀ is the Kalman gain, and W is the new root.
     """
-    design, root = likelihood.design, belief._any_root
+    design, root = likelihood.design, belief._some_root
     seeds, count, dim = design.shape
     bottom = np.empty((seeds, dim, count + dim))
     bottom[..., :count] = root @ design.mT
@@ -256,7 +256,9 @@ def fault_of(belief: Gaussian, seeds: int, dim: int) -> str | None:
     fault = _array_fault("covariance", covariance, (seeds, dim, dim))
     if fault:
         return fault
-    rounding = _ROUNDING * np.abs(covariance).max()
+    if covariance.ndim >= 2 and covariance.shape[-2:] != (dim, dim):  # it must not be broadcast
+        return f"a covariance of shape {covariance.shape}, where {(dim, dim)} is needed"
+    rounding = _COVARIANCE_SLACK * np.abs(covariance).max()
     if covariance.ndim < 2 or np.abs(covariance - covariance.mT).max() > rounding:
         return "a covariance that is not symmetric"
     lowest_eigenvalue = np.linalg.eigvalsh(covariance).min()
@@ -280,7 +282,7 @@ def is_plain_gaussian(prior: object) -> TypeGuard[Gaussian]:
     """Return whether it is a Gaussian, or of a subclass that changes nothing that a prior does."""
     if type(prior) in (Gaussian, _Rooted):
         return True
-    return isinstance(prior, Gaussian) and keeps_members_of(Gaussian, prior)
+    return isinstance(prior, Gaussian) and overrides_nothing_of(Gaussian, prior)
 
 
 def centred(dim: int, sd: float) -> Gaussian:
@@ -296,8 +298,8 @@ def _given_averages(
     Both variances below are multiplied by N_a, so that an arm with no pull needs no special case.
     """
     counts = evidence.pull_counts
-    noise_variance = evidence.noise_sd**2 + counts * extra_variance
-    total_variance = noise_variance + counts * belief.variance
+    scaled_noise = evidence.noise_sd**2 + counts * extra_variance
+    scaled_total = scaled_noise + counts * belief.variance
     surprise = evidence.reward_sums - counts * belief.mean
-    mean = belief.mean + belief.variance / total_variance * surprise
-    return Gaussian(mean, variance=belief.variance * (noise_variance / total_variance))
+    mean = belief.mean + belief.variance / scaled_total * surprise
+    return Gaussian(mean, variance=belief.variance * (scaled_noise / scaled_total))

@@ -56,7 +56,8 @@ class Likelihood(Unchanging):
     def through(self, root: Floats) -> Likelihood:
         """Return what the same observations say of θ, when x ~ N(θ, Σ₀) with Σ₀ = rootᵀ root.
 
-        Its precision is the paper's G − G(Σ₀⁻¹ + G)⁻¹G, and its shift b − G(Σ₀⁻¹ + G)⁻¹b.
+        So x is integrated out. In the paper, G becomes G − G(Σ₀⁻¹ + G)⁻¹G, and b becomes
+        b − G(Σ₀⁻¹ + G)⁻¹b.
         """
         # Given θ, the response has the covariance I + design Σ₀ designᵀ. Whiten by its root.
         noise_root, _ = absorb(np.eye(self.rows.shape[-2]), root @ self.design.mT)
@@ -69,8 +70,8 @@ def _row_for_each_arm(evidence: Evidence) -> Floats:
     N pulls of an arm are one observation of √N times its mean. Arms never pulled have zeros.
     """
     seeds, rounds = evidence.pulls.shape
-    pulled_first = np.argsort(evidence.pull_counts == 0, axis=1, kind="stable")
-    arms = pulled_first[:, :rounds]
+    pulled_before_unpulled = np.argsort(evidence.pull_counts == 0, axis=1, kind="stable")
+    arms = pulled_before_unpulled[:, :rounds]  # no more arms than that can have been pulled
     root_counts = np.sqrt(pick(evidence.pull_counts, arms))
     rows = np.zeros((seeds, arms.shape[1], evidence.arms + 1))
     np.put_along_axis(rows, arms[..., None], root_counts[..., None], axis=2)
@@ -133,9 +134,9 @@ def _triangulate(
             rows[i, -1] /= repeats[i]
             for j in range(rows.shape[1]):
                 rows[i, j] *= weight
-        if len(rows) >= rows.shape[1]:
+        if pulls.shape[1] > features.shape[2]:  # more rounds than dimensions
             reflect(triangles[seed], rows[:count], repeats)  # which uses `repeats` as its scratch
-        else:  # with no more rounds than dimensions, the rows are few enough as they are
+        else:  # the rows are few enough as they are
             for i in range(count):
                 copy(triangles[seed, i], rows[i])
 

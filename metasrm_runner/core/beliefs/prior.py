@@ -62,7 +62,7 @@ def covariance_of(prior: Prior) -> Floats | None:
     return getattr(prior, "covariance", None)
 
 
-def keeps_members_of(parent: type, prior: object) -> bool:
+def overrides_nothing_of(parent: type, prior: object) -> bool:
     """Return whether the prior's class overrides nothing that `parent` does as a prior.
 
     Only then may a kernel do the work of its methods.

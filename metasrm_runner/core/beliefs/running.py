@@ -9,16 +9,17 @@ shapes in this file are those for one seed. A policy can then call:
 
 After the kernel, `final_means()` gives the whole block's posterior means, (S, K).
 
-The classes in `GaussianArms` also have:
+The classes in `GaussianPosterior` also have:
 
     mean                    the arms' posterior means, (K,)
     variances(out)          the variance of each arm's mean
     covariances(arm, out)   the covariance of that arm's mean with each arm's
     noise_variance()        σ²
 
-Those for fixed arms have one more, for base=toptwo. Only Auto-metaSRM's prior ever says yes:
+Those for fixed arms have one more, which base=toptwo asks about the leader and the challenger:
 
-    leader_goes_first(arm)  whether to pull that arm without asking which pull teaches most
+    leader_goes_first(arm)  whether that arm must be pulled at once. It is never so here, but is in
+                            meta/autometa_prior.py, whose model needs some arms to be measured
 
 Numba knows no inheritance between NamedTuples, so each class spells out even its empty methods.
 """
@@ -31,12 +32,12 @@ from typing import NamedTuple
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply
 from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.linalg import add_rows, combine, copy, fill, potter, quick_dot
-from metasrm_runner.core.numerics.simd import LANES, load, store
+from metasrm_runner.core.numerics.simd import LANES, load, repeat, store
 from metasrm_runner.core.numerics.stream import Stream
 
 
 @methods
-class IndependentArms(NamedTuple):
+class IndependentPosterior(NamedTuple):
     """Keeps a separate Gaussian for each arm, which costs O(K) a round."""
 
     mean: Floats
@@ -52,8 +53,8 @@ class IndependentArms(NamedTuple):
     def leader_goes_first(self, leader: int) -> bool:
         return False
 
-    def of(self, seed: int) -> IndependentArms:
-        return IndependentArms(self.mean[seed], self.sd[seed], self.noise_sd)
+    def of(self, seed: int) -> IndependentPosterior:
+        return IndependentPosterior(self.mean[seed], self.sd[seed], self.noise_sd)
 
     def offer(self, t: int) -> None:
         pass
@@ -79,7 +80,7 @@ class IndependentArms(NamedTuple):
 
 
 @methods
-class CorrelatedArms(NamedTuple):
+class CorrelatedPosterior(NamedTuple):
     """Keeps a joint Gaussian of rank d over K correlated or linear arms, at O(Kd) a round.
 
     The arms' means have covariance rootᵀ root. Features are folded into the root beforehand.
@@ -99,8 +100,8 @@ class CorrelatedArms(NamedTuple):
     def leader_goes_first(self, leader: int) -> bool:
         return False
 
-    def of(self, seed: int) -> CorrelatedArms:
-        return CorrelatedArms(self.mean[seed], self.root[seed], self.noise_sd, self.loading)
+    def of(self, seed: int) -> CorrelatedPosterior:
+        return CorrelatedPosterior(self.mean[seed], self.root[seed], self.noise_sd, self.loading)
 
     def offer(self, t: int) -> None:
         pass
@@ -127,7 +128,7 @@ class CorrelatedArms(NamedTuple):
 
     def variances(self, out: Floats) -> None:
         for i in range(0, len(out), LANES):
-            total = load(out, 0, 0, 0.0)  # zeros
+            total = repeat(0.0)
             for j in range(len(self.root)):
                 entries = load(self.root[j], i, len(out), 0.0)
                 total = total + entries * entries
@@ -138,13 +139,13 @@ class CorrelatedArms(NamedTuple):
 
 
 @methods
-class SampledArms(NamedTuple):
+class ParameterPosterior(NamedTuple):
     """A Gaussian over the d parameters of K fixed arms, for a policy that only draws from it.
 
-    It makes one pass over the arms each round, where `CorrelatedArms` makes three.
+    It makes one pass over the arms each round, where `CorrelatedPosterior` makes three.
     """
 
-    parameters: CorrelatedArms  # as if each parameter were an arm
+    parameters: CorrelatedPosterior  # as if each parameter were an arm
     features: Floats  # (K, d)
     columns: Floats  # the same, transposed
     vector: Floats  # scratch, (d,)
@@ -152,11 +153,11 @@ class SampledArms(NamedTuple):
     def final_means(self) -> Floats:
         return apply(self.features, self.parameters.mean)
 
-    def of(self, seed: int) -> SampledArms:
+    def of(self, seed: int) -> ParameterPosterior:
         features = self.features[seed]
         for j in range(len(self.columns)):
             copy(self.columns[j], features[:, j])
-        return SampledArms(self.parameters.of(seed), features, self.columns, self.vector)
+        return ParameterPosterior(self.parameters.of(seed), features, self.columns, self.vector)
 
     def offer(self, t: int) -> None:
         pass
@@ -170,11 +171,11 @@ class SampledArms(NamedTuple):
 
 
 @methods
-class FreshArms(NamedTuple):
+class FreshArmsPosterior(NamedTuple):
     """Keeps a Gaussian over the d parameters of arms that change, at O(d² + Kd) a round."""
 
-    mean: Floats
-    parameters: CorrelatedArms  # as if each parameter were an arm
+    mean: Floats  # of this round's arms, which `offer` works out
+    parameters: CorrelatedPosterior  # as if each parameter were an arm
     pool: Floats  # (P, d)
     offered: Ints  # (n, K), rows of the pool
     on_offer: Ints  # this round's row of `offered`
@@ -186,9 +187,9 @@ class FreshArms(NamedTuple):
     def noise_variance(self) -> float:
         return self.parameters.noise_variance()
 
-    def of(self, seed: int) -> FreshArms:
+    def of(self, seed: int) -> FreshArmsPosterior:
         parameters = self.parameters.of(seed)
-        return FreshArms(
+        return FreshArmsPosterior(
             self.mean[seed], parameters, self.pool, self.offered[seed], self.on_offer, self.vector
         )
 
@@ -220,7 +221,7 @@ class FreshArms(NamedTuple):
 
 
 @methods
-class BetaArms(NamedTuple):
+class BetaPosterior(NamedTuple):
     """Keeps a mixture of L products of Betas, which costs O(K + L) a round."""
 
     alpha: Floats  # (L, K)
@@ -230,8 +231,8 @@ class BetaArms(NamedTuple):
     def final_means(self) -> Floats:
         return (self.weights[..., None] * (self.alpha / (self.alpha + self.beta))).sum(axis=1)
 
-    def of(self, seed: int) -> BetaArms:
-        return BetaArms(self.alpha[seed], self.beta[seed], self.weights[seed])
+    def of(self, seed: int) -> BetaPosterior:
+        return BetaPosterior(self.alpha[seed], self.beta[seed], self.weights[seed])
 
     def offer(self, t: int) -> None:
         pass
@@ -258,5 +259,5 @@ class BetaArms(NamedTuple):
             self.weights[j] /= total
 
 
-GaussianArms = IndependentArms | CorrelatedArms | FreshArms
-RunningPosterior = GaussianArms | SampledArms | BetaArms
+GaussianPosterior = IndependentPosterior | CorrelatedPosterior | FreshArmsPosterior
+RunningPosterior = GaussianPosterior | ParameterPosterior | BetaPosterior

@@ -16,14 +16,16 @@ from metasrm_runner.core.numerics.random import Random
 class Algorithm:
     """What meta-learners, base algorithms and baselines share: they say where they can run."""
 
-    reads_noise_sd: ClassVar[bool] = True  # False lets it run where σ is not known
+    # False lets a meta-learner or a baseline run on a table whose σ is not known.
+    reads_noise_sd: ClassVar[bool] = True
 
     # These three are for built-in algorithms, and are no part of the public interface.
     # True if every round makes NumPy calls, which cost as much for one seed as for many.
     wants_large_blocks: ClassVar[bool] = False
     # True if, with a history, it plays only the tasks that a seed has drawn. See core/held_out.py.
     skips_unplayed_tasks: ClassVar[bool] = False
-    # Keys that were added after its release. At their defaults they stay out of `config_id`.
+    # Settings that were added after its release. At their defaults they stay out of the hash that
+    # identifies a configuration, so that stored results keep their `config_id`.
     later_keys: ClassVar[tuple[str, ...]] = ()
 
     def needs(self) -> set[Need]:
@@ -84,7 +86,7 @@ class BaseAlgorithm(Algorithm, ABC):
 
 @runtime_checkable
 class WarmsUp(Protocol):
-    """An anytime base algorithm that may open a task with pulls that must not be repeated."""
+    """An anytime base algorithm that may open a task with pulls that resuming must not repeat."""
 
     def warm_up(self, bandit: Bandit, rng: Random) -> Evidence | None:
         """Make the opening pulls, and return what they showed; or None if there are none."""

@@ -7,7 +7,10 @@ Each kind has the same methods:
     running_posterior(...)      the cheapest form in which a kernel can update a Gaussian prior
 
 The first two return None for plain arms. With `only_samples`, the last may return a form that can
-be drawn from, but that has no means or variances.
+be drawn from, but that has no means or variances. The two kinds of vectors also have:
+
+    offers(first, stop)         a pool of vectors, (P, d), and the rows of it that each of these
+                                rounds offers, (S, r, K). For fixed arms r is 1.
 """
 
 import math
@@ -17,10 +20,10 @@ import numpy as np
 
 from metasrm_runner.core.beliefs import Gaussian
 from metasrm_runner.core.beliefs.running import (
-    CorrelatedArms,
-    FreshArms,
-    IndependentArms,
-    SampledArms,
+    CorrelatedPosterior,
+    FreshArmsPosterior,
+    IndependentPosterior,
+    ParameterPosterior,
 )
 from metasrm_runner.core.interface.task import FreshArmsTask, Task, has_fresh_arms
 from metasrm_runner.core.numerics.arrays import (
@@ -49,12 +52,12 @@ class PlainArms:
 
     def running_posterior(
         self, prior: Gaussian, noise_sd: float, only_samples: bool
-    ) -> IndependentArms | CorrelatedArms:
+    ) -> IndependentPosterior | CorrelatedPosterior:
         if not prior.is_independent:
             return _joint(prior, self.seeds, self.arms, noise_sd)
         mean = batch(prior.mean, self.seeds, self.arms)
         sd = batch(prior.sd, self.seeds, self.arms)
-        return IndependentArms(mean, sd, noise_sd)
+        return IndependentPosterior(mean, sd, noise_sd)
 
 
 @dataclass
@@ -69,14 +72,19 @@ class FixedVectors:
     def features_of(self, pulls: Ints, first: int) -> Floats:
         return pick(self.features, pulls)
 
+    def offers(self, first: int, stop: int) -> tuple[Floats, Ints]:
+        seeds, arms, dim = self.features.shape
+        pool = for_kernel(self.features).reshape(seeds * arms, dim)
+        return pool, np.arange(seeds * arms).reshape(seeds, 1, arms)
+
     def running_posterior(
         self, prior: Gaussian, noise_sd: float, only_samples: bool
-    ) -> SampledArms | CorrelatedArms:
+    ) -> ParameterPosterior | CorrelatedPosterior:
         seeds, arms, dim = self.features.shape
         parameters = _joint(prior, seeds, dim, noise_sd)
-        if only_samples and arms > 2 * dim:
+        if only_samples and arms > 2 * dim:  # then it is cheaper to update d numbers than K
             features = for_kernel(self.features)
-            return SampledArms(parameters, features, aligned(dim, arms), aligned(dim))
+            return ParameterPosterior(parameters, features, aligned(dim, arms), aligned(dim))
         # Fold the features in, which gives the joint distribution of the K arms' means.
         mean = for_kernel(apply(self.features, parameters.mean))
         root = aligned(seeds, dim, arms)
@@ -99,10 +107,15 @@ class FreshVectors:
         rows = np.take_along_axis(offered, pulls[..., None], axis=2)[..., 0]
         return self.pool[rows]
 
-    def running_posterior(self, prior: Gaussian, noise_sd: float, only_samples: bool) -> FreshArms:
+    def offers(self, first: int, stop: int) -> tuple[Floats, Ints]:
+        return self.pool, np.ascontiguousarray(self.offered[:, first:stop])
+
+    def running_posterior(
+        self, prior: Gaussian, noise_sd: float, only_samples: bool
+    ) -> FreshArmsPosterior:
         seeds, _, arms = self.offered.shape
         dim = self.pool.shape[1]
-        return FreshArms(
+        return FreshArmsPosterior(
             mean=np.empty((seeds, arms)),
             parameters=_joint(prior, seeds, dim, noise_sd),
             pool=self.pool,
@@ -126,8 +139,8 @@ def arms_of(task: Task) -> PlainArms | FixedVectors | FreshVectors:
     return FreshVectors(pool, np.arange(len(pool)).reshape(shape))
 
 
-def _joint(prior: Gaussian, seeds: int, dim: int, noise_sd: float) -> CorrelatedArms:
+def _joint(prior: Gaussian, seeds: int, dim: int, noise_sd: float) -> CorrelatedPosterior:
     """Return a copy of the prior for each seed, as if each of its coordinates were an arm."""
     root = aligned(seeds, dim, dim)
     root[:] = prior.root
-    return CorrelatedArms(batch(prior.mean, seeds, dim), root, noise_sd, aligned(dim))
+    return CorrelatedPosterior(batch(prior.mean, seeds, dim), root, noise_sd, aligned(dim))

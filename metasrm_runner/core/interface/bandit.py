@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
-from metasrm_runner.core.beliefs.running import GaussianArms, SampledArms
+from metasrm_runner.core.beliefs.running import GaussianPosterior, ParameterPosterior
 from metasrm_runner.core.interface.allocation import apportion, interleaved
-from metasrm_runner.core.interface.arms import arms_of
+from metasrm_runner.core.interface.arms import PlainArms, arms_of
 from metasrm_runner.core.interface.noise import assumed_noise_sd
 from metasrm_runner.core.interface.payouts import Payouts, draw_payouts, pays_only_0_or_1
 from metasrm_runner.core.interface.problem import Problem
@@ -71,7 +71,10 @@ class Bandit:
         self._task = task
         self._arms = arms_of(task)
         self._payouts = draw_payouts(task, rounds, rng)
-        self._ties = fork(Random(rng.streams.state)) if ties is None else ties
+        if ties is None:
+            copy_of_rng = Random(rng.streams.state)
+            ties = fork(copy_of_rng)
+        self._ties = ties
         self._pulls = np.empty((self.seeds, rounds), np.int64)
         self._rewards = np.empty((self.seeds, rounds))
         self._round = 0  # how many rounds are spent
@@ -84,7 +87,10 @@ class Bandit:
 
     @property
     def features(self) -> Floats | None:
-        """The arms on offer now, or in the last round, (S, K, d); None if they have no features."""
+        """The arms on offer now, (S, K, d), or None if they have no features.
+
+        Once the task is over, they are those of its last round.
+        """
         last_round = self._pulls.shape[1] - 1
         return self._arms.features_in_round(min(self._round, last_round))
 
@@ -103,7 +109,7 @@ class Bandit:
             raise ValueError(f"pull takes arms from 0 to {self.problem.arms - 1}")
         if arms.ndim == 1:
             arms = arms[:, None]
-        span = self._hand_over(arms.shape[1])
+        span = self._reserve(arms.shape[1])
         self._pulls[:, span.first : span.stop] = arms
         _pay(span)
         return self._evidence_since(span.first)
@@ -150,7 +156,7 @@ class Bandit:
         features = self._arms.features_of(pulls, first)
         return Evidence(pulls, rewards, features, self.problem.arms, self._noise_sd)
 
-    def _hand_over(self, rounds: int) -> RoundSpan:
+    def _reserve(self, rounds: int) -> RoundSpan:
         """Count so many rounds as spent, and return them for a kernel to play."""
         if rounds > self.rounds_left:
             raise ValueError(f"{rounds} more pulls exceed the {self.rounds_left} rounds left")
@@ -164,12 +170,17 @@ class Bandit:
 
     def _running_posterior(
         self, prior: Gaussian, noise_sd: float | None = None, only_samples: bool = False
-    ) -> GaussianArms | SampledArms:
+    ) -> GaussianPosterior | ParameterPosterior:
         """Return `prior` in a form that a kernel can update, as described in arms.py.
 
         By default, σ is the one that learners are told.
         """
         return self._arms.running_posterior(prior, noise_sd or self._noise_sd, only_samples)
+
+    def _next_offers(self, rounds: int) -> tuple[Floats, Ints]:
+        """Return the arms' vectors in the next few rounds, as described in arms.py."""
+        assert not isinstance(self._arms, PlainArms)
+        return self._arms.offers(self._round, self._round + rounds)
 
     def _has_bernoulli_arms(self) -> bool:
         """Return whether the arms are coins without features, which is what a Beta prior is for."""

@@ -25,7 +25,7 @@ class Provenance:
     task_names: tuple[str, ...] = ()
     image_side: int | None = None  # if θ can be drawn as a square image
     negated: bool = False  # if rewards are losses with the sign turned
-    unknown_noise: str = ""  # why learners cannot be told σ, and what to do
+    unknown_noise: str = ""  # if learners cannot be told σ: a message on why, and what to do
 
 
 class Environment(ABC):
@@ -101,7 +101,8 @@ def provenance_of(env: Environment) -> Provenance:
 class DataSource(ABC):
     """Makes an environment in two steps, so that a sweep reads each file only once."""
 
-    # Keys that only say where the data are and how they were saved. The content identifies them.
+    # Keys that only say where the data are and how they were saved. They stay out of `config_id`,
+    # which has a hash of the data instead.
     reading_keys: ClassVar[tuple[str, ...]]
 
     @abstractmethod

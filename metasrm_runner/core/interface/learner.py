@@ -22,7 +22,7 @@ class Briefing:
         problem: the environment's shape.
         horizon: has `tasks` (m), `rounds` (n), `parallel` and `share_every`.
         meta_prior: Q; a `GaussianMetaPrior` for a learner that needs `Need.GAUSSIAN`.
-        true_prior: P*, for a learner with `is_oracle` alone; else None.
+        true_prior: P*, if the learner has `is_oracle`; else None.
         rng: the learner's own random numbers. `len(rng)` is the number of seeds, S.
     """
 
@@ -67,7 +67,10 @@ class MetaLearner(Algorithm, ABC):
         """Set up a block of S seeds, from what `briefing` tells."""
 
     def explore(self, bandit: Bandit) -> None:
-        """Pull arms of `bandit` before the base algorithm does. They count towards the n rounds."""
+        """Pull arms of `bandit` before the base algorithm does. They count towards the n rounds.
+
+        The base algorithm's belief does not start with these pulls, unless `prior` holds them.
+        """
 
     @abstractmethod
     def prior(self) -> Prior:
@@ -87,7 +90,7 @@ class MetaLearner(Algorithm, ABC):
         """With env.history=true, learn from other tasks: by default, `update` on each.
 
         Args:
-            history: every row of each of some tasks, the same for all seeds. It is called several
+            history: all measurements of some tasks, the same for all seeds. It is called several
                 times, until the learner has seen all tasks but the one that it is to play.
         """
         for evidence in history:
@@ -95,7 +98,7 @@ class MetaLearner(Algorithm, ABC):
 
 
 @runtime_checkable
-class JudgesMetaPrior(Protocol):
+class HasMetaPriorCaveats(Protocol):
     """A built-in learner that has caveats which depend on the environment's meta-prior."""
 
     def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:

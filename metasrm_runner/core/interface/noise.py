@@ -7,8 +7,10 @@ from metasrm_runner.core.interface.problem import Problem
 from metasrm_runner.core.keys import SMALLEST
 
 _FAIR_COIN_SD = 0.5  # for a plug-in that puts a Gaussian prior on Bernoulli arms
-_EXACT_SD = 1e-6  # exact rewards are taken to have this much noise,
-_EXACT_SHARE = 1e-4  # but no more than this share of the prior's sd, which it would drown
+# Exact rewards are taken to have the noise `_EXACT_SD`. Where the prior's sd is tiny, that would
+# swamp it, so the noise is at most `_EXACT_SHARE` of that sd.
+_EXACT_SD = 1e-6
+_EXACT_SHARE = 1e-4
 # Below this share of the rewards' size, their rounding errors would count as evidence.
 _LEAST_SHARE = 1e-11
 

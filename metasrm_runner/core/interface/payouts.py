@@ -9,7 +9,7 @@ from metasrm_runner.core.numerics.arrays import Floats, Ints, for_kernel
 from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.random import Random
 
-_ROUNDING = 1e-9  # by which a probability may lie outside [0, 1]
+_PROBABILITY_SLACK = 1e-9  # by which a probability may lie outside [0, 1]
 
 
 @methods
@@ -23,7 +23,11 @@ class Payouts(NamedTuple):
     spans: Ints  # (S, K, 2): where each arm's records start, and how many there are
 
     def pay(self, seed: int, t: int, arm: int) -> float:
-        """Return the reward of pulling an arm in round t."""
+        """Return the reward of pulling an arm in round t.
+
+        It is one of the arm's records, if there are any; else a coin's toss, if there is `luck`;
+        and else the arm's mean. The noise is then added. `min` broadcasts an axis of length 1.
+        """
         outcome = self.means[seed, min(t, self.means.shape[1] - 1), arm]
         if len(self.records):
             first, count = self.spans[seed, arm, 0], self.spans[seed, arm, 1]
@@ -39,7 +43,7 @@ def draw_payouts(task: Task, rounds: int, rng: Random) -> Payouts:
         return _recorded_payouts(task, rounds, rng)
     if not task.binary:
         return _with_noise(task, task.noise(rounds, rng), rounds, rng)
-    if task.means.min() < -_ROUNDING or task.means.max() > 1 + _ROUNDING:
+    if np.min(task.means) < -_PROBABILITY_SLACK or np.max(task.means) > 1 + _PROBABILITY_SLACK:
         raise ValueError("the means of a binary Task are probabilities, so must be from 0 to 1")
     return _with_noise(task, np.zeros((len(rng), rounds)), rounds, rng)
 
@@ -54,9 +58,10 @@ def _recorded_payouts(task: RecordedTask, rounds: int, rng: Random) -> Payouts:
     noise = task.noise(rounds, rng)  # which is 0 without env.add_noise
     payouts = _with_noise(task, noise, rounds, rng)
     if task.binary:
-        # A loss at the rate p has the mean −p. It is paid as a coin of the rate 1 − p, less 1.
-        is_loss = payouts.means.min(axis=2, keepdims=True) < 0
-        return payouts._replace(means=payouts.means + is_loss, noise=payouts.noise - is_loss)
+        # With env.minimize, a failure at the rate p is stored as the mean −p, and must pay −1 or 0.
+        # So a coin of the rate 1 − p is tossed, and 1 is taken off through the noise.
+        shift = np.where(payouts.means.min(axis=2, keepdims=True) < 0, 1.0, 0.0)
+        return payouts._replace(means=payouts.means + shift, noise=payouts.noise - shift)
     records = for_kernel(task.records)
     return payouts._replace(luck=rng.uniform(rounds), records=records, spans=task.spans)
 
@@ -64,7 +69,7 @@ def _recorded_payouts(task: RecordedTask, rounds: int, rng: Random) -> Payouts:
 def _with_noise(task: Task, noise: Floats, rounds: int, rng: Random) -> Payouts:
     """Return the payouts that add `noise` to the task's means, or to its coins if it is binary."""
     seeds = len(rng)
-    arms = task.means.shape[-1]
+    arms = np.shape(task.means)[-1]
     noise = for_kernel(noise)
     if noise.shape == (seeds, rounds):
         noise = noise.reshape(seeds, rounds, 1)

@@ -53,7 +53,8 @@ class Problem:
         tasks: how many tasks exist, if they can run out.
         exact: whether a second pull of an arm always shows the same, as in a table of means.
         history: whether each task is played after studying all the others; only a table can be.
-        binary: whether every pull pays 0 or 1, though the learners' model is Gaussian.
+        binary: whether every pull pays 0 or 1, though the learners' model is Gaussian. It is not
+            needed with `noise_sd=None`. What a pull does pay is set by `Task.binary`.
 
     Example:
         >>> Problem(arms=20, noise_sd=1.0, features=4).dim

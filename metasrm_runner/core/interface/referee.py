@@ -11,6 +11,7 @@ import numpy as np
 
 from metasrm_runner.core.beliefs import Prior
 from metasrm_runner.core.beliefs.gaussian import is_plain_gaussian
+from metasrm_runner.core.beliefs.prior import changed_copy
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.blame import Method, blame
 from metasrm_runner.core.interface.environment import Environment
@@ -47,6 +48,9 @@ class Referee:
         """Return the prior that `method` gave, once it is known to be a valid one."""
         if not self.is_strict:
             return prior
+        if is_plain_gaussian(prior) and prior.mean.shape[-1:] in ((), (1,)):
+            # One mean for all coordinates. Spell it out, since it gives a Gaussian its size.
+            prior = changed_copy(prior, mean=prior.mean * np.ones(self.problem.dim))
         lack = lacking_members(prior)
         if lack:
             raise blame(method, f"must return a prior, but {lack}")
@@ -69,7 +73,9 @@ class Referee:
     def checked_estimates(self, estimates: Floats, bandit: Bandit, method: Method) -> Floats:
         """Return the estimates with which `method` ended a task, if the task kept the rules."""
         if bandit.rounds_left:
-            raise blame(method, f"left {bandit.rounds_left} rounds unplayed, of its budget")
+            raise blame(
+                method, f"left {bandit.rounds_left} rounds unplayed, but must spend its budget"
+            )
         if self.is_strict:
             self._check_rewards(bandit.evidence().rewards)
         shape = self.seeds, self.problem.arms
@@ -92,10 +98,10 @@ class Referee:
         if task.prior is not None:
             lack = lacking_members(task.prior)
             if lack:
-                raise blame(self.env.tasks, f"gave a Task whose prior is none: {lack}")
+                raise blame(self.env.tasks, f"gave a Task whose prior is no Prior: {lack}")
 
     def _check_rewards(self, rewards: Floats) -> None:
         if not np.isfinite(rewards).all():
             raise blame(self.env.tasks, "paid a reward that is not finite")
-        if self.problem.binary and (rewards % 1).any():
+        if self.problem.binary and (rewards % 1).any():  # a table of losses pays 0 or −1
             raise blame(self.env.tasks, "paid other than 0 or 1, though its Problem is binary")

@@ -1,16 +1,18 @@
 """Exploring a well-conditioned basis of a task's arms, as f-metaSRM and LinGapE do."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.problem import Problem
-from metasrm_runner.core.numerics.arrays import Floats, Ints, aligned, apply, for_kernel, pick
+from metasrm_runner.core.numerics.arrays import Floats, Ints, aligned
 from metasrm_runner.core.numerics.jit import helper, kernel
 from metasrm_runner.core.numerics.linalg import add_scaled, combine, copy, maximum, quick_dot
 
-# Unit vectors tie but for rounding, so an arm's distance counts a little less than the one before.
+# Unit vectors tie but for rounding. Each arm's distance counts this much less than that of the arm
+# before it, so that ties go to the lowest index.
 _PREFERENCE = 1e-9
 # A squared distance below this share of the longest arm's squared length is what rounding leaves of
 # zero. Once the span holds every arm on offer, they all tie, and the first is pulled.
@@ -26,68 +28,57 @@ def pull_basis(bandit: Bandit) -> None:
     """Round after round, pull the arm that lies farthest from the span of those pulled so far."""
     problem = bandit.problem
     size = min(basis_size(problem), bandit.rounds_left)
-    features = bandit.features
-    if features is None:
+    if problem.features is None:
         bandit.pull(np.tile(np.arange(size), (bandit.seeds, 1)))
-    elif problem.fresh_arms:
-        _pull_from_each_offer(bandit, size)
-    else:  # all the pulls are known beforehand
-        pulls = np.empty((bandit.seeds, size), np.int64)
-        span = aligned(size, problem.dim)
-        columns = aligned(problem.dim, problem.arms)
-        distances, along = aligned(problem.arms), aligned(problem.arms)
-        _choose_basis(for_kernel(features), pulls, span, columns, distances, along)
-        bandit.pull(pulls)
+        return
+    # The choice does not depend on the rewards, so all the pulls are known beforehand.
+    pool, offered = bandit._next_offers(size)
+    pulls = np.empty((bandit.seeds, size), np.int64)
+    scratch = _GramSchmidt(
+        span=aligned(size, problem.dim),
+        columns=aligned(problem.dim, problem.arms),
+        distances=aligned(problem.arms),
+        along=aligned(problem.arms),
+    )
+    _choose_basis(pool, offered, pulls, scratch)
+    bandit.pull(pulls)
 
 
-def _pull_from_each_offer(bandit: Bandit, size: int) -> None:
-    """Pull `size` arms where each round offers others, by Gram-Schmidt on those pulled."""
-    preference = 1 - _PREFERENCE * np.arange(bandit.problem.arms)
-    span = np.zeros((bandit.seeds, size, bandit.problem.dim))  # orthonormal rows
-    for step in range(size):
-        features = np.asarray(bandit.features)
-        lengths = _squared_norms(features)
-        distances = lengths - _squared_norms(features @ span[:, :step].mT)
-        rounding = _IN_THE_SPAN * lengths.max(axis=1)
-        is_outside = distances > rounding[:, None]
-        arms = np.where(is_outside, distances * preference, 0).argmax(axis=1)
-        bandit.pull(arms)
+class _GramSchmidt(NamedTuple):
+    """The scratch arrays with which one seed's basis is chosen."""
 
-        remainder = pick(features, arms)
-        for _ in range(2):  # one pass leaves a short remainder far from orthogonal
-            remainder = remainder - apply(span.mT, apply(span, remainder))
-        square = _squared_norms(remainder)
-        length = np.sqrt(np.where(square > rounding, square, np.inf))  # ∞ leaves a row of zeros
-        span[:, step] = remainder / length[:, None]
-
-
-def _squared_norms(vectors: Floats) -> Floats:
-    return np.vecdot(vectors, vectors)
+    span: Floats  # the orthonormal directions of the arms pulled so far, in rows
+    columns: Floats  # the arms on offer, transposed, (d, K)
+    distances: Floats  # each arm's squared distance from the span, (K,)
+    along: Floats  # each arm's length along one direction, (K,)
 
 
 @kernel
-def _choose_basis(
-    features: Floats, pulls: Ints, span: Floats, columns: Floats, distances: Floats, along: Floats
-) -> None:
-    """Fill in each seed's `pulls` by Gram-Schmidt on its arms.
-
-    The other arrays are scratch. `span` has the orthonormal directions so far, and `columns` the
-    arms transposed. For each arm, `distances` has its squared distance from the span, and `along`
-    its length along the newest direction.
-    """
+def _choose_basis(pool: Floats, offered: Ints, pulls: Ints, scratch: _GramSchmidt) -> None:
+    """Fill in each seed's `pulls`. `offered` has each round's rows of `pool`, or one round's."""
+    span, columns, distances, along = scratch
     for seed in range(len(pulls)):
-        arms = features[seed]
-        for arm in range(len(arms)):
-            copy(columns[:, arm], arms[arm])
-            distances[arm] = quick_dot(arms[arm], arms[arm])
-        rounding = _IN_THE_SPAN * maximum(distances)
+        rows = offered[seed, 0]
+        rounding = 0.0
         for step in range(len(span)):
+            # Fixed arms lose only the newest direction from their distances. New arms lose all.
+            first_direction = step - 1
+            if step < offered.shape[1]:
+                rows = offered[seed, step]
+                for arm in range(len(rows)):
+                    vector = pool[rows[arm]]
+                    copy(columns[:, arm], vector)
+                    distances[arm] = quick_dot(vector, vector)
+                rounding = _IN_THE_SPAN * maximum(distances)
+                first_direction = 0
+            for direction in range(first_direction, step):
+                combine(along, span[direction], columns)
+                for arm in range(len(rows)):
+                    distances[arm] -= along[arm] ** 2
+
             farthest = _farthest(distances, rounding)
             pulls[seed, step] = farthest
-            _extend(span, step, arms[farthest], rounding)
-            combine(along, span[step], columns)
-            for arm in range(len(arms)):
-                distances[arm] -= along[arm] ** 2
+            _extend(span, step, pool[rows[farthest]], rounding)
 
 
 @helper

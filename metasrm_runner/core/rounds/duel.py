@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Self
 
-from metasrm_runner.core.beliefs.running import GaussianArms
+from metasrm_runner.core.beliefs.running import GaussianPosterior
 from metasrm_runner.core.numerics.arrays import Floats, aligned
 from metasrm_runner.core.numerics.jit import methods
 from metasrm_runner.core.numerics.simd import LANES, load, root_if_above, store
@@ -14,7 +14,8 @@ from metasrm_runner.core.numerics.ties import OF_REWARDS, argmax
 class Duel(NamedTuple):
     """Scratch arrays for one round, each (K,).
 
-    A policy calls `find_leader`, fills in `scores`, and then calls `find_challenger` and `settle`.
+    A policy calls `find_leader`, fills in `scores`, and then calls `find_challenger` and
+    `most_informative_pull`.
     """
 
     scores: Floats  # each arm's merit as a challenger
@@ -28,7 +29,7 @@ class Duel(NamedTuple):
         """Return the scratch arrays for so many arms."""
         return cls(aligned(arms), aligned(arms), aligned(arms), aligned(arms), tolerance)
 
-    def find_leader(self, posterior: GaussianArms, stream: Stream) -> int:
+    def find_leader(self, posterior: GaussianPosterior, stream: Stream) -> int:
         """Return the arm with the highest mean, and work out how each arm relates to it."""
         leader = argmax(posterior.mean, OF_REWARDS, stream)
         posterior.variances(self.variance)
@@ -46,7 +47,9 @@ class Duel(NamedTuple):
         """Return the arm with the highest score."""
         return argmax(self.scores, self.tolerance, stream)
 
-    def settle(self, posterior: GaussianArms, challenger: int, stream: Stream) -> int:
+    def most_informative_pull(
+        self, posterior: GaussianPosterior, challenger: int, stream: Stream
+    ) -> int:
         """Return the arm whose pull removes most variance from the gap of leader and challenger.
 
         `scores` is overwritten: first with the covariances with the challenger, and then with the

@@ -29,18 +29,19 @@ def log_improvement(gap: float, sd: float) -> float:
 
 
 @helper
-def rank_improvements(gaps: Floats, sds: Floats) -> None:
+def to_log_improvements(gaps: Floats, sds: Floats) -> None:
     """Replace each gap by its log improvement, or by −∞ if that plainly cannot be the highest.
 
     The entry with the smallest z = gap / sd is worked out first. Most others are far behind it, and
     the bound f(−z) ≤ φ(z) rules those out without a logarithm each.
     """
     nearest = 0
-    for i in range(len(gaps)):
+    for i in range(len(gaps)):  # compares the two z by multiplying out, since an sd may be 0
         if gaps[i] * sds[nearest] < gaps[nearest] * sds[i] or sds[nearest] == 0:
             nearest = i
     to_beat = log_improvement(gaps[nearest], sds[nearest])
     # No log improvement exceeds bound_at_zero − z²/2. Beyond this z², that cannot even tie.
+    # The last term is a margin for the rounding of the bound itself.
     bound_at_zero = math.log(maximum(sds)) - _LOG_ROOT_TWO_PI
     largest_z_squared = 2 * (bound_at_zero - lowest_tie(to_beat, OF_SCORES)) + OF_SCORES
     for i in range(len(gaps)):

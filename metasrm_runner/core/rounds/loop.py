@@ -41,13 +41,13 @@ def _play(policy: Policy, posteriors: Any, span: RoundSpan, streams: Stream) -> 
 
 def play_out(policy: Policy, posterior: RunningPosterior, bandit: Bandit, rng: Random) -> Floats:
     """Let `policy` spend the rounds that are left; return the arms' posterior means, (S, K)."""
-    span = bandit._hand_over(bandit.rounds_left)
+    span = bandit._reserve(bandit.rounds_left)
     _play(policy, posterior, span, rng.streams)
     return posterior.final_means()
 
 
 def play_some(policy: Policy, posterior: Any, bandit: Bandit, rounds: int, rng: Random) -> Evidence:
     """Let `policy` make the next few pulls, and return what they showed."""
-    span = bandit._hand_over(rounds)
+    span = bandit._reserve(rounds)
     _play(policy, posterior, span, rng.streams)
     return bandit._evidence_since(span.first)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from metasrm_runner.core.beliefs import Evidence, Gaussian, Prior
-from metasrm_runner.core.beliefs.running import GaussianArms, SampledArms
+from metasrm_runner.core.beliefs.running import GaussianPosterior, ParameterPosterior
 from metasrm_runner.core.interface.bandit import Bandit
 from metasrm_runner.core.interface.prior_rules import checked_array, required_covariance
 from metasrm_runner.core.numerics.arrays import Floats, Ints, apply
@@ -73,10 +73,12 @@ def draws_of(belief: Prior, bandit: Bandit, rng: Random, count: int) -> Draws:
     return Draws(samples, np.zeros(1, np.int64))
 
 
-def moments_of(belief: Prior, bandit: Bandit, compares_arms: bool) -> GaussianArms | SampledArms:
+def moments_of(
+    belief: Prior, bandit: Bandit, compares_arms: bool
+) -> GaussianPosterior | ParameterPosterior:
     """Return the Gaussian with the belief's mean and covariance, in a form for kernels.
 
-    The sds alone will do for arms without features, unless the policy `compares_arms`.
+    The covariance is needed if the policy `compares_arms`, or if the arms have features.
     """
     seeds, dim = bandit.seeds, bandit.problem.dim
     mean = checked_array(belief, "mean", belief.mean, (seeds, dim))

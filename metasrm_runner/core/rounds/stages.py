@@ -19,7 +19,7 @@ def halve(
     rng: Random,
     batch: int | None = None,
 ) -> Floats:
-    """Play ⌈log₂C⌉ stages of equal budget on some arms, (S, C), keeping the better half each time.
+    """Play ⌈log₂C⌉ stages of equal budget on C `survivors`, (S, C), keeping half each time.
 
     `estimate` scores all K arms from one stage's pulls. With a `batch`, each stage is made of whole
     batches of that many pulls. If there are too few batches, a stage halves more than once.

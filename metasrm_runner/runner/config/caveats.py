@@ -6,7 +6,7 @@ from metasrm_runner.core.beliefs import GaussianMetaPrior
 from metasrm_runner.core.errors import warning
 from metasrm_runner.core.experiment import Experiment
 from metasrm_runner.core.interface.environment import Environment, provenance_of
-from metasrm_runner.core.interface.learner import JudgesMetaPrior, MetaLearner, explores
+from metasrm_runner.core.interface.learner import HasMetaPriorCaveats, MetaLearner, explores
 from metasrm_runner.runner.config.components import Component
 
 
@@ -16,8 +16,8 @@ def caveats_of(experiment: Experiment, parts: Mapping[str, Component]) -> Iterat
     alg, base = experiment.alg, experiment.base
     if base and base.recommend == "posterior_mean" and experiment.rule != "posterior_mean":
         yield (
-            f"base={parts['base'].name} pulls arms to learn about them, not because they are good, "
-            f"so recommend={experiment.rule} does it no justice."
+            f"base={parts['base'].name} is meant to be judged by its posterior mean. If it pulls "
+            f"arms to learn about them, recommend={experiment.rule} does it no justice."
         )
     for caveat in alg.caveats(problem, horizon):
         yield f"Note on alg={parts['alg'].name}: {caveat}"
@@ -48,7 +48,7 @@ def _meta_prior_caveats(
 ) -> Iterator[str]:
     """Yield the caveats that depend on the meta-prior which the learner is told."""
     has_bernoulli_arms = env.problem().noise_sd is None
-    if not (has_bernoulli_arms or isinstance(learner, JudgesMetaPrior)):
+    if not (has_bernoulli_arms or isinstance(learner, HasMetaPriorCaveats)):
         return
     try:
         meta_prior = env.meta_prior()
@@ -63,6 +63,6 @@ def _meta_prior_caveats(
             "from that meta-prior take the rewards as Gaussian, with σ = 0.5. For Beta priors, "
             "return a BetaMetaPrior from meta_prior()."
         )
-    elif isinstance(learner, JudgesMetaPrior):
+    elif isinstance(learner, HasMetaPriorCaveats):
         for caveat in learner.meta_prior_caveats(meta_prior):
             yield f"Note on alg={parts['alg'].name}: {caveat}"

@@ -42,7 +42,7 @@ class WavesError(ConfigError):
 
 
 class UnworkableError(ConfigError):
-    """Settings that are each valid cannot work together."""
+    """Settings that are each valid cannot work together. A run stops, but a figure skips them."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Configuration:
     experiment: Experiment
     record: Record
     plugin_folders: tuple[Path, ...]  # empty if every part is built in
-    modules: frozenset[str]  # of ours, from which all the code behind its rows is reached
+    modules: frozenset[str]  # of ours; the hash of the code follows the imports from these
 
     @property
     def notes(self) -> list[str]:
@@ -118,7 +118,10 @@ def configure(
     _check_algorithms(parts, problem, horizon)
 
     record = describe(experiment, parts)
-    values = choices | {"base": None} | record.settings  # a baseline has no base
+    # A swept key has its value among the settings, or else names an option, as `horizon` does.
+    values = choices | record.settings
+    if base is None:
+        values["base"] = None
     record = replace(record, swept={key: values.get(key) for key in swept})
     folders = tuple(components.importer.folders) if experiment.has_plugins else ()
     return Configuration(experiment, record, folders, modules_behind(parts))
@@ -136,6 +139,10 @@ def _problem_of(env: Component) -> Problem:
         raise ConfigError(
             f"env={env.name}: Problem.noise_sd must be one number, the σ that learners assume for "
             "all arms. For a noise that differs between arms, override Task.noise."
+        )
+    if problem.noise_sd is not None and not 0 <= problem.noise_sd < np.inf:
+        raise ConfigError(
+            f"env={env.name}: Problem.noise_sd must be finite and 0 or more, got {problem.noise_sd}"
         )
     if problem.fresh_arms and not problem.features:
         raise ConfigError(

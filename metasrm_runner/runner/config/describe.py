@@ -25,13 +25,15 @@ def describe(experiment: Experiment, parts: Mapping[str, Component]) -> Record:
     provenance = provenance_of(experiment.env)
 
     # A seed meets the same tasks in waves of any size, so waves are no part of the problem.
-    problem_id = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
+    problem_settings = digest(env.identity, repr((horizon.tasks, horizon.rounds)))
     identities = [part.identity for group, part in parts.items() if group != "env"]
     if horizon.parallel != 1 or horizon.share_every is not None:
         identities.append(repr((horizon.parallel, horizon.share_every)))
-    config_id = digest(problem_id, experiment.rule, *identities)
+    # An edit to a plug-in keeps its `config_id`, and changes `code`.
+    config_id = digest(problem_settings, experiment.rule, *identities)
+    problem_id = problem_settings
     if env.code:  # two versions of a user's environment are two problems, never ranked together
-        problem_id = digest(problem_id, object_hash(type(experiment.env)))
+        problem_id = digest(problem_settings, object_hash(type(experiment.env)))
     plugin_hashes = [part.code for part in parts.values() if part.code]
 
     return Record(
@@ -52,7 +54,7 @@ def describe(experiment: Experiment, parts: Mapping[str, Component]) -> Record:
 
 
 def modules_behind(parts: Mapping[str, Component]) -> frozenset[str]:
-    """Return the modules of ours from which all the code behind the rows can be reached."""
+    """Return the modules of ours whose imports lead to all the code that makes the rows."""
     return _BEHIND_EVERY_ROW.union(*(part.modules for part in parts.values()))
 
 

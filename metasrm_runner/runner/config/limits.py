@@ -27,6 +27,8 @@ def bytes_per_seed(experiment: Experiment) -> int:
     problem, horizon = experiment.env.problem(), experiment.horizon
     floats = _floats_of_a_task(experiment) + _FLOATS_PER_RESULT * horizon.tasks
     floats += experiment.env.floats_per_seed() + experiment.alg.floats_per_seed(problem, horizon)
+    if experiment.base:
+        floats += experiment.base.floats_per_seed(problem, horizon)
     floats += _floats_of_a_wave(experiment)
     total = _BYTES_PER_FLOAT * floats
     if experiment.traced:
@@ -87,14 +89,16 @@ def check_rows(seeds: int, tasks: int) -> None:
 def _floats_of_a_task(experiment: Experiment) -> int:
     """Return the numbers that one seed keeps for the task being played and the one before it.
 
-    The factors count the arrays of each shape, with the temporary ones.
+    The factors count the arrays of each shape, with the temporary ones. tests/core/test_waves.py
+    compares the whole estimate with the measured peak.
     """
     problem = experiment.env.problem()
     features = problem.features or 0
     per_round = 12 + 2 * features
     if problem.fresh_arms:
         per_round += 6 * problem.arms
-        if not isinstance(experiment.env, DataEnvironment):  # where all seeds share a pool of arms
+        shares_a_pool = isinstance(experiment.env, DataEnvironment)  # of arms, among all seeds
+        if not shares_a_pool:
             per_round += 2 * problem.arms * features
     per_arm = 20 + 5 * features
     return experiment.horizon.rounds * per_round + problem.arms * per_arm + 12 * features**2
