@@ -3,7 +3,7 @@ import sys
 
 from joblib import cpu_count
 
-from benchmarks import commands, kernels, reading, released, waiting_for_advice
+from benchmarks import commands, kernels, reading, released, waiting_for_advice, waves
 from metasrm_runner.core.numerics.threads import one_thread
 
 SECTIONS = {
@@ -14,6 +14,7 @@ SECTIONS = {
         *(waiting_for_advice.advice, waiting_for_advice.long_search),
         *(reading.large_tables, released.fits, released.autometa),
         *(released.untraced, released.figures),
+        waves.waves,
     )
 }
 
