@@ -75,6 +75,10 @@ class Column:
             is_same &= np.isnan(self.numbers)
         return is_same
 
+    def has_text(self) -> bool:
+        """Return False if every cell is empty or stored as a float."""
+        return bool(pc.max(pc.binary_length(self.text)).as_py())
+
     def is_empty(self) -> bool:
         return bool(self.holds("").all())
 

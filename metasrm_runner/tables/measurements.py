@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from metasrm_runner.core.beliefs import Evidence
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.tables.sorting import order_by_pair
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -29,12 +30,8 @@ class Measurements:
     @classmethod
     def of(cls, pairs: Ints, rewards: Floats, shape: tuple[int, int]) -> Measurements:
         """Sort the rewards into their pairs. `pairs` has task × K + arm for each reward."""
-        # Sorting one number that holds both the pair and the rank is much faster than a lexsort.
-        size = max(len(rewards), 1)
-        by_size = np.argsort(rewards)
-        pairs_and_ranks = np.sort(pairs[by_size] * size + np.arange(len(rewards)))
         counts = np.bincount(pairs, minlength=shape[0] * shape[1])
-        return cls(rewards[by_size[pairs_and_ranks % size]], counts.reshape(shape))
+        return cls(rewards[order_by_pair(pairs, rewards)], counts.reshape(shape))
 
     @classmethod
     def of_rates(

@@ -243,6 +243,7 @@ def _as_floats(text: pa.Array) -> Floats | None:
     Most columns are, and this is much faster than matching patterns.
     """
     try:
+        text[:10].cast(pa.float64())  # to fail early: a cast goes on, slowly, after a bad cell
         return text.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None

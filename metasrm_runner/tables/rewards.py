@@ -36,7 +36,7 @@ def ready_for_parsing(grid: Grid, columns: Sequence[int], keys: ReadingKeys) -> 
     count = 0
     for column in columns:
         cells = grid.columns[column]
-        parts = split_spreads(cells.text)
+        parts = split_spreads(cells.text) if cells.has_text() else None
         if parts is None:
             continue
         means[column] = replace(cells, text=parts[0])
@@ -57,7 +57,8 @@ def ready_for_parsing(grid: Grid, columns: Sequence[int], keys: ReadingKeys) -> 
 
     titles = (keys.se_column, keys.step_column, keys.trials)
     numeric = [*columns, *(grid.find(title) for title in titles if title and grid.has(title))]
-    mark = shown_mark([grid.columns[column].text for column in numeric] + spreads)
+    texts = [grid.columns[column].text for column in numeric if grid.columns[column].has_text()]
+    mark = shown_mark(texts + spreads)
     return replace(grid, decimal_mark=mark, notes=notes)
 
 

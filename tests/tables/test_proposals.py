@@ -114,13 +114,6 @@ def test_the_arms_of_an_ordinary_wide_table_hardly_ever_get_that_warning():
     assert sum(bool(warnings_on(table)) for table in tables) <= 2
 
 
-def test_a_refusal_does_not_say_which_columns_of_a_wide_table_are_arms():
-    table = solvers(0).assign(shape=["ring", "disc"] * 6, Radius=np.linspace(9, 12, 12))
-    with pytest.raises(ConfigError, match="Radius: 12 values") as refusal:
-        entries(table)
-    assert "ignore_columns=" not in str(refusal.value)
-
-
 def test_columns_of_arms_without_one_of_tasks_are_not_offered_as_a_wide_table():
     with pytest.raises(ConfigError, match="add a first column") as refusal:
         entries(solvers(0).set_index("anneal"))

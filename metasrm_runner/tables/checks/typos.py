@@ -11,6 +11,7 @@ from metasrm_runner.core.numerics.blocks import medians
 from metasrm_runner.tables.entries import Entries
 from metasrm_runner.tables.labels import Mask
 from metasrm_runner.tables.shifts import unshifted
+from metasrm_runner.tables.sorting import order_by_pair
 
 _FAR_FROM_REPEATS = 12.0  # times the range that repeats usually have
 _FAR_FROM_TASK = 3.0  # times the range of the task's other values
@@ -78,10 +79,8 @@ def _find_slips(tasks: Ints, pairs: Ints, values: Floats) -> Ints:
 
 def _find_suspects(tasks: Ints, pairs: Ints, values: Floats) -> _Suspects | None:
     """Return each pair's suspect, or None if no pair has repeats."""
-    # Sort the measured entries by pair, and within each pair by value.
-    order = np.flatnonzero(np.isfinite(values))
-    order = order[np.argsort(values[order])]
-    order = order[np.argsort(pairs[order], kind="stable")]
+    measured = np.flatnonzero(np.isfinite(values))
+    order = measured[order_by_pair(pairs[measured], values[measured])]
     values = values[order]
 
     # These are indices into the sorted values, one for each pair.
