@@ -86,19 +86,25 @@ def converted(value: Any, annotation: Any, key: str) -> Any:
     return _as_scalar(value, annotation, key)
 
 
-def is_declared(annotation: Any) -> bool:
-    """Return whether an annotation is there, could be evaluated, and is not Any."""
-    return not isinstance(annotation, str) and annotation not in (inspect.Parameter.empty, Any)
-
-
 def holds_text(annotation: Any) -> bool:
     """Return whether an annotation allows only names or paths, lists of them, or None."""
+    return _holds_only((str, Path), annotation)
+
+
+def holds_numbers(annotation: Any) -> bool:
+    """Return whether an annotation allows only numbers or truth values, lists of them, or None."""
+    return _holds_only((int, float, bool), annotation)
+
+
+def _holds_only(classes: tuple[type, ...], annotation: Any) -> bool:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if _is_union(annotation):
-        return all(holds_text(member) for member in arguments if member is not types.NoneType)
+        members = [member for member in arguments if member is not types.NoneType]
+        is_checked = len(members) == 1 or members in _ONE_OR_A_LIST
+        return is_checked and _holds_only(classes, members[0])
     if origin in (Annotated, list) and arguments:
-        return holds_text(arguments[0])
-    return annotation in (str, Path)
+        return _holds_only(classes, arguments[0])
+    return annotation in classes
 
 
 def list_depth(annotation: Any) -> int:

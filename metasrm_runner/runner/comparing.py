@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.system import split_command
 from metasrm_runner.results.results import Results
 from metasrm_runner.results.store.paths import OUTPUTS, new_folder
@@ -79,8 +78,6 @@ def run(overrides: Sequence[str] = ()) -> DataFrame:
     parser = run_parser()
     flags = read_run_flags(parser, [str(word) for word in overrides])
     parser.answer_help(flags, make_epilog=lambda: "")
-    if flags.cfg:
-        raise ConfigError("--cfg makes no rows, so it is only for the command metasrm-run")
     request = request_from(flags)
     plan = plan_run(request)
     executed = execute(plan, request, folder_for(plan))

@@ -136,8 +136,6 @@ def test_flags_may_stand_between_overrides(capsys):
     assert run_command.main(["env=linear", "-m", "env.dim=2,3", "--cfg", "seeds=2", "seeds=7"]) == 0
     printed = capsys.readouterr().out
     assert all(line in printed for line in ("seeds: 7", "env.dim: 2,3"))
-    with pytest.raises(metasrm_runner.ConfigError, match="--cfg"):
-        metasrm_runner.run(["--cfg"])
 
 
 @pytest.mark.parametrize(
@@ -167,19 +165,21 @@ def test_a_plug_ins_key_of_any_name_can_be_swept(name):
 
 
 @pytest.mark.parametrize(
-    ("annotation", "text", "values"),
+    ("name", "annotation", "text", "values", "warns"),
     [
-        ("str", "007,1.10,true", ["007", "1.10", "true"]),
-        ("str", "range(1,3)", ["1", "2"]),
-        ("str | None", "1e3,null", ["1e3", None]),
-        ("list[str]", "[1.10,é],[b]", [["1.10", "é"], ["b"]]),
-        ("Path", "[1]", ["[1]"]),
-        ("float", "007,1.10", [7, 1.1]),
-        ("list[float]", "[1.10,2]", [[1.1, 2]]),
+        ("tag", "str", "007,2,true", ["007", "2", "true"], False),
+        ("tag", "str", "range(1,3)", ["1", "2"], False),
+        ("tag", "str", "1.10", ["1.1"], True),  # as released, since it enters the config_id
+        ("tag", "str", "'1.10'", ["1.10"], False),
+        ("tag", "list[str] | None", "[1e3,a],null", [["1000.0", "a"], None], True),
+        ("tag", "Path", "[1]", ["[1]"], False),
+        ("tag", "float", "1.10", [1.1], False),
+        ("key_column", "str", "1.10", ["1.10"], False),
+        ("out_dir", "bool", "true,false", [True, False], False),
+        ("out_dir", "float", "choice(1,2.5)", [1, 2.5], False),
     ],
 )
-@pytest.mark.parametrize("name", ["tag", "key_column"])
-def test_a_keys_annotation_and_not_its_name_says_whether_it_is_text(name, annotation, text, values):
+def test_a_keys_annotation_says_whether_it_is_text(name, annotation, text, values, warns):
     source = f"""
         from pathlib import Path
         from metasrm_runner.meta.bmeta import BMeta
@@ -192,6 +192,7 @@ def test_a_keys_annotation_and_not_its_name_says_whether_it_is_text(name, annota
     write("mine/alg/keyed.yaml", "_target_: keyed.Keyed")
     made = plan_run(Request([f"alg.{name}={text}", "alg=keyed"], ["mine"]))
     assert [each.record.settings[f"alg.{name}"] for each in made.configurations] == values
+    assert bool(made.notes) == warns
 
 
 @pytest.mark.parametrize(

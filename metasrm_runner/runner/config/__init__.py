@@ -14,7 +14,7 @@ folder .hydra/, from which a run can be repeated.
 | Term | Meaning |
 |---|---|
 | group | A folder of YAML files, such as env |
-| option | One of those files, such as linear. The class `Options` is seeds, jobs and so on |
+| option | One of those files, such as linear |
 | key | One setting, such as env.dim |
 | top-level file | The file that lists the default options: conf/config.yaml, or the user's |
 | tree, node | The nested dict of all settings, and one group's part of it |

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from metasrm_runner.core.errors import ConfigError, suggest
-from metasrm_runner.core.schema import holds_text, parameters
+from metasrm_runner.core.schema import parameters
 from metasrm_runner.runner.config.components import KINDS, Components, KeyType
 from metasrm_runner.runner.config.hydra_adapter.compose import Composed, Composer, Tree
 from metasrm_runner.runner.config.hydra_adapter.hydra_node import RUN_DIR, SWEEP_DIR
@@ -160,9 +160,8 @@ class Sweeper:
         if not annotations:  # as in `metasrm-figures env.path=...`, where a figure chooses env
             first_with_key = next(self.options_with_key(key), None)
             return first_with_key[1].annotation if first_with_key else Any
-        # If the options disagree, one that is not text wins, as a text key accepts a number too.
-        not_text = [annotation for annotation in annotations if not holds_text(annotation)]
-        return (not_text or annotations)[0]
+        do_all_agree = all(annotation == annotations[0] for annotation in annotations)
+        return annotations[0] if do_all_agree else Any
 
     def _points(self, fixed: Combination, to_vary: list[Override]) -> Iterator[Point]:
         """Yield a point for each combination of `to_vary`, with the values in `fixed` besides.

@@ -7,9 +7,14 @@ from typing import Any, NamedTuple
 
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError, warning
-from metasrm_runner.core.schema import parameters
+from metasrm_runner.core.schema import holds_text, parameters
 from metasrm_runner.runner.config.search_path import SearchPath
-from metasrm_runner.runner.config.values import as_text, read_option_names, read_values
+from metasrm_runner.runner.config.values import (
+    as_text,
+    read_option_names,
+    read_values,
+    respelled_numbers,
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Override:
     values: tuple[Any, ...]  # several in a sweep
     is_group: bool = False  # if so, the values are options' names, or a caller's `Instance`s
     prefix: str = ""  # the + that Hydra wants before a group outside the defaults list
+    note: str = ""  # a warning on how it was read
 
     @property
     def is_sweep(self) -> bool:
@@ -61,7 +67,16 @@ def parse_group(assignment: Assignment, search_path: SearchPath) -> Override:
 
 def parse_key(assignment: Assignment, annotation: Any) -> Override:
     """Parse an argument such as env.arms=4,8, for a key with this annotation."""
-    return Override(assignment.key, read_values(assignment.key, assignment.text, annotation))
+    _, key, text = assignment
+    values = read_values(key, text, annotation)
+    respelled = respelled_numbers(text, values) if holds_text(annotation) else []
+    if not respelled:
+        return Override(key, values)
+    note = warning(
+        f"{key}={text} is read as a number, and gives the text {respelled[0]!r}. To keep a value "
+        f"as typed, quote it for Hydra too, as in \"{key}='1.10'\"."
+    )
+    return Override(key, values, note=note)
 
 
 def parse_table_key(argument: str) -> Override:

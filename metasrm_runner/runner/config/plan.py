@@ -58,6 +58,8 @@ class Plan:
     def notes(self) -> list[str]:
         """What the user should know before the results."""
         notes = warnings_of_repeats(self.sweeper.overrides)
+        for point in self.points:
+            notes += [override.note for override in point.overrides if override.note]
         notes += self.sweeper.locations.notes(self.yaml_files)
         notes += self._differences_from_snapshot()
         notes += [note for point in self.points for note in point.notes]

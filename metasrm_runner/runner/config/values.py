@@ -1,17 +1,23 @@
 """Reading the text after the = of an override, and writing values back as such text.
 
 Each reader returns a tuple of values, which has more than one in a sweep. The grammar is Hydra's,
-unless the key's annotation says that it holds a name or a path. Such text is taken as it is typed,
-and only a comma needs a decision:
+with two exceptions for text. What a command means enters its `config_id`, so these cannot change.
+
+Keys that are named like a path, a label or a column are taken as typed, unless they are annotated
+as numbers. Only a comma then needs a decision:
 
 | Typed | Values | Why |
 |---|---|---|
-| env.sheet=007 | "007" | Text is not read as a number |
-| env.arm_column=drug,dose | "drug", "dose" | A comma between names sweeps |
+| env.sheet=1.10 | "1.10" | It is not read as a number |
+| env.arm_column=drug,dose | "drug", "dose" | A comma between columns or sheets sweeps |
 | env.arm_column='drug,dose' | "drug,dose" | Unless it is in quotes |
 | alg.label=Mine, tuned | "Mine, tuned" | Labels and paths keep their commas |
 | env.path=a.csv,b.csv | "a.csv", "b.csv" | Unless one of the parts is a file on the disk |
-| env.trials=100,200 | "100", "200" | Or all are numbers, where a number can be meant |
+| env.trials=100,200 | 100, 200 | Or all are numbers, where a number can be meant |
+
+Any other key that is annotated as text is taken as typed where Hydra would make something else of
+it that the key refuses, as with true or [kg]. A number is accepted, so 1.10 becomes "1.1", and the
+user is warned.
 """
 
 import json
@@ -25,37 +31,42 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
 from hydra.core.override_parser.types import Override as HydraOverride
 
-from metasrm_runner.core.coercion import user_path
+from metasrm_runner.core.coercion import leaves, user_path
 from metasrm_runner.core.console import readable
 from metasrm_runner.core.errors import ConfigError
-from metasrm_runner.core.schema import holds_text, is_declared, list_depth
+from metasrm_runner.core.schema import holds_numbers, holds_text, list_depth
 from metasrm_runner.runner.config.limits import MOST_CONFIGURATIONS
 
-# Text keys that keep their commas. env.trials is a column's name, or else a number.
-_LABELS_AND_PATHS = re.compile(r"scheduler|.*\.(dir|path|labels?|trials|\w+_(path|file|dir))")
-_NEVER_NUMBERS = re.compile(r".*\.label|env\.path")
-_NEVER_SWEPT = ("output_dir", "hydra.run.dir", "hydra.sweep.dir")
-# A plug-in's argument that has no annotation is taken for text if it is named like this.
-_NAMED_LIKE_TEXT = re.compile(r".*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))")
+_NAMED_LIKE_TEXT = re.compile(
+    r"output_dir|scheduler|.*\.(dir|path|labels?|sheet|trials|\w+_(column|path|file|dir))"
+)
+# Of those keys, the ones whose value is text even if it looks like a sweep of numbers.
+_NEVER_NUMBERS = re.compile(r"output_dir|hydra\..*|.*\.label|env\.(path|sheet|\w+_column)")
 
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # 'a' or "a", with backslash escapes
 _RANGE = re.compile(r"(?<![\w'\"])range\s*\([^()]*\)")
 _NUMBERS = re.compile(r"(?=.*\d)(range)?[-+\d\s.,e()\[\]]+")  # as in 2,3 or [1e-3] or range(2,4)
 _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*))(?:,|$)""")  # 'a' or "a" or a, to a comma
-_NUMBER_OR_TRUTH = r"""
-    (?<![^,\[])\s*  # after a comma, a bracket or nothing
-    (?P<word> [-+]?(?:[\d.][\d._e+-]*|inf|nan) | true | false )
-    \s*(?![^,\]])   # and before one
-"""
 
 
 def read_values(key: str, text: str, annotation: Any) -> tuple[Any, ...]:
     """Return the values that `key=text` gives a key with this annotation."""
+    if not _NAMED_LIKE_TEXT.fullmatch(key):
+        text = readable(text)
+    elif not holds_numbers(annotation) and not _means_numbers(key, text):
+        return _read_as_typed(key, text)
     if holds_text(annotation):
-        return _read_text(key, text, takes_a_list=list_depth(annotation) > 0)
-    if not is_declared(annotation) and _looks_like_text(key, text):
-        return _read_text(key, text, takes_a_list=False)
-    return _read_with_hydra(key, readable(text))
+        return _read_names(key, text, takes_a_list=list_depth(annotation) > 0)
+    return _read_with_hydra(key, text)
+
+
+def respelled_numbers(text: str, values: tuple[Any, ...]) -> list[str]:
+    """Return the numbers among the values that, as text, are no longer what was typed: "1.1"."""
+    if "(" in text:  # range(1,3) makes numbers that nobody typed
+        return []
+    typed_words = re.split(r"[\s,\[\]]+", text)
+    numbers = [str(value) for value in leaves(list(values)) if isinstance(value, int | float)]
+    return [number for number in numbers if number not in typed_words]
 
 
 def read_option_names(group: str, text: str, options: list[str]) -> list[str]:
@@ -90,59 +101,50 @@ def _escaped_key(key: object) -> str:
     return re.sub(r"[\\()\[\]{}:=, '\"]", r"\\\g<0>", str(key))
 
 
-def _looks_like_text(key: str, text: str) -> bool:
-    """Guess whether a key without an annotation holds a name or a path."""
-    if not _NAMED_LIKE_TEXT.fullmatch(key):
+def _means_numbers(key: str, text: str) -> bool:
+    """Return whether a key that is named like text is given numbers, as in alg.first_column=2,3."""
+    if not _NUMBERS.fullmatch(text) or _NEVER_NUMBERS.fullmatch(key) or _is_on_disk(text):
         return False
-    if not _NUMBERS.fullmatch(text) or _is_on_disk(text):
-        return True
-    is_one_number = not re.search(r"[,(\[]", text)
-    return is_one_number and not key.endswith(".trials")  # a sheet or a column may be called 2024
+    is_several = bool(re.search(r"[,(\[]", text))  # a single number may be a name, such as 2024
+    return is_several or key.endswith(".trials")
 
 
-def _read_text(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
-    """Return the values of a key that holds a name or a path, as in the module's table."""
-    is_one_quoted_text = re.fullmatch(r"'[^']*'|\"[^\"]*\"", text)
-    if is_one_quoted_text and not text[:-1].endswith("\\\\"):  # `as_text` doubles a last backslash
+def _read_as_typed(key: str, text: str) -> tuple[Any, ...]:
+    """Return the values of a path, a label or a column, as in the module's table."""
+    if re.fullmatch(r"'[^']*'|\"[^\"]*\"", text):
         return (text[1:-1],)
     if re.fullmatch(rf"({_QUOTED}|null)(,({_QUOTED}|null))*", text):
         return _read_with_hydra(key, text)
-    if takes_a_list and text.startswith("["):
-        return _read_names(key, text, takes_a_list)
-    if key in _NEVER_SWEPT or _is_on_disk(text):
-        return (text,)
+    takes_a_list = key.endswith(("task_column", "arm_column", "block_column"))
+    if takes_a_list and re.fullmatch(r"\[.*\]", text):
+        lists = re.split(r"\]\s*,\s*\[", text[1:-1])  # [a,b],[c] is a sweep of two lists
+        return tuple(list(_split_at_commas(items)) for items in lists)
 
-    is_numbers = _NUMBERS.fullmatch(text) and not _NEVER_NUMBERS.fullmatch(key)
-    if is_numbers or not _LABELS_AND_PATHS.fullmatch(key):
-        return _read_names(key, text, takes_a_list)
     parts = _split_at_commas(text)
-    return parts if any(_is_on_disk(part) for part in parts) else (text,)
+    if key.endswith(("_column", ".sheet")):
+        return parts
+    can_be_swept = key.startswith(("env.", "alg.", "base."))
+    if can_be_swept and not _is_on_disk(text) and any(_is_on_disk(part) for part in parts):
+        return parts
+    return (text,)
 
 
 def _read_names(key: str, text: str, takes_a_list: bool) -> tuple[Any, ...]:
-    """Return one name or a sweep of names, by Hydra's grammar but with 007 and true as text."""
+    """Return Hydra's values for a text key, but the typed text for any that it would refuse."""
     items = _split_at_commas(text)
     try:
-        values = _read_with_hydra(key, _with_numbers_quoted(text))
-    except ConfigError:  # a column called range(km), say
+        values = _read_with_hydra(key, text)
+    except ConfigError:  # a name such as range(km)
         return items
-    if len(items) == len(values):
-        for value in values:  # Hydra takes a column called {a} or [kg] for a mapping or a list
-            if isinstance(value, dict) or (isinstance(value, list) and not takes_a_list):
-                return items
-    return values
-
-
-def _with_numbers_quoted(text: str) -> str:
-    """Put quotes around each item that Hydra would read as a number or a truth value."""
-
-    def quote_word(match: re.Match[str]) -> str:
-        return f"'{match['word']}'" if match["word"] else match[0]
-
-    if re.match(r"\w+\(|.*\$\{", text):  # the arguments of range(...) or ${...} are not names
-        return text
-    pattern = re.compile(f"{_QUOTED}|{_NUMBER_OR_TRUTH}", re.VERBOSE | re.IGNORECASE)
-    return pattern.sub(quote_word, text)
+    if len(items) != len(values):
+        return values
+    names = []
+    for item, value in zip(items, values, strict=True):
+        is_refused = isinstance(value, bool | dict) or (
+            isinstance(value, list) and not takes_a_list
+        )
+        names.append(item if is_refused else value)
+    return tuple(names)
 
 
 def _is_on_disk(text: str) -> bool:
@@ -164,7 +166,9 @@ def _read_with_hydra(key: str, text: str) -> tuple[Any, ...]:
         if mappings:
             return mappings
     if parsed is None:  # it has an é or a bracket, say. The key's annotation will judge it
-        return _split_lists(text)
+        if re.fullmatch(r"\[.*\]", text):
+            return (list(_split_at_commas(text[1:-1])),)
+        return _split_at_commas(text)
     if not parsed.is_sweep_override():
         return (parsed.value(),)
     if not parsed.is_choice_sweep() or isinstance(parsed._value, Glob):
@@ -236,14 +240,6 @@ def _parse(text: str) -> HydraOverride | None:
         return OverridesParser.create().parse_override(f"key={text}")
     except Exception:  # Hydra's lexer, parser and functions each raise their own kinds
         return None
-
-
-def _split_lists(text: str) -> tuple[Any, ...]:
-    """Split a,b into two texts, and [a,b],[c] into two lists of texts."""
-    if not re.fullmatch(r"\[.*\]", text):
-        return _split_at_commas(text)
-    lists = re.split(r"\]\s*,\s*\[", text[1:-1])
-    return tuple(list(_split_at_commas(items)) for items in lists)
 
 
 def _split_at_commas(text: str) -> tuple[str, ...]:
