@@ -20,7 +20,7 @@ from metasrm_runner.results.store.paths import OUTPUTS, PRIOR_PLOT, RESULTS
 from metasrm_runner.runner.config.figures import FigurePlans
 from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import SearchPath
-from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.top_level_keys import RunSettings
 from metasrm_runner.runner.execution import explain_how_to_resume, raise_failures
 from metasrm_runner.runner.figure_runs import TABLE_SUFFIXES, simulate_and_draw
 
@@ -125,7 +125,7 @@ def _exhibit(
         slopes=growths(results.shown(view), view) if view.kind == "growth" else [],
         skipped=skipped,
         tables=_tables(folder, name, results),
-        changes=[word for word in overrides if key_of(word) not in parameters(Options)],
+        changes=[word for word in overrides if key_of(word) not in parameters(RunSettings)],
     )
 
 

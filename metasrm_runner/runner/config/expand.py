@@ -36,13 +36,13 @@ from metasrm_runner.runner.config.plugins.instances import Instance
 from metasrm_runner.runner.config.presets import BY_ENV, preset_for
 from metasrm_runner.runner.config.request import Request, key_of
 from metasrm_runner.runner.config.search_path import GROUPS
-from metasrm_runner.runner.config.top_level_keys import HorizonSettings, Options
+from metasrm_runner.runner.config.top_level_keys import HorizonSettings, RunSettings
 
-TOP_LEVEL_KEYS = ("recommend", *parameters(Options))
+TOP_LEVEL_KEYS = ("recommend", *parameters(RunSettings))
 # The keys that every point takes, whatever its options are.
 _COMMON_KEYS = {
     "recommend": KeyType(str),
-    **{name: KeyType(key.annotation) for name, key in parameters(Options).items()},
+    **{name: KeyType(key.annotation) for name, key in parameters(RunSettings).items()},
     **{
         f"horizon.{name}": KeyType(key.annotation)
         for name, key in parameters(HorizonSettings).items()
@@ -297,7 +297,7 @@ def _check_sweep(whole_sweep: list[Override]) -> None:
     """Refuse a sweep that is too large, or that varies a key such as `seeds`."""
     swept = swept_keys(whole_sweep)
     for key in swept:
-        if key in parameters(Options):
+        if key in parameters(RunSettings):
             raise ConfigError(f"{key} cannot be swept: give one value")
     count = math.prod(len(override.values) for override in whole_sweep)
     if count > MOST_CONFIGURATIONS:

@@ -25,7 +25,7 @@ from metasrm_runner.runner.config.hydra_adapter.yaml_source import load_yaml
 from metasrm_runner.runner.config.overrides import Override
 from metasrm_runner.runner.config.plan import Plan, options_of, plan_points
 from metasrm_runner.runner.config.request import Request, key_of
-from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.top_level_keys import RunSettings
 from metasrm_runner.runner.config.unknown_keys import check_keys
 
 
@@ -44,7 +44,7 @@ class FigurePlans:
 
     figures: list[FigurePlan]
     unmade: dict[str, str]  # by name, why a figure cannot be made
-    options: Options
+    options: RunSettings
     are_files: bool  # whether they were given as a user's own files, and so make a report alone
 
 

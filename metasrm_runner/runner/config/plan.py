@@ -26,7 +26,7 @@ from metasrm_runner.runner.config.overrides import Override, warnings_of_repeats
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.config.snapshot.differences import warnings_of_differences
 from metasrm_runner.runner.config.snapshot.manifest import Entry
-from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.top_level_keys import RunSettings
 from metasrm_runner.runner.config.unknown_keys import check_keys
 
 
@@ -35,7 +35,7 @@ class Plan:
     """The checked configurations of one command, and the options that they share."""
 
     configurations: list[Configuration]
-    options: Options
+    options: RunSettings
     skipped: list[str]  # why some points of the sweep do not run
     points: list[Point]
     components: dict[str, dict[str, Component]]  # of each configuration, by config_id and group
@@ -86,7 +86,7 @@ class Plan:
             return []
         # Keys such as seeds and output_dir change no configuration, but any other key may.
         is_overridden = any(
-            override.key not in parameters(Options) for override in sweeper.overrides
+            override.key not in parameters(RunSettings) for override in sweeper.overrides
         )
         hashes = sweeper.components.source_hashes
         return warnings_of_differences(sweeper.manifest, self.entries(), hashes, is_overridden)
@@ -149,16 +149,16 @@ def plan_points(sweeper: Sweeper, points: list[Point], skip_unworkable: bool = F
     return plan
 
 
-def options_of(tree: Tree) -> Options:
+def options_of(tree: Tree) -> RunSettings:
     """Return the checked top-level keys of a point's settings."""
-    settings = {key: tree[key] for key in parameters(Options) if key in tree}
-    return Options(**checked(Options, settings, ""))
+    settings = {key: tree[key] for key in parameters(RunSettings) if key in tree}
+    return RunSettings(**checked(RunSettings, settings, ""))
 
 
-def _shared_options(sweeper: Sweeper, points: list[Point]) -> Options:
+def _shared_options(sweeper: Sweeper, points: list[Point]) -> RunSettings:
     """Return the top-level keys, on which all points must agree."""
     options = options_of(points[0].tree)
-    for key in parameters(Options):
+    for key in parameters(RunSettings):
         if len({repr(point.tree.get(key)) for point in points}) > 1:
             raise ConfigError(f"{key} must not vary within a sweep, whose results share one folder")
     if sweeper.manifest and options.output_dir:  # a copied project must not write to the original

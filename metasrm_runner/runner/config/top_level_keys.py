@@ -9,7 +9,7 @@ from metasrm_runner.core.keys import Between, Count, Index, Positive
 
 
 @dataclass(frozen=True)
-class Options:
+class RunSettings:
     """The keys that are the same throughout a sweep. None of them changes a seed's rows."""
 
     seeds: Count

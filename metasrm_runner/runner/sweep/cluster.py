@@ -19,7 +19,7 @@ from typing import NamedTuple
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 from metasrm_runner.core.errors import RunError
-from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.top_level_keys import RunSettings
 from metasrm_runner.runner.sweep.local import worker_count
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.work import Block, Failure, Outcome, WorkItem, run_work_item
@@ -33,7 +33,7 @@ _KILLS_WORKERS = "it keeps killing its Dask worker; it may have run out of memor
 
 
 @contextmanager
-def dask_workers(options: Options) -> Iterator[DaskWorkers]:
+def dask_workers(options: RunSettings) -> Iterator[DaskWorkers]:
     """Connect to the Dask scheduler, or start a local cluster if none is named."""
     with ExitStack() as stack:
         log = logging.getLogger("distributed")  # its tracebacks only repeat our own messages

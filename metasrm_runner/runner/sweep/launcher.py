@@ -20,7 +20,7 @@ from metasrm_runner.results.store.paths import RESULTS, new_folder
 from metasrm_runner.results.store.run_folder import RunFolder
 from metasrm_runner.results.store.spans import count_seeds
 from metasrm_runner.runner.config.hydra_adapter.compose import Launcher
-from metasrm_runner.runner.config.top_level_keys import Options
+from metasrm_runner.runner.config.top_level_keys import RunSettings
 from metasrm_runner.runner.sweep.launcher_jobs import Assignment, Jobs
 from metasrm_runner.runner.sweep.local import worker_count
 from metasrm_runner.runner.sweep.schedule import Schedule
@@ -42,7 +42,7 @@ _NO_HYDRA_OUTPUT = [
 class LauncherExecutor:
     """Shares a schedule among a launcher's jobs, and watches the files that they write."""
 
-    def __init__(self, launcher: Launcher, folder: RunFolder, options: Options) -> None:
+    def __init__(self, launcher: Launcher, folder: RunFolder, options: RunSettings) -> None:
         self._launcher = launcher
         self._jobs = Jobs(
             blocks=BlockFolder(folder.blocks.path.resolve()),
