@@ -54,6 +54,7 @@ class MisspecifiedBMeta(BMeta):
         return {Need.GAUSSIAN}
 
     def start(self, briefing: Briefing) -> None:
+        super().start(briefing)
         meta_prior = briefing.gaussian_meta_prior
         error = self.shift * (2 * briefing.rng.uniform(1) - 1)  # (S, 1)
         shifted = meta_prior.theta.centred_at(meta_prior.theta.mean + error)
@@ -62,15 +63,8 @@ class MisspecifiedBMeta(BMeta):
         self.meta_posterior = replace(meta_prior, theta=theta, spread=spread)
 
 
-class MisspecifiedMetaTS(MisspecifiedBMeta):
+class MisspecifiedMetaTS(MisspecifiedBMeta, MetaTS):
     """metaTS-SRM from the wrong meta-prior of MisB-metaSRM. A seed has the same error in both."""
-
-    def start(self, briefing: Briefing) -> None:
-        super().start(briefing)
-        self.rng = briefing.rng
-
-    def prior(self) -> Prior:
-        return self.meta_posterior.sample(self.rng)
 
     def meta_prior_caveats(self, meta_prior: GaussianMetaPrior) -> list[str]:
         spread = _widened(meta_prior.spread, self.task_sd_factor)

@@ -1,4 +1,5 @@
 import copy
+import itertools
 import tracemalloc
 from dataclasses import dataclass, replace
 
@@ -63,6 +64,37 @@ def test_each_pull_follows_from_the_exact_posterior_given_the_pulls_shared_so_fa
             means, _ = posterior_of_arms(task, t, t + 1)  # as the trace has it after that pull
             gaps = true_means[t].max() - true_means[t][means > means.max() - 1e-10]
             assert_allclose(columns["pulls_regret_posterior_mean"][0, task, t], gaps.mean())
+
+
+class NotingBeliefs(ms.BaseAlgorithm):
+    """Pulls at random, and notes the first seed's belief each time that it is called."""
+
+    is_anytime = True
+    beliefs = None  # a list that the test puts on the class, which copies share
+
+    def play(self, bandit, prior, rng):
+        shape = bandit.seeds, bandit.problem.dim
+        self.beliefs.append([np.broadcast_to(row, shape)[0] for row in (prior.mean, prior.sd)])
+        bandit.pull(rng.integers(bandit.problem.arms, bandit.rounds_left))
+        return bandit.expected_rewards(prior)
+
+
+@pytest.mark.parametrize("env", ["gaussian env.arms=3", "linear env.dim=2", "contextual env.dim=2"])
+def test_a_task_resumes_from_its_exact_posterior_in_the_joint_model_of_all_tasks(env, monkeypatch):
+    monkeypatch.setattr(NotingBeliefs, "beliefs", [])
+    settings = f"env={env} env.task_sd={TASK_SD} {SMALL} {SHARING}"
+    columns = traced(settings, seeds=1, base=NotingBeliefs())
+    pulls, rewards = columns["pulls_arm"][0], columns["pulls_reward"][0]
+    pulled = np.take_along_axis(arms_on_offer(settings), pulls[..., None, None], axis=2)[:, :, 0]
+    expected = []
+    for wave in ([0, 1, 2], [3, 4]):
+        for t, task in itertools.product(range(0, ROUNDS, 2), wave):
+            seen = textbook.pulls_seen(TASKS, ROUNDS, 3, 2, task, t)
+            mean, covariance = textbook.hierarchical_posterior(
+                task, pulled, rewards, seen, TASK_SD, NOISE_SD
+            )
+            expected.append([mean, np.sqrt(np.diag(covariance))])
+    assert_allclose(NotingBeliefs.beliefs, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(
