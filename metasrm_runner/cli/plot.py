@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None) -> None:
     results = _load(flags.folders)
     if flags.table:
         _check_table_flags(choices, flags.output)
-        print(results.tabled(flags.table, results.table_view(choices)))
+        print(results.table_text(flags.table, results.table_view(choices)))
     else:
         print(*_draw(results, choices, flags.output), sep="\n")
 
@@ -137,11 +137,11 @@ def _draw(results: Pooled, choices: Choices, output: str | None) -> list[Path]:
 
 
 def _file_stem(first_word: str, choices: Choices) -> str:
-    """Return a name for the picture that is made of the flags, so that none overwrites another."""
+    """Return a name for the picture that is made of the flags, to spare the run's own plot."""
     words = [first_word]
     for name, value in choices.items():
         if isinstance(value, list):
-            words += value
+            words += [name, *value]
         else:
             words.append(value if isinstance(value, str) else name)
     if "against" in choices and "kind" not in choices:

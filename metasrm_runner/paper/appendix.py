@@ -7,9 +7,9 @@ import numpy as np
 
 from metasrm_runner.paper import choices
 from metasrm_runner.paper.criteria import (
-    LINEAR,
     SAME,
     SMALL,
+    UNDIMINISHED,
     Measure,
     PanelPair,
     excess,
@@ -23,7 +23,8 @@ from metasrm_runner.paper.criteria import (
 from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Checks, Claim, Reading
 
-_FIRST_QUARTER, _LAST_QUARTER, _LAST_TASK = (0, 0.25), (0.75, 1), (1, 1)
+_FIRST_QUARTER, _LAST_QUARTER = (0, 0.25), (0.75, 1)
+_LAST_TASK = (1, 1)  # a span of shares always covers at least one task
 _UPDATING = "fmeta alg.explore_share=1"  # after every task, as the appendix describes it
 _COMMITTING = "fmeta alg.explore_share=0.2 alg.fit_covariance=true"
 _TOLD_THE_SPREAD = "fmeta alg.explore_share=0.2 alg.fit_covariance=false"
@@ -91,7 +92,9 @@ def _stays_linear(figures: Figures) -> Iterator[Check]:
         late = excess(panel, curve, 0.7, 1)
         what = f"{panel.label(alg)}: late excess"
         yield Check(what, late, low=0)
-        yield Check(f"{what} less {LINEAR} of the earlier", late - LINEAR * earlier, low=0)
+        yield Check(
+            f"{what} less {UNDIMINISHED} of the earlier", late - UNDIMINISHED * earlier, low=0
+        )
 
 
 def _only_bmeta(figures: Figures, start: float, stop: float) -> Iterator[Check]:
@@ -158,7 +161,7 @@ CLAIMS = [
         "F",
         "With a fixed prior, both meta-learners learn it.",
         Reading(
-            f"The error of the last prior's mean is below {SMALL} of that of a mean of 0.",
+            f"The relative error of the last prior's mean is below {SMALL}.",
             _priors_are_learned,
         ),
         bearing=[choices.FIXED_PRIOR],
@@ -168,7 +171,9 @@ CLAIMS = [
         "With a fixed prior, f-metaSRM ends up level with metaTS-SRM.",
         *_with_each_fmeta(
             f"Within a factor of {SAME} in the last quarter of the tasks.",
-            lambda fmeta: ratios(_FIXED, [fmeta], ["metats"], 1 / SAME, SAME, _LAST_QUARTER),
+            lambda fmeta: ratios(
+                _FIXED, [fmeta], ["metats"], low=1 / SAME, high=SAME, tasks=_LAST_QUARTER
+            ),
         ),
         bearing=[choices.FIXED_PRIOR, choices.EXPLORATION],
     ),
@@ -207,7 +212,7 @@ CLAIMS = [
         "On MNIST, the regret of LinGapE grows linearly, and that of f-metaSRM seems to.",
         Reading(
             "Their excess over OracleTS is positive in the last 30% of the tasks, and more than "
-            f"{LINEAR} of that in the 30% before. The paper adds that more tasks would be "
+            f"{UNDIMINISHED} of that in the 30% before. The paper adds that more tasks would be "
             "needed to confirm it for f-metaSRM.",
             _stays_linear,
         ),

@@ -13,9 +13,10 @@ from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Checks, Reading
 
 SAME = 1.25  # "matches", "similarly": within this factor either way
-MUCH = 1.5  # "much higher": by more than this factor. Within it is "close", as a ratio
+MUCH = 1.5  # "much higher": by more than this factor
+CLOSE = 1.5  # "close", as a ratio: within this factor
 SMALL = 0.25  # "close" on a figure's scale, "negligible", "learned": at most this share
-LINEAR = 0.8  # "linear regret": late tasks still cost this share of earlier ones
+UNDIMINISHED = 0.8  # "linear regret": late tasks still cost this share of earlier ones
 
 PanelPair = tuple[PanelNumbers, PanelNumbers]
 Panels = Callable[[Figures], Iterable[PanelNumbers]]  # picks the panels that a claim is about
@@ -38,15 +39,15 @@ def growing(name: str) -> Pairs:
     return pairs
 
 
-def arms_then_features(figures: Figures) -> list[PanelPair]:
+def gaussian_then_linear(figures: Figures) -> list[PanelPair]:
     """Pair each Gaussian panel with the linear one that has d = K."""
     pairs = product(*figures.together("gaussian_mab", "linear"))
     return [(gaussian, linear) for gaussian, linear in pairs if gaussian.dim == linear.dim]
 
 
-def features_then_arms(figures: Figures) -> list[PanelPair]:
+def linear_then_gaussian(figures: Figures) -> list[PanelPair]:
     """Pair each linear panel with the Gaussian one that has K = d."""
-    return [(linear, gaussian) for gaussian, linear in arms_then_features(figures)]
+    return [(linear, gaussian) for gaussian, linear in gaussian_then_linear(figures)]
 
 
 def ratio(top: str, bottom: str) -> Measure:
@@ -130,7 +131,7 @@ def widens(
     return [as_difference, as_ratio]
 
 
-def on_final_guess(first: Reading, *others: Reading) -> list[Reading]:
+def with_final_guess_reading(first: Reading, *others: Reading) -> list[Reading]:
     """Return the readings of a claim on baselines, and the first again with all judged alike.
 
     A baseline names its best guess, while the paper's rule makes a learner pay for exploring.

@@ -6,25 +6,27 @@ from itertools import product
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.paper import choices
 from metasrm_runner.paper.criteria import (
+    CLOSE,
     MUCH,
     SAME,
     SMALL,
     PanelPair,
-    arms_then_features,
     excess,
-    features_then_arms,
+    gaussian_then_linear,
     growing,
+    linear_then_gaussian,
     near,
-    on_final_guess,
     panels,
     ratio,
     ratios,
     rises,
     widens,
+    with_final_guess_reading,
 )
 from metasrm_runner.paper.measured import Figures, PanelNumbers
 from metasrm_runner.paper.verdict import Check, Claim, Reading
 
+# Algorithms go by their option names, in which the paper's TS is "agnostic".
 META = ("bmeta", "fmeta")  # the two meta-learners
 LINEAR_BAI = ("linsh", "lingape")  # the baselines of best-arm identification on linear arms
 _GAUSSIAN, _LINEAR = panels("gaussian_mab"), panels("linear")
@@ -77,7 +79,7 @@ def _nearer_to_ts(figures: Figures, is_relative: bool) -> Iterator[Check]:
         distance = abs(panel.regret(alg) - panel.regret("agnostic"))
         return distance / panel.regret("agnostic") if is_relative else distance
 
-    for (gaussian, linear), alg in product(arms_then_features(figures), LINEAR_BAI):
+    for (gaussian, linear), alg in product(gaussian_then_linear(figures), LINEAR_BAI):
         difference = distance_from_ts(linear, alg) - distance_from_ts(gaussian, "sh")
         yield Check(f"{linear.name}: {linear.label(alg)}'s distance less SH's", difference, high=0)
 
@@ -86,7 +88,7 @@ CLAIMS = [
     Claim(
         "7",
         "OracleTS does best.",
-        *on_final_guess(
+        *with_final_guess_reading(
             Reading(
                 "Its regret is below that of every other algorithm.",
                 ratios(_GAUSSIAN, ["oracle"], [*_LEARNERS, "sh"], high=1),
@@ -119,7 +121,7 @@ CLAIMS = [
         Reading(_ON_SCALE, near(_GAUSSIAN, ["fmeta"], ["bmeta"])),
         Reading(
             f"As a ratio: within a factor of {SAME}.",
-            ratios(_GAUSSIAN, ["fmeta"], ["bmeta"], 1 / SAME, SAME),
+            ratios(_GAUSSIAN, ["fmeta"], ["bmeta"], low=1 / SAME, high=SAME),
         ),
         bearing=[choices.NOISE, choices.EXPLORATION],
     ),
@@ -131,8 +133,8 @@ CLAIMS = [
             near(_GAUSSIAN, META, ["oracle"]),
         ),
         Reading(
-            f"As a ratio: below {MUCH} times its regret.",
-            ratios(_GAUSSIAN, META, ["oracle"], high=MUCH),
+            f"As a ratio: below {CLOSE} times its regret.",
+            ratios(_GAUSSIAN, META, ["oracle"], high=CLOSE),
         ),
         bearing=[choices.NOISE, choices.EXPLORATION],
     ),
@@ -160,11 +162,11 @@ CLAIMS = [
     Claim(
         "7.1",
         "With 4 arms, SH matches the meta-learners.",
-        *on_final_guess(
+        *with_final_guess_reading(
             Reading(_ON_SCALE, near(_with_four_arms, ["sh"], META)),
             Reading(
                 f"As a ratio: within a factor of {SAME} of each.",
-                ratios(_with_four_arms, ["sh"], META, 1 / SAME, SAME),
+                ratios(_with_four_arms, ["sh"], META, low=1 / SAME, high=SAME),
             ),
         ),
         bearing=[choices.BASELINES],
@@ -172,10 +174,10 @@ CLAIMS = [
     Claim(
         "7.1",
         "As arms are added, SH falls clearly behind them.",
-        *on_final_guess(
+        *with_final_guess_reading(
             Reading(
                 f"As a level: with K > 4 it has more than {SAME} times the regret of each.",
-                ratios(_with_more_arms, ["sh"], META, SAME),
+                ratios(_with_more_arms, ["sh"], META, low=SAME),
             ),
             Reading(
                 "As a trend: its ratio to each is larger with K > 4 than with K = 4.",
@@ -201,7 +203,9 @@ CLAIMS = [
     Claim(
         "7.2",
         "B-metaSRM trails OracleTS by more on linear arms than on independent ones.",
-        *widens("bmeta", "oracle", ("B-metaSRM", "OracleTS"), arms_then_features, _ON_LINEAR_ARMS),
+        *widens(
+            "bmeta", "oracle", ("B-metaSRM", "OracleTS"), gaussian_then_linear, _ON_LINEAR_ARMS
+        ),
         bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(
@@ -221,7 +225,7 @@ CLAIMS = [
             "misbmeta",
             "bmeta",
             ("MisB-metaSRM", "B-metaSRM"),
-            features_then_arms,
+            linear_then_gaussian,
             "with K arms than with d = K features",
         ),
         bearing=[choices.OPENING, choices.WRONG_PRIOR],
@@ -231,15 +235,15 @@ CLAIMS = [
         "On linear arms B-metaSRM is robust to a wrong meta-prior.",
         Reading(_ON_SCALE, near(_LINEAR, ["misbmeta"], ["bmeta"])),
         Reading(
-            f"As a ratio: MisB-metaSRM / B-metaSRM is below {MUCH}.",
-            ratios(_LINEAR, ["misbmeta"], ["bmeta"], high=MUCH),
+            f"As a ratio: MisB-metaSRM / B-metaSRM is below {CLOSE}.",
+            ratios(_LINEAR, ["misbmeta"], ["bmeta"], high=CLOSE),
         ),
         bearing=[choices.NOISE, choices.WRONG_PRIOR],
     ),
     Claim(
         "7.2",
         "Lin-SH and LinGapE lose to both meta-learners.",
-        *on_final_guess(
+        *with_final_guess_reading(
             Reading("Each of the ratios is above 1.", ratios(_LINEAR, LINEAR_BAI, META, low=1))
         ),
         bearing=[choices.BASELINES],
@@ -247,7 +251,7 @@ CLAIMS = [
     Claim(
         "7.2",
         "Lin-SH and LinGapE are nearer to TS than SH is on independent arms.",
-        *on_final_guess(
+        *with_final_guess_reading(
             Reading(
                 f"As a difference: their distance from TS is smaller {_ON_LINEAR_ARMS}.",
                 lambda figures: _nearer_to_ts(figures, is_relative=False),
@@ -262,7 +266,7 @@ CLAIMS = [
     Claim(
         "7.2",
         "Transfer is worth more on linear arms than on independent ones.",
-        *widens("agnostic", "bmeta", ("TS", "B-metaSRM"), arms_then_features, _ON_LINEAR_ARMS),
+        *widens("agnostic", "bmeta", ("TS", "B-metaSRM"), gaussian_then_linear, _ON_LINEAR_ARMS),
         bearing=[choices.OPENING, choices.NEW_ARMS],
     ),
     Claim(

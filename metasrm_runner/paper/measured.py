@@ -15,7 +15,7 @@ import numpy as np
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.results.analysis.comparison import Panel, panels_of
 from metasrm_runner.results.analysis.metrics import measure
-from metasrm_runner.results.analysis.settings import show
+from metasrm_runner.results.analysis.settings import is_learner, show
 from metasrm_runner.results.analysis.statistics import jackknifed
 from metasrm_runner.results.store.record import Record
 from metasrm_runner.results.store.series import Series
@@ -192,7 +192,7 @@ class Figures:
         if len({(record.settings.get("env.noise_sd"), record.rounds) for record in firsts}) > 1:
             raise NotMeasuredError(f"{listed} were made with different σ or n.")
         records = [series.record for name in names for series in self._results[name]]
-        if len({record.rule for record in records if record.base}) > 1:
+        if len({record.rule for record in records if is_learner(record)}) > 1:
             raise NotMeasuredError(f"{listed} must be judged by one rule.")
         seeds: Ints = reduce(np.intersect1d, (np.arange(*record.asked[0]) for record in firsts))
         if len(seeds) == 0:

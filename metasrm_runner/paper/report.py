@@ -11,7 +11,7 @@ from metasrm_runner.core.version import __version__
 from metasrm_runner.paper.verdict import FAILS, VERDICTS, Check, Finding, Ruling
 from metasrm_runner.results.analysis.comparison import panels_of
 from metasrm_runner.results.analysis.growth import Growth
-from metasrm_runner.results.analysis.notes import caveats, on_best_of, shared_rule
+from metasrm_runner.results.analysis.notes import best_of_note, caveats, shared_rule
 from metasrm_runner.results.analysis.settings import show
 from metasrm_runner.results.analysis.summary import Standing
 from metasrm_runner.results.analysis.text_table import number, with_interval
@@ -80,10 +80,10 @@ def render_report(
 
     Without findings it is a user's own, and says nothing of the paper.
     """
-    title, source, claims = "Figures and tables", "Made", ""
+    title, source, claims = "Figures and tables", "", ""
     if findings:
         title = "Meta-learning for simple regret: a reproduction"
-        source = "Of Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888,"
+        source = "The paper is Azizi, Kveton, Ghavamzadeh and Katariya, arXiv 2202.12888. "
         claims = _claims(exhibits, findings)
     remark = ""
     if len({exhibit.command for exhibit in exhibits}) > 1:
@@ -99,7 +99,7 @@ def render_report(
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
-<p>{source} by metasrm-runner {__version__}.
+<p>{source}Made by metasrm-runner {__version__}.
 {remark}</p>
 <p>Figures: {" · ".join(links)}</p>{missing}
 {claims}
@@ -134,7 +134,7 @@ def _settings_in_words(exhibits: Sequence[Exhibit]) -> str:
     return (
         f"<b>The settings are {escape('; and '.join(descriptions))}.</b> "
         f"The figures have {seeds} seeds. "
-        "The manual's verdicts have 1,000, and fewer seeds leave more claims undecided."
+        "The manual's verdicts have 1,000 seeds, and fewer leave more claims undecided."
     )
 
 
@@ -227,7 +227,9 @@ def _method(exhibit: Exhibit) -> list[str]:
         sentences.append(f"Rule: {rule}; any baselines use their own.")
     if view.best_of:
         panels = panels_of(all_series, view.best_of)
-        sentences += on_best_of((curve for panel in panels for curve in panel.curves), view.best_of)
+        sentences += best_of_note(
+            (curve for panel in panels for curve in panel.curves), view.best_of
+        )
     return [" ".join(sentences)]
 
 
@@ -255,7 +257,7 @@ def _settings(standings: Sequence[Standing]) -> str:
 
 
 def _totals(standings: Sequence[Standing]) -> str:
-    total = "Meta simple regret of the picks made, 95% interval"
+    total = "Meta simple regret under each run's own rule, 95% interval"
     rows = []
     for standing in standings:
         name = standing.curve.name + standing.record.remark

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.schema import checked
 from metasrm_runner.results.analysis.documents import document
-from metasrm_runner.results.analysis.selection import select
+from metasrm_runner.results.analysis.selection import place_of, select
 from metasrm_runner.results.analysis.summary import Standing, summarise, summary_csv
 from metasrm_runner.results.analysis.summary_tables import summary_tables
 from metasrm_runner.results.analysis.text_table import TextTable
@@ -57,8 +57,8 @@ class Pooled:
             if seed is not None:
                 messages.append(
                     f"seed {seed} of {series.record.label} has other rows in one folder than in "
-                    "another, and only the first folder's count. If a plug-in or its data changed "
-                    "between the runs, load the folders one by one."
+                    "another, and only the first folder's rows are used. If a plug-in or its data "
+                    "changed between the runs, load the folders one by one."
                 )
         return messages
 
@@ -92,21 +92,21 @@ class Pooled:
             from metasrm_runner.results.plotting.user_styles import check_styles
 
             check_styles(changes["styles"])
-        checked(View, changes, "--")
-        stored = FigureView(**checked(FigureView, self._stored_view, ""))
+        checked(View, changes, prefix="--")
+        stored = FigureView(**checked(FigureView, self._stored_view, prefix=""))
         return stored.changed(changes)
 
     def table_view(self, choices: Mapping[str, Any]) -> FigureView:
-        """Return the view for a table. A stored `against` counts only if it was for a table."""
+        """Return the view for a table. It is against a key only if that was asked of a table."""
         view = self.view(choices)
         if view.table or choices.get("against"):
             return view
-        return replace(view, against=None)
+        return replace(view, against=None, per_task=bool(choices.get("per_task")))
 
     def shown(self, view: View) -> list[Series]:
         """Return the configurations as a view shows them: tuned, selected, styled and judged."""
         all_series = select(self._tuned_for(view).series, view)
-        # No rule changes the regret of the pulls, so runs that differ only in it are then one.
+        # No rule changes the regret of the pulls, so any one rule merges runs that differ in it.
         rule = "proportional" if view.metric == "cumulative" else view.rule
         if rule:
             return [series.under(rule) for series in all_series]
@@ -117,7 +117,7 @@ class Pooled:
         view = View(metric=self.view({}).metric)
         return summary_tables(self.shown(view), view)
 
-    def tabled(self, format: str, view: View, name: str = "") -> str:
+    def table_text(self, format: str, view: View, name: str = "") -> str:
         """Return the table that a view describes. A `name` goes into its LaTeX label."""
         return document(self.shown(view), view, format, name)
 
@@ -239,6 +239,6 @@ def _without_undrawn(all_series: list[Series], view: FigureView) -> list[Series]
     undrawn = view.undrawn or ()
     drawn = [series for series in all_series if series.record.config_id not in undrawn]
     if view.only:
-        drawn_labels = {series.record.label for series in drawn}
-        drawn += [series for series in all_series if series.record.label not in drawn_labels]
+        drawn_places = {place_of(series.record) for series in drawn}
+        drawn += [series for series in all_series if place_of(series.record) not in drawn_places]
     return drawn or all_series

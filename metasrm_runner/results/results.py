@@ -138,11 +138,14 @@ class Results:
     ) -> Figure:
         """Draw regret: a panel for each problem, and a curve for each algorithm.
 
-        Most arguments are also flags of metasrm-plot. One that is None stays as the run drew it.
+        Most arguments are also flags of metasrm-plot. None keeps the choice that is stored with
+        the results, which for a plain run is the default.
 
         Args:
-            kind: "cumulative", "per_task", "average", "final", "growth" or "priors"; or for a run
-                with a trace "pulls", "learning" or "anytime".
+            kind: against the tasks, the metric's running sum ("cumulative"), each task's value
+                ("per_task") or the running "average"; against a swept key, its total ("final"),
+                or that with fitted slopes ("growth"); the learned "priors"; or for a run with a
+                trace "pulls", "learning" or "anytime".
             against: the swept key on the x axis of "final" or "growth".
             per_task: whether those show the mean over tasks, in place of their sum.
             metric: "regret", "relative", "rank", "error" or "cumulative".
@@ -158,8 +161,8 @@ class Results:
             styles: for an option name or a label, any of "label", "color", "linestyle" and
                 "marker", as matplotlib takes them.
             share_y: whether all panels of a row have the same y axis.
-            output: a file to save the figure in as well.
-            flags: any other argument is refused, with the nearest of these.
+            output: a file to save the figure in. With .png, .pdf or no suffix, both are written.
+            flags: any other argument is refused, with an error that suggests one of these.
 
         Returns:
             A matplotlib figure.
@@ -237,7 +240,7 @@ class Results:
             "styles": _as_in_yaml(styles),
             "caption": caption,
         }
-        return self._pooled.tabled(format, self._pooled.table_view(choices))
+        return self._pooled.table_text(format, self._pooled.table_view(choices))
 
     def save(self, dir: Place) -> None:
         """Write the rows, priors, summary and plots to the folder `dir`, as a run does.
@@ -273,7 +276,8 @@ def _derive_cumulative_regret(rows: DataFrame) -> None:
     It is n times the regret of the proportional rule. The rows of format version 1, which lack
     other metrics too, stay as they are.
     """
-    if "rank_regret" not in rows:
+    is_format_version_1 = "rank_regret" not in rows
+    if is_format_version_1:
         return
     derived = rows["rounds"] * rows["regret_proportional"]
     if "cumulative_regret" in rows:

@@ -34,7 +34,7 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
     The report also covers the figures that earlier commands left in the folder, unless this command
     names a user's files. It judges the paper's claims only if its built-in figures bear on one.
     """
-    default_folder = OUTPUTS / ("own_figures" if plans.are_files else "figures")
+    default_folder = OUTPUTS / ("own_figures" if plans.has_users_files else "figures")
     folder = plans.options.output_dir or default_folder
     command = request.command("metasrm-figures", folder)
     for name, reason in plans.unmade.items():
@@ -46,7 +46,8 @@ def make_figures(request: Request, plans: FigurePlans) -> tuple[list[Path], list
         exhibits, findings = _write_report(folder, made, plans)
 
     raise_failures(failures, None, command)
-    named_but_unmade = sorted(name for name in plans.unmade if name in request.arguments)
+    named = {Path(word).stem for word in request.arguments if "=" not in word}
+    named_but_unmade = sorted(named.intersection(plans.unmade))
     if named_but_unmade:
         listed = ", ".join(named_but_unmade)
         raise RunError(f"{listed} could not be made; the rest is in {folder / REPORT}")
@@ -61,13 +62,13 @@ def _write_report(
     folder: Path, made: dict[str, Pooled], plans: FigurePlans
 ) -> tuple[list[Exhibit], list[Finding]]:
     """Write report.html, and return its figures and its verdicts."""
-    figures = made if plans.are_files else made | _earlier_figures(folder, made)
+    figures = made if plans.has_users_files else made | _earlier_figures(folder, made)
     skipped = {figure.name: figure.plan.skipped for figure in plans.figures}
     exhibits = []
     for name, results in figures.items():
         exhibits.append(_exhibit(folder, name, results, plans.options.plot, skipped.get(name, ())))
     exhibits.sort(key=lambda exhibit: (exhibit.view.order, exhibit.name))
-    findings = [] if plans.are_files else _judge_claims(figures)
+    findings = [] if plans.has_users_files else _judge_claims(figures)
     unmade = {name: reason for name, reason in plans.unmade.items() if name not in figures}
     Folder(folder).write({REPORT: text(render_report(exhibits, findings, unmade))})
     return exhibits, findings
@@ -133,7 +134,7 @@ def _pictures(folder: Path, name: str, results: Pooled, may_draw: bool) -> list[
     """Return a figure's PNG files, after drawing them again if any is gone or was edited."""
     pictures = [folder / f"{stem}.png" for stem in results.view({}).pictures(name)]
     if may_draw and not all(_is_as_written(picture) for picture in pictures):
-        results.draw(folder / name, folder / name)
+        results.draw(picture=folder / name, folder=folder / name)
     if any(series.record.arm_names and not series.record.features for series in results.series):
         pictures.append(folder / name / f"{PRIOR_PLOT}.png")
     return [picture for picture in pictures if _is_as_written(picture)]
@@ -146,7 +147,7 @@ def _tables(folder: Path, name: str, results: Pooled) -> list[Path]:
         return []
     file = folder / f"{name}{TABLE_SUFFIXES[view.table]}"
     if not _is_as_written(file):
-        table = results.tabled(view.table, view, name)
+        table = results.table_text(view.table, view, name)
         Folder(folder).write({file.name: text(table + "\n")})
     return [file]
 

@@ -60,6 +60,9 @@ def test_without_images_the_other_figures_are_still_made(capsys, monkeypatch):
     assert figures.main(["mnist", "linear_short", *SMALL, "env.dim=2", "plot=false"]) == 1
     assert "Not made: mnist" in capsys.readouterr().err
     assert Path("out/linear_short/results.parquet").exists()
+    write("digits.yaml", "sweeps: [env=mnist]\n")
+    write("plain.yaml", "sweeps: [alg=random]\n")
+    assert figures.main(["digits.yaml", "plain.yaml", *SMALL, "plot=false"]) == 1
 
 
 @pytest.mark.parametrize(

@@ -8,14 +8,14 @@ from scipy import stats
 
 from metasrm_runner import Results, RunError
 from metasrm_runner.cli import plot
-from metasrm_runner.results.analysis.curves import lines_by_panel, settle
+from metasrm_runner.results.analysis.curves import lines_by_panel, resolve_view
 from metasrm_runner.results.analysis.view import View
 from tests.support import write, write_saboteur
 
 
 def lines(*folders, **view):
     series = Results.load(*folders)._pooled.series
-    panels = lines_by_panel(series, settle(View(**view), [each.record for each in series]))
+    panels = lines_by_panel(series, resolve_view(View(**view), [each.record for each in series]))
     return [{line.name: line for line in panel} for _, panel in panels]
 
 

@@ -199,3 +199,20 @@ def test_a_mistake_in_a_file_is_reported_before_anything_is_simulated(capsys, li
     assert expected in message
     assert "own.yaml" in message
     assert not Path("out").exists()
+
+
+def test_only_shows_an_undrawn_variant_and_a_pictures_per_task_stays_out_of_tables():
+    keys = """
+    sweeps: ["alg=misbmeta alg.shift=1 horizon.rounds=8,16"]
+    undrawn: ["alg=misbmeta alg.shift=9 horizon.rounds=8,16"]
+    kind: final
+    against: horizon.rounds
+    per_task: true
+    """
+    write("mine/figure/own.yaml", keys)
+    assert figures.main([*COMMAND, "plot=false"]) == 0
+    results = ms.Results.load("out/own")
+    names = ["misbmeta, shift=9", "misbmeta, shift=1"]
+    assert len(legend(results.plot(only=["misbmeta"]))) == 1
+    assert legend(results.plot(only=names)) == ["MisB-metaSRM, shift=9", "MisB-metaSRM, shift=1"]
+    assert results.table().count("| Algorithm |") == 2

@@ -12,6 +12,8 @@ from metasrm_runner.results.analysis.settings import (
     Settings,
     algorithm_settings,
     describes_problem,
+    is_in_a_group,
+    is_learner,
     problem_settings,
     rule_in_words,
     show,
@@ -64,7 +66,7 @@ class Curve:
     def linked_keys(self, free_key: str) -> set[str]:
         """Return the other keys that change together with the free key along this curve."""
         varying = varying_keys(member.record.settings for member in self.members)
-        return {key for key in varying if "." in key and key != free_key}
+        return {key for key in varying if is_in_a_group(key) and key != free_key}
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Panel:
 def panels_of(all_series: Sequence[Series], free_key: str | None = None) -> list[Panel]:
     """Return a panel for each problem, with a curve for each algorithm.
 
-    Configurations that differ only in `free_key`, and in keys that follow it, share a curve.
+    Configurations that differ only in `free_key`, and in keys linked to it, share a curve.
     """
     problems = _group_by_problem(all_series, free_key)
     algorithms_by_problem = [_group_by_algorithm(problem, free_key) for problem in problems]
@@ -163,8 +165,8 @@ def _group_by_algorithm(problem: Group, free_key: str | None) -> list[Group]:
 def _has_two_versions(members: Group, free_keys: Collection[str]) -> bool:
     """Return whether different code made two members that have the same settings.
 
-    The hashes of the members' code alone cannot tell, since that of a plug-in instance covers the
-    instance's settings too.
+    Only members with equal settings are compared. The hash of a plug-in instance's code covers its
+    settings too, so hashes that differ between other members prove nothing.
     """
 
     def free_values(series: Series) -> Hashable:
@@ -182,36 +184,41 @@ def _join_linked(
     settings_of: Callable[[Record], Settings],
     family_of: Callable[[Record], Hashable],
 ) -> list[Group]:
-    """Join the groups that are apart only because other keys follow the free key.
+    """Join the groups that are apart only because other keys are linked to the free key.
 
     After `env.drift=0.1,0.3 'alg.step=${env.drift}'` there is a group for each step, and each group
     lacks one drift. Together they make one whole curve. Only groups of one family are joined: one
-    algorithm, or one environment.
+    algorithm, or one environment. A group that is already whole stays as it is:
+
+        (drift, step) of the members      becomes
+        [(0.1, 0.1)]                      [(0.1, 0.1), (0.3, 0.3)]
+        [(0.3, 0.3)]
+        [(0.1, 0.5), (0.3, 0.5)]          [(0.1, 0.5), (0.3, 0.5)]
     """
     shared_settings: dict[int, Hashable] = {}  # for the groups to join, by their `id`
     for family in group_by(groups, lambda group: family_of(group[0].record)):
         all_values = values_of(free_key, (series.record for group in family for series in group))
         incomplete = [group for group in family if _count(free_key, group) < len(all_values)]
         records = [series.record for group in incomplete for series in group]
-        followers = _followers(records, free_key, settings_of)
-        if not followers:
+        linked = _linked_keys(records, free_key, settings_of)
+        if not linked:
             continue
         for group in incomplete:
             record = group[0].record
-            settings = _without(settings_of(record), [free_key, *followers])
+            settings = _without(settings_of(record), [free_key, *linked])
             shared_settings[id(group)] = family_of(record), _hashable(settings)
     to_join = group_by(groups, lambda group: shared_settings.get(id(group), id(group)))
     return [[series for group in same for series in group] for same in to_join]
 
 
-def _followers(
+def _linked_keys(
     records: list[Record], free_key: str, settings_of: Callable[[Record], Settings]
 ) -> set[str]:
     """Return the keys that vary among the records, but never at one value of the free key."""
-    followers = varying_keys(settings_of(record) for record in records)
+    linked = varying_keys(settings_of(record) for record in records)
     for same_value in group_by(records, lambda record: show(record.settings.get(free_key))):
-        followers -= varying_keys(settings_of(record) for record in same_value)
-    return {key for key in followers if "." in key and key != free_key}
+        linked -= varying_keys(settings_of(record) for record in same_value)
+    return {key for key in linked if is_in_a_group(key) and key != free_key}
 
 
 def _count(key: str, group: Group) -> int:
@@ -240,7 +247,7 @@ class _CurveNamer:
             label = label_of(namesakes[0][0].record)
             self._varying_by_label[label] = varying_keys(map(self._settings, namesakes))
         records = [group[0].record for group in groups]
-        self._rules_differ = len({record.rule for record in records if record.base}) > 1
+        self._rules_differ = len({record.rule for record in records if is_learner(record)}) > 1
 
     def curve(self, members: Group) -> Curve:
         record = members[0].record
@@ -250,13 +257,13 @@ class _CurveNamer:
         for key, value in self._settings(members).items():
             if key in varying and key != "recommend":
                 parts.append(show_setting(key, value))
-        if "label" in style_of(record):  # the user's label gets no more than tells curves apart
+        if "label" in style_of(record):  # add only what is needed to tell curves apart
             shows_rule = "recommend" in varying
         else:
             shows_rule = self._rules_differ
             if record.tuned:
                 parts.append("tuned")
-        rule = rule_in_words(record.rule) if shows_rule and record.base else ""
+        rule = rule_in_words(record.rule) if shows_rule and is_learner(record) else ""
         return Curve(", ".join(parts), rule, members)
 
     def _settings(self, group: Group) -> Settings:

@@ -16,7 +16,14 @@ from metasrm_runner.results.analysis.metrics import (
     measure,
     sample_of,
 )
-from metasrm_runner.results.analysis.settings import is_number, rule_in_words, show, values_of
+from metasrm_runner.results.analysis.settings import (
+    is_in_a_group,
+    is_learner,
+    is_number,
+    rule_in_words,
+    show,
+    values_of,
+)
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.analysis.traces import (
     early_and_late,
@@ -61,7 +68,7 @@ class PanelLines(NamedTuple):
     lines: list[Line]
 
 
-def settle(view: SomeView, records: Sequence[Record]) -> SomeView:
+def resolve_view(view: SomeView, records: Sequence[Record]) -> SomeView:
     """Return the view with its `kind` chosen, and with `against` as a full key if it applies."""
     if view.kind is None and not view.per_task:
         return _with_suitable_kind(view, records)
@@ -73,13 +80,13 @@ def settle(view: SomeView, records: Sequence[Record]) -> SomeView:
 
 def _swept_values(records: Sequence[Record]) -> dict[str, list[object]]:
     """Return the values of each key that has several."""
-    keys = dict.fromkeys(key for record in records for key in record.settings if "." in key)
+    keys = dict.fromkeys(key for record in records for key in record.settings if is_in_a_group(key))
     values = {key: values_of(key, records) for key in keys}
     return {key: values[key] for key in keys if len(values[key]) > 1}
 
 
 def _with_suitable_kind(view: SomeView, records: Sequence[Record]) -> SomeView:
-    """Return a view against the number that was swept over many values, or else against tasks."""
+    """Return a view against a numeric key with many values, or else against the tasks."""
     counts = {}
     for key, values in _swept_values(records).items():
         if len(values) >= _MANY_VALUES and all(is_number(value) for value in values):
@@ -100,13 +107,13 @@ def _key_on_x_axis(against: str | None, records: Sequence[Record]) -> str:
             raise ConfigError(f"--against must name a swept key. {hint}")
         return swept[0]
     key = _SHORT_KEYS.get(against, against)
-    if "." not in key or not values_of(key, records):
+    if not is_in_a_group(key) or not values_of(key, records):
         raise ConfigError(f"--against must name a swept key, got {key}. {hint}")
     return key
 
 
 def lines_by_panel(all_series: Sequence[Series], view: View) -> list[PanelLines]:
-    """Return the lines of each panel, for a view that `settle` has completed."""
+    """Return the lines of each panel, for a view that `resolve_view` has completed."""
     if view.kind == "anytime":
         return _against_rounds(all_series, view)
     panels = []
@@ -173,7 +180,7 @@ def _line_over_rounds(curve: Curve, regret: Floats, view: View) -> Line:
     """Return a curve over the rounds of a task, from its regret as (traced seeds, n)."""
     mean, low, high = _band(Estimate.of(regret), view)
     name = _name(curve, mean)
-    if curve.record.base is None and view.metric == "regret":
+    if not is_learner(curve.record) and view.metric == "regret":
         name += f", {rule_in_words(rule_by_round(curve.record, view))}"
     rounds = np.arange(1, curve.record.rounds + 1).tolist()
     return Line(name, curve, rounds, mean, low, high, seeds=len(regret))
@@ -186,7 +193,7 @@ def _name(curve: Curve, means: Floats) -> str:
             return curve.name + member.record.remark
     if not np.isnan(means).all():
         return curve.name
-    if curve.record.base is None:
+    if not is_learner(curve.record):
         return f"{curve.name} (not recorded)"
     return f"{curve.name} (the rule does not apply)"
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from metasrm_runner.core.errors import ConfigError
+from metasrm_runner.core.scoring import OWN_RULE
 from metasrm_runner.results.analysis.latex import PREAMBLE_NOTE, latex_comment, latex_table
 from metasrm_runner.results.analysis.ranking import is_oracle
 from metasrm_runner.results.analysis.summary_tables import PER_TASK, RULE, summary_tables
@@ -11,8 +12,6 @@ from metasrm_runner.results.analysis.sweep_table import sweep_table
 from metasrm_runner.results.analysis.text_table import TextTable, as_markdown
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.store.series import Series
-
-_BASELINES_RULE = "own"
 
 
 def document(all_series: Sequence[Series], view: View, format: str, name: str = "") -> str:
@@ -25,7 +24,7 @@ def document(all_series: Sequence[Series], view: View, format: str, name: str = 
     else:
         tables, note = summary_tables(all_series, view)
     if any(table.bold for table in tables):
-        note = f"{_on_bold_cells(all_series)} {note}"
+        note = f"{_bold_cells_note(all_series)} {note}"
 
     if format == "markdown":
         return _markdown(tables, note, view.caption)
@@ -33,7 +32,7 @@ def document(all_series: Sequence[Series], view: View, format: str, name: str = 
     return _latex(tables, note, view.caption, name or _usual_label(all_series, view))
 
 
-def _on_bold_cells(all_series: Sequence[Series]) -> str:
+def _bold_cells_note(all_series: Sequence[Series]) -> str:
     note = "Bold marks the lowest mean, and any whose paired difference from it includes 0."
     if any(is_oracle(series.record) for series in all_series):
         note += " An oracle is a reference, and is never bold."
@@ -83,12 +82,12 @@ def _narrowed(table: TextTable, view: View) -> TextTable:
     if RULE not in table.header:
         return table
     rules = {row[table.header.index(RULE)] for row in table.rows}
-    learners_rules = rules - {_BASELINES_RULE}
+    learners_rules = rules - {OWN_RULE}
     if len(learners_rules) > 1:
         return table
     title = table.title
     if learners_rules:
         title += f". Rule: {learners_rules.pop()}"
-        if _BASELINES_RULE in rules:
+        if OWN_RULE in rules:
             title += "; baselines use their own"
     return replace(table.without(RULE), title=title)

@@ -9,7 +9,7 @@ import numpy as np
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
 from metasrm_runner.results.analysis.comparison import group_by, panels_of
-from metasrm_runner.results.analysis.curves import settle
+from metasrm_runner.results.analysis.curves import resolve_view
 from metasrm_runner.results.analysis.metrics import METRICS, is_summed, measure
 from metasrm_runner.results.analysis.selection import label_of, place_of
 from metasrm_runner.results.analysis.settings import (
@@ -38,7 +38,7 @@ class GrowthAxis:
 
 _SIZES = (
     GrowthAxis("horizon.tasks", "Tasks, m", rate=1),
-    GrowthAxis("horizon.rounds", "Rounds, n", rate=-0.5),
+    GrowthAxis("horizon.rounds", "Pulls in a task, n", rate=-0.5),
     GrowthAxis("env.arms", "Arms, K", rate=0.5),
     GrowthAxis("env.dim", "Features, d", rate=0.5),
 )
@@ -74,7 +74,8 @@ class Growth:
 def growths(all_series: Sequence[Series], view: FigureView) -> list[Growth]:
     """Return how each algorithm's regret grows with each size that was swept on its own.
 
-    If no size was swept, return how it grows with the tasks of the one run.
+    If no size was swept, return how it grows with the tasks of the one run. With `paper_rates`, a
+    problem that has one of the `_estimators` shows the error of that estimate, and no regret.
     """
     check_growth([series.record for series in all_series], view)
     finished = [series for series in all_series if series.record.seeds]
@@ -102,7 +103,7 @@ def check_growth(records: Sequence[Record], view: FigureView) -> None:
     if METRICS[view.metric].is_share:
         raise ConfigError("--kind growth is of simple regret, or of cumulative regret")
     if view.against:
-        key = str(settle(view, records).against)
+        key = str(resolve_view(view, records).against)
         if sum(_is_positive(value) for value in values_of(key, records)) < 2:
             raise _needs_two_values(key)
 
@@ -122,7 +123,7 @@ def _axes(all_series: Sequence[Series], view: FigureView) -> list[GrowthAxis]:
     """Return the axis of the key that the view is against, or else those of all the sizes."""
     axes = list(_SIZES)
     if view.against:
-        key = str(settle(view, [series.record for series in all_series]).against)
+        key = str(resolve_view(view, [series.record for series in all_series]).against)
         sizes = {axis.key: axis for axis in _SIZES}
         axes = [sizes.get(key, GrowthAxis(key, key_in_words(key), rate=None))]
     axes = [replace(axis, quantity=_quantity(view)) for axis in axes]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats, Ints
+from metasrm_runner.results.analysis.settings import is_learner
 from metasrm_runner.results.analysis.statistics import Estimate, Rate
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.store.record import Record
@@ -30,10 +31,14 @@ class Metric:
 
 METRICS = {
     "regret": Metric("simple_regret", "simple regret", "meta simple regret", is_share=False),
-    "relative": Metric("relative_regret", "relative regret", "summed relative regret", True),
+    "relative": Metric(
+        "relative_regret", "relative regret", "summed relative regret", is_share=True
+    ),
     "rank": Metric("rank_regret", "rank regret", "summed rank regret", is_share=True),
     "error": Metric("rank_regret", "share of wrong picks", "wrong picks", is_share=True),
-    "cumulative": Metric("cumulative_regret", "regret of all pulls", "cumulative regret", False),
+    "cumulative": Metric(
+        "cumulative_regret", "regret of all pulls", "cumulative regret", is_share=False
+    ),
 }
 
 
@@ -55,13 +60,13 @@ def is_summed(view: View) -> bool:
 
 
 def measure(series: Series, metric: str = "regret", rule: str | None = None) -> tuple[Ints, Floats]:
-    """Return the seeds, and the metric as (seeds, m).
+    """Return the seeds, and the metric as a new array of shape (seeds, m).
 
     With a `rule`, a learner's pulls are judged by that rule. A baseline keeps its own.
     """
     if metric == "cumulative":  # the regret of the pulls themselves, which no rule changes
         return _cumulative_regret(series)
-    if rule and series.record.base:
+    if rule and is_learner(series.record):
         if metric != "regret":
             raise ConfigError(
                 f"--metric {metric} is stored only for the rule that a run used. Leave out --rule, "
@@ -73,7 +78,8 @@ def measure(series: Series, metric: str = "regret", rule: str | None = None) -> 
     seeds, values = series.regret(column)
     is_missing = np.isnan(values).any()
     if metric == "error":
-        # Rank regret knows a tie from a rounding error. Format version 1 has only simple regret.
+        # A pick is wrong if its rank regret is above 0, which tells a tie from a rounding error.
+        # Format version 1 has only simple regret.
         if is_missing:
             seeds, values = series.regret("simple_regret")
         return seeds, np.sign(values)
@@ -90,7 +96,7 @@ def _cumulative_regret(series: Series) -> tuple[Ints, Floats]:
     """
     seeds, regret = series.regret("cumulative_regret")
     is_missing = np.isnan(regret)
-    if is_missing.any() and series.record.base:
+    if is_missing.any() and is_learner(series.record):
         _, regret_per_pull = series.regret("regret_proportional")
         regret = np.where(is_missing, series.record.rounds * regret_per_pull, regret)
     return seeds, regret
@@ -100,9 +106,13 @@ def sample_of(series: Series, metric: str = "regret", rule: str | None = None) -
     """Return the metric for each of the independent units that an interval is taken over.
 
     In a simulation the units are the seeds. All seeds of a replay meet the same tasks, so more
-    seeds would make any difference look certain. There the units are the table's tasks, and each
-    has a row of pseudo-values. Their mean over tasks is the mean over seeds, and their standard
-    error is the one clustered by task.
+    seeds would make any difference look certain. There the units are the table's T tasks, and each
+    has a pseudo-value at each of the m positions in a run:
+
+        overall mean + T / seeds × (sum of deviations in the seeds that met this task there)
+
+    The mean of these over the T tasks is the mean over seeds, and their standard error is the one
+    clustered by task.
     """
     seeds, values = measure(series, metric, rule)
     if not is_replay(series.record) or len(seeds) == 0:
@@ -110,7 +120,6 @@ def sample_of(series: Series, metric: str = "regret", rule: str | None = None) -
 
     task_names, task_played = series.tasks_played  # task_played is (seeds, m)
     table_tasks, positions = len(task_names), values.shape[1]
-    # Sum the deviations of each of the table's tasks at each position in the run.
     cells = task_played * positions + np.arange(positions)
     deviations = values - values.mean()
     sums = np.bincount(cells.ravel(), deviations.ravel(), minlength=table_tasks * positions)

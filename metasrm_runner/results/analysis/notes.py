@@ -8,7 +8,13 @@ from metasrm_runner.core.errors import warning
 from metasrm_runner.results.analysis.comparison import Curve, panels_of, split_titles
 from metasrm_runner.results.analysis.metrics import is_replay
 from metasrm_runner.results.analysis.selection import label_of
-from metasrm_runner.results.analysis.settings import last_part, rule_in_words, show, symbol_of
+from metasrm_runner.results.analysis.settings import (
+    is_learner,
+    last_part,
+    rule_in_words,
+    show,
+    symbol_of,
+)
 from metasrm_runner.results.store.record import TUNED_FOR, Record
 from metasrm_runner.results.store.series import Series
 
@@ -24,8 +30,8 @@ def footnote(all_series: Sequence[Series], has_differences: bool, has_rates: boo
         has_rates: whether they show a rate, whose interval is written as a range.
     """
     records = [series.record for series in all_series]
-    sentences = [_on_intervals(records, has_differences, has_rates)]
-    sentences += _on_tuned_values(all_series)
+    sentences = [_intervals_note(records, has_differences, has_rates)]
+    sentences += _tuned_values_note(all_series)
     sentences += caveats(all_series)
     return " ".join(sentences)
 
@@ -54,19 +60,20 @@ def dominant_tasks(all_series: Sequence[Series]) -> Iterator[str]:
 def how_tuned(records: Iterable[Record]) -> str:
     """Return a sentence on how the tuned ones among some configurations were chosen."""
     tuned = [record for record in records if record.tuned]
-    aims = dict.fromkeys(record.settings.get(TUNED_FOR, "simple regret") for record in tuned)
-    return f"Each half of the seeds is scored as tuned on the other half, for {' or '.join(aims)}."
+    objectives = dict.fromkeys(record.settings.get(TUNED_FOR, "simple regret") for record in tuned)
+    listed = " or ".join(objectives)
+    return f"Each half of the seeds is scored as tuned on the other half, for {listed}."
 
 
 def shared_rule(records: Iterable[Record], metric: str) -> str | None:
     """Return in words the rule that all the learners share, if there is one and it matters."""
-    rules = {record.rule for record in records if record.base}
+    rules = {record.rule for record in records if is_learner(record)}
     if len(rules) != 1 or metric == "cumulative":
         return None
     return rule_in_words(rules.pop())
 
 
-def on_best_of(curves: Iterable[Curve], key: str) -> list[str]:
+def best_of_note(curves: Iterable[Curve], key: str) -> list[str]:
     """Return a sentence on the curves that are the lowest over a key's values, if there are any."""
     labels = [label_of(curve.record) for curve in curves if len(curve.by_value(key)) > 1]
     if not labels:
@@ -75,7 +82,7 @@ def on_best_of(curves: Iterable[Curve], key: str) -> list[str]:
     return [f"{listed}: point-wise best over {symbol_of(key)}, chosen on these seeds."]
 
 
-def on_linked_keys(curves: Iterable[Curve], free_key: str) -> list[str]:
+def linked_keys_note(curves: Iterable[Curve], free_key: str) -> list[str]:
     """Return a sentence on the keys that change together with the free key, if there are any."""
     linked = sorted({key for curve in curves for key in curve.linked_keys(free_key)})
     if not linked:
@@ -84,7 +91,7 @@ def on_linked_keys(curves: Iterable[Curve], free_key: str) -> list[str]:
     return [f"{' and '.join(linked)} {verb} together with {free_key}."]
 
 
-def _on_intervals(records: Sequence[Record], has_differences: bool, has_rates: bool) -> str:
+def _intervals_note(records: Sequence[Record], has_differences: bool, has_rates: bool) -> str:
     """Return the sentence that says what the intervals are taken over."""
     seed_counts = {record.seeds for record in records}
     most_seeds = max(seed_counts, default=0)
@@ -105,7 +112,7 @@ def _on_intervals(records: Sequence[Record], has_differences: bool, has_rates: b
     return f"{sign} is the 95% interval over {sample}."
 
 
-def _on_tuned_values(all_series: Sequence[Series]) -> list[str]:
+def _tuned_values_note(all_series: Sequence[Series]) -> list[str]:
     """Return sentences on which values won, or none if no key was tuned."""
     records = [series.record for series in all_series]
     if not any(record.tuned for record in records):

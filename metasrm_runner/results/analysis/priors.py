@@ -22,8 +22,8 @@ class LearnedPrior:
     def correlations(self) -> Floats | None:
         """Return the arms' correlations, (d, d), or None if the algorithm learns none.
 
-        They are of each arm's distance from its task's average. With the level that all of a task's
-        arms share, every correlation would be near 1.
+        They are of each arm's distance from its task's average. Without that centring, the level
+        that a task's arms share would bring every correlation near 1.
         """
         covariances = self.series.learned_covariance()
         if covariances is None:

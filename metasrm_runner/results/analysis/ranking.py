@@ -70,8 +70,8 @@ class _TaskSum:
         )
         difference = Estimate.of(self.sample.values[in_self] - other.sample.values[in_other])
         if isinstance(self.estimate, Rate) and difference.sd == 0:
-            # Two counts of errors that never differed may still differ, as often as an error that
-            # was never seen may occur. Choose the sd that gives the interval that half-width.
+            # A difference without spread would get an interval of no width. Give it the half-width
+            # of Wilson's upper bound for zero errors instead, by choosing the sd to match.
             _, half_width = replace(self.estimate, mean=0.0, sd=0.0).interval
             sd = half_width * math.sqrt(difference.count) / t_quantile(difference.count - 1)
             return replace(difference, sd=sd)

@@ -17,7 +17,7 @@ from metasrm_runner.results.store.series import Series
 Style = Mapping[str, Any]  # any of label, color, linestyle and marker
 
 # What a name can be taken for, from the most specific to the least.
-_LABEL, _ALG, _BASE = _KINDS_OF_NAME = range(3)
+_LABEL, _ALG, _BASE = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ def without_unmatched_names(records: Sequence[Record], view: FigureView) -> Figu
     """Return a figure's view without the names that match none of these configurations."""
 
     def matching(only: list[str] | None, styles: dict[str, Any] | None) -> dict[str, Any]:
-        names = View(styles=styles or view.styles)
-        kept_only = [name for name in only or () if _picked_by_only(name, records, names)]
+        with_styles = View(styles=styles or view.styles)
+        kept_only = [name for name in only or () if _picked_by_only(name, records, with_styles)]
         kept_styles = {
             name: style
             for name, style in (styles or {}).items()
@@ -108,7 +108,7 @@ def _match(name: str, records: Sequence[Record]) -> _NameMatch:
     The name is tried as a label first, then as an option of `alg`, and last as one of `base`.
     """
     bases_differ = len({record.base for record in records if record.base}) > 1
-    for kind in _KINDS_OF_NAME:
+    for kind in (_LABEL, _ALG, _BASE):
         indices = []
         for index, record in enumerate(records):
             own_names = _names_of(record, kind, bases_differ)
@@ -139,7 +139,7 @@ def _fits(name: str, own_name: str, record: Record) -> bool:
         return False
     wanted_details = name.removeprefix(f"{own_name}, ").split(", ")
     details = {show_setting(key, value) for key, value in algorithm_settings(record).items()}
-    # A figure's names are checked before it is simulated, and so before anything is tuned.
+    # "tuned" always fits, since a figure's names are checked before anything is run and tuned.
     details |= {"tuned", rule_in_words(record.rule)}
     return details.issuperset(wanted_details)
 

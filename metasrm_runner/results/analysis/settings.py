@@ -8,9 +8,9 @@ from metasrm_runner.results.store.record import TUNED_FOR, Record
 
 Settings = Mapping[str, Any]  # values as they were in the YAML, by dotted key
 
-# A seed meets the same tasks whatever these keys are. So they describe how an algorithm is run, and
-# configurations that differ in them are compared within one problem.
-_KEYS_OF_WAVES = ("horizon.parallel", "horizon.share_every")
+# A seed meets the same tasks however many run in parallel. So these keys describe how an algorithm
+# is run, and configurations that differ in them are compared within one problem.
+_KEYS_OF_PARALLELISM = ("horizon.parallel", "horizon.share_every")
 _LONGEST_VALUE = 60
 
 # The name of each common key on an axis, and the key's symbol if it has one.
@@ -34,10 +34,20 @@ _KEY_NAMES = {
 }
 
 
+def is_learner(record: Record) -> bool:
+    """Return whether a configuration runs a base algorithm from a prior, and so is no baseline."""
+    return record.base is not None
+
+
+def is_in_a_group(key: str) -> bool:
+    """Return whether a key is like 'env.arms', and is neither a group's choice nor top-level."""
+    return "." in key
+
+
 def describes_problem(key: str) -> bool:
     """Return whether a key describes the problem, and not the algorithm."""
     group = key.partition(".")[0]
-    return group in ("env", "horizon") and key not in _KEYS_OF_WAVES
+    return group in ("env", "horizon") and key not in _KEYS_OF_PARALLELISM
 
 
 def problem_settings(record: Record) -> Settings:

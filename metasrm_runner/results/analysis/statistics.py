@@ -99,5 +99,6 @@ def jackknife_interval(values: Floats) -> tuple[float, float]:
     """Return a 95% interval, given an estimate and then its values with each seed left out."""
     with np.errstate(all="ignore"):  # a ratio to no regret at all has no interval
         left_out = Estimate.of(values[1:])
+        # The jackknife's standard error is n - 1 times that of the n leave-one-out values.
         half_width = left_out.ci * (left_out.count - 1)
         return values[0] - half_width, values[0] + half_width

@@ -15,7 +15,7 @@ from metasrm_runner.results.analysis.metrics import (
     sample_of,
 )
 from metasrm_runner.results.analysis.ranking import Score, scores, sort_key
-from metasrm_runner.results.analysis.settings import show
+from metasrm_runner.results.analysis.settings import is_learner, show
 from metasrm_runner.results.analysis.statistics import Estimate
 from metasrm_runner.results.store.record import Record
 from metasrm_runner.results.store.series import Series
@@ -51,9 +51,12 @@ def summarise(all_series: Sequence[Series]) -> list[Standing]:
 
 
 def rules_differ(panel: Panel) -> bool:
-    """Return whether a panel's algorithms recommend by rules that cannot be fairly compared."""
+    """Return whether a panel's algorithms recommend by rules that cannot be fairly compared.
+
+    A baseline recommends its best guess, and so counts as using the common rule.
+    """
     records = [curve.record for curve in panel.curves]
-    return len({record.rule if record.base else COMMON_RULE for record in records}) > 1
+    return len({record.rule if is_learner(record) else COMMON_RULE for record in records}) > 1
 
 
 def _standings(panel: Panel) -> list[Standing]:
@@ -111,7 +114,7 @@ def summary_row(standing: Standing) -> dict[str, object]:
     }
     if standing.common_score:
         row |= {
-            "common_rule": COMMON_RULE if record.base else record.rule,
+            "common_rule": COMMON_RULE if is_learner(record) else record.rule,
             "common_mean": standing.common_score.total.mean,
             **_interval_columns("common_ci", standing.common_score.total),
             **_difference_columns("common_", standing.common_score, standing.common_best),

@@ -6,7 +6,7 @@ from metasrm_runner.results.analysis.comparison import Curve, Panel, panels_of
 from metasrm_runner.results.analysis.metrics import METRICS, VersionError, is_replay
 from metasrm_runner.results.analysis.notes import footnote
 from metasrm_runner.results.analysis.ranking import scores, sort_key
-from metasrm_runner.results.analysis.settings import rule_in_words
+from metasrm_runner.results.analysis.settings import is_learner, rule_in_words
 from metasrm_runner.results.analysis.summary import COMMON_RULE, rules_differ, share_per_task
 from metasrm_runner.results.analysis.text_table import TextTable, number, with_interval
 from metasrm_runner.results.analysis.view import View
@@ -77,7 +77,7 @@ def _ranking_under_common_rule(panel: Panel, view: View) -> TextTable:
     title = (
         f"{panel.title}. The same pulls are judged here under one common rule, the posterior mean"
     )
-    if any(curve.record.base is None for curve in panel.curves):
+    if any(not is_learner(curve.record) for curve in panel.curves):
         title += "; baselines keep their own"
     # Runs that differ only in their rule made the same pulls, and are listed once.
     distinct = {(curve.algorithm, curve.record.remark): curve for curve in panel.curves}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from metasrm_runner.results.analysis.comparison import Curve, Panel, panels_of, split_titles
-from metasrm_runner.results.analysis.curves import settle, total
+from metasrm_runner.results.analysis.curves import resolve_view, total
 from metasrm_runner.results.analysis.metrics import METRICS, is_summed
-from metasrm_runner.results.analysis.notes import footnote, on_linked_keys, shared_rule
+from metasrm_runner.results.analysis.notes import footnote, linked_keys_note, shared_rule
 from metasrm_runner.results.analysis.ranking import scores
 from metasrm_runner.results.analysis.settings import show, symbol_of, values_of
 from metasrm_runner.results.analysis.text_table import TextTable, with_interval
@@ -19,7 +19,7 @@ from metasrm_runner.results.store.series import Series
 def sweep_table(all_series: Sequence[Series], view: View) -> tuple[TextTable, str]:
     """Return the table and its note. Problems that differ in other keys stand under one another."""
     records = [series.record for series in all_series]
-    view = settle(replace(view, kind="final"), records)
+    view = resolve_view(replace(view, kind="final"), records)
     key = str(view.against)
     values = [show(value) for value in values_of(key, records)]
     panels = panels_of(all_series, key)
@@ -45,12 +45,13 @@ def sweep_table(all_series: Sequence[Series], view: View) -> tuple[TextTable, st
         table = table.without("Problem")
     curves = [curve for panel in panels for curve in panel.curves]
     note = footnote(all_series, has_differences=False, has_rates=view.metric == "error")
-    return table, " ".join([note, *on_linked_keys(curves, key)])
+    return table, " ".join([note, *linked_keys_note(curves, key)])
 
 
 def _row_name(curve: Curve) -> str:
     """Return a curve's name, with a remark if any of its members lacks seeds."""
-    return curve.name + max(member.record.remark for member in curve.members)
+    remarks = [member.record.remark for member in curve.members if member.record.remark]
+    return curve.name + (remarks[0] if remarks else "")
 
 
 def _column(panel: Panel, value: str, view: View) -> list[tuple[str, bool]]:

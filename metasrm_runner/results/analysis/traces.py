@@ -10,6 +10,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.results.analysis.comparison import Curve, Panel, panels_of
 from metasrm_runner.results.analysis.metrics import METRICS
+from metasrm_runner.results.analysis.settings import is_learner
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.store.paths import LEARNING, PULLS
 from metasrm_runner.results.store.record import Record
@@ -17,13 +18,13 @@ from metasrm_runner.results.store.series import Series
 
 NO_TRACE = "these results have no trace. Run them again with trace=N, to record the first N seeds."
 _MOST_RANKS = 8  # this rank and all worse ones are counted together
-_PARTS = 20  # the early tasks are the first of so many parts, and the late tasks the last
+_PARTS = 20  # the early tasks are the first twentieth, and the late tasks the last
 
 
 def traced_panels(all_series: Sequence[Series], file: str) -> list[Panel]:
     """Return the panels of those configurations that have rows in one of a trace's two files."""
     if file == LEARNING:
-        all_series = [series for series in all_series if series.record.base]
+        all_series = [series for series in all_series if is_learner(series.record)]
         if not all_series:
             raise ConfigError("--kind learning needs a meta-learner, since a baseline has no prior")
     traced = [series for series in all_series if series.spans(file)]
@@ -52,7 +53,7 @@ def rule_by_round(record: Record, view: View) -> str:
     """
     if view.rule:
         return view.rule
-    return record.rule if record.base else "most_pulled"
+    return record.rule if is_learner(record) else "most_pulled"
 
 
 def regret_by_round(series: Series, view: View) -> Floats:

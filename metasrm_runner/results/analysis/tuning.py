@@ -15,7 +15,13 @@ from metasrm_runner.core.fingerprint import digest
 from metasrm_runner.core.numerics.arrays import Ints
 from metasrm_runner.results.analysis.comparison import Group, group_by, siblings
 from metasrm_runner.results.analysis.metrics import METRICS, measure
-from metasrm_runner.results.analysis.settings import is_number, rule_in_words, show, values_of
+from metasrm_runner.results.analysis.settings import (
+    is_learner,
+    is_number,
+    rule_in_words,
+    show,
+    values_of,
+)
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.store.arrow import as_numpy
 from metasrm_runner.results.store.paths import RESULTS
@@ -24,8 +30,8 @@ from metasrm_runner.results.store.series import Series
 from metasrm_runner.results.store.spans import as_pairs, joined
 from metasrm_runner.results.store.writing import Storable
 
-_EVEN, _ODD = _PARITIES = 0, 1
-_USUAL_AIM = METRICS["regret"].name
+_EVEN, _ODD = 0, 1
+_USUAL_OBJECTIVE = METRICS["regret"].name
 
 
 def tuned(all_series: Sequence[Series], keys: Sequence[str], view: View) -> list[Storable]:
@@ -54,7 +60,9 @@ def check_tunable(all_series: Sequence[Series], keys: Sequence[str]) -> None:
     algorithm_keys = [key for key in all_keys if key.startswith(("alg.", "base."))]
     known_keys = [key for key in keys if key in algorithm_keys]
     groups = _candidate_groups(all_series, known_keys)
-    for key in keys or [""]:
+    if not keys:
+        raise ConfigError("tuned takes a swept key of alg or base, got none")
+    for key in keys:
         if key in known_keys and any(_varies(key, group) for group in groups):
             continue
         swept = [other for other in algorithm_keys if _is_swept(other, all_series)]
@@ -98,8 +106,9 @@ class _Tuned:
         totals = np.array(
             [values[np.isin(seeds, self._seeds)].sum(axis=1) for seeds, values in measured]
         )
+        totals[np.isnan(totals)] = np.inf  # a candidate that lacks the metric cannot win
         self._winners = []  # the candidate that supplies the even seeds, and that for the odd ones
-        for parity in _PARITIES:
+        for parity in (_EVEN, _ODD):
             on_the_other_half = totals[:, self._seeds % 2 != parity].sum(axis=1)
             self._winners.append(candidates[on_the_other_half.argmin()])
 
@@ -114,7 +123,7 @@ class _Tuned:
         """Yield its rows of one of a run's files, in the order of their seeds."""
         seeds = self._seeds_in(name)
         tables = []
-        for parity, winner in zip(_PARITIES, self._winners, strict=True):
+        for parity, winner in zip((_EVEN, _ODD), self._winners, strict=True):
             half = seeds[seeds % 2 == parity]
             for part in winner.parts(name):
                 tables.append(part.filter(np.isin(as_numpy(part["seed"]), half)))
@@ -133,23 +142,23 @@ class _Tuned:
         """Return the record of the tuned configuration, in which `keys` have the chosen values."""
         even, odd = self._winners[_EVEN].record, self._winners[_ODD].record
         chosen = {key: [even.settings[key], odd.settings[key]] for key in keys}
-        aim = METRICS[view.metric].name
-        if view.rule and even.base:
-            aim += f" under the rule {rule_in_words(view.rule)}"
+        objective = METRICS[view.metric].name
+        if view.rule and is_learner(even):
+            objective += f" under the rule {rule_in_words(view.rule)}"
 
         settings = {key: value for key, value in even.settings.items() if key not in keys}
         swept = dict(even.swept)
         for key, values in chosen.items():
             swept[key] = values[_EVEN] if values[_EVEN] == values[_ODD] else values
-        # The usual aim stays out of the id, which must not change for released results.
-        id_parts = ["tuned"] if aim == _USUAL_AIM else ["tuned", aim]
+        # The usual objective stays out of the id, which must not change for released results.
+        id_parts = ["tuned"] if objective == _USUAL_OBJECTIVE else ["tuned", objective]
         id_parts += [series.record.config_id for series in candidates]
         caveats = [*even.caveats, *odd.caveats, *_edge_caveats(candidates, chosen)]
         return replace(
             even,
             config_id=digest(*id_parts),
             code=digest(*(series.record.code for series in candidates)),
-            settings=settings | {"tuned": chosen, TUNED_FOR: aim},
+            settings=settings | {"tuned": chosen, TUNED_FOR: objective},
             swept=swept,
             finished=as_pairs(self.spans(RESULTS)),
             caveats=tuple(dict.fromkeys(caveats)),

@@ -61,6 +61,8 @@ class FigureView(View):
             fields["against"] = None
         if changes.get("metric", "regret") != "regret":  # only regret is stored under each rule
             fields["rule"] = None
+        if changes.keys() & {"rule", "tuned"}:  # the report does not explain this picture
+            fields["in_paper"] = None
 
         # These two imply a plot against a swept key.
         if changes.get("against") or (changes.get("per_task") and self.kind != "growth"):

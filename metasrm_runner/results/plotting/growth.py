@@ -13,7 +13,8 @@ from matplotlib.ticker import FixedLocator
 
 from metasrm_runner.results.analysis.comparison import group_by, panels_of
 from metasrm_runner.results.analysis.growth import Growth, growths
-from metasrm_runner.results.analysis.notes import on_linked_keys
+from metasrm_runner.results.analysis.metrics import is_replay
+from metasrm_runner.results.analysis.notes import linked_keys_note
 from metasrm_runner.results.analysis.view import FigureView
 from metasrm_runner.results.plotting import canvas
 from metasrm_runner.results.plotting.style import Look, looks
@@ -54,12 +55,14 @@ def growth_figure(all_series: Sequence[Series], view: FigureView) -> Figure:
 
 def _note(all_series: Sequence[Series], curves: Sequence[Growth], view: FigureView) -> str:
     sentences = ["Slopes are least squares on the logs, with 95% intervals paired by seed."]
+    if any(is_replay(curve.record) for curve in curves):
+        sentences.append("These intervals hold for the table's own tasks only.")
     if any(curve.axis.rate is not None for curve in curves):
         sentences.append("The paper's rates are upper bounds, drawn through each first point.")
     if view.against:
         key = curves[0].axis.key
         against_key = [curve for panel in panels_of(all_series, key) for curve in panel.curves]
-        sentences += on_linked_keys(against_key, key)
+        sentences += linked_keys_note(against_key, key)
     return " ".join(sentences)
 
 

@@ -12,6 +12,7 @@ from metasrm_runner.core.numerics.arrays import Floats
 from metasrm_runner.results.analysis.comparison import panels_of, split_titles
 from metasrm_runner.results.analysis.metrics import measure
 from metasrm_runner.results.analysis.priors import PriorsOfProblem, best_member
+from metasrm_runner.results.analysis.settings import is_learner
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.plotting import canvas
 from metasrm_runner.results.store.paths import LEARNING
@@ -22,7 +23,7 @@ _COLOUR_BAR_LABEL = "Weight of a block of pixels"
 _COLOUR_QUANTILE = 0.95  # where the colour scale ends, since one wild pixel would hide the rest
 
 
-def prior_images_figure(problems: list[PriorsOfProblem], on_left_out: str, view: View) -> Figure:
+def prior_images_figure(problems: list[PriorsOfProblem], left_out_note: str, view: View) -> Figure:
     """Draw the last priors, with a row for each learner and a column for each problem.
 
     With a single problem, the learners stand side by side instead.
@@ -40,7 +41,7 @@ def prior_images_figure(problems: list[PriorsOfProblem], on_left_out: str, view:
         grid = figure.subplots(
             rows, columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []}
         )
-        grid = grid.reshape(len(names), len(problems))
+        grid = grid.reshape(len(names), len(problems))  # by learner, even if they are in one row
         headings, _ = split_titles([problem.title for problem in problems])
         for column, problem in enumerate(problems):
             grid[0, column].set_title(headings[column])
@@ -57,7 +58,7 @@ def prior_images_figure(problems: list[PriorsOfProblem], on_left_out: str, view:
         figure.colorbar(image, ax=grid, shrink=0.8, extend="both", label=_COLOUR_BAR_LABEL)
         note = (
             "The prior's mean for the first seed. Below it is the regret of the final guess in the "
-            f"last task, over all seeds.{on_left_out}"
+            f"last task, over all seeds.{left_out_note}"
         )
         canvas.caption(figure, view.title if view.kind == "priors" else None, note, view.bare)
     return figure
@@ -96,7 +97,7 @@ def posteriors_figure(all_series: Sequence[Series], view: FigureView) -> Figure 
             axes.set_title(f"Task {task}")
         figure.colorbar(image, ax=grid, shrink=0.6, extend="both", label=_COLOUR_BAR_LABEL)
         note = "One seed's posterior mean. Below it: the final guess's regret, over all seeds."
-        if not view.in_paper and any(member.record.base is None for member in members):
+        if not view.in_paper and any(not is_learner(member.record) for member in members):
             note += " A baseline has the ridge fit of that task's pulls."
         canvas.caption(figure, view.title, note, view.bare)
     return figure

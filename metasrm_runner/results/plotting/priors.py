@@ -47,7 +47,7 @@ def _as_many_as_fit(problems: list[PriorsOfProblem]) -> tuple[list[PriorsOfProbl
     return shown, f" The first {drawn} of {total} priors." if drawn < total else ""
 
 
-def _tables_figure(problems: list[PriorsOfProblem], on_left_out: str, view: View) -> Figure:
+def _tables_figure(problems: list[PriorsOfProblem], left_out_note: str, view: View) -> Figure:
     """Draw the priors of each table, one table under another."""
     columns = max(len(problem.priors) for problem in problems)
     width = view.width or max(5.5, 1.6 + 2.6 * columns)
@@ -67,7 +67,7 @@ def _tables_figure(problems: list[PriorsOfProblem], on_left_out: str, view: View
             _draw_table(part, problem.priors, matrices)
         note = (
             "The prior after the last task, averaged over seeds. Correlations are of how far "
-            f"each arm lies from its task's average.{on_left_out}"
+            f"each arm lies from its task's average.{left_out_note}"
         )
         canvas.caption(figure, view.title if view.kind == "priors" else None, note, view.bare)
     return figure
@@ -105,6 +105,7 @@ def _draw_table(
 
 def _best_arms_first(priors: list[LearnedPrior]) -> Ints:
     """Return the arms in the order of their rank, averaged over the priors."""
+    # Sorting twice gives each arm's rank.
     ranks = np.sum([prior.mean.mean(axis=0).argsort().argsort() for prior in priors], axis=0)
     lowest_is_best = priors[0].series.record.settings.get("env.minimize")
     return np.argsort(ranks if lowest_is_best else -ranks, kind="stable")

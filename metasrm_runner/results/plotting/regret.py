@@ -12,12 +12,12 @@ from matplotlib.gridspec import GridSpec
 from matplotlib.lines import Line2D
 
 from metasrm_runner.results.analysis.comparison import split_titles
-from metasrm_runner.results.analysis.curves import PanelLines, lines_by_panel, settle
+from metasrm_runner.results.analysis.curves import PanelLines, lines_by_panel, resolve_view
 from metasrm_runner.results.analysis.metrics import METRICS, is_summed
 from metasrm_runner.results.analysis.selection import place_of
 from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.plotting import canvas, regret_panel
-from metasrm_runner.results.plotting.regret_note import note_on
+from metasrm_runner.results.plotting.regret_note import regret_note
 from metasrm_runner.results.plotting.style import Look, looks
 from metasrm_runner.results.store.series import Series
 
@@ -30,14 +30,16 @@ _WIDE_RANGE = 3  # lines that end this many times apart get a log axis
 _PANEL_WIDTH = 3.6
 _NARROW_PANEL = 2.5  # has no room for all the problem's settings above it
 _WIDEST_PAGE = 8.0  # a figure that fits on a page has a smaller legend
-_LOWEST_AXES, _HIGHEST_AXES = 2.1, 2.8  # the lowest still has room for the label of the y axis
+_LOW_AXES, _HIGHEST_AXES = 1.65, 2.35  # low axes still have room for most labels of the y axis
+_BELOW_AXES = 0.45  # the ticks and the label of the x axis
+_LABEL_LETTER = 0.068
 _TEXT_LINE = 0.19
 _POINT = 1 / 72
 
 
 def regret_figure(all_series: Sequence[Series], view: FigureView) -> Figure:
     """Draw a panel of regret curves for each problem."""
-    view = settle(view, [series.record for series in all_series])
+    view = resolve_view(view, [series.record for series in all_series])
     all_panels = lines_by_panel(all_series, view)
     panels = all_panels[:_MOST_PANELS]
     lines = [line for panel in panels for line in panel.lines]
@@ -51,7 +53,7 @@ def regret_figure(all_series: Sequence[Series], view: FigureView) -> Figure:
     has_bars = view.kind == "final" or view.band == "sd" or is_crowded
 
     sentences = [f"{shared_settings}."] if shared_settings else []
-    sentences += note_on(lines, view, has_bars, has_log="log" in grid.scales)
+    sentences += regret_note(lines, view, has_bars, has_log="log" in grid.scales)
     if hidden_panels := len(all_panels) - len(panels):
         sentences.append(f"{hidden_panels} more problems are not drawn; try --kind final.")
     if unnamed_curves := len(line_looks) - len(legend.labels):
@@ -86,7 +88,9 @@ class _PanelGrid:
     @classmethod
     def for_panels(cls, panels: Sequence[PanelLines], view: View) -> "_PanelGrid":
         count = len(panels)
-        columns = 3 if count in (5, 6, 9) else min(count, 4)
+        columns = min(count, 4)
+        if count in (5, 6, 9):  # three columns leave fewer gaps
+            columns = 3
         if view.kind == "anytime" and count > 3:  # its panels come in pairs
             columns = 4
         width = view.width or max(6.0, _PANEL_WIDTH * columns)
@@ -96,6 +100,11 @@ class _PanelGrid:
     @property
     def panel_width(self) -> float:
         return self.width / self.columns
+
+    @property
+    def axes_height(self) -> float:
+        lowest = min(_LOW_AXES, 0.4 * self.width)  # lower still in a single column
+        return min(max(0.6 * self.panel_width, lowest), _HIGHEST_AXES)
 
     @property
     def is_narrow(self) -> bool:
@@ -179,10 +188,8 @@ def _height(
     grid: _PanelGrid, headings: list[str], legend: _LegendLayout, note: str, view: View
 ) -> float:
     """Return the figure's height in inches. Any text adds to it, and the axes keep their size."""
-    axes_height = 0.45 + 0.6 * grid.panel_width  # with the ticks and the label below them
-    axes_height = min(max(axes_height, _LOWEST_AXES), _HIGHEST_AXES)
     heading_lines = max(len(heading.splitlines()) for heading in headings)
-    row_height = axes_height * len(grid.scales) + _TEXT_LINE * heading_lines
+    row_height = (grid.axes_height + _BELOW_AXES) * len(grid.scales) + _TEXT_LINE * heading_lines
     text_lines = legend.text_lines
     if not view.bare:
         text_lines += len(canvas.wrapped(note, grid.width, "note").splitlines())
@@ -212,7 +219,7 @@ def _draw_panels(
             if level == 0:
                 axes.set_title(heading)
             if column == 0:
-                axes.set_ylabel(_y_label(view, scale, grid.is_narrow))
+                axes.set_ylabel(_y_label(view, scale, grid.axes_height))
             rows.setdefault((row, scale), []).append((axes, panel))
     for (_, scale), panels_of_row in rows.items():
         _set_y_axes(panels_of_row, line_looks, view, scale)
@@ -236,7 +243,7 @@ def _set_y_axes(
         regret_panel.mark_zeros(axes, panel.lines, line_looks)
 
 
-def _y_label(view: View, scale: str, is_narrow: bool) -> str:
+def _y_label(view: View, scale: str, axes_height: float) -> str:
     metric = METRICS[view.metric]
     is_simple_regret = view.metric == "regret"
     if view.kind == "cumulative":
@@ -253,6 +260,5 @@ def _y_label(view: View, scale: str, is_narrow: bool) -> str:
         label = metric.name
     if scale == "log":
         label += " (log)"
-    if is_narrow and "\n" not in label:  # a narrow panel is low too
-        label = textwrap.fill(label, 25)
-    return label.capitalize()
+    letters = int(axes_height / _LABEL_LETTER)
+    return "\n".join(textwrap.fill(line, letters) for line in label.capitalize().splitlines())

@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from metasrm_runner.core.numerics.arrays import Ints
 from metasrm_runner.results.analysis.curves import Line
 from metasrm_runner.results.analysis.metrics import METRICS
-from metasrm_runner.results.analysis.settings import is_number, key_in_words
+from metasrm_runner.results.analysis.settings import is_learner, is_number, key_in_words
 from metasrm_runner.results.analysis.view import View
 from metasrm_runner.results.plotting import canvas
 from metasrm_runner.results.plotting.style import Look
@@ -33,7 +33,7 @@ def draw_lines(
     for index, line in enumerate(lines):
         look = looks[line.name]
         if not line.x:
-            artists[line.name] = _draw_level_line(axes, line, look)
+            artists[line.name] = _draw_horizontal_line(axes, line, look)
         elif view.kind == "final" or len(line.x) == 1:
             look = look | {"marker": look["marker"] or "."}
             every_point = np.arange(len(line.x))
@@ -50,7 +50,7 @@ def _staggered(points: int, shift: float) -> Ints:
     return np.unique((shares * (points - 1)).round().astype(np.int64))
 
 
-def _draw_level_line(axes: Axes, line: Line, look: Look) -> Line2D:
+def _draw_horizontal_line(axes: Axes, line: Line, look: Look) -> Line2D:
     """Draw an algorithm that lacks the swept key, and so is the same across the panel."""
     if np.isfinite(line.high[0]):
         low = max(line.low[0], 0)
@@ -77,7 +77,7 @@ def _draw_line(axes: Axes, line: Line, look: Look, marked: Ints, has_bars: bool)
         line.mean[drawn],
         markevery=np.searchsorted(drawn, marked).tolist(),
         markersize=4.5,
-        linewidth=1.5 if line.record.base else 1.0,
+        linewidth=1.5 if is_learner(line.record) else 1.0,
         zorder=2 if is_solid else 3,  # a solid line would hide a dashed one beneath it
         **look,
     )
@@ -143,7 +143,9 @@ def mark_zeros(axes: Axes, lines: Sequence[Line], looks: Mapping[str, Look]) -> 
         return
     bottom, _ = axes.get_ylim()
     for line in lines:
-        x = np.array(line.x or [np.mean(axes.get_xlim())])  # a level line is marked in the middle
+        x = np.array(
+            line.x or [np.mean(axes.get_xlim())]
+        )  # a horizontal line is marked in the middle
         zeros = x[line.mean == 0]
         if len(zeros):
             y = np.full(len(zeros), bottom)

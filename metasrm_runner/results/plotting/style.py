@@ -110,7 +110,8 @@ def looks(curves: Iterable[tuple[str, Record]]) -> dict[str, Look]:
             look["marker"] = _BASELINE_MARKERS.get(record.alg, _OTHER_BASELINES_MARKER)
         if variant:
             look["marker"] = _in_turn(_VARIANT_MARKERS, variant - 1)
-            if crowded == [owner] and spare_colours:
+            is_the_only_crowded = crowded == [owner]
+            if is_the_only_crowded and spare_colours:
                 look["color"] = _in_turn(spare_colours, variant - 1)
         look |= users_looks[name]
         is_hollow = variant > 0 and "marker" not in users_looks[name]

@@ -51,7 +51,7 @@ def pulls_figure(all_series: Sequence[Series], view: View) -> Figure:
         if view.share_y:
             _share_y_by_row(all_axes)
 
-        sentences = ["Rank 1 is the best arm.", _on_traced_seeds(all_shares[0].seeds)]
+        sentences = ["Rank 1 is the best arm.", _traced_seeds_note(all_shares[0].seeds)]
         if len(shown) < len(named_curves):
             sentences.append(f"{len(named_curves) - len(shown)} more are not drawn.")
         tasks = _tasks_in_words({shares.tasks for shares in all_shares})
@@ -127,7 +127,7 @@ def learning_figure(all_series: Sequence[Series], view: View) -> Figure:
         sentences = [
             f"The priors are those of seed {first.first_seed}, with a colour for each of up to "
             "four coordinates. The distance is a root mean square.",
-            _on_traced_seeds(len(first.mean)),
+            _traced_seeds_note(len(first.mean)),
         ]
         if len(rows) < len(panels):
             sentences.append(f"{len(panels) - len(rows)} more problems are not drawn.")
@@ -221,7 +221,7 @@ def _share_y_by_row(all_axes: Sequence[Axes]) -> None:
             axes.set_ylabel("")
 
 
-def _on_traced_seeds(seeds: int) -> str:
+def _traced_seeds_note(seeds: int) -> str:
     return "One seed was traced." if seeds == 1 else f"{seeds:,} seeds were traced."
 
 

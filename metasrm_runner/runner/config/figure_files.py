@@ -15,7 +15,10 @@ _GROUP = "figure"
 
 
 def is_path(word: str) -> bool:
-    """Return whether an argument is the path of a file or folder, and not a figure's name."""
+    """Return whether an argument is the path of a file or folder, and not a figure's name.
+
+    The word `paper` is a path only if a folder of that name holds figures.
+    """
     if word == PAPER:
         return _has_figures(Path(PAPER))
     if "/" in word or os.sep in word:

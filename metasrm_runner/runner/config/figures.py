@@ -13,7 +13,7 @@ from metasrm_runner.core.errors import ConfigError, MissingDataError
 from metasrm_runner.core.schema import checked
 from metasrm_runner.core.scoring import RULES
 from metasrm_runner.core.system import split_command
-from metasrm_runner.results.analysis.curves import settle
+from metasrm_runner.results.analysis.curves import resolve_view
 from metasrm_runner.results.analysis.growth import check_growth
 from metasrm_runner.results.analysis.metrics import METRICS
 from metasrm_runner.results.analysis.selection import check_names, without_unmatched_names
@@ -45,7 +45,7 @@ class FigurePlans:
     figures: list[FigurePlan]
     unmade: dict[str, str]  # by name, why a figure cannot be made
     options: RunSettings
-    are_files: bool  # whether they were given as a user's own files, and so make a report alone
+    has_users_files: bool  # whether any was given by its path. The report then has no others
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +119,7 @@ def _blaming(file: Path) -> Iterator[None]:
     """Put the file's name before the message of any mistake that is found in it."""
     try:
         yield
-    except ValueError as error:
+    except ValueError as error:  # a ConfigError, or the shell's quotes in a sweep
         raise ConfigError(f"{file}: {error}") from None
 
 
@@ -176,7 +176,11 @@ def _pictures(view: FigureView) -> list[FigureView]:
 
 
 def _rule(view: FigureView, as_written: list[Point], overridden: list[Point]) -> Any:
-    """Return the rule to draw: the file's, unless the command overrides `recommend`."""
+    """Return the rule to draw, or None for the rule that each configuration runs with.
+
+    That is the file's rule, unless the command overrides `recommend`. Then a file that has a rule
+    gets the command's, provided that the command names exactly one.
+    """
     rules = {point.tree.get("recommend") for point in overridden}
     if rules == {point.tree.get("recommend") for point in as_written}:
         return view.rule
@@ -211,7 +215,8 @@ def _view_for_plan(definition: _Definition, plan: Plan, sweeper: Sweeper) -> Fig
             view = without_unmatched_names(records, view)
     if definition.undrawn:
         drawn = _records(plan_points(sweeper, definition.drawn, skip_unworkable=True))
-        undrawn = [record.config_id for record in records[len(drawn) :]]
+        drawn_ids = {record.config_id for record in drawn}
+        undrawn = [record.config_id for record in records if record.config_id not in drawn_ids]
         view = replace(view, undrawn=undrawn or None)
     return view
 
@@ -226,7 +231,7 @@ def _check_x_axis(view: FigureView, records: list[Record]) -> None:
     if view.kind == "growth":
         check_growth(records, view)
     elif view.against:
-        settle(replace(view, kind="final"), records)
+        resolve_view(replace(view, kind="final"), records)
 
 
 def _records(plan: Plan) -> list[Record]:
