@@ -21,8 +21,9 @@ from metasrm_runner.results.analysis.view import FigureView, View
 from metasrm_runner.results.store import paths
 from metasrm_runner.results.store.atomic import text
 from metasrm_runner.results.store.folder import Folder
-from metasrm_runner.results.store.reading import Run, Series, pool
+from metasrm_runner.results.store.reading import Run, pool
 from metasrm_runner.results.store.run_folder import RunFolder
+from metasrm_runner.results.store.series import Series
 from metasrm_runner.results.store.writing import store
 
 if TYPE_CHECKING:

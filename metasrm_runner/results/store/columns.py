@@ -11,8 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from metasrm_runner.core.interface.environment import Provenance
-from metasrm_runner.results.store.arrow import REAL, TEXT, WHOLE, as_arrow, take
-from metasrm_runner.results.store.arrow import as_numpy as as_numpy
+from metasrm_runner.results.store.arrow import REAL, TEXT, WHOLE, as_arrow, as_numpy, take
 from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
 from metasrm_runner.results.store.record import Record
 

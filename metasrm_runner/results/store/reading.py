@@ -13,8 +13,7 @@ from metasrm_runner.core.errors import ConfigError
 from metasrm_runner.results.store.parquet_file import StoredFile
 from metasrm_runner.results.store.paths import PRIORS, RESULTS, TRACE, find_results
 from metasrm_runner.results.store.record import CacheKey, Record
-from metasrm_runner.results.store.series import Segment
-from metasrm_runner.results.store.series import Series as Series
+from metasrm_runner.results.store.series import Segment, Series
 from metasrm_runner.results.store.spans import as_pairs, from_pairs, joined
 
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from metasrm_runner.results.store.paths import LEARNING, PRIORS, PULLS, RESULTS
-from metasrm_runner.results.store.spans import as_pairs as as_pairs
-from metasrm_runner.results.store.spans import count_seeds, from_pairs
-from metasrm_runner.results.store.spans import joined as joined
+from metasrm_runner.results.store.spans import as_pairs, count_seeds, from_pairs
 
 # The setting under which tuned results name the metric that their tuned keys were chosen by.
 TUNED_FOR = "tuned_for"

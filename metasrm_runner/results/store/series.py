@@ -49,7 +49,7 @@ class Segment:
             present = [name for name in columns if name in table.column_names]
             yield rows_of_seeds(table.select(present), self.seeds)
         else:
-            file = StoredFile(self.block_file) if self.block_file else self.location
+            file = StoredFile(self.location) if isinstance(self.location, Path) else self.location
             present = [name for name in columns if name in file.columns]
             yield from file.read(self.key.config_id, self.seeds, present)
 
