@@ -39,7 +39,7 @@ def local_cluster(workers):
 
 def when(condition, action):
     def wait():
-        deadline = time.monotonic() + 100
+        deadline = time.monotonic() + 240  # kernels may first have to be compiled
         while not condition() and time.monotonic() < deadline:
             time.sleep(0.01)
         action()
