@@ -149,4 +149,16 @@ def skewed_results(task: LiveTask) -> str | None:
     )
 
 
-CHECKS: tuple[Callable[[LiveTask], str | None], ...] = unstated_noise, skewed_results
+def no_replication(task: LiveTask) -> str | None:
+    """Return a warning if averaging has left each arm one repeat, as with one shop for each."""
+    if task.averaged is None or not task.history.is_empty:
+        return None
+    if np.bincount(task.rows.arms).max() > 1:
+        return None
+    return (
+        "each arm was measured in a block of its own, so a difference between arms cannot be told "
+        "from one between blocks, and the intervals mean little. Measure each arm in more blocks."
+    )
+
+
+CHECKS: list[Callable[[LiveTask], str | None]] = [unstated_noise, skewed_results, no_replication]

@@ -80,6 +80,14 @@ def test_a_note_says_when_the_blocks_of_the_history_had_no_effect():
     assert not notes_with(by_block, "no effect")
 
 
+def test_one_block_for_each_arm_gets_a_warning_and_two_do_not():
+    table = plants(5)
+    shops = table.assign(block=table.arm * 2 + table.block % 2)
+    assert len(ms.Advisor(shops, block_column="block").arms) == 3  # a warning would be an error
+    with pytest.warns(ms.AdviceWarning, match="block of its own"):
+        ms.Advisor(table.assign(block=table.arm), block_column="block").recommend()
+
+
 def test_the_command_warns_of_blocks_that_hold_one_plot_each(capsys):
     plants(1).assign(row=np.arange(12) // 4, col=np.arange(12) % 4).drop(columns="block").to_csv(
         "t.csv", index=False
