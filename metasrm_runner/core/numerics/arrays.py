@@ -35,7 +35,8 @@ def aligned(*shape: int) -> Floats:
     """Return an empty array that starts on a cache line, which saves inner loops about a fifth."""
     size = math.prod(shape)
     room = np.empty(size + _CACHE_LINE_BYTES // _FLOAT_BYTES)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(room))  # quicker than room.ctypes.data
+    # This is quicker than room.ctypes.data.
+    address = ctypes.addressof(ctypes.c_char.from_buffer(room))  # type: ignore[arg-type]
     bytes_to_next_line = -address % _CACHE_LINE_BYTES
     start = bytes_to_next_line // _FLOAT_BYTES
     return room[start : start + size].reshape(shape)

@@ -86,7 +86,7 @@ def _implements(function: Any, result: Any, *parameters: type) -> Callable[[Any]
 
 def _fits(argument: Any, parameter: type) -> bool:
     if parameter is types.Array and isinstance(argument, types.Array):
-        return (argument.dtype, argument.ndim, argument.layout) == (types.float64, 1, "C")
+        return (argument.dtype, argument.ndim, argument.layout) == (types.float64, 1, "C")  # type: ignore[attr-defined]
     return isinstance(argument, parameter)
 
 
