@@ -3,7 +3,7 @@ import sys
 
 from joblib import cpu_count
 
-from benchmarks import commands, kernels, reading, released, waiting_for_advice, waves
+from benchmarks import commands, kernels, reading, released, schedule, waiting_for_advice, waves
 from metasrm_runner.core.numerics.threads import one_thread
 
 SECTIONS = {
@@ -14,7 +14,7 @@ SECTIONS = {
         *(waiting_for_advice.advice, waiting_for_advice.long_search),
         *(reading.large_tables, released.fits, released.autometa),
         *(released.untraced, released.figures),
-        waves.waves,
+        *(schedule.block_sizes, schedule.many_blocks, waves.waves),
     )
 }
 

@@ -1,4 +1,4 @@
-"""What does cutting the seeds into blocks cost? python -m benchmarks.schedule
+"""What does cutting the seeds into blocks cost?
 
 Every time is processor time in this process, with one worker, and the best of three.
 """
@@ -61,10 +61,15 @@ def growth(action: Callable[[int], None], blocks: int) -> None:
     print(f"{action.__name__}: {8 * blocks:,} blocks take {many / few:.1f}× as long as {blocks:,}")
 
 
-if __name__ == "__main__":
+def block_sizes() -> None:
+    """The default blocks against a single one."""
     default_blocks_against_one("base=epsilon_greedy", 100)
     default_blocks_against_one("base=epsilon_greedy horizon.tasks=20", 1000)
     default_blocks_against_one("alg=forgetful", 100)
     default_blocks_against_one("env=linear", 100)
+
+
+def many_blocks() -> None:
+    """How the time grows with the number of blocks."""
     growth(schedule_alone, 20_000)
     growth(whole_run, 200)
