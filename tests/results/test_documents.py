@@ -58,8 +58,8 @@ def test_an_oracle_is_never_bold_under_another_name_and_one_algorithm_leads_nobo
 
 def test_a_caption_replaces_ours_which_becomes_a_comment(compared):
     usual = compared.table("latex", against="env.noise_sd")
-    latex = compared.table("latex", against="env.noise_sd", caption="50% \\input{x}\n& more")
-    assert r"\caption{50\% \textbackslash{}input\{x\} \& more}" in latex
+    latex = compared.table("latex", against="env.noise_sd", caption="50% \\input{x}\n&\xa0more")
+    assert r"\caption{50\% \textbackslash{}input\{x\} \&~more}" in latex
     comment = " ".join(line[2:] for line in latex.splitlines() if line.startswith("% "))
     assert re.search(r"\\caption\{(.*)\}\\label", usual)[1] in comment
     assert latex.partition(r"\label")[2] == usual.partition(r"\label")[2]

@@ -49,6 +49,7 @@ _ESCAPES = {
     "`": r"\textasciigrave{}",
     "[": "{[}",  # at the start of a row, [ and * would be options of the \\ before them
     "*": "{*}",
+    "\N{NO-BREAK SPACE}": "~",
     "…": r"\ldots{}",
     "−": "$-$",
     **{sign: f"$\\{command}$" for sign, command in _MATH_COMMANDS.items()},

@@ -132,16 +132,13 @@ def _define(name: str, file: Path, sweeper: Sweeper, with_further_pictures: bool
         undrawn_sweeps = [sweeper.parse(split_command(line)) for line in keys.pop("undrawn") or []]
         view = FigureView(**keys)
         _check_view(view)
-        as_written = []
-        for sweep in drawn_sweeps + undrawn_sweeps:
-            points = sweeper.expand(sweep)
-            check_keys(sweeper, points)
-            as_written += points
+        drawn = _expand(drawn_sweeps, sweeper, must_know_keys=True)
+        undrawn = _expand(undrawn_sweeps, sweeper, must_know_keys=True)
+    as_written = drawn + undrawn
+    if sweeper.overrides:
+        drawn = _expand([[*sweep, *sweeper.overrides] for sweep in drawn_sweeps], sweeper)
+        undrawn = _expand([[*sweep, *sweeper.overrides] for sweep in undrawn_sweeps], sweeper)
 
-    def with_overrides(sweeps: Sequence[Sequence[Override]]) -> list[Point]:
-        return [point for sweep in sweeps for point in sweeper.expand([*sweep, *sweeper.overrides])]
-
-    drawn, undrawn = with_overrides(drawn_sweeps), with_overrides(undrawn_sweeps)
     title = view.title or name
     if view.in_paper:
         title = f"Figure {view.in_paper}. {title}"
@@ -151,6 +148,23 @@ def _define(name: str, file: Path, sweeper: Sweeper, with_further_pictures: bool
     if not with_further_pictures:
         view = replace(view, also=None)
     return _Definition(name, file, view, drawn, undrawn, as_written)
+
+
+def _expand(
+    sweeps: Sequence[Sequence[Override]], sweeper: Sweeper, must_know_keys: bool = False
+) -> list[Point]:
+    """Return the points of some sweeps.
+
+    With `must_know_keys`, a key that no point of its sweep takes is refused. That suits a file's
+    keys, but not the command's overrides, each of which may be meant for another figure.
+    """
+    all_points = []
+    for sweep in sweeps:
+        points = sweeper.expand(sweep)
+        if must_know_keys:
+            check_keys(sweeper, points)
+        all_points += points
+    return all_points
 
 
 def _check_view(view: FigureView) -> None:
