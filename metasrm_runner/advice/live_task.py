@@ -129,9 +129,10 @@ class LiveTask:
     @property
     def usable(self) -> set[str]:
         """The arms on offer that are not ruled out, and have not failed every time."""
-        tried = {observation.arm for observation in self.observations}
-        have_run = {arm for arm, reward, *_ in self.observations if reward > -np.inf}
-        return self.offered - self.ruled_out - (tried - have_run)
+        have_failed = {row.arm for row in self.observations if row.reward == -np.inf}
+        if have_failed:
+            have_failed -= {row.arm for row in self.observations if row.reward > -np.inf}
+        return self.offered - self.ruled_out - have_failed
 
     @property
     def is_finished(self) -> bool:

@@ -58,7 +58,7 @@ class Rows:
         return self.take(np.lexsort([key for key in keys if key is not None]))
 
     def _columns(self) -> dict[str, Any]:
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = {name: getattr(self, name) for name in _COLUMNS}
         return {name: column for name, column in columns.items() if column is not None}
 
     @property
@@ -129,6 +129,8 @@ class Rows:
 
     def results(self, sign: int) -> Floats:
         """Return the rewards, with a value well below its task's worst for each failed run."""
+        if np.isfinite(self.rewards).all():
+            return self.rewards
         results = with_failures(self.rewards, self.tasks, int(self.tasks.max(initial=0)) + 1)
         return np.where(np.isinf(self.rewards), self._within_range(results, sign), results)
 
@@ -164,8 +166,9 @@ class Rows:
         """Return `size` cells side by side, (1, size), given the place of each row's cell."""
         results = self.results(sign)
         weights = self._weights_of_repeats(places, results)
+        are_unweighted = bool((weights == 1).all())
         pulls = places[None], results[None]
-        if (weights == 1).all():
+        if are_unweighted:
             cells = Cells.of_pulls(*pulls, size)
         else:
             cells = Cells.of_weighted_pulls(*pulls, weights[None], size)
@@ -176,13 +179,13 @@ class Rows:
 
         if self.trials is not None:
             counted = Cells.of_trials(*pulls, weights[None], size)
-            if (weights == 1).all():  # the mean of 0s and 1s fixes their scatter
+            if are_unweighted:  # the mean of 0s and 1s fixes their scatter
                 return counted
             cells = replace(cells, means=self._within_range(cells.means, sign))
             return cells.bounded_by(counted.least_variances, counted.counts)
         if self.errors is not None:
             shares = weights / np.bincount(places, weights)[places]
-            least_variances = np.bincount(places, shares**2 / self.weights, size)
+            least_variances = np.bincount(places, shares**2 / self.weights, size).astype(float)
             cells = cells.bounded_by(least_variances[None], cells.counts)
         if np.isinf(self.rewards).any():
             has_result = np.bincount(places, np.isfinite(self.rewards), size) > 0
@@ -210,3 +213,6 @@ class Rows:
         per_unit = np.bincount(self.tasks, (known > 0) * precisions * left)
         between = np.maximum(excess, 0) / np.where(per_unit > 0, per_unit, np.inf)
         return np.where(known > 0, 1 / (1 / precisions + between[self.tasks]), 1)
+
+
+_COLUMNS = [field.name for field in fields(Rows)]

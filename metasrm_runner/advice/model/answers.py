@@ -46,6 +46,8 @@ class Answers:
         source = FixedSource()
         count = int(np.clip(c.MOST_WORK / self.belief.model.roots.size, c.FEW_DRAWS, c.DRAWS))
         modelled = self._modelled_draws(source, count)
+        if not self.is_as_measured.any():
+            return np.clip(modelled, *self.bounds)
         as_measured = self._measured_draws(source, count)
         return np.clip(np.where(self.is_as_measured, as_measured, modelled), *self.bounds)
 
@@ -60,7 +62,7 @@ class Answers:
         return self.link.inverse(belief.centre + stretched(draws, belief, self.tails()))
 
     def _measured_draws(self, source: FixedSource, count: int) -> Floats:
-        if self.belief.model.is_exact or not self.is_as_measured.any():
+        if self.belief.model.is_exact:
             return self.plain.means
         factors = error_factors(self.plain, source, count, is_pooled_drawn=False)
         normals = source.normal(count, len(self.is_offered))[0]
@@ -93,7 +95,7 @@ class Answers:
         draws = self.draws[:, self.is_offered]
         low, median, high = np.quantile(draws, [c.ENDS[0], 0.5, c.ENDS[1]], axis=0)
         draws = np.clip(draws, 2 * low - median, 2 * high - median)
-        pick = np.count_nonzero(self.is_offered[: self.ranking[0]])
+        pick = int(self.is_offered[: self.ranking[0]].sum())
         return float(_above(draws, pick).max(axis=1).mean())
 
     def gaps(self, control: int) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.indexing import Index
 from metasrm_runner.advice.model.links import Link
-from metasrm_runner.advice.model.noise import Noise, moderated
+from metasrm_runner.advice.model.noise import Noise
 from metasrm_runner.core.numerics.arrays import Floats, Ints, Unchanging, pick
 
 
@@ -134,9 +134,9 @@ class Cells(Unchanging):
     def noise(self) -> Noise:
         """The variances of one repeat, as multiples of the least ones if the cells have those."""
         if self.least_variances is None:
-            return moderated(self.squares, self.freedom, self.counts)
+            return Noise(self.squares, self.freedom, self.counts)
         least_of_a_repeat = np.maximum(self.counts * self.least_variances, 1e-300)
-        return moderated(self.squares / least_of_a_repeat, self.freedom, self.counts)
+        return Noise(self.squares / least_of_a_repeat, self.freedom, self.counts)
 
     @property
     def dispersions(self) -> Floats:

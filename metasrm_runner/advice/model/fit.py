@@ -68,8 +68,8 @@ class Fit(Unchanging):
 
     def _m_step(self, tasks: TaskPosteriors, most_measured: int | None, chain: Chain | None) -> Fit:
         shares, chances = m_step.fit_shares(tasks)
-        signs, agreement = m_step.signs_and_agreement(tasks, chances)
-        agreement = np.maximum(self._damped(agreement), c.LEAST_AGREEMENT)
+        signs, average = m_step.signs_and_agreement(tasks, chances)
+        agreement: Floats = np.maximum(self._damped(average), c.LEAST_AGREEMENT)
         theta, theta_covariance, covariance, trend = m_step.fit_shapes(
             tasks, signs, agreement, self.model, self.prior_covariance, most_measured, chain
         )
@@ -82,7 +82,7 @@ class Fit(Unchanging):
             is_exact=self.model.is_exact,
         )
 
-        shapes = signs[..., None] * tasks.shape
+        shapes: Floats = signs[..., None] * tasks.shape
         if chain and trend:
             shapes = chain.detrended(shapes, trend, agreement)
         tasks = tasks._replace(shape=shapes)

@@ -9,7 +9,7 @@ The data choose ν, by marginal likelihood on a grid. A large ν pools the varia
 of variance does. A small ν keeps them apart, as Welch's test does.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -19,44 +19,57 @@ from metasrm_runner.core.numerics.arrays import Floats, Ints
 _PRIOR_FREEDOM = np.array(c.PRIOR_FREEDOMS)[:, None]  # ν, with a row for each point of the grid
 
 
-class Noise(NamedTuple):
-    """The variance of one repeat of arm a in task t is typical[t] · ratios[t, a]."""
+class Noise:
+    """The variance of one repeat of arm a in task t is typical[t] · ratios[t, a].
 
-    typical: Floats  # (tasks,), and 0 where no repeats differ
-    ratios: Floats  # λ, (tasks, K), and 1 for an arm without repeats
-    freedom: Floats  # of each arm's variance, (tasks, K), and ∞ for an arm without repeats
+    Args:
+        squares, freedom, counts: each arm's S, f and number of measurements, (tasks, K).
 
+    Attributes:
+        typical: the mean of a task's variances, (tasks,), and 0 where no repeats differ.
+        ratios: λ, (tasks, K), and 1 for an arm without repeats.
+    """
 
-def moderated(squares: Floats, freedom: Floats, counts: Floats) -> Noise:
-    """Return the arms' noise, given S, f and the number of measurements of each, (tasks, K)."""
-    noise = Noise(np.zeros(len(squares)), np.ones(squares.shape), np.full(squares.shape, np.inf))
-    has_repeats = freedom > 0
-    shows_noise = (has_repeats & (squares > 0)).any(axis=1)
-    if not shows_noise.any():
-        return noise
+    def __init__(self, squares: Floats, freedom: Floats, counts: Floats) -> None:
+        self.typical = np.zeros(len(squares))
+        self.ratios = np.ones(squares.shape)
+        has_repeats = freedom > 0
+        shows_noise = (has_repeats * squares).sum(axis=1) > 0
+        self._is_used = has_repeats & shows_noise[:, None]
+        if not shows_noise.any():
+            return
 
-    # From here on, arrays have one entry for each arm with repeats, task after task.
-    is_used = has_repeats & shows_noise[:, None]
-    tasks = _Tasks(is_used.sum(axis=1)[shows_noise])
-    squares, freedom = squares[is_used], freedom[is_used]
-    unit, squares = _standardised(squares, freedom, tasks)
-    prior_squares, log_likelihoods = _fit_prior(squares, freedom, tasks)
-    measured_arms = np.count_nonzero(counts, axis=1)[shows_noise]
-    chances = tasks.for_each_arm(_chances(log_likelihoods, measured_arms))
+        # From here on, arrays have one entry for each arm with repeats, task after task.
+        self._tasks = tasks = _Tasks(self._is_used.sum(axis=1)[shows_noise])
+        self._sample_freedom = freedom = freedom[self._is_used]
+        unit, squares = _standardised(squares[self._is_used], freedom, tasks)
+        prior_squares, log_likelihoods = _fit_prior(squares, freedom, tasks)
+        measured_arms = (counts > 0).sum(axis=1)[shows_noise]
+        self._chances = tasks.for_each_arm(_chances(log_likelihoods, measured_arms))
 
-    # Average over ν. The log of a variance on f degrees of freedom has a variance of about 2/f.
-    log_variances_by_prior = np.log((prior_squares + squares) / (_PRIOR_FREEDOM + freedom))
-    log_variances = (chances * log_variances_by_prior).sum(axis=0)
-    pooled_freedom = tasks.for_each_arm(tasks.sum(freedom))
-    within_priors = 2 / np.minimum(_PRIOR_FREEDOM + freedom, pooled_freedom)
-    between_priors = (log_variances_by_prior - log_variances) ** 2
-    noise.freedom[is_used] = 2 / (chances * (within_priors + between_priors)).sum(axis=0)
+        # The logs of the variances are averaged over ν.
+        self._logs_by_prior = np.log((prior_squares + squares) / (_PRIOR_FREEDOM + freedom))
+        self._logs = (self._chances * self._logs_by_prior).sum(axis=0)
+        variances = np.exp(self._logs)
+        typical = tasks.sum(variances) / tasks.sizes
+        self.typical[shows_noise] = unit * typical
+        self.ratios[self._is_used] = variances / tasks.for_each_arm(typical)
 
-    variances = np.exp(log_variances)
-    typical = tasks.sum(variances) / tasks.sizes
-    noise.typical[shows_noise] = unit * typical
-    noise.ratios[is_used] = variances / tasks.for_each_arm(typical)
-    return noise
+    @cached_property
+    def freedom(self) -> Floats:
+        """The degrees of freedom of each variance, (tasks, K), and ∞ for an arm without repeats.
+
+        The log of a variance on f degrees of freedom has a variance of about 2/f. The doubt about ν
+        adds to that. No arm has more degrees of freedom than all of its task's repeats.
+        """
+        freedom = np.full(self.ratios.shape, np.inf)
+        if not self._is_used.any():
+            return freedom
+        pooled = self._tasks.for_each_arm(self._tasks.sum(self._sample_freedom))
+        within_priors = 2 / np.minimum(_PRIOR_FREEDOM + self._sample_freedom, pooled)
+        between_priors = (self._logs_by_prior - self._logs) ** 2
+        freedom[self._is_used] = 2 / (self._chances * (within_priors + between_priors)).sum(axis=0)
+        return freedom
 
 
 class _Tasks:
@@ -71,6 +84,8 @@ class _Tasks:
 
     def for_each_arm(self, values: Floats) -> Floats:
         """Return each task's value once for each of its arms."""
+        if len(self.sizes) == 1:
+            return values  # which broadcasts
         return values.repeat(self.sizes, axis=-1)
 
 
@@ -98,17 +113,18 @@ def _fit_prior(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floats,
     from scipy.special import gammaln
 
     prior_squares = _PRIOR_FREEDOM
+    both = np.array([squares, freedom])[:, None]
     for _ in range(c.STEPS):
-        weights = 1 / (prior_squares + squares)
-        centre = tasks.sum(weights * squares) / tasks.sum(weights * freedom)
-        prior_squares = tasks.for_each_arm(_PRIOR_FREEDOM * centre)
+        sums = tasks.sum(both / (prior_squares + squares))
+        prior_squares = tasks.for_each_arm(_PRIOR_FREEDOM * sums[0] / sums[1])
 
-    half_prior, half_own = _PRIOR_FREEDOM / 2, freedom / 2
+    half_prior, half_sample = _PRIOR_FREEDOM / 2, freedom / 2
     total = prior_squares + squares
     prior_share = prior_squares / total
-    log_densities = gammaln(half_prior + half_own) - gammaln(half_prior)
-    log_densities += half_prior * np.log(prior_share) - half_own * np.log(total)
-    curvature = tasks.sum((half_prior + half_own) * prior_share * squares / total)
+    half_total = half_prior + half_sample
+    log_densities = gammaln(half_total) - gammaln(half_prior)
+    log_densities += half_prior * np.log(prior_share) - half_sample * np.log(total)
+    curvature = tasks.sum(half_total * prior_share * squares / total)
     log_likelihoods = tasks.sum(log_densities) - np.log(curvature) / 2
     return prior_squares, log_likelihoods
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metasrm_runner.advice.model import constants as c
 from metasrm_runner.advice.model.cells import Cells
 from metasrm_runner.advice.model.model import Model
 from metasrm_runner.advice.model.sampling import RandomSource
@@ -242,8 +243,12 @@ class Posterior:
 
     def _components(self, mixture: Mixture, source: RandomSource, count: int) -> _Components:
         tasks, _, per_kind = mixture.weight.shape
-        edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)[:, None]
-        numbers = (source.uniform(count)[..., None] * edges[..., -1:] < edges).argmax(axis=2)
+        edges = mixture.weight.reshape(tasks, -1).cumsum(axis=1)
+        points = source.uniform(count) * edges[:, -1:]
+        if tasks == 1:
+            numbers = np.searchsorted(edges[0], points, side="right")
+        else:
+            numbers = (points[..., None] < edges[:, None]).argmax(axis=2)
         drawn = Mixture(*(pick(field.reshape(tasks, -1), numbers)[..., None] for field in mixture))
         u = np.exp(drawn.log_u + np.sqrt(drawn.log_u_variance) * source.normal(count, 1))
         return _Components(
@@ -276,12 +281,21 @@ class Posterior:
         simulated = np.take_along_axis(prior, self.task.arms[:, None], axis=2) + errors
         misses = components.u * self.task.values[:, None] - simulated
 
-        # Each draw is rotated for all kinds, and then kept only for the kind that it has.
-        rotated = misses[:, None] @ self._basis  # (B, J, count, r)
         diagonals = self._diagonals.mT.reshape(tasks, kinds * per_kind, measured)
-        rotated *= pick(diagonals, components.numbers)[:, None]
-        has_kind = components.numbers[:, None] // per_kind == np.arange(kinds)[:, None]
-        rotated *= has_kind[..., None]
+        diagonals = pick(diagonals, components.numbers)  # (B, count, r)
+        kind_of_draw = components.numbers // per_kind
+
+        if count >= c.FEW_DRAWS and tasks == 1:  # many draws go fastest kind by kind
+            for kind in range(kinds):
+                draws = np.flatnonzero(kind_of_draw[0] == kind)
+                rotated = misses[0, draws] @ self._basis[0, kind] * diagonals[0, draws]
+                prior[0, draws] += rotated @ self._reach[0, kind]
+            return prior / components.u
+
+        # Otherwise each draw is rotated for all kinds at once, and kept for the kind that it has.
+        rotated = misses[:, None] @ self._basis  # (B, J, count, r)
+        rotated *= diagonals[:, None]
+        rotated *= (kind_of_draw[:, None] == np.arange(kinds)[:, None])[..., None]
         side_by_side = rotated.transpose(0, 2, 1, 3).reshape(tasks, count, kinds * measured)
         corrections = side_by_side @ self._reach.reshape(tasks, kinds * measured, arms)
         return (prior + corrections) / components.u

@@ -27,9 +27,8 @@ class FixedSource:
     def normal(self, *shape: int) -> Floats:
         """Return normal numbers in antithetic pairs, so that chance favours neither side."""
         count, *rest = shape
-        normals = self._generator.standard_normal(((count + 1) // 2, *rest)).repeat(2, axis=0)
-        normals[1::2] *= -1
-        return normals[None, :count]
+        half = self._generator.standard_normal(((count + 1) // 2, *rest))
+        return np.stack([half, -half], axis=1).reshape(2 * len(half), *rest)[None, :count]
 
     def uniform(self, *shape: int) -> Floats:
         """Return one number from each of so many equal strata, which leaves less to chance."""

@@ -86,7 +86,7 @@ def _noise_variances(belief: Belief, cells: Cells) -> Floats:
     """Return the noise variance of each cell's mean, which is ∞ for an unmeasured arm."""
     if cells.least_variances is None:
         of_one_pull = belief.moments.noise[:, None] * belief.posterior.task.relative_noise
-        variances = of_one_pull / np.maximum(cells.counts, 1)
+        variances: Floats = of_one_pull / np.maximum(cells.counts, 1)
     else:
         variances = cells.variances
     return np.where(cells.counts > 0, variances + 1e-300, np.inf)

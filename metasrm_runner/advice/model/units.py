@@ -78,7 +78,7 @@ def infer_units(task: WeightedCells, rotated: Rotated, prior: UnitsPrior, kinds:
 def _middle_of_grid(task: WeightedCells, prior: UnitsPrior) -> Floats:
     """Return the log ρ that the prior expects, kept within reach of the task's estimate, (B,)."""
     if task.known_noise is None:
-        noise = task.squares / np.maximum(task.freedom, 1e-300)
+        noise: Floats = task.squares / np.maximum(task.freedom, 1e-300)
         expected = prior.log_ratio
     else:
         noise = task.known_noise

@@ -7,13 +7,13 @@ from scipy import stats
 
 from metasrm_runner.advice.blocks import without_blocks
 from metasrm_runner.advice.model.cells import Cells
-from metasrm_runner.advice.model.noise import moderated
+from metasrm_runner.advice.model.noise import Noise
 from metasrm_runner.advice.rows import Rows
 from tests.advice.model.small import cells_of
 
 
 def variances_of(squares, freedom):
-    noise = moderated(squares, freedom, freedom + 1)
+    noise = Noise(squares, freedom, freedom + 1)
     return noise.typical[:, None] * noise.ratios, noise.freedom
 
 
