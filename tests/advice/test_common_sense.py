@@ -135,7 +135,7 @@ def test_an_arm_that_failed_on_this_task_is_not_asked_for_again(repeats, failure
     table = made_table(10, repeats)
     favourite = ms.Advisor(table, minimize=True).ask()
     row = pd.DataFrame({"task": ["new"], "arm": [favourite], "reward": [failure]})
-    with pytest.warns(UserWarning, match="1 failed runs count against"):
+    with pytest.warns(UserWarning, match="1 failed run counts against"):
         advisor = ms.Advisor(pd.concat([table, row]), minimize=True, task="new")
     assert favourite not in [advisor.ask(), *advisor.ask(50), *advisor.recommend(12)]
 

@@ -84,7 +84,7 @@ def test_files_must_agree_on_an_arms_features_but_not_on_ignored_columns():
     write("runs/x.csv", "arm,lr,reward,note\na,0.1,1,-\nb,0.2,2,-\n")
     write("runs/y.csv", "arm,lr,reward\na,0.5,1\nb,0.2,2\n")
     assert ms.Advisor("runs", file_is="task", ignore_columns="note").recommend() == "b"
-    with pytest.raises(ms.ConfigError, match="no column 'nope'"):
+    with pytest.raises(ms.ConfigError, match="has the column nope"):
         ms.Advisor("runs", file_is="task", ignore_columns="nope")
     with pytest.raises(ms.ConfigError, match=r"y\.csv.*features 0\.5 here, and 0\.1 in .*x\.csv"):
         ms.Advisor("runs", file_is="task", features="lr")

@@ -8,7 +8,6 @@ import pytest
 import threadpoolctl
 
 import metasrm_runner as ms
-from metasrm_runner.core.numerics.threads import one_thread
 from tests.support import python
 
 TWO_THREADS = {f"{library}_NUM_THREADS": "2" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -67,18 +66,3 @@ def test_a_worker_holds_a_blas_that_a_plug_in_loads_to_one_thread(monkeypatch):
         monkeypatch.setenv(name, threads)
     rows = ms.compare(alg=NamesItsThreads(), horizon="tiny", seeds=1, jobs=2).rows
     assert set(rows.recommended_arm) == {1}
-
-
-def test_blas_stays_on_one_thread_until_the_last_of_two_overlapping_users_leaves():
-    def blas_threads():
-        pools = threadpoolctl.threadpool_info()
-        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
-
-    importlib.import_module("scipy.linalg")
-    with threadpoolctl.threadpool_limits(2):
-        first, second = one_thread(), one_thread()
-        first.__enter__()
-        with second:
-            first.__exit__(None, None, None)
-            assert blas_threads() == {1}
-        assert blas_threads() == {2}

@@ -173,7 +173,8 @@ def test_a_run_in_a_folder_of_version_1_keeps_those_results(run):
 def test_format_version_2_opens_whole():
     """Never regenerate these files: they stand for results that users have stored."""
     rows = metasrm_runner.load_results(sample := ROOT / "tests" / "samples" / "format_2")
-    assert_frame_equal(rows, pd.read_csv(sample / "rows.csv", dtype=rows.dtypes.to_dict()))
+    stored = pd.read_csv(sample / "rows.csv", dtype=rows.dtypes.to_dict())
+    assert_frame_equal(rows.drop(columns="cumulative_regret"), stored)  # which is derived
     shutil.copytree(sample, "old")
     assert plot.main(["old"]) == plot.main(["old", "--metric", "rank"]) == 0
     assert Path("old/learned_prior.png").exists()

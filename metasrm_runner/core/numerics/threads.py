@@ -10,7 +10,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from threadpoolctl import ThreadpoolController
@@ -19,8 +19,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 # In a process with these variables, any BLAS has one thread from when it is loaded.
 ONE_THREAD_VARIABLES = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 _limits_lock = threading.Lock()
-_open_contexts = 0  # of `one_thread`, in all threads
-_blas_limits = ExitStack()  # closing it gives BLAS its threads back
+_open_limits: list[Any] = []  # as many as threads are inside `one_thread`, the oldest first
 
 
 def thread_pools() -> ThreadpoolController:
@@ -40,24 +39,23 @@ def _find_thread_pools(module_count: int) -> ThreadpoolController:
 def one_thread(pools: ThreadpoolController | None = None) -> Iterator[None]:
     """Limit some `thread_pools`, by default all, to one thread each, and restore them afterwards.
 
-    OpenMP's limit belongs to the calling thread. BLAS's usually holds for the whole process, so it
-    is only lifted when the last thread leaves.
+    BLAS's limit holds for the whole process, so a second thread that enters finds the first one's
+    limit and takes it for the original. The last thread to leave therefore restores what the first
+    had found. The others restore what they found themselves, because recent versions of
+    threadpoolctl let only the thread that set a limit lift it. So if the first thread leaves early,
+    the rest go on without the limit.
     """
-    global _open_contexts
-    pools = pools or thread_pools()
-    blas = pools.select(user_api="blas")
-    with pools.select(user_api="openmp").limit(limits=1):
+    with _limits_lock:
+        limit = (pools or thread_pools()).limit(limits=1)
+        _open_limits.append(limit)
+    try:
+        yield
+    finally:
         with _limits_lock:
-            if any(pool["num_threads"] != 1 for pool in blas.info()):
-                _blas_limits.enter_context(blas.limit(limits=1))
-            _open_contexts += 1
-        try:
-            yield
-        finally:
-            with _limits_lock:
-                _open_contexts -= 1
-                if _open_contexts == 0:
-                    _blas_limits.close()
+            if len(_open_limits) == 1:
+                limit = _open_limits[0]
+            _open_limits.pop()
+            limit.restore_original_limits()
 
 
 class CopyableLock:
