@@ -24,7 +24,7 @@ from metasrm_runner.results.store.folder import Folder
 from metasrm_runner.results.store.reading import Run, pool
 from metasrm_runner.results.store.run_folder import RunFolder
 from metasrm_runner.results.store.series import Series
-from metasrm_runner.results.store.writing import store
+from metasrm_runner.results.store.writing import has_trace, store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,13 +122,16 @@ class Pooled:
         """Return the table that a view describes. A `name` goes into its LaTeX label."""
         return document(self.shown(view), view, format, name)
 
-    def write_beside(self, folder: Folder, plot: bool) -> list[Path]:
-        """Add the summary and plots to the rows in `folder`. Returns all its files."""
+    def write_summary_and_plots(self, folder: Folder, plot: bool) -> list[Path]:
+        """Add the summary, and any plots, to the rows in `folder`. Return all the run's files."""
         folder.write({paths.SUMMARY: text(summary_csv(self.standings))})
-        traces = paths.TRACE if any(each.spans(paths.PULLS) for each in self.series) else ()
-        names = paths.RESULTS, paths.SUMMARY, paths.PRIORS, *traces
+        names = [paths.RESULTS, paths.SUMMARY, paths.PRIORS]
+        if has_trace(self.series):
+            names += paths.TRACE
         files = [folder.path / name for name in names]
-        return files + (self.draw(folder.path / paths.REGRET_PLOT, folder.path) if plot else [])
+        if plot:
+            files += self.draw(folder.path / paths.REGRET_PLOT, folder.path)
+        return files
 
     def draw(self, picture: Path, folder: Path) -> list[Path]:
         """Save the usual plots, and return their files.
@@ -170,7 +173,7 @@ class Pooled:
     def save(self, folder: Folder) -> None:
         """Write the rows, summary and plots as a run does. Other results move to earlier/."""
         with RunFolder.saving(folder.path, self._distinct_series, self._stored_view) as run:
-            Pooled([run]).write_beside(folder, plot=True)
+            Pooled([run]).write_summary_and_plots(folder, plot=True)
 
     def frame(self, name: str, if_absent: str) -> DataFrame:
         """Return one of the parquet files, or raise a ConfigError that says `if_absent`."""

@@ -82,7 +82,7 @@ def _execute_in_folder(plan: Plan, request: Request, path: Path, has_command: bo
         if run is None:
             return Executed(None, [], by_name(failures, plan))
         results = Pooled([run])
-        files = results.write_beside(folder.files, plan.options.plot)
+        files = results.write_summary_and_plots(folder.files, plan.options.plot)
         return Executed(results, files, by_name(failures, plan))
 
 
@@ -138,7 +138,7 @@ def simulate_into(folder: RunFolder, plan: Plan, runner: Runner) -> Failures:
     except (KeyboardInterrupt, RunError):
         with suppress(RunError):  # the disk may be what stopped the run; the blocks are still there
             if run := folder.commit_incomplete():
-                Pooled([run]).write_beside(folder.files, plot=False)
+                Pooled([run]).write_summary_and_plots(folder.files, plot=False)
         raise
 
 

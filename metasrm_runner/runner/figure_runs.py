@@ -109,7 +109,7 @@ def _commit_and_close(folder: RunFolder, failures: Failures, closer: ExitStack) 
         if run is None:
             return None
         results = Pooled([run])
-        results.write_beside(folder.files, plot=False)
+        results.write_summary_and_plots(folder.files, plot=False)
         return results
 
 
