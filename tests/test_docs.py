@@ -64,9 +64,9 @@ def test_the_printed_examples_are_what_is_printed(capsys):
     assert advice.removesuffix("...\n") in capsys.readouterr().out
 
 
-def test_the_models_page_names_each_of_its_modules():
+def test_the_map_of_the_model_names_each_of_its_modules():
     modules = (ROOT / "metasrm_runner" / "advice" / "model").glob("[a-z]*.py")
-    named = re.findall(r"`(\w+\.py)`", read("docs/advice-model.md"))
+    named = re.findall(r"\w+\.py", read("metasrm_runner/advice/model/__init__.py"))
     assert set(named) == {file.name for file in modules}
 
 

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVC
 
 import metasrm_runner as ms
-from metasrm_runner.advice import history as history_module
+from metasrm_runner.advice import learned
 from metasrm_runner.cli import suggest
 
 FEATURES = ["lr", "depth", "kind"]
@@ -56,7 +56,7 @@ def ranks(advisor, rounds):
 @pytest.mark.parametrize(("rows", "is_pooled"), [(30, False), (160, True)])
 def test_arms_that_no_task_has_measured_get_estimates_of_their_own(rows, is_pooled):
     advisor = ms.Advisor(search(6, rows), features=FEATURES, candidates=CANDIDATES)
-    with mock.patch.object(history_module, "pooled", wraps=history_module.pooled) as pooling:
+    with mock.patch.object(learned, "pooled", wraps=learned.pooled) as pooling:
         arms = advisor.arms
     assert pooling.called == is_pooled
     truth = quality(pd.DataFrame(map(advisor.settings, arms.arm)).astype({"depth": float}))

@@ -65,5 +65,5 @@ Learning from a history
     m_step.py       the parameters that follow, which uses precisions.py and trend.py
     features.py     κ for arms with features, whose length scales come from lengths.py
 
-constants.py has the numbers, each with its reason.
+constants.py has the settings, each with its reason, and indexing.py two type aliases.
 """

@@ -134,9 +134,9 @@ class Cells(Unchanging):
     def noise(self) -> Noise:
         """The variances of one repeat, as multiples of the least ones if the cells have those."""
         if self.least_variances is None:
-            return Noise(self.squares, self.freedom, self.counts)
+            return Noise(self.squares, self.freedom)
         least_of_a_repeat = np.maximum(self.counts * self.least_variances, 1e-300)
-        return Noise(self.squares / least_of_a_repeat, self.freedom, self.counts)
+        return Noise(self.squares / least_of_a_repeat, self.freedom)
 
     @property
     def dispersions(self) -> Floats:

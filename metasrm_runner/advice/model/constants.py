@@ -10,7 +10,7 @@ ALIKE = 1e-13
 
 # The grid of the prior's degrees of freedom, from variances that are kept apart to pooled ones.
 PRIOR_FREEDOMS = 0.25, 0.8, 2.5, 8, 25, 80, 250
-# With m measured arms, those degrees of freedom are unlikely to pass ½ (m − 1)^this.
+# With K arms, those degrees of freedom are unlikely to pass ½ (K − 1)^this.
 POOLING_POWER = 3
 # A lower bound on the noise counts as so many degrees of freedom, if the repeats agree with it.
 BOUND_FREEDOM = 2.0

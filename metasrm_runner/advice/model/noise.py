@@ -23,14 +23,14 @@ class Noise:
     """The variance of one repeat of arm a in task t is typical[t] · ratios[t, a].
 
     Args:
-        squares, freedom, counts: each arm's S, f and number of measurements, (tasks, K).
+        squares, freedom: each arm's S and f, (tasks, K).
 
     Attributes:
         typical: the mean of a task's variances, (tasks,), and 0 where no repeats differ.
         ratios: λ, (tasks, K), and 1 for an arm without repeats.
     """
 
-    def __init__(self, squares: Floats, freedom: Floats, counts: Floats) -> None:
+    def __init__(self, squares: Floats, freedom: Floats) -> None:
         self.typical = np.zeros(len(squares))
         self.ratios = np.ones(squares.shape)
         has_repeats = freedom > 0
@@ -44,8 +44,8 @@ class Noise:
         self._sample_freedom = freedom = freedom[self._is_used]
         unit, squares = _standardised(squares[self._is_used], freedom, tasks)
         prior_squares, log_likelihoods = _fit_prior(squares, freedom, tasks)
-        measured_arms = (counts > 0).sum(axis=1)[shows_noise]
-        self._chances = tasks.for_each_arm(_chances(log_likelihoods, measured_arms))
+        arms = self.ratios.shape[1]
+        self._chances = tasks.for_each_arm(_chances(log_likelihoods, arms))
 
         # The logs of the variances are averaged over ν.
         self._logs_by_prior = np.log((prior_squares + squares) / (_PRIOR_FREEDOM + freedom))
@@ -129,15 +129,15 @@ def _fit_prior(squares: Floats, freedom: Floats, tasks: _Tasks) -> tuple[Floats,
     return prior_squares, log_likelihoods
 
 
-def _chances(log_likelihoods: Floats, measured_arms: Ints) -> Floats:
+def _chances(log_likelihoods: Floats, arms: int) -> Floats:
     """Return the posterior chance of each ν in each task, (grid, tasks).
 
     Pooling two or three variances gains little, and goes badly wrong if an arm with few repeats is
-    in truth the noisy one. A test cannot rule that out (Zimmerman, 2004). So the prior is flat in
+    in truth the noisy one. A test cannot rule that out. So the prior is flat in
     log ν only up to a limit that grows quickly with the number of arms: it is ½ for two arms, which
     is close to Welch's test, 4 for three, and 32 for five.
     """
-    limits = np.maximum(measured_arms - 1, 1) ** c.POOLING_POWER / 2
-    log_chances = log_likelihoods - _PRIOR_FREEDOM / limits
+    limit = max(arms - 1, 1) ** c.POOLING_POWER / 2
+    log_chances = log_likelihoods - _PRIOR_FREEDOM / limit
     chances = np.exp(log_chances - log_chances.max(axis=0))
     return chances / chances.sum(axis=0)

@@ -13,7 +13,7 @@ from tests.advice.model.small import cells_of
 
 
 def variances_of(squares, freedom):
-    noise = Noise(squares, freedom, freedom + 1)
+    noise = Noise(squares, freedom)
     return noise.typical[:, None] * noise.ratios, noise.freedom
 
 
