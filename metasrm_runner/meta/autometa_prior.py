@@ -190,7 +190,7 @@ def low_rank(belief: Belief, rounds: int) -> LowRankArms:
         right=np.concatenate([moments.right, spare], axis=1),
         noise=moments.noise,
         openness=for_kernel(belief.openness),
-        is_pulled_at_once=for_kernel(is_pulled_at_once),
+        is_pulled_at_once=for_kernel(is_pulled_at_once.astype(float)),
         centre=for_kernel(belief.posterior.centre),
         free_row=np.full((seeds, 1), rows),
     )

@@ -44,7 +44,7 @@ class Noise:
         self._sample_freedom = freedom = freedom[self._is_used]
         unit, squares = _standardised(squares[self._is_used], freedom, tasks)
         prior_squares, log_likelihoods = _fit_prior(squares, freedom, tasks)
-        arms = self.ratios.shape[1]
+        arms = self._is_used.shape[-1]
         self._chances = tasks.for_each_arm(_chances(log_likelihoods, arms))
 
         # The logs of the variances are averaged over ν.
