@@ -9,7 +9,7 @@ from metasrm_runner.core.numerics.threads import one_thread
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(kernels.normals, kernels.library, kernels.own_prior, kernels.algorithms, kernels.scaling),
+        *(kernels.normals, kernels.own_prior, kernels.algorithms, kernels.scaling),
         *(commands.start_up, commands.workers, commands.memory, commands.resuming),
         *(waiting_for_advice.advice, waiting_for_advice.long_search),
         *(reading.large_tables, released.fits, released.autometa),

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import bayesianbandits
 import numpy as np
 
 import metasrm_runner as ms
@@ -41,24 +40,6 @@ def normals() -> None:
             f"{settings}: {ours:.2f} s, {ours / floor:.2f}× the normals; "
             f"the textbook version takes {SEEDS * plain / ours:.0f}× as long (one seed × {SEEDS})"
         )
-
-
-def library() -> None:
-    """Thompson sampling from N(0, 1.01 I) on 8 Gaussian arms, against bayesianbandits."""
-
-    def theirs(tasks: int) -> None:
-        generator = np.random.default_rng(0)
-        for _ in range(tasks):
-            means = generator.normal(0, 1.01**0.5, 8)
-            models = [bayesianbandits.NormalRegressor(alpha=1 / 1.01, beta=0.01) for _ in means]
-            arms = [bayesianbandits.Arm(arm, learner=model) for arm, model in enumerate(models)]
-            agent = bayesianbandits.Agent(arms, bayesianbandits.ThompsonSampling(), generator)
-            for _ in range(ROUNDS):
-                (arm,) = agent.pull()
-                agent.update(np.array([generator.normal(means[arm], 10)]))
-
-    ours, other = fastest(simulation("alg=agnostic"), partial(theirs, 20))
-    print(f"bayesianbandits takes {other / 20 * SEEDS * TASKS / ours:,.0f}× as long per task")
 
 
 class Hidden:

@@ -3,9 +3,11 @@
 Every time is processor time in this process, with one worker, and the best of three.
 """
 
+import io
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr
 from functools import partial
 from pathlib import Path
 
@@ -32,7 +34,8 @@ def processor_seconds(*actions: Callable[[], object]) -> list[float]:
 def run(settings: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         common = ["--config-dir", str(PLUGINS), f"output_dir={folder}", "plot=false", "jobs=1"]
-        ms.run([*common, *settings.split()])
+        with redirect_stderr(io.StringIO()):  # the lines of progress
+            ms.run([*common, *settings.split()])
 
 
 def default_blocks_against_one(settings: str, seeds: int) -> None:
