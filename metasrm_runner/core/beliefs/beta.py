@@ -79,7 +79,7 @@ class Beta:
 
 @dataclass(frozen=True)
 class BetaMixture:
-    """A prior under which the arms' rates are drawn from one of L `Beta`s, by their weights."""
+    """A prior under which the arms' rates are drawn from one of L Beta priors, by their weights."""
 
     alpha: Floats  # (L, K) or (S, L, K)
     beta: Floats  # likewise
@@ -145,7 +145,7 @@ class BetaMixture:
 
 
 class BetaMetaPrior:
-    """A belief about which of L `Beta`s is the prior that all tasks are drawn from.
+    """A belief about which of L Beta priors all tasks are drawn from.
 
     Args:
         candidates: the L priors, each over the same K arms. They stay readable as `candidates`.
