@@ -25,14 +25,16 @@ class Usage(NamedTuple):
     processor_seconds: float  # of all its processes together
 
 
-def fastest(*actions: Callable[[], object], repeats: int = 3) -> list[float]:
+def fastest(
+    *actions: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each action's best time. They take turns, so that a busy moment slows all alike."""
     times = [float("inf")] * len(actions)
     for _ in range(repeats):
         for index, action in enumerate(actions):
-            started = time.perf_counter()
+            started = clock()
             action()
-            times[index] = min(times[index], time.perf_counter() - started)
+            times[index] = min(times[index], clock() - started)
     return times
 
 

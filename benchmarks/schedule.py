@@ -12,23 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import metasrm_runner as ms
+from benchmarks.measure import fastest
 from metasrm_runner.runner.config.plan import plan_run
 from metasrm_runner.runner.config.request import Request
 from metasrm_runner.runner.sweep.schedule import Schedule
 from metasrm_runner.runner.sweep.work import Outcome
 
 PLUGINS = Path(__file__).parent.parent / "examples" / "plugins"
-
-
-def processor_seconds(*actions: Callable[[], object]) -> list[float]:
-    """Return each action's best time. They take turns, so that a busy moment slows all alike."""
-    best = [float("inf")] * len(actions)
-    for _ in range(3):
-        for index, action in enumerate(actions):
-            started = time.process_time()
-            action()
-            best[index] = min(best[index], time.process_time() - started)
-    return best
 
 
 def run(settings: str) -> None:
@@ -40,8 +30,10 @@ def run(settings: str) -> None:
 
 def default_blocks_against_one(settings: str, seeds: int) -> None:
     settings = f"{settings} seeds={seeds}"
-    default, single = processor_seconds(
-        partial(run, settings), partial(run, f"{settings} block_size={seeds}")
+    default, single = fastest(
+        partial(run, settings),
+        partial(run, f"{settings} block_size={seeds}"),
+        clock=time.process_time,
     )
     print(f"{settings}: {default:.2f} s, {default / single:.2f}× the time of one block")
 
@@ -60,7 +52,9 @@ def whole_run(blocks: int) -> None:
 
 
 def growth(action: Callable[[int], None], blocks: int) -> None:
-    few, many = processor_seconds(partial(action, blocks), partial(action, 8 * blocks))
+    few, many = fastest(
+        partial(action, blocks), partial(action, 8 * blocks), clock=time.process_time
+    )
     print(f"{action.__name__}: {8 * blocks:,} blocks take {many / few:.1f}× as long as {blocks:,}")
 
 
