@@ -121,10 +121,10 @@ class CacheSearch:
         """Tell the user how much is reused, and why stored rows are not."""
         missing = self._wanted.missing(self.reusable)
         changed_ids = self._ids_with_changed_code(folder, stored_run)
-        changed_count = sum(
-            bool(spans) and record.config_id in changed_ids
-            for record, spans in zip(self._wanted.records, missing, strict=True)
-        )
+        changed_count = 0
+        for record, spans in zip(self._wanted.records, missing, strict=True):
+            if spans and record.config_id in changed_ids:
+                changed_count += 1
         if changed_count:
             report(
                 f"The code has changed since {changed_count} of these configurations ran here: "

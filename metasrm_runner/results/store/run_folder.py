@@ -200,10 +200,8 @@ class RunFolder:
 
     def _description(self) -> list[str]:
         """Return the names of the description's files, without any that the user has edited."""
-        # The snapshot's folder has no fixed name, but we write no other YAML or JSON files.
-        snapshot = [
-            name for name in self.files.names_written() if name.endswith((".yaml", ".json"))
-        ]
+        # The snapshot's folder has no fixed name, but we write no other YAML files.
+        snapshot = [name for name in self.files.names_written() if name.endswith(".yaml")]
         return [name for name in (COMMAND, *snapshot) if self.files.is_ours(name)]
 
     def _replace_description(self, description: Mapping[str, str]) -> None:
