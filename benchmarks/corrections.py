@@ -48,7 +48,8 @@ def compared(folder: str, corrections: list[str], measure: Callable[..., Any]) -
     means = pd.DataFrame(found, pd.MultiIndex.from_tuples([case[:2] for case in cases]))
     logs = np.log(means.div(means.loc["nothing"], level=1)).groupby(level=0, sort=False)
     print(means.round(3).to_string())
-    print(np.exp(logs.mean()).join(logs.sem(), rsuffix=" (se)").round(3).to_string(), flush=True)
+    ratios = np.exp(logs.mean()).join(logs.sem().add_suffix(" (se)"))
+    print(ratios.round(3).to_string(), flush=True)
 
 
 def replayed(name: str, table: pd.DataFrame) -> dict[str, float]:

@@ -69,7 +69,7 @@ def ripples(task: int) -> Objective:
 
 
 def unrelated(task: int) -> Objective:
-    """A bowl whose optimum lies anywhere, so that the earlier studies can only mislead."""
+    """A bowl whose optimum lies anywhere. The earlier studies share only its curvature."""
 
     def objective(trial: Any) -> float:
         point = [trial.suggest_float(f"x{i}", 0, 1) for i in range(5)]

@@ -76,7 +76,10 @@ class Sheet:
         return self.keys.trials if self.keys.fixed_trials is None else None
 
     def _as_measurements(self, pulls: Sequence[str]) -> list[PlannedMeasurement]:
-        """Group pulls into measurements. For rates, a pull is one trial of a measurement."""
+        """Group pulls into measurements. For rates, a pull is one trial of a measurement.
+
+        If every row has a fixed number of trials, an arm's pulls are rounded up to whole rows.
+        """
         measurements = []
         for arm, count in sorted(Counter(pulls).items()):
             if self._trials_column is not None:

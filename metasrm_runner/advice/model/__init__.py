@@ -7,7 +7,7 @@ one for each arm. On the scale of a link, the mean of the n repeats in the cell 
     z   = αθ + √(1 − α²) d,                d ~ N(0, Σ).
 
 Tasks share θ and Σ, and the prior on α, b, s and ρ. A history sets those by empirical Bayes.
-docs/advice-model.md derives the equations.
+docs/advice-model.md gives an overview, and each module has the equations of its own step.
 
 Notation
 --------
