@@ -173,7 +173,7 @@ CLAIMS = [
     ),
     Claim(
         "7.1",
-        "As arms are added, SH falls clearly behind them.",
+        "As arms are added, SH falls clearly behind the meta-learners.",
         *with_final_guess_reading(
             Reading(
                 f"As a level: with K > 4 it has more than {SAME} times the regret of each.",
