@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests' workers fill the cores, and the many interpreters that they start share bytecode.
 TESTING := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
+SPHINX_FLAGS := --quiet --fail-on-warning --fresh-env --conf-dir docs
 
 .PHONY: run figures test test-oldest docs benchmark
 
@@ -17,18 +18,22 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(TESTING) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-# Old libraries warn of one another, so those warnings are no errors here.
+# Every lower bound in pyproject.toml becomes a pin, those of the extras too.
+# Old libraries warn of one another, so those warnings are no errors here. mypy is left out, since
+# the type stubs of an old NumPy are less exact.
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >.venv-oldest/pins
-	echo 'optuna==4.0' >>.venv-oldest/pins
-	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
+	grep -oE '[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >.venv-oldest/pins
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev,docs,benchmark]'
+	.venv-oldest/bin/ruff check .
+	.venv-oldest/bin/ruff format --check .
+	.venv-oldest/bin/sphinx-build $(SPHINX_FLAGS) --doctree-dir .venv-oldest/doctrees . .venv-oldest/site
 	$(TESTING) .venv-oldest/bin/pytest -n auto --maxprocesses 4 --dist worksteal \
 		-W ignore::DeprecationWarning -W ignore::FutureWarning
 
 docs: .venv/installed-docs
 	rm -rf site
-	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir .docs_cache -E . site
+	$(BIN)/sphinx-build $(SPHINX_FLAGS) --doctree-dir .docs_cache . site
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks
