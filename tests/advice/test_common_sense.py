@@ -1,5 +1,6 @@
 """What anyone would expect of a single piece of advice, which a mean over benchmarks can hide."""
 
+import io
 from collections import Counter
 
 import numpy as np
@@ -61,14 +62,47 @@ def test_units_change_no_choice_and_carry_over_to_the_estimates(table, factor, s
     assert second.expected_regret / factor == pytest.approx(first.expected_regret, abs=0.005)
 
 
+def assert_estimates_move_little_without(table, task, arm):
+    fewer = table[(table.task != task) | (table.arm != arm)]
+    before = by_arm(ms.Advisor(table, task=0))
+    after = by_arm(ms.Advisor(fewer, task=0, arms=before.index))
+    assert ((after.estimate - before.estimate).abs() <= (before.high - before.low) / 4).all()
+
+
 @FEW
 @given(tables(), st.integers(0, 10**6))
 def test_removing_one_cell_of_many_moves_the_estimates_little(table, choice):
     row = table[table.task > 0].iloc[choice % (table.task > 0).sum()]
-    fewer = table[(table.task != row.task) | (table.arm != row.arm)]
-    before = by_arm(ms.Advisor(table, task=0))
-    after = by_arm(ms.Advisor(fewer, task=0, arms=before.index))
-    assert ((after.estimate - before.estimate).abs() <= (before.high - before.low) / 4).all()
+    assert_estimates_move_little_without(table, row.task, row.arm)
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="the M step takes a chance relation between the tasks' levels and scales as certain",
+)
+def test_one_cell_moves_the_estimates_little_where_levels_follow_scales_by_chance():
+    """About 1 in 500 of the `tables` above breaks the law, and this is one of them."""
+    text = """
+        task,a0,a1,a2,a3,a4,a5
+        0,,,-2.64,,,-1.87
+        1,1.08,-0.12,,0.21,-0.58,0.53
+        2,,1.09,,0.18,0.98,
+        3,1.68,,,,,
+        4,5.05,4.14,1.22,4.08,,3.62
+        5,2.42,0.92,0.1,2.53,,2.0
+        6,2.41,0.08,-0.38,1.68,,1.53
+        7,1.53,1.02,,0.58,-0.88,0.6
+        8,1.1,,,-1.53,,-0.6
+        9,,-1.74,,-0.92,-1.18,-0.24
+        10,2.17,0.47,-1.19,0.74,1.58,0.5
+        11,1.09,,-1.0,-0.67,1.43,
+        12,2.98,1.12,0.0,0.53,2.0,
+        13,1.98,0.03,,0.69,-0.2,0.33
+    """
+    wide = pd.read_csv(io.StringIO(text.replace(" ", "")))
+    table = wide.melt("task", var_name="arm", value_name="reward").dropna()
+    assert_estimates_move_little_without(table, task=4, arm="a2")
 
 
 @FEW
