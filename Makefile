@@ -23,7 +23,7 @@ test: .venv/installed-dev
 # the type stubs of an old NumPy are less exact.
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
-	grep -oE '[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >.venv-oldest/pins
+	grep -oE '[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >.venv-oldest/pins
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins --editable '.[dev,docs,benchmark]'
 	.venv-oldest/bin/ruff check .
 	.venv-oldest/bin/ruff format --check .
