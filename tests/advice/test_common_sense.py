@@ -2,6 +2,7 @@
 
 import io
 from collections import Counter
+from textwrap import dedent
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,7 @@ def test_units_change_no_choice_and_carry_over_to_the_estimates(table, factor, s
 
 
 def assert_estimates_move_little_without(table, task, arm):
+    """Dropping that cell moves no estimate for task 0 by over a quarter of its interval."""
     fewer = table[(table.task != task) | (table.arm != arm)]
     before = by_arm(ms.Advisor(table, task=0))
     after = by_arm(ms.Advisor(fewer, task=0, arms=before.index))
@@ -100,7 +102,7 @@ def test_one_cell_moves_the_estimates_little_where_levels_follow_scales_by_chanc
         12,2.98,1.12,0.0,0.53,2.0,
         13,1.98,0.03,,0.69,-0.2,0.33
     """
-    wide = pd.read_csv(io.StringIO(text.replace(" ", "")))
+    wide = pd.read_csv(io.StringIO(dedent(text)))
     table = wide.melt("task", var_name="arm", value_name="reward").dropna()
     assert_estimates_move_little_without(table, task=4, arm="a2")
 
